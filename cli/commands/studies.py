@@ -1,0 +1,103 @@
+"""`example`, `import`, `check` and `rules`: getting a study, and vetting it and its rules."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from cli import options as opt
+
+
+def example(
+    folder: Annotated[Path, typer.Argument(metavar="DIR", help="A new or empty folder.")],
+    overwrite: opt.Overwrite = False,
+    as_json: opt.AsJson = False,
+) -> None:
+    """Write the embedded example as a study you can edit."""
+    import dss
+    from cli.terminal import terminal
+
+    with terminal(as_json) as term:
+        files = dss.write_example(folder, overwrite=overwrite)
+        if as_json:
+            term.print_json({"out": str(folder), "files": files})
+            return
+        term.out.print(f"Wrote {', '.join(files)} to {folder}.\nNext: edit them, then run clearway plan {folder}")
+
+
+def import_(
+    paths: Annotated[list[Path], typer.Argument(metavar="PATH...", help="A UTDF file, or TNTP files or their folder.")],
+    out: Annotated[Path, typer.Option(metavar="DIR", help="A new or empty folder for the study.")],
+    length_unit: Annotated[str | None, typer.Option(metavar="mi|km|m|ft", help="Unit of TNTP lengths.")] = None,
+    overwrite: opt.Overwrite = False,
+    decimal: opt.Decimal = None,
+    encoding: opt.Encoding = None,
+    as_json: opt.AsJson = False,
+) -> None:
+    """Convert a TNTP network or a Synchro UTDF file to a study."""
+    import dss
+    from cli.inputs import refuse_to_replace_input
+    from cli.terminal import bullets, print_problems, terminal
+    from cli.views.checks import row_counts
+
+    with terminal(as_json) as term:
+        with term.progress():
+            study = dss.import_study(*paths, length_unit=length_unit, decimal=decimal, encoding=encoding)
+            for table in study.row_counts():
+                refuse_to_replace_input(out / f"{table}.csv", *(path for path in paths if path.is_file()))
+            dss.save_study(study, out, overwrite=overwrite)
+        print_problems(term.err, study.warnings)
+        if as_json:
+            term.print_json({"out": str(out), "rows": study.row_counts(), "notes": study.settings.notes})
+            return
+        term.out.print(f"Wrote {out}: {row_counts(study.row_counts())}.")
+        term.out.print(bullets(study.settings.notes))
+        term.out.print(f"Next: clearway diagnose {out}", style="dim")
+
+
+def check(
+    study: opt.StudyPath = None,
+    show_all: opt.ShowAll = False,
+    rules: opt.RuleFiles = None,
+    decimal: opt.Decimal = None,
+    encoding: opt.Encoding = None,
+    as_json: opt.AsJson = False,
+) -> None:
+    """List every problem in a study's data."""
+    import dss
+    from cli.terminal import BAD_INPUT, print_problems, terminal
+    from cli.views.checks import show_check
+
+    with terminal(as_json) as term:
+        with term.progress() as progress:
+            result = dss.check(study, rules=rules or (), decimal=decimal, encoding=encoding, progress=progress)
+        if as_json:
+            print_problems(term.err, result.problems)
+            term.print_json(result)
+        else:
+            show_check(term.out, result, show_all=show_all)
+        raise typer.Exit(0 if result.ok else BAD_INPUT)
+
+
+def rules(
+    study: opt.StudyPath = None,
+    docs: Annotated[Path | None, typer.Option(metavar="DIR", help="Write the rule book here as Markdown.")] = None,
+    show_all: opt.ShowAll = False,
+    rules: opt.RuleFiles = None,
+    as_json: opt.AsJson = False,
+) -> None:
+    """List and check the rule base; exit with 2 if it has faults."""
+    import dss
+    from cli.terminal import BAD_INPUT, terminal
+    from cli.views.checks import show_rules
+
+    with terminal(as_json) as term:
+        loaded = dss.load_study(study, rules=rules or ()) if study or rules else None
+        result = dss.check_rules(loaded)
+        if docs:
+            term.err.print(f"Wrote {', '.join(dss.write_rule_book(docs, loaded))} to {docs}.")
+        if as_json:
+            term.print_json(result)
+        else:
+            show_rules(term.out, result, show_all=show_all)
+        raise typer.Exit(0 if result.ok else BAD_INPUT)

@@ -1,0 +1,60 @@
+"""From a command's options to what `dss` takes."""
+
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import dss
+from cli.terminal import Terminal, print_problems
+
+
+def open_study(
+    term: Terminal, path: Path | None, rules: Sequence[Path] | None, decimal: str | None, encoding: str | None
+) -> dss.Study:
+    study = dss.load_study(path, rules=rules or (), decimal=decimal, encoding=encoding)
+    print_problems(term.err, study.warnings)
+    return study
+
+
+def parse_weights(texts: Sequence[str] | None) -> dict[str, float]:
+    weights = {}
+    for text in texts or ():
+        name, _, figure = text.partition("=")
+        try:
+            weights[name.strip()] = float(figure)
+        except ValueError:
+            raise dss.InputError(dss.Problem(f"'{text}' is not a weight", "Write it like crash=0.5.")) from None
+    return weights
+
+
+def limit_changes(
+    study: dss.Study,
+    budget: float | None,
+    only: Sequence[str] | None,
+    force: Sequence[str] | None,
+    forbid: Sequence[str] | None,
+    max_measures: int | None = None,
+    max_spaces: int | None = None,
+) -> dict[str, Any]:
+    """The limits that the options change. Forced and forbidden measures add to the study's."""
+    limits = study.settings.limits
+    changes = {
+        "budget": budget,
+        "measures": max_measures,
+        "parking_spaces": max_spaces,
+        "only": only and [kind.strip() for kinds in only for kind in kinds.split(",")],
+        "force": force and [*limits.force, *force],
+        "forbid": forbid and [*limits.forbid, *forbid],
+    }
+    return {name: value for name, value in changes.items() if value not in (None, [])}
+
+
+def refuse_to_replace_input(out: Path | None, *inputs: Path | None) -> None:
+    """An output may replace an earlier output, never a file that the command reads."""
+    for source in inputs:
+        if out is None or source is None or not out.exists():
+            continue
+        in_study = source.is_dir() and out.resolve().parent == source.resolve()
+        table = out.stem.casefold() in (*dss.Study.model_fields, "study")
+        if out.resolve() == source.resolve() or (in_study and table):
+            raise dss.InputError(dss.Problem("is part of the input", "Write to another file.", str(out)))

@@ -1,0 +1,40 @@
+"""The `clearway` command."""
+
+from typing import Annotated
+
+import typer
+
+from cli.commands import decisions, studies
+
+# Plain help: rich's help formatter would double the start-up time.
+app = typer.Typer(rich_markup_mode=None, add_completion=False, pretty_exceptions_enable=False)
+
+app.command()(decisions.plan)
+app.command()(decisions.diagnose)
+app.command()(decisions.explain)
+app.command()(studies.example)
+app.command("import")(studies.import_)
+app.command()(studies.check)
+app.command()(studies.rules)
+
+
+@app.callback(invoke_without_command=True)
+def main(
+    context: typer.Context,
+    version: Annotated[bool, typer.Option("--version", help="Print the version.")] = False,
+) -> None:
+    """Decision support for city traffic: where a street network fails, why, and what to do about it.
+
+    With no STUDY, a command runs on the embedded example. Try: clearway plan
+    """
+    if version:
+        from importlib import metadata
+
+        typer.echo(f"clearway {metadata.version('clearway')}")
+        raise typer.Exit
+    if context.invoked_subcommand is None:
+        typer.echo(context.get_help())
+
+
+def run() -> None:
+    app(prog_name="clearway")

@@ -1,0 +1,29 @@
+"""Arguments and options that several commands share. Light to import, so that --help is quick."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+StudyPath = Annotated[
+    Path | None,
+    typer.Argument(metavar="[STUDY]", help="A study folder, a workbook or a links table. Default: the example."),
+]
+AsJson = Annotated[bool, typer.Option("--json", help="Print one JSON document.")]
+ShowAll = Annotated[bool, typer.Option("--all", help="Show everything, not only the first screenful.")]
+Overwrite = Annotated[bool, typer.Option("--overwrite", help="Replace a study that is already there.")]
+RuleFiles = Annotated[list[Path] | None, typer.Option("--rules", metavar="FILE", help="A further rule file.")]
+Decimal = Annotated[str | None, typer.Option(metavar="point|comma", help="Decimal mark, where a file leaves it open.")]
+Encoding = Annotated[str | None, typer.Option(metavar="NAME", help="Encoding of files that are not Unicode.")]
+
+Budget = Annotated[
+    float | None, typer.Option(metavar="N", help="Most the plan may cost; inf lifts the study's budget.")
+]
+Only = Annotated[list[str] | None, typer.Option(metavar="KIND", help="Consider only this kind of measure; repeatable.")]
+Force = Annotated[list[str] | None, typer.Option(metavar="KIND:SITE", help="Put this measure in the plan; repeatable.")]
+Forbid = Annotated[list[str] | None, typer.Option(metavar="KIND[:SITE]", help="Keep this out of the plan; repeatable.")]
+Weight = Annotated[
+    list[str] | None, typer.Option(metavar="NAME=W", help="Weight of delay, overload, co2, crash or cost; repeatable.")
+]
+MaxMeasures = Annotated[int | None, typer.Option(metavar="N", help="Most measures in the plan.")]
+MaxSpaces = Annotated[int | None, typer.Option(metavar="N", help="Most parking spaces the plan may take.")]

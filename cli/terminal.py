@@ -1,0 +1,142 @@
+"""The terminal: consoles on which users' text stays text, progress, and how a command ends."""
+
+import io
+import json
+import re
+import sys
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import asdict
+from typing import Any, TypeVar
+
+import typer
+from rich import box
+from rich.console import Console, RenderableType
+from rich.table import Table
+from rich.text import Text
+
+from kb.problems import InputError, Problem
+
+BAD_INPUT, LIMITS_NOT_MET = 2, 3
+LEVEL_STYLES = {"A": "green", "B": "green", "C": "green", "D": "yellow", "E": "dark_orange", "F": "bold red"}
+
+_CONTROL = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069]")
+_PROBLEMS_SHOWN = 200
+_Item = TypeVar("_Item")
+
+
+class PlainConsole(Console):
+    """Reads no markup in strings and lets no escape sequence through."""
+
+    def __init__(self, **options: Any) -> None:
+        super().__init__(markup=False, emoji=False, highlight=False, **options)
+
+    def render_str(self, text: str, **options: Any) -> Text:
+        return super().render_str(_CONTROL.sub(" ", text), **options)
+
+
+def styled(text: str, style: str = "") -> Text:
+    return Text(_CONTROL.sub(" ", text), style=style)
+
+
+def level(letter: str | None) -> Text:
+    return styled(letter or "-", LEVEL_STYLES.get(letter or "", "dim"))
+
+
+def number(value: float | None, digits: int = 0) -> str:
+    return "-" if value is None else f"{value:,.{digits}f}"
+
+
+def amount(value: float) -> str:
+    """Whole numbers for large sums, one decimal for small ones."""
+    return number(value, 0 if abs(value) >= 100 else 1)
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def table(*columns: str) -> Table:
+    """A light table. `>` aligns a column right, and `*` lets it wrap; the others keep their width."""
+    grid = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, header_style="bold", collapse_padding=True)
+    for column in columns:
+        wraps = column.startswith("*")
+        justify: Any = "right" if column.startswith(">") else "left"
+        grid.add_column(
+            column.lstrip(">*"), justify=justify, no_wrap=not wraps, overflow="fold", max_width=None if wraps else 24
+        )
+    return grid
+
+
+def bullets(lines: Iterable[str | Text], mark: str = "-", indent: int = 0) -> RenderableType:
+    grid = Table.grid(padding=(0, 1, 0, 0))
+    grid.add_column(no_wrap=True)
+    grid.add_column(overflow="fold")
+    for line in lines:
+        grid.add_row(" " * indent + mark, line)
+    return grid
+
+
+def screenful(
+    console: Console, items: Sequence[_Item], build: Callable[[Sequence[_Item]], RenderableType], *, reserve: int
+) -> int:
+    """How many of the items fit on the screen with `reserve` lines to spare; at least a few."""
+    room = max(console.height - reserve, 8)
+    shown = min(len(items), room)
+    while shown > 3 and len(console.render_lines(build(items[:shown]))) > room:
+        shown -= 1
+    return shown
+
+
+def print_problems(console: Console, problems: Sequence[Problem], *, show_all: bool = False) -> None:
+    for problem in problems if show_all else problems[:_PROBLEMS_SHOWN]:
+        colour = "bold red" if problem.severity == "error" else "yellow"
+        console.print(Text.assemble((f"{problem.severity}: ", colour), styled(str(problem))), soft_wrap=True)
+    if not show_all and len(problems) > _PROBLEMS_SHOWN:
+        console.print(f"... and {len(problems) - _PROBLEMS_SHOWN:,} more; `clearway check --all` lists them.")
+
+
+class Terminal:
+    """Results go to standard output; progress and warnings to standard error."""
+
+    def __init__(self, as_json: bool) -> None:
+        for stream in (sys.stdout, sys.stderr):
+            if isinstance(stream, io.TextIOWrapper):
+                stream.reconfigure(errors="replace")
+        self.as_json = as_json
+        self.out, self.err = PlainConsole(), PlainConsole(stderr=True)
+
+    def print_json(self, document: Any) -> None:
+        text = document.to_json() if hasattr(document, "to_json") else json.dumps({"schema": 1} | document, indent=1)
+        sys.stdout.write(text + "\n")
+        sys.stdout.flush()
+
+    @contextmanager
+    def progress(self) -> Iterator[Callable[[str], None]]:
+        """A spinner on a terminal. In a log, a line for each stage once the work has proved slow."""
+        if self.err.is_terminal:
+            with self.err.status(styled("Reading")) as status:
+                yield lambda message: status.update(styled(message))
+            return
+        last_s = self.err.get_time()
+
+        def log(message: str) -> None:
+            nonlocal last_s
+            if self.err.get_time() - last_s > 3:
+                last_s = self.err.get_time()
+                self.err.print(message)
+
+        yield log
+
+
+@contextmanager
+def terminal(as_json: bool) -> Iterator[Terminal]:
+    """Runs a command: bad input ends it with every problem listed and exit code 2."""
+    term = Terminal(as_json)
+    try:
+        yield term
+    except InputError as error:
+        print_problems(term.err, error.problems)
+        if as_json:
+            term.print_json({"ok": False, "problems": [asdict(problem) for problem in error.problems]})
+        raise typer.Exit(BAD_INPUT) from None

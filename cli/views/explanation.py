@@ -1,0 +1,92 @@
+"""What `explain` prints: how the figures arise, why the rules fired, and why others did not."""
+
+from rich.console import Console, Group, RenderableType
+from rich.table import Table
+
+import dss
+from cli.terminal import bullets, level, number, styled, table
+from dss.explanation import Moment
+from dss.summaries import JunctionRow
+
+_SEVERITY_STYLES = {"critical": "bold red", "major": "bold dark_orange", "minor": "bold yellow"}
+
+
+def show_explanation(console: Console, explanation: dss.Explanation, *, show_all: bool) -> None:
+    show_figures(console, explanation, show_all=show_all)
+    for moment in _moments(explanation, show_all):
+        show_reasons(console, moment, show_all=show_all)
+    show_prospects(console, explanation, show_all=show_all)
+    if not show_all:
+        console.print("--all adds every period and rule; --why-not NAME asks about one.", style="dim")
+
+
+def show_figures(console: Console, explanation: dss.Explanation, *, show_all: bool) -> None:
+    console.print(
+        styled(f"{explanation.site_type.capitalize()} {explanation.site}: ", "bold") + styled(explanation.name)
+    )
+    if explanation.site_type == "link":
+        console.print(_link_table(explanation))
+    if (band := explanation.band) and show_all:
+        console.print(
+            f"Control band {band.low:,.0f} to {band.high:,.0f} pcu/h; admissible flow {band.admissible_flow:,.0f}."
+        )
+    for moment in _moments(explanation, show_all):
+        if moment.junction and moment.junction.lane_groups:
+            console.print(_junction_table(moment.junction, moment.link.id if moment.link else None))
+
+
+def show_reasons(console: Console, moment: Moment, *, show_all: bool) -> None:
+    console.print(f"\nWhy ({moment.period})", style="bold")
+    notable = [found for found in moment.findings if show_all or found.severity != "info"]
+    for finding in notable or moment.findings:
+        console.print(_finding(finding))
+    if show_all and moment.misses:
+        console.print(f"\nWhy not ({moment.period})", style="bold")
+        console.print(bullets(f"{miss.rule}: {'; '.join(miss.reasons)}" for miss in moment.misses))
+
+
+def show_prospects(console: Console, explanation: dss.Explanation, *, show_all: bool) -> None:
+    console.print("\nMeasures", style="bold")
+    for prospect in explanation.measures:
+        cost = f" Cost {prospect.measure.cost:,.0f} {explanation.currency}." if prospect.measure else ""
+        console.print(bullets([styled(f"{prospect.kind}: ", "bold") + styled(prospect.text + cost)]))
+        if prospect.measure and show_all:
+            console.print(bullets(prospect.measure.details, indent=2))
+
+
+def _moments(explanation: dss.Explanation, show_all: bool) -> list[Moment]:
+    return [moment for moment in explanation.periods if show_all or moment.period == explanation.worst_period]
+
+
+def _link_table(explanation: dss.Explanation) -> Table:
+    grid = table("Period", ">Flow", "*from", ">Capacity", "*from", ">Load", "LOS", "Regime", ">Time s")
+    for moment in explanation.periods:
+        if link := moment.link:
+            regime = moment.diagram.regime(link.flow) if moment.diagram and link.flow is not None else "-"
+            capacity = (number(link.capacity), link.capacity_source, number(link.load, 2), level(link.los))
+            grid.add_row(
+                moment.period, number(link.flow), link.flow_source, *capacity, regime, number(link.travel_time_s)
+            )
+    return grid
+
+
+def _junction_table(junction: JunctionRow, approach: str | None) -> RenderableType:
+    grid = table("*Lane group", ">Lanes", ">Flow", ">Sat.", ">Cap.", ">Load", ">Delay", "LOS", ">Queue m")
+    for group in junction.lane_groups:
+        if approach in (None, group.approach):
+            figures = (group.lanes, group.flow, group.saturation_flow, group.capacity)
+            rated = (number(group.load, 2), number(group.delay_s), level(group.los), number(group.queue95_m))
+            grid.add_row(group.name, *map(number, figures), *rated)
+    cycle = f", cycle {junction.cycle_s:g} s" if junction.cycle_s else ""
+    rating = f", level {junction.los}" if junction.los else ""
+    delay = f"delay {number(junction.delay_s)} s{rating}"
+    return Group(f"\nJunction {junction.id} ({junction.period}): {junction.control}{cycle}, {delay}", grid)
+
+
+def _finding(finding: dss.Finding) -> RenderableType:
+    tests = [f"{evidence}{f' [{evidence.source}]' if evidence.source else ''}" for evidence in finding.evidence]
+    tests += [f"after {parent}" for parent in finding.parents]
+    sourced = finding.source in (evidence.source for evidence in finding.evidence)
+    basis = f"rule {finding.rule}{'' if sourced else f' [{finding.source}]'}: {'; '.join(tests)}"
+    statement = styled(f"{finding.title}. ", _SEVERITY_STYLES.get(finding.severity, "bold"))
+    return bullets([statement + styled(f"{finding.text} {finding.advice}".strip()) + styled(f"\n{basis}", "dim")])

@@ -1,0 +1,57 @@
+"""Clearway's public Python API. Everything a program needs is named here; the rest may change.
+
+>>> import dss
+>>> plan = dss.plan(dss.load_study(), budget=10_000)
+>>> plan.cost <= 10_000 and plan.after.delay_veh_h < plan.before.delay_veh_h
+True
+"""
+
+from dss.checks import Check, RuleCheck, check, check_rules, write_rule_book
+from dss.diagnosis import Diagnosis, diagnose
+from dss.explanation import Explanation, WhyNot, explain, why_not
+from dss.planning import Plan, load_plan, plan
+from dss.studies import import_study, load_study, save_study, write_example
+from kb.findings import Finding
+from kb.measures import Measure
+from kb.problems import InputError, Problem
+from kb.settings import Limits, Period, Settings, Weights
+from kb.study import Study
+from kb.tables import Count, Link, Movement, Node, ParkingSurvey, Phase, Signal, TurnCount
+
+__all__ = [
+    "Check",
+    "Count",
+    "Diagnosis",
+    "Explanation",
+    "Finding",
+    "InputError",
+    "Limits",
+    "Link",
+    "Measure",
+    "Movement",
+    "Node",
+    "ParkingSurvey",
+    "Period",
+    "Phase",
+    "Plan",
+    "Problem",
+    "RuleCheck",
+    "Settings",
+    "Signal",
+    "Study",
+    "TurnCount",
+    "Weights",
+    "WhyNot",
+    "check",
+    "check_rules",
+    "diagnose",
+    "explain",
+    "import_study",
+    "load_plan",
+    "load_study",
+    "plan",
+    "save_study",
+    "why_not",
+    "write_example",
+    "write_rule_book",
+]

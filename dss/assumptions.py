@@ -1,0 +1,62 @@
+"""Everything a result rests on that nobody measured and no source backs."""
+
+from collections import Counter
+from collections.abc import Collection, Iterator
+
+from kb.columns import Record
+from kb.findings import show
+from solver.network import Network
+
+
+class Assumption(Record):
+    """`name` is the key that overrides it, where there is one."""
+
+    name: str
+    text: str
+
+
+def assumptions(network: Network, topics: Collection[str] = ()) -> tuple[Assumption, ...]:
+    """Those of the data, then the norms that bear on this network and on `topics`."""
+    norms, currency = network.norms, network.study.settings.currency
+    figures = [
+        Assumption(
+            name=f"{'costs' if norms.costs.get(norm.name) is norm else 'norms'}.{norm.name}",
+            text=f"{norm.meaning}: {show(norm.value, norm.unit.replace('money', currency))}.",
+        )
+        for norm in norms.assumptions({*_topics(network), *topics})
+    ]
+    return (*_of_the_data(network), *figures)
+
+
+def _topics(network: Network) -> Iterator[str]:
+    study, snapshots = network.study, network.snapshots.values()
+    yield from ("links", "doubt", "co2", "crash")
+    if any(link.parking_lanes or link.parking_bay for link in study.links):
+        yield "parking"
+    if any(link.category is None and link.bpr_b is None for link in study.links):
+        yield "uncategorised"
+    if any(junction.assessed for snapshot in snapshots for junction in snapshot.junctions.values()):
+        yield "signals"
+        counted = study.turn_counts and not any(movement.flow for movement in study.movements)
+        if not counted or any(None in (count.peak_hour_factor, count.heavy_percent) for count in study.turn_counts):
+            yield "turn_defaults"
+
+
+def _of_the_data(network: Network) -> Iterator[Assumption]:
+    study = network.study
+    if study.settings.origin == "illustrative":
+        yield Assumption(name="origin", text="The study is illustrative: its streets and counts are invented.")
+    yield from (Assumption(name="notes", text=note) for note in study.settings.notes)
+    if not study.settings.periods:
+        yield Assumption(name="periods", text="Each period is taken as one peak hour on 250 days a year.")
+    guessed = Counter(name for link in study.links for name in link.assumed if name != "flow")
+    for name, count in sorted(guessed.items()):
+        yield Assumption(name=f"links.{name}", text=f"The {name} of {count:,} links is a guess.")
+    states = [state for snapshot in network.snapshots.values() for state in snapshot.links.values()]
+    if count := len({state.link.id for state in states if state.flow_source == "assumed"}):
+        yield Assumption(
+            name="links.flow", text=f"The flow of {count:,} links is a guess, or one figure used for every period."
+        )
+    if any(link.category and link.bpr_b is None for link in study.links):
+        text = "Akcelik's delay parameter J of each street category is an unconfirmed default."
+        yield Assumption(name="categories.NAME.delay_parameter", text=text)

@@ -1,0 +1,178 @@
+"""Where the network fails, and why."""
+
+from collections import defaultdict
+from collections.abc import Iterator
+
+from pydantic import PrivateAttr
+
+from dss.assumptions import Assumption, assumptions
+from dss.documents import Document
+from dss.studies import PathLike, as_study
+from dss.summaries import JunctionRow, LinkRow, Totals, junction_rows, link_rows, totals
+from kb.columns import Record
+from kb.findings import SEVERITIES, Finding, Severity, SiteType
+from kb.integrity import require_sound
+from kb.measures import MEASURE_SITES
+from kb.rules.facts import FACTS
+from kb.rules.reasons import finding
+from kb.study import Study
+from solver.assessment import Assessment, Progress, Subject, assess
+from solver.network import Network
+from solver.resolve import build_network
+
+
+class Trouble(Record):
+    """A link or junction that needs attention, in its worst period. `delay_veh_h` is for the whole day."""
+
+    site: str
+    site_type: SiteType
+    name: str
+    period: str
+    severity: Severity
+    los: str | None
+    load: float | None
+    delay_veh_h: float
+    causes: tuple[str, ...]
+
+
+class Candidate(Record):
+    """A measure that the rules propose, with the rule that vetoes it, if one does."""
+
+    kind: str
+    site: str
+    periods: tuple[str, ...]
+    vetoed_by: str | None
+
+
+class Diagnosis(Document):
+    """`findings` and `troubles` come worst first. `set_aside` are sites whose data cannot be right."""
+
+    name: str
+    origin: str
+    periods: tuple[str, ...]
+    totals: Totals
+    troubles: tuple[Trouble, ...]
+    links: tuple[LinkRow, ...]
+    junctions: tuple[JunctionRow, ...]
+    findings: tuple[Finding, ...]
+    candidates: tuple[Candidate, ...]
+    set_aside: tuple[str, ...]
+    assumptions: tuple[Assumption, ...]
+
+    _assessment: Assessment = PrivateAttr()
+
+    @property
+    def study(self) -> Study:
+        return self._assessment.network.study
+
+
+Source = Study | Diagnosis | PathLike | None
+
+
+def diagnose(study: Study | PathLike | None = None, *, progress: Progress | None = None) -> Diagnosis:
+    """Load, level of service, findings and causes of a study, a path, or the embedded example."""
+    return diagnosis_of(assessment_of(study, progress))
+
+
+def assessment_of(source: Source, progress: Progress | None = None) -> Assessment:
+    """A diagnosis already holds its assessment, so passing one on saves the work."""
+    if isinstance(source, Diagnosis):
+        return source._assessment
+    return assess(network_of(source), progress or (lambda _: None))
+
+
+def network_of(source: Study | PathLike | None) -> Network:
+    study = as_study(source)
+    require_sound(study)
+    return build_network(study)
+
+
+def diagnosis_of(assessment: Assessment) -> Diagnosis:
+    network = assessment.network
+    links = link_rows(network, network.snapshots, assessment.results)
+    junctions = junction_rows(network, network.snapshots, assessment.results)
+    rows: dict[Subject, LinkRow | JunctionRow] = {("link", row.id, row.period): row for row in links}
+    rows |= {("junction", row.id, row.period): row for row in junctions}
+    findings = sorted(
+        _notable_findings(assessment),
+        key=lambda f: (-SEVERITIES.index(f.severity), -rows[f.site_type, f.site, f.period].delay_veh_h),
+    )
+    diagnosis = Diagnosis(
+        name=network.study.settings.name,
+        origin=network.study.settings.origin,
+        periods=tuple(network.snapshots),
+        totals=totals(network, assessment.results, assessment.set_aside),
+        troubles=tuple(_troubles(assessment, findings, rows)),
+        links=tuple(links),
+        junctions=tuple(junctions),
+        findings=tuple(findings),
+        candidates=tuple(_candidates(assessment)),
+        set_aside=tuple(site.id for site in assessment.set_aside),
+        assumptions=assumptions(network),
+    )
+    diagnosis._assessment = assessment
+    return diagnosis
+
+
+def findings_at(assessment: Assessment, subject: Subject) -> list[Finding]:
+    """Every firing at one site in one period, in the order the rules fired."""
+    site_type, site_id, period = subject
+    engine, fired = assessment.engine(site_type), assessment.fired.get(subject, ())
+    return [finding(engine, rule, assessment.facts[subject], fired, site_id, period) for rule in fired]
+
+
+def _notable_findings(assessment: Assessment) -> Iterator[Finding]:
+    engines = {site_type: assessment.engine(site_type) for site_type in FACTS}
+    for subject, fired in assessment.fired.items():
+        site_type, site_id, period = subject
+        for rule in fired:
+            if rule.severity != "info":
+                yield finding(engines[site_type], rule, assessment.facts[subject], fired, site_id, period)
+
+
+def _candidates(assessment: Assessment) -> Iterator[Candidate]:
+    for (kind, site), periods in assessment.proposals.items():
+        veto = assessment.veto(kind, MEASURE_SITES[kind], site)
+        yield Candidate(kind=kind, site=site, periods=tuple(periods), vetoed_by=veto[1].id if veto else None)
+
+
+def _troubles(
+    assessment: Assessment, findings: list[Finding], rows: dict[Subject, LinkRow | JunctionRow]
+) -> list[Trouble]:
+    network = assessment.network
+    by_site: dict[tuple[SiteType, str], list[Finding]] = defaultdict(list)
+    for found in findings:
+        if found.severity != "note":
+            by_site[found.site_type, found.site].append(found)
+    troubles = []
+    for (site_type, site_id), found_here in by_site.items():
+        explaining = [found for found in found_here if found.layer != "state"]
+        worst = found_here[0]
+        row = max((rows[site_type, site_id, found.period] for found in found_here), key=_strain)
+        site = network.site_of(site_type, site_id)
+        # An approach with no cause of its own is told of under its junction.
+        if site_type == "link" and site.type == "junction" and not explaining and ("junction", site.id) in by_site:
+            continue
+        doubted = assessment.set_aside.get(site)
+        titles = ["Doubtful data: set aside"] if doubted else [found.title for found in explaining or found_here]
+        trouble = Trouble(
+            site=site_id,
+            site_type=site_type,
+            name=row.name,
+            period=row.period,
+            severity="note" if doubted else worst.severity,
+            los=row.los,
+            load=_load(row),
+            delay_veh_h=round(sum(rows[site_type, site_id, period].delay_veh_h for period in network.snapshots), 3),
+            causes=tuple(dict.fromkeys(titles)),
+        )
+        troubles.append(trouble)
+    return sorted(troubles, key=lambda trouble: (-SEVERITIES.index(trouble.severity), -trouble.delay_veh_h))
+
+
+def _load(row: LinkRow | JunctionRow) -> float | None:
+    return row.load if isinstance(row, LinkRow) else row.worst_load
+
+
+def _strain(row: LinkRow | JunctionRow) -> tuple[str, float]:
+    return row.los or "", _load(row) or 0.0

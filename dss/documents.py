@@ -1,0 +1,39 @@
+"""The base of every result that is printed or saved as JSON."""
+
+import json
+import math
+from importlib.metadata import PackageNotFoundError, version
+from typing import Any
+
+from pydantic import ConfigDict, Field
+
+from kb.columns import Record
+
+SCHEMA = 1
+
+
+class Document(Record):
+    """A result. Its JSON carries `schema`, which changes only if old readers could misread it."""
+
+    model_config = ConfigDict(populate_by_name=True)
+
+    schema_version: int = Field(default=SCHEMA, alias="schema")
+
+    def to_dict(self) -> dict[str, Any]:
+        return self.model_dump(mode="json", by_alias=True)
+
+    def to_json(self) -> str:
+        """ASCII only, so that it survives any pipe."""
+        return json.dumps(self.to_dict(), indent=1, allow_nan=False)
+
+
+def rounded(number: float | None, digits: int) -> float | None:
+    """For a document: None stands for unknown and, as JSON has no infinity, for a load with no capacity."""
+    return round(number, digits) + 0.0 if number is not None and math.isfinite(number) else None
+
+
+def clearway_version() -> str:
+    try:
+        return version("clearway")
+    except PackageNotFoundError:
+        return "unknown"

@@ -1,0 +1,264 @@
+"""Why, how and why not, for one link or junction."""
+
+from collections.abc import Iterator, Mapping
+from typing import Any, Literal
+
+from dss.diagnosis import Source, assessment_of, findings_at
+from dss.documents import Document
+from dss.planning import Plan, in_words, plan_for
+from dss.summaries import JunctionRow, LinkRow, junction_row, link_row
+from dss.terms import limits_for, weights_for
+from kb.columns import Record
+from kb.findings import Finding, Miss, SiteType
+from kb.measures import MEASURE_SITES, Measure, Reroute, SavedMeasure
+from kb.problems import InputError, Problem, suggest
+from kb.rules.reasons import miss
+from kb.settings import Limits, Weights
+from solver.assessment import Assessment, Progress, Subject
+from solver.choice.recheck import AppliedPlan
+from solver.diagram import Band, Diagram, diagram, uncertainty_band
+from solver.measures import KINDS
+from solver.names import names_of
+from solver.network import Network, Site
+
+
+class Moment(Record):
+    """A site in one period: the model's figures, every rule that fired, and why the other causes did not."""
+
+    period: str
+    link: LinkRow | None
+    diagram: Diagram | None
+    junction: JunctionRow | None
+    findings: tuple[Finding, ...]
+    misses: tuple[Miss, ...]
+
+
+class Prospect(Record):
+    """How one kind of measure stands at a site. `measure` shows what it would gain on its own."""
+
+    kind: str
+    status: Literal["candidate", "vetoed", "not proposed", "nothing to gain"]
+    text: str
+    measure: SavedMeasure | None = None
+
+
+class Explanation(Document):
+    """`band` is the region of uncertainty between a link's quietest and busiest period."""
+
+    site: str
+    site_type: SiteType
+    name: str
+    currency: str
+    worst_period: str
+    periods: tuple[Moment, ...]
+    band: Band | None
+    measures: tuple[Prospect, ...]
+
+
+class WhyNot(Document):
+    """The answer for one finding or measure. `forced` is the best plan that has the measure in it."""
+
+    site: str
+    about: str
+    answer: tuple[str, ...]
+    forced: Plan | None = None
+
+
+def explain(study: Source = None, *, site: str, progress: Progress | None = None) -> Explanation:
+    """Explain a link or junction. Where both have the id, write `link:ID` or `junction:ID`."""
+    assessment = assessment_of(study, progress)
+    network = assessment.network
+    site_type, site_id = find_site(network, site)
+    moments = [_moment(assessment, (site_type, site_id, period)) for period in network.snapshots]
+
+    def strain(moment: Moment) -> tuple[bool, float]:
+        if moment.link:
+            return moment.link.los == "F", moment.link.load or 0.0
+        return False, (moment.junction and moment.junction.delay_s) or 0.0
+
+    names = names_of(network)
+    return Explanation(
+        site=site_id,
+        site_type=site_type,
+        name=names.stretch([site_id]) if site_type == "link" else names.junction(site_id),
+        currency=network.study.settings.currency,
+        worst_period=max(moments, key=strain).period,
+        periods=tuple(moments),
+        band=_band(network, site_id) if site_type == "link" else None,
+        measures=tuple(_prospect(assessment, kind, site_id) for kind, at in MEASURE_SITES.items() if at == site_type),
+    )
+
+
+def why_not(
+    study: Source = None,
+    *,
+    site: str,
+    about: str,
+    limits: Limits | Mapping[str, Any] | None = None,
+    weights: Weights | Mapping[str, float] | None = None,
+    progress: Progress | None = None,
+) -> WhyNot:
+    """Why a rule did not fire, or a kind of measure was not chosen, at a site.
+
+    For a measure that is not vetoed, the answer is the price of forcing it in, found by solving again.
+    """
+    assessment = assessment_of(study, progress)
+    network = assessment.network
+    site_type, site_id = find_site(network, site, prefer=MEASURE_SITES.get(about))
+    if about not in MEASURE_SITES:
+        return WhyNot(site=site_id, about=about, answer=tuple(_why_not_rule(assessment, site_type, site_id, about)))
+    if site_type != MEASURE_SITES[about]:
+        if site_type == "link" and network.site_of_link[site_id].type == "junction":
+            site_id = network.site_of_link[site_id].id
+        else:
+            raise InputError(Problem(f"{about} does not apply to a {site_type}", f"Name a {MEASURE_SITES[about]}."))
+    prospect = _prospect(assessment, about, site_id)
+    if prospect.status == "vetoed":
+        return WhyNot(site=site_id, about=about, answer=(prospect.text,))
+    terms, criteria, name = limits_for(network, limits), weights_for(network, weights), f"{about}:{site_id}"
+    free = plan_for(assessment, terms, criteria, progress=progress)
+    if chosen := [measure for measure in free.measures if measure.is_named(name)]:
+        return WhyNot(site=site_id, about=about, answer=(f"It is in the plan: {chosen[0].summary}.",))
+    answer = [prospect.text] if prospect.status != "candidate" else []
+    answer += ["It is forbidden."] if name in terms.forbid else []
+    forcing = terms.model_copy(
+        update={"force": (*terms.force, name), "forbid": tuple(n for n in terms.forbid if n != name)}
+    )
+    forced = plan_for(assessment, forcing, criteria, progress=progress)
+    return WhyNot(site=site_id, about=about, answer=(*answer, *_price(free, forced, name)), forced=forced)
+
+
+def find_site(network: Network, text: str, prefer: SiteType | None = None) -> tuple[SiteType, str]:
+    """A link or junction by its id, in any letter case if that is unambiguous."""
+    known: list[tuple[SiteType, str]] = [("junction", site.id) for site in network.sites if site.type == "junction"]
+    known += [("link", link) for link in network.links]
+    matches = [site for site in known if site[1] == text] or [site for site in known if ":".join(site) == text]
+    if not matches and (junction := network.junction_at.get(text)) and Site("junction", junction) in network.sites:
+        return "junction", junction
+    matches = matches or [site for site in known if site[1].casefold() == text.casefold()]
+    matches = [site for site in matches if site[0] == prefer] or matches
+    if len(matches) == 1:
+        return matches[0]
+    if matches:
+        raise InputError(Problem(f"'{text}' names more than one site", f"Write {' or '.join(map(':'.join, matches))}."))
+    on_street = [
+        link.id for link in network.links.values() if len(text) > 2 and text.casefold() in link.name.casefold()
+    ]
+    nearby = on_street or network.entering.get(text, ())
+    remedy = suggest(text, [name for _, name in known], "`clearway diagnose --all` lists the ids.")
+    raise InputError(
+        Problem(
+            f"there is no link or modelled junction '{text}'",
+            f"Links there: {', '.join(nearby[:12])}." if nearby else remedy,
+        )
+    )
+
+
+def _moment(assessment: Assessment, subject: Subject) -> Moment:
+    site_type, site_id, period = subject
+    network = assessment.network
+    snapshot, site = network.snapshots[period], network.site_of(site_type, site_id)
+    link = assessment.finders[period].results[site_id] if site_type == "link" else None
+    shape = None
+    if link and link.capacity:
+        state = snapshot.links[site_id]
+        shape = diagram(link.capacity, state.free_speed_kmh, state.running_lanes, network.norms)
+    engine, fired = assessment.engine(site_type), assessment.fired.get(subject, ())
+    unfired = [
+        rule for rule in engine.rules if rule.layer == "cause" and rule not in fired and subject in assessment.facts
+    ]
+    return Moment(
+        period=period,
+        link=link_row(network, snapshot, link) if link else None,
+        diagram=shape,
+        junction=junction_row(network, snapshot, site.id, assessment.results[period][site])
+        if site.type == "junction"
+        else None,
+        findings=tuple(findings_at(assessment, subject)),
+        misses=tuple(miss(engine, rule, assessment.facts[subject], fired) for rule in unfired),
+    )
+
+
+def _band(network: Network, link_id: str) -> Band | None:
+    states = [snapshot.links[link_id] for snapshot in network.snapshots.values()]
+    counted = sorted((state for state in states if state.flow), key=lambda state: state.flow or 0)
+    if len(counted) < 2 or not counted[-1].running_lanes:
+        return None
+    quiet, busy = counted[0], counted[-1]
+    return uncertainty_band(
+        quiet.flow or 0, busy.flow or 0, busy.free_speed_kmh, busy.running_lanes or 1, network.norms
+    )
+
+
+def _prospect(assessment: Assessment, kind: str, site_id: str) -> Prospect:
+    site_type = MEASURE_SITES[kind]
+    if veto := assessment.veto(kind, site_type, site_id):
+        subject, rule = veto
+        text = next(found.text for found in findings_at(assessment, subject) if found.rule == rule.id)
+        return Prospect(kind=kind, status="vetoed", text=f"Vetoed by rule {rule.id}: {text}")
+    if (kind, site_id) not in assessment.proposals:
+        rules = [rule for rule in assessment.base.for_site(site_type) if rule.proposes == kind]
+        causes = dict.fromkeys(name for rule in rules for name in (*rule.needs, *rule.needs_any))
+        return Prospect(
+            kind=kind, status="not proposed", text=f"Not proposed: the rules found none of {', '.join(causes)}."
+        )
+    alone = [AppliedPlan(assessment, [measure]).with_gains()[0] for measure in _variants(assessment, kind, site_id)]
+    if not alone:
+        text = (
+            "Proposed, but no open detour has room." if kind == "reroute" else "Proposed, but nothing better was found."
+        )
+        return Prospect(kind=kind, status="nothing to gain", text=text)
+    best = in_words(assessment, max(alone, key=lambda measure: measure.gain_veh_h), Limits())
+    effect = f"{'saves' if best.gain_veh_h >= 0 else 'adds'} {abs(best.gain_veh_h):,.1f} veh-h a day"
+    return Prospect(kind=kind, status="candidate", text=f"{best.summary}. On its own it {effect}.", measure=best)
+
+
+def _variants(assessment: Assessment, kind: str, site_id: str) -> Iterator[Measure]:
+    network = assessment.network
+    for draft in KINDS[kind].drafts(network, site_id, assessment.proposals[kind, site_id]):
+        if measure := KINDS[kind].fitted(draft, network, network.snapshots):
+            yield measure
+    for diversion in assessment.diversions if kind == "reroute" else ():
+        detour = diversion.detour
+        if site_id in detour.run:
+            flows = {period: float(int(assessment.finders[period].usable_flow(detour))) for period in diversion.willing}
+            cost = network.norms.cost(kind)
+            yield Reroute(
+                site=site_id, cost=cost, periods=tuple(flows), run=detour.run, detour=detour.path, flows=flows
+            )
+
+
+def _why_not_rule(assessment: Assessment, site_type: SiteType, site_id: str, about: str) -> Iterator[str]:
+    engine = assessment.engine(site_type)
+    rules = [rule for rule in engine.rules if about in (rule.id, rule.conclusion)]
+    if not rules:
+        known = [*MEASURE_SITES, *(rule.id for rule in engine.rules)]
+        remedy = suggest(about, known, "`clearway rules` lists the rules.")
+        raise InputError(Problem(f"there is no measure or {site_type} rule '{about}'", remedy))
+    for period in assessment.network.snapshots:
+        subject = (site_type, site_id, period)
+        if subject not in assessment.facts:
+            yield f"{period}: a zone connector is not assessed."
+            continue
+        fired = assessment.fired[subject]
+        for rule in [rule for rule in rules if rule in fired] or rules:
+            reasons = miss(engine, rule, assessment.facts[subject], fired).reasons
+            yield f"{period}: {rule.id} " + ("did fire." if rule in fired else f"did not fire: {'; '.join(reasons)}.")
+
+
+def _price(free: Plan, forced: Plan, name: str) -> Iterator[str]:
+    if forced.status == "infeasible":
+        yield f"It cannot be forced in: {'; '.join(forced.conflicts)}."
+        return
+    measure = next(measure for measure in forced.measures if measure.is_named(name))
+    more_veh_h = forced.after.delay_veh_h - free.after.delay_veh_h
+    yield (
+        f"Forced in ({measure.summary}), the plan has {abs(more_veh_h):,.1f} veh-h a day "
+        f"{'more' if more_veh_h >= 0 else 'less'} delay "
+        f"and costs {forced.cost:,.0f} instead of {free.cost:,.0f} {free.currency}."
+    )
+    kept = {other.key for other in forced.measures}
+    if pushed_out := [other.summary for other in free.measures if other.key not in kept]:
+        yield f"It pushes out: {'; '.join(pushed_out[:5])}."
+    elif more_veh_h < 0 and forced.objective >= free.objective:
+        yield "That gain is too small to earn a measure its place (the norm negligible_gain_veh_h)."

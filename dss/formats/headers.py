@@ -1,0 +1,51 @@
+"""Matches a header to a column of the schema, whatever its case, language or unit."""
+
+import re
+from dataclasses import dataclass
+from functools import cache
+
+from kb.columns import Column, Record, columns_of
+
+FOOT_M = 0.3048
+MILE_M = 1609.344
+
+_PER_HOUR = dict.fromkeys(("pcu_h", "pcu", "veh_h", "veh_hr", "vph", "per_h", "од_год", "авт_год", "прив_од_год"), 1.0)
+# For each unit of the schema: what a header may say instead, and the factor that converts it.
+UNITS: dict[str, dict[str, float]] = {
+    "m": {"m": 1, "м": 1, "metres": 1, "meters": 1, "km": 1000, "км": 1000, "ft": FOOT_M, "feet": FOOT_M}
+    | {"mi": MILE_M, "miles": MILE_M},
+    "km/h": {"kmh": 1, "km_h": 1, "kph": 1, "км_год": 1, "mph": MILE_M / 1000},
+    "s": {"s": 1, "sec": 1, "с": 1, "min": 60, "хв": 60},
+    "share": {"share": 1, "percent": 0.01, "pct": 0.01},
+    "%": {"percent": 1, "pct": 1},
+    "pcu/h": _PER_HOUR,
+    "veh/h": _PER_HOUR,
+    "1/h": _PER_HOUR,
+}
+
+
+@dataclass(frozen=True)
+class Header:
+    column: Column
+    factor: float = 1.0
+
+
+def simplified(text: str) -> str:
+    """Lower case, with one underscore between words."""
+    return re.sub(r"[\W_]+", "_", text.casefold().replace("%", " percent ")).strip("_")
+
+
+@cache
+def known_headers(record: type[Record]) -> dict[str, Header]:
+    """Every spelling of every column, simplified."""
+    spellings: dict[str, Header] = {}
+    for column in columns_of(record):
+        units = UNITS.get(column.unit, {})
+        stem, _, suffix = column.name.rpartition("_")
+        for name in map(simplified, (*column.aliases, stem if suffix in units else column.name)):
+            spellings |= {f"{name}_{unit}": Header(column, factor) for unit, factor in units.items()}
+            spellings[name] = Header(column)
+    for column in columns_of(record):
+        own_units = [unit for unit, factor in UNITS.get(column.unit, {}).items() if factor == 1]
+        spellings |= dict.fromkeys([column.name, *(f"{column.name}_{unit}" for unit in own_units)], Header(column))
+    return spellings

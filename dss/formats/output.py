@@ -1,0 +1,54 @@
+"""Writing that either completes or leaves things as they were."""
+
+import os
+import shutil
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager
+from pathlib import Path
+
+from kb.problems import InputError, Problem
+
+
+def write_file(path: Path, content: str | bytes) -> None:
+    with _staging(path) as staged:
+        staged.write_bytes(content.encode() if isinstance(content, str) else content)
+        staged.replace(path)
+
+
+def write_folder(
+    folder: Path, files: Mapping[str, str | bytes], *, overwrite: bool = False, replaces: Iterable[str] = ()
+) -> None:
+    """Write files into a new or empty folder. With `overwrite`, also remove the stale ones of `replaces`."""
+    if folder.exists() and not folder.is_dir():
+        raise InputError(Problem("is a file, not a folder", "Choose another name.", str(folder)))
+    if folder.exists() and any(folder.iterdir()) and not overwrite:
+        raise InputError(Problem("is not empty", "Choose another folder, or add --overwrite.", str(folder)))
+    with _staging(folder) as staged:
+        staged.mkdir()
+        for name, content in files.items():
+            (staged / name).write_bytes(content.encode() if isinstance(content, str) else content)
+        if not folder.exists():
+            staged.rename(folder)
+            return
+        for name in files:
+            (staged / name).replace(folder / name)
+        for name in set(replaces) - set(files):
+            (folder / name).unlink(missing_ok=True)
+
+
+@contextmanager
+def _staging(target: Path) -> Iterator[Path]:
+    """A path beside the target, so that the final rename stays on one file system."""
+    target = target.resolve()
+    staged = target.parent / f".{target.name}.{os.getpid()}.part"
+    try:
+        target.parent.mkdir(parents=True, exist_ok=True)
+        yield staged
+    except OSError as error:
+        reason = (error.strerror or str(error)).lower()
+        raise InputError(Problem(f"cannot be written: {reason}", "Choose another place.", str(target))) from error
+    finally:
+        if staged.is_dir():
+            shutil.rmtree(staged, ignore_errors=True)
+        elif staged.exists():
+            staged.unlink()

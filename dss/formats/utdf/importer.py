@@ -1,0 +1,194 @@
+"""Builds a study from a UTDF file."""
+
+from collections import Counter
+from collections.abc import Iterator
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from pydantic import ValidationError
+
+from dss.formats.headers import FOOT_M, MILE_M
+from dss.formats.text import ReadOptions
+from dss.formats.utdf.file import Block, UtdfFile, read_utdf
+from dss.formats.utdf.lanes import TURNS, Approach, movements_of
+from dss.formats.utdf.plans import Plans, read_plans
+from kb.problems import describe_invalid, raise_errors
+from kb.settings import DEFAULT_PERIOD, Period, Settings
+from kb.study import Study
+from kb.tables import Link, Movement, Node, TurnCount
+
+SIGNALISED, EXTERNAL, BEND = 0, 1, 2
+# UTDF says nothing of what limits a link that ends at no junction of the file.
+_OPEN_ROAD_LANE_CAPACITY = 1800
+
+
+@dataclass(frozen=True)
+class _Road:
+    """A link of the study: UTDF's links from one real node to the next, joined across bends."""
+
+    nodes: tuple[str, ...]
+    direction: str
+    length_m: float
+
+    @property
+    def id(self) -> str:
+        return f"{self.nodes[0]}-{self.nodes[-1]}"
+
+
+def import_utdf(path: Path, options: ReadOptions) -> Study:
+    file = read_utdf(path, options)
+    raise_errors(file.problems)
+    metric = bool(file.block("network").number("metric"))
+    unit_m, unit_kmh = (1.0, 1.0) if metric else (FOOT_M, MILE_M / 1000)
+    types = {node: block.number("node", "TYPE") for node, block in file.sections["nodes"].items()}
+    plans = read_plans(file, {node for node, kind in types.items() if kind == SIGNALISED})
+    roads = _roads(file, types, unit_m)
+    exits = {(road.nodes[0], road.nodes[1]): name for name, road in roads.items()}
+    tally: Counter[str] = Counter()
+    links: list[Link] = []
+    movements: list[Movement] = []
+    counts: list[TurnCount] = []
+    for name, road in roads.items():
+        approach = _approach(file, name, road, exits, plans, unit_m, tally)
+        for movement, count in movements_of(approach, tally) if approach else ():
+            movements.append(movement)
+            counts += [count] if count else []
+        modelled = approach is not None and road.nodes[-1] in plans.signal_of_node
+        links += _link(file, name, road, approach, unit_kmh, modelled=modelled)
+    nodes = list(_nodes(file, types, links, plans, unit_m))
+    raise_errors(file.problems)
+    used = {plans.signal_of_node.get(link.to_node) for link in links}
+    notes = tuple(_notes(types, plans, tally))
+    return Study(
+        links=tuple(links),
+        nodes=tuple(nodes),
+        movements=tuple(movements),
+        turn_counts=tuple(counts),
+        signals=tuple(signal for name, signal in plans.signals.items() if name in used),
+        phases=tuple(phase for name, phases in plans.phases.items() if name in used for phase in phases.values()),
+        settings=Settings(name=path.stem, origin="imported", notes=notes, periods={DEFAULT_PERIOD: Period()}),
+        warnings=tuple(file.problems),
+    )
+
+
+def _incoming(block: Block) -> dict[str, str]:
+    """Upstream node by direction. A direction with no lanes is the far side of a one-way street."""
+    return {d: block.name("up id", d) for d in block.columns("up id") if block.number("lanes", d) != 0}
+
+
+def _roads(file: UtdfFile, types: dict[str, float | None], unit_m: float) -> dict[str, _Road]:
+    roads: dict[str, _Road] = {}
+    for node, block in file.sections["links"].items():
+        for direction, upstream in _incoming(block).items():
+            if upstream not in types or node not in types:
+                missing = upstream if node in types else node
+                block.fault("up id", direction, f"there is no node {missing}", "Add it to [Nodes].")
+                continue
+            if types[node] == BEND:
+                continue
+            nodes, length = [upstream, node], block.number("distance", direction) or 0.0
+            while types.get(nodes[0]) == BEND:
+                bend = file.block("links", nodes[0])
+                behind = [(d, other) for d, other in _incoming(bend).items() if other not in nodes]
+                if not behind:
+                    break
+                length += bend.number("distance", behind[0][0]) or 0.0
+                nodes.insert(0, behind[0][1])
+            road = _Road(tuple(nodes), direction, round(length * unit_m, 1))
+            roads[road.id if road.id not in roads else f"{road.id}#{direction}"] = road
+    return roads
+
+
+def _approach(
+    file: UtdfFile,
+    name: str,
+    road: _Road,
+    exits: dict[tuple[str, str], str],
+    plans: Plans,
+    unit_m: float,
+    tally: Counter[str],
+) -> Approach | None:
+    node = road.nodes[-1]
+    block = file.block("lanes", node)
+    columns = [column for turn in TURNS if (column := road.direction + turn) in block.columns("lanes")]
+    leads_to = {column: exits.get((node, block.name("dest node", column))) for column in columns}
+    tally["no_exit"] += sum(link is None and bool(block.number("volume", column)) for column, link in leads_to.items())
+    signal = plans.signal_of_node.get(node)
+    phases, cycle_s = (plans.phases[signal], plans.signals[signal].cycle_s) if signal else ({}, 0.0)
+    approach = Approach(block, node, name, {c: link for c, link in leads_to.items() if link}, unit_m, phases, cycle_s)
+    return approach if approach.lanes else None
+
+
+def _link(
+    file: UtdfFile, name: str, road: _Road, approach: Approach | None, unit_kmh: float, *, modelled: bool
+) -> list[Link]:
+    block, direction = file.block("links", road.nodes[-1]), road.direction
+    lanes = approach.running_lanes if approach else int(block.number("lanes", direction) or 1)
+    speed = block.number("speed", direction)
+    buses = [approach.block.number("busstops", column) or 0.0 for column in approach.lanes] if approach else []
+    try:
+        link = Link(
+            id=name,
+            from_node=road.nodes[0],
+            to_node=road.nodes[-1],
+            length_m=road.length_m,
+            lanes=lanes,
+            name=block.text("name", direction),
+            capacity=None if modelled else lanes * _OPEN_ROAD_LANE_CAPACITY,
+            speed_kmh=round(speed * unit_kmh, 1) if speed else None,
+            grade_percent=block.number("grade", direction) or 0.0,
+            stopping_buses=max(buses, default=0.0),
+            assumed=() if modelled else ("capacity",),
+        )
+    except ValidationError as error:
+        records = {"length_m": "distance", "speed_kmh": "speed", "grade_percent": "grade"}
+        for (field, *_), message, remedy in describe_invalid(error):
+            block.fault(records.get(field, "lanes"), direction, message, remedy)
+        return []
+    return [link]
+
+
+def _nodes(
+    file: UtdfFile, types: dict[str, float | None], links: list[Link], plans: Plans, unit_m: float
+) -> Iterator[Node]:
+    ends = {end for link in links for end in (link.from_node, link.to_node)}
+    for name, block in file.sections["nodes"].items():
+        if name not in ends:
+            continue
+        x, y, lanes = block.number("node", "X"), block.number("node", "Y"), file.block("lanes", name)
+        place: dict[str, Any] = (
+            {} if x is None or y is None else {"x_m": round(x * unit_m, 1), "y_m": round(y * unit_m, 1)}
+        )
+        signal = plans.signal_of_node.get(name)
+        yield Node(
+            id=name,
+            name=block.text("node", "DESCRIPTION"),
+            signal=signal if signal != name else None,
+            zone=types[name] == EXTERNAL,
+            city_centre=any(lanes.number("cbd", column) for column in lanes.columns("cbd")),
+            **place,
+        )
+
+
+def _notes(types: dict[str, float | None], plans: Plans, tally: Counter[str]) -> Iterator[str]:
+    kinds = Counter(types.values())
+    planless = sum(kind == SIGNALISED and node not in plans.signal_of_node for node, kind in types.items())
+    yield "The volumes are taken as one peak hour, on 250 days a year."
+    yield f"Links that end at no modelled junction are assumed to carry {_OPEN_ROAD_LANE_CAPACITY} pcu/h a lane."
+    actuated = sum(signal.actuated for signal in plans.signals.values())
+    grouped = sum(signal.group is not None for signal in plans.signals.values())
+    for count, text in (
+        (actuated, "Actuated signals, treated as fixed-time at their maximum greens"),
+        (grouped, "Coordinated signals, where those with the same cycle are taken as one group"),
+        (tally["uncounted"], "Approaches with only zero volumes, read as not counted"),
+        (tally["on_red"], "Right turns with a volume on red, estimated from Synchro's SatFlowRTOR"),
+        (tally["unphased"], "Movements with traffic but no phase, assumed to go with their approach"),
+        (len(plans.stretched), f"Plans levelled because they did not add up ({', '.join(plans.stretched[:8])})"),
+        (kinds[BEND], "Bends merged into their links"),
+        (planless, "Signalised nodes with no timing plan, not modelled"),
+        (tally["no_exit"], "Movements with traffic that lead to no link, dropped"),
+    ):
+        if count:
+            yield f"{text}: {count:,}."
+    yield "Dropped: detectors, recall settings, bicycles, mid-block flows and Synchro's own saturation flows."

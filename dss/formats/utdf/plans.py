@@ -1,0 +1,122 @@
+"""[Timeplans] and [Phases] as signals and phases."""
+
+from collections import Counter, defaultdict
+from dataclasses import dataclass, field
+
+from pydantic import ValidationError
+
+from dss.formats.utdf.file import Block, UtdfFile
+from kb.problems import describe_invalid
+from kb.tables import Phase, Signal
+
+PRETIMED, COORDINATED = 0, 3
+_ROUNDING_S = 0.25
+
+
+@dataclass
+class Plans:
+    signals: dict[str, Signal] = field(default_factory=dict)
+    phases: dict[str, dict[str, Phase]] = field(default_factory=dict)
+    signal_of_node: dict[str, str] = field(default_factory=dict)
+    stretched: list[str] = field(default_factory=list)
+
+
+def read_plans(file: UtdfFile, signalised: set[str]) -> Plans:
+    plans = Plans()
+    timeplans = {name: block for name, block in file.sections["timeplans"].items() if name in signalised}
+    cycles = Counter(block.number("cycle length") for block in timeplans.values())
+    for name, timeplan in timeplans.items():
+        block = file.block("phases", name)
+        phases = _phases(block, name)
+        if not phases:
+            continue
+        cycle_s, stretched = _level_rings(phases, timeplan.number("cycle length"))
+        plans.stretched += [name] if stretched else []
+        control = timeplan.number("control type")
+        # Signals on one cycle share the master clock. A pretimed one alone on its cycle keeps no step.
+        in_step = control == COORDINATED or (control == PRETIMED and cycles[timeplan.number("cycle length")] > 1)
+        reference, offset_s = _reference(timeplan, block, phases)
+        try:
+            plans.signals[name] = Signal(
+                id=name,
+                cycle_s=cycle_s,
+                offset_s=round(offset_s % cycle_s, 1),
+                reference_phase=reference,
+                group=f"cycle {cycle_s:g}" if in_step else None,
+                actuated=control != PRETIMED,
+            )
+        except ValidationError as error:
+            for _, message, remedy in describe_invalid(error):
+                timeplan.fault("cycle length", "DATA", message, remedy)
+            continue
+        plans.phases[name] = phases
+        nodes = [timeplan.name(record) for record in timeplan.records if record.startswith("node ")]
+        plans.signal_of_node |= {node: name for node in (name, *nodes) if node in signalised}
+    return plans
+
+
+def _phases(block: Block, signal: str) -> dict[str, Phase]:
+    phases = {}
+    for column in block.columns("maxgreen"):
+        if not (green_s := block.number("maxgreen", column)):
+            continue
+        place = block.name("brp", column)
+        if len(place) != 3 or not place.isdigit():
+            block.fault(
+                "brp", column, f"'{place}' is not a barrier, ring and position", "Give three digits, such as 211."
+            )
+            continue
+        try:
+            phases[column[1:]] = Phase(
+                signal=signal,
+                id=column[1:],
+                barrier=int(place[0]),
+                ring=int(place[1]),
+                position=int(place[2]),
+                green_s=green_s,
+                yellow_s=block.number("yellow", column) or 0.0,
+                all_red_s=block.number("allred", column) or 0.0,
+                min_green_s=block.number("mingreen", column),
+                walk_s=block.number("walk", column),
+                pedestrian_clear_s=block.number("dontwalk", column),
+                pedestrians=block.number("pedcalls", column) or 0.0,
+            )
+        except ValidationError as error:
+            for (name, *_), message, remedy in describe_invalid(error):
+                block.fault("maxgreen", column, f"{name} of this phase: {message}", remedy)
+    return phases
+
+
+def _level_rings(phases: dict[str, Phase], stated_cycle_s: float | None) -> tuple[float, bool]:
+    """Let the last phase of a short ring rest until the barrier, as a controller does. Returns the cycle."""
+    rings: dict[int, dict[int, list[Phase]]] = defaultdict(lambda: defaultdict(list))
+    for phase in sorted(phases.values(), key=lambda phase: phase.position or 0):
+        rings[phase.barrier][phase.ring].append(phase)
+
+    def length_s(ring: list[Phase]) -> float:
+        return sum(phase.green_s + phase.yellow_s + phase.all_red_s for phase in ring)
+
+    lengths_s = {number: max(map(length_s, barrier.values())) for number, barrier in rings.items()}
+    missing_s = (stated_cycle_s or 0) - sum(lengths_s.values())
+    changed = abs(missing_s) > _ROUNDING_S
+    if not changed:
+        lengths_s[max(lengths_s, key=lengths_s.__getitem__)] += missing_s
+    for number, barrier in rings.items():
+        for ring in barrier.values():
+            rest_s = lengths_s[number] - length_s(ring)
+            phases[ring[-1].id] = ring[-1].model_copy(update={"green_s": round(ring[-1].green_s + rest_s, 3)})
+            changed |= rest_s > _ROUNDING_S
+    return round(sum(lengths_s.values()), 3), changed
+
+
+def _reference(timeplan: Block, block: Block, phases: dict[str, Phase]) -> tuple[str | None, float]:
+    """A coordinated phase and the start of its green on the master clock."""
+    offset_s = timeplan.number("offset") or 0.0
+    code = int(timeplan.number("reference phase") or 0)
+    # 206 means phases 2 and 6.
+    named = [str(number) for number in divmod(code, 100) if str(number) in phases] or list(phases)[:1]
+    starts = {name: start_s for name in named if (start_s := block.number("start", f"D{name}")) is not None}
+    if not starts:
+        return named[0], offset_s
+    reference = next((name for name, start_s in starts.items() if abs(start_s - offset_s) < 0.05), next(iter(starts)))
+    return reference, starts[reference]

@@ -1,0 +1,230 @@
+"""The main job: diagnose, choose measures, and recompute what they gain."""
+
+import json
+from collections.abc import Iterable, Iterator, Mapping
+from pathlib import Path
+from typing import Any, Literal
+
+from pydantic import ValidationError
+
+from dss.assumptions import Assumption, assumptions
+from dss.diagnosis import Source, assessment_of, findings_at
+from dss.documents import SCHEMA, Document, clearway_version, rounded
+from dss.formats.output import write_file
+from dss.formats.text import ReadOptions, read_text
+from dss.studies import PathLike
+from dss.summaries import Totals, totals, worst_loads
+from dss.terms import limits_for, weights_for
+from kb.columns import Record
+from kb.measures import MEASURE_SITES, Measure, SavedMeasure
+from kb.problems import InputError, Problem, describe_invalid
+from kb.settings import Limits, Weights
+from solver.assessment import Assessment, Progress
+from solver.choice.choose import Choice, choose
+from solver.choice.problem import spaces_lost
+from solver.evaluate import Evaluation
+from solver.measures import KINDS
+from solver.names import names_of
+
+DEFAULT_TIME_LIMIT_S = 300.0
+
+
+class Overload(Record):
+    """A link that the plan leaves above the target load. A load of None means no capacity at all."""
+
+    id: str
+    name: str
+    period: str
+    load_before: float | None
+    load_after: float | None
+    needs_reconstruction: bool
+
+
+class Withdrawn(Record):
+    """A measure that the optimiser chose and the full model then refused."""
+
+    kind: str
+    site: str
+    reason: str
+
+
+class Plan(Document):
+    """`objective` is the weighted change from doing nothing, in veh-h a year, by the full model.
+
+    `estimate` is the optimiser's own figure for it. `conflicts` say why a plan is infeasible.
+    """
+
+    status: Literal["optimal", "feasible", "infeasible"]
+    gap: float | None
+    cost: float
+    currency: str
+    measures: tuple[SavedMeasure, ...]
+    before: Totals
+    after: Totals
+    spaces_lost: int
+    still_overloaded: tuple[Overload, ...]
+    withdrawn: tuple[Withdrawn, ...]
+    conflicts: tuple[str, ...]
+    cautions: tuple[str, ...]
+    objective: float
+    estimate: float
+    limits: Limits
+    weights: Weights
+    assumptions: tuple[Assumption, ...]
+    name: str
+    origin: str
+    study_hash: str
+    clearway_version: str
+
+    @property
+    def saved_veh_h(self) -> float:
+        """Delay saved on one day."""
+        return self.before.delay_veh_h - self.after.delay_veh_h
+
+    def save(self, path: PathLike) -> None:
+        write_file(Path(path), self.to_json() + "\n")
+
+
+def plan(
+    study: Source = None,
+    *,
+    budget: float | None = None,
+    only: Iterable[str] | None = None,
+    force: Iterable[str] = (),
+    forbid: Iterable[str] = (),
+    limits: Limits | Mapping[str, Any] | None = None,
+    weights: Weights | Mapping[str, float] | None = None,
+    gap: float | None = None,
+    time_limit_s: float | None = DEFAULT_TIME_LIMIT_S,
+    progress: Progress | None = None,
+) -> Plan:
+    """Choose measures for a study, a diagnosis, a path, or the embedded example.
+
+    Whatever is not given comes from the study; `budget=math.inf` lifts its budget. Limits that cannot be
+    met give the status "infeasible", not an exception.
+    """
+    assessment = assessment_of(study, progress)
+    terms = limits_for(assessment.network, limits, budget=budget, only=only, force=force, forbid=forbid)
+    return plan_for(assessment, terms, weights_for(assessment.network, weights), gap, time_limit_s, progress)
+
+
+def plan_for(
+    assessment: Assessment,
+    limits: Limits,
+    weights: Weights,
+    gap: float | None = None,
+    time_limit_s: float | None = DEFAULT_TIME_LIMIT_S,
+    progress: Progress | None = None,
+) -> Plan:
+    if not 0 <= (gap or 0) <= 1 or not (time_limit_s is None or time_limit_s >= 0):
+        raise InputError(
+            Problem("the gap or the time limit is out of range", "Give a gap from 0 to 1, and seconds of 0 or more.")
+        )
+    network = assessment.network
+    choice = choose(
+        assessment, limits, weights, gap=gap, time_limit_s=time_limit_s, progress=progress or (lambda _: None)
+    )
+    measures = [in_words(assessment, measure, limits) for measure in choice.measures]
+    topics = {
+        "plan",
+        *(kind for kind, _ in assessment.proposals),
+        *(m.kind for m in measures),
+        *(["cost"] if weights.cost else []),
+    }
+    settings = network.study.settings
+    return Plan(
+        status=choice.status,
+        gap=rounded(choice.gap, 6),
+        cost=sum(measure.cost for measure in measures),
+        currency=settings.currency,
+        measures=tuple(measures),
+        before=totals(network, assessment.results, assessment.set_aside),
+        after=totals(network, choice.applied.results, assessment.set_aside),
+        spaces_lost=sum(map(spaces_lost, measures)),
+        still_overloaded=tuple(_still_overloaded(assessment, choice.applied.results)),
+        withdrawn=tuple(Withdrawn(kind=d.measure.kind, site=d.measure.site, reason=d.reason) for d in choice.dropped),
+        conflicts=tuple(choice.conflicts),
+        cautions=tuple(_cautions(assessment, choice)),
+        objective=round(choice.objective, 3),
+        estimate=round(choice.estimate, 3),
+        limits=limits,
+        weights=weights,
+        assumptions=assumptions(network, topics),
+        name=settings.name,
+        origin=settings.origin,
+        study_hash=network.study.fingerprint(),
+        clearway_version=clearway_version(),
+    )
+
+
+def load_plan(path: PathLike) -> Plan:
+    """Open a plan saved by `Plan.save` or `clearway plan --out`."""
+    file = Path(path)
+    remedy = "Give a file written by `clearway plan --out`."
+    try:
+        data = json.loads(read_text(file, ReadOptions(), []))
+    except json.JSONDecodeError as error:
+        raise InputError(Problem(f"not valid JSON: {error.msg.lower()}", remedy, file.name, error.lineno)) from error
+    if not isinstance(data, dict) or "measures" not in data:
+        raise InputError(Problem("is not a plan", remedy, file.name))
+    if isinstance(data.get("schema"), int) and data["schema"] > SCHEMA:
+        message = f"schema {data['schema']} is newer than this Clearway, which reads schema {SCHEMA}"
+        raise InputError(Problem(message, "Upgrade Clearway.", file.name))
+    try:
+        return Plan.model_validate(data)
+    except ValidationError as error:
+        faults = describe_invalid(error)
+        raise InputError(*(Problem(text, fix, file.name, column=".".join(key)) for key, text, fix in faults)) from error
+
+
+def in_words(assessment: Assessment, measure: Measure, limits: Limits) -> Measure:
+    """The measure with its specification, and the findings that led the rules to propose it."""
+    specification = KINDS[measure.kind].specify(measure, assessment.network)
+    reasons: dict[str, str] = {}
+    for period in assessment.proposals.get((measure.kind, measure.site), ()):
+        findings = findings_at(assessment, (MEASURE_SITES[measure.kind], measure.site, period))
+        proposing = [found for found in findings if found.conclusion == f"propose:{measure.kind}"]
+        parents = {name for found in proposing for name in found.parents}
+        for found in [found for found in findings if found.rule in parents] or proposing:
+            reasons.setdefault(found.rule, f"{found.title} ({period}): {found.text}")
+    if any(map(measure.is_named, limits.force)):
+        reasons["forced"] = "Forced into the plan."
+    words = {"summary": specification.summary, "details": specification.details, "reasons": tuple(reasons.values())}
+    return measure.model_copy(update=words)
+
+
+def _still_overloaded(assessment: Assessment, after: Evaluation) -> Iterator[Overload]:
+    network = assessment.network
+    hopeless = {
+        subject[:2]
+        for subject, fired in assessment.fired.items()
+        if any(rule.conclusion.endswith("needs_reconstruction") for rule in fired)
+    }
+    worst = worst_loads(after, assessment.set_aside)
+    for link, (period, load) in sorted(worst.items(), key=lambda entry: -entry[1][1]):
+        if load > network.norms["target_load"]:
+            at_fault_too = load > network.norms["capacity_load"] and tuple(network.site_of_link[link]) in hopeless
+            yield Overload(
+                id=link,
+                name=names_of(network).link(link),
+                period=period,
+                load_before=rounded(assessment.finders[period].results[link].load, 4),
+                load_after=rounded(load, 4),
+                needs_reconstruction=("link", link) in hopeless or at_fault_too,
+            )
+
+
+def _cautions(assessment: Assessment, choice: Choice) -> Iterator[str]:
+    network = assessment.network
+    if choice.status == "feasible":
+        yield "The solver stopped on its time limit; a better plan may exist."
+    if assessment.set_aside:
+        sites = ", ".join(f"{site.type} {site.id}" for site in list(assessment.set_aside)[:6])
+        yield f"Left out for doubtful data ({len(assessment.set_aside)}): {sites}."
+    assessed = worst_loads(assessment.results)
+    links = next(iter(network.snapshots.values())).links
+    if unknown := sum(link not in assessed and not state.virtual for link, state in links.items()):
+        yield f"Not assessed, for want of a flow or a real capacity: {unknown:,} of {len(links):,} links."
+    retimed = {measure.site for measure in choice.measures if measure.kind == "retime"}
+    if actuated := len({signal.id for signal in network.study.signals if signal.actuated and signal.id in retimed}):
+        yield f"Actuated signals are treated as fixed-time ({actuated} retimed), so their real gain may be smaller."

@@ -1,0 +1,76 @@
+"""Opening, importing, saving and checking studies."""
+
+import os
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Any
+
+from dss.formats.output import write_folder
+from dss.formats.studies import DECIMAL_MARKS, STUDY_FILES, read_study, write_study
+from dss.formats.text import ReadOptions
+from kb.integrity import require_sound
+from kb.problems import InputError, Problem, suggest
+from kb.study import Study
+
+PathLike = str | os.PathLike[str]
+EXAMPLE = Path(__file__).parent / "example"
+
+
+def load_study(
+    path: PathLike | None = None,
+    *,
+    rules: Iterable[PathLike] = (),
+    decimal: str | None = None,
+    encoding: str | None = None,
+) -> Study:
+    """Read a study folder, workbook or links table; the embedded example if `path` is None.
+
+    `rules` are further rule files. `decimal` ("point" or "comma") and `encoding` settle ambiguous files.
+    Raises `InputError` with every fault found.
+    """
+    return read_study(EXAMPLE if path is None else Path(path), read_options(decimal, encoding), list(map(Path, rules)))
+
+
+def import_study(
+    *paths: PathLike, length_unit: str | None = None, decimal: str | None = None, encoding: str | None = None
+) -> Study:
+    """Convert TNTP files or a Synchro UTDF file. `settings.notes` says what was assumed and dropped."""
+    from dss.formats.tntp import LENGTH_UNITS, import_tntp, is_tntp
+    from dss.formats.utdf.importer import import_utdf
+
+    files, options = list(map(Path, paths)), read_options(decimal, encoding)
+    if missing := [path for path in files if not path.exists()]:
+        raise InputError(*(Problem("there is no such file or folder", "Check the path.", str(p)) for p in missing))
+    if length_unit is not None and length_unit not in LENGTH_UNITS:
+        raise InputError(Problem(f"there is no length unit '{length_unit}'", suggest(length_unit, LENGTH_UNITS)))
+    if any(map(is_tntp, files)):
+        study = import_tntp(files, options, length_unit)
+    elif len(files) == 1 and files[0].is_file():
+        study = import_utdf(files[0], options)
+    else:
+        raise InputError(Problem("the format is not recognised", "Give one UTDF file, or the files of a TNTP network."))
+    require_sound(study)
+    return study
+
+
+def save_study(study: Study, folder: PathLike, *, overwrite: bool = False) -> None:
+    """Write a study folder. One that is not empty is refused unless `overwrite` is set."""
+    write_study(study, Path(folder), overwrite=overwrite)
+
+
+def write_example(folder: PathLike, *, overwrite: bool = False) -> list[str]:
+    """Copy the embedded example, comments and all, as a template. Returns the file names."""
+    files = {name: (EXAMPLE / name).read_bytes() for name in STUDY_FILES if (EXAMPLE / name).exists()}
+    write_folder(Path(folder), files, overwrite=overwrite, replaces=STUDY_FILES)
+    return list(files)
+
+
+def as_study(source: Study | PathLike | None) -> Study:
+    return source if isinstance(source, Study) else load_study(source)
+
+
+def read_options(decimal: str | None, encoding: str | None) -> ReadOptions:
+    if decimal is not None and decimal not in DECIMAL_MARKS:
+        raise InputError(Problem(f"'{decimal}' is not a decimal mark", "Use point or comma."))
+    mark: Any = DECIMAL_MARKS.get(decimal or "")
+    return ReadOptions(mark, encoding)

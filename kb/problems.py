@@ -1,0 +1,95 @@
+"""Faults in input, each with its place and its remedy."""
+
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from difflib import get_close_matches
+from typing import Literal
+
+from pydantic import ValidationError
+
+
+@dataclass(frozen=True)
+class Problem:
+    """One fault. An error stops the work; a warning does not."""
+
+    message: str
+    remedy: str
+    file: str = ""
+    row: int | None = None
+    column: str = ""
+    severity: Literal["error", "warning"] = "error"
+
+    @property
+    def place(self) -> str:
+        field = "column" if self.row is not None else "at"
+        parts = [
+            self.file,
+            f"row {self.row}" if self.row is not None else "",
+            f"{field} {self.column}" if self.column else "",
+        ]
+        return ", ".join(part for part in parts if part)
+
+    def __str__(self) -> str:
+        return f"{self.place + ': ' if self.place else ''}{self.message}. {self.remedy}"
+
+
+class InputError(ValueError):
+    """Input that cannot be used. `problems` holds every fault found, not only the first."""
+
+    def __init__(self, *problems: Problem) -> None:
+        super().__init__(*problems)
+        self.problems = problems
+
+    def __str__(self) -> str:
+        return "\n".join(map(str, self.problems))
+
+
+def raise_errors(problems: Iterable[Problem]) -> None:
+    """Raise if any problem is an error. Warnings travel with them: they often name the cause."""
+    found = list(problems)
+    if any(problem.severity == "error" for problem in found):
+        raise InputError(*found)
+
+
+def nearest(word: str, known: Iterable[str], *, cutoff: float = 0.6) -> str | None:
+    """The known word that `word` most likely misspells."""
+    by_folded = {name.casefold(): name for name in sorted(known)}
+    matches = get_close_matches(word.casefold(), by_folded, n=1, cutoff=cutoff)
+    return by_folded[matches[0]] if matches else None
+
+
+def suggest(word: str, known: Iterable[str], otherwise: str = "") -> str:
+    """A remedy for an unknown name: the near miss, else `otherwise`, else the choices."""
+    names = sorted(known)
+    if match := nearest(word, names):
+        return f"Did you mean '{match}'?"
+    if otherwise:
+        return otherwise
+    return f"Use one of: {', '.join(names[:16])}{', ...' if len(names) > 16 else ''}."
+
+
+_BOUNDS = {
+    "greater_than": ("gt", "above {:g}"),
+    "greater_than_equal": ("ge", "of {:g} or more"),
+    "less_than": ("lt", "below {:g}"),
+    "less_than_equal": ("le", "of {:g} or less"),
+}
+
+
+def describe_invalid(error: ValidationError) -> Iterator[tuple[tuple[str, ...], str, str]]:
+    """Pydantic's complaints as (path to the field, message, remedy)."""
+    for item in error.errors():
+        path = tuple(str(part) for part in item["loc"])
+        kind, value = item["type"], item["input"]
+        shown = f"{value:g}" if isinstance(value, float) else repr(value)
+        if kind == "missing":
+            yield path, "a value is required", "Fill it in."
+        elif kind == "extra_forbidden":
+            yield path, f"'{path[-1]}' is not a known setting", "Check its spelling, or remove it."
+        elif kind in _BOUNDS:
+            key, wording = _BOUNDS[kind]
+            yield path, f"{shown} is out of range", f"Give a value {wording.format(item['ctx'][key])}."
+        elif kind == "value_error":
+            yield path, f"{shown} cannot be used", str(item["ctx"]["error"])
+        else:
+            yield path, f"{shown} cannot be used", f"{item['msg']}."

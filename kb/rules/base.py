@@ -1,0 +1,128 @@
+"""The rule base of a study: the shipped rules, changed by its own file, in an order that can run."""
+
+import tomllib
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from functools import cache
+from graphlib import CycleError, TopologicalSorter
+from importlib.resources import files
+from typing import get_args
+
+from kb.columns import Column, columns_of
+from kb.findings import Layer, SiteType
+from kb.measures import MEASURE_SITES
+from kb.norms import Norms
+from kb.problems import InputError, Problem, raise_errors, suggest
+from kb.rules.facts import FACTS
+from kb.rules.rule import DETOUR, EVERYTHING, PLACEHOLDER, Rule, RuleFile
+
+LAYERS: tuple[Layer, ...] = get_args(Layer)
+
+
+@dataclass(frozen=True)
+class RuleBase:
+    """Rules in firing order: each stands after every rule whose conclusion it looks at."""
+
+    rules: tuple[Rule, ...]
+    norms: Norms
+
+    def for_site(self, site_type: SiteType) -> tuple[Rule, ...]:
+        return tuple(rule for rule in self.rules if rule.site == site_type)
+
+
+@cache
+def shipped_rules() -> tuple[Rule, ...]:
+    folder = files("kb.rules") / "data"
+    texts = [entry.read_text(encoding="utf-8") for entry in sorted(folder.iterdir(), key=lambda e: e.name)]
+    return tuple(rule for text in texts for rule in RuleFile.model_validate(tomllib.loads(text)).rule)
+
+
+@cache
+def vocabulary(site_type: SiteType) -> dict[str, Column]:
+    """The facts that rules on this type of site can name."""
+    return {entry.field: entry for entry in columns_of(FACTS[site_type])}
+
+
+def build_rule_base(norms: Norms, own: RuleFile) -> RuleBase:
+    """Merge and order the rules. Raises `InputError` on a rule that cannot run."""
+    merged = {rule.id: rule for rule in (*shipped_rules(), *own.rule)}
+    problems = [
+        rule_problem(name, "the id is used twice", "Rename one of the rules.")
+        for name, count in Counter(rule.id for rule in own.rule).items()
+        if count > 1
+    ]
+    problems += [
+        Problem(f"there is no rule '{name}' to disable", suggest(name, merged), "rules", column="disable")
+        for name in own.disable
+        if name not in merged
+    ]
+    # A conclusion whose rule is switched off is still a known name; the audit reports what it strands.
+    known = [*shipped_rules(), *own.rule]
+    rules = [rule for rule in merged.values() if rule.id not in own.disable]
+    for rule in rules:
+        problems += [rule_problem(rule.id, *fault) for fault in _unknown_names(rule, known, norms)]
+    raise_errors(problems)
+    return RuleBase(_ordered(rules), norms)
+
+
+def rule_problem(rule_id: str, message: str, remedy: str, *, warning: bool = False) -> Problem:
+    return Problem(message, remedy, "rules", column=f"rule {rule_id}", severity="warning" if warning else "error")
+
+
+def _unknown_names(rule: Rule, known: Sequence[Rule], norms: Norms) -> Iterator[tuple[str, str]]:
+    fields = vocabulary(rule.site)
+    numeric = {name for name, entry in fields.items() if entry.kind in ("number", "integer", "share")}
+    for condition in rule.conditions:
+        name, operand = condition.field, condition.operand
+        if name not in fields:
+            yield f"a {rule.site} has no field '{name}'", suggest(name, fields, "See rules_docs/facts.md.")
+        elif isinstance(operand, bool):
+            if fields[name].kind != "flag":
+                yield f"'{name}' is not a yes-or-no field", "Compare it with a threshold."
+        elif name not in numeric:
+            yield f"'{name}' is not a number", f"Write a yes-or-no field as `{name}` or `not {name}`."
+        if isinstance(operand, str) and operand not in numeric and operand not in norms.values:
+            remedy = suggest(operand, [*numeric, *norms.values], "Define it under [thresholds].")
+            yield f"there is no threshold or field '{operand}'", remedy
+    for name in PLACEHOLDER.findall(rule.says):
+        if name not in fields and name not in norms.values:
+            yield (
+                f"the sentence names an unknown field '{name}'",
+                suggest(name, fields, "See rules_docs/facts.md."),
+            )
+    conclusions = {other.conclusion for other in known if other.site == rule.site}
+    for name in rule.depends_on:
+        if name not in conclusions:
+            yield f"no {rule.site} rule concludes '{name}'", suggest(name, conclusions)
+    kinds = [kind for kind, site in MEASURE_SITES.items() if site == rule.site]
+    vetoable = [*kinds, EVERYTHING, *([DETOUR] if rule.site == "link" else [])]
+    for verb, name, allowed in (("proposed", rule.proposes, kinds), ("vetoed", rule.vetoes, vetoable)):
+        if name and name not in allowed:
+            yield f"'{name}' cannot be {verb} at a {rule.site}", suggest(name, allowed)
+
+
+def _ordered(rules: Sequence[Rule]) -> tuple[Rule, ...]:
+    by_id = {rule.id: rule for rule in rules}
+    parents = {
+        rule.id: [other.id for other in rules if other.site == rule.site and other.conclusion in rule.depends_on]
+        for rule in sorted(rules, key=lambda rule: LAYERS.index(rule.layer))
+    }
+    try:
+        TopologicalSorter(parents).prepare()
+    except CycleError as error:
+        loop = error.args[1]
+        message = f"the rules depend on each other in a circle: {' -> '.join(loop)}"
+        raise InputError(rule_problem(loop[0], message, "Remove one of those dependencies.")) from error
+    # Depth first, so that rules keep the order of their files wherever dependencies allow.
+    ordered: dict[str, Rule] = {}
+
+    def place(name: str) -> None:
+        if name not in ordered:
+            for parent in parents[name]:
+                place(parent)
+            ordered[name] = by_id[name]
+
+    for name in parents:
+        place(name)
+    return tuple(ordered.values())

@@ -1,0 +1,69 @@
+"""Turns a firing into a finding, and a rule that did not fire into the reason why."""
+
+import math
+import re
+from collections.abc import Sequence
+
+from kb.findings import Evidence, Finding, Miss, show
+from kb.rules.engine import Engine
+from kb.rules.facts import SiteFacts
+from kb.rules.rule import PLACEHOLDER, Condition, Rule
+
+
+def finding(engine: Engine, rule: Rule, facts: SiteFacts, fired: Sequence[Rule], site: str, period: str) -> Finding:
+    """The record of `rule` firing among `fired`."""
+
+    def fill(match: re.Match[str]) -> str:
+        name = match[1]
+        if name in engine.fields:
+            return show(getattr(facts, name), engine.fields[name].unit)
+        return show(engine.norms[name], engine.norms.values[name].unit)
+
+    needed = (*rule.needs, *rule.needs_any)
+    return Finding(
+        rule=rule.id,
+        site=site,
+        site_type=rule.site,
+        period=period,
+        severity=rule.severity,
+        layer=rule.layer,
+        about_data=rule.about_data,
+        conclusion=rule.conclusion,
+        title=rule.title,
+        text=PLACEHOLDER.sub(fill, rule.says),
+        advice=rule.advice,
+        evidence=tuple(_evidence(engine, condition, facts) for condition in rule.conditions),
+        parents=tuple(other.id for other in fired if other.conclusion in needed) if needed else (),
+        source=rule.citation,
+    )
+
+
+def miss(engine: Engine, rule: Rule, facts: SiteFacts, fired: Sequence[Rule]) -> Miss:
+    """Why `rule` is not among `fired`."""
+    concluded = {other.conclusion for other in fired}
+    lacking = [name for name in rule.needs if name not in concluded]
+    if rule.needs_any and concluded.isdisjoint(rule.needs_any):
+        lacking.append(" or ".join(rule.needs_any))
+    return Miss(
+        rule=rule.id,
+        title=rule.title,
+        failed=tuple(_evidence(engine, c, facts) for c in rule.conditions if not engine.holds(c, facts)),
+        lacking=tuple(lacking),
+        blocked_by=tuple(name for name in rule.unless if name in concluded),
+    )
+
+
+def _evidence(engine: Engine, condition: Condition, facts: SiteFacts) -> Evidence:
+    value, threshold = engine.operands(condition, facts)
+    name = condition.operand if isinstance(condition.operand, str) else ""
+    return Evidence(
+        field=condition.field,
+        # JSON has no infinity; the finding's sentence says that the link is closed.
+        value=None if value == math.inf else value,
+        unit=engine.fields[condition.field].unit,
+        operator=condition.operator,
+        threshold=threshold,
+        threshold_name=name,
+        source=engine.norms.values[name].source if name and name not in engine.fields else "",
+        holds=engine.holds(condition, facts),
+    )

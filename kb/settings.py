@@ -1,0 +1,77 @@
+"""What `study.toml` holds: periods, limits, criteria weights and overrides of the norms."""
+
+from typing import Literal
+
+from pydantic import Field
+
+from kb.columns import Record, column
+
+STUDY_FORMAT = 1
+DEFAULT_PERIOD = "peak"
+
+
+class Period(Record):
+    """A part of the day with steady demand."""
+
+    hours: float = column(1.0, meaning="Length of the period", unit="h", gt=0, le=24)
+    days_per_year: float = column(250.0, meaning="Days a year on which it occurs", gt=0, le=366)
+    peak: bool = column(True, meaning="A peak-only parking ban may cover it")
+    start: str | None = column(
+        None, meaning="Clock time at which it starts, such as `07:30`", pattern=r"^([01]?\d|2[0-3]):[0-5]\d$"
+    )
+
+    @property
+    def hours_per_year(self) -> float:
+        return self.hours * self.days_per_year
+
+    @property
+    def clock(self) -> str | None:
+        """Such as 07:30-09:30."""
+        if self.start is None:
+            return None
+        hour, minute = map(int, self.start.split(":"))
+        end = round(hour * 60 + minute + self.hours * 60) % (24 * 60)
+        return f"{hour:02d}:{minute:02d}-{end // 60:02d}:{end % 60:02d}"
+
+
+class Limits(Record):
+    """What a plan must respect. A measure is named `kind` or `kind:site`."""
+
+    budget: float | None = column(None, meaning="Most the plan may cost", ge=0)
+    parking_spaces: int | None = column(None, meaning="Most kerb spaces the plan may take", ge=0)
+    displaced_cars_must_fit: bool = column(
+        False, meaning="Every car a ban displaces needs a free space within walking distance"
+    )
+    measures: int | None = column(None, meaning="Most measures in the plan", ge=0)
+    only: tuple[str, ...] = column((), meaning="Kinds of measure to consider; all if empty")
+    force: tuple[str, ...] = column((), meaning="Measures that must be in the plan, as `kind:site`")
+    forbid: tuple[str, ...] = column((), meaning="Measures that must not, as `kind` or `kind:site`")
+
+
+class Weights(Record):
+    """Criteria. At equal weights, one per cent of today's value counts the same in each."""
+
+    delay: float = column(1.0, meaning="Vehicle-hours of delay", ge=0, le=1000)
+    overload: float = column(0.0, meaning="Flow above the target load, beyond its standing penalty", ge=0, le=1000)
+    co2: float = column(0.0, meaning="CO2 emitted", ge=0, le=1000)
+    crash: float = column(0.0, meaning="Expected injury crashes", ge=0, le=1000)
+    cost: float = column(0.0, meaning="Money; at 1 a measure must repay itself in a year of time saved", ge=0, le=1000)
+
+
+class Settings(Record):
+    """The settings of a study. The last five tables override entries of the norms."""
+
+    format: int = STUDY_FORMAT
+    name: str = ""
+    description: str = ""
+    origin: Literal["measured", "imported", "illustrative"] = "measured"
+    currency: str = "USD"
+    notes: tuple[str, ...] = ()
+    periods: dict[str, Period] = Field(default_factory=dict)
+    limits: Limits = Field(default_factory=Limits)
+    weights: Weights = Field(default_factory=Weights)
+    norms: dict[str, float] = Field(default_factory=dict)
+    costs: dict[str, float] = Field(default_factory=dict)
+    car_equivalents: dict[str, float] = Field(default_factory=dict)
+    categories: dict[str, dict[str, float | bool]] = Field(default_factory=dict)
+    levels: dict[str, tuple[float, float, float, float, float]] = Field(default_factory=dict)

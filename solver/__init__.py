@@ -1,0 +1,1 @@
+"""What is computed: traffic models and the optimisation models. No files, no printing."""

@@ -1,0 +1,139 @@
+"""From an assessment to a checked set of measures."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+
+from kb.measures import MEASURE_SITES, Measure
+from kb.settings import Limits, Weights
+from solver.assessment import Assessment, Progress
+from solver.choice import milp
+from solver.choice.criteria import Criteria, criteria_for, total_burden
+from solver.choice.options import drafts_by_site, site_options
+from solver.choice.problem import Displacement, Problem, identity
+from solver.choice.recheck import AppliedPlan, Dropped, broken_limits, recheck
+from solver.choice.routes import add_curves, candidate_routes
+from solver.lp import Status
+from solver.measures.parking_ban import free_spaces_near, parked_cars
+
+
+@dataclass(frozen=True)
+class Choice:
+    """`estimate` is the MILP's objective; `objective` is the same quantity from the full model."""
+
+    status: Status
+    gap: float | None
+    estimate: float
+    objective: float
+    measures: list[Measure]
+    applied: AppliedPlan
+    dropped: list[Dropped]
+    problem: Problem
+    conflicts: list[str]
+
+
+def choose(
+    assessment: Assessment,
+    limits: Limits,
+    weights: Weights,
+    *,
+    gap: float | None = None,
+    time_limit_s: float | None = None,
+    progress: Progress = lambda _: None,
+) -> Choice:
+    criteria = study_criteria(assessment, weights)
+    problem = build_problem(assessment, criteria, limits, progress)
+    progress("Choosing measures")
+    verdict, measures = milp.solve(problem, gap=gap, time_limit_s=time_limit_s)
+    progress("Checking the plan in the full model")
+    plan = AppliedPlan(assessment, measures)
+    dropped = recheck(plan, criteria, limits)
+    status, conflicts = verdict.status, []
+    if broken := broken_limits(list(plan.measures.values()), limits):
+        status, plan = "infeasible", AppliedPlan(assessment, [])
+        if verdict.status == "infeasible":
+            conflicts = list(_conflicts(assessment, problem, time_limit_s))
+        elif not verdict.solved:
+            conflicts = ["the time limit passed before any plan with the forced measures was found"]
+        else:
+            conflicts = [f"recomputed in the full model, the plan breaks the limit: {name}" for name in broken]
+    measures = sorted(plan.with_gains(), key=lambda measure: -measure.gain_veh_h)
+    sites = [site for site in assessment.network.sites if site not in assessment.set_aside]
+    objective = criteria.of_results(plan.results, sites) - criteria.of_results(assessment.results, sites)
+    objective += sum(map(criteria.of_measure, measures))
+    estimate = verdict.objective if verdict.solved else 0.0
+    return Choice(status, verdict.gap, estimate, objective, measures, plan, dropped, problem, conflicts)
+
+
+def study_criteria(assessment: Assessment, weights: Weights) -> Criteria:
+    network = assessment.network
+    return criteria_for(network, weights, total_burden(network, assessment.results, assessment.set_aside, yearly=True))
+
+
+def build_problem(
+    assessment: Assessment, criteria: Criteria, limits: Limits, progress: Progress = lambda _: None
+) -> Problem:
+    network = assessment.network
+    drafts = drafts_by_site(assessment, limits)
+    options = {}
+    for done, (site, variants) in enumerate(drafts.items()):
+        progress(f"Valuing options: site {done + 1:,} of {len(drafts):,}")
+        options[site] = site_options(assessment, criteria, site, variants)
+    progress("Valuing detours")
+    routes = candidate_routes(assessment, criteria, limits, options)
+    add_curves(assessment, criteria, options, routes)
+    measures = [m for bundles in options.values() for option in bundles for m in option.measures]
+    charges = {identity(m): criteria.of_measure(m) for m in (*measures, *(route.measure for route in routes))}
+    problem = Problem(options, routes, charges, limits, network.norms["min_diverted_flow"])
+    if limits.displaced_cars_must_fit:
+        for link, period in dict.fromkeys((m.site, p) for m in measures if m.kind == "parking_ban" for p in m.periods):
+            snapshot = network.snapshots[period]
+            cars = parked_cars(network, snapshot.links[link])
+            problem.displacements.append(Displacement(link, period, cars, free_spaces_near(network, snapshot, link)))
+    return problem
+
+
+def offered(problem: Problem) -> list[Measure]:
+    """Every measure the MILP could choose, once each."""
+    measures = [m for options in problem.options.values() for option in options for m in option.measures]
+    return list({identity(m): m for m in (*reversed(measures), *(route.measure for route in problem.routes))}.values())
+
+
+def _conflicts(assessment: Assessment, problem: Problem, time_limit_s: float | None) -> Iterator[str]:
+    """Why no plan exists. Doing nothing meets every limit, so a forced measure is always part of it."""
+    limits, on_offer = problem.limits, offered(problem)
+    missing = [name for name in limits.force if not any(measure.is_named(name) for measure in on_offer)]
+    for name in missing:
+        kind, _, site = name.partition(":")
+        if veto := assessment.veto(kind, MEASURE_SITES[kind], site):
+            yield f"{name} is forced, but rule {veto[1].id} vetoes it"
+        elif name in limits.forbid or kind in limits.forbid:
+            yield f"{name} is both forced and forbidden"
+        else:
+            yield f"{name} is forced, but {_NOTHING_TO_DO.get(kind, 'it cannot be done there')}"
+    if missing:
+        return
+    stated = [name for name in ("budget", "parking_spaces", "measures") if getattr(limits, name) is not None]
+    relaxations = {
+        f"{name} = {getattr(limits, name):g}": replace(problem, limits=limits.model_copy(update={name: None}))
+        for name in stated
+    }
+    if problem.displacements:
+        relaxations["displaced_cars_must_fit"] = replace(problem, displacements=[])
+    binding = [
+        name
+        for name, relaxed in relaxations.items()
+        if milp.solve(relaxed, gap=1.0, time_limit_s=time_limit_s)[0].solved
+    ]
+    if binding:
+        yield f"the forced measures do not fit within {' or '.join(binding)}"
+    else:
+        limited = f", or break more than one of {', '.join(relaxations)}" if len(relaxations) > 1 else ""
+        yield f"the forced measures exclude each other or find no room on a detour{limited}"
+
+
+_NOTHING_TO_DO = {
+    "parking_ban": "nobody parks there",
+    "speed_control": "the speed cannot be lowered further",
+    "retime": "no better timing was found, or the junction has no counts",
+    "reroute": "no open detour has room for its traffic",
+}

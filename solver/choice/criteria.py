@@ -1,0 +1,67 @@
+"""The objective: weighted criteria on one scale, vehicle-hours of delay a year."""
+
+from collections.abc import Collection, Iterable, Mapping
+from dataclasses import dataclass
+
+from kb.measures import Measure
+from kb.settings import Weights
+from solver.evaluate import Evaluation
+from solver.measures import KINDS
+from solver.network import Network, Site
+from solver.results import Burden, SiteResult
+
+# Veh-h a year charged for the dearest kind of measure: enough to settle a tie, and no more.
+_TIE_BREAK_VEH_H = 1.0
+
+
+@dataclass(frozen=True)
+class Criteria:
+    """Prices of each part of a burden and of money, and the gain a measure must exceed."""
+
+    prices: Burden
+    money_price: float
+    negligible_gain: float
+    hours_per_year: Mapping[str, float]
+
+    def of_burden(self, burden: Burden, period: str) -> float:
+        return self.hours_per_year[period] * sum(p * amount for p, amount in zip(self.prices, burden, strict=True))
+
+    def of_results(self, results: Mapping[str, Mapping[Site, SiteResult]], sites: Iterable[Site]) -> float:
+        return sum(self.of_burden(by_site[site].burden, name) for site in sites for name, by_site in results.items())
+
+    def of_measure(self, measure: Measure) -> float:
+        """What a measure must earn before it is worth having."""
+        return self.negligible_gain * KINDS[measure.kind].burden_of_proof(measure) + self.money_price * measure.cost
+
+
+def total_burden(network: Network, results: Evaluation, set_aside: Collection[Site], *, yearly: bool) -> Burden:
+    """Over all periods of one day, or of a year."""
+    total = Burden()
+    for name, by_site in results.items():
+        period = network.snapshots[name].period
+        hours = period.hours_per_year if yearly else period.hours
+        for site, result in by_site.items():
+            if site not in set_aside:
+                total = total.plus(result.burden, hours)
+    return total
+
+
+def criteria_for(network: Network, weights: Weights, today: Burden) -> Criteria:
+    """Prices at which one per cent of `today`'s value of a criterion is worth its weight."""
+    norms = network.norms
+    unit = weights.delay or max(weights.overload, weights.co2, weights.crash, weights.cost)
+    scale = max(today.delay_veh_h, norms["negligible_gain_veh_h"], 1.0) / unit
+
+    def price(weight: float, amount: float) -> float:
+        return weight * scale / amount if amount > 0 else 0.0
+
+    prices = Burden(
+        delay_veh_h=weights.delay / unit,
+        excess_pcu=norms["overload_penalty_s"] / 3600 + price(weights.overload, today.excess_pcu),
+        co2_kg=price(weights.co2, today.co2_kg),
+        crashes=price(weights.crash, today.crashes),
+    )
+    dearest = max(1.0, *(cost.value for cost in norms.costs.values()))
+    money_price = weights.cost / unit / norms["value_of_time"] + _TIE_BREAK_VEH_H / dearest
+    hours = {name: snapshot.period.hours_per_year for name, snapshot in network.snapshots.items()}
+    return Criteria(prices, money_price, norms["negligible_gain_veh_h"], hours)

@@ -1,0 +1,149 @@
+"""One mixed-integer programme for the whole study and all periods. docs/optimisation.md has the formulas."""
+
+import math
+from collections import defaultdict
+from dataclasses import dataclass, field
+
+from kb.measures import Measure
+from solver.choice.problem import Load, Problem, identity, spaces_lost
+from solver.lp import Program, Variable, Verdict, value
+from solver.measures.parking_ban import Place
+from solver.network import Site
+
+# Small models are solved exactly; past this many binaries a gap of 1 % of the gain is accepted.
+EXACT_UP_TO = 400
+LARGE_GAP = 0.01
+
+
+@dataclass
+class _Model:
+    problem: Problem
+    program: Program = field(default_factory=Program)
+    option_vars: dict[Site, list[Variable]] = field(default_factory=dict)
+    route_vars: list[Variable] = field(default_factory=list)
+    flow_vars: list[dict[str, Variable]] = field(default_factory=list)
+    # Each measure, with the binaries whose sum is 1 when it is in the plan.
+    measures: list[tuple[Measure, list[Variable]]] = field(default_factory=list)
+
+
+def solve(
+    problem: Problem, *, gap: float | None = None, time_limit_s: float | None = None
+) -> tuple[Verdict, list[Measure]]:
+    """The best set of measures within the limits."""
+    model = _Model(problem)
+    add_options(model)
+    add_routes(model)
+    add_capacity_limits(model)
+    add_resource_limits(model)
+    add_forced_measures(model)
+    add_room_for_displaced_cars(model)
+    if gap is None:
+        gap = 0.0 if model.program.integers <= EXACT_UP_TO else LARGE_GAP
+    verdict = model.program.solve(gap=gap, time_limit_s=time_limit_s)
+    return verdict, _chosen(model) if verdict.solved else []
+
+
+def add_options(model: _Model) -> None:
+    """Exactly one option a site: sum of y = 1."""
+    charges = model.problem.charges
+    for site, options in model.problem.options.items():
+        if len(options) == 1:
+            continue
+        uses: dict[str, tuple[Measure, list[Variable]]] = {}
+        model.option_vars[site] = []
+        for option in options:
+            keys = [identity(measure) for measure in option.measures]
+            chosen = model.program.binary(cost=option.value + sum(charges[key] for key in keys))
+            model.option_vars[site].append(chosen)
+            for key, measure in zip(keys, option.measures, strict=True):
+                uses.setdefault(key, (measure, []))[1].append(chosen)
+        model.program.require(((chosen, 1) for chosen in model.option_vars[site]), "==", 1)
+        model.measures += uses.values()
+
+
+def add_routes(model: _Model) -> None:
+    """x <= compliance x through flow x u, a signed detour moves some traffic, and claims do not clash."""
+    program = model.program
+    claimed: dict[Site, list[Variable]] = defaultdict(list)
+    for route in model.problem.routes:
+        signed = program.binary(cost=model.problem.charges[identity(route.measure)])
+        flows = {period: program.continuous(0, most) for period, most in route.measure.flows.items()}
+        for period, flow in flows.items():
+            program.require([(flow, 1), (signed, -route.measure.flows[period])], "<=", 0)
+        program.require([*((flow, 1) for flow in flows.values()), (signed, -model.problem.min_diverted_flow)], ">=", 0)
+        for claim in route.claims:
+            claimed[claim].append(signed)
+        model.route_vars.append(signed)
+        model.flow_vars.append(flows)
+        model.measures.append((route.measure, [signed]))
+    for rivals in claimed.values():
+        if len(rivals) > 1:
+            program.require(((signed, 1) for signed in rivals), "<=", 1)
+
+
+def add_capacity_limits(model: _Model) -> None:
+    """A change of flow is made up of the segments of the chosen option's curve, and ends where they do."""
+    program = model.program
+    changes: dict[Load, list[tuple[Variable, float]]] = defaultdict(list)
+    for route, flows in zip(model.problem.routes, model.flow_vars, strict=True):
+        for load, sign in route.effects.items():
+            changes[load].append((flows[load.period], sign))
+    for load, terms in changes.items():
+        for index, option in enumerate(model.problem.options[load.site]):
+            for segment in option.curves[load]:
+                part = program.continuous(0, segment.width, cost=segment.slope)
+                terms.append((part, -segment.sign))
+                if load.site in model.option_vars:
+                    program.require([(part, 1), (model.option_vars[load.site][index], -segment.width)], "<=", 0)
+        program.require(terms, "==", 0)
+
+
+def add_resource_limits(model: _Model) -> None:
+    """Budget, kerb spaces lost and number of measures."""
+    limits = model.problem.limits
+    for most, use in (
+        (limits.budget, lambda measure: measure.cost),
+        (limits.parking_spaces, spaces_lost),
+        (limits.measures, lambda _: 1),
+    ):
+        if most is not None:
+            terms = [(chosen, use(measure)) for measure, binaries in model.measures for chosen in binaries]
+            model.program.require(((chosen, amount) for chosen, amount in terms if amount), "<=", most)
+
+
+def add_forced_measures(model: _Model) -> None:
+    for name in model.problem.limits.force:
+        matching = [chosen for measure, binaries in model.measures if measure.is_named(name) for chosen in binaries]
+        model.program.require(((chosen, 1) for chosen in matching), ">=", 1)
+
+
+def add_room_for_displaced_cars(model: _Model) -> None:
+    """Every displaced car goes to a free space nearby; a kerb that is banned itself offers none."""
+    program = model.program
+    bans: dict[tuple[str, str], list[Variable]] = defaultdict(list)
+    for measure, binaries in model.measures:
+        for period in measure.periods if measure.kind == "parking_ban" else ():
+            bans[measure.site, period] += binaries
+    arriving: dict[tuple[Place, str, int], list[Variable]] = defaultdict(list)
+    for moved in model.problem.displacements:
+        cars = {place: program.continuous(0, free) for place, free in moved.places.items()}
+        banned = [(chosen, -moved.cars) for chosen in bans[moved.link, moved.period]]
+        program.require([*((number, 1) for number in cars.values()), *banned], "==", 0)
+        for place, number in cars.items():
+            arriving[place, moved.period, moved.places[place]].append(number)
+    for ((place_type, place_id), period, free), numbers in arriving.items():
+        closed = [(chosen, free) for chosen in bans[place_id, period]] if place_type == "link" else []
+        program.require([*((number, 1) for number in numbers), *closed], "<=", free)
+
+
+def _chosen(model: _Model) -> list[Measure]:
+    measures: list[Measure] = []
+    for site, binaries in model.option_vars.items():
+        for option, chosen in zip(model.problem.options[site], binaries, strict=True):
+            measures += option.measures if value(chosen) > 0.5 else ()
+    for route, signed, flow_vars in zip(model.problem.routes, model.route_vars, model.flow_vars, strict=True):
+        # Rounded down, so that a detour filled to its limit stays within it.
+        flows = {period: whole for period, flow in flow_vars.items() if (whole := math.floor(value(flow) + 1e-6))}
+        if value(signed) > 0.5 and flows:
+            measures.append(route.measure.model_copy(update={"flows": flows, "periods": tuple(flows)}))
+    return measures

@@ -1,0 +1,86 @@
+"""Bundles of measures for each site, each valued by the traffic model with the whole bundle applied."""
+
+import math
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from itertools import combinations, product
+
+from kb.measures import MEASURE_SITES, Measure
+from kb.settings import Limits
+from solver.assessment import Assessment
+from solver.choice.criteria import Criteria
+from solver.choice.problem import Option
+from solver.evaluate import evaluate
+from solver.measures import KINDS, applied
+from solver.network import Network, Site
+
+# Past this many bundles a site gets only the small ones and the complete ones.
+MAX_BUNDLES = 200
+
+
+def is_allowed(measure: Measure, limits: Limits) -> bool:
+    if any(measure.is_named(name) for name in limits.forbid):
+        return False
+    return not limits.only or measure.kind in limits.only or any(map(measure.is_named, limits.force))
+
+
+def drafts_by_site(assessment: Assessment, limits: Limits) -> dict[Site, list[list[Measure]]]:
+    """For each site, the variants of each measure that the rules propose or the user forces."""
+    network = assessment.network
+    wanted = dict(assessment.proposals)
+    for name in limits.force:
+        kind, _, site_id = name.partition(":")
+        wanted.setdefault((kind, site_id), list(network.snapshots))
+    drafts: dict[Site, list[list[Measure]]] = defaultdict(list)
+    order = list(KINDS)
+    for (kind, site_id), periods in sorted(wanted.items(), key=lambda entry: order.index(entry[0][0])):
+        if not assessment.veto(kind, MEASURE_SITES[kind], site_id):
+            variants = [m for m in KINDS[kind].drafts(network, site_id, periods) if is_allowed(m, limits)]
+            if variants:
+                drafts[network.site_of(MEASURE_SITES[kind], site_id)].append(variants)
+    return drafts
+
+
+def site_options(
+    assessment: Assessment, criteria: Criteria, site: Site, drafts: Sequence[list[Measure]]
+) -> list[Option]:
+    """Doing nothing, then every bundle. The value includes what its platoons do to the next signals."""
+    network = assessment.network
+    affected = affected_sites(assessment, [site])
+    today = criteria.of_results(assessment.results, affected)
+    options = [Option((), 0.0)]
+    for bundle in _bundles(drafts):
+        if measures := _fitted(network, bundle):
+            results = evaluate(network, applied(network, measures), affected)
+            options.append(Option(measures, criteria.of_results(results, affected) - today))
+    return options
+
+
+def affected_sites(assessment: Assessment, changed: Sequence[Site]) -> list[Site]:
+    """The changed sites and the signals they send platoons to, without those set aside."""
+    downstream = assessment.network.downstream
+    reached = dict.fromkeys([*changed, *(other for site in changed for other in downstream.get(site, ()))])
+    return [site for site in reached if site not in assessment.set_aside]
+
+
+def _bundles(drafts: Sequence[list[Measure]]) -> Iterator[tuple[Measure, ...]]:
+    count = 0
+    for size in range(1, len(drafts) + 1):
+        if size > 2 and size < len(drafts) - 1 and count + math.comb(len(drafts), size) > MAX_BUNDLES:
+            continue
+        for chosen in combinations(drafts, size):
+            # In a crowded site each measure comes in its widest variant only.
+            for bundle in product(*(variants if count < MAX_BUNDLES else variants[-1:] for variants in chosen)):
+                count += 1
+                yield bundle
+
+
+def _fitted(network: Network, bundle: Sequence[Measure]) -> tuple[Measure, ...]:
+    """Each draft tuned to those before it; nothing if one has no work to do."""
+    measures: list[Measure] = []
+    for draft in bundle:
+        measure = KINDS[draft.kind].fitted(draft, network, applied(network, measures))
+        if measure is None:
+            return ()
+        measures.append(measure)
+    return tuple(measures)

@@ -1,0 +1,81 @@
+"""The choice as plain numbers, ready for the MILP or for an exhaustive search.
+
+Values are changes in the objective from doing nothing, so a gain is negative.
+"""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+from kb.measures import Measure, Reroute
+from kb.settings import Limits
+from solver.measures.parking_ban import Place
+from solver.network import Site
+
+
+class Load(NamedTuple):
+    """A flow that diversions change: a link's own, or at a junction that of one diversion."""
+
+    site: Site
+    period: str
+    diversion: int | None = None
+
+
+class Segment(NamedTuple):
+    """A piece of a convex curve: up to `width` pcu/h more (`sign` 1) or less (-1), at `slope` each."""
+
+    sign: int
+    width: float
+    slope: float
+
+
+@dataclass
+class Option:
+    """A bundle of measures at one site. Where a curve ends, the site can take no more."""
+
+    measures: tuple[Measure, ...]
+    value: float
+    curves: dict[Load, list[Segment]] = field(default_factory=dict)
+
+
+@dataclass
+class Route:
+    """A diversion. `measure.flows` are the most it can move; `effects` say how loads follow them."""
+
+    measure: Reroute
+    effects: dict[Load, float]
+    # At most one chosen route may hold each of these: a link it relieves or a junction it crosses.
+    claims: tuple[Site, ...]
+
+
+@dataclass(frozen=True)
+class Displacement:
+    """Cars that a ban on `link` moves in a period, and the free spaces they can reach."""
+
+    link: str
+    period: str
+    cars: float
+    places: Mapping[Place, int]
+
+
+@dataclass
+class Problem:
+    """The first option of each site is to do nothing. `charges` are what measures must earn."""
+
+    options: dict[Site, list[Option]]
+    routes: list[Route]
+    charges: dict[str, float]
+    limits: Limits
+    min_diverted_flow: float
+    displacements: list[Displacement] = field(default_factory=list)
+
+
+def identity(measure: Measure) -> str:
+    """Tells variants apart, but is the same for a measure however it is fitted to its bundle."""
+    return measure.model_dump_json(
+        exclude={"periods", "timings", "flows", "gain_veh_h", "summary", "details", "reasons"}
+    )
+
+
+def spaces_lost(measure: Measure) -> int:
+    return getattr(measure, "spaces_lost", 0)

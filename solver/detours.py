@@ -1,0 +1,143 @@
+"""Finds real paths that take traffic round an overloaded link."""
+
+import heapq
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from itertools import pairwise
+
+from solver.links import congestion_delay_s
+from solver.results import LinkResult
+from solver.topology import Turning, same_street_upstream
+
+DETOURS_PER_LINK = 2
+
+
+@dataclass(frozen=True)
+class Detour:
+    """`path` joins the same two nodes as `run`."""
+
+    run: tuple[str, ...]
+    path: tuple[str, ...]
+
+
+class DetourFinder:
+    """Detours in one period. `room` is the pcu/h that each link open to diverted traffic can take."""
+
+    def __init__(self, turning: Turning, results: Mapping[str, LinkResult], room: Mapping[str, float]) -> None:
+        self.turning, self.network, self.states = turning, turning.network, turning.snapshot.links
+        self.results, self.room = results, room
+        self.norms = self.network.norms
+        self._time_s = {link: result.time_s + result.junction_delay_s for link, result in results.items()}
+
+    def around(self, link_id: str) -> list[Detour]:
+        """The most promising detours that avoid this link."""
+        chain, position = self._chain(link_id)
+        found: list[tuple[float, int, Detour]] = []
+        for start in range(position + 1):
+            for detour in self._search(chain, start, position):
+                flow = self.usable_flow(detour)
+                if flow >= self.norms["min_diverted_flow"]:
+                    saved_s = sum(map(self.marginal_s, detour.run)) - sum(map(self.marginal_s, detour.path))
+                    found.append((-flow * saved_s, len(found), detour))
+        return [detour for *_, detour in sorted(found)[:DETOURS_PER_LINK]]
+
+    def willing_flow(self, detour: Detour) -> float:
+        """Compliance times the flow that travels the whole run and can enter and leave the detour."""
+        run, path = detour.run, detour.path
+        if any(link not in self.room for link in path) or self._time(path) > self._time_limit_s(run):
+            return 0.0
+        run_m, path_m = (sum(self.network.links[link].length_m for link in links) for links in (run, path))
+        if run_m and path_m > self.norms["detour_length_ratio"] * run_m:
+            return 0.0
+        flow = self.states[run[0]].demand or 0.0
+        for link, onward in pairwise(run):
+            flow *= self._share(self.turning.onward(link).get(onward, 0.0), link)
+        # Drivers who would have to turn back, or make a banned turn, cannot follow the sign.
+        can_enter, can_leave = self.turning.feeders(path[0]), self.turning.onward(path[-1])
+        stuck_in = sum(v for link, v in self.turning.feeders(run[0]).items() if link not in can_enter)
+        stuck_out = sum(v for link, v in self.turning.onward(run[-1]).items() if link not in can_leave)
+        stuck_in = max(stuck_in, self._straight_on(run[0], can_enter))
+        flow *= (1 - self._share(stuck_in, run[0])) * (1 - self._share(stuck_out, run[-1]))
+        return self.norms["compliance"] * min(flow, *(self.states[link].demand or 0.0 for link in run))
+
+    def usable_flow(self, detour: Detour) -> float:
+        """The willing flow, as far as the detour has room for it."""
+        return min(self.willing_flow(detour), *(self.room.get(link, 0.0) for link in detour.path))
+
+    def marginal_s(self, link_id: str) -> float:
+        """Roughly what one more vehicle costs all on the link; used only to rank detours."""
+        result, state = self.results[link_id], self.states[link_id]
+        if result.junction_delay_s or not result.flow or not result.capacity:
+            return result.time_s + 2 * result.junction_delay_s
+        hours = self.turning.snapshot.period.hours
+        now_s, more_s = (congestion_delay_s(state, result.flow + x, result.capacity, hours, self.norms) for x in (0, 1))
+        return result.time_s + result.flow * (more_s - now_s)
+
+    def _straight_on(self, link_id: str, can_enter: Mapping[str, float]) -> float:
+        """Without turning counts, a detour back down the same street is taken to miss all who come up it."""
+        upstream = same_street_upstream(self.network, link_id)
+        counted = self.network.links[link_id].from_node in self.network.junction_at
+        return 0.0 if counted or upstream is None or upstream in can_enter else self.states[upstream].demand or 0.0
+
+    def _share(self, flow: float, link_id: str) -> float:
+        demand = self.states[link_id].demand
+        return min(1.0, flow / demand) if demand else 0.0
+
+    def _time(self, links: Sequence[str]) -> float:
+        return sum(self._time_s[link] for link in links)
+
+    def _time_limit_s(self, run: Sequence[str]) -> float:
+        return self.norms["detour_time_ratio"] * self._time(run) + self.norms["detour_extra_s"]
+
+    def _chain(self, link_id: str) -> tuple[list[str], int]:
+        """The link with the heaviest streams before and after it, and its place among them."""
+        links = self.network.links
+        nodes = {links[link_id].from_node, links[link_id].to_node}
+        before, after = [link_id], [link_id]
+        for side, neighbours, end in (
+            (before, self.turning.feeders, "from_node"),
+            (after, self.turning.onward, "to_node"),
+        ):
+            for _ in range(int(self.norms["detour_reach_links"])):
+                flows = neighbours(side[-1])
+                best = max(flows, key=flows.__getitem__, default=None)
+                if best is None or not flows[best] or self.states[best].virtual or getattr(links[best], end) in nodes:
+                    break
+                nodes.add(getattr(links[best], end))
+                side.append(best)
+        return [*reversed(before), *after[1:]], len(before) - 1
+
+    def _search(self, chain: Sequence[str], start: int, position: int) -> Iterator[Detour]:
+        """Dijkstra over links, so that turn bans hold, from one node of the chain to those past the link."""
+        links = self.network.links
+        rejoin = {links[chain[end]].to_node: end for end in range(position, len(chain))}
+        on_chain = {links[link].from_node for link in chain} | set(rejoin)
+        limit_s = self._time_limit_s(chain[start:])
+        first = self.network.leaving[links[chain[start]].from_node]
+        queue = [(self._time_s[link], link, "") for link in first if link in self.room and link != chain[start]]
+        heapq.heapify(queue)
+        came_from: dict[str, str] = {}
+        while queue and rejoin:
+            time_s, link, previous = heapq.heappop(queue)
+            if time_s > limit_s:
+                break
+            if link in came_from:
+                continue
+            came_from[link] = previous
+            node = links[link].to_node
+            if node in rejoin:
+                path = _path_to(link, came_from)
+                if len({links[step].to_node for step in path}) == len(path):
+                    yield Detour(tuple(chain[start : rejoin.pop(node) + 1]), path)
+            elif node not in on_chain:
+                for onward in self.turning.onward(link):
+                    if onward in self.room and onward not in came_from:
+                        heapq.heappush(queue, (time_s + self._time_s[onward], onward, link))
+
+
+def _path_to(link: str, came_from: Mapping[str, str]) -> tuple[str, ...]:
+    path = []
+    while link:
+        path.append(link)
+        link = came_from[link]
+    return tuple(reversed(path))

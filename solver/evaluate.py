@@ -1,0 +1,85 @@
+"""The full traffic model. Diagnosis, every option's estimate, and before and after all come from here."""
+
+from collections.abc import Iterable, Mapping, Sequence
+
+from solver import links
+from solver.levels import level_by_load, level_by_speed, load_of
+from solver.network import LinkState, Network, Site, Snapshot
+from solver.results import Burden, GroupResult, JunctionResult, LinkResult, SiteResult, mean_delay_s
+from solver.signals.analysis import signal_model
+
+# Results by period, then by site.
+Evaluation = dict[str, dict[Site, SiteResult]]
+
+
+def evaluate(network: Network, snapshots: Mapping[str, Snapshot], sites: Iterable[Site] | None = None) -> Evaluation:
+    chosen = list(network.sites if sites is None else sites)
+    return {
+        name: {site: evaluate_site(network, snapshot, site) for site in chosen} for name, snapshot in snapshots.items()
+    }
+
+
+def evaluate_site(network: Network, snapshot: Snapshot, site: Site) -> SiteResult:
+    junction = _junction_result(network, snapshot, site)
+    results, burden = [], Burden()
+    for link_id in network.sites[site]:
+        groups = [group for group in junction.groups if group.approach == link_id] if junction else []
+        result, link_burden = _link_result(network, snapshot.links[link_id], groups, snapshot.period.hours)
+        results.append(result)
+        burden = burden.plus(link_burden)
+    return SiteResult(tuple(results), junction, burden)
+
+
+def link_results(results: Mapping[Site, SiteResult]) -> dict[str, LinkResult]:
+    return {link.id: link for result in results.values() for link in result.links}
+
+
+def _junction_result(network: Network, snapshot: Snapshot, site: Site) -> JunctionResult | None:
+    if site.type != "junction" or not snapshot.junctions[site.id].assessed:
+        return None
+    return signal_model(network, snapshot, snapshot.junctions[site.id]).result()
+
+
+def _link_result(
+    network: Network, state: LinkState, groups: Sequence[GroupResult], period_h: float
+) -> tuple[LinkResult, Burden]:
+    norms, link, flow = network.norms, state.link, state.flow
+    if state.virtual:
+        return LinkResult(link.id, flow, None, "unknown", None, None, state.free_time_s, 0.0, 0.0, None), Burden()
+    capacity, source = links.link_capacity(state, norms)
+    time_s = state.free_time_s * state.free_speed_kmh / links.running_speed_kmh(state, norms)
+    load = queue_m = None
+    excess = 0.0
+    if groups:
+        queue_m = max(group.queue95_m for group in groups)
+    elif flow is not None and capacity is not None:
+        time_s += links.congestion_delay_s(state, flow, capacity, period_h, norms)
+        queue_m = links.overflow_queue_m(state, flow, capacity, period_h, norms)
+    if groups and source != "study":
+        # The approach is as full as its worst lane group; a sum would hide a failing turn bay.
+        load, source = max(group.load for group in groups), "junction"
+        capacity = flow / load if flow and load else sum(group.capacity for group in groups)
+        excess = sum(max(0.0, group.flow - norms["target_load"] * group.capacity) for group in groups)
+    elif network.placeholder_capacities:
+        capacity, source, queue_m = None, "unknown", None
+    elif flow is not None and capacity is not None:
+        load = load_of(flow, capacity)
+        excess = max(0.0, flow - norms["target_load"] * capacity)
+    # Against today's flow at free speed, so that a detour's extra distance counts as delay.
+    lost_pcu_s = (flow or 0.0) * time_s - (state.demand or 0.0) * state.free_time_s
+    delay_veh_h = (lost_pcu_s / state.pcu_per_vehicle + sum(g.volume * g.delay_s for g in groups)) / 3600
+    extra_free_h = state.diverted * state.free_time_s / state.pcu_per_vehicle / 3600
+    co2_kg = norms["co2_running_kg_km"] * (flow or 0.0) * link.length_m / 1000
+    co2_kg += norms["co2_delay_kg_h"] * (delay_veh_h - extra_free_h)
+    crashes = state.crashes_per_pcu * (flow or 0.0) * links.crash_factor(state, norms)
+    level = _level(network, state, load)
+    result = LinkResult(
+        link.id, flow, capacity, source, load, level, time_s, mean_delay_s(groups), delay_veh_h, queue_m
+    )
+    return result, Burden(delay_veh_h, excess, co2_kg, crashes)
+
+
+def _level(network: Network, state: LinkState, load: float | None) -> str | None:
+    if state.measured_speed_kmh is not None:
+        return level_by_speed(state.measured_speed_kmh / state.free_speed_kmh, network.norms)
+    return None if load is None else level_by_load(load, network.norms)

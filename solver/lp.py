@@ -1,0 +1,85 @@
+"""The one place that knows how PuLP 3.3 and PuLP 4 differ, and how to read HiGHS's verdict."""
+
+import math
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import Any, Literal
+
+import highspy
+import pulp
+
+Variable = Any
+Terms = Iterable[tuple[Variable, float]]
+Status = Literal["optimal", "feasible", "infeasible"]
+
+
+@dataclass(frozen=True)
+class Verdict:
+    """`feasible` is a stop on the time limit; `solved` is false if it came before any solution."""
+
+    status: Status
+    solved: bool
+    gap: float | None
+    objective: float
+
+
+class Program:
+    """A minimisation. Variables are numbered, never named after anything a user wrote."""
+
+    def __init__(self) -> None:
+        self._problem = pulp.LpProblem("clearway", pulp.LpMinimize)
+        self._costs: list[tuple[Variable, float]] = []
+        self._contradicted = False
+        self.integers = 0
+
+    def continuous(self, low: float | None = 0.0, high: float | None = None, *, cost: float = 0.0) -> Variable:
+        return self._variable(low, high, "Continuous", cost)
+
+    def integer(self, low: float, high: float, *, cost: float = 0.0) -> Variable:
+        self.integers += 1
+        return self._variable(low, high, "Integer", cost)
+
+    def binary(self, *, cost: float = 0.0) -> Variable:
+        return self.integer(0, 1, cost=cost)
+
+    def require(self, terms: Terms, sense: Literal["<=", "==", ">="], bound: float) -> None:
+        merged: dict[str, tuple[Variable, float]] = {}
+        for variable, factor in terms:
+            merged[variable.name] = (variable, factor + merged.get(variable.name, (None, 0.0))[1])
+        if not merged:
+            self._contradicted |= {"<=": bound < 0, "==": bound != 0, ">=": bound > 0}[sense]
+            return
+        total = _expression(list(merged.values()))
+        self._problem += total <= bound if sense == "<=" else total >= bound if sense == ">=" else total == bound
+
+    def solve(self, *, gap: float = 0.0, time_limit_s: float | None = None) -> Verdict:
+        if self._contradicted:
+            return Verdict("infeasible", False, None, math.inf)
+        if not self._costs:
+            return Verdict("optimal", True, 0.0, 0.0)
+        self._problem.setObjective(_expression(self._costs))
+        self._problem.solve(pulp.HiGHS(msg=False, gapRel=gap, gapAbs=1e-6, timeLimit=time_limit_s, threads=1))
+        # PuLP 3.3 reports a time-out as optimal, so HiGHS itself is asked.
+        model = self._problem.solverModel
+        status, info = model.getModelStatus(), model.getInfo()
+        if status in (highspy.HighsModelStatus.kInfeasible, highspy.HighsModelStatus.kUnboundedOrInfeasible):
+            return Verdict("infeasible", False, None, math.inf)
+        if status == highspy.HighsModelStatus.kOptimal:
+            reached = info.mip_gap if self.integers and math.isfinite(info.mip_gap) else 0.0
+            return Verdict("optimal", True, reached, info.objective_function_value)
+        solved = info.primal_solution_status == highspy.SolutionStatus.kSolutionStatusFeasible
+        reached = info.mip_gap if solved and math.isfinite(info.mip_gap) else None
+        return Verdict("feasible", solved, reached, info.objective_function_value if solved else math.inf)
+
+    def _variable(self, low: float | None, high: float | None, category: str, cost: float) -> Variable:
+        variable = self._problem.add_variable(f"v{len(self._costs):07d}", low, high, category)
+        self._costs.append((variable, cost))
+        return variable
+
+
+def value(variable: Variable) -> float:
+    return float(variable.varValue or 0.0)
+
+
+def _expression(terms: list[tuple[Variable, float]]) -> Any:
+    return getattr(pulp.LpAffineExpression, "from_list", pulp.LpAffineExpression)(terms)

@@ -1,0 +1,31 @@
+"""The kinds of measure, one to a module."""
+
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+from kb.measures import Measure
+from solver.measures.kind import Kind
+from solver.measures.parking_ban import ParkingBans
+from solver.measures.reroute import Reroutings
+from solver.measures.retime import Retimings
+from solver.measures.speed_control import SpeedControls
+from solver.network import Network, Snapshot
+
+# Within a bundle, each kind is fitted to those listed before it.
+KINDS: dict[str, Kind[Any]] = {
+    "parking_ban": ParkingBans(),
+    "speed_control": SpeedControls(),
+    "retime": Retimings(),
+    "reroute": Reroutings(),
+}
+
+
+def applied(
+    network: Network, measures: Iterable[Measure], onto: Mapping[str, Snapshot] | None = None
+) -> dict[str, Snapshot]:
+    """Every period with the measures in force. Neither the network nor `onto` is changed."""
+    snapshots = {name: snapshot.editable() for name, snapshot in (onto or network.snapshots).items()}
+    for measure in measures:
+        for name in measure.periods:
+            KINDS[measure.kind].apply(measure, network, snapshots[name])
+    return snapshots

@@ -1,0 +1,52 @@
+"""What the optimiser, the checks and the reports need to know about a kind of measure."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Generic, TypeVar
+
+from kb.measures import BaseMeasure
+from solver.network import Network, Site, Snapshot
+
+M = TypeVar("M", bound=BaseMeasure)
+
+
+@dataclass(frozen=True)
+class Specification:
+    """A measure in words: one line, then what someone needs in order to carry it out."""
+
+    summary: str
+    details: tuple[str, ...]
+
+
+class Kind(ABC, Generic[M]):
+    """One kind of measure: its variants and their cost, its effect, and its wording."""
+
+    @abstractmethod
+    def drafts(self, network: Network, site: str, periods: Sequence[str]) -> list[M]:
+        """Variants for a site where it is wanted in these periods; none if it cannot be done there."""
+
+    @abstractmethod
+    def apply(self, measure: M, network: Network, snapshot: Snapshot) -> None:
+        """Change an editable snapshot of one of the measure's periods."""
+
+    @abstractmethod
+    def specify(self, measure: M, network: Network) -> Specification: ...
+
+    def fitted(self, draft: M, network: Network, snapshots: Mapping[str, Snapshot]) -> M | None:
+        """The draft tuned to the rest of its bundle, which `snapshots` already carry; None if idle."""
+        return draft
+
+    def changed_sites(self, measure: M, network: Network) -> list[Site]:
+        """The sites whose states `apply` replaces."""
+        return [network.site_of_link[measure.site]]
+
+    def burden_of_proof(self, measure: M) -> float:
+        """How many times the negligible gain it must earn."""
+        return 1.0
+
+
+def when(network: Network, periods: Sequence[str]) -> str:
+    """Periods by their clock times where the study gives them."""
+    clocks = [network.snapshots[name].period.clock or name for name in periods]
+    return " and ".join(clocks) if len(clocks) < 3 else f"{', '.join(clocks[:-1])} and {clocks[-1]}"

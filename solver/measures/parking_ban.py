@@ -1,0 +1,91 @@
+"""Parking ban: the kerb lane and the speed come back, spaces are lost, and cars are displaced."""
+
+import heapq
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import lru_cache
+
+from kb.measures import ParkingBan
+from solver.links import kerb_spaces
+from solver.measures.kind import Kind, Specification, when
+from solver.names import names_of
+from solver.network import LinkState, Network, Snapshot
+
+# A place to park: ("link", id) for a kerb, ("node", id) for off-street spaces.
+Place = tuple[str, str]
+
+
+@lru_cache(maxsize=4096)
+def cleared(state: LinkState) -> LinkState:
+    """The link with nobody parked. Cached, so that equal bundles share their junction's retiming."""
+    return replace(state, parked_lanes=0, parked_in_bay=False) if state.has_parked_cars else state
+
+
+def parked_cars(network: Network, state: LinkState) -> float:
+    occupancy = network.norms["default_occupancy"] if state.occupancy is None else state.occupancy
+    return kerb_spaces(state, network.norms) * occupancy
+
+
+def free_spaces_near(network: Network, snapshot: Snapshot, link_id: str) -> dict[Place, int]:
+    """Free spaces within walking distance, along the streets, of either end of a link."""
+    link, norms = network.links[link_id], network.norms
+    off_street = {node.id: node.spare_parking for node in network.study.nodes if node.spare_parking}
+    queue = sorted([(0.0, link.from_node), (0.0, link.to_node)])
+    reached: set[str] = set()
+    free: dict[Place, int] = {}
+    while queue:
+        distance_m, node = heapq.heappop(queue)
+        if node in reached or distance_m > norms["walking_distance_m"]:
+            continue
+        reached.add(node)
+        free["node", node] = off_street.get(node, 0)
+        for other_id in (*network.entering.get(node, ()), *network.leaving.get(node, ())):
+            state = snapshot.links[other_id]
+            # A kerb that stands empty is a running lane in this period: parking there would take it.
+            if other_id != link_id and (state.has_parked_cars or not state.link.parking_lanes):
+                usable = kerb_spaces(state, norms) * norms["usable_occupancy"]
+                free["link", other_id] = math.floor(usable - parked_cars(network, state) + 1e-9)
+            for end in (state.link.from_node, state.link.to_node):
+                heapq.heappush(queue, (distance_m + state.link.length_m, end))
+    return {place: spaces for place, spaces in free.items() if spaces > 0}
+
+
+class ParkingBans(Kind[ParkingBan]):
+    def drafts(self, network: Network, site: str, periods: Sequence[str]) -> list[ParkingBan]:
+        norms, snapshots = network.norms, network.snapshots
+        parked = [name for name in periods if snapshots[name].links[site].has_parked_cars]
+        if not parked:
+            return []
+        spaces = kerb_spaces(snapshots[parked[0]].links[site], norms)
+        cost = norms.cost("parking_ban") + norms.cost("parking_ban_per_km") * network.links[site].length_m / 1000
+        peaks = tuple(name for name in parked if snapshots[name].period.peak)
+        drafts = []
+        if peaks:
+            drafts.append(ParkingBan(site=site, cost=round(cost), periods=peaks, all_day=False, spaces_lost=spaces))
+        if len(peaks) < len(parked):
+            cost = round(cost + spaces * norms.cost("parking_ban_all_day_per_space"))
+            drafts.append(ParkingBan(site=site, cost=cost, periods=tuple(snapshots), all_day=True, spaces_lost=spaces))
+        return drafts
+
+    def apply(self, measure: ParkingBan, network: Network, snapshot: Snapshot) -> None:
+        snapshot.links[measure.site] = cleared(snapshot.links[measure.site])
+
+    def burden_of_proof(self, measure: ParkingBan) -> float:
+        return 2.0 if measure.all_day else 1.0
+
+    def specify(self, measure: ParkingBan, network: Network) -> Specification:
+        link = network.links[measure.site]
+        hours = "all day" if measure.all_day else when(network, measure.periods)
+        estimated = " (estimated from the length)" if link.parking_spaces is None else ""
+        details = [f"{measure.spaces_lost} spaces lost{estimated} along {link.length_m:,.0f} m."]
+        for name in measure.periods:
+            snapshot = network.snapshots[name]
+            state = snapshot.links[link.id]
+            assumed = " (occupancy assumed)" if state.occupancy is None else ""
+            free = sum(free_spaces_near(network, snapshot, link.id).values())
+            details.append(
+                f"{name}: {parked_cars(network, state):.0f} cars displaced{assumed}; "
+                f"{free} free spaces known within {network.norms['walking_distance_m']:g} m."
+            )
+        return Specification(f"Ban parking on {names_of(network).stretch([link.id])}, {hours}", tuple(details))

@@ -1,0 +1,80 @@
+"""Retiming one signal: new splits, and a new cycle unless it belongs to a coordinated group."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+
+from kb.measures import Retime, Timing
+from solver.measures.kind import Kind, Specification, when
+from solver.names import names_of
+from solver.network import Network, Site, Snapshot
+from solver.signals.analysis import signal_model
+from solver.signals.limits import crossing_time_s
+from solver.signals.plan import SignalPlan
+from solver.signals.retiming import best_plan, keeps_limits, scorer
+
+# A period keeps its timing unless a new one lowers its score by this share.
+_WORTHWHILE = 0.01
+
+
+class Retimings(Kind[Retime]):
+    def drafts(self, network: Network, site: str, periods: Sequence[str]) -> list[Retime]:
+        # The work is paid once, so every period gets a plan of its own if that helps.
+        assessed = tuple(name for name, snapshot in network.snapshots.items() if snapshot.junctions[site].assessed)
+        return [Retime(site=site, cost=network.norms.cost("retime"), periods=assessed, timings={})] if assessed else []
+
+    def fitted(self, draft: Retime, network: Network, snapshots: Mapping[str, Snapshot]) -> Retime | None:
+        timings = {}
+        for name in draft.periods:
+            model = signal_model(network, snapshots[name], snapshots[name].junctions[draft.site])
+            if (plan := best_plan(model)) is None:
+                continue
+            score = scorer(model, plan)
+            if score(plan) < (1 - _WORTHWHILE) * score(model.plan) or not keeps_limits(model, model.plan):
+                timings[name] = plan.timing
+        return draft.model_copy(update={"periods": tuple(timings), "timings": timings}) if timings else None
+
+    def apply(self, measure: Retime, network: Network, snapshot: Snapshot) -> None:
+        junction = snapshot.junctions[measure.site]
+        if junction.plan is not None:
+            snapshot.junctions[measure.site] = replace(
+                junction, plan=junction.plan.with_timing(measure.timings[snapshot.name])
+            )
+
+    def changed_sites(self, measure: Retime, network: Network) -> list[Site]:
+        return [Site("junction", measure.site)]
+
+    def specify(self, measure: Retime, network: Network) -> Specification:
+        details: list[str] = []
+        caveats: dict[str, None] = {}
+        for name, timing in measure.timings.items():
+            if plan := network.snapshots[name].junctions[measure.site].plan:
+                details.append(f"{name}: {timing_change(plan, timing)}.")
+                caveats |= dict.fromkeys(timing_caveats(network, plan, timing))
+                if plan.group is not None:
+                    caveats[f"Coordinated: the cycle and the start of phase {plan.reference_phase} are kept."] = None
+        everywhen = len(measure.periods) == len(network.snapshots)
+        summary = f"Retime {names_of(network).junction(measure.site)}"
+        summary += "" if everywhen else f", {when(network, measure.periods)}"
+        return Specification(summary, (*details, "Phase order, yellows and all-reds stay as they are.", *caveats))
+
+
+def timing_change(plan: SignalPlan, timing: Timing) -> str:
+    def change(old: float, new: float) -> str:
+        return f"{new:g} s" + ("" if abs(old - new) < 1e-6 else f" (was {old:g})")
+
+    greens = ", ".join(f"P{name} {change(plan.greens_s[name], timing.greens_s[name])}" for name in plan.phases)
+    return f"cycle {change(plan.cycle_s, timing.cycle_s)}; greens {greens}"
+
+
+def timing_caveats(network: Network, plan: SignalPlan, timing: Timing) -> list[str]:
+    if not plan.signal.actuated:
+        return []
+    caveats = ["The signal is actuated but was treated as fixed-time; enter the greens as its maximums."]
+    short = [
+        name
+        for name, phase in plan.phases.items()
+        if timing.greens_s[name] < crossing_time_s(phase, timing.cycle_s, network.norms) - 0.05
+    ]
+    if short:
+        caveats.append(f"As today, a pedestrian call overruns the green of phase {', '.join(short)}.")
+    return caveats

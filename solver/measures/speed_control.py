@@ -1,0 +1,65 @@
+"""Speed control: fewer crashes anywhere, a little capacity on uninterrupted links, and always some time."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+from kb.measures import SpeedControl
+from solver.levels import load_of
+from solver.links import crash_factor, link_capacity, speed_control_gain
+from solver.measures.kind import Kind, Specification, when
+from solver.names import names_of
+from solver.network import LinkState, Network, Snapshot
+
+_SIGN_STEP_KMH = 10
+
+
+class SpeedControls(Kind[SpeedControl]):
+    def drafts(self, network: Network, site: str, periods: Sequence[str]) -> list[SpeedControl]:
+        norms = network.norms
+        states = {name: network.snapshots[name].links[site] for name in periods}
+        free_kmh = states[periods[0]].free_speed_kmh
+        lowered_kmh = (free_kmh - norms["speed_step_kmh"]) // _SIGN_STEP_KMH * _SIGN_STEP_KMH
+        speed_kmh = max(norms["lowest_speed_kmh"], lowered_kmh)
+        if speed_kmh >= free_kmh:
+            return []
+        unstable = tuple(name for name, state in states.items() if _may_break_down(network, state))
+        drafts = []
+        if unstable:
+            cost = norms.cost("speed_control")
+            drafts.append(SpeedControl(site=site, cost=cost, periods=unstable, speed_kmh=speed_kmh, variable=True))
+        if len(unstable) < len(periods) or network.links[site].crashes_per_year:
+            cost, always = norms.cost("speed_limit"), tuple(network.snapshots)
+            drafts.append(SpeedControl(site=site, cost=cost, periods=always, speed_kmh=speed_kmh, variable=False))
+        return drafts
+
+    def apply(self, measure: SpeedControl, network: Network, snapshot: Snapshot) -> None:
+        snapshot.links[measure.site] = _limited(snapshot.links[measure.site], measure)
+
+    def specify(self, measure: SpeedControl, network: Network) -> Specification:
+        state = network.snapshots[measure.periods[0]].links[measure.site]
+        stretch = names_of(network).stretch([measure.site])
+        longer_s = state.free_time_s * (state.free_speed_kmh / measure.speed_kmh - 1)
+        fewer = 1 - crash_factor(_limited(state, measure), network.norms)
+        details = [
+            f"The free speed falls from {state.free_speed_kmh:.0f} km/h; each trip takes {longer_s:.0f} s longer.",
+            f"Injury crashes fall by {fewer:.0%} while it is in force (power model).",
+        ]
+        if not measure.variable:
+            return Specification(f"Limit {stretch} to {measure.speed_kmh:g} km/h", tuple(details))
+        details.append(
+            f"Capacity is taken to rise by {speed_control_gain(network.norms):.1%}; the evidence is from motorways."
+        )
+        summary = f"Sign {measure.speed_kmh:g} km/h on {stretch}, {when(network, measure.periods)}"
+        return Specification(summary, tuple(details))
+
+
+def _limited(state: LinkState, measure: SpeedControl) -> LinkState:
+    return replace(state, speed_limit_kmh=measure.speed_kmh, speed_managed=measure.variable and state.uninterrupted)
+
+
+def _may_break_down(network: Network, state: LinkState) -> bool:
+    norms = network.norms
+    capacity, _ = link_capacity(state, norms)
+    if not state.uninterrupted or capacity is None or state.flow is None:
+        return False
+    return norms["breakdown_load"] <= load_of(state.flow, capacity) <= norms["speed_control_max_load"]

@@ -1,0 +1,174 @@
+"""A study resolved for computing: the state of every link and junction in every period.
+
+States are immutable and compare by identity, so work on one can be cached. A measure or a scenario
+replaces states in an editable copy of a snapshot.
+"""
+
+from collections import ChainMap
+from collections.abc import Mapping, MutableMapping
+from dataclasses import dataclass, field, replace
+from typing import Literal, NamedTuple
+
+from kb.findings import SiteType
+from kb.norms import Category, Norms
+from kb.settings import Period
+from kb.study import Study
+from kb.tables import Link, Movement
+from solver.signals.plan import SignalPlan
+
+FlowSource = Literal["measured", "imported", "illustrative", "turning counts", "assumed", "unknown"]
+Control = Literal["signal", "none"]
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class LinkState:
+    """A link in one period. Flows are in pcu/h."""
+
+    link: Link
+    category: Category | None
+    free_speed_kmh: float
+    free_time_s: float
+    demand: float | None
+    flow_source: FlowSource
+    pcu_per_vehicle: float = 1.0
+    crashes_per_pcu: float = 0.0
+    measured_speed_kmh: float | None = None
+    queue_growing: bool = False
+    parked_lanes: int = 0
+    parked_in_bay: bool = False
+    occupancy: float | None = None
+    manoeuvres: float | None = None
+    diverted: float = 0.0
+    closed_lanes: int = 0
+    incident_loss: float = 0.0
+    capacity_scale: float = 1.0
+    speed_limit_kmh: float | None = None
+    speed_managed: bool = False
+
+    @property
+    def flow(self) -> float | None:
+        return None if self.demand is None else max(0.0, self.demand + self.diverted)
+
+    @property
+    def lost_lanes(self) -> int:
+        return min(self.link.lanes or 0, self.parked_lanes + self.closed_lanes)
+
+    @property
+    def running_lanes(self) -> int | None:
+        return None if self.link.lanes is None else self.link.lanes - self.lost_lanes
+
+    @property
+    def has_parked_cars(self) -> bool:
+        return self.parked_lanes > 0 or self.parked_in_bay
+
+    @property
+    def virtual(self) -> bool:
+        return self.category is not None and self.category.virtual
+
+    @property
+    def uninterrupted(self) -> bool:
+        return self.category is not None and self.category.uninterrupted
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class TurnState:
+    """A movement in one period. Volumes are hourly, in veh/h."""
+
+    movement: Movement
+    node: str
+    demand: float | None
+    peak_hour_factor: float
+    heavy_percent: float
+    pcu_per_vehicle: float
+    pedestrians: float = 0.0
+    right_on_red: float = 0.0
+    diverted: float = 0.0
+
+    @property
+    def volume(self) -> float:
+        return max(0.0, (self.demand or 0.0) + self.diverted)
+
+    @property
+    def rate(self) -> float:
+        """The peak 15 minutes as an hourly rate, without the turns on red."""
+        return max(0.0, self.volume - self.right_on_red) / self.peak_hour_factor
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class JunctionState:
+    """A junction in one period. One signal may run several nodes."""
+
+    id: str
+    control: Control
+    nodes: tuple[str, ...]
+    turns: tuple[TurnState, ...]
+    plan: SignalPlan | None = None
+    city_centre: bool = False
+
+    @property
+    def assessed(self) -> bool:
+        return self.plan is not None and any(turn.demand is not None for turn in self.turns)
+
+
+@dataclass(frozen=True, eq=False)
+class Snapshot:
+    """The whole network in one period."""
+
+    name: str
+    period: Period
+    links: MutableMapping[str, LinkState]
+    junctions: MutableMapping[str, JunctionState]
+
+    def editable(self) -> "Snapshot":
+        """A copy that costs nothing to make: changes lie over this snapshot."""
+        return replace(self, links=ChainMap({}, self.links), junctions=ChainMap({}, self.junctions))
+
+    def copy(self) -> "Snapshot":
+        """A full copy, for many changes or many reads."""
+        return replace(self, links=dict(self.links), junctions=dict(self.junctions))
+
+
+class Site(NamedTuple):
+    """What is evaluated, and chosen for, as one: a modelled junction with its approaches, or a link."""
+
+    type: SiteType
+    id: str
+
+
+@dataclass(frozen=True)
+class Feed:
+    """The road from one signal to an approach of the next, with no signal between."""
+
+    upstream: str
+    links: tuple[str, ...]
+    length_m: float
+
+
+@dataclass(frozen=True, eq=False)
+class Network:
+    """Topology, which no measure changes, and a snapshot for each period."""
+
+    study: Study
+    norms: Norms
+    snapshots: Mapping[str, Snapshot]
+    links: Mapping[str, Link]
+    leaving: Mapping[str, tuple[str, ...]]
+    entering: Mapping[str, tuple[str, ...]]
+    zones: frozenset[str]
+    junction_at: Mapping[str, str]
+    sites: Mapping[Site, tuple[str, ...]]
+    site_of_link: Mapping[str, Site]
+    placeholder_capacities: bool = False
+    feeds: Mapping[str, Feed] = field(default_factory=dict)
+    downstream: Mapping[Site, tuple[Site, ...]] = field(default_factory=dict)
+
+    def leg_states(self, snapshot: Snapshot, junction: JunctionState) -> tuple[LinkState, ...]:
+        """The links that enter or leave the junction, which is all that its model reads."""
+        return tuple(
+            snapshot.links[link]
+            for node in junction.nodes
+            for link in (*self.entering.get(node, ()), *self.leaving.get(node, ()))
+        )
+
+    def site_of(self, site_type: SiteType, site_id: str) -> Site:
+        return self.site_of_link[site_id] if site_type == "link" else Site("junction", site_id)

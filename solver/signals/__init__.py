@@ -1,0 +1,1 @@
+"""Signalised junctions by HCM lane groups, for staged and dual-ring plans."""

@@ -1,0 +1,179 @@
+"""Rates a signalised junction: capacity, delay, queue and level of service of each lane group."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import lru_cache
+
+from kb.norms import Norms
+from solver.levels import level_by_delay, load_of
+from solver.links import running_speed_kmh
+from solver.network import JunctionState, LinkState, Network, Snapshot
+from solver.results import GroupResult, JunctionResult, mean_delay_s
+from solver.signals import delay, platoons
+from solver.signals.groups import LaneGroup, lane_groups
+from solver.signals.plan import SignalPlan
+from solver.signals.platoons import Profile
+from solver.signals.service import Service, service
+
+
+@dataclass(slots=True)
+class Rating:
+    """A lane group under one timing."""
+
+    group: LaneGroup
+    service: Service
+    load: float
+    uniform_delay_s: float
+    incremental_delay_s: float
+
+    @property
+    def delay_s(self) -> float:
+        return self.uniform_delay_s + self.incremental_delay_s
+
+
+@dataclass(frozen=True, eq=False)
+class SignalModel:
+    """A junction's lane groups and arrivals, ready to be rated under any timing.
+
+    `arrivals` holds the pattern on each approach that a coordinated neighbour feeds, on `plan`'s cycle.
+    """
+
+    junction: JunctionState
+    plan: SignalPlan
+    groups: Sequence[LaneGroup]
+    arrivals: Mapping[str, Profile]
+    period_h: float
+    norms: Norms
+
+    def rate(self, plan: SignalPlan) -> list[Rating]:
+        return [self._rate(group, plan) for group in self.groups]
+
+    def result(self) -> JunctionResult:
+        groups = tuple(self._group_result(rating) for rating in self.rate(self.plan))
+        delay_s = mean_delay_s(groups)
+        return JunctionResult(groups, delay_s, level_by_delay(delay_s, "signal_delay", self.norms))
+
+    def _pattern(self, group: LaneGroup, plan: SignalPlan) -> Profile | None:
+        return self.arrivals.get(group.approach.link.id) if plan.cycle_s == self.plan.cycle_s else None
+
+    def _rate(self, group: LaneGroup, plan: SignalPlan) -> Rating:
+        served = service(group, plan, self.norms)
+        load = load_of(group.flow, served.capacity)
+        if served.capacity <= 0:
+            return Rating(group, served, load, 0.0, 3600 * self.period_h if group.flow > 0 else 0.0)
+        flow = min(group.flow, served.capacity)
+        pattern = self._pattern(group, plan)
+        if pattern is None:
+            uniform_s = delay.uniform_delay_s(served.discharges, flow, plan.cycle_s)
+        else:
+            supply = platoons.supply_profile(served.discharges, plan.start_s, plan.cycle_s)
+            uniform_s = platoons.platoon_delay_s(pattern, supply, flow, plan.cycle_s)
+        k = self._k(group, plan, served)
+        incremental_s = delay.incremental_delay_s(load, served.capacity, self.norms["analysis_period_h"], k)
+        return Rating(group, served, load, uniform_s, incremental_s)
+
+    def _k(self, group: LaneGroup, plan: SignalPlan, served: Service) -> float:
+        own = group.left_protected if group.left_share >= 1 and group.left_protected else group.phases
+        phase = plan.phases[own[0]]
+        if phase.passage_s is None or phase.max_green_s is None:
+            return delay.FIXED_TIME_K
+        stretch_s = max(0.0, phase.max_green_s - plan.greens_s[phase.id])
+        available = served.capacity + group.lanes * served.saturation_flow * stretch_s / plan.cycle_s
+        return delay.actuated_k(phase.passage_s, group.flow / available)
+
+    def _group_result(self, rating: Rating) -> GroupResult:
+        group, served, norms = rating.group, rating.service, self.norms
+        queue_veh = self._queue_veh(rating)
+        heavy = sum(flow * turn.heavy_percent for turn, flow in group.flows.items()) / 100 / (group.flow or 1)
+        spacing_m = norms["queued_car_m"] * (1 - heavy) + norms["queued_heavy_m"] * heavy
+        return GroupResult(
+            approach=group.approach.link.id,
+            turns=group.layout.letters,
+            movements=tuple(turn.movement.id for turn in group.layout.turns),
+            lanes=group.lanes,
+            volume=group.volume,
+            flow=group.flow,
+            saturation_flow=served.saturation_flow,
+            capacity=served.capacity,
+            load=rating.load,
+            delay_s=rating.delay_s,
+            level=level_by_delay(rating.delay_s, "signal_delay", norms, load=rating.load),
+            queue_veh=queue_veh,
+            queue95_m=spacing_m * delay.queue95_veh(queue_veh, rating.load, served.green_s / self.plan.cycle_s),
+            bay_length_m=group.layout.bay_length_m,
+        )
+
+    def _queue_veh(self, rating: Rating) -> float:
+        """Q1 + Q2 in one lane."""
+        group, served, plan = rating.group, rating.service, self.plan
+        if served.capacity <= 0:
+            return group.flow * self.period_h
+        on_green = served.green_s / plan.cycle_s
+        if (pattern := self._pattern(group, plan)) is not None:
+            greens = [discharge._replace(rate=1.0, at_end=0.0) for discharge in served.discharges]
+            green_s = platoons.supply_profile(greens, plan.start_s, plan.cycle_s)
+            on_green = float(pattern @ green_s) * len(pattern) / plan.cycle_s
+        flow, capacity = group.flow / group.lanes, served.capacity / group.lanes
+        speed_kmh = group.approach.free_speed_kmh
+        uniform = delay.uniform_queue_veh(flow, capacity, served.green_s, plan.cycle_s, on_green, speed_kmh)
+        return max(0.0, uniform) + capacity * rating.incremental_delay_s / 3600
+
+
+def signal_model(network: Network, snapshot: Snapshot, junction: JunctionState) -> SignalModel:
+    """The model of an assessed signal, with the platoons its coordinated neighbours send.
+
+    The same states give the same object, so callers can cache on it.
+    """
+
+    def alone(state: JunctionState) -> SignalModel:
+        return _isolated(state, network.leg_states(snapshot, state), snapshot.period.hours, network.norms)
+
+    model = alone(junction)
+    sources = []
+    for link_id in dict.fromkeys(group.approach.link.id for group in model.groups):
+        feed = network.feeds.get(link_id)
+        upstream = snapshot.junctions[feed.upstream] if feed else None
+        if feed and upstream and upstream.assessed and _in_step(upstream.plan, model.plan):
+            sources.append((alone(upstream), tuple(snapshot.links[link] for link in feed.links)))
+    return _with_platoons(model, tuple(sources)) if sources else model
+
+
+def _in_step(upstream: SignalPlan | None, plan: SignalPlan) -> bool:
+    if upstream is None or upstream.cycle_s != plan.cycle_s:
+        return False
+    return upstream.signal.id == plan.signal.id or (plan.group is not None and upstream.group == plan.group)
+
+
+@lru_cache(maxsize=4096)
+def _isolated(junction: JunctionState, legs: tuple[LinkState, ...], period_h: float, norms: Norms) -> SignalModel:
+    assert junction.plan is not None
+    return SignalModel(junction, junction.plan, lane_groups(junction, junction.plan, legs, norms), {}, period_h, norms)
+
+
+@lru_cache(maxsize=4096)
+def _with_platoons(model: SignalModel, sources: tuple[tuple[SignalModel, tuple[LinkState, ...]], ...]) -> SignalModel:
+    patterns = {road[-1].link.id: arrival_pattern(upstream, road) for upstream, road in sources}
+    return replace(model, arrivals={link: shares for link, shares in patterns.items() if shares is not None})
+
+
+@lru_cache(maxsize=4096)
+def arrival_pattern(upstream: SignalModel, road: tuple[LinkState, ...]) -> Profile | None:
+    """How traffic reaches the end of `road` over the cycle of the signal at its start."""
+    plan, norms = upstream.plan, upstream.norms
+    steady = platoons.steady_profile(plan.cycle_s)
+    released, volume = 0 * steady, 0.0
+    for group in upstream.groups:
+        entering = {turn: flow for turn, flow in group.flows.items() if turn.movement.to_link == road[0].link.id}
+        if (flow := sum(entering.values())) > 0:
+            served = service(group, plan, norms)
+            supply = platoons.supply_profile(served.discharges, plan.start_s, plan.cycle_s)
+            arriving = steady * min(group.flow, served.capacity) * plan.cycle_s / 3600
+            released += platoons.departure_profile(arriving, supply) * flow / group.flow
+            volume += sum(rate * turn.peak_hour_factor * turn.pcu_per_vehicle for turn, rate in entering.items())
+    if released.sum() <= 0:
+        return None
+    running_s = sum(state.free_time_s * state.free_speed_kmh / running_speed_kmh(state, norms) for state in road)
+    platoon = platoons.dispersed(released / released.sum(), running_s, plan.cycle_s)
+    # Whatever joined on the way, or turned on red, arrives evenly.
+    share = min(1.0, volume / (road[-1].flow or volume))
+    return share * platoon + (1 - share) * steady

@@ -1,0 +1,65 @@
+"""Small studies for tests."""
+
+from kb.settings import Settings
+from kb.study import Study
+from kb.tables import Link, Movement, Phase, Signal, TurnCount
+from solver.resolve import build_network
+from solver.signals.analysis import signal_model
+
+# For each direction of travel: the leg it comes from, and the legs of its left, through and right.
+LEGS = {"EB": "WNES", "WB": "ESWN", "NB": "SWNE", "SB": "NESW"}
+TURNS = {"L": "left", "T": "through", "R": "right"}
+
+
+def link(name, flow=None, **columns):
+    """A 400 m two-lane district arterial named `FROM-TO`."""
+    start, end = name.split("#")[0].split("-")
+    defaults = {"length_m": 400, "lanes": 2, "category": "district_arterial"}
+    return Link(id=name, from_node=start, to_node=end, flow=flow, **defaults | columns)
+
+
+def study(*links, settings=None, **tables):
+    return Study(links=links, settings=Settings.model_validate(settings or {}), **tables)
+
+
+def legs(node="X", **by_link):
+    names = [f"{a}-{b}" for leg in "NESW" for a, b in ((leg, node), (node, leg))]
+    return [link(name, **by_link.get(name.replace("-", "_"), {})) for name in names]
+
+
+def movement(name, node="X", **columns):
+    """A movement named like `EB.L`."""
+    direction, letter = name.split(".")
+    origin, *exits = LEGS[direction]
+    exit_leg = origin if letter == "U" else exits["LTR".index(letter)]
+    turn = TURNS.get(letter, "u_turn")
+    return Movement(id=name, from_link=f"{origin}-{node}", to_link=f"{node}-{exit_leg}", turn=turn, **columns)
+
+
+def crossroads(flows, greens=(26, 26), *, signal=None, phase=None, links=None, settings=None):
+    """Two stages, east-west first, with 4 s intergreens; flows by movement, cars only, a flat peak."""
+    movements = []
+    for name in flows:
+        stage = ("1",) if name[0] in "EW" else ("2",)
+        movements.append(movement(name, **{"permitted_phases" if name.endswith("L") else "phases": stage}))
+    counts = [
+        TurnCount(movement=name, period="peak", flow=flow, peak_hour_factor=1, heavy_percent=0)
+        for name, flow in flows.items()
+    ]
+    return study(
+        *legs(**links or {}),
+        movements=movements,
+        turn_counts=counts,
+        signals=[Signal(id="X", cycle_s=sum(greens) + 8, **signal or {})],
+        phases=[
+            Phase(signal="X", id=str(n), green_s=green, yellow_s=3, all_red_s=1, **phase or {})
+            for n, green in enumerate(greens, 1)
+        ],
+        settings=settings,
+    )
+
+
+def model_of(a_study, junction="X"):
+    network = build_network(a_study)
+    snapshot = next(iter(network.snapshots.values()))
+    return signal_model(network, snapshot, snapshot.junctions[junction])

@@ -1,5 +1,7 @@
 """The `clearway` command."""
 
+import gc
+import os
 from typing import Annotated
 
 import typer
@@ -37,4 +39,8 @@ def main(
 
 
 def run() -> None:
+    # A large study is millions of small objects with no cycles; frequent sweeps would take a third of the run.
+    gc.set_threshold(200_000, 50, 100)
+    # Nothing here multiplies large matrices, and starting the threads costs time.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     app(prog_name="clearway")

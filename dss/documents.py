@@ -1,6 +1,5 @@
 """The base of every result that is printed or saved as JSON."""
 
-import json
 import math
 from importlib.metadata import PackageNotFoundError, version
 from typing import Any
@@ -24,7 +23,7 @@ class Document(Record):
 
     def to_json(self) -> str:
         """ASCII only, so that it survives any pipe."""
-        return json.dumps(self.to_dict(), indent=1, allow_nan=False)
+        return self.model_dump_json(by_alias=True, indent=1, ensure_ascii=True)
 
 
 def rounded(number: float | None, digits: int) -> float | None:

@@ -221,7 +221,7 @@ def _variants(assessment: Assessment, kind: str, site_id: str) -> Iterator[Measu
     for diversion in assessment.diversions if kind == "reroute" else ():
         detour = diversion.detour
         if site_id in detour.run:
-            flows = {period: float(int(assessment.finders[period].usable_flow(detour))) for period in diversion.willing}
+            flows = {period: float(int(flow)) for period, flow in diversion.flows.items()}
             cost = network.norms.cost(kind)
             yield Reroute(
                 site=site_id, cost=cost, periods=tuple(flows), run=detour.run, detour=detour.path, flows=flows

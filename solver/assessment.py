@@ -1,8 +1,8 @@
 """Runs the model and then the rules over a whole network."""
 
-from collections import defaultdict
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field
+from functools import cached_property
 
 from kb.findings import SiteType
 from kb.rules.base import RuleBase, build_rule_base
@@ -24,11 +24,11 @@ Subject = tuple[SiteType, str, str]
 
 @dataclass(frozen=True)
 class Diversion:
-    """A detour round `site`, and the pcu/h that would follow its signs in each period."""
+    """A detour round `site`, and the pcu/h that it can take off in each period."""
 
     site: str
     detour: Detour
-    willing: Mapping[str, float]
+    flows: Mapping[str, float]
 
 
 @dataclass(eq=False)
@@ -43,8 +43,13 @@ class Assessment:
     proposals: dict[tuple[str, str], list[str]] = field(default_factory=dict)
     vetoes: dict[tuple[str, str], tuple[Subject, Rule]] = field(default_factory=dict)
     set_aside: dict[Site, tuple[Subject, Rule]] = field(default_factory=dict)
-    diversions: list[Diversion] = field(default_factory=list)
     finders: dict[str, DetourFinder] = field(default_factory=dict)
+
+    @cached_property
+    def diversions(self) -> list[Diversion]:
+        """Detours round every link for which the rules want one. Slow on a large network, so found on demand."""
+        wanted = {link: periods for (kind, link), periods in self.proposals.items() if kind == "reroute"}
+        return find_diversions(self, {link: wanted[link] for link in wanted if not self.veto("reroute", "link", link)})
 
     def engine(self, site_type: SiteType) -> Engine:
         return Engine(self.base, site_type)
@@ -71,12 +76,6 @@ def assess(network: Network, progress: Progress = lambda _: None) -> Assessment:
     for period, turning in turnings.items():
         results = link_results(assessment.results[period])
         assessment.finders[period] = DetourFinder(turning, results, _room(assessment, period))
-    wanted = {
-        link: periods
-        for (kind, link), periods in assessment.proposals.items()
-        if kind == "reroute" and assessment.is_open(kind, "link", link)
-    }
-    assessment.diversions = find_diversions(assessment, wanted)
     _add_best_loads(assessment)
     _run_rules(assessment)
     return assessment
@@ -96,8 +95,8 @@ def find_diversions(assessment: Assessment, wanted: Mapping[str, list[str]]) -> 
             if detour in found or any(assessment.veto("reroute", "link", other) for other in detour.run):
                 continue
             periods = [name for name in finders if any(name in wanted.get(other, ()) for other in detour.run)]
-            willing = {name: finders[name].willing_flow(detour) for name in periods}
-            found[detour] = Diversion(link, detour, {name: flow for name, flow in willing.items() if flow >= least})
+            flows = {name: finders[name].usable_flow(detour) for name in periods}
+            found[detour] = Diversion(link, detour, {name: flow for name, flow in flows.items() if flow >= least})
     return list(found.values())
 
 
@@ -155,20 +154,19 @@ def _room(assessment: Assessment, period: str) -> dict[str, float]:
 
 
 def _add_best_loads(assessment: Assessment) -> None:
+    """Detours are searched for only where they decide whether the link can be saved."""
     norms = assessment.network.norms
-    relief: dict[tuple[str, str], float] = defaultdict(float)
-    for diversion in assessment.diversions:
-        for period in diversion.willing:
-            flow = assessment.finders[period].usable_flow(diversion.detour)
-            for link in diversion.detour.run:
-                relief[link, period] = max(relief[link, period], flow)
     for subject, facts in assessment.facts.items():
-        if not isinstance(facts, LinkFacts) or facts.load is None:
+        if not isinstance(facts, LinkFacts) or facts.load is None or facts.load <= norms["target_load"]:
             continue
         _, link, period = subject
-        load = facts.unparked_load if assessment.is_open("parking_ban", "link", link) else facts.load
-        if load and facts.flow:
-            load *= 1 - relief.get((link, period), 0.0) / facts.flow
-            if facts.uninterrupted and assessment.is_open("speed_control", "link", link):
-                load /= 1 + speed_control_gain(norms)
+        load = (facts.unparked_load or 0.0) if assessment.is_open("parking_ban", "link", link) else facts.load
+        if facts.uninterrupted and assessment.is_open("speed_control", "link", link):
+            load /= 1 + speed_control_gain(norms)
+        if facts.flow and assessment.is_open("reroute", "link", link):
+            relief = norms["compliance"]
+            if load * (1 - relief) <= norms["reconstruction_load"] < load:
+                finder = assessment.finders[period]
+                relief = max(map(finder.usable_flow, finder.around(link)), default=0.0) / facts.flow
+            load *= 1 - relief
         assessment.facts[subject] = facts.model_copy(update={"best_load": load})

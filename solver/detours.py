@@ -27,18 +27,23 @@ class DetourFinder:
         self.turning, self.network, self.states = turning, turning.network, turning.snapshot.links
         self.results, self.room = results, room
         self.norms = self.network.norms
+        self._around: dict[str, list[Detour]] = {}
+        self._successors: dict[str, list[tuple[float, str]]] = {}
         self._time_s = {link: result.time_s + result.junction_delay_s for link, result in results.items()}
 
     def around(self, link_id: str) -> list[Detour]:
         """The most promising detours that avoid this link."""
-        chain, position = self._chain(link_id)
+        if link_id not in self._around:
+            self._around[link_id] = self._best(link_id)
+        return self._around[link_id]
+
+    def _best(self, link_id: str) -> list[Detour]:
         found: list[tuple[float, int, Detour]] = []
-        for start in range(position + 1):
-            for detour in self._search(chain, start, position):
-                flow = self.usable_flow(detour)
-                if flow >= self.norms["min_diverted_flow"]:
-                    saved_s = sum(map(self.marginal_s, detour.run)) - sum(map(self.marginal_s, detour.path))
-                    found.append((-flow * saved_s, len(found), detour))
+        for detour in self._search(*self._chain(link_id)):
+            flow = self.usable_flow(detour)
+            if flow >= self.norms["min_diverted_flow"]:
+                saved_s = sum(map(self.marginal_s, detour.run)) - sum(map(self.marginal_s, detour.path))
+                found.append((-flow * saved_s, len(found), detour))
         return [detour for *_, detour in sorted(found)[:DETOURS_PER_LINK]]
 
     def willing_flow(self, detour: Detour) -> float:
@@ -107,32 +112,47 @@ class DetourFinder:
                 side.append(best)
         return [*reversed(before), *after[1:]], len(before) - 1
 
-    def _search(self, chain: Sequence[str], start: int, position: int) -> Iterator[Detour]:
-        """Dijkstra over links, so that turn bans hold, from one node of the chain to those past the link."""
-        links = self.network.links
-        rejoin = {links[chain[end]].to_node: end for end in range(position, len(chain))}
-        on_chain = {links[link].from_node for link in chain} | set(rejoin)
-        limit_s = self._time_limit_s(chain[start:])
-        first = self.network.leaving[links[chain[start]].from_node]
-        queue = [(self._time_s[link], link, "") for link in first if link in self.room and link != chain[start]]
+    def _open_onward(self, link_id: str) -> list[tuple[float, str]]:
+        if link_id not in self._successors:
+            onward = self.turning.onward(link_id)
+            self._successors[link_id] = [(self._time_s[link], link) for link in onward if link in self.room]
+        return self._successors[link_id]
+
+    def _search(self, chain: Sequence[str], position: int) -> Iterator[Detour]:
+        """The quickest way from the nodes before the link to each node past it.
+
+        Dijkstra runs over links, so that turn bans hold, and from all those nodes at once. The chain
+        counts at its free-flow time, so that a detour starts no earlier than it must.
+        """
+        links, network = self.network.links, self.network
+        starts = {links[link].from_node: index for index, link in enumerate(chain[: position + 1])}
+        ends = {links[link].to_node: index for index, link in enumerate(chain) if index >= position}
+        open_ends = {node for node in ends if any(link in self.room for link in network.entering[node])}
+        queue = [
+            (sum(self.states[step].free_time_s for step in chain[:index]) + self._time_s[link], link, "")
+            for node, index in starts.items()
+            for link in network.leaving[node]
+            if link in self.room and link != chain[index]
+            if index == 0 or link in self.turning.onward(chain[index - 1])
+        ]
         heapq.heapify(queue)
         came_from: dict[str, str] = {}
-        while queue and rejoin:
+        limit_s = self._time_limit_s(chain[: max((ends[node] for node in open_ends), default=0) + 1])
+        while queue and open_ends and queue[0][0] <= limit_s:
             time_s, link, previous = heapq.heappop(queue)
-            if time_s > limit_s:
-                break
             if link in came_from:
                 continue
             came_from[link] = previous
             node = links[link].to_node
-            if node in rejoin:
+            if node in open_ends:
                 path = _path_to(link, came_from)
                 if len({links[step].to_node for step in path}) == len(path):
-                    yield Detour(tuple(chain[start : rejoin.pop(node) + 1]), path)
-            elif node not in on_chain:
-                for onward in self.turning.onward(link):
-                    if onward in self.room and onward not in came_from:
-                        heapq.heappush(queue, (time_s + self._time_s[onward], onward, link))
+                    open_ends.remove(node)
+                    yield Detour(tuple(chain[starts[links[path[0]].from_node] : ends[node] + 1]), path)
+            elif node not in starts and node not in ends:
+                for step_s, onward in self._open_onward(link):
+                    if onward not in came_from:
+                        heapq.heappush(queue, (time_s + step_s, onward, link))
 
 
 def _path_to(link: str, came_from: Mapping[str, str]) -> tuple[str, ...]:

@@ -47,7 +47,7 @@ def _link_result(
     if state.virtual:
         return LinkResult(link.id, flow, None, "unknown", None, None, state.free_time_s, 0.0, 0.0, None), Burden()
     capacity, source = links.link_capacity(state, norms)
-    time_s = state.free_time_s * state.free_speed_kmh / links.running_speed_kmh(state, norms)
+    time_s = links.running_time_s(state, norms)
     load = queue_m = None
     excess = 0.0
     if groups:

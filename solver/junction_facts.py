@@ -10,7 +10,7 @@ from solver.network import JunctionState, Network, Snapshot
 from solver.results import JunctionResult, SiteResult
 from solver.signals.analysis import SignalModel, signal_model
 from solver.signals.limits import crossing_time_s, cycle_range_s
-from solver.signals.plan import SignalPlan
+from solver.signals.plan import SignalPlan, duration_s, without
 from solver.signals.retiming import allowed_cycles_s, shortest_cycle_s
 from solver.signals.splits import balanced_plan, critical_path, phase_flow_ratios, webster_cycle_s
 
@@ -80,9 +80,16 @@ def _timing(network: Network, snapshot: Snapshot, junction: JunctionState, resul
         "longer_cycle_gain": _fall(balanced_load, longest_load),
         "retimed_load": retimed_load,
         "best_load": min(retimed_load, _cleared_load(network, snapshot, model)),
+        "on_call_share": _vehicle_free_s(junction, plan) / plan.cycle_s if plan.signal.actuated else 0.0,
         "crossing_shortfall_s": max(0.0, shortfall_s),
         "short_phase": short_phase,
     }
+
+
+def _vehicle_free_s(junction: JunctionState, plan: SignalPlan) -> float:
+    used = {name for turn in junction.turns for name in (*turn.movement.phases, *turn.movement.permitted_phases)}
+    spans = [plan.spans[name] for name in plan.phases if name in used]
+    return duration_s(without([(0.0, plan.cycle_s)], spans, plan.cycle_s))
 
 
 def _fall(before: float, after: float) -> float:

@@ -10,7 +10,7 @@ from solver.measures.parking_ban import cleared
 from solver.names import names_of
 from solver.network import LinkState, Network, Snapshot
 from solver.results import LinkResult
-from solver.topology import Turning, listed_turns, same_street_upstream
+from solver.topology import Turning, same_street_upstream, turns_from
 
 
 def link_facts(turning: Turning, results: Mapping[str, LinkResult]) -> dict[str, LinkFacts]:
@@ -74,7 +74,7 @@ def link_facts(turning: Turning, results: Mapping[str, LinkResult]) -> dict[str,
 def flow_per_lane(network: Network, snapshot: Snapshot, state: LinkState) -> float | None:
     """Over the link's lanes, or over those of its stop line if there are more."""
     link = state.link
-    turns = [t for t in listed_turns(network, snapshot, link.to_node) if t.movement.from_link == link.id]
+    turns = turns_from(network, snapshot, link.id)
     lanes = max(link.lanes or 0, len({lane for turn in turns for lane in lane_numbers(turn, state)}))
     flow = max(state.demand or 0.0, sum((turn.demand or 0.0) * turn.pcu_per_vehicle for turn in turns))
     return flow / lanes if lanes else None
@@ -99,6 +99,11 @@ def _spillback(turning: Turning, results: Mapping[str, LinkResult]) -> tuple[set
     blocked_by: dict[str, str] = {}
     for head, result in results.items():
         overrun_m = (result.queue_m or 0.0) - network.links[head].length_m
+        if (
+            overrun_m > 0
+            and (flow_per_lane(network, turning.snapshot, states[head]) or 0) > network.norms["plausible_lane_flow"]
+        ):
+            continue
         frontier = [(head, overrun_m)] if overrun_m > 0 and (result.load or 0) > network.norms["target_load"] else []
         reached = {head}
         while frontier:
@@ -136,8 +141,7 @@ def _node_mismatches(network: Network, snapshot: Snapshot) -> dict[str, tuple[fl
 
 
 def _turn_mismatch(network: Network, snapshot: Snapshot, state: LinkState) -> float | None:
-    link = state.link
-    turns = [t for t in listed_turns(network, snapshot, link.to_node) if t.movement.from_link == link.id]
+    turns = turns_from(network, snapshot, state.link.id)
     if not turns or not state.demand or any(turn.demand is None for turn in turns):
         return None
     turned = sum((turn.demand or 0.0) * turn.pcu_per_vehicle for turn in turns)

@@ -31,12 +31,12 @@ def speed_control_gain(norms: Norms) -> float:
     return norms["capacity_drop"] * norms["capacity_drop_avoided"]
 
 
-def running_speed_kmh(state: LinkState, norms: Norms) -> float:
-    """The free speed after parking friction and any speed limit."""
+def running_time_s(state: LinkState, norms: Norms) -> float:
+    """The free-flow time, lengthened by parking friction and any speed limit."""
     speed_kmh = state.free_speed_kmh
     if state.has_parked_cars:
         speed_kmh -= min(norms["parking_speed_loss_kmh"], _MAX_FRICTION * speed_kmh)
-    return speed_kmh if state.speed_limit_kmh is None else min(speed_kmh, state.speed_limit_kmh)
+    return state.free_time_s * (state.free_speed_kmh / min(speed_kmh, state.speed_limit_kmh or speed_kmh))
 
 
 def congestion_delay_s(state: LinkState, flow: float, capacity: float, period_h: float, norms: Norms) -> float:

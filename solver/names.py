@@ -53,6 +53,8 @@ class Names:
         first, last = self._network.links[link_ids[0]], self._network.links[link_ids[-1]]
         if len(link_ids) == 1 and not first.name:
             return f"link {first.id}"
+        if not any(self._network.links[link].name for link in link_ids):
+            return f"the {len(link_ids)} links from node {first.from_node} to node {last.to_node}"
         route = self.link(first.id) if first.name and first.name == last.name else self.route(link_ids)
         return f"{route} from {self._corner(first.from_node, first.name)} to {self._corner(last.to_node, last.name)}"
 
@@ -64,14 +66,17 @@ class Names:
         node = self._nodes.get(junction_id)
         if node and node.name:
             return node.name
-        streets = self._streets(self._network.sites.get(Site("junction", junction_id), ()))
+        approaches = self._network.sites.get(Site("junction", junction_id), ())
+        streets = self._streets(sorted(approaches, key=lambda link: -(self._network.links[link].lanes or 0)))
         return " / ".join(streets[:2]) or junction_id
 
     def site(self, site_type: str, site_id: str) -> str:
         return self.link(site_id) if site_type == "link" else self.junction(site_id)
 
     def lane_group(self, approach: str, turns: str) -> str:
-        return f"{self.link(approach)} {'+'.join(_TURN_WORDS[letter] for letter in turns)}"
+        node = self._network.links[approach].to_node
+        elsewhere = f" at node {node}" if self._network.junction_at.get(node, node) != node else ""
+        return f"{self.link(approach)} {'+'.join(_TURN_WORDS[letter] for letter in turns)}{elsewhere}"
 
     def _streets(self, link_ids: Iterable[str]) -> list[str]:
         return [name for name in dict.fromkeys(self._network.links[link].name for link in link_ids) if name]

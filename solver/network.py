@@ -5,7 +5,7 @@ replaces states in an editable copy of a snapshot.
 """
 
 from collections import ChainMap
-from collections.abc import Mapping, MutableMapping
+from collections.abc import Iterable, Mapping, MutableMapping
 from dataclasses import dataclass, field, replace
 from typing import Literal, NamedTuple
 
@@ -169,6 +169,13 @@ class Network:
             for node in junction.nodes
             for link in (*self.entering.get(node, ()), *self.leaving.get(node, ()))
         )
+
+    def take_sites(self, target: Snapshot, source: Snapshot, sites: Iterable[Site]) -> None:
+        """Put the states of these sites from one snapshot into another."""
+        for site in sites:
+            target.links.update({link: source.links[link] for link in self.sites[site]})
+            if site.type == "junction":
+                target.junctions[site.id] = source.junctions[site.id]
 
     def site_of(self, site_type: SiteType, site_id: str) -> Site:
         return self.site_of_link[site_id] if site_type == "link" else Site("junction", site_id)

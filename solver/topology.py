@@ -9,6 +9,11 @@ def listed_turns(network: Network, snapshot: Snapshot, node: str) -> list[TurnSt
     return [turn for turn in snapshot.junctions[junction].turns if turn.node == node] if junction else []
 
 
+def turns_from(network: Network, snapshot: Snapshot, link_id: str) -> list[TurnState]:
+    junction = network.junction_at.get(network.links[link_id].to_node)
+    return [t for t in snapshot.junctions[junction].turns if t.movement.from_link == link_id] if junction else []
+
+
 def onward_links(network: Network, snapshot: Snapshot, link_id: str) -> list[str]:
     """Links that through traffic can enter from this one, without turning back or crossing a zone."""
     link = network.links[link_id]
@@ -26,9 +31,8 @@ def turning_flows(network: Network, snapshot: Snapshot, link_id: str) -> dict[st
     Counted where the node has turning counts. Elsewhere the link's flow is shared among the exits in
     proportion to their flows, and no exit gets more than it carries.
     """
-    link = network.links[link_id]
     flows = dict.fromkeys(onward_links(network, snapshot, link_id), 0.0)
-    turns = [t for t in listed_turns(network, snapshot, link.to_node) if t.movement.from_link == link_id]
+    turns = turns_from(network, snapshot, link_id)
     if any(turn.demand is not None for turn in turns):
         for turn in turns:
             if turn.movement.to_link in flows:

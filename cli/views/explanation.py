@@ -84,9 +84,14 @@ def _junction_table(junction: JunctionRow, approach: str | None) -> RenderableTy
 
 
 def _finding(finding: dss.Finding) -> RenderableType:
-    tests = [f"{evidence}{f' [{evidence.source}]' if evidence.source else ''}" for evidence in finding.evidence]
+    tests = [f"{evidence}{_cited(evidence.source)}" for evidence in finding.evidence]
     tests += [f"after {parent}" for parent in finding.parents]
     sourced = finding.source in (evidence.source for evidence in finding.evidence)
-    basis = f"rule {finding.rule}{'' if sourced else f' [{finding.source}]'}: {'; '.join(tests)}"
+    basis = f"rule {finding.rule}{'' if sourced else _cited(finding.source)}: {'; '.join(tests)}"
     statement = styled(f"{finding.title}. ", _SEVERITY_STYLES.get(finding.severity, "bold"))
     return bullets([statement + styled(f"{finding.text} {finding.advice}".strip()) + styled(f"\n{basis}", "dim")])
+
+
+def _cited(source: str) -> str:
+    """The head of a citation; the rule book and the JSON have all of it."""
+    return f" [{source.partition(', ')[0]}]" if source else ""

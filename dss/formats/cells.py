@@ -11,6 +11,7 @@ _YES = frozenset({"1", "1.0", "true", "t", "yes", "y", "x", "так", "істи�
 _NO = frozenset({"0", "0.0", "false", "f", "no", "n", "ні", "хибність"})
 _GROUP_SPACE = re.compile(r"(?<=\d)[ \u00a0\u2009\u202f'’](?=\d{3}(?!\d))")
 _PLAIN = re.compile(r"[-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?")
+_EVIDENT = re.compile(r"\d{1,15}(?:\.(?:\d{1,2}|\d{4,}))?")
 _EITHER = re.compile(r"[-+]?[1-9]\d{0,2}([.,])\d{3}")
 _GROUPED = {
     ".": re.compile(r"[-+]?[1-9]\d{0,2}(?:,\d{3})+(?:\.\d*)?"),
@@ -31,11 +32,12 @@ def decimal_mark(cells: Iterable[Cell], delimiter: str) -> str | None:
 
     A bare `1.200` is a decimal in a comma-separated file; nothing settles a bare `1,200`.
     """
-    marks = set()
+    marks: set[str | None] = set()
     for cell in cells:
         if isinstance(cell, str) and ("," in cell or "." in cell):
-            text = _bare(cell.removesuffix("%"))
-            if not _EITHER.fullmatch(text):
+            if _EVIDENT.fullmatch(cell):
+                marks.add(".")
+            elif not _EITHER.fullmatch(text := _bare(cell.removesuffix("%"))):
                 marks.add(_own_mark(text))
     marks.discard(None)
     if marks:
@@ -47,6 +49,8 @@ def parse_number(cell: Cell, mark: str | None) -> float:
     """`mark` is from `decimal_mark` or the user: "." or ",", "" to trust only a point, None for neither."""
     if isinstance(cell, float) and math.isfinite(cell):
         return cell
+    if isinstance(cell, str) and _EVIDENT.fullmatch(cell):
+        return float(cell)
     text = _bare(as_text(cell))
     if either := _EITHER.fullmatch(text):
         if mark is None or (not mark and either[1] == ","):

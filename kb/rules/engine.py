@@ -7,6 +7,7 @@ numpy tests them for all sites at once, and experta runs once for each distinct 
 import threading
 from collections.abc import Callable, Sequence
 from functools import lru_cache
+from operator import attrgetter
 from typing import Any
 
 import numpy as np
@@ -95,9 +96,10 @@ class Engine:
         if not sites or not self.rules:
             return [()] * len(sites)
         compiled = _compiled(self.rules)
-        names = {name for c in compiled.slots for name in (c.field, c.operand) if name in self.fields}
+        names = [name for name in self.fields if any(name in (c.field, c.operand) for c in compiled.slots)]
         # None becomes NaN, which fails every comparison, as an unknown value does in `holds`.
-        table = {name: np.array([getattr(site, str(name)) for site in sites], dtype=float) for name in names}
+        values = np.array(list(map(attrgetter(*names), sites)), dtype=float).reshape(len(sites), len(names))
+        table: dict[object, Any] = dict(zip(names, values.T, strict=True))
         outcomes = [
             OPERATORS[c.operator](table[c.field], table[c.operand] if c.operand in table else self._constant(c))
             for c in compiled.slots

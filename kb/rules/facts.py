@@ -40,7 +40,8 @@ class LinkFacts(_Facts):
     occupancy: float | None = column(meaning="Share of the kerb spaces taken", unit="share", ge=0)
     unparked_load: float | None = column(meaning="Load with the kerb cleared", ge=0)
     best_load: float | None = column(
-        meaning="Load with the kerb cleared if it may be, speed control where it helps, and the best detour",
+        meaning="Above the target only: the least load that a ban, speed control and a detour could leave. The "
+        "detour is a real one where that decides on which side of `reconstruction_load` the link falls",
         ge=0,
     )
     queue_m: float | None = column(
@@ -101,6 +102,9 @@ class JunctionFacts(_Facts):
     retimed_load: float | None = column(None, meaning="Lowest worst load that retiming reaches", ge=0)
     best_load: float | None = column(None, meaning="The same with every kerb cleared that may be", ge=0)
     parked_approaches: int = column(0, meaning="Approaches above the target load that have parked cars", ge=0)
+    on_call_share: float | None = column(
+        None, meaning="Part of an actuated cycle in which no vehicle has green", unit="share", ge=0, le=1
+    )
     crossing_shortfall_s: float | None = column(
         None, meaning="Largest amount by which a green is shorter than its crossing needs", unit="s", ge=0
     )

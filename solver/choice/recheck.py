@@ -58,14 +58,14 @@ class AppliedPlan:
         rebuilt = applied(self.network, (self.measures[other] for other in others))
         trial = {name: snapshot.editable() for name, snapshot in self.snapshots.items()}
         for name, snapshot in trial.items():
-            self._take_states(snapshot, rebuilt[name], sites)
+            self.network.take_sites(snapshot, rebuilt[name], sites)
         return trial, evaluate(self.network, trial, affected_sites(self.assessment, sites))
 
     def remove(self, number: int) -> None:
         trial, results = self.without(number)
         sites = self._changed(number)
         for name, snapshot in self.snapshots.items():
-            self._take_states(snapshot, trial[name], sites)
+            self.network.take_sites(snapshot, trial[name], sites)
         self._keep(results)
         for site in sites:
             self._at[site].remove(number)
@@ -102,12 +102,6 @@ class AppliedPlan:
     def _changed(self, number: int) -> list[Site]:
         measure = self.measures[number]
         return KINDS[measure.kind].changed_sites(measure, self.network)
-
-    def _take_states(self, target: Snapshot, source: Snapshot, sites: Sequence[Site]) -> None:
-        for site in sites:
-            target.links.update({link: source.links[link] for link in self.network.sites[site]})
-            if site.type == "junction":
-                target.junctions[site.id] = source.junctions[site.id]
 
     def _keep(self, results: Evaluation) -> None:
         for name, by_site in results.items():

@@ -6,7 +6,7 @@ Cost is convex in flow and is drawn with chords, which lie above it: a gain is n
 from collections import defaultdict
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
-from itertools import accumulate, pairwise
+from itertools import pairwise, product
 
 from kb.measures import Reroute
 from kb.settings import Limits
@@ -18,10 +18,10 @@ from solver.evaluate import evaluate_site
 from solver.measures import KINDS, applied
 from solver.measures.reroute import divert
 from solver.network import Site, Snapshot
-from solver.results import SiteResult
+from solver.results import Burden, LinkResult, SiteResult
 
 SEGMENTS = 3
-_BISECTIONS = 6
+JUNCTION_SEGMENTS = 2
 
 
 def load_ceiling(assessment: Assessment, period: str, link: str) -> float:
@@ -50,13 +50,11 @@ def candidate_routes(
             plain = [site for link in links if (site := network.site_of_link[link]).type == "link"]
             effects |= {Load(site, period): sign for site in plain for period in measure.flows}
         route = Route(measure, effects, (*(Site("link", link) for link in measure.run), *junctions))
-        depends_on_options = junctions or any(Site("link", link) in options for link in measure.detour)
+        # The bound holds for plain links whose capacity no option raises.
+        unbounded = any(network.site_of_link[link].type == "junction" for link in measure.run)
+        unbounded |= any(Site("link", link) in options for link in measure.detour)
         wanted = any(map(measure.is_named, limits.force))
-        if (
-            wanted
-            or depends_on_options
-            or _gain_bound(assessment, criteria, route, slopes) > criteria.of_measure(measure)
-        ):
+        if wanted or unbounded or _gain_bound(assessment, criteria, route, slopes) > criteria.of_measure(measure):
             routes.append(route)
     return routes
 
@@ -79,12 +77,15 @@ def add_curves(
     for site, touched in loads.items():
         for option in options.setdefault(site, [Option((), 0.0)]):
             snapshots = applied(assessment.network, option.measures)
+            starts = {
+                name: evaluate_site(assessment.network, snapshots[name], site) for name in {t.period for t in touched}
+            }
             for load in touched:
-                snapshot = snapshots[load.period]
+                snapshot, start = snapshots[load.period], starts[load.period]
                 if load.diversion is None:
-                    curve = _link_curve(assessment, criteria, snapshot, site, most_less[load], most_more[load])
+                    curve = _link_curve(assessment, criteria, snapshot, site, most_less[load], most_more[load], start)
                 else:
-                    curve = _junction_curve(assessment, criteria, snapshot, site, routes[load.diversion].measure)
+                    curve = _junction_curve(assessment, criteria, snapshot, site, routes[load.diversion].measure, start)
                 option.curves[load] = curve
 
 
@@ -92,10 +93,10 @@ def _measure(assessment: Assessment, diversion: Diversion) -> Reroute:
     return Reroute(
         site=diversion.site,
         cost=assessment.network.norms.cost("reroute"),
-        periods=tuple(diversion.willing),
+        periods=tuple(diversion.flows),
         run=diversion.detour.run,
         detour=diversion.detour.path,
-        flows=dict(diversion.willing),
+        flows=dict(diversion.flows),
     )
 
 
@@ -103,17 +104,22 @@ def _gain_bound(
     assessment: Assessment, criteria: Criteria, route: Route, slopes: dict[tuple[Site, str, int], float]
 ) -> float:
     """By convexity no vehicle gains more than the first, so a route that fails here can be left out."""
-    gain = 0.0
-    for period in route.measure.flows:
-        finder, snapshot = assessment.finders[period], assessment.network.snapshots[period]
+    network, gain = assessment.network, 0.0
+    for period, flow in route.measure.flows.items():
+        snapshot = network.snapshots[period]
         first_vehicle = 0.0
-        for load, sign in route.effects.items():
-            key = (load.site, period, int(sign))
-            if load.period == period and key not in slopes:
-                burden = _with_flow(assessment, snapshot, load.site, sign).burden
-                slopes[key] = criteria.of_burden(burden.plus(assessment.results[period][load.site].burden, -1), period)
-            first_vehicle += slopes[key] if load.period == period else 0.0
-        flow = min(route.measure.flows[period], *(finder.room[link] for link in route.measure.detour))
+        for link, sign in (*product(route.measure.run, [-1]), *product(route.measure.detour, [1])):
+            site, state = network.site_of_link[link], snapshot.links[link]
+            if site.type == "junction":
+                # Whatever the timing, an approach costs at least its running time.
+                running = Burden(delay_veh_h=state.free_time_s / state.pcu_per_vehicle / 3600)
+                first_vehicle += criteria.of_burden(running, period)
+                continue
+            if (site, period, sign) not in slopes:
+                burden = _with_flow(assessment, snapshot, site, sign).burden
+                change = burden.plus(assessment.results[period][site].burden, -1)
+                slopes[site, period, sign] = criteria.of_burden(change, period)
+            first_vehicle += slopes[site, period, sign]
         gain += max(0.0, -first_vehicle * flow)
     return gain
 
@@ -125,45 +131,57 @@ def _with_flow(assessment: Assessment, snapshot: Snapshot, site: Site, change: f
 
 
 def _link_curve(
-    assessment: Assessment, criteria: Criteria, snapshot: Snapshot, site: Site, less: float, more: float
+    assessment: Assessment,
+    criteria: Criteria,
+    snapshot: Snapshot,
+    site: Site,
+    less: float,
+    more: float,
+    start: SiteResult,
 ) -> list[Segment]:
     def cost(change: float) -> float:
-        return criteria.of_burden(_with_flow(assessment, snapshot, site, change).burden, snapshot.name)
+        result = _with_flow(assessment, snapshot, site, change) if change else start
+        return criteria.of_burden(result.burden, snapshot.name)
 
-    if more > 0:
-        link = _with_flow(assessment, snapshot, site, 0.0).links[0]
-        more = min(more, load_ceiling(assessment, snapshot.name, site.id) * (link.capacity or 0) - (link.flow or 0))
-    return [*_chords(cost, -1, less), *_chords(cost, 1, more)]
+    link = start.links[0]
+    room = load_ceiling(assessment, snapshot.name, site.id) * (link.capacity or 0) - (link.flow or 0)
+    return [*_chords(cost, -1, less), *_chords(cost, 1, min(more, room))]
 
 
 def _junction_curve(
-    assessment: Assessment, criteria: Criteria, snapshot: Snapshot, site: Site, measure: Reroute
+    assessment: Assessment, criteria: Criteria, snapshot: Snapshot, site: Site, measure: Reroute, start: SiteResult
 ) -> list[Segment]:
+    """`start` is the site's result under the option with nothing diverted."""
     network, period = assessment.network, snapshot.name
-
-    def diverting(flow: float) -> SiteResult:
-        changed = snapshot.editable()
-        divert(network, changed, measure.run, measure.detour, flow)
-        return evaluate_site(network, changed, site)
-
     # An approach that only feeds the detour may stay wherever the option itself puts it.
     ceilings = [
         max(load_ceiling(assessment, period, link.id), 0.0 if link.id in measure.detour else link.load or 0.0)
-        for link in evaluate_site(network, snapshot, site).links
+        for link in start.links
     ]
+    width = measure.flows[period] / JUNCTION_SEGMENTS
+    segments: list[Segment] = []
+    before = start
+    for step in range(1, JUNCTION_SEGMENTS + 1):
+        diverted, changed = snapshot.editable(), snapshot.editable()
+        divert(network, diverted, measure.run, measure.detour, step * width)
+        network.take_sites(changed, diverted, [site])
+        after = evaluate_site(network, changed, site)
+        share = min(map(_share_that_fits, before.links, after.links, ceilings))
+        slope = criteria.of_burden(after.burden.plus(before.burden, -1), period) / width
+        if share > 0:
+            # A junction's cost need not be convex; raising a slope to the one before keeps the curve above it.
+            segments.append(Segment(1, share * width, max([slope, *(last.slope for last in segments[-1:])])))
+        if share < 1:
+            break
+        before = after
+    return segments
 
-    def fits(flow: float) -> bool:
-        return all((link.load or 0) <= top + 1e-9 for link, top in zip(diverting(flow).links, ceilings, strict=True))
 
-    low, high = network.norms["min_diverted_flow"], measure.flows[period]
-    if not fits(low):
-        return []
-    if fits(high):
-        low = high
-    for _ in range(_BISECTIONS if low < high else 0):
-        middle = (low + high) / 2
-        low, high = (middle, high) if fits(middle) else (low, middle)
-    return _chords(lambda flow: criteria.of_burden(diverting(flow).burden, period), 1, low)
+def _share_that_fits(before: LinkResult, after: LinkResult, ceiling: float) -> float:
+    low, high = before.load or 0.0, after.load or 0.0
+    if high <= ceiling + 1e-9:
+        return 1.0
+    return (ceiling - low) / (high - low) if low < ceiling else 0.0
 
 
 def _chords(cost: Callable[[float], float], sign: int, extent: float) -> list[Segment]:
@@ -171,6 +189,4 @@ def _chords(cost: Callable[[float], float], sign: int, extent: float) -> list[Se
         return []
     width = extent / SEGMENTS
     costs = [cost(sign * width * step) for step in range(SEGMENTS + 1)]
-    # A junction's cost need not be convex; raising a slope to the one before keeps the curve above it.
-    slopes = accumulate(((after - before) / width for before, after in pairwise(costs)), max)
-    return [Segment(sign, width, slope) for slope in slopes]
+    return [Segment(sign, width, (after - before) / width) for before, after in pairwise(costs)]

@@ -48,5 +48,5 @@ class Kind(ABC, Generic[M]):
 
 def when(network: Network, periods: Sequence[str]) -> str:
     """Periods by their clock times where the study gives them."""
-    clocks = [network.snapshots[name].period.clock or name for name in periods]
+    clocks = [network.snapshots[name].period.clock or f"in period {name}" for name in periods]
     return " and ".join(clocks) if len(clocks) < 3 else f"{', '.join(clocks[:-1])} and {clocks[-1]}"

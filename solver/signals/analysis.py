@@ -6,7 +6,7 @@ from functools import lru_cache
 
 from kb.norms import Norms
 from solver.levels import level_by_delay, load_of
-from solver.links import running_speed_kmh
+from solver.links import running_time_s
 from solver.network import JunctionState, LinkState, Network, Snapshot
 from solver.results import GroupResult, JunctionResult, mean_delay_s
 from solver.signals import delay, platoons
@@ -156,24 +156,31 @@ def _with_platoons(model: SignalModel, sources: tuple[tuple[SignalModel, tuple[L
     return replace(model, arrivals={link: shares for link, shares in patterns.items() if shares is not None})
 
 
-@lru_cache(maxsize=4096)
 def arrival_pattern(upstream: SignalModel, road: tuple[LinkState, ...]) -> Profile | None:
     """How traffic reaches the end of `road` over the cycle of the signal at its start."""
-    plan, norms = upstream.plan, upstream.norms
+    running_s = sum(running_time_s(state, upstream.norms) for state in road)
+    platoon, volume = _platoon(upstream, road[0].link.id, running_s)
+    if platoon is None:
+        return None
+    # Whatever joined on the way, or turned on red, arrives evenly.
+    share = min(1.0, volume / (road[-1].flow or volume))
+    return share * platoon + (1 - share) / len(platoon)
+
+
+@lru_cache(maxsize=4096)
+def _platoon(upstream: SignalModel, link_id: str, running_s: float) -> tuple[Profile | None, float]:
+    """The pattern of what a signal releases into a link, `running_s` on, and its pcu/h."""
+    plan = upstream.plan
     steady = platoons.steady_profile(plan.cycle_s)
     released, volume = 0 * steady, 0.0
     for group in upstream.groups:
-        entering = {turn: flow for turn, flow in group.flows.items() if turn.movement.to_link == road[0].link.id}
+        entering = {turn: flow for turn, flow in group.flows.items() if turn.movement.to_link == link_id}
         if (flow := sum(entering.values())) > 0:
-            served = service(group, plan, norms)
+            served = service(group, plan, upstream.norms)
             supply = platoons.supply_profile(served.discharges, plan.start_s, plan.cycle_s)
             arriving = steady * min(group.flow, served.capacity) * plan.cycle_s / 3600
             released += platoons.departure_profile(arriving, supply) * flow / group.flow
             volume += sum(rate * turn.peak_hour_factor * turn.pcu_per_vehicle for turn, rate in entering.items())
     if released.sum() <= 0:
-        return None
-    running_s = sum(state.free_time_s * state.free_speed_kmh / running_speed_kmh(state, norms) for state in road)
-    platoon = platoons.dispersed(released / released.sum(), running_s, plan.cycle_s)
-    # Whatever joined on the way, or turned on red, arrives evenly.
-    share = min(1.0, volume / (road[-1].flow or volume))
-    return share * platoon + (1 - share) * steady
+        return None, 0.0
+    return platoons.dispersed(released / released.sum(), running_s, plan.cycle_s), volume

@@ -22,6 +22,7 @@ class SignalPlan:
 
     signal: Signal
     barriers: tuple[tuple[Ring, ...], ...]
+    phases: Mapping[str, Phase]
     cycle_s: float
     offset_s: float
     greens_s: Mapping[str, float]
@@ -35,7 +36,15 @@ class SignalPlan:
             for _, members in groupby(ordered, key=lambda phase: phase.barrier)
         )
         greens_s = {phase.id: phase.green_s for phase in ordered}
-        return cls(signal, barriers, signal.cycle_s, signal.offset_s % signal.cycle_s, greens_s, signal.group)
+        return cls(
+            signal,
+            barriers,
+            {phase.id: phase for phase in ordered},
+            signal.cycle_s,
+            signal.offset_s % signal.cycle_s,
+            greens_s,
+            signal.group,
+        )
 
     def with_timing(self, timing: Timing) -> "SignalPlan":
         return replace(self, cycle_s=timing.cycle_s, offset_s=timing.offset_s, greens_s=timing.greens_s)
@@ -43,10 +52,6 @@ class SignalPlan:
     @property
     def timing(self) -> Timing:
         return Timing(cycle_s=self.cycle_s, offset_s=self.offset_s, greens_s=dict(self.greens_s))
-
-    @cached_property
-    def phases(self) -> dict[str, Phase]:
-        return {phase.id: phase for barrier in self.barriers for ring in barrier for phase in ring}
 
     @cached_property
     def spans(self) -> dict[str, Window]:
@@ -68,7 +73,7 @@ class SignalPlan:
     def reference_phase(self) -> str:
         return self.signal.reference_phase or self.barriers[0][0][0].id
 
-    @property
+    @cached_property
     def start_s(self) -> float:
         """When the first barrier group starts on the clock of the coordinated group."""
         return (self.offset_s - self.spans[self.reference_phase][0]) % self.cycle_s
@@ -77,11 +82,15 @@ class SignalPlan:
         a, b = self.phases[first], self.phases[second]
         return first == second or (a.barrier == b.barrier and a.ring != b.ring)
 
-    def greens(self, phase_ids: Iterable[str], late_s: float = 0.0, extension_s: float = 0.0) -> list[Window]:
+    def greens(self, phase_ids: tuple[str, ...], late_s: float = 0.0, extension_s: float = 0.0) -> list[Window]:
         """When a movement served by these phases has green, each green shifted at its two ends.
 
         It keeps its green through the intergreen between two of them that follow each other.
         """
+        if len(phase_ids) == 1 and len(self.phases) > 1:
+            (start, end), phase = self.spans[phase_ids[0]], self.phases[phase_ids[0]]
+            green_end = min(end, end - phase.yellow_s - phase.all_red_s + extension_s)
+            return [(start + late_s, green_end)] if green_end > start + late_s else []
         runs: list[list[float]] = []
         for start, end, intergreen in sorted((*self.spans[p], intergreen_s(self.phases[p])) for p in phase_ids):
             if runs and start <= runs[-1][1] + _TOUCHING_S:

@@ -14,6 +14,7 @@ from solver.signals.splits import balanced_plan, phase_flow_ratios
 CYCLE_STEP_S = 5
 _STEPS_S = (4.0, 2.0, 1.0)
 _CYCLES_POLISHED = 2
+_RISES = 3
 # In veh-h per unit of load: large enough to act as a constraint.
 _STARVING_PENALTY = 1e3
 
@@ -45,10 +46,17 @@ def keeps_limits(model: SignalModel, plan: SignalPlan) -> bool:
 def best_plan(model: SignalModel) -> SignalPlan | None:
     """The best timing found within the limits; None if no allowed cycle holds the minimum greens."""
     cycles_s = allowed_cycles_s(model)
-    balanced = [plan for cycle_s in cycles_s if (plan := balanced_plan(model, cycle_s))]
-    if not balanced:
+    longest = balanced_plan(model, cycles_s[-1])
+    if longest is None:
         return None
-    score = scorer(model, balanced[-1])
+    score = scorer(model, longest)
+    balanced = [longest]
+    rises = 0
+    # Delay over the cycle is one valley with a rough floor, so a few rises in a row end the search.
+    for cycle_s in cycles_s[:-1]:
+        if rises < _RISES and (plan := balanced_plan(model, cycle_s)):
+            rises = rises + 1 if len(balanced) > 1 and score(plan) > score(balanced[-1]) else 0
+            balanced.append(plan)
     starts = sorted(balanced, key=score)[:_CYCLES_POLISHED]
     if model.plan.cycle_s in cycles_s and keeps_limits(model, model.plan):
         # First in the list, so that a tie keeps the plan in service.

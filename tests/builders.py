@@ -11,7 +11,7 @@ LEGS = {"EB": "WNES", "WB": "ESWN", "NB": "SWNE", "SB": "NESW"}
 TURNS = {"L": "left", "T": "through", "R": "right"}
 
 
-def link(name, flow=None, **columns):
+def link(name, /, flow=None, **columns):
     """A 400 m two-lane district arterial named `FROM-TO`."""
     start, end = name.split("#")[0].split("-")
     defaults = {"length_m": 400, "lanes": 2, "category": "district_arterial"}
@@ -63,3 +63,21 @@ def model_of(a_study, junction="X"):
     network = build_network(a_study)
     snapshot = next(iter(network.snapshots.values()))
     return signal_model(network, snapshot, snapshot.junctions[junction])
+
+
+def fired(diagnosis, site):
+    """Ids of the notable rules that fired at a site."""
+    return {finding.rule for finding in diagnosis.findings if finding.site == site}
+
+
+def row(diagnosis, site, period="peak"):
+    return next(r for r in (*diagnosis.links, *diagnosis.junctions) if (r.id, r.period) == (site, period))
+
+
+def write(folder, **files):
+    """Files from keywords: `links="..."` becomes links.csv, `study="..."` study.toml."""
+    folder.mkdir(parents=True, exist_ok=True)
+    for name, content in files.items():
+        suffix = ".toml" if name in ("study", "rules") else ".csv"
+        (folder / f"{name}{suffix}").write_bytes(content if isinstance(content, bytes) else content.encode())
+    return folder

@@ -1,0 +1,26 @@
+import pytest
+from hypothesis import HealthCheck, settings
+
+import dss
+from kb.norms import shipped_norms
+
+settings.register_profile(
+    "seeded", derandomize=True, deadline=None, database=None, suppress_health_check=list(HealthCheck)
+)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(scope="session")
+def norms():
+    return shipped_norms()
+
+
+@pytest.fixture(scope="session")
+def example():
+    """The embedded example, diagnosed once."""
+    return dss.diagnose()
+
+
+@pytest.fixture(scope="session")
+def example_plan(example):
+    return dss.plan(example)

@@ -121,4 +121,4 @@ def _cell(value: object) -> Cell:
         return value.isoformat(sep=" ")
     if isinstance(value, date | time):
         return value.isoformat()
-    return unicodedata.normalize("NFC", str(value)).translate(_INVISIBLE).strip()
+    return unicodedata.normalize("NFC", str(value)).translate(_INVISIBLE).replace("\u00a0", " ").strip()

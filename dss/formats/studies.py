@@ -46,7 +46,7 @@ def read_study(path: Path, options: ReadOptions, rule_files: Sequence[Path] = ()
     if settings is None:
         raise InputError(*problems)
     norms, _ = try_norms_for(settings, rules.norms())
-    _respell(tables, norms)
+    _respell(tables, norms, settings)
     # What refers to a table that could not be read at all would only repeat its fault.
     if "links" not in tables or not all(table.readable for table in tables.values()):
         raise InputError(*problems)
@@ -165,17 +165,22 @@ def _by_table(sheets: Sequence[Sheet], problems: list[Problem]) -> Iterator[tupl
             )
 
 
-def _respell(tables: dict[str, Table], norms: Norms) -> None:
-    """`District arterial` and its Ukrainian name mean `district_arterial`."""
+def _respell(tables: dict[str, Table], norms: Norms, settings: Settings) -> None:
+    """`District arterial` and its Ukrainian name mean `district_arterial`, and `AM` means a declared `am`."""
     categories = {simplified(s): key for key, category in norms.categories.items() for s in (key, *category.aliases)}
-    classes = {simplified(key): key for key in norms.car_equivalents}
-    for name, field, keys in (("links", "category", categories), ("counts", "vehicle_class", classes)):
-        records = tables[name].records if name in tables else []
-        spellings = {getattr(record, field) for record in records} - {None}
-        changed = {s: keys[simplified(s)] for s in spellings if keys.get(simplified(s), s) != s}
-        for index, record in enumerate(records if changed else ()):
-            if getattr(record, field) in changed:
-                records[index] = record.model_copy(update={field: changed[getattr(record, field)]})
+    known = {
+        "category": categories,
+        "vehicle_class": {simplified(key): key for key in norms.car_equivalents},
+        "period": {simplified(key): key for key in settings.periods},
+    }
+    for name, table in tables.items():
+        for field in known.keys() & TABLES[name].model_fields.keys():
+            keys = known[field]
+            spellings = {getattr(record, field) for record in table.records} - {None, *settings.periods}
+            changed = {s: keys[simplified(s)] for s in spellings if keys.get(simplified(s), s) != s}
+            for index, record in enumerate(table.records if changed else ()):
+                if getattr(record, field) in changed:
+                    table.records[index] = record.model_copy(update={field: changed[getattr(record, field)]})
 
 
 def _on_its_line(problem: Problem, toml: TomlFile | None) -> Problem:

@@ -20,6 +20,8 @@ from kb.problems import Problem, describe_invalid, nearest, suggest
 _NUMERIC = ("number", "integer", "share")
 # No kerb holds twice its spaces, so a column of larger figures is one of percentages.
 _LARGEST_SHARE = 2.0
+_TOTALS = ("total", "totals", "grand_total", "sum", "разом", "всього", "усього")
+_WHOLE_FLOAT = re.compile(r"\d+\.0")
 _CHOICE_ALIASES = {
     **{"l": "left", "t": "through", "thru": "through", "straight": "through", "r": "right", "u": "u_turn"},
     **{"uturn": "u_turn", "ліворуч": "left", "прямо": "through", "праворуч": "right", "розворот": "u_turn"},
@@ -55,7 +57,7 @@ def read_table(sheet: Sheet, record: type[Record], options: ReadOptions, problem
     if headers is None:
         table.readable = False
         return table
-    body = [(number, cells) for number, cells in sheet.rows[start + 1 :] if cells != titles and not _is_comment(cells)]
+    body = data_rows(sheet, start, problems)
     numeric = [index for index, header in headers.items() if header.column.kind in _NUMERIC]
     figures = (cells[index] for _, cells in body for index in numeric if index < len(cells))
     mark = options.decimal or decimal_mark(figures, sheet.delimiter)
@@ -108,8 +110,20 @@ def _written(value: object) -> str:
     return inert(" ".join(map(str, value)) if isinstance(value, tuple) else str(value))
 
 
-def _is_comment(cells: Sequence[Cell]) -> bool:
-    return str(cells[0]).startswith("# ") and not any(cells[2:])
+def data_rows(sheet: Sheet, header_index: int, problems: list[Problem]) -> list[tuple[int, list[Cell]]]:
+    """The rows below the header, without comments, repeated headers and a closing total."""
+    titles = sheet.rows[header_index][1]
+    body = [
+        (number, cells)
+        for number, cells in sheet.rows[header_index + 1 :]
+        if cells != titles and not (str(cells[0]).startswith("# ") and not any(cells[2:]))
+    ]
+    if len(body) > 1 and simplified(str(next(cell for cell in body[-1][1] if cell != ""))) in _TOTALS:
+        remedy = "If it is data, rename it."
+        problems.append(
+            Problem("this row is a total and was skipped", remedy, sheet.place, body.pop()[0], "", "warning")
+        )
+    return body
 
 
 def _match_headers(
@@ -151,11 +165,13 @@ def _reader(
 ) -> Callable[[Cell], Any]:
     """Turns a cell that is not empty into the column's value, or None for an unknown one."""
     column = header.column
+    cells = (row[index] for _, row in body if index < len(row) and row[index] != "")
     if column.kind == "text":
-        return as_text
+        # A data frame writes a column of whole numbers with blanks as 1.0, 2.0.
+        floats = all(_WHOLE_FLOAT.fullmatch(str(cell)) for cell in cells)
+        return (lambda cell: as_text(cell).removesuffix(".0")) if floats else as_text
     if column.kind == "share":
-        cells = [row[index] for _, row in body if index < len(row)]
-        return _share_reader(cells, mark, stated_percent=header.factor != 1)
+        return _share_reader(list(cells), mark, stated_percent=header.factor != 1)
     read: Callable[[Cell], Any] = {
         "number": lambda cell: _number(cell, column, mark) * header.factor,
         "integer": lambda cell: _integer(cell, column, mark),

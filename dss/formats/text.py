@@ -41,6 +41,10 @@ def read_text(path: Path, options: ReadOptions, problems: list[Problem]) -> str:
     """The file's text with plain newlines. A guessed code page is reported in `problems`."""
     data = read_bytes(path)
     encoding = _evident_encoding(data) or options.encoding
+    if encoding is None and (line := _stray_byte_line(data)):
+        message, remedy = "a byte here is not UTF-8 and was replaced", "Check the text, and save the file again."
+        problems.append(Problem(message, remedy, path.name, line, severity="warning"))
+        data, encoding = data.decode("utf-8", "replace").encode(), "utf-8"
     if encoding is None:
         encoding = _legacy_code_page(data)
         remedy = "If names look wrong, give --encoding or save the file as UTF-8."
@@ -55,7 +59,7 @@ def read_text(path: Path, options: ReadOptions, problems: list[Problem]) -> str:
     if "\0" in text.rstrip("\0"):
         raise InputError(Problem("is not a text file", "Save it as CSV or as an .xlsx workbook.", path.name))
     text = text.lstrip("\ufeff").rstrip("\0\x1a").replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
-    return unicodedata.normalize("NFC", text)
+    return unicodedata.normalize("NFC", text).replace("\u00a0", " ")
 
 
 def _evident_encoding(data: bytes) -> str | None:
@@ -70,6 +74,14 @@ def _evident_encoding(data: bytes) -> str | None:
     except UnicodeDecodeError:
         return None
     return "utf-8"
+
+
+def _stray_byte_line(data: bytes) -> int | None:
+    """The first line with a bad byte, if the file is otherwise UTF-8."""
+    text = data.decode("utf-8", "replace")
+    bad = text.count("\ufffd")
+    good = len(text) - len(text.encode("ascii", "ignore")) - bad
+    return text.count("\n", 0, text.find("\ufffd")) + 1 if good >= 2 * bad else None
 
 
 def _legacy_code_page(data: bytes) -> str:

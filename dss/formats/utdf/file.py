@@ -82,7 +82,7 @@ def read_utdf(path: Path, options: ReadOptions) -> UtdfFile:
             header = [as_text(cell).upper() for cell in cells]
         elif header:
             values = {name: cell for name, cell in zip(header, cells, strict=False) if name and cell != ""}
-            record = as_text(values.pop("RECORDNAME", "node")).casefold()
+            record = as_text(values.pop("RECORDNAME", "node")).casefold().rstrip(".:")
             node = as_text(values.pop("INTID", "")).removesuffix(".0")
             file.sections[section].setdefault(node, Block(file)).records[record] = (number, values)
     for needed in ("nodes", "links", "lanes"):

@@ -19,6 +19,7 @@ from kb.study import Study
 from kb.tables import Link, Movement, Node, TurnCount
 
 SIGNALISED, EXTERNAL, BEND = 0, 1, 2
+_DIRECTIONS = ("NB", "SB", "EB", "WB", "NE", "NW", "SE", "SW")
 # UTDF says nothing of what limits a link that ends at no junction of the file.
 _OPEN_ROAD_LANE_CAPACITY = 1800
 
@@ -74,7 +75,8 @@ def import_utdf(path: Path, options: ReadOptions) -> Study:
 
 def _incoming(block: Block) -> dict[str, str]:
     """Upstream node by direction. A direction with no lanes is the far side of a one-way street."""
-    return {d: block.name("up id", d) for d in block.columns("up id") if block.number("lanes", d) != 0}
+    directions = [column for column in block.columns("up id") if column in _DIRECTIONS]
+    return {d: block.name("up id", d) for d in directions if block.number("lanes", d) != 0}
 
 
 def _roads(file: UtdfFile, types: dict[str, float | None], unit_m: float) -> dict[str, _Road]:
@@ -166,7 +168,9 @@ def _nodes(
             name=block.text("node", "DESCRIPTION"),
             signal=signal if signal != name else None,
             zone=types[name] == EXTERNAL,
-            city_centre=any(lanes.number("cbd", column) for column in lanes.columns("cbd")),
+            city_centre=any(
+                lanes.number("cbd", column) for column in lanes.columns("cbd") if column[:2] in _DIRECTIONS
+            ),
             **place,
         )
 

@@ -58,7 +58,7 @@ def read_plans(file: UtdfFile, signalised: set[str]) -> Plans:
 def _phases(block: Block, signal: str) -> dict[str, Phase]:
     phases = {}
     for column in block.columns("maxgreen"):
-        if not (green_s := block.number("maxgreen", column)):
+        if not column[1:].isdigit() or not (green_s := block.number("maxgreen", column)):
             continue
         place = block.name("brp", column)
         if len(place) != 3 or not place.isdigit():

@@ -41,6 +41,8 @@ def places(tmp_path, **files):
         "Traffic survey, May\n\n" + CLEAN.replace("\n", "\n,,,,\n\n"),
         CLEAN.replace(HEADER, HEADER.upper()).replace("district_arterial", "District arterial"),
         CLEAN.replace("length_m", "Length (km)").replace("412.5", "0.4125"),
+        CLEAN.replace(",1,2,", ",1.0,2.0,") + "Total,,,412.5,,,1200\n",
+        CLEAN.replace("1200", "1\u00a0200"),
         UKRAINIAN + "007;1;2;412,5;2;районна магістраль;1200;Хрещатик\n",
     ],
 )

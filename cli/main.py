@@ -2,11 +2,12 @@
 
 import gc
 import os
+import sys
 from typing import Annotated
 
 import typer
 
-from cli.commands import decisions, studies
+from cli.commands import decisions, studies, uses
 
 # Plain help: rich's help formatter would double the start-up time.
 app = typer.Typer(rich_markup_mode=None, add_completion=False, pretty_exceptions_enable=False)
@@ -14,6 +15,9 @@ app = typer.Typer(rich_markup_mode=None, add_completion=False, pretty_exceptions
 app.command()(decisions.plan)
 app.command()(decisions.diagnose)
 app.command()(decisions.explain)
+app.command()(uses.consult)
+app.command()(uses.whatif)
+app.command()(uses.report)
 app.command()(studies.example)
 app.command("import")(studies.import_)
 app.command()(studies.check)
@@ -34,7 +38,9 @@ def main(
 
         typer.echo(f"clearway {metadata.version('clearway')}")
         raise typer.Exit
-    if context.invoked_subcommand is None:
+    if context.invoked_subcommand is None and sys.stdin.isatty() and sys.stdout.isatty():
+        uses.consult()
+    elif context.invoked_subcommand is None:
         typer.echo(context.get_help())
 
 

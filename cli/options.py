@@ -27,3 +27,7 @@ Weight = Annotated[
 ]
 MaxMeasures = Annotated[int | None, typer.Option(metavar="N", help="Most measures in the plan.")]
 MaxSpaces = Annotated[int | None, typer.Option(metavar="N", help="Most parking spaces the plan may take.")]
+
+PlanFile = Annotated[Path | None, typer.Option("--plan", metavar="FILE", help="A plan saved by `plan --out`.")]
+Seed = Annotated[int, typer.Option(metavar="N", help="Seed of the random draws.")]
+Jobs = Annotated[int, typer.Option(metavar="N", help="Processes to run side by side.")]

@@ -78,12 +78,17 @@ def bullets(lines: Iterable[str | Text], mark: str = "-", indent: int = 0) -> Re
 
 
 def screenful(
-    console: Console, items: Sequence[_Item], build: Callable[[Sequence[_Item]], RenderableType], *, reserve: int
+    console: Console,
+    items: Sequence[_Item],
+    build: Callable[[Sequence[_Item]], RenderableType],
+    *,
+    reserve: int,
+    least: int = 8,
 ) -> int:
     """How many of the items fit on the screen with `reserve` lines to spare; at least a few."""
-    room = max(console.height - reserve, 8)
+    room = max(console.height - reserve, least)
     shown = min(len(items), room)
-    while shown > 3 and len(console.render_lines(build(items[:shown]))) > room:
+    while shown > 2 and len(console.render_lines(build(items[:shown]))) > room:
         shown -= 1
     return shown
 

@@ -7,23 +7,33 @@ True
 """
 
 from dss.checks import Check, RuleCheck, check, check_rules, write_rule_book
+from dss.consult.consultation import Consultation
 from dss.diagnosis import Diagnosis, diagnose
 from dss.explanation import Explanation, WhyNot, explain, why_not
 from dss.planning import Plan, load_plan, plan
+from dss.reports.report import Report, report
 from dss.studies import import_study, load_study, save_study, write_example
+from dss.whatif.comparison import Comparison, load_scenarios, what_if
+from dss.whatif.frontier import Frontier, frontier
+from dss.whatif.robustness import Robustness, robustness
 from kb.findings import Finding
 from kb.measures import Measure
 from kb.problems import InputError, Problem
+from kb.scenarios import Change, Scenario
 from kb.settings import Limits, Period, Settings, Weights
 from kb.study import Study
 from kb.tables import Count, Link, Movement, Node, ParkingSurvey, Phase, Signal, TurnCount
 
 __all__ = [
+    "Change",
     "Check",
+    "Comparison",
+    "Consultation",
     "Count",
     "Diagnosis",
     "Explanation",
     "Finding",
+    "Frontier",
     "InputError",
     "Limits",
     "Link",
@@ -35,7 +45,10 @@ __all__ = [
     "Phase",
     "Plan",
     "Problem",
+    "Report",
+    "Robustness",
     "RuleCheck",
+    "Scenario",
     "Settings",
     "Signal",
     "Study",
@@ -46,11 +59,16 @@ __all__ = [
     "check_rules",
     "diagnose",
     "explain",
+    "frontier",
     "import_study",
     "load_plan",
+    "load_scenarios",
     "load_study",
     "plan",
+    "report",
+    "robustness",
     "save_study",
+    "what_if",
     "why_not",
     "write_example",
     "write_rule_book",

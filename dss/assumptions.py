@@ -5,6 +5,7 @@ from collections.abc import Collection, Iterator
 
 from kb.columns import Record
 from kb.findings import show
+from kb.language import tr
 from solver.network import Network
 
 
@@ -17,15 +18,18 @@ class Assumption(Record):
 
 def assumptions(network: Network, topics: Collection[str] = ()) -> tuple[Assumption, ...]:
     """Those of the data, then the norms that bear on this network and on `topics`."""
+    return (*_of_the_data(network), *norm_assumptions(network, {*_topics(network), *topics}))
+
+
+def norm_assumptions(network: Network, topics: Collection[str]) -> tuple[Assumption, ...]:
     norms, currency = network.norms, network.study.settings.currency
-    figures = [
+    return tuple(
         Assumption(
             name=f"{'costs' if norms.costs.get(norm.name) is norm else 'norms'}.{norm.name}",
-            text=f"{norm.meaning}: {show(norm.value, norm.unit.replace('money', currency))}.",
+            text=f"{tr(norm.meaning)}: {show(norm.value, norm.unit.replace('money', currency))}.",
         )
-        for norm in norms.assumptions({*_topics(network), *topics})
-    ]
-    return (*_of_the_data(network), *figures)
+        for norm in norms.assumptions(topics)
+    )
 
 
 def _topics(network: Network) -> Iterator[str]:

@@ -1,7 +1,7 @@
 """Where the network fails, and why."""
 
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 
 from pydantic import PrivateAttr
 
@@ -9,16 +9,16 @@ from dss.assumptions import Assumption, assumptions
 from dss.documents import Document
 from dss.studies import PathLike, as_study
 from dss.summaries import JunctionRow, LinkRow, Totals, junction_rows, link_rows, totals
+from dss.whatif.changes import changed_network
 from kb.columns import Record
 from kb.findings import SEVERITIES, Finding, Severity, SiteType
-from kb.integrity import require_sound
 from kb.measures import MEASURE_SITES
 from kb.rules.facts import FACTS
 from kb.rules.reasons import finding
+from kb.scenarios import Change
 from kb.study import Study
 from solver.assessment import Assessment, Progress, Subject, assess
 from solver.network import Network
-from solver.resolve import build_network
 
 
 class Trouble(Record):
@@ -66,25 +66,29 @@ class Diagnosis(Document):
         return self._assessment.network.study
 
 
-Source = Study | Diagnosis | PathLike | None
+Source = Study | Diagnosis | Assessment | PathLike | None
 
 
-def diagnose(study: Study | PathLike | None = None, *, progress: Progress | None = None) -> Diagnosis:
-    """Load, level of service, findings and causes of a study, a path, or the embedded example."""
-    return diagnosis_of(assessment_of(study, progress))
+def diagnose(
+    study: Study | PathLike | None = None, *, changes: Iterable[str | Change] = (), progress: Progress | None = None
+) -> Diagnosis:
+    """Load, level of service, findings and causes of a study, a path, or the embedded example.
+
+    `changes` are those of a scenario, such as "demand=+10%". What is given the diagnosis works with them too.
+    """
+    parsed = [Change.parse(change) if isinstance(change, str) else change for change in changes]
+    return diagnosis_of(assessment_of(changed_network(as_study(study), parsed), progress))
 
 
-def assessment_of(source: Source, progress: Progress | None = None) -> Assessment:
+def assessment_of(source: Source | Network, progress: Progress | None = None) -> Assessment:
     """A diagnosis already holds its assessment, so passing one on saves the work."""
     if isinstance(source, Diagnosis):
         return source._assessment
-    return assess(network_of(source), progress or (lambda _: None))
-
-
-def network_of(source: Study | PathLike | None) -> Network:
-    study = as_study(source)
-    require_sound(study)
-    return build_network(study)
+    if isinstance(source, Assessment):
+        return source
+    return assess(
+        source if isinstance(source, Network) else changed_network(as_study(source), ()), progress or (lambda _: None)
+    )
 
 
 def diagnosis_of(assessment: Assessment) -> Diagnosis:

@@ -1,11 +1,15 @@
 """The base of every result that is printed or saved as JSON."""
 
 import math
+import os
+from abc import abstractmethod
 from importlib.metadata import PackageNotFoundError, version
+from pathlib import Path
 from typing import Any
 
 from pydantic import ConfigDict, Field
 
+from dss.formats.output import write_file
 from kb.columns import Record
 
 SCHEMA = 1
@@ -24,6 +28,21 @@ class Document(Record):
     def to_json(self) -> str:
         """ASCII only, so that it survives any pipe."""
         return self.model_dump_json(by_alias=True, indent=1, ensure_ascii=True)
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        write_file(Path(path), self.to_json() + "\n")
+
+
+class Tabular(Document):
+    """A result that is also a table."""
+
+    @abstractmethod
+    def to_csv(self) -> str: ...
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """CSV if the name ends with .csv, else JSON."""
+        as_csv = Path(path).suffix.casefold() == ".csv"
+        write_file(Path(path), self.to_csv() if as_csv else self.to_json() + "\n")
 
 
 def rounded(number: float | None, digits: int) -> float | None:

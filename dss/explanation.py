@@ -1,6 +1,6 @@
 """Why, how and why not, for one link or junction."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, Literal
 
 from dss.diagnosis import Source, assessment_of, findings_at
@@ -10,12 +10,13 @@ from dss.summaries import JunctionRow, LinkRow, junction_row, link_row
 from dss.terms import limits_for, weights_for
 from kb.columns import Record
 from kb.findings import Finding, Miss, SiteType
-from kb.measures import MEASURE_SITES, Measure, Reroute, SavedMeasure
+from kb.measures import MEASURE_SITES, Measure, SavedMeasure
 from kb.problems import InputError, Problem, suggest
 from kb.rules.reasons import miss
 from kb.settings import Limits, Weights
 from solver.assessment import Assessment, Progress, Subject
 from solver.choice.recheck import AppliedPlan
+from solver.choice.routes import reroute_for
 from solver.diagram import Band, Diagram, diagram, uncertainty_band
 from solver.measures import KINDS
 from solver.names import names_of
@@ -28,6 +29,7 @@ class Moment(Record):
     period: str
     link: LinkRow | None
     diagram: Diagram | None
+    operating_point: tuple[float, float] | None
     junction: JunctionRow | None
     findings: tuple[Finding, ...]
     misses: tuple[Miss, ...]
@@ -84,7 +86,7 @@ def explain(study: Source = None, *, site: str, progress: Progress | None = None
         currency=network.study.settings.currency,
         worst_period=max(moments, key=strain).period,
         periods=tuple(moments),
-        band=_band(network, site_id) if site_type == "link" else None,
+        band=link_band(network, site_id) if site_type == "link" else None,
         measures=tuple(_prospect(assessment, kind, site_id) for kind, at in MEASURE_SITES.items() if at == site_type),
     )
 
@@ -96,6 +98,7 @@ def why_not(
     about: str,
     limits: Limits | Mapping[str, Any] | None = None,
     weights: Weights | Mapping[str, float] | None = None,
+    pinned: Sequence[Measure] = (),
     progress: Progress | None = None,
 ) -> WhyNot:
     """Why a rule did not fire, or a kind of measure was not chosen, at a site.
@@ -116,7 +119,7 @@ def why_not(
     if prospect.status == "vetoed":
         return WhyNot(site=site_id, about=about, answer=(prospect.text,))
     terms, criteria, name = limits_for(network, limits), weights_for(network, weights), f"{about}:{site_id}"
-    free = plan_for(assessment, terms, criteria, progress=progress)
+    free = plan_for(assessment, terms, criteria, progress=progress, pinned=pinned)
     if chosen := [measure for measure in free.measures if measure.is_named(name)]:
         return WhyNot(site=site_id, about=about, answer=(f"It is in the plan: {chosen[0].summary}.",))
     answer = [prospect.text] if prospect.status != "candidate" else []
@@ -124,7 +127,7 @@ def why_not(
     forcing = terms.model_copy(
         update={"force": (*terms.force, name), "forbid": tuple(n for n in terms.forbid if n != name)}
     )
-    forced = plan_for(assessment, forcing, criteria, progress=progress)
+    forced = plan_for(assessment, forcing, criteria, progress=progress, pinned=pinned)
     return WhyNot(site=site_id, about=about, answer=(*answer, *_price(free, forced, name)), forced=forced)
 
 
@@ -159,10 +162,11 @@ def _moment(assessment: Assessment, subject: Subject) -> Moment:
     network = assessment.network
     snapshot, site = network.snapshots[period], network.site_of(site_type, site_id)
     link = assessment.finders[period].results[site_id] if site_type == "link" else None
-    shape = None
+    shape = point = None
     if link and link.capacity:
         state = snapshot.links[site_id]
         shape = diagram(link.capacity, state.free_speed_kmh, state.running_lanes, network.norms)
+        point = None if link.flow is None else shape.operating_point(link.flow, state.measured_speed_kmh)
     engine, fired = assessment.engine(site_type), assessment.fired.get(subject, ())
     unfired = [
         rule for rule in engine.rules if rule.layer == "cause" and rule not in fired and subject in assessment.facts
@@ -171,6 +175,7 @@ def _moment(assessment: Assessment, subject: Subject) -> Moment:
         period=period,
         link=link_row(network, snapshot, link) if link else None,
         diagram=shape,
+        operating_point=point,
         junction=junction_row(network, snapshot, site.id, assessment.results[period][site])
         if site.type == "junction"
         else None,
@@ -179,7 +184,7 @@ def _moment(assessment: Assessment, subject: Subject) -> Moment:
     )
 
 
-def _band(network: Network, link_id: str) -> Band | None:
+def link_band(network: Network, link_id: str) -> Band | None:
     states = [snapshot.links[link_id] for snapshot in network.snapshots.values()]
     counted = sorted((state for state in states if state.flow), key=lambda state: state.flow or 0)
     if len(counted) < 2 or not counted[-1].running_lanes:
@@ -219,13 +224,8 @@ def _variants(assessment: Assessment, kind: str, site_id: str) -> Iterator[Measu
         if measure := KINDS[kind].fitted(draft, network, network.snapshots):
             yield measure
     for diversion in assessment.diversions if kind == "reroute" else ():
-        detour = diversion.detour
-        if site_id in detour.run:
-            flows = {period: float(int(flow)) for period, flow in diversion.flows.items()}
-            cost = network.norms.cost(kind)
-            yield Reroute(
-                site=site_id, cost=cost, periods=tuple(flows), run=detour.run, detour=detour.path, flows=flows
-            )
+        if site_id in diversion.detour.run:
+            yield reroute_for(assessment, diversion)
 
 
 def _why_not_rule(assessment: Assessment, site_type: SiteType, site_id: str, about: str) -> Iterator[str]:

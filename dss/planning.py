@@ -1,27 +1,26 @@
 """The main job: diagnose, choose measures, and recompute what they gain."""
 
-import json
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any, Literal
 
-from pydantic import ValidationError
-
 from dss.assumptions import Assumption, assumptions
 from dss.diagnosis import Source, assessment_of, findings_at
-from dss.documents import SCHEMA, Document, clearway_version, rounded
-from dss.formats.output import write_file
-from dss.formats.text import ReadOptions, read_text
+from dss.documents import Document, clearway_version, rounded
+from dss.formats.json_files import read_document
 from dss.studies import PathLike
 from dss.summaries import Totals, totals, worst_loads
 from dss.terms import limits_for, weights_for
 from kb.columns import Record
+from kb.language import tr
 from kb.measures import MEASURE_SITES, Measure, SavedMeasure
-from kb.problems import InputError, Problem, describe_invalid
+from kb.problems import InputError, Problem
+from kb.scenarios import Change
 from kb.settings import Limits, Weights
 from solver.assessment import Assessment, Progress
-from solver.choice.choose import Choice, choose
+from solver.choice.choose import Choice, choose, objective
 from solver.choice.problem import spaces_lost
+from solver.closures import unserved_flow
 from solver.evaluate import Evaluation
 from solver.measures import KINDS
 from solver.names import names_of
@@ -51,7 +50,8 @@ class Withdrawn(Record):
 class Plan(Document):
     """`objective` is the weighted change from doing nothing, in veh-h a year, by the full model.
 
-    `estimate` is the optimiser's own figure for it. `conflicts` say why a plan is infeasible.
+    `estimate` is the optimiser's own figure for it. `conflicts` say why a plan is infeasible. `changes` are
+    those of the scenario it was made for, and `study_hash` is of the study without them.
     """
 
     status: Literal["optimal", "feasible", "infeasible"]
@@ -75,14 +75,12 @@ class Plan(Document):
     origin: str
     study_hash: str
     clearway_version: str
+    changes: tuple[Change, ...] = ()
 
     @property
     def saved_veh_h(self) -> float:
         """Delay saved on one day."""
         return self.before.delay_veh_h - self.after.delay_veh_h
-
-    def save(self, path: PathLike) -> None:
-        write_file(Path(path), self.to_json() + "\n")
 
 
 def plan(
@@ -115,16 +113,21 @@ def plan_for(
     gap: float | None = None,
     time_limit_s: float | None = DEFAULT_TIME_LIMIT_S,
     progress: Progress | None = None,
+    pinned: Sequence[Measure] = (),
 ) -> Plan:
     if not 0 <= (gap or 0) <= 1 or not (time_limit_s is None or time_limit_s >= 0):
         raise InputError(
             Problem("the gap or the time limit is out of range", "Give a gap from 0 to 1, and seconds of 0 or more.")
         )
-    network = assessment.network
-    choice = choose(
-        assessment, limits, weights, gap=gap, time_limit_s=time_limit_s, progress=progress or (lambda _: None)
-    )
-    measures = [in_words(assessment, measure, limits) for measure in choice.measures]
+    progress = progress or (lambda _: None)
+    choice = choose(assessment, limits, weights, gap=gap, time_limit_s=time_limit_s, pinned=pinned, progress=progress)
+    return plan_of(choice, limits, weights)
+
+
+def plan_of(choice: Choice, limits: Limits, weights: Weights) -> Plan:
+    assessment, network = choice.applied.assessment, choice.applied.network
+    ranked = sorted(choice.applied.with_gains(), key=lambda measure: -measure.gain_veh_h)
+    measures = [in_words(assessment, measure, limits) for measure in ranked]
     topics = {
         "plan",
         *(kind for kind, _ in assessment.proposals),
@@ -145,36 +148,22 @@ def plan_for(
         withdrawn=tuple(Withdrawn(kind=d.measure.kind, site=d.measure.site, reason=d.reason) for d in choice.dropped),
         conflicts=tuple(choice.conflicts),
         cautions=tuple(_cautions(assessment, choice)),
-        objective=round(choice.objective, 3),
+        objective=round(objective(choice.applied, weights), 3),
         estimate=round(choice.estimate, 3),
         limits=limits,
         weights=weights,
         assumptions=assumptions(network, topics),
         name=settings.name,
         origin=settings.origin,
-        study_hash=network.study.fingerprint(),
+        study_hash=network.original.fingerprint(),
+        changes=network.changes,
         clearway_version=clearway_version(),
     )
 
 
 def load_plan(path: PathLike) -> Plan:
     """Open a plan saved by `Plan.save` or `clearway plan --out`."""
-    file = Path(path)
-    remedy = "Give a file written by `clearway plan --out`."
-    try:
-        data = json.loads(read_text(file, ReadOptions(), []))
-    except json.JSONDecodeError as error:
-        raise InputError(Problem(f"not valid JSON: {error.msg.lower()}", remedy, file.name, error.lineno)) from error
-    if not isinstance(data, dict) or "measures" not in data:
-        raise InputError(Problem("is not a plan", remedy, file.name))
-    if isinstance(data.get("schema"), int) and data["schema"] > SCHEMA:
-        message = f"schema {data['schema']} is newer than this Clearway, which reads schema {SCHEMA}"
-        raise InputError(Problem(message, "Upgrade Clearway.", file.name))
-    try:
-        return Plan.model_validate(data)
-    except ValidationError as error:
-        faults = describe_invalid(error)
-        raise InputError(*(Problem(text, fix, file.name, column=".".join(key)) for key, text, fix in faults)) from error
+    return read_document(Path(path), Plan, "measures", "Give a file written by `clearway plan --out`.")
 
 
 def in_words(assessment: Assessment, measure: Measure, limits: Limits) -> Measure:
@@ -216,6 +205,10 @@ def _still_overloaded(assessment: Assessment, after: Evaluation) -> Iterator[Ove
 
 def _cautions(assessment: Assessment, choice: Choice) -> Iterator[str]:
     network = assessment.network
+    if unserved := {link for snapshot in network.snapshots.values() for link in unserved_flow(snapshot)}:
+        yield tr(
+            "Traffic with no way round a closure stays unserved on: {links}.", links=", ".join(sorted(unserved)[:6])
+        )
     if choice.status == "feasible":
         yield "The solver stopped on its time limit; a better plan may exist."
     if assessment.set_aside:
@@ -225,6 +218,6 @@ def _cautions(assessment: Assessment, choice: Choice) -> Iterator[str]:
     links = next(iter(network.snapshots.values())).links
     if unknown := sum(link not in assessed and not state.virtual for link, state in links.items()):
         yield f"Not assessed, for want of a flow or a real capacity: {unknown:,} of {len(links):,} links."
-    retimed = {measure.site for measure in choice.measures if measure.kind == "retime"}
+    retimed = {measure.site for measure in choice.applied.measures.values() if measure.kind == "retime"}
     if actuated := len({signal.id for signal in network.study.signals if signal.actuated and signal.id in retimed}):
         yield f"Actuated signals are treated as fixed-time ({actuated} retimed), so their real gain may be smaller."

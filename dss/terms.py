@@ -7,9 +7,11 @@ from typing import Any, TypeVar
 from pydantic import ValidationError
 
 from kb.columns import Record
+from kb.integrity import modelled_junctions
 from kb.measures import MEASURE_SITES
 from kb.problems import InputError, Problem, describe_invalid, raise_errors, suggest
 from kb.settings import Limits, Weights
+from kb.study import Study
 from solver.network import Network
 
 _Terms = TypeVar("_Terms", bound=Record)
@@ -24,7 +26,7 @@ def limits_for(network: Network, changes: Limits | Mapping[str, Any] | None = No
             kept = () if name == "only" else getattr(limits, name)
             updates[name] = tuple(dict.fromkeys((*kept, *_as_names(updates[name]))))
     limits = changed(limits, updates)
-    raise_errors(measure_name_problems(network, limits))
+    raise_errors(measure_name_problems(network.study, limits))
     return limits
 
 
@@ -52,8 +54,8 @@ def changed(terms: _Terms, changes: Mapping[str, Any]) -> _Terms:
         raise InputError(*problems) from error
 
 
-def measure_name_problems(network: Network, limits: Limits) -> Iterator[Problem]:
-    sites = {"link": set(network.links), "junction": {site.id for site in network.sites if site.type == "junction"}}
+def measure_name_problems(study: Study, limits: Limits) -> Iterator[Problem]:
+    sites = {"link": {link.id for link in study.links}, "junction": set(modelled_junctions(study).values())}
     for field in ("only", "force", "forbid"):
         for name in getattr(limits, field):
             kind, _, site = name.partition(":")

@@ -15,10 +15,10 @@ class Evidence(Record):
     """One condition of a rule, with the values it was tested on."""
 
     field: str
-    value: float | bool | None
+    value: float | int | bool | None
     unit: str
     operator: str
-    threshold: float | bool | None
+    threshold: float | int | bool | None
     threshold_name: str
     source: str
     holds: bool

@@ -73,6 +73,11 @@ def signal_of_node(study: Study) -> dict[str, str]:
     return {signal.id: signal.id for signal in study.signals} | named
 
 
+def modelled_junctions(study: Study) -> dict[str, str]:
+    """The junction to which each node with a modelled control belongs."""
+    return signal_of_node(study)
+
+
 def _duplicates(study: Study) -> Iterator[_Fault]:
     for table, fields in _KEYS.items():
         seen = set()

@@ -20,7 +20,10 @@ STUDY = "set by the study"
 
 @dataclass(frozen=True)
 class Norm:
-    """One figure, with where it comes from."""
+    """One figure, with where it comes from.
+
+    `topic` decides in which results an assumption is listed; `range` is what an override may be.
+    """
 
     name: str
     value: float
@@ -69,6 +72,9 @@ class Norms:
     def cost(self, name: str) -> float:
         return self.costs[name].value
 
+    def with_value(self, name: str, value: float) -> "Norms":
+        return replace(self, values=self.values | {name: replace(self.values[name], value=value)})
+
     def assumptions(self, topics: Collection[str]) -> list[Norm]:
         """Figures with no source, that the study has not set, on these topics."""
         every = [*self.values.values(), *self.costs.values()]
@@ -85,7 +91,7 @@ def shipped_norms() -> Norms:
     """The norms before any override."""
     tables = _data("tables")
     return Norms(
-        values={name: _norm(name, entry) for name, entry in _data("norms").items()},
+        values={name: _norm(name, entry) for name, entry in _norm_entries().items()},
         costs={name: _norm(name, entry) for name, entry in _data("costs").items()},
         categories={name: Category(**entry) for name, entry in tables["categories"].items()},
         car_equivalents=tables["car_equivalents"],
@@ -134,8 +140,13 @@ def _data(name: str) -> dict[str, Any]:
     return tomllib.loads((files("kb") / "data" / f"{name}.toml").read_text(encoding="utf-8"))
 
 
+def _norm_entries() -> dict[str, Any]:
+    names = sorted(entry.name.removesuffix(".toml") for entry in (files("kb") / "data/norms").iterdir())
+    return {key: entry for name in names for key, entry in _data(f"norms/{name}").items()}
+
+
 def _norm(name: str, entry: dict[str, Any]) -> Norm:
-    source = sources()[entry["source"]] if "source" in entry else ASSUMPTION
+    source = sources().get(cited := entry.get("source", ASSUMPTION), cited)
     return replace(Norm(name=name, **entry), source=source, value=float(entry["value"]))
 
 

@@ -22,6 +22,18 @@ class Diagram:
     normal_limit: float
     jam_limit: float
 
+    @property
+    def outline(self) -> list[tuple[float, float]]:
+        """(density, flow) at the corners; only the free branch without a lane count."""
+        closing = [(self.max_density, 0.0)] if self.max_density and self.wave_speed_kmh else []
+        return [(0.0, 0.0), (self.critical_density, self.capacity), *closing]
+
+    def operating_point(self, flow: float, measured_speed_kmh: float | None) -> tuple[float, float]:
+        """(density, flow): at the measured speed, else on the free branch or its extension above capacity."""
+        if measured_speed_kmh == 0:
+            return self.jam_density or self.critical_density, flow
+        return flow / (measured_speed_kmh or self.free_speed_kmh), flow
+
     def regime(self, flow: float) -> str:
         return "normal" if flow <= self.normal_limit else "difficult" if flow <= self.jam_limit else "jam"
 

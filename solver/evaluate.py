@@ -66,9 +66,9 @@ def _link_result(
         load = load_of(flow, capacity)
         excess = max(0.0, flow - norms["target_load"] * capacity)
     # Against today's flow at free speed, so that a detour's extra distance counts as delay.
-    lost_pcu_s = (flow or 0.0) * time_s - (state.demand or 0.0) * state.free_time_s
+    lost_pcu_s = (flow or 0.0) * time_s - ((state.demand or 0.0) - state.displaced) * state.free_time_s
     delay_veh_h = (lost_pcu_s / state.pcu_per_vehicle + sum(g.volume * g.delay_s for g in groups)) / 3600
-    extra_free_h = state.diverted * state.free_time_s / state.pcu_per_vehicle / 3600
+    extra_free_h = (state.diverted + state.displaced) * state.free_time_s / state.pcu_per_vehicle / 3600
     co2_kg = norms["co2_running_kg_km"] * (flow or 0.0) * link.length_m / 1000
     co2_kg += norms["co2_delay_kg_h"] * (delay_veh_h - extra_free_h)
     crashes = state.crashes_per_pcu * (flow or 0.0) * links.crash_factor(state, norms)
@@ -80,6 +80,6 @@ def _link_result(
 
 
 def _level(network: Network, state: LinkState, load: float | None) -> str | None:
-    if state.measured_speed_kmh is not None:
+    if state.measured_speed_kmh is not None and not state.diverted and state.speed_limit_kmh is None:
         return level_by_speed(state.measured_speed_kmh / state.free_speed_kmh, network.norms)
     return None if load is None else level_by_load(load, network.norms)

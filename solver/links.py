@@ -16,7 +16,7 @@ def link_capacity(state: LinkState, norms: Norms) -> tuple[float | None, Capacit
     link, lanes = state.link, state.running_lanes
     source: CapacitySource
     if link.capacity is not None:
-        open_share = 1.0 if lanes is None else lanes / link.lanes if link.lanes else 0.0
+        open_share = float(not state.closed_lanes) if lanes is None else lanes / link.lanes if link.lanes else 0.0
         capacity, source = link.capacity * open_share, "study"
     elif state.category is not None and lanes is not None:
         capacity, source = state.category.lane_capacity * lanes, "norm"

@@ -9,7 +9,7 @@ from solver.network import Network, Site
 
 _COMPASS = ("east", "northeast", "north", "northwest", "west", "southwest", "south", "southeast")
 _TURN_WORDS = {"U": "U-turn", "L": "left", "T": "through", "R": "right"}
-_METRES_PER_DEGREE = 111_320
+METRES_PER_DEGREE = 111_320
 
 
 class Names:
@@ -29,7 +29,7 @@ class Names:
             return planar
         squeeze = math.cos(math.radians(sum(lat for _, lat in geographic.values()) / len(geographic)))
         return {
-            node: (lon * squeeze * _METRES_PER_DEGREE, lat * _METRES_PER_DEGREE)
+            node: (lon * squeeze * METRES_PER_DEGREE, lat * METRES_PER_DEGREE)
             for node, (lon, lat) in geographic.items()
         }
 

@@ -11,6 +11,7 @@ from typing import Literal, NamedTuple
 
 from kb.findings import SiteType
 from kb.norms import Category, Norms
+from kb.scenarios import Change
 from kb.settings import Period
 from kb.study import Study
 from kb.tables import Link, Movement
@@ -39,6 +40,8 @@ class LinkState:
     occupancy: float | None = None
     manoeuvres: float | None = None
     diverted: float = 0.0
+    # The part of the demand that a scenario moved here from other links.
+    displaced: float = 0.0
     closed_lanes: int = 0
     incident_loss: float = 0.0
     capacity_scale: float = 1.0
@@ -48,6 +51,11 @@ class LinkState:
     @property
     def flow(self) -> float | None:
         return None if self.demand is None else max(0.0, self.demand + self.diverted)
+
+    def with_demand(self, demand: float | None, *, moved: bool = False) -> "LinkState":
+        """A speed measured at another flow no longer holds. `moved` traffic has only changed its route."""
+        displaced = self.displaced + ((demand or 0.0) - (self.demand or 0.0) if moved else 0.0)
+        return replace(self, demand=demand, displaced=displaced, measured_speed_kmh=None)
 
     @property
     def lost_lanes(self) -> int:
@@ -88,6 +96,11 @@ class TurnState:
     def volume(self) -> float:
         return max(0.0, (self.demand or 0.0) + self.diverted)
 
+    def scaled(self, factor: float) -> "TurnState":
+        if self.demand is None:
+            return self
+        return replace(self, demand=self.demand * factor, right_on_red=self.right_on_red * min(1.0, factor))
+
     @property
     def rate(self) -> float:
         """The peak 15 minutes as an hourly rate, without the turns on red."""
@@ -127,6 +140,16 @@ class Snapshot:
         """A full copy, for many changes or many reads."""
         return replace(self, links=dict(self.links), junctions=dict(self.junctions))
 
+    def scale_demand(self, factors: Mapping[str, float]) -> None:
+        """Multiply the flow of these links, and of the turns out of them."""
+        for name, factor in factors.items():
+            if (state := self.links[name]).demand is not None and factor != 1:
+                self.links[name] = replace(state.with_demand(state.demand * factor), displaced=state.displaced * factor)
+        for name, junction in self.junctions.items():
+            if any(turn.movement.from_link in factors for turn in junction.turns):
+                turns = (turn.scaled(factors.get(turn.movement.from_link, 1.0)) for turn in junction.turns)
+                self.junctions[name] = replace(junction, turns=tuple(turns))
+
 
 class Site(NamedTuple):
     """What is evaluated, and chosen for, as one: a modelled junction with its approaches, or a link."""
@@ -146,9 +169,13 @@ class Feed:
 
 @dataclass(frozen=True, eq=False)
 class Network:
-    """Topology, which no measure changes, and a snapshot for each period."""
+    """Topology, which no measure changes, and a snapshot for each period.
+
+    In a scenario, `study` and the snapshots carry `changes`, and `original` is the study without them.
+    """
 
     study: Study
+    original: Study
     norms: Norms
     snapshots: Mapping[str, Snapshot]
     links: Mapping[str, Link]
@@ -159,6 +186,7 @@ class Network:
     sites: Mapping[Site, tuple[str, ...]]
     site_of_link: Mapping[str, Site]
     placeholder_capacities: bool = False
+    changes: tuple[Change, ...] = ()
     feeds: Mapping[str, Feed] = field(default_factory=dict)
     downstream: Mapping[Site, tuple[Site, ...]] = field(default_factory=dict)
 
@@ -176,6 +204,10 @@ class Network:
             target.links.update({link: source.links[link] for link in self.sites[site]})
             if site.type == "junction":
                 target.junctions[site.id] = source.junctions[site.id]
+
+    def editable(self) -> "Network":
+        """A network whose snapshots can be changed in place."""
+        return replace(self, snapshots={name: snapshot.copy() for name, snapshot in self.snapshots.items()})
 
     def site_of(self, site_type: SiteType, site_id: str) -> Site:
         return self.site_of_link[site_id] if site_type == "link" else Site("junction", site_id)

@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import replace
 from typing import TypeVar
 
-from kb.integrity import signal_of_node
+from kb.integrity import modelled_junctions
 from kb.norms import Norms, norms_for
 from kb.study import Study, natural_order
 from kb.tables import Count, Link, Movement, ParkingSurvey, TurnCount
@@ -21,7 +21,7 @@ def build_network(study: Study) -> Network:
     """Resolve a sound study. Rows are sorted by id, so their order in the files changes nothing."""
     norms = norms_for(study.settings, study.rules.norms())
     links = {link.id: link for link in sorted(study.links, key=lambda link: natural_order(link.id))}
-    controllers = signal_of_node(study)
+    controllers = modelled_junctions(study)
     junction_at = {links[m.from_link].to_node: links[m.from_link].to_node for m in study.movements} | controllers
     site_of_link = {
         link.id: Site("junction", controllers[link.to_node]) if link.to_node in controllers else Site("link", link.id)
@@ -30,6 +30,7 @@ def build_network(study: Study) -> Network:
     capacities = [link.capacity for link in study.links]
     network = Network(
         study=study,
+        original=study,
         norms=norms,
         snapshots={name: _snapshot(study, norms, links, junction_at, name) for name in study.periods},
         links=links,

@@ -10,6 +10,7 @@ from rich.text import Text
 import dss
 from cli.terminal import LEVEL_STYLES, amount, counted, level, number, screenful, styled, table
 from dss.diagnosis import Trouble
+from dss.drawing import worst_levels
 from dss.summaries import JunctionRow, LinkRow
 
 
@@ -19,10 +20,7 @@ def heading(name: str, origin: str) -> Text:
 
 def level_summary(label: str, rows: Iterable[LinkRow | JunctionRow]) -> Text:
     """How many sites are at each level in their worst period."""
-    worst: dict[str, str] = {}
-    for row in rows:
-        worst[row.id] = max(worst.get(row.id, ""), row.los or "")
-    counts = Counter(worst.values())
+    counts = Counter(worst_levels(rows).values())
     line = styled(f"{label:<10}")
     for letter, style in LEVEL_STYLES.items():
         line += styled(f"{letter} ", style) + styled(f"{counts[letter]:<5,} ")

@@ -61,7 +61,7 @@ def read_table(sheet: Sheet, record: type[Record], options: ReadOptions, problem
     numeric = [index for index, header in headers.items() if header.column.kind in _NUMERIC]
     figures = (cells[index] for _, cells in body for index in numeric if index < len(cells))
     mark = options.decimal or decimal_mark(figures, sheet.delimiter)
-    readers = {index: _reader(header, index, body, mark) for index, header in headers.items()}
+    readers = {index: cell_reader(header, index, body, mark) for index, header in headers.items()}
     width = max(index for index, title in enumerate(titles) if title != "") + 1
     for number, cells in body:
         values: dict[str, Any] = {}
@@ -160,7 +160,7 @@ def _match_headers(
     return headers if usable else None
 
 
-def _reader(
+def cell_reader(
     header: Header, index: int, body: Sequence[tuple[int, list[Cell]]], mark: str | None
 ) -> Callable[[Cell], Any]:
     """Turns a cell that is not empty into the column's value, or None for an unknown one."""

@@ -47,12 +47,15 @@ class TomlFile:
         key = ".".join(part for part in path if not part.isdigit())
         return Problem(message, remedy, self.name, self.line_of(path), key)
 
-    def line_of(self, path: Sequence[str]) -> int | None:
-        """The line of the deepest part of a key path that can be found. A number picks among [[tables]]."""
+    def line_of(self, path: Sequence[str], value: str = "") -> int | None:
+        """The line of the deepest part of a key path that can be found. A number picks among [[tables]].
+
+        `value` picks the line within a list.
+        """
         position = None
         for index, part in enumerate(path):
-            if part.isdigit() and index:
-                heading = re.compile(rf"^\s*\[\[(?:[\w.]+\.)?{re.escape(path[index - 1])}\]\]", re.MULTILINE)
+            heading = re.compile(rf"^\s*\[\[(?:[\w.]+\.)?{re.escape(path[index - 1])}\]\]", re.MULTILINE)
+            if part.isdigit() and index and heading.search(self.text):
                 start = self.text.rfind("\n", 0, position) + 1 if position else 0
                 headings = [match.end() - 1 for match in heading.finditer(self.text, start)]
                 position = headings[int(part)] if int(part) < len(headings) else position
@@ -62,6 +65,8 @@ class TomlFile:
                 if not self.text[self.text.rfind("\n", 0, match.start()) + 1 :].lstrip().startswith("#"):
                     position = match.start()
                     break
+        if position is not None and value and re.match(r".*=\s*\[", self.text[position:]):
+            position = max(position, self.text.find(value, position, self.text.find("]", position)))
         return None if position is None else self.text.count("\n", 0, position) + 1
 
 

@@ -56,6 +56,8 @@ def miss(engine: Engine, rule: Rule, facts: SiteFacts, fired: Sequence[Rule]) ->
 def _evidence(engine: Engine, condition: Condition, facts: SiteFacts) -> Evidence:
     value, threshold = engine.operands(condition, facts)
     name = condition.operand if isinstance(condition.operand, str) else ""
+    if engine.fields[condition.field].kind == "integer" and threshold is not None and threshold == int(threshold):
+        threshold = int(threshold)
     return Evidence(
         field=condition.field,
         # JSON has no infinity; the finding's sentence says that the link is closed.

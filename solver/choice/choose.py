@@ -1,7 +1,8 @@
 """From an assessment to a checked set of measures."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
+from weakref import WeakKeyDictionary
 
 from kb.measures import MEASURE_SITES, Measure
 from kb.settings import Limits, Weights
@@ -15,20 +16,19 @@ from solver.choice.routes import add_curves, candidate_routes
 from solver.lp import Status
 from solver.measures.parking_ban import free_spaces_near, parked_cars
 
+_problems: WeakKeyDictionary[Assessment, dict[object, Problem]] = WeakKeyDictionary()
+
 
 @dataclass(frozen=True)
 class Choice:
-    """`estimate` is the MILP's objective; `objective` is the same quantity from the full model."""
+    """`estimate` is the MILP's objective."""
 
     status: Status
     gap: float | None
     estimate: float
-    objective: float
-    measures: list[Measure]
     applied: AppliedPlan
-    dropped: list[Dropped]
-    problem: Problem
-    conflicts: list[str]
+    dropped: Sequence[Dropped] = ()
+    conflicts: Sequence[str] = ()
 
 
 def choose(
@@ -38,10 +38,12 @@ def choose(
     *,
     gap: float | None = None,
     time_limit_s: float | None = None,
+    pinned: Sequence[Measure] = (),
     progress: Progress = lambda _: None,
 ) -> Choice:
+    """`pinned` measures, which `limits` must force, enter the plan exactly as they are."""
     criteria = study_criteria(assessment, weights)
-    problem = build_problem(assessment, criteria, limits, progress)
+    problem = problem_for(assessment, limits, weights, pinned, progress)
     progress("Choosing measures")
     verdict, measures = milp.solve(problem, gap=gap, time_limit_s=time_limit_s)
     progress("Checking the plan in the full model")
@@ -56,12 +58,33 @@ def choose(
             conflicts = ["the time limit passed before any plan with the forced measures was found"]
         else:
             conflicts = [f"recomputed in the full model, the plan breaks the limit: {name}" for name in broken]
-    measures = sorted(plan.with_gains(), key=lambda measure: -measure.gain_veh_h)
-    sites = [site for site in assessment.network.sites if site not in assessment.set_aside]
-    objective = criteria.of_results(plan.results, sites) - criteria.of_results(assessment.results, sites)
-    objective += sum(map(criteria.of_measure, measures))
     estimate = verdict.objective if verdict.solved else 0.0
-    return Choice(status, verdict.gap, estimate, objective, measures, plan, dropped, problem, conflicts)
+    return Choice(status, verdict.gap, estimate, plan, dropped, conflicts)
+
+
+def objective(plan: AppliedPlan, weights: Weights) -> float:
+    """The weighted change from doing nothing, by the full model."""
+    assessment = plan.assessment
+    criteria = study_criteria(assessment, weights)
+    sites = [site for site in assessment.network.sites if site not in assessment.set_aside]
+    change = criteria.of_results(plan.results, sites) - criteria.of_results(assessment.results, sites)
+    return change + sum(map(criteria.of_measure, plan.measures.values()))
+
+
+def problem_for(
+    assessment: Assessment,
+    limits: Limits,
+    weights: Weights,
+    pinned: Sequence[Measure] = (),
+    progress: Progress = lambda _: None,
+) -> Problem:
+    """Valuing the options is the slow part, and it does not depend on the budget, so it is kept."""
+    shaping = limits.model_dump_json(exclude={"budget", "parking_spaces", "measures"})
+    key = (shaping, weights, *(measure.model_dump_json() for measure in pinned))
+    known = _problems.setdefault(assessment, {})
+    if key not in known:
+        known[key] = build_problem(assessment, study_criteria(assessment, weights), limits, pinned, progress)
+    return replace(known[key], limits=limits)
 
 
 def study_criteria(assessment: Assessment, weights: Weights) -> Criteria:
@@ -70,16 +93,16 @@ def study_criteria(assessment: Assessment, weights: Weights) -> Criteria:
 
 
 def build_problem(
-    assessment: Assessment, criteria: Criteria, limits: Limits, progress: Progress = lambda _: None
+    assessment: Assessment, criteria: Criteria, limits: Limits, pinned: Sequence[Measure], progress: Progress
 ) -> Problem:
     network = assessment.network
-    drafts = drafts_by_site(assessment, limits)
+    drafts = drafts_by_site(assessment, limits, pinned)
     options = {}
     for done, (site, variants) in enumerate(drafts.items()):
         progress(f"Valuing options: site {done + 1:,} of {len(drafts):,}")
-        options[site] = site_options(assessment, criteria, site, variants)
+        options[site] = site_options(assessment, criteria, site, variants, pinned)
     progress("Valuing detours")
-    routes = candidate_routes(assessment, criteria, limits, options)
+    routes = candidate_routes(assessment, criteria, limits, options, pinned)
     add_curves(assessment, criteria, options, routes)
     measures = [m for bundles in options.values() for option in bundles for m in option.measures]
     charges = {identity(m): criteria.of_measure(m) for m in (*measures, *(route.measure for route in routes))}

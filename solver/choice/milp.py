@@ -67,7 +67,7 @@ def add_routes(model: _Model) -> None:
     claimed: dict[Site, list[Variable]] = defaultdict(list)
     for route in model.problem.routes:
         signed = program.binary(cost=model.problem.charges[identity(route.measure)])
-        flows = {period: program.continuous(0, most) for period, most in route.measure.flows.items()}
+        flows = {period: program.continuous(most * route.pinned, most) for period, most in route.measure.flows.items()}
         for period, flow in flows.items():
             program.require([(flow, 1), (signed, -route.measure.flows[period])], "<=", 0)
         program.require([*((flow, 1) for flow in flows.values()), (signed, -model.problem.min_diverted_flow)], ">=", 0)

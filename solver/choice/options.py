@@ -24,7 +24,9 @@ def is_allowed(measure: Measure, limits: Limits) -> bool:
     return not limits.only or measure.kind in limits.only or any(map(measure.is_named, limits.force))
 
 
-def drafts_by_site(assessment: Assessment, limits: Limits) -> dict[Site, list[list[Measure]]]:
+def drafts_by_site(
+    assessment: Assessment, limits: Limits, pinned: Sequence[Measure] = ()
+) -> dict[Site, list[list[Measure]]]:
     """For each site, the variants of each measure that the rules propose or the user forces."""
     network = assessment.network
     wanted = dict(assessment.proposals)
@@ -36,13 +38,18 @@ def drafts_by_site(assessment: Assessment, limits: Limits) -> dict[Site, list[li
     for (kind, site_id), periods in sorted(wanted.items(), key=lambda entry: order.index(entry[0][0])):
         if not assessment.veto(kind, MEASURE_SITES[kind], site_id):
             variants = [m for m in KINDS[kind].drafts(network, site_id, periods) if is_allowed(m, limits)]
+            variants = [m for m in pinned if variants and (m.kind, m.site) == (kind, site_id)] or variants
             if variants:
                 drafts[network.site_of(MEASURE_SITES[kind], site_id)].append(variants)
     return drafts
 
 
 def site_options(
-    assessment: Assessment, criteria: Criteria, site: Site, drafts: Sequence[list[Measure]]
+    assessment: Assessment,
+    criteria: Criteria,
+    site: Site,
+    drafts: Sequence[list[Measure]],
+    pinned: Sequence[Measure] = (),
 ) -> list[Option]:
     """Doing nothing, then every bundle. The value includes what its platoons do to the next signals."""
     network = assessment.network
@@ -50,7 +57,7 @@ def site_options(
     today = criteria.of_results(assessment.results, affected)
     options = [Option((), 0.0)]
     for bundle in _bundles(drafts):
-        if measures := _fitted(network, bundle):
+        if measures := _fitted(network, bundle, pinned):
             results = evaluate(network, applied(network, measures), affected)
             options.append(Option(measures, criteria.of_results(results, affected) - today))
     return options
@@ -75,11 +82,11 @@ def _bundles(drafts: Sequence[list[Measure]]) -> Iterator[tuple[Measure, ...]]:
                 yield bundle
 
 
-def _fitted(network: Network, bundle: Sequence[Measure]) -> tuple[Measure, ...]:
+def _fitted(network: Network, bundle: Sequence[Measure], pinned: Sequence[Measure]) -> tuple[Measure, ...]:
     """Each draft tuned to those before it; nothing if one has no work to do."""
     measures: list[Measure] = []
     for draft in bundle:
-        measure = KINDS[draft.kind].fitted(draft, network, applied(network, measures))
+        measure = draft if draft in pinned else KINDS[draft.kind].fitted(draft, network, applied(network, measures))
         if measure is None:
             return ()
         measures.append(measure)

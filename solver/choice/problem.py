@@ -46,6 +46,7 @@ class Route:
     effects: dict[Load, float]
     # At most one chosen route may hold each of these: a link it relieves or a junction it crosses.
     claims: tuple[Site, ...]
+    pinned: bool = False
 
 
 @dataclass(frozen=True)

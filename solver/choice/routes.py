@@ -8,7 +8,7 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from itertools import pairwise, product
 
-from kb.measures import Reroute
+from kb.measures import Measure, Reroute
 from kb.settings import Limits
 from solver.assessment import Assessment, Diversion, find_diversions
 from solver.choice.criteria import Criteria
@@ -16,7 +16,7 @@ from solver.choice.options import is_allowed
 from solver.choice.problem import Load, Option, Route, Segment
 from solver.evaluate import evaluate_site
 from solver.measures import KINDS, applied
-from solver.measures.reroute import divert
+from solver.measures.reroute import Reroutings, divert
 from solver.network import Site, Snapshot
 from solver.results import Burden, LinkResult, SiteResult
 
@@ -30,15 +30,21 @@ def load_ceiling(assessment: Assessment, period: str, link: str) -> float:
 
 
 def candidate_routes(
-    assessment: Assessment, criteria: Criteria, limits: Limits, options: Mapping[Site, list[Option]]
+    assessment: Assessment,
+    criteria: Criteria,
+    limits: Limits,
+    options: Mapping[Site, list[Option]],
+    pinned: Sequence[Measure] = (),
 ) -> list[Route]:
     network = assessment.network
     forced = [name.partition(":")[2] for name in limits.force if name.startswith("reroute:")]
     unproposed = {link: list(network.snapshots) for link in forced if ("reroute", link) not in assessment.proposals}
     routes: list[Route] = []
     slopes: dict[tuple[Site, str, int], float] = {}
-    for diversion in (*assessment.diversions, *find_diversions(assessment, unproposed)):
-        measure = _measure(assessment, diversion)
+    found = [
+        reroute_for(assessment, each) for each in (*assessment.diversions, *find_diversions(assessment, unproposed))
+    ]
+    for measure in (*(m for m in pinned if isinstance(m, Reroute)), *found):
         if not measure.flows or not is_allowed(measure, limits):
             continue
         sites = KINDS["reroute"].changed_sites(measure, network)
@@ -49,7 +55,7 @@ def candidate_routes(
         for links, sign in ((measure.run, -1.0), (measure.detour, 1.0)):
             plain = [site for link in links if (site := network.site_of_link[link]).type == "link"]
             effects |= {Load(site, period): sign for site in plain for period in measure.flows}
-        route = Route(measure, effects, (*(Site("link", link) for link in measure.run), *junctions))
+        route = Route(measure, effects, Reroutings().claims(measure, network), measure in pinned)
         # The bound holds for plain links whose capacity no option raises.
         unbounded = any(network.site_of_link[link].type == "junction" for link in measure.run)
         unbounded |= any(Site("link", link) in options for link in measure.detour)
@@ -89,14 +95,14 @@ def add_curves(
                 option.curves[load] = curve
 
 
-def _measure(assessment: Assessment, diversion: Diversion) -> Reroute:
+def reroute_for(assessment: Assessment, diversion: Diversion) -> Reroute:
     return Reroute(
         site=diversion.site,
         cost=assessment.network.norms.cost("reroute"),
         periods=tuple(diversion.flows),
         run=diversion.detour.run,
         detour=diversion.detour.path,
-        flows=dict(diversion.flows),
+        flows={period: float(int(flow)) for period, flow in diversion.flows.items()},
     )
 
 

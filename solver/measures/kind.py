@@ -22,6 +22,8 @@ class Specification:
 class Kind(ABC, Generic[M]):
     """One kind of measure: its variants and their cost, its effect, and its wording."""
 
+    title: str
+
     @abstractmethod
     def drafts(self, network: Network, site: str, periods: Sequence[str]) -> list[M]:
         """Variants for a site where it is wanted in these periods; none if it cannot be done there."""
@@ -40,6 +42,14 @@ class Kind(ABC, Generic[M]):
     def changed_sites(self, measure: M, network: Network) -> list[Site]:
         """The sites whose states `apply` replaces."""
         return [network.site_of_link[measure.site]]
+
+    def clashes(self, measure: M, other: BaseMeasure, network: Network) -> bool:
+        """Whether the two can never be in one plan."""
+        return False
+
+    def misfit(self, measure: M, network: Network) -> str | None:
+        """Why a saved measure cannot be applied to this network, whose sites and periods it names rightly."""
+        return None
 
     def burden_of_proof(self, measure: M) -> float:
         """How many times the negligible gain it must earn."""

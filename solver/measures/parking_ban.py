@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 from functools import lru_cache
 
+from kb.language import later
 from kb.measures import ParkingBan
 from solver.links import kerb_spaces
 from solver.measures.kind import Kind, Specification, when
@@ -19,7 +20,9 @@ Place = tuple[str, str]
 @lru_cache(maxsize=4096)
 def cleared(state: LinkState) -> LinkState:
     """The link with nobody parked. Cached, so that equal bundles share their junction's retiming."""
-    return replace(state, parked_lanes=0, parked_in_bay=False) if state.has_parked_cars else state
+    if not state.has_parked_cars:
+        return state
+    return replace(state, parked_lanes=0, parked_in_bay=False, measured_speed_kmh=None)
 
 
 def parked_cars(network: Network, state: LinkState) -> float:
@@ -52,6 +55,8 @@ def free_spaces_near(network: Network, snapshot: Snapshot, link_id: str) -> dict
 
 
 class ParkingBans(Kind[ParkingBan]):
+    title = later("Parking ban")
+
     def drafts(self, network: Network, site: str, periods: Sequence[str]) -> list[ParkingBan]:
         norms, snapshots = network.norms, network.snapshots
         parked = [name for name in periods if snapshots[name].links[site].has_parked_cars]

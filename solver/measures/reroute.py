@@ -4,7 +4,8 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from itertools import pairwise
 
-from kb.measures import Reroute
+from kb.language import later
+from kb.measures import BaseMeasure, Reroute
 from solver.measures.kind import Kind, Specification, when
 from solver.names import names_of
 from solver.network import Network, Site, Snapshot
@@ -12,6 +13,8 @@ from solver.topology import listed_turns, onward_links, turning_flows
 
 
 class Reroutings(Kind[Reroute]):
+    title = later("Detour")
+
     def drafts(self, network: Network, site: str, periods: Sequence[str]) -> list[Reroute]:
         """None: a rerouting spans many sites, so it enters the model as a diversion, not in a bundle."""
         return []
@@ -23,6 +26,19 @@ class Reroutings(Kind[Reroute]):
         start = network.junction_at.get(network.links[measure.run[0]].from_node, "")
         sites = [network.site_of_link[link] for link in (*measure.run, *measure.detour)]
         return [site for site in dict.fromkeys([Site("junction", start), *sites]) if site in network.sites]
+
+    def claims(self, measure: Reroute, network: Network) -> tuple[Site, ...]:
+        """What only one detour may relieve or cross."""
+        junctions = (site for site in self.changed_sites(measure, network) if site.type == "junction")
+        return (*(Site("link", link) for link in measure.run), *junctions)
+
+    def clashes(self, measure: Reroute, other: BaseMeasure, network: Network) -> bool:
+        return isinstance(other, Reroute) and bool({*self.claims(measure, network)} & {*self.claims(other, network)})
+
+    def misfit(self, measure: Reroute, network: Network) -> str | None:
+        if missing := [link for link in (*measure.run, *measure.detour) if link not in network.links]:
+            return f"there is no link {missing[0]}"
+        return None if set(measure.flows) == set(measure.periods) else "its flows are for other periods"
 
     def specify(self, measure: Reroute, network: Network) -> Specification:
         names = names_of(network)

@@ -3,12 +3,14 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
+from kb.integrity import TIMING_TOLERANCE_S
+from kb.language import later
 from kb.measures import Retime, Timing
 from solver.measures.kind import Kind, Specification, when
 from solver.names import names_of
 from solver.network import Network, Site, Snapshot
 from solver.signals.analysis import signal_model
-from solver.signals.limits import crossing_time_s
+from solver.signals.limits import crossing_time_s, cycle_needed_s, minimum_greens_s
 from solver.signals.plan import SignalPlan
 from solver.signals.retiming import best_plan, keeps_limits, scorer
 
@@ -17,6 +19,8 @@ _WORTHWHILE = 0.01
 
 
 class Retimings(Kind[Retime]):
+    title = later("Retiming")
+
     def drafts(self, network: Network, site: str, periods: Sequence[str]) -> list[Retime]:
         # The work is paid once, so every period gets a plan of its own if that helps.
         assessed = tuple(name for name, snapshot in network.snapshots.items() if snapshot.junctions[site].assessed)
@@ -43,6 +47,15 @@ class Retimings(Kind[Retime]):
     def changed_sites(self, measure: Retime, network: Network) -> list[Site]:
         return [Site("junction", measure.site)]
 
+    def misfit(self, measure: Retime, network: Network) -> str | None:
+        return next(
+            filter(
+                None,
+                (timing_misfit(network, name, measure.site, measure.timings.get(name)) for name in measure.periods),
+            ),
+            None,
+        )
+
     def specify(self, measure: Retime, network: Network) -> Specification:
         details: list[str] = []
         caveats: dict[str, None] = {}
@@ -56,6 +69,17 @@ class Retimings(Kind[Retime]):
         summary = f"Retime {names_of(network).junction(measure.site)}"
         summary += "" if everywhen else f", {when(network, measure.periods)}"
         return Specification(summary, (*details, "Phase order, yellows and all-reds stay as they are.", *caveats))
+
+
+def timing_misfit(network: Network, period: str, signal: str, timing: Timing | None) -> str | None:
+    junction = network.snapshots[period].junctions.get(signal)
+    if junction is None or junction.plan is None or timing is None or set(timing.greens_s) != set(junction.plan.phases):
+        return f"signal {signal} has other phases in period {period}"
+    if abs(cycle_needed_s(junction.plan, timing.greens_s) - timing.cycle_s) > TIMING_TOLERANCE_S:
+        return f"the greens and intergreens of signal {signal} do not add up to its cycle"
+    floors = minimum_greens_s(junction, junction.plan, timing.cycle_s, network.norms)
+    short = [name for name, floor in floors.items() if timing.greens_s[name] < floor - TIMING_TOLERANCE_S]
+    return f"phase {short[0]} of signal {signal} is shorter than its minimum" if short else None
 
 
 def timing_change(plan: SignalPlan, timing: Timing) -> str:

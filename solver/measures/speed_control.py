@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import replace
 
+from kb.language import later
 from kb.measures import SpeedControl
 from solver.levels import load_of
 from solver.links import crash_factor, link_capacity, speed_control_gain
@@ -14,6 +15,8 @@ _SIGN_STEP_KMH = 10
 
 
 class SpeedControls(Kind[SpeedControl]):
+    title = later("Speed control")
+
     def drafts(self, network: Network, site: str, periods: Sequence[str]) -> list[SpeedControl]:
         norms = network.norms
         states = {name: network.snapshots[name].links[site] for name in periods}

@@ -10,7 +10,7 @@ from scipy.optimize import linprog
 import dss
 from dss.diagnosis import assessment_of
 from solver.choice import milp
-from solver.choice.choose import build_problem, study_criteria
+from solver.choice.choose import problem_for
 from solver.choice.problem import identity
 from solver.evaluate import evaluate, link_results
 from solver.measures import applied
@@ -18,8 +18,7 @@ from tests.random_studies import random_signal, random_street
 
 
 def problem_of(study):
-    assessment = assessment_of(study)
-    return build_problem(assessment, study_criteria(assessment, study.settings.weights), study.settings.limits)
+    return problem_for(assessment_of(study), study.settings.limits, study.settings.weights)
 
 
 def within(measures, limits):

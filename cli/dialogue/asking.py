@@ -1,0 +1,68 @@
+"""The interview, as the user sees it."""
+
+import dss
+from cli.dialogue.keeping import keep_unsaved
+from cli.dialogue.looking import status
+from cli.dialogue.talk import Talk, command
+from cli.terminal import bullets, print_problems
+from dss.consult.interview import Asking, Interview
+from kb.language import later, tr
+
+_RULES_SHOWN = 4
+_LEAVING = ("quit", "exit")
+
+
+@command("street", later("Describe one street by answering questions"))
+def street(talk: Talk, _: list[str]) -> None:
+    talk.consultation.interview = Interview("street")
+
+
+@command("junction", later("Describe one junction by answering questions"))
+def junction(talk: Talk, _: list[str]) -> None:
+    talk.consultation.interview = Interview("junction")
+
+
+def conduct(talk: Talk, interview: Interview) -> None:
+    """Ask until no rule is waiting, then make the answers the study. `quit` raises `EOFError`."""
+    console = talk.console
+    how = tr("Enter takes the [default]. You can also type why, unknown, back or quit.")
+    console.print(how, style="dim")
+    while asking := interview.next():
+        question = asking.question
+        talk.screen.completions = lambda _, words=question.choices: (*words, "why", "unknown", "back")  # type: ignore[misc]
+        console.print(question.text, style="bold")
+        if question.choices:
+            console.print(", ".join(f"{number}\u00a0{name}" for number, name in enumerate(question.choices, 1)))
+        text = talk.screen.read(f"({question.unit}) [{question.shown_default}] > ")
+        word = text.casefold()
+        if word in _LEAVING:
+            raise EOFError
+        if word in ("why", "why?", "?"):
+            _say_why(talk, asking)
+        elif word == "help":
+            console.print(how)
+        elif word == "back":
+            if not interview.back():
+                talk.consultation.interview = None
+                console.print(tr("Back at the prompt; `help` lists the commands."))
+                return
+        else:
+            try:
+                interview.answer(question, text)
+            except dss.InputError as error:
+                print_problems(console, error.problems)
+    talk.consultation.interview = None
+    keep_unsaved(talk)
+    talk.consultation, talk.source, talk.site = dss.Consultation(interview.study()), None, None
+    with talk.screen.page():
+        status(talk, [])
+        console.print(tr("`save study DIR` keeps your answers as a study."), style="dim")
+
+
+def _say_why(talk: Talk, asking: Asking) -> None:
+    if not asking.rules:
+        talk.console.print(tr("No rule needs it; it shapes the study or names it."))
+        return
+    talk.console.print(tr("These rules wait for it:"))
+    rules = sorted(asking.rules, key=lambda rule: rule.about_data)[:_RULES_SHOWN]
+    talk.console.print(bullets(f"{tr(rule.title)} ({rule.id}). {tr(rule.rationale)}" for rule in rules))

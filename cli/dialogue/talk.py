@@ -1,0 +1,91 @@
+"""The state of a dialogue, and the table of its commands."""
+
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from rich.console import Console
+
+import dss
+from cli.dialogue.screen import Screen
+from dss.diagnosis import assessment_of
+from dss.explanation import find_site
+from kb.language import tr
+from kb.measures import MEASURE_SITES
+from kb.problems import suggest
+
+
+@dataclass
+class Talk:
+    """`site` is the one last looked at; `saved` is the position that a file already holds."""
+
+    screen: Screen
+    consultation: dss.Consultation
+    source: Path | None = None
+    site: str | None = None
+    saved: object = None
+    written: set[Path] = field(default_factory=set)
+
+    @property
+    def console(self) -> Console:
+        return self.screen.console
+
+    @property
+    def position(self) -> object:
+        consultation = self.consultation
+        answers = consultation.interview and tuple(consultation.interview.answers.items())
+        return id(consultation.study), tuple(consultation.steps), answers or None
+
+    def site_named(self, words: list[str], prefer: str = "") -> str:
+        """The site that the words name, else the last one, else the worst; as `type:id`."""
+        diagnosis = self.consultation.diagnosis()
+        worst = (f"{trouble.site_type}:{trouble.site}" for trouble in diagnosis.troubles)
+        text = " ".join(words) or self.site or next(worst, f"link:{diagnosis.links[0].id}")
+        self.site = ":".join(find_site(assessment_of(diagnosis).network, text, MEASURE_SITES.get(prefer)))
+        return self.site
+
+    def measure_named(self, words: list[str]) -> str:
+        """From a number in the plan, `kind:site`, `kind site`, a kind, or a site with one measure in the plan."""
+        text, measures = " ".join(words), self.consultation.plan().measures
+        if text.isdecimal() and 1 <= int(text) <= len(measures):
+            return measures[int(text) - 1].key
+        kind, _, site = (text if text.partition(":")[0] in MEASURE_SITES else text.replace(" ", ":", 1)).partition(":")
+        if kind in MEASURE_SITES:
+            return f"{kind}:{self.site_named([site], kind).partition(':')[2]}" if site else kind
+        if len(here := [measure.key for measure in measures if text in measure.sites]) == 1:
+            return here[0]
+        remedy = suggest(text, [m.key for m in measures], tr("Give its number in the plan, or KIND:SITE."))
+        raise dss.InputError(dss.Problem(tr("'{text}' does not name one measure", text=text), remedy))
+
+    def site_words(self) -> Iterable[str]:
+        diagnosis = self.consultation.diagnosis()
+        worst = [trouble.site for trouble in diagnosis.troubles]
+        return dict.fromkeys(worst + [row.id for row in diagnosis.junctions] + [row.id for row in diagnosis.links])
+
+    def measure_words(self) -> Iterable[str]:
+        return [f"{candidate.kind}:{candidate.site}" for candidate in self.consultation.diagnosis().candidates]
+
+
+@dataclass(frozen=True)
+class Command:
+    run: Callable[[Talk, list[str]], None]
+    usage: str
+    about: str
+    example: str
+    words: Callable[[Talk], Iterable[str]] | None
+
+
+COMMANDS: dict[str, Command] = {}
+_Run = Callable[[Talk, list[str]], None]
+
+
+def command(
+    usage: str, about: str, example: str = "", words: Callable[[Talk], Iterable[str]] | None = None
+) -> Callable[[_Run], _Run]:
+    """Registers a command under the first word of `usage`. `words` are its completions."""
+
+    def register(run: _Run) -> _Run:
+        COMMANDS[usage.split()[0]] = Command(run, usage, about, example, words)
+        return run
+
+    return register

@@ -1,0 +1,97 @@
+"""A question of the interview. Its type, unit and range are those of the column it fills."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from dss.formats.cells import CellError
+from dss.formats.headers import Header, simplified
+from dss.formats.tables import cell_reader
+from kb.columns import Column, Record, columns_of
+from kb.findings import SiteType, show
+from kb.language import tr
+from kb.problems import InputError, Problem, suggest
+from kb.study import Study
+
+Values = Mapping[str, Any]
+
+
+@dataclass(frozen=True)
+class Question:
+    """`facts` are those of `site` that the answer bears on; `serves` is a kind of measure that needs it.
+
+    A `default` of None is "unknown". `parts` figures are given in one answer.
+    """
+
+    key: str
+    text: str
+    column: Column
+    default: Any
+    site: tuple[SiteType, str]
+    facts: tuple[str, ...] = ()
+    serves: str = ""
+    applies: Callable[[Values], bool] = lambda _: True
+    choices: tuple[str, ...] = ()
+    parts: int = 1
+    minimum: float | None = None
+
+    @property
+    def unit(self) -> str:
+        if self.choices:
+            return tr("number or name")
+        named = {"flag": tr("yes or no"), "share": "%", "text": tr("text"), "integer": tr("number")}
+        return named.get(self.column.kind) or tr(self.column.unit) or tr("number")
+
+    @property
+    def shown_default(self) -> str:
+        figures = self.default if isinstance(self.default, tuple) else [self.default]
+        return " ".join(show(figure, "share" if self.column.kind == "share" else " ") for figure in figures)
+
+    def read(self, text: str) -> Any:
+        try:
+            if self.choices:
+                return self._choice(text)
+            words = text.replace(";", " ").replace(", ", " ").replace("/", " ").split() if self.parts > 1 else [text]
+            words = words[0].split(",") if len(words) == 1 < self.parts else words
+            if len(words) != self.parts:
+                raise CellError(tr("{n} figures are needed", n=self.parts), tr("Separate them with spaces."))
+            values = tuple(self._bounded(cell_reader(Header(self.column), 0, [(0, [w])], "")(w)) for w in words)
+        except CellError as error:
+            # The remedies of a file's cell speak of blanks and options, which a dialogue does not have.
+            remedy = (
+                error.args[1]
+                if not any(w in error.args[1] for w in ("cell", "--"))
+                else tr("Type a plain number, or `unknown`.")
+            )
+            raise InputError(Problem(error.args[0], remedy)) from error
+        return values if self.parts > 1 else values[0]
+
+    def _choice(self, text: str) -> str:
+        if text.isdecimal() and 1 <= int(text) <= len(self.choices):
+            return self.choices[int(text) - 1]
+        word = simplified(text)
+        matches = [choice for choice in self.choices if word and choice.startswith(word)]
+        if len(matches) != 1 and word not in self.choices:
+            raise CellError(tr("'{text}' is not one of the choices", text=text), suggest(word, self.choices))
+        return word if word in self.choices else matches[0]
+
+    def _bounded(self, value: Any) -> Any:
+        low = self.column.minimum if self.minimum is None else self.minimum
+        high = self.column.maximum
+        if value is not None and low is not None and value < low:
+            raise CellError(tr("{value:g} is too low", value=value), tr("Give {low:g} or more.", low=low))
+        if value is not None and high is not None and value > high:
+            raise CellError(tr("{value:g} is too high", value=value), tr("Give {high:g} or less.", high=high))
+        return value
+
+
+@dataclass(frozen=True)
+class Topic:
+    """What an interview can be about: its questions in order, and the study that their values make."""
+
+    questions: Callable[[], Sequence[Question]]
+    study: Callable[[Values], Study]
+
+
+def column_of(record: type[Record], field: str) -> Column:
+    return next(column for column in columns_of(record) if column.field == field)

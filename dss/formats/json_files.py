@@ -1,0 +1,33 @@
+"""Saved plans and consultations."""
+
+import json
+from pathlib import Path
+from typing import TypeVar
+
+from pydantic import ValidationError
+
+from dss.documents import SCHEMA, Document
+from dss.formats.text import ReadOptions, read_text
+from kb.problems import InputError, Problem, describe_invalid
+
+_Saved = TypeVar("_Saved", bound=Document)
+
+
+def read_document(path: Path, model: type[_Saved], marker: str, remedy: str) -> _Saved:
+    """`marker` is a key that only this kind of document has."""
+    try:
+        data = json.loads(read_text(path, ReadOptions(), []))
+    except json.JSONDecodeError as error:
+        raise InputError(Problem(f"not valid JSON: {error.msg.lower()}", remedy, path.name, error.lineno)) from error
+    except (RecursionError, ValueError) as error:
+        raise InputError(Problem("is nested too deeply or holds an endless number", remedy, path.name)) from error
+    if isinstance(data, dict) and isinstance(data.get("schema"), int) and data["schema"] > SCHEMA:
+        message = f"schema {data['schema']} is newer than this Clearway, which reads schema {SCHEMA}"
+        raise InputError(Problem(message, "Upgrade Clearway.", path.name))
+    if not isinstance(data, dict) or marker not in data:
+        raise InputError(Problem("is another kind of file", remedy, path.name))
+    try:
+        return model.model_validate(data)
+    except ValidationError as error:
+        faults = describe_invalid(error)
+        raise InputError(*(Problem(text, fix, path.name, column=".".join(key)) for key, text, fix in faults)) from error

@@ -1,0 +1,66 @@
+"""A saved plan put back on its study, with every figure recomputed."""
+
+from collections.abc import Iterator
+from pathlib import Path
+
+from dss.diagnosis import Diagnosis, Source, assessment_of
+from dss.planning import Plan, load_plan, plan_of
+from dss.studies import PathLike, as_study
+from dss.whatif.changes import changed_network
+from kb.language import tr
+from kb.measures import MEASURE_SITES, Measure
+from kb.problems import InputError, Problem, raise_errors
+from solver.assessment import Assessment, Progress
+from solver.choice.choose import Choice
+from solver.choice.recheck import AppliedPlan
+from solver.measures import KINDS
+from solver.network import Network, Site
+
+
+def as_plan(source: Plan | PathLike) -> Plan:
+    return source if isinstance(source, Plan) else load_plan(Path(source))
+
+
+def assessment_for(source: Source, plan: Plan, progress: Progress | None = None) -> Assessment:
+    """The study in the scenario that the plan was made for."""
+    if isinstance(source, Diagnosis | Assessment):
+        network = assessment_of(source).network
+        if list(map(str, network.changes)) == list(map(str, plan.changes)):
+            return assessment_of(source)
+        source = network.original
+    return assessment_of(changed_network(as_study(source), plan.changes), progress)
+
+
+def require_fit(network: Network, measures: tuple[Measure, ...]) -> None:
+    remedy = tr("The plan is for another study, or the study has changed: plan again.")
+    raise_errors(Problem(fault, remedy) for measure in measures for fault in _misfits(network, measure))
+
+
+def replayed(assessment: Assessment, plan: Plan) -> tuple[Plan, AppliedPlan]:
+    """The same measures with today's figures, and a caution if the study is not the one they were chosen for."""
+    if plan.status == "infeasible":
+        raise InputError(Problem("; ".join(plan.conflicts), tr("There is no plan: relax the limits.")))
+    require_fit(assessment.network, plan.measures)
+    applied = AppliedPlan(assessment, plan.measures)
+    fresh = plan_of(Choice(plan.status, plan.gap, plan.estimate, applied), plan.limits, plan.weights)
+    update: dict[str, object] = {"withdrawn": plan.withdrawn}
+    if fresh.study_hash != plan.study_hash:
+        update |= {"cautions": (stale_caution(), *fresh.cautions), "status": "feasible", "gap": None}
+    return fresh.model_copy(update=update), applied
+
+
+def stale_caution() -> str:
+    return tr(
+        "The study has changed since this plan was made. Its figures are recomputed, but a better plan may exist."
+    )
+
+
+def _misfits(network: Network, measure: Measure) -> Iterator[str]:
+    site_type = MEASURE_SITES[measure.kind]
+    known = measure.site in network.links if site_type == "link" else Site("junction", measure.site) in network.sites
+    if not known:
+        yield f"{measure.key}: the study has no such {site_type}"
+    elif missing := [name for name in measure.periods if name not in network.snapshots]:
+        yield f"{measure.key}: the study has no period '{missing[0]}'"
+    elif misfit := KINDS[measure.kind].misfit(measure, network):
+        yield f"{measure.key}: {misfit}"

@@ -1,0 +1,1 @@
+"""Decision reports: one content, laid out once as blocks, and written in several formats."""

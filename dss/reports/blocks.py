@@ -1,0 +1,90 @@
+"""What a report is made of, whatever its format. Every string is plain text."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Literal, NamedTuple
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+class Number(NamedTuple):
+    value: float | None
+    digits: int = 0
+    percent: bool = False
+
+    def __str__(self) -> str:
+        return "-" if self.value is None else f"{self.value:,.{self.digits}{'%' if self.percent else 'f'}}"
+
+
+class Level(NamedTuple):
+    letter: str | None
+
+    def __str__(self) -> str:
+        return self.letter or "-"
+
+
+Cell = str | Number | Level
+
+
+@dataclass(frozen=True)
+class Text:
+    text: str
+    role: Literal["body", "lead", "heading", "note", "warning"] = "body"
+
+
+@dataclass(frozen=True)
+class Bullets:
+    items: Sequence[str]
+
+
+@dataclass(frozen=True)
+class Tiles:
+    """Headline figures, each a value and what it is."""
+
+    items: Sequence[tuple[str, str]]
+
+
+@dataclass(frozen=True)
+class Table:
+    """A table with a `folded` title is shown on demand and not printed."""
+
+    header: Sequence[str]
+    rows: Sequence[Sequence[Cell]]
+    folded: str = ""
+
+
+@dataclass(frozen=True)
+class Picture:
+    """Drawn only by the formats that show pictures."""
+
+    draw: Callable[[], "Figure"]
+    caption: str
+
+
+@dataclass(frozen=True)
+class Card:
+    """Blocks that belong on one page."""
+
+    title: str
+    blocks: Sequence["Block"]
+
+
+Block = Text | Bullets | Tiles | Table | Picture | Card
+
+
+@dataclass(frozen=True)
+class Section:
+    title: str
+    blocks: Sequence[Block]
+
+
+@dataclass(frozen=True)
+class Pages:
+    title: str
+    subtitle: str
+    sections: Sequence[Section]
+
+
+def amount(value: float) -> Number:
+    return Number(value, 0 if abs(value) >= 100 else 1)

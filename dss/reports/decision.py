@@ -1,0 +1,110 @@
+"""The first page: what to do, where, at what cost, for what gain, and what stays broken."""
+
+from collections.abc import Iterator
+
+from dss.planning import Plan
+from dss.reports.blocks import Block, Bullets, Cell, Number, Section, Table, Text, Tiles, amount
+from dss.reports.report import Report
+from kb.language import tr, trn
+
+MEASURES_ON_PAGE = 10
+_BROKEN_ON_PAGE = 4
+
+
+def decision(report: Report) -> Section:
+    plan = report.plan
+    blocks: list[Block] = [Text(_recommendation(plan), "lead")]
+    if plan.changes:
+        blocks.append(Text(tr("For the scenario: {changes}.", changes="; ".join(map(str, plan.changes))), "warning"))
+    blocks.append(_tiles(plan))
+    if plan.measures:
+        blocks += [Text(tr("What to do"), "heading"), _measures(plan)]
+    blocks += [Text(tr("What stays broken"), "heading"), *_broken(plan)]
+    blocks += [Text(tr("How far to trust it"), "heading"), Bullets(list(_trust(report)))]
+    return Section(tr("Decision"), blocks)
+
+
+def _recommendation(plan: Plan) -> str:
+    if not plan.measures:
+        return tr("Do nothing: no measure earns its place within the limits.")
+    action = trn(
+        "Carry out {n} measure for {cost:,.0f} {currency}.",
+        "Carry out {n} measures for {cost:,.0f} {currency}.",
+        len(plan.measures),
+        cost=plan.cost,
+        currency=plan.currency,
+    )
+    yearly = plan.before.delay_veh_h_per_year - plan.after.delay_veh_h_per_year
+    figures = {"day": amount(abs(plan.saved_veh_h)), "year": float(f"{abs(yearly):.3g}")}
+    if plan.saved_veh_h < 0:
+        return action + tr(" For the sake of other criteria, delay rises by {day} vehicle-hours a day.", **figures)
+    return action + tr(" Delay falls by {day} vehicle-hours a day, about {year:,.0f} a year.", **figures)
+
+
+def _tiles(plan: Plan) -> Tiles:
+    before, after, budget = plan.before, plan.after, plan.limits.budget
+    share = f"{-plan.saved_veh_h / before.delay_veh_h:+.0%}".replace("-", "−") if before.delay_veh_h else "-"
+    spent = (
+        plan.currency
+        if budget is None
+        else tr("{currency}, of a budget of {budget:,.0f}", currency=plan.currency, budget=budget)
+    )
+    items = [
+        (
+            share,
+            tr(
+                "delay: {before} to {after} veh-h a day",
+                before=amount(before.delay_veh_h),
+                after=amount(after.delay_veh_h),
+            ),
+        ),
+        (f"{plan.cost:,.0f}", spent),
+        (f"{before.over_capacity:,} → {after.over_capacity:,}", tr("links over capacity")),
+        (f"{before.overloaded:,} → {after.overloaded:,}", tr("links above the target load")),
+    ]
+    return Tiles(items + [(f"{plan.spaces_lost:,}", tr("parking spaces lost"))] * bool(plan.spaces_lost))
+
+
+def _measures(plan: Plan) -> Table:
+    shown, rest = plan.measures[:MEASURES_ON_PAGE], plan.measures[MEASURES_ON_PAGE:]
+    rows: list[list[Cell]] = [[str(n), m.summary, Number(m.cost), amount(m.gain_veh_h)] for n, m in enumerate(shown, 1)]
+    if rest:
+        more = trn("{n} smaller measure", "{n} smaller measures", len(rest))
+        rows.append(["", more, Number(sum(m.cost for m in rest)), amount(sum(m.gain_veh_h for m in rest))])
+    header = ["#", tr("Measure"), tr("Cost, {currency}", currency=plan.currency), tr("Saves, veh-h a day")]
+    return Table(header, rows)
+
+
+def _broken(plan: Plan) -> Iterator[Block]:
+    left = plan.still_overloaded
+    if not left:
+        yield Text(tr("No assessed link stays above the target load."))
+        return
+    lines = []
+    for link in left[:_BROKEN_ON_PAGE]:
+        where = link.name if link.name == link.id else f"{link.name} ({link.id})"
+        load = tr("no capacity") if link.load_after is None else tr("load {load:.2f}", load=link.load_after)
+        verdict = tr(" No operational measure is enough: it needs reconstruction.") * link.needs_reconstruction
+        lines.append(f"{where}, {link.period}: {load}.{verdict}")
+    if more := len(left) - len(lines):
+        lines.append(
+            trn("{n} more link stays above the target load.", "{n} more links stay above the target load.", more)
+        )
+    yield Bullets(lines)
+
+
+def _trust(report: Report) -> Iterator[str]:
+    plan = report.plan
+    if plan.origin == "illustrative":
+        yield tr("The study is illustrative: its streets and counts are invented.")
+    if tested := report.robustness:
+        figures = {"low": amount(tested.low_veh_h), "high": amount(tested.high_veh_h)}
+        yield tr(
+            "With plausible errors in the data, the saving is {low} to {high} veh-h a day in nine cases of ten.",
+            **figures,
+        )
+    if plan.measures:
+        yield tr("The figures come from Clearway's own model. The plan has not been simulated.")
+    yield from plan.cautions
+    if plan.measures and any(assumption.name.startswith("costs.") for assumption in plan.assumptions):
+        yield tr("Some costs are placeholders; set your own before you commit money.")

@@ -1,0 +1,66 @@
+"""Links and junctions with their levels and measures, for a GIS (RFC 7946)."""
+
+import json
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+from dss.reports.report import Report
+from dss.summaries import JunctionRow, LinkRow
+from kb.measures import MEASURE_SITES, Measure
+from solver.choice.recheck import AppliedPlan
+from solver.layout import layout_of
+from solver.names import METRES_PER_DEGREE
+from solver.network import Network
+
+_FIGURES = {"link": ("flow", "capacity", "load", "los"), "junction": ("control", "worst_load", "delay_s", "los")}
+
+
+def render(report: Report, applied: AppliedPlan) -> str:
+    network = applied.network
+    places, georeferenced = _places(network)
+    measures: dict[tuple[str, str], list[Measure]] = defaultdict(list)
+    for measure in report.plan.measures:
+        for site in measure.sites:
+            measures[MEASURE_SITES[measure.kind], site].append(measure)
+    junctions = next(iter(network.snapshots.values())).junctions
+    features = []
+    for site_type, properties in _sites(report):
+        site = properties["id"]
+        link = network.links[site] if site_type == "link" else None
+        points = [places.get(node) for node in ((link.from_node, link.to_node) if link else junctions[site].nodes[:1])]
+        geometry = (
+            {"type": "LineString", "coordinates": points} if link else {"type": "Point", "coordinates": points[0]}
+        )
+        here = measures[site_type, site]
+        properties |= {"measures": "; ".join(m.key for m in here), "advice": "; ".join(m.summary for m in here)}
+        features.append({"type": "Feature", "geometry": None if None in points else geometry, "properties": properties})
+    head = {"type": "FeatureCollection", "name": report.plan.name, "schema": 1, "georeferenced": georeferenced}
+    return json.dumps(head | {"features": features}) + "\n"
+
+
+def _places(network: Network) -> tuple[dict[str, list[float]], bool]:
+    """Without longitude and latitude the shape is kept, at true size, beside 0° 0°."""
+    known = {n.id: [n.lon, n.lat] for n in network.study.nodes if n.lon is not None and n.lat is not None}
+    if known:
+        return known, True
+    planar = layout_of(network).positions_m
+    west, south = (min(axis) for axis in zip(*planar.values(), strict=True))
+    return {
+        node: [round((x - west) / METRES_PER_DEGREE, 7), round((y - south) / METRES_PER_DEGREE, 7)]
+        for node, (x, y) in planar.items()
+    }, False
+
+
+def _sites(report: Report) -> Iterator[tuple[str, dict[str, Any]]]:
+    """Each site in the period that is worst today."""
+    for site_type, fields in _FIGURES.items():
+        rows: list[Sequence[LinkRow | JunctionRow]] = [
+            getattr(s, f"{site_type}s") for s in (report.before, report.after)
+        ]
+        pairs = sorted(zip(*rows, strict=True), key=lambda pair: (pair[0].los or "", pair[0].delay_veh_h))
+        for old, new in {old.id: (old, new) for old, new in pairs}.values():
+            figures = {
+                f"{f}_{when}": getattr(row, f) for when, row in (("before", old), ("after", new)) for f in fields
+            }
+            yield site_type, {"site_type": site_type, "id": old.id, "name": old.name, "period": old.period} | figures

@@ -1,0 +1,116 @@
+"""What else was weighed, how firm the answer is, and how to get it again."""
+
+from collections import defaultdict
+from functools import partial
+
+from dss.reports.blocks import Block, Bullets, Cell, Number, Picture, Section, Table, Text, amount
+from dss.reports.plots import benefit_plot, frontier_plot
+from dss.reports.report import Report
+from kb.findings import Finding
+from kb.language import tr
+from kb.norms import sources
+
+_ROWS = 20
+_DOUBTED_SITES = 8
+
+
+def rejected(report: Report) -> Section:
+    rows: list[list[Cell]] = [
+        [each.summary, Number(each.cost), Number(each.gain_veh_h, 1), each.reason] for each in report.alternatives
+    ]
+    header = [tr("Measure"), report.plan.currency, tr("Alone, veh-h a day"), tr("Why not")]
+    plan = report.plan
+    blocks: list[Block] = [Table(header, rows) if rows else Text(tr("Nothing else was on offer."))]
+    if kinds := [name for name in plan.limits.forbid if ":" not in name]:
+        blocks.append(Text(tr("Ruled out beforehand: {kinds}.", kinds=", ".join(kinds))))
+    if plan.limits.only:
+        blocks.append(Text(tr("Only these were considered: {kinds}.", kinds=", ".join(plan.limits.only))))
+    return Section(tr("Rejected alternatives"), blocks)
+
+
+def frontier(report: Report) -> Section:
+    plan, points = report.plan, report.frontier.points
+    if len(points) < 2:
+        return Section(tr("What more money buys"), [Text(tr("No larger budget buys a better plan."))])
+    rows: list[list[Cell]] = [
+        [
+            Number(p.cost),
+            Number(len(p.measures)),
+            amount(p.saved_veh_h),
+            Number(p.saved_per_1000, 1),
+            Number(p.overloaded),
+        ]
+        for p in points
+    ]
+    header = [plan.currency, tr("Measures"), tr("Saved, veh-h a day"), tr("Per further 1,000"), tr("Overloaded links")]
+    caption = tr("Each point is the best plan within a budget; the last has no limit.")
+    picture = Picture(partial(frontier_plot, report.frontier, plan.cost, plan.saved_veh_h), caption)
+    return Section(tr("What more money buys"), [picture, Table(header, rows)])
+
+
+def robustness(report: Report) -> Section:
+    tested = report.robustness
+    if tested is None:
+        return Section(tr("Robustness"), [Text(tr("Not tested."))])
+    figures = {name: amount(getattr(tested, f"{name}_veh_h")) for name in ("low", "median", "high")}
+    summary = tr(
+        "In {draws} draws of counts, capacities and compliance, the plan saves {low} to {high} veh-h a day "
+        "in nine cases of ten, with a median of {median}. It does harm in {harm:.0%} of them.",
+        draws=tested.draws,
+        harm=tested.harmful_share,
+        **figures,
+    )
+    blocks: list[Block] = [Text(summary), Picture(partial(benefit_plot, tested), tr("The saving in each draw."))]
+    if not tested.measures:
+        note = tr("The draws were not planned anew, as the study is large; `--draws N` does that.")
+        return Section(tr("Robustness"), [*blocks, Text(note, "note")])
+    labels = {each.kind + ":" + each.site: each.summary for each in report.alternatives}
+    labels |= {measure.key: f"{n}. {measure.summary}" for n, measure in enumerate(report.plan.measures, 1)}
+    shown = [each for each in tested.measures if each.in_plan or each.share >= 0.25][:_ROWS]
+    rows: list[list[Cell]] = [
+        [labels.get(each.measure, each.measure), tr("yes") if each.in_plan else tr("no"), Number(each.share, 0, True)]
+        for each in shown
+    ]
+    header = [tr("Measure"), tr("In the plan"), tr("Chosen in {n} new plans", n=tested.replans)]
+    return Section(tr("Robustness"), [*blocks, Table(header, rows)])
+
+
+def assumptions(report: Report) -> Section:
+    by_rule: dict[str, list[Finding]] = defaultdict(list)
+    for doubt in report.doubts:
+        by_rule[doubt.rule].append(doubt)
+    doubts: list[list[Cell]] = []
+    for findings in by_rule.values():
+        sites = list(dict.fromkeys(finding.site for finding in findings))
+        named = ", ".join(sites[:_DOUBTED_SITES]) + ", …" * (len(sites) > _DOUBTED_SITES)
+        doubts.append([findings[0].title, Number(len(sites)), named, findings[0].advice])
+    listed = (*report.plan.assumptions, *(report.robustness.assumptions if report.robustness else ()))
+    figures: list[list[Cell]] = [
+        [each.text, each.name] for each in listed if each.name.startswith(("norms.", "costs."))
+    ]
+    blocks: list[Block] = [
+        Text(tr("Doubtful or missing data"), "heading"),
+        Table([tr("Doubt"), tr("Sites"), tr("Where"), tr("Remedy")], doubts) if doubts else Text(tr("None was found.")),
+        Text(tr("Assumptions"), "heading"),
+        Bullets([each.text for each in listed if not each.name.startswith(("norms.", "costs."))]),
+        Text(tr("These figures have no source. The study can set each of them.")),
+        Table([tr("Assumed"), tr("Setting")], figures),
+    ]
+    return Section(tr("Assumptions and doubtful data"), blocks)
+
+
+def reproduction(report: Report) -> Section:
+    plan = report.plan
+    limits = plan.limits.model_dump(mode="json", exclude_defaults=True)
+    gap = "" if plan.gap is None else tr(", gap {gap:.2%}", gap=plan.gap)
+    rows: list[list[Cell]] = [
+        [tr("Clearway version"), plan.clearway_version],
+        [tr("Study (SHA-256)"), plan.study_hash],
+        [tr("Solver"), f"HiGHS: {tr(plan.status)}{gap}"],
+        [tr("Limits"), "; ".join(f"{name} = {value}" for name, value in limits.items()) or tr("none")],
+        [tr("Weights"), "; ".join(f"{name} = {value:g}" for name, value in plan.weights if value)],
+    ]
+    rows += [[tr("Scenario"), "; ".join(map(str, plan.changes))]] * bool(plan.changes)
+    rows += [[tr("Seed of the draws"), str(report.robustness.seed)]] if report.robustness else []
+    cited: list[Block] = [Text(tr("Sources of the norms and methods"), "heading"), Bullets(list(sources().values()))]
+    return Section(tr("Reproducing this report"), [Table([tr("Item"), tr("Value")], rows), *cited])

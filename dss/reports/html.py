@@ -1,0 +1,32 @@
+"""One self-contained page: no script, no link to anything outside."""
+
+from base64 import b64encode
+from importlib.resources import files
+
+from jinja2 import Environment
+
+from dss.reports.blocks import Number, Pages, Picture, Table
+from dss.reports.charts import image_bytes
+from dss.reports.pages import pages_of
+from dss.reports.report import Report
+from kb.language import language
+from solver.choice.recheck import AppliedPlan
+
+
+def render(report: Report, applied: AppliedPlan) -> str:
+    return page_html(pages_of(report, applied))
+
+
+def page_html(pages: Pages) -> str:
+    environment = Environment(autoescape=True, trim_blocks=True, lstrip_blocks=True)
+    environment.filters |= {"kind": lambda block: type(block).__name__, "image": _image, "numeric": _numeric}
+    template = environment.from_string((files("dss.reports") / "page.html").read_text(encoding="utf-8"))
+    return template.render(pages=pages, language=language())
+
+
+def _image(picture: Picture) -> str:
+    return f"data:image/svg+xml;base64,{b64encode(image_bytes(picture.draw)).decode()}"
+
+
+def _numeric(table: Table, column: int) -> bool:
+    return any(isinstance(row[column], Number) for row in table.rows[:3])

@@ -1,0 +1,91 @@
+"""Each measure with its reasons and a specification to work from."""
+
+from collections.abc import Iterator, Mapping
+from functools import partial
+
+from dss.reports.blocks import Block, Bullets, Card, Cell, Number, Picture, Section, Table, Text, amount
+from dss.reports.report import Report
+from dss.reports.signal_plots import ring_diagram
+from kb.language import tr
+from kb.measures import Measure, Retime, Timing
+from solver.lanes import LETTERS
+from solver.names import names_of
+from solver.network import Network
+from solver.signals.limits import minimum_greens_s
+
+IN_FULL = 20
+
+
+def measures(report: Report, network: Network) -> Section:
+    plan = report.plan
+    blocks: list[Block] = [
+        Text(
+            tr("A measure's saving is the delay that returns if it alone is left out, so the savings need not add up."),
+            "note",
+        )
+    ]
+    for number, measure in enumerate(plan.measures[:IN_FULL], 1):
+        blocks.append(Card(f"{number}. {measure.summary}", list(_card(measure, plan.currency, network))))
+    if rest := plan.measures[IN_FULL:]:
+        rows: list[list[Cell]] = [
+            [str(n), m.summary, " ".join(m.reasons), " ".join(m.details), Number(m.cost), amount(m.gain_veh_h)]
+            for n, m in enumerate(rest, IN_FULL + 1)
+        ]
+        header = ["#", tr("Measure"), tr("Why"), tr("Specification"), plan.currency, tr("Veh-h")]
+        blocks.append(Table(header, rows, tr("The other {n:,} measures (on screen and in the workbook)", n=len(rest))))
+    return Section(tr("The measures"), blocks)
+
+
+def _card(measure: Measure, currency: str, network: Network) -> Iterator[Block]:
+    figures = {"key": measure.key, "cost": measure.cost, "currency": currency, "gain": amount(measure.gain_veh_h)}
+    yield Text(tr("{key} · {cost:,.0f} {currency} · saves {gain} veh-h a day", **figures), "note")
+    yield from (Text(tr("Why"), "heading"), Bullets(measure.reasons), Text(tr("Specification"), "heading"))
+    if isinstance(measure, Retime):
+        yield from timing_blocks(network, measure.site, measure.timings)
+        yield Bullets(measure.details[len(measure.timings) :])
+    else:
+        yield Bullets(measure.details)
+
+
+def timing_blocks(network: Network, signal: str, timings: Mapping[str, Timing]) -> Iterator[Block]:
+    plans = {name: plan for name in timings if (plan := network.snapshots[name].junctions[signal].plan)}
+    first = next(iter(plans))
+    junction = network.snapshots[first].junctions[signal]
+    floors = minimum_greens_s(junction, plans[first], timings[first].cycle_s, network.norms)
+    phases = {name: phase for plan in plans.values() for name, phase in plan.phases.items()}
+
+    def change(old: float | None, new: float | None) -> str:
+        return "-" if old is None or new is None else f"{new:g}" if abs(old - new) < 1e-6 else f"{old:g} → {new:g}"
+
+    rows: list[list[Cell]] = [
+        [
+            name,
+            _served(network, first, signal, name),
+            *(change(plan.greens_s.get(name), timings[period].greens_s.get(name)) for period, plan in plans.items()),
+            f"{phase.yellow_s:g} + {phase.all_red_s:g}",
+            f"{floors[name]:g}" if name in floors else "-",
+        ]
+        for name, phase in phases.items()
+    ]
+    for label, field in ((tr("Cycle"), "cycle_s"), (tr("Offset"), "offset_s")):
+        if field == "cycle_s" or any(plan.group for plan in plans.values()):
+            figures = (change(getattr(plan, field), getattr(timings[period], field)) for period, plan in plans.items())
+            rows.append(["", label, *figures, "", ""])
+    greens = (tr("Green, s ({period})", period=period) for period in plans)
+    yield Table([tr("Phase"), tr("Serves"), *greens, tr("Yellow + all-red"), tr("Least green")], rows)
+    drawn = [
+        (f"{period}, {label}", each)
+        for period, plan in plans.items()
+        for label, each in ((tr("today"), plan), (tr("new"), plan.with_timing(timings[period])))
+    ]
+    yield Picture(partial(ring_diagram, drawn), tr("Phases and their greens, in seconds."))
+
+
+def _served(network: Network, period: str, signal: str, phase: str) -> str:
+    turns: dict[str, str] = {}
+    for turn in network.snapshots[period].junctions[signal].turns:
+        movement = turn.movement
+        if phase in (*movement.phases, *movement.permitted_phases):
+            turns[movement.from_link] = turns.get(movement.from_link, "") + LETTERS[movement.turn]
+    ordered = {link: "".join(letter for letter in LETTERS.values() if letter in used) for link, used in turns.items()}
+    return "; ".join(names_of(network).lane_group(*entry) for entry in ordered.items()) or tr("no vehicles")

@@ -1,0 +1,30 @@
+"""The order of a report's sections."""
+
+from dss.reports import grounds
+from dss.reports.blocks import Pages
+from dss.reports.decision import decision
+from dss.reports.measures import measures
+from dss.reports.report import Report
+from dss.reports.situation import critical_sites, situation
+from kb.language import tr
+from solver.choice.recheck import AppliedPlan
+
+
+def pages_of(report: Report, applied: AppliedPlan) -> Pages:
+    network = applied.network
+    periods = [f"{name} {snapshot.period.clock or ''}".strip() for name, snapshot in network.snapshots.items()]
+    scope = tr("Links: {links:,}. Periods: {periods}.", links=len(network.links), periods=", ".join(periods))
+    description = network.study.settings.description.rstrip(".")
+    sections = [
+        decision(report),
+        situation(report, applied),
+        critical_sites(report, applied),
+        *([measures(report, network)] if report.plan.measures else []),
+        grounds.rejected(report),
+        grounds.frontier(report),
+        grounds.robustness(report),
+        grounds.assumptions(report),
+        grounds.reproduction(report),
+    ]
+    title = tr("{name}: traffic decision report", name=report.plan.name or tr("Study"))
+    return Pages(title, f"{description}. {scope}" if description else scope, sections)

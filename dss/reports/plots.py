@@ -1,0 +1,74 @@
+"""Fundamental diagrams, the budget frontier and the spread of the benefit."""
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator, StrMethodFormatter
+
+from dss.reports.charts import ACCENT, INK, LEVEL_COLOURS, MUTED, new_figure
+from dss.whatif.frontier import Frontier
+from dss.whatif.robustness import Robustness
+from kb.language import tr
+from solver.diagram import Band, Diagram
+
+
+class LinkPanel(NamedTuple):
+    """A link's diagram and operating point, today and with the plan."""
+
+    title: str
+    states: Sequence[tuple[Diagram, tuple[float, float]]]
+    band: Band | None
+
+
+def link_diagrams(panels: Sequence[LinkPanel]) -> Figure:
+    rows = math.ceil(len(panels) / 3)
+    figure = new_figure(2.1 * rows + 0.4)
+    grid = figure.subplots(rows, 3, squeeze=False)
+    keys = {}
+    for axes in grid.flat[len(panels) :]:
+        axes.set_axis_off()
+    for axes, panel in zip(grid.flat, panels, strict=False):
+        looks = ((tr("today"), LEVEL_COLOURS["F"], "-", "o"), (tr("with the plan"), ACCENT, "--", "D"))
+        for (shape, point), (label, colour, line, marker) in zip(panel.states, looks, strict=False):
+            axes.plot(*zip(*shape.outline, strict=True), line, color=colour, linewidth=1.2)
+            (keys[label],) = axes.plot(
+                *point, marker, color=colour, markersize=4.5, fillstyle="full" if line == "-" else "none"
+            )
+        today = panel.states[0][0]
+        if (band := panel.band) and today.max_density:
+            low, high = ((flow / today.free_speed_kmh, flow) for flow in (band.off_peak_flow, band.peak_flow))
+            corners = (low, high, (today.max_density, 0))
+            (keys[tr("between the quietest and busiest period")],) = axes.fill(*zip(*corners, strict=True), "#dfe3e9")
+        keys[tr("end of the normal regime")] = axes.axhline(
+            today.normal_limit, color=MUTED, linewidth=0.7, linestyle=":"
+        )
+        axes.set(xlabel=tr("veh/km"), ylabel=tr("pcu/h"), xlim=(0, None), ylim=(0, None))
+        axes.set_title(panel.title, fontsize=7.5)
+    figure.legend(list(keys.values()), list(keys), loc="outside lower center", ncols=4, fontsize=7)
+    return figure
+
+
+def frontier_plot(frontier: Frontier, cost: float, saved_veh_h: float) -> Figure:
+    figure = new_figure(2.4)
+    axes = figure.subplots()
+    costs, gains = ([getattr(point, name) for point in frontier.points] for name in ("cost", "saved_veh_h"))
+    axes.plot(costs, gains, "o-", color=MUTED, markersize=3, linewidth=1)
+    axes.plot(cost, saved_veh_h, "D", color=ACCENT, markersize=7, label=tr("this plan"))
+    axes.set(xlabel=tr("Cost, {currency}", currency=frontier.currency), ylabel=tr("Saved, veh-h a day"))
+    axes.xaxis.set_major_formatter(StrMethodFormatter("{x:,.0f}"))
+    axes.legend(loc="lower right")
+    return figure
+
+
+def benefit_plot(robustness: Robustness) -> Figure:
+    figure = new_figure(1.7)
+    axes = figure.subplots()
+    axes.hist(robustness.saved_veh_h, bins=16, color="#a9c0d6", edgecolor="white")
+    axes.axvline(robustness.planned_veh_h, color=ACCENT, label=tr("as counted"))
+    axes.axvline(0, color=INK, linewidth=0.8)
+    axes.set(xlabel=tr("Saved, veh-h a day"), ylabel=tr("Draws"))
+    axes.yaxis.set_major_locator(MaxNLocator(4, integer=True))
+    axes.legend()
+    return figure

@@ -1,0 +1,108 @@
+"""Where the network fails, before and after."""
+
+from collections import Counter
+from collections.abc import Iterator
+from functools import partial
+from textwrap import shorten
+
+from dss.drawing import drawing_of, worst_levels
+from dss.explanation import link_band
+from dss.reports.blocks import Block, Cell, Level, Number, Picture, Section, Table, Text
+from dss.reports.maps import before_and_after
+from dss.reports.plots import LinkPanel, link_diagrams
+from dss.reports.report import Report, State
+from dss.summaries import JunctionRow, LinkRow
+from kb.language import tr
+from kb.measures import MEASURE_SITES
+from solver.choice.recheck import AppliedPlan
+from solver.diagram import diagram
+from solver.levels import LEVELS
+
+_SITES_SHOWN = 15
+_DIAGRAMS = 6
+_NUMBERED = 20
+Rows = dict[tuple[str, str, str], LinkRow | JunctionRow]
+
+
+def situation(report: Report, applied: AppliedPlan) -> Section:
+    drawings = [drawing_of(applied.network, state.links, state.junctions) for state in (report.before, report.after)]
+    numbered: dict[tuple[str, str], str] = {}
+    for number, measure in enumerate(report.plan.measures[:_NUMBERED], 1):
+        site = (MEASURE_SITES[measure.kind], measure.site)
+        numbered[site] = f"{numbered[site]}, {number}" if site in numbered else str(number)
+    caption = tr("Level of service in the worst period. Each direction lies on its right; numbers are measures.")
+    caption += tr(" The study has no coordinates, so the layout is schematic.") * drawings[0].schematic
+    blocks: list[Block] = [Picture(partial(before_and_after, drawings[0], drawings[1], numbered), caption)] * bool(
+        drawings[0].links
+    )
+    return Section(tr("Before and after"), [*blocks, _level_counts(report), _totals(report)])
+
+
+def critical_sites(report: Report, applied: AppliedPlan) -> Section:
+    before, after = _by_site(report.before), _by_site(report.after)
+    rows: list[list[Cell]] = []
+    for trouble in report.troubles[:_SITES_SHOWN]:
+        later = after[trouble.site_type, trouble.site, trouble.period]
+        where = trouble.name if trouble.name == trouble.site else f"{trouble.name} ({trouble.site})"
+        today = (Level(trouble.los), Number(trouble.load, 2))
+        planned = (Level(later.los), Number(later.load if isinstance(later, LinkRow) else later.worst_load, 2))
+        rows.append([where, trouble.period, "; ".join(trouble.causes), *today, *planned])
+    header = [tr("Site"), tr("Period"), tr("Why"), tr("Today"), tr("Load"), tr("After"), tr("Load")]
+    blocks: list[Block] = [Table(header, rows) if rows else Text(tr("No assessed site needs attention."))]
+    if (more := len(report.troubles) - _SITES_SHOWN) > 0:
+        blocks.append(Text(tr("{n:,} lesser sites are in the workbook and the JSON.", n=more), "note"))
+    if panels := list(_panels(report, applied, before, after)):
+        caption = tr(
+            "Flow against density on the most loaded links. A point above its triangle is demand that cannot pass."
+        )
+        blocks.append(Picture(partial(link_diagrams, panels), caption))
+    return Section(tr("Critical sites"), blocks)
+
+
+def _by_site(state: State) -> Rows:
+    rows: Rows = {("link", row.id, row.period): row for row in state.links}
+    return rows | {("junction", row.id, row.period): row for row in state.junctions}
+
+
+def _level_counts(report: Report) -> Table:
+    rows: list[list[Cell]] = []
+    for field, today, planned in (
+        ("links", tr("Links today"), tr("Links with the plan")),
+        ("junctions", tr("Junctions today"), tr("Junctions with the plan")),
+    ):
+        for label, state in ((today, report.before), (planned, report.after)):
+            if counts := Counter(worst_levels(getattr(state, field)).values()):
+                rows.append([label, *(Number(counts[letter]) for letter in (*LEVELS, ""))])
+    return Table([tr("Level of service"), *LEVELS, tr("None")], rows)
+
+
+def _totals(report: Report) -> Table:
+    figures = (
+        (tr("Delay, veh-h a day"), "delay_veh_h", 1),
+        (tr("CO2, kg a day (rough)"), "co2_kg", 0),
+        (tr("Injury crashes a year (rough)"), "crashes_per_year", 1),
+    )
+    plan = report.plan
+    rows: list[list[Cell]] = [
+        [label, *(Number(getattr(each, field), digits) for each in (plan.before, plan.after))]
+        for label, field, digits in figures
+    ]
+    return Table([tr("In the studied periods"), tr("Today"), tr("With the plan")], rows)
+
+
+def _panels(report: Report, applied: AppliedPlan, before: Rows, after: Rows) -> Iterator[LinkPanel]:
+    network = applied.network
+    trusted = (r for r in report.before.links if network.site_of_link[r.id] not in applied.assessment.set_aside)
+    loaded = sorted((r for r in trusted if (r.load or 0) > network.norms["target_load"]), key=lambda r: -(r.load or 0))
+    worst: dict[str, str] = {}
+    for each in loaded:
+        worst.setdefault(each.id, each.period)
+    for link, period in list(worst.items())[:_DIAGRAMS]:
+        states = []
+        for rows, snapshots in ((before, network.snapshots), (after, applied.snapshots)):
+            row, state = rows["link", link, period], snapshots[period].links[link]
+            if isinstance(row, LinkRow) and row.capacity and row.flow is not None:
+                shape = diagram(row.capacity, state.free_speed_kmh, state.running_lanes, network.norms)
+                states.append((shape, shape.operating_point(row.flow, state.measured_speed_kmh)))
+        name = shorten(before["link", link, period].name, 30, placeholder="…")
+        yield LinkPanel(f"{name}\n{link[:24]}, {period}", states, link_band(network, link))

@@ -1,0 +1,1 @@
+"""What-if runs: scenarios, sweeps, the budget frontier and robustness."""

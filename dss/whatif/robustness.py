@@ -1,0 +1,158 @@
+"""How far a plan's benefit, and its choice of measures, survive errors in the data."""
+
+from collections import Counter
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from dss.assumptions import Assumption, norm_assumptions
+from dss.diagnosis import Source, assessment_of
+from dss.documents import Tabular
+from dss.formats.tables import csv_text
+from dss.planning import DEFAULT_TIME_LIMIT_S, Plan
+from dss.planning import plan as make_plan
+from dss.replay import as_plan, assessment_for, replayed
+from dss.studies import PathLike
+from dss.whatif.changes import changed_network
+from dss.whatif.sweeps import check_count
+from dss.workers import Failure, Workers
+from kb.columns import Record
+from kb.language import tr
+from kb.problems import InputError, Problem
+from kb.study import Study
+from solver.assessment import Assessment, Progress, assess
+from solver.choice.choose import choose
+from solver.choice.criteria import total_burden
+from solver.choice.options import affected_sites
+from solver.evaluate import evaluate
+from solver.measures import KINDS, applied
+from solver.network import Network, Site
+from solver.uncertainty import as_followed, drawn_network
+
+DEFAULT_DRAWS = 40
+_PERCENTILES = (5, 50, 95)
+
+
+class Stability(Record):
+    """How often a measure is chosen when the study is planned again on each draw."""
+
+    measure: str
+    in_plan: bool
+    share: float
+
+
+class Robustness(Tabular):
+    """Delay saved on one day by the plan as it stands: the 5th, 50th and 95th percentile over the draws."""
+
+    name: str
+    seed: int
+    draws: int
+    replans: int
+    failed: tuple[str, ...]
+    planned_veh_h: float
+    low_veh_h: float
+    median_veh_h: float
+    high_veh_h: float
+    harmful_share: float
+    saved_veh_h: tuple[float, ...]
+    measures: tuple[Stability, ...]
+    assumptions: tuple[Assumption, ...]
+
+    def to_csv(self) -> str:
+        figures = ("planned_veh_h", "low_veh_h", "median_veh_h", "high_veh_h", "harmful_share")
+        rows: list[list[object]] = [[name, getattr(self, name), None] for name in figures]
+        return csv_text(["item", "value", "in_plan"], rows + [[m.measure, m.share, m.in_plan] for m in self.measures])
+
+
+def robustness(
+    study: Source = None,
+    plan: Plan | PathLike | None = None,
+    *,
+    draws: int = DEFAULT_DRAWS,
+    replans: int | None = None,
+    seed: int = 1,
+    jobs: int = 1,
+    scheduler: str | None = None,
+    progress: Progress | None = None,
+) -> Robustness:
+    """Draw counts, capacities and compliance. The first `replans` draws (by default all) are also planned anew."""
+    if draws < 1 or seed < 0:
+        raise InputError(Problem("the draws or the seed are out of range", "Give 1 or more draws and a seed from 0."))
+    check_count(draws)
+    if plan is None:
+        assessment = assessment_of(study, progress)
+        plan = make_plan(assessment, progress=progress)
+    else:
+        assessment = assessment_for(study, plan := as_plan(plan), progress)
+    plan, _ = replayed(assessment, plan)
+    replans = draws if replans is None else min(draws, replans)
+    trial = _Trial(assessment.network.original, plan, _touched(assessment, plan), seed, replans)
+    trial.__dict__["network"] = assessment.network
+    results = Workers(jobs, scheduler).map(_draw, trial, range(draws), progress, tr("Draws"))
+    done = [result for result in results if not isinstance(result, Failure)]
+    failed = tuple(result.reason for result in results if isinstance(result, Failure))
+    if not done:
+        raise InputError(Problem(f"every draw failed: {failed[0]}", "Check that the workers run this Clearway."))
+    saved = [round(gain, 3) for gain, _ in done]
+    choices = [keys for _, keys in done if keys is not None]
+    chosen = Counter(key for keys in choices for key in keys)
+    own = [measure.key for measure in plan.measures]
+    ranked = [*own, *sorted(set(chosen) - set(own), key=lambda key: (-chosen[key], key))] if choices else []
+    low, median, high = (round(float(value), 3) for value in np.percentile(saved, _PERCENTILES))
+    return Robustness(
+        name=plan.name,
+        seed=seed,
+        draws=len(done),
+        replans=len(choices),
+        failed=failed,
+        planned_veh_h=round(plan.saved_veh_h, 3),
+        low_veh_h=low,
+        median_veh_h=median,
+        high_veh_h=high,
+        harmful_share=sum(gain < 0 for gain in saved) / len(saved),
+        saved_veh_h=tuple(saved),
+        measures=tuple(
+            Stability(measure=k, in_plan=k in own, share=round(chosen[k] / len(choices), 4)) for k in ranked
+        ),
+        assumptions=norm_assumptions(assessment.network, {"robustness"}),
+    )
+
+
+@dataclass
+class _Trial:
+    study: Study
+    plan: Plan
+    sites: list[Site]
+    seed: int
+    replans: int
+
+    def __getstate__(self) -> dict[str, object]:
+        return {name: value for name, value in self.__dict__.items() if name != "network"}
+
+    @cached_property
+    def network(self) -> Network:
+        return changed_network(self.study, self.plan.changes)
+
+
+def _touched(assessment: Assessment, plan: Plan) -> list[Site]:
+    changed = [site for m in plan.measures for site in KINDS[m.kind].changed_sites(m, assessment.network)]
+    return affected_sites(assessment, changed)
+
+
+def _draw(trial: _Trial, number: int) -> tuple[float, list[str] | None]:
+    plan, drawn = trial.plan, drawn_network(trial.network, trial.seed, number)
+    treated = applied(drawn, as_followed(plan.measures, trial.network, drawn))
+    before, after = (
+        total_burden(drawn, evaluate(drawn, snapshots, trial.sites), (), yearly=False).delay_veh_h
+        for snapshots in (drawn.snapshots, treated)
+    )
+    if number >= trial.replans:
+        return before - after, None
+    choice = choose(assess(drawn), plan.limits, plan.weights, time_limit_s=DEFAULT_TIME_LIMIT_S)
+    # A detour round the same link counts as the same measure, whichever link it is filed under.
+    keys = {
+        next((own.key for own in plan.measures if measure.is_named(own.key)), measure.key)
+        for measure in choice.applied.measures.values()
+    }
+    return before - after, sorted(keys)

@@ -1,0 +1,120 @@
+"""Where the traffic of a closed link goes when the study has counts but no origins and destinations.
+
+Each stream through the closure takes the quickest way round, a slice at a time, so that it spreads over
+parallel streets as they fill. What has no way round stays on the closed link as unserved demand.
+"""
+
+import heapq
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
+
+from solver.evaluate import evaluate_site
+from solver.measures.reroute import divert
+from solver.network import LinkState, Network, Snapshot
+from solver.topology import Turning, onward_links
+
+_SLICES = 4
+_SMALLEST_STREAM = 0.01
+Run = tuple[str, ...]
+
+
+def is_closed(state: LinkState) -> bool:
+    return state.closed_lanes >= (state.link.lanes or 1) or state.incident_loss >= 1
+
+
+def unserved_flow(snapshot: Snapshot) -> dict[str, float]:
+    """pcu/h left on each closed link."""
+    return {name: state.flow for name, state in snapshot.links.items() if state.flow and is_closed(state)}
+
+
+def send_round_closures(network: Network, snapshot: Snapshot) -> None:
+    """Changes the snapshot, which must be the network's own for its period."""
+    for closed in unserved_flow(snapshot):
+        turning = Turning(network, snapshot.copy())
+        streams = list(_streams(turning, (closed,), snapshot.links[closed].demand or 0.0))
+        for _ in range(_SLICES):
+            times = _Times(network, snapshot)
+            for run, flow in streams:
+                if found := _way_round(turning, times, run):
+                    divert(network, snapshot, *found, min(flow / _SLICES, *_flows(snapshot, found[0])))
+        _settle(snapshot)
+
+
+def _flows(snapshot: Snapshot, run: Run) -> list[float]:
+    return [flow for link in run if (flow := snapshot.links[link].flow) is not None]
+
+
+class _Times(dict[str, float]):
+    """Travel times at the present flows, worked out as the search meets each link."""
+
+    def __init__(self, network: Network, snapshot: Snapshot) -> None:
+        self._network, self._snapshot = network, snapshot.copy()
+
+    def __missing__(self, link_id: str) -> float:
+        result = evaluate_site(self._network, self._snapshot, self._network.site_of_link[link_id])
+        self.update({link.id: link.time_s + link.junction_delay_s for link in result.links})
+        return self[link_id]
+
+
+def _streams(turning: Turning, run: Run, flow: float, *, backwards: bool = True) -> Iterator[tuple[Run, float]]:
+    """The traffic of a run, split by the open link on which it arrives and then by the one on which it leaves."""
+    states = turning.snapshot.links
+    end = run[0] if backwards else run[-1]
+    neighbours = (turning.feeders(end) if backwards else turning.onward(end)) if is_closed(states[end]) else {}
+    neighbours = {link: amount for link, amount in neighbours.items() if link not in run}
+    total = max(sum(neighbours.values()), states[end].demand or 0.0) or 1.0
+    for link, amount in neighbours.items():
+        if (share := flow * amount / total) > _SMALLEST_STREAM:
+            yield from _streams(turning, (link, *run) if backwards else (*run, link), share, backwards=backwards)
+    rest = flow * (1 - sum(neighbours.values()) / total)
+    if rest > _SMALLEST_STREAM / 100:
+        yield from _streams(turning, run, rest, backwards=False) if backwards else [(run, rest)]
+
+
+def _way_round(turning: Turning, times: _Times, run: Run) -> tuple[Run, Run] | None:
+    """The run and the path that replaces it. With no way round, the run grows along its heaviest streams."""
+    for _ in range(int(turning.network.norms["detour_reach_links"]) + 1):
+        if (path := _quickest(turning, times, run)) is not None:
+            return run, path
+        before, after = (_heaviest(flows, run) for flows in (turning.feeders(run[0]), turning.onward(run[-1])))
+        run = (*before, *run, *after)
+    return None
+
+
+def _heaviest(flows: Mapping[str, float], taken: Run) -> list[str]:
+    return sorted((link for link in flows if flows[link] and link not in taken), key=flows.__getitem__)[-1:]
+
+
+def _quickest(turning: Turning, times: _Times, run: Run) -> Run | None:
+    network, snapshot = turning.network, turning.snapshot
+    start, end = network.links[run[0]].from_node, network.links[run[-1]].to_node
+    queue: list[tuple[float, Run]] = [(0.0, ())]
+    reached: set[str] = set()
+    while queue:
+        time_s, path = heapq.heappop(queue)
+        if path and network.links[path[-1]].to_node == end:
+            return path
+        for link in onward_links(network, snapshot, path[-1]) if path else network.leaving[start]:
+            state = snapshot.links[link]
+            usable = not is_closed(state) and state.running_lanes != 0 and (state.virtual or _carries_cars(state))
+            if link not in reached and usable:
+                reached.add(link)
+                heapq.heappush(queue, (time_s + times[link], (*path, link)))
+    return None
+
+
+def _carries_cars(state: LinkState) -> bool:
+    capacity = state.link.capacity
+    return capacity > 0 if capacity is not None else state.category is None or state.category.lane_capacity > 0
+
+
+def _settle(snapshot: Snapshot) -> None:
+    """Diverted traffic becomes the demand that rules and measures start from."""
+    for name, state in snapshot.links.items():
+        if state.diverted:
+            flow = None if state.flow is None else round(state.flow, 6) if state.flow > 0.5 else 0.0
+            snapshot.links[name] = replace(state.with_demand(flow, moved=True), diverted=0.0)
+    for name, junction in snapshot.junctions.items():
+        if any(turn.diverted for turn in junction.turns):
+            turns = (replace(t, demand=None if t.demand is None else t.volume, diverted=0.0) for t in junction.turns)
+            snapshot.junctions[name] = replace(junction, turns=tuple(turns))

@@ -24,6 +24,10 @@ _KEYS = {
     "turn_counts": ("movement", "period"),
     "signals": ("id", "period"),
     "phases": ("signal", "period", "id"),
+    "calibrations": ("link",),
+    "demand": ("origin", "destination", "period"),
+    "centres": ("id",),
+    "gate_counts": ("centre", "hour"),
 }
 
 Rejected = Mapping[str, Sequence[Mapping[str, Any]]]
@@ -96,6 +100,7 @@ def _references(study: Study, norms: Norms, rejected: Rejected) -> Iterator[_Fau
 
     links, signals, periods = ids("links"), ids("signals"), set(study.periods)
     controlled = ids("links", "to_node") | {node.signal for node in study.nodes if node.signal}
+    nodes = ids("links", "from_node") | ids("links", "to_node") if study.demand else set()
     add_period = "Declare it under [periods] in study.toml."
     for table, field, noun, known, otherwise in (
         ("links", "category", "category", {*norms.categories, *study.settings.categories}, ""),
@@ -108,6 +113,10 @@ def _references(study: Study, norms: Norms, rejected: Rejected) -> Iterator[_Fau
         ("nodes", "signal", "signal", signals, "Add it to the signals table."),
         ("signals", "id", "node", controlled, "Use the id of the node it runs, or name it in nodes."),
         ("phases", "signal", "signal", signals, "Add it to the signals table."),
+        ("calibrations", "link", "link", links, "Add it to the links table."),
+        ("demand", "origin", "node", nodes, "Use a node at which a link starts or ends."),
+        ("demand", "destination", "node", nodes, "Use a node at which a link starts or ends."),
+        ("gate_counts", "centre", "centre", ids("centres"), "Add it to the centres table."),
         *((table, "period", "period", periods, add_period) for table in _KEYS if "period" in _KEYS[table]),
     ):
         remedies: dict[str, str] = {}

@@ -5,7 +5,10 @@ import re
 
 from pydantic import Field
 
+from kb.calibrations import Calibration
+from kb.centres import Centre, GateCount
 from kb.columns import Record
+from kb.demand import Trips
 from kb.problems import Problem
 from kb.rules.rule import RuleFile
 from kb.settings import DEFAULT_PERIOD, Period, Settings
@@ -20,6 +23,10 @@ TABLES: dict[str, type[Record]] = {
     "turn_counts": TurnCount,
     "signals": Signal,
     "phases": Phase,
+    "calibrations": Calibration,
+    "demand": Trips,
+    "centres": Centre,
+    "gate_counts": GateCount,
 }
 
 
@@ -34,6 +41,10 @@ class Study(Record):
     turn_counts: tuple[TurnCount, ...] = ()
     signals: tuple[Signal, ...] = ()
     phases: tuple[Phase, ...] = ()
+    calibrations: tuple[Calibration, ...] = ()
+    demand: tuple[Trips, ...] = ()
+    centres: tuple[Centre, ...] = ()
+    gate_counts: tuple[GateCount, ...] = ()
     settings: Settings = Field(default_factory=Settings)
     rules: RuleFile = Field(default_factory=RuleFile)
     warnings: tuple[Problem, ...] = Field(default=(), exclude=True)

@@ -91,7 +91,13 @@ class Link(Record):
     )
     bpr_b: float | None = column(None, meaning="b of the BPR curve; Akcelik's is used if blank", ge=0)
     bpr_power: float = column(4.0, meaning="Power of the BPR curve", ge=1, le=20)
-    toll: float = column(0.0, meaning="Toll in the source's unit; carried, not used", ge=0)
+    toll: float = column(0.0, meaning="Toll, in any unit of money", ge=0)
+    gives_way: bool = column(
+        False, meaning="It meets a stop or give-way sign at a priority junction", aliases="minor, другорядна"
+    )
+    geometry: str = column(
+        "", meaning="Its course as a WKT LINESTRING, in longitude and latitude if its nodes have them", aliases="wkt"
+    )
     assumed: tuple[str, ...] = column((), meaning="Columns of this row whose values are guesses")
 
 
@@ -110,6 +116,9 @@ class Node(Record):
         None,
         meaning="Signal that runs this node, if it is not the one with the node's id",
         aliases="світлофор",
+    )
+    control: Literal["signal", "priority", "roundabout"] | None = column(
+        None, meaning="How the junction works; a node with a signal plan needs no entry", aliases="регулювання"
     )
     zone: bool = column(False, meaning="Trips start and end here, and no route passes through", aliases="зона")
     city_centre: bool = column(

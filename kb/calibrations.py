@@ -1,0 +1,20 @@
+"""What a detector showed of a link."""
+
+from kb.columns import Record, column
+
+
+class Calibration(Record):
+    """A link's diagram as fitted by `clearway calibrate`, for all its lanes together."""
+
+    link: str = column(meaning="Link measured", aliases="link_id, ділянка")
+    detector: str = column("", meaning="Detector it comes from", aliases="детектор")
+    capacity: float | None = column(None, meaning="Highest sustained flow", unit="veh/h", ge=0, le=1e6)
+    capacity_observed: bool = column(
+        False, meaning="The detector saw a breakdown; otherwise `capacity` is only a lower bound"
+    )
+    free_speed_kmh: float | None = column(None, meaning="Free speed", unit="km/h", gt=0, le=300)
+    wave_speed_kmh: float | None = column(None, meaning="Speed of the backward wave", unit="km/h", gt=0, le=300)
+    capacity_drop: float | None = column(None, meaning="Capacity lost once a queue forms", unit="share", ge=0, le=1)
+    recovery_ratio: float | None = column(
+        None, meaning="Flow at which a jam clears over that at which it forms", gt=0, le=1
+    )

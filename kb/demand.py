@@ -1,0 +1,12 @@
+"""Origin-destination demand."""
+
+from kb.columns import Record, column
+
+
+class Trips(Record):
+    """Hourly trips from one node to another."""
+
+    origin: str = column(meaning="Node where they start", aliases="from, o_zone_id, звідки")
+    destination: str = column(meaning="Node where they end", aliases="to, d_zone_id, куди")
+    flow: float = column(meaning="Hourly trips", unit="pcu/h", aliases="volume, trips, потік", ge=0, le=1e7)
+    period: str | None = column(None, meaning="Period; blank for all without rows of their own", aliases="період")

@@ -3,6 +3,7 @@
 from typing import Literal
 
 from kb.columns import Record
+from kb.language import tr
 
 SiteType = Literal["link", "junction"]
 Layer = Literal["state", "cause", "candidate"]
@@ -84,7 +85,7 @@ def show(value: float | bool | str | None, unit: str = "") -> str:
         number = f"{value:,.0f}"
     else:
         number = f"{value:.1f}" if abs(value) >= (1 if unit else 10) else f"{value:.2f}"
-    return f"{number} {unit}".strip()
+    return f"{number} {tr(unit).replace('1/', tr('per '))}".strip()
 
 
 def _distance(evidence: Evidence) -> str:

@@ -5,6 +5,7 @@ from collections.abc import Iterable, Sequence
 from functools import cached_property, lru_cache
 from itertools import groupby
 
+from kb.language import tr
 from solver.network import Network, Site
 
 _COMPASS = ("east", "northeast", "north", "northwest", "west", "southwest", "south", "southeast")
@@ -56,7 +57,8 @@ class Names:
         if not any(self._network.links[link].name for link in link_ids):
             return f"the {len(link_ids)} links from node {first.from_node} to node {last.to_node}"
         route = self.link(first.id) if first.name and first.name == last.name else self.route(link_ids)
-        return f"{route} from {self._corner(first.from_node, first.name)} to {self._corner(last.to_node, last.name)}"
+        start, end = self._corner(first.from_node, first.name), self._corner(last.to_node, last.name)
+        return route if start == end else tr("{route} from {start} to {end}", route=route, start=start, end=end)
 
     def route(self, link_ids: Iterable[str]) -> str:
         """The streets of a path, in order."""

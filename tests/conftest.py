@@ -24,3 +24,11 @@ def example():
 @pytest.fixture(scope="session")
 def example_plan(example):
     return dss.plan(example)
+
+
+@pytest.fixture(autouse=True)
+def state_folder(tmp_path_factory, monkeypatch):
+    """Where the dialogue keeps its history and unsaved work during a test."""
+    folder = tmp_path_factory.getbasetemp() / "state"
+    monkeypatch.setenv("XDG_STATE_HOME", str(folder))
+    return folder

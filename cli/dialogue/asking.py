@@ -1,5 +1,7 @@
 """The interview, as the user sees it."""
 
+from rich.columns import Columns
+
 import dss
 from cli.dialogue.keeping import keep_unsaved
 from cli.dialogue.looking import status
@@ -32,7 +34,7 @@ def conduct(talk: Talk, interview: Interview) -> None:
         talk.screen.completions = lambda _, words=question.choices: (*words, "why", "unknown", "back")  # type: ignore[misc]
         console.print(question.text, style="bold")
         if question.choices:
-            console.print(", ".join(f"{number}\u00a0{name}" for number, name in enumerate(question.choices, 1)))
+            console.print(Columns([f"{number} {name}" for number, name in enumerate(question.choices, 1)], (0, 3)))
         text = talk.screen.read(f"({question.unit}) [{question.shown_default}] > ")
         word = text.casefold()
         if word in _LEAVING:

@@ -43,7 +43,9 @@ def _and_show_the_plan(talk: Talk, decide: Callable[[], object]) -> None:
     figures = {"n": len(new), "cost": after.cost, "currency": after.currency, "saved": amount(after.saved_veh_h)}
     line = styled(tr("Plan: {n} for {cost:,.0f} {currency}, saving {saved} veh-h a day", **figures), "bold")
     was = tr(" (was {cost:,.0f}, saving {saved}).", cost=before.cost, saved=amount(before.saved_veh_h))
-    console.print(line + styled(tr("; unchanged.") if after.measures == before.measures else was))
+    console.print(
+        line + styled(tr("; unchanged.") if (after.cost, after.after) == (before.cost, before.after) else was)
+    )
 
 
 @command("budget N", later("Set the budget; `none` lifts it"), "budget 20000", lambda _: ["none"])
@@ -102,8 +104,8 @@ def release(talk: Talk, words: list[str]) -> None:
 
 @command(
     "try CHANGE",
-    later("Change flow or parking, or close a link; `try none` ends it"),
-    "try demand +10%; try flow A2-B2 800; try close B2-C2; try incident R1-R2 50%; try parking_lanes A2-B2 0",
+    later("Change flow or parking, or close a link"),
+    "try demand +10%; try flow A2-B2 800; try close B2-C2; try incident R1-R2 50%; try parking_lanes A2-B2 0; try none",
     lambda talk: [*KEYS, "none", *talk.site_words()],
 )
 def try_(talk: Talk, words: list[str]) -> None:

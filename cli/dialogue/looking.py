@@ -27,7 +27,7 @@ def _sketch(talk: Talk, height: int) -> Group:
     return Group(*sketch(drawing, talk.console.width - 1, height), styled(legend, "dim"))
 
 
-@command("status", later("The situation: levels of service, a sketch and the worst sites"))
+@command("status", later("Levels of service, a sketch and the worst sites"))
 def status(talk: Talk, _: list[str]) -> None:
     console, diagnosis = talk.console, talk.consultation.diagnosis()
     show_summary(console, diagnosis)
@@ -81,7 +81,7 @@ def _why_words(talk: Talk) -> list[str]:
 
 @command(
     "why [not NAME] SITE",
-    later("The chain of rules; or why a finding or a measure is absent"),
+    later("The chain of rules, or why something is absent"),
     "why A2-B2; why 3 (a measure of the plan); why not lane_drop A2-B2; why not reroute C1-S1",
     _why_words,
 )

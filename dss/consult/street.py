@@ -82,7 +82,7 @@ def _study(values: Values) -> Study:
     count = Count(link=STREET, period=DEFAULT_PERIOD, flow=values["flow"], speed_kmh=values["speed"])
     return Study(
         links=tuple(links),
-        nodes=(Node(id="start", name=tr("its start")), Node(id="end", name=tr("its end"))),
+        nodes=tuple(Node(id=end, name=values["name"]) for end in ("start", "end")),
         counts=(count,),
         settings=Settings(name=values["name"]),
     )

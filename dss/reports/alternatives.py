@@ -79,13 +79,13 @@ def _reason(plan: Plan, in_force: AppliedPlan, measure: Measure) -> str:
     for gone in plan.withdrawn:
         if (gone.kind, gone.site) == (measure.kind, measure.site):
             return tr("Withdrawn: {reason}.", reason=gone.reason)
-    if rival := next((m for m in plan.measures if KINDS[measure.kind].clashes(measure, m, in_force.network)), None):
-        return tr("It clashes with measure {number}.", number=plan.measures.index(rival) + 1)
     saved, surplus = _gain(in_force, measure, on_top=True, plan=plan)
     if saved < -0.05 and surplus <= 0:
-        return tr("With the plan in force it adds {amount:,.1f} veh-h a day.", amount=-saved)
+        return tr("With the plan in force it adds {amount:,.1f} veh-h of delay.", amount=-saved)
     if surplus <= 0:
         return tr("With the plan in force it saves only {amount:,.1f} veh-h a day.", amount=abs(saved))
+    if rival := next((m for m in plan.measures if KINDS[measure.kind].clashes(measure, m, in_force.network)), None):
+        return tr("It clashes with measure {number}.", number=plan.measures.index(rival) + 1)
     limits = {
         "budget": tr("the budget"),
         "parking_spaces": tr("the limit on parking"),

@@ -3,6 +3,7 @@
 from collections import defaultdict
 from functools import partial
 
+from dss.formats.sheets import as_text
 from dss.reports.blocks import Block, Bullets, Cell, Number, Picture, Section, Table, Text, amount
 from dss.reports.plots import benefit_plot, frontier_plot
 from dss.reports.report import Report
@@ -107,7 +108,7 @@ def reproduction(report: Report) -> Section:
         [tr("Clearway version"), plan.clearway_version],
         [tr("Study (SHA-256)"), plan.study_hash],
         [tr("Solver"), f"HiGHS: {tr(plan.status)}{gap}"],
-        [tr("Limits"), "; ".join(f"{name} = {value}" for name, value in limits.items()) or tr("none")],
+        [tr("Limits"), "; ".join(f"{name} = {as_text(value)}" for name, value in limits.items()) or tr("none")],
         [tr("Weights"), "; ".join(f"{name} = {value:g}" for name, value in plan.weights if value)],
     ]
     rows += [[tr("Scenario"), "; ".join(map(str, plan.changes))]] * bool(plan.changes)

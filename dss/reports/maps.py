@@ -26,7 +26,7 @@ def before_and_after(before: Drawing, after: Drawing, numbered: Mapping[tuple[st
     points = np.array([point for link in before.links for point in link.points])
     width, height = np.maximum(np.ptp(points, axis=0), 0.15 * np.ptp(points, axis=0).max() + 1e-6)
     stacked = width > 1.25 * height
-    panel_in = min(4.0, PAGE_WIDTH_IN * height / width) if stacked else min(6.0, PAGE_WIDTH_IN / 2 * height / width)
+    panel_in = min(3.5, PAGE_WIDTH_IN * height / width) if stacked else min(6.0, PAGE_WIDTH_IN / 2 * height / width)
     figure = new_figure((panel_in + 0.3) * (1 + stacked) + 0.4)
     panels = figure.subplots(*((2, 1) if stacked else (1, 2)))
     centre = (points.min(0) + points.max(0)) / 2

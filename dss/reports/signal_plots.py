@@ -6,7 +6,6 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from dss.reports.charts import INK, new_figure
-from kb.language import tr
 from solver.signals.plan import SignalPlan
 
 GREEN, YELLOW, RED = "#8cc7a1", "#f0cd5a", "#c4515a"
@@ -28,7 +27,6 @@ def ring_diagram(plans: Sequence[tuple[str, SignalPlan]]) -> Figure:
         top += len(numbers) + 0.35
     axes.set_yticks(ticks, [label for label, _ in plans])
     axes.set(xlim=(0, longest_s), ylim=(top - 0.8, -0.55))
-    axes.set_xlabel(tr("s"), loc="right", labelpad=-8)
     axes.spines["left"].set_visible(False)
     axes.tick_params(left=False)
     return figure

@@ -5,6 +5,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Generic, TypeVar
 
+from kb.language import tr
 from kb.measures import BaseMeasure
 from solver.network import Network, Site, Snapshot
 
@@ -58,5 +59,5 @@ class Kind(ABC, Generic[M]):
 
 def when(network: Network, periods: Sequence[str]) -> str:
     """Periods by their clock times where the study gives them."""
-    clocks = [network.snapshots[name].period.clock or f"in period {name}" for name in periods]
+    clocks = [network.snapshots[name].period.clock or tr("in the {name} period", name=name) for name in periods]
     return " and ".join(clocks) if len(clocks) < 3 else f"{', '.join(clocks[:-1])} and {clocks[-1]}"

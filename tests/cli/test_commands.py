@@ -92,3 +92,19 @@ def test_the_hash_seed_changes_nothing():
 def test_help_loads_nothing_heavy():
     code = "import sys, cli.main; print({'numpy', 'pydantic', 'experta', 'pulp', 'dss'} & set(sys.modules))"
     assert subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True).stdout == "set()\n"
+
+
+def test_whatif_prints_and_saves(street, tmp_path):
+    result = run("whatif", street, "--set", "demand=+10%", "--sweep", "budget=0,5000", "--out", tmp_path / "out.csv")
+    assert "demand=+10%, budget=5000" in result.stdout
+    assert len((tmp_path / "out.csv").read_text().splitlines()) == 4
+    assert run_json("whatif", street, "--frontier")["points"][-1]["added"] == ["parking_ban:a"]
+    assert run_json("whatif", street, "--robustness", 3)["draws"] == 3
+    assert "no link, street or node 'b'" in run("whatif", street, "--set", "close=b", code=2).stderr
+
+
+def test_report_takes_a_saved_plan_and_refuses_an_unknown_format(street, tmp_path):
+    run("plan", street, "--budget", 0, "--out", tmp_path / "plan.json")
+    run("report", street, "--plan", tmp_path / "plan.json", "--out", tmp_path / "report.md")
+    assert "Do nothing" in (tmp_path / "report.md").read_text(encoding="utf-8")
+    assert ".geojson" in run("report", street, "--out", tmp_path / "report.pdf", code=2).stderr

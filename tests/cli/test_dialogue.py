@@ -1,0 +1,89 @@
+"""The dialogue, from a pipe and on a real pseudo-terminal of 80 by 24."""
+
+import json
+import os
+import re
+
+import pexpect
+import pyte
+
+from tests.cli.running import COMMAND, run
+
+
+def talk(*lines, arguments=()):
+    return run("consult", *arguments, typed="\n".join(lines) + "\n").stdout
+
+
+class Terminal:
+    def __init__(self, *arguments, **environment):
+        self.screen = pyte.Screen(80, 24)
+        self.stream, self.raw = pyte.Stream(self.screen), ""
+        plain = {name: value for name, value in os.environ.items() if name not in ("NO_COLOR", "COLUMNS", "LINES")}
+        environment = plain | {"TERM": "xterm-256color"} | environment
+        self.child = pexpect.spawn(
+            COMMAND[0], [*COMMAND[1:], *arguments], env=environment, dimensions=(24, 80), encoding="utf-8", timeout=60
+        )
+
+    def until(self, *texts):
+        """The screen, once these have appeared in turn."""
+        for text in texts:
+            self.child.expect(text)
+            self.raw += (new := self.child.before + (self.child.after if text is not pexpect.EOF else ""))
+            self.stream.feed(new)
+        return "\n".join(self.screen.display)
+
+
+def test_a_piped_consultation_replays():
+    script = ("help", "plan", "why A2-B2", "why not lane_drop", "look C2", "plna", "reject 1", "undo", "quit", "plan")
+    output = talk(*script)
+    assert output == talk(*script)
+    assert output.count("clearway> ") == len(script) - 1
+    for expected in ("rule over_capacity: load 1.20", "lane_drop did not fire", "Did you mean `plan`?", "Out: Ban"):
+        assert expected in output
+    assert max(map(len, output.splitlines())) <= 80
+
+
+def test_from_a_jammed_street_to_a_study_and_a_report(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    answers = ["High Street", "why", "6400", "back", "640", "", "2", "1", *["unknown"] * 8]
+    output = talk("street", *answers, "plan", "report out.md", "save study mine", "save study mine")
+    assert "These rules wait for it" in output
+    assert "(pcu/h) [unknown]" in output
+    assert "Add ! to replace it" in output
+    assert "Ban parking on High Street" in (tmp_path / "out.md").read_text(encoding="utf-8")
+    assert json.loads(run("diagnose", "mine", "--json").stdout)["links"][0]["load"] == 1.28
+
+
+def test_the_end_of_input_loses_neither_decisions_nor_answers():
+    path = re.search(r"clearway consult (\S+)", talk("budget 5000", "street", "High Street"))[1]
+    assert "How much traffic" in talk(arguments=[path])
+    assert "of 5,000 USD" in talk("back", "back", "plan", arguments=[path])
+
+
+def test_json_leaves_only_the_plan_on_standard_output():
+    assert json.loads(talk("budget 2000", arguments=["--json"]))["limits"]["budget"] == 2000
+
+
+def test_on_a_terminal_it_fits_completes_remembers_and_survives_ctrl_c():
+    terminal = Terminal()
+    assert terminal.until("clearway>").startswith("Lindenfield")
+    assert re.search(r"\x1b\[[\d;]*3[123]m", terminal.raw)
+    terminal.child.send("loo\t A2-B\t\r")
+    assert "look A2-B2" in terminal.until("density", "clearway>")
+    terminal.child.send("plan all\r")
+    assert "9 measures" in terminal.until("more lines", "clearway>")
+    terminal.child.send("\x1b[A\x1b[A\r")
+    terminal.until("Fundamental diagram", "clearway>")
+    terminal.child.send("budget 5000\r")
+    terminal.until("Plan:", "clearway>")
+    terminal.child.sendintr()
+    assert "Your work is saved" in terminal.until(pexpect.EOF)
+    assert terminal.child.wait() == 0
+
+
+def test_without_colour_the_levels_are_still_there():
+    terminal = Terminal("consult", NO_COLOR="1")
+    assert "FFFF" in terminal.until("clearway>")
+    terminal.child.sendeof()
+    terminal.until(pexpect.EOF)
+    assert not re.search(r"\x1b\[(?:[\d]+;)*(?:3[1-8]|9[0-7])[;m]", terminal.raw)

@@ -1,0 +1,107 @@
+"""Reports hold what they promise, and users' text stays text."""
+
+import json
+import zipfile
+from html.parser import HTMLParser
+
+import pytest
+from markdown_it import MarkdownIt
+from python_calamine import CalamineWorkbook
+
+import dss
+from tests.builders import link, study
+
+HOSTILE = ["<script>alert(1)</script>", "=1+1", "[x](y) *a* | $\\b$ `c`", "![i](j) <img src=k>"]
+
+
+class Page(HTMLParser):
+    def __init__(self, html):
+        super().__init__()
+        self.tags, self.addresses, self.text = set(), [], ""
+        self.feed(html)
+
+    def handle_starttag(self, tag, attrs):
+        self.tags.add(tag)
+        self.addresses += [value for name, value in attrs if name in ("src", "href")]
+
+    def handle_data(self, data):
+        self.text += data
+
+
+@pytest.fixture(scope="module")
+def report(example, example_plan):
+    return dss.report(example, example_plan, draws=3)
+
+
+@pytest.fixture(scope="module")
+def hostile():
+    links = [link(f"{n}-x{n}", 640, name=name, parking_lanes=1) for n, name in enumerate(HOSTILE)]
+    return dss.report(study(*links, settings={"name": HOSTILE[0], "currency": "<b>"}), draws=2)
+
+
+def saved(report, folder, suffix):
+    report.save(folder / f"report{suffix}")
+    return (folder / f"report{suffix}").read_text(encoding="utf-8")
+
+
+def test_the_html_is_self_contained_and_opens_with_the_decision(report, example_plan, tmp_path):
+    html = saved(report, tmp_path, ".html")
+    first_page, whole = Page(html[: html.index("</section>")]).text, Page(html)
+    assert all(address.startswith(("data:", "#")) for address in whole.addresses)
+    assert all(measure.summary in first_page for measure in example_plan.measures)
+    assert all(words in first_page for words in (f"{example_plan.cost:,.0f}", "needs reconstruction", "illustrative"))
+    assert all(reason in whole.text for measure in example_plan.measures for reason in measure.reasons)
+    assert all(assumption.text in whole.text for assumption in example_plan.assumptions)
+    assert example_plan.study_hash in whole.text
+    assert "protects the parking" in whole.text
+
+
+def test_json_and_geojson_agree_with_the_plan(report, example_plan, tmp_path):
+    assert json.loads(saved(report, tmp_path, ".json"))["plan"] == example_plan.to_dict()
+    features = json.loads(saved(report, tmp_path, ".geojson"))["features"]
+    links = {f["properties"]["id"]: f for f in features if f["geometry"]["type"] == "LineString"}
+    assert sum(f["properties"]["load_before"] > 0.7 for f in links.values()) == example_plan.before.overloaded
+    assert all(abs(x) <= 180 and abs(y) <= 90 for f in links.values() for x, y in f["geometry"]["coordinates"])
+
+
+def test_text_stays_text_in_html_and_markdown(hostile, tmp_path):
+    markdown = MarkdownIt().enable("table").render(saved(hostile, tmp_path, ".md"))
+    for page in (Page(saved(hostile, tmp_path, ".html")), Page(markdown)):
+        assert all(name in page.text for name in HOSTILE)
+        assert not page.tags & {"script", "b", "em", "code"}
+        assert all(address.startswith(("data:", "#")) for address in page.addresses)
+
+
+def test_text_stays_text_in_a_workbook_and_numbers_are_numbers(hostile, tmp_path):
+    hostile.save(path := tmp_path / "report.xlsx")
+    rows = CalamineWorkbook.from_path(path).get_sheet_by_name("Links").to_python()[1:]
+    assert [(row[1], row[7]) for row in rows] == [(name, 1.28) for name in HOSTILE]
+    with zipfile.ZipFile(path) as book:
+        assert not any(b"<f>" in book.read(name) for name in book.namelist())
+
+
+def test_the_same_report_gives_the_same_bytes(hostile, tmp_path):
+    assert saved(hostile, tmp_path, ".html") == saved(hostile, tmp_path, ".html")
+
+
+def test_a_plan_for_a_study_that_has_changed_is_noticed():
+    plan = dss.plan(study(link("A-B", 640, parking_lanes=1)))
+    busier = study(link("A-B", 700, parking_lanes=1))
+    fresh = dss.report(busier, plan, draws=0).plan
+    assert "has changed" in fresh.cautions[0]
+    assert fresh.after == dss.plan(busier).after
+    with pytest.raises(dss.InputError, match="no such link"):
+        dss.report(study(link("C-D", 640)), plan)
+
+
+def test_a_plan_for_a_scenario_is_reported_in_that_scenario(tmp_path):
+    parked = study(link("A-B", 300, parking_lanes=1))
+    plan = dss.plan(dss.diagnose(parked, changes=["demand=2"]))
+    plan.save(tmp_path / "plan.json")
+    assert dss.report(parked, tmp_path / "plan.json", draws=0).plan == plan
+
+
+@pytest.mark.parametrize("suffix", [".html", ".md", ".xlsx", ".geojson"])
+def test_a_study_with_nothing_to_assess_gets_a_report(tmp_path, suffix):
+    dss.report(study(link("A-B"))).save(tmp_path / f"report{suffix}")
+    assert (tmp_path / f"report{suffix}").stat().st_size > 100

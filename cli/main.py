@@ -7,7 +7,7 @@ from typing import Annotated
 
 import typer
 
-from cli.commands import decisions, studies, uses
+from cli.commands import decisions, junctions, studies, uses
 
 # Plain help: rich's help formatter would double the start-up time.
 app = typer.Typer(rich_markup_mode=None, add_completion=False, pretty_exceptions_enable=False)
@@ -21,6 +21,9 @@ app.command()(uses.report)
 app.command()(studies.example)
 app.command("import")(studies.import_)
 app.command()(studies.check)
+app.command()(junctions.export)
+app.command()(junctions.timing)
+app.command()(junctions.gaps)
 app.command()(studies.rules)
 
 

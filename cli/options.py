@@ -23,7 +23,7 @@ Only = Annotated[list[str] | None, typer.Option(metavar="KIND", help="Consider o
 Force = Annotated[list[str] | None, typer.Option(metavar="KIND:SITE", help="Put this measure in the plan; repeatable.")]
 Forbid = Annotated[list[str] | None, typer.Option(metavar="KIND[:SITE]", help="Keep this out of the plan; repeatable.")]
 Weight = Annotated[
-    list[str] | None, typer.Option(metavar="NAME=W", help="Weight of delay, overload, co2, crash or cost; repeatable.")
+    list[str] | None, typer.Option(metavar="NAME=W", help="delay, overload, co2, crash, pedestrians, buses or cost.")
 ]
 MaxMeasures = Annotated[int | None, typer.Option(metavar="N", help="Most measures in the plan.")]
 MaxSpaces = Annotated[int | None, typer.Option(metavar="N", help="Most parking spaces the plan may take.")]
@@ -31,3 +31,6 @@ MaxSpaces = Annotated[int | None, typer.Option(metavar="N", help="Most parking s
 PlanFile = Annotated[Path | None, typer.Option("--plan", metavar="FILE", help="A plan saved by `plan --out`.")]
 Seed = Annotated[int, typer.Option(metavar="N", help="Seed of the random draws.")]
 Jobs = Annotated[int, typer.Option(metavar="N", help="Processes to run side by side.")]
+CarsPerGreen = Annotated[int | None, typer.Option(metavar="M", help="Fewest cars a lane to pass on each green.")]
+CarsPerRed = Annotated[int | None, typer.Option(metavar="N", help="Most cars a lane to gather on each red.")]
+PeriodName = Annotated[str | None, typer.Option("--period", metavar="NAME", help="One of the study's periods.")]

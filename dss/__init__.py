@@ -10,9 +10,12 @@ from dss.checks import Check, RuleCheck, check, check_rules, write_rule_book
 from dss.consult.consultation import Consultation
 from dss.diagnosis import Diagnosis, diagnose
 from dss.explanation import Explanation, WhyNot, explain, why_not
+from dss.exports import export
+from dss.gap_surveys import GapEstimates, estimate_gaps, with_gaps
 from dss.planning import Plan, load_plan, plan
 from dss.reports.report import Report, report
 from dss.studies import import_study, load_study, save_study, write_example
+from dss.timing import CriteriaTiming, criteria_timing, four_phase_timing
 from dss.whatif.comparison import Comparison, load_scenarios, what_if
 from dss.whatif.frontier import Frontier, frontier
 from dss.whatif.robustness import Robustness, robustness
@@ -22,7 +25,7 @@ from kb.problems import InputError, Problem
 from kb.scenarios import Change, Scenario
 from kb.settings import Limits, Period, Settings, Weights
 from kb.study import Study
-from kb.tables import Count, Link, Movement, Node, ParkingSurvey, Phase, Signal, TurnCount
+from kb.tables import Count, Crossing, Link, Movement, Node, ParkingSurvey, Phase, Signal, TurnCount
 
 __all__ = [
     "Change",
@@ -30,10 +33,13 @@ __all__ = [
     "Comparison",
     "Consultation",
     "Count",
+    "CriteriaTiming",
+    "Crossing",
     "Diagnosis",
     "Explanation",
     "Finding",
     "Frontier",
+    "GapEstimates",
     "InputError",
     "Limits",
     "Link",
@@ -57,8 +63,12 @@ __all__ = [
     "WhyNot",
     "check",
     "check_rules",
+    "criteria_timing",
     "diagnose",
+    "estimate_gaps",
     "explain",
+    "export",
+    "four_phase_timing",
     "frontier",
     "import_study",
     "load_plan",
@@ -70,6 +80,7 @@ __all__ = [
     "save_study",
     "what_if",
     "why_not",
+    "with_gaps",
     "write_example",
     "write_rule_book",
 ]

@@ -37,10 +37,16 @@ def _topics(network: Network) -> Iterator[str]:
     yield from ("links", "doubt", "co2", "crash")
     if any(link.parking_lanes or link.parking_bay for link in study.links):
         yield "parking"
+    if any(count.vehicle_class == "bus" for count in study.counts) or any(count.buses for count in study.turn_counts):
+        yield "buses"
+    if study.calibrations:
+        yield "calibrations"
     if any(link.category is None and link.bpr_b is None for link in study.links):
         yield "uncategorised"
     if any(junction.assessed for snapshot in snapshots for junction in snapshot.junctions.values()):
         yield "signals"
+        if any(node.control in ("priority", "roundabout") for node in study.nodes):
+            yield "give_way"
         counted = study.turn_counts and not any(movement.flow for movement in study.movements)
         if not counted or any(None in (count.peak_hour_factor, count.heavy_percent) for count in study.turn_counts):
             yield "turn_defaults"

@@ -6,7 +6,7 @@ from typing import NamedTuple
 from kb.language import tr
 from kb.settings import Settings
 from kb.study import Study
-from kb.tables import Link, Movement, Node, Phase, Signal, Turn
+from kb.tables import Link, Movement, Node, Turn
 
 # For each side that traffic comes from: where its left, through and right lead.
 APPROACHES = {
@@ -29,10 +29,12 @@ class Arm(NamedTuple):
     lanes: int = 1
     left_bay: bool = False
     parked: bool = False
+    gives_way: bool = False
 
 
-def crossroads(node: str, name: str, arms: Mapping[str, Arm], signal: Signal, phases: Sequence[Phase]) -> Study:
-    """The signal has two stages, east-west first. A turn with no traffic is taken not to exist."""
+def crossroads(centre: Node, arms: Mapping[str, Arm]) -> Study:
+    """Turns go in stage 1 from the east and west, and else in stage 2. One with no traffic is taken not to exist."""
+    node, name = centre.id, centre.name
     movements = [
         _movement(side, turn, exit_side, flow, arm)
         for side, arm in arms.items()
@@ -45,6 +47,7 @@ def crossroads(node: str, name: str, arms: Mapping[str, Arm], signal: Signal, ph
         shape = {"length_m": ARM_LENGTH_M, "lanes": arm.lanes, "assumed": ("length_m",)}
         approach = {"id": f"from-{side}", "from_node": side, "to_node": node, "parking_lanes": int(arm.parked)}
         exit_link = {"id": f"to-{side}", "from_node": node, "to_node": side, "capacity": arm.lanes * _LANE_CAPACITY}
+        approach |= {"gives_way": arm.gives_way}
         approach |= {} if movements else {"capacity": _LANE_CAPACITY}
         links += [Link.model_validate(shape | link) for link in (approach, exit_link) if link["id"] in used]
     nodes = [Node(id=side, x_m=x * ARM_LENGTH_M, y_m=y * ARM_LENGTH_M, zone=True) for side, (x, y) in _PLACES.items()]
@@ -56,10 +59,8 @@ def crossroads(node: str, name: str, arms: Mapping[str, Arm], signal: Signal, ph
     )
     return Study(
         links=tuple(links),
-        nodes=(Node(id=node, name=name, x_m=0, y_m=0), *nodes),
+        nodes=(centre.model_copy(update={"x_m": 0.0, "y_m": 0.0}), *nodes),
         movements=tuple(movements),
-        signals=(signal,),
-        phases=tuple(phases),
         settings=Settings(name=name, notes=(note,)),
     )
 

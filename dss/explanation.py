@@ -8,6 +8,7 @@ from dss.documents import Document
 from dss.planning import Plan, in_words, plan_for
 from dss.summaries import JunctionRow, LinkRow, junction_row, link_row
 from dss.terms import limits_for, weights_for
+from dss.timing import CriteriaTiming, timing_of
 from kb.columns import Record
 from kb.findings import Finding, Miss, SiteType
 from kb.measures import MEASURE_SITES, Measure, SavedMeasure
@@ -15,22 +16,31 @@ from kb.problems import InputError, Problem, suggest
 from kb.rules.reasons import miss
 from kb.settings import Limits, Weights
 from solver.assessment import Assessment, Progress, Subject
+from solver.choice.corridors import corridor_drafts
 from solver.choice.recheck import AppliedPlan
 from solver.choice.routes import reroute_for
 from solver.diagram import Band, Diagram, diagram, uncertainty_band
 from solver.measures import KINDS
 from solver.names import names_of
 from solver.network import Network, Site
+from solver.unsignalised.methods import MovementMethods, compare_methods
+
+__all__ = ["Explanation", "Moment", "MovementMethods", "WhyNot", "explain", "find_site", "link_band", "why_not"]
 
 
 class Moment(Record):
-    """A site in one period: the model's figures, every rule that fired, and why the other causes did not."""
+    """A site in one period: the model's figures, every rule that fired, and why the other causes did not.
+
+    `methods` compares a priority junction's capacities; `timing` answers the study's cars per green and per red.
+    """
 
     period: str
     link: LinkRow | None
     diagram: Diagram | None
     operating_point: tuple[float, float] | None
     junction: JunctionRow | None
+    methods: tuple[MovementMethods, ...]
+    timing: CriteriaTiming | None
     findings: tuple[Finding, ...]
     misses: tuple[Miss, ...]
 
@@ -87,7 +97,7 @@ def explain(study: Source = None, *, site: str, progress: Progress | None = None
         worst_period=max(moments, key=strain).period,
         periods=tuple(moments),
         band=link_band(network, site_id) if site_type == "link" else None,
-        measures=tuple(_prospect(assessment, kind, site_id) for kind, at in MEASURE_SITES.items() if at == site_type),
+        measures=tuple(_prospect(assessment, kind, site_id) for kind in _kinds_at(assessment, site_type, site_id)),
     )
 
 
@@ -171,7 +181,17 @@ def _moment(assessment: Assessment, subject: Subject) -> Moment:
     unfired = [
         rule for rule in engine.rules if rule.layer == "cause" and rule not in fired and subject in assessment.facts
     ]
+    junction, limits = (
+        snapshot.junctions.get(site.id) if site.type == "junction" else None,
+        network.study.settings.limits,
+    )
+    methods = (
+        compare_methods(network, snapshot, junction) if junction and junction.assessed and not junction.plan else []
+    )
+    timed = junction and junction.plan and junction.assessed and (limits.cars_per_green or limits.cars_per_red)
     return Moment(
+        methods=tuple(each for each in methods if site_type == "junction" or each.approach == site_id),
+        timing=timing_of(network, site.id, period, limits.cars_per_green, limits.cars_per_red) if timed else None,
         period=period,
         link=link_row(network, snapshot, link) if link else None,
         diagram=shape,
@@ -193,6 +213,16 @@ def link_band(network: Network, link_id: str) -> Band | None:
     return uncertainty_band(
         quiet.flow or 0, busy.flow or 0, busy.free_speed_kmh, busy.running_lanes or 1, network.norms
     )
+
+
+def _kinds_at(assessment: Assessment, site_type: SiteType, site_id: str) -> list[str]:
+    """Those that suit the site; a rarer kind is listed only where a rule proposes it."""
+    signal = site_type == "junction" and any(
+        s.junctions[site_id].control == "signal" for s in assessment.network.snapshots.values()
+    )
+    usual = ("parking_ban", "speed_control", "reroute", *(("retime",) if signal else ("signalise", "roundabout")))
+    kinds = (kind for kind, at in MEASURE_SITES.items() if at == site_type)
+    return [kind for kind in kinds if kind in usual or (kind, site_id) in assessment.proposals]
 
 
 def _prospect(assessment: Assessment, kind: str, site_id: str) -> Prospect:
@@ -220,7 +250,10 @@ def _prospect(assessment: Assessment, kind: str, site_id: str) -> Prospect:
 
 def _variants(assessment: Assessment, kind: str, site_id: str) -> Iterator[Measure]:
     network = assessment.network
-    for draft in KINDS[kind].drafts(network, site_id, assessment.proposals[kind, site_id]):
+    drafts = KINDS[kind].drafts(network, site_id, assessment.proposals[kind, site_id])
+    if kind == "coordination":
+        drafts = corridor_drafts(assessment, Limits(only=("retime",), force=(f"{kind}:{site_id}",)))
+    for draft in drafts:
         if measure := KINDS[kind].fitted(draft, network, network.snapshots):
             yield measure
     for diversion in assessment.diversions if kind == "reroute" else ():

@@ -1,5 +1,6 @@
 """The main job: diagnose, choose measures, and recompute what they gain."""
 
+from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any, Literal
@@ -12,7 +13,7 @@ from dss.studies import PathLike
 from dss.summaries import Totals, totals, worst_loads
 from dss.terms import limits_for, weights_for
 from kb.columns import Record
-from kb.language import tr
+from kb.language import later, tr
 from kb.measures import MEASURE_SITES, Measure, SavedMeasure
 from kb.problems import InputError, Problem
 from kb.scenarios import Change
@@ -26,6 +27,7 @@ from solver.measures import KINDS
 from solver.names import names_of
 
 DEFAULT_TIME_LIMIT_S = 300.0
+_NOTICEABLE_H = 0.05
 
 
 class Overload(Record):
@@ -133,21 +135,25 @@ def plan_of(choice: Choice, limits: Limits, weights: Weights) -> Plan:
         *(kind for kind, _ in assessment.proposals),
         *(m.kind for m in measures),
         *(["cost"] if weights.cost else []),
+        *(["timing_criteria"] if limits.cars_per_green else []),
     }
     settings = network.study.settings
+    before, after = (
+        totals(network, each, assessment.set_aside) for each in (assessment.results, choice.applied.results)
+    )
     return Plan(
         status=choice.status,
         gap=rounded(choice.gap, 6),
         cost=sum(measure.cost for measure in measures),
         currency=settings.currency,
         measures=tuple(measures),
-        before=totals(network, assessment.results, assessment.set_aside),
-        after=totals(network, choice.applied.results, assessment.set_aside),
+        before=before,
+        after=after,
         spaces_lost=sum(map(spaces_lost, measures)),
         still_overloaded=tuple(_still_overloaded(assessment, choice.applied.results)),
         withdrawn=tuple(Withdrawn(kind=d.measure.kind, site=d.measure.site, reason=d.reason) for d in choice.dropped),
         conflicts=tuple(choice.conflicts),
-        cautions=tuple(_cautions(assessment, choice)),
+        cautions=(*_cautions(assessment, choice), *_at_the_cost_of_others(assessment, choice.applied.results)),
         objective=round(objective(choice.applied, weights), 3),
         estimate=round(choice.estimate, 3),
         limits=limits,
@@ -218,6 +224,24 @@ def _cautions(assessment: Assessment, choice: Choice) -> Iterator[str]:
     links = next(iter(network.snapshots.values())).links
     if unknown := sum(link not in assessed and not state.virtual for link, state in links.items()):
         yield f"Not assessed, for want of a flow or a real capacity: {unknown:,} of {len(links):,} links."
-    retimed = {measure.site for measure in choice.applied.measures.values() if measure.kind == "retime"}
+    retimed = {s for m in choice.applied.measures.values() if m.kind in ("retime", "coordination") for s in m.sites}
     if actuated := len({signal.id for signal in network.study.signals if signal.actuated and signal.id in retimed}):
         yield f"Actuated signals are treated as fixed-time ({actuated} retimed), so their real gain may be smaller."
+
+
+def _at_the_cost_of_others(assessment: Assessment, after: Evaluation) -> Iterator[str]:
+    """Site by site, since a gain for people elsewhere is no comfort to those who lose."""
+    network = assessment.network
+    for field, sentence in (
+        ("pedestrian_h", later("The plan adds {hours:,.1f} h a day to pedestrians' waiting, at {sites}.")),
+        ("bus_passenger_h", later("The plan adds {hours:,.1f} h a day to bus passengers' delay, at {sites}.")),
+    ):
+        losses: dict[str, float] = defaultdict(float)
+        for period, by_site in after.items():
+            for site, result in by_site.items():
+                if result is not (was := assessment.results[period][site]):
+                    more = getattr(result.burden, field) - getattr(was.burden, field)
+                    losses[site.id] += more * network.snapshots[period].period.hours
+        if worse := sorted((site for site in losses if losses[site] >= _NOTICEABLE_H), key=lambda site: -losses[site]):
+            sites = ", ".join(worse[:4]) + ", ..." * (len(worse) > 4)
+            yield tr(sentence, hours=sum(losses[site] for site in worse), sites=sites)

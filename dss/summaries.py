@@ -4,11 +4,12 @@ from collections.abc import Collection, Mapping
 
 from dss.documents import rounded
 from kb.columns import Record
+from kb.language import tr
 from solver.choice.criteria import total_burden
 from solver.evaluate import Evaluation
 from solver.names import names_of
 from solver.network import Network, Site, Snapshot
-from solver.results import GroupResult, LinkResult, SiteResult
+from solver.results import CrossingResult, GroupResult, LinkResult, SiteResult
 
 
 class LinkRow(Record):
@@ -37,7 +38,7 @@ class LaneGroupRow(Record):
     movements: tuple[str, ...]
     lanes: int
     flow: float
-    saturation_flow: float
+    saturation_flow: float | None
     capacity: float
     load: float | None
     delay_s: float
@@ -45,8 +46,22 @@ class LaneGroupRow(Record):
     queue95_m: float
 
 
+class CrossingRow(Record):
+    """The crossing of a signal's phase, or over one leg of another junction."""
+
+    name: str
+    phase: str | None
+    link: str | None
+    pedestrians: float
+    delay_s: float
+    los: str
+
+
 class JunctionRow(Record):
-    """A junction in a period. One that is not assessed has no delay and no level."""
+    """A junction in a period. One that is not assessed has no delay and no level.
+
+    A priority junction has the level of its worst lane.
+    """
 
     id: str
     period: str
@@ -58,6 +73,7 @@ class JunctionRow(Record):
     delay_veh_h: float
     cycle_s: float | None
     lane_groups: tuple[LaneGroupRow, ...]
+    crossings: tuple[CrossingRow, ...]
 
 
 class Totals(Record):
@@ -69,6 +85,8 @@ class Totals(Record):
     over_capacity: int
     co2_kg: float
     crashes_per_year: float
+    pedestrian_delay_h: float
+    bus_passenger_delay_h: float
 
 
 def link_rows(network: Network, snapshots: Mapping[str, Snapshot], results: Evaluation) -> list[LinkRow]:
@@ -119,6 +137,7 @@ def junction_row(network: Network, snapshot: Snapshot, junction_id: str, site: S
         delay_veh_h=round(site.burden.delay_veh_h * snapshot.period.hours, 3),
         cycle_s=junction.plan.cycle_s if junction.plan else None,
         lane_groups=tuple(_group_row(network, group) for group in result.groups) if result else (),
+        crossings=tuple(_crossing_row(network, crossing) for crossing in result.crossings) if result else (),
     )
 
 
@@ -132,6 +151,8 @@ def totals(network: Network, results: Evaluation, set_aside: Collection[Site]) -
         over_capacity=sum(load > network.norms["capacity_load"] for load in loads),
         co2_kg=round(day.co2_kg, 1),
         crashes_per_year=round(year.crashes, 3),
+        pedestrian_delay_h=round(day.pedestrian_h, 3),
+        bus_passenger_delay_h=round(day.bus_passenger_h, 3),
     )
 
 
@@ -154,10 +175,22 @@ def _group_row(network: Network, group: GroupResult) -> LaneGroupRow:
         movements=group.movements,
         lanes=group.lanes,
         flow=round(group.flow, 1),
-        saturation_flow=round(group.saturation_flow, 1),
+        saturation_flow=round(group.saturation_flow, 1) or None,
         capacity=round(group.capacity, 1),
         load=rounded(group.load, 4),
         delay_s=round(group.delay_s, 2),
         los=group.level,
         queue95_m=round(group.queue95_m),
+    )
+
+
+def _crossing_row(network: Network, crossing: CrossingResult) -> CrossingRow:
+    street = crossing.link and (network.links[crossing.link].name or crossing.link)
+    return CrossingRow(
+        name=tr("over {street}", street=street) if street else tr("in phase {phase}", phase=crossing.phase),
+        phase=crossing.phase,
+        link=crossing.link,
+        pedestrians=crossing.pedestrians,
+        delay_s=round(crossing.delay_s, 1),
+        los=crossing.level,
     )

@@ -32,8 +32,10 @@ def limits_for(network: Network, changes: Limits | Mapping[str, Any] | None = No
 
 def weights_for(network: Network, changes: Weights | Mapping[str, float] | None = None) -> Weights:
     weights = changes if isinstance(changes, Weights) else changed(network.study.settings.weights, changes or {})
-    if not (weights.delay or weights.overload or weights.co2 or weights.crash):
-        raise InputError(Problem("no criterion has a weight", "Give delay, overload, co2 or crash a weight above 0."))
+    if not (weights.delay or weights.overload or weights.co2 or weights.crash or weights.pedestrians or weights.buses):
+        raise InputError(
+            Problem("no criterion has a weight", "Give delay, or another criterion besides cost, a weight above 0.")
+        )
     return weights
 
 

@@ -22,6 +22,7 @@ _KEYS = {
     "parking": ("link", "period"),
     "movements": ("id",),
     "turn_counts": ("movement", "period"),
+    "crossings": ("node", "link", "period"),
     "signals": ("id", "period"),
     "phases": ("signal", "period", "id"),
     "calibrations": ("link",),
@@ -62,6 +63,7 @@ def find_problems(study: Study, rejected: Rejected | None = None, locate: Locato
         *_link_faults(study),
         *_movement_faults(study, rejected),
         *_plan_faults(study, rejected),
+        *_control_faults(study),
     ]
     for fault in faults:
         file, row = locate(fault.table, fault.index) if locate else (fault.table, fault.index + 1)
@@ -79,7 +81,10 @@ def signal_of_node(study: Study) -> dict[str, str]:
 
 def modelled_junctions(study: Study) -> dict[str, str]:
     """The junction to which each node with a modelled control belongs."""
-    return signal_of_node(study)
+    listed = {movement.from_link for movement in study.movements}
+    turning = {link.to_node for link in study.links if link.id in listed} if listed else set()
+    unsignalised = (node.id for node in study.nodes if node.control in ("priority", "roundabout"))
+    return {node: node for node in unsignalised if node in turning} | signal_of_node(study)
 
 
 def _duplicates(study: Study) -> Iterator[_Fault]:
@@ -110,6 +115,7 @@ def _references(study: Study, norms: Norms, rejected: Rejected) -> Iterator[_Fau
         ("movements", "from_link", "link", links, "Add it to the links table."),
         ("movements", "to_link", "link", links, "Add it to the links table."),
         ("turn_counts", "movement", "movement", ids("movements"), "Add it to the movements table."),
+        ("crossings", "link", "link", links, "Add it to the links table."),
         ("nodes", "signal", "signal", signals, "Add it to the signals table."),
         ("signals", "id", "node", controlled, "Use the id of the node it runs, or name it in nodes."),
         ("phases", "signal", "signal", signals, "Add it to the signals table."),
@@ -132,6 +138,7 @@ def _references(study: Study, norms: Norms, rejected: Rejected) -> Iterator[_Fau
 
 def _link_faults(study: Study) -> Iterator[_Fault]:
     approaches = {movement.from_link for movement in study.movements}
+    approaches |= {row.link for row in study.calibrations if row.capacity_observed and row.capacity}
     for index, link in enumerate(study.links):
         if link.lanes is None and link.parking_lanes:
             yield _Fault("links", index, "lanes", "a parked lane needs the number of lanes", "Fill it in.")
@@ -180,6 +187,21 @@ def _movement_faults(study: Study, rejected: Rejected) -> Iterator[_Fault]:
         if has_demand and unserved and served <= known and not movement.free:
             remedy = "Name a phase of each of the signal's plans, or mark it `free`."
             yield _Fault("movements", index, "phases", "the movement has demand but no green", remedy)
+
+
+def _control_faults(study: Study) -> Iterator[_Fault]:
+    signals, controls = signal_of_node(study), {node.id: node.control for node in study.nodes}
+    for index, node in enumerate(study.nodes):
+        if node.control in ("priority", "roundabout") and node.id in signals:
+            yield _Fault("nodes", index, "control", "the node also has a signal plan", "Remove one of the two.")
+    ends = {link.id: (link.from_node, link.to_node) for link in study.links} if study.crossings else {}
+    for index, crossing in enumerate(study.crossings):
+        if crossing.node not in ends.get(crossing.link, (crossing.node,)):
+            message = f"link '{crossing.link}' does not touch node '{crossing.node}'"
+            yield _Fault("crossings", index, "link", message, "Name a link that enters or leaves it.")
+        elif controls.get(crossing.node) not in ("priority", "roundabout"):
+            remedy = "Give the node its `control`, or enter a signal's pedestrians in the phases table."
+            yield _Fault("crossings", index, "node", "it is no priority junction or roundabout", remedy)
 
 
 def _plan_faults(study: Study, rejected: Rejected) -> Iterator[_Fault]:

@@ -80,7 +80,98 @@ class Reroute(BaseMeasure):
         return self.run
 
 
-Measure = ParkingBan | SpeedControl | Retime | Reroute
+class Course(Record):
+    """One direction of a corridor: its approach at each signal, and the links from each signal to the next."""
+
+    approaches: tuple[str, ...] = Field(min_length=2)
+    roads: tuple[tuple[str, ...], ...]
+
+
+class Corridor(Record):
+    """Signals along a street. The second course, if there is one, passes them in reverse."""
+
+    signals: tuple[str, ...] = Field(min_length=2)
+    courses: tuple[Course, ...] = Field(min_length=1, max_length=2)
+
+    @property
+    def links(self) -> list[str]:
+        return [link for course in self.courses for road in course.roads for link in road]
+
+
+class Wave(Record):
+    """A corridor's timings in one period, by signal, and the green band of each course."""
+
+    group: str
+    timings: dict[str, Timing]
+    bands_s: tuple[float, ...]
+
+
+class Coordination(BaseMeasure):
+    """Run a corridor on one cycle. `speed_kmh` is an advised progression speed."""
+
+    kind: Literal["coordination"] = "coordination"
+    corridor: Corridor
+    waves: dict[str, Wave]
+    speed_kmh: float | None = Field(default=None, gt=0)
+
+    @property
+    def sites(self) -> tuple[str, ...]:
+        return self.corridor.signals
+
+
+class TurnLane(BaseMeasure):
+    """Give the left turn of an approach a bay."""
+
+    kind: Literal["turn_lane"] = "turn_lane"
+    length_m: float = Field(gt=0)
+
+
+class TurnBan(BaseMeasure):
+    """Ban the left turn from an approach. Its traffic takes `detour`, which starts with that approach."""
+
+    kind: Literal["turn_ban"] = "turn_ban"
+    to_link: str
+    detour: tuple[str, ...] = Field(min_length=2)
+
+
+class Signalise(BaseMeasure):
+    """Put up a two-stage signal."""
+
+    kind: Literal["signalise"] = "signalise"
+    timings: dict[str, Timing]
+
+
+class Roundabout(BaseMeasure):
+    """Build a roundabout with this many lanes on its ring."""
+
+    kind: Literal["roundabout"] = "roundabout"
+    lanes: int = Field(ge=1, le=2)
+
+
+class Metering(BaseMeasure):
+    """Hold the flow into a bottleneck to `rates` (pcu/h by period), by signals at the end of `gates`."""
+
+    kind: Literal["metering"] = "metering"
+    gates: tuple[str, ...] = Field(min_length=1)
+    rates: dict[str, float]
+
+
+class Shift(Record):
+    """`vehicles` (pcu a day) that travel in another period."""
+
+    source: str
+    target: str
+    vehicles: float = Field(ge=0)
+
+
+class PeakSpreading(BaseMeasure):
+    """Move part of a link's traffic to neighbouring periods. `periods` are those it leaves and those it enters."""
+
+    kind: Literal["peak_spreading"] = "peak_spreading"
+    shifts: tuple[Shift, ...] = Field(min_length=1)
+
+
+Measure = ParkingBan | SpeedControl | Retime | Reroute | Coordination | TurnLane | TurnBan | Signalise | Roundabout | Metering | PeakSpreading
 SavedMeasure = Annotated[Measure, Field(discriminator="kind")]
 
 # The type of site at which rules may propose each kind.
@@ -89,4 +180,11 @@ MEASURE_SITES: dict[str, SiteType] = {
     "speed_control": "link",
     "retime": "junction",
     "reroute": "link",
+    "coordination": "junction",
+    "turn_lane": "link",
+    "turn_ban": "link",
+    "signalise": "junction",
+    "roundabout": "junction",
+    "metering": "link",
+    "peak_spreading": "link",
 }

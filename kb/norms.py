@@ -86,6 +86,11 @@ def sources() -> dict[str, str]:
     return _data("sources")
 
 
+def junction_tables() -> dict[str, Any]:
+    """Base gaps, roundabout capacities and signal warrants."""
+    return _data("junctions")
+
+
 @cache
 def shipped_norms() -> Norms:
     """The norms before any override."""

@@ -43,6 +43,12 @@ class Limits(Record):
         False, meaning="Every car a ban displaces needs a free space within walking distance"
     )
     measures: int | None = column(None, meaning="Most measures in the plan", ge=0)
+    cars_per_green: int | None = column(
+        None, meaning="Fewest cars a lane that a new timing lets through on a green", ge=1, le=1000
+    )
+    cars_per_red: int | None = column(
+        None, meaning="Most cars a lane that a new timing lets gather on a red", ge=1, le=1000
+    )
     only: tuple[str, ...] = column((), meaning="Kinds of measure to consider; all if empty")
     force: tuple[str, ...] = column((), meaning="Measures that must be in the plan, as `kind:site`")
     forbid: tuple[str, ...] = column((), meaning="Measures that must not, as `kind` or `kind:site`")
@@ -55,6 +61,8 @@ class Weights(Record):
     overload: float = column(0.0, meaning="Flow above the target load, beyond its standing penalty", ge=0, le=1000)
     co2: float = column(0.0, meaning="CO2 emitted", ge=0, le=1000)
     crash: float = column(0.0, meaning="Expected injury crashes", ge=0, le=1000)
+    pedestrians: float = column(0.0, meaning="Pedestrians' delay; at 1 their hour counts as a vehicle's", ge=0, le=1000)
+    buses: float = column(0.0, meaning="Bus passengers' delay; at 1 their hour counts as a vehicle's", ge=0, le=1000)
     cost: float = column(0.0, meaning="Money; at 1 a measure must repay itself in a year of time saved", ge=0, le=1000)
 
 
@@ -65,6 +73,7 @@ class Settings(Record):
     name: str = ""
     description: str = ""
     origin: Literal["measured", "imported", "illustrative"] = "measured"
+    source: str = ""
     currency: str = "USD"
     notes: tuple[str, ...] = ()
     periods: dict[str, Period] = Field(default_factory=dict)

@@ -12,7 +12,7 @@ from kb.demand import Trips
 from kb.problems import Problem
 from kb.rules.rule import RuleFile
 from kb.settings import DEFAULT_PERIOD, Period, Settings
-from kb.tables import Count, Link, Movement, Node, ParkingSurvey, Phase, Signal, TurnCount
+from kb.tables import Count, Crossing, Link, Movement, Node, ParkingSurvey, Phase, Signal, TurnCount
 
 TABLES: dict[str, type[Record]] = {
     "links": Link,
@@ -21,6 +21,7 @@ TABLES: dict[str, type[Record]] = {
     "parking": ParkingSurvey,
     "movements": Movement,
     "turn_counts": TurnCount,
+    "crossings": Crossing,
     "signals": Signal,
     "phases": Phase,
     "calibrations": Calibration,
@@ -39,6 +40,7 @@ class Study(Record):
     parking: tuple[ParkingSurvey, ...] = ()
     movements: tuple[Movement, ...] = ()
     turn_counts: tuple[TurnCount, ...] = ()
+    crossings: tuple[Crossing, ...] = ()
     signals: tuple[Signal, ...] = ()
     phases: tuple[Phase, ...] = ()
     calibrations: tuple[Calibration, ...] = ()
@@ -70,7 +72,7 @@ class Study(Record):
             rows = sorted(row.model_dump_json(exclude_defaults=True) for row in getattr(self, table))
             if rows:
                 digest.update("\n".join([table, *rows]).encode())
-        digest.update(self.settings.model_dump_json(exclude_defaults=True, exclude={"name"}).encode())
+        digest.update(self.settings.model_dump_json(exclude_defaults=True, exclude={"name", "source"}).encode())
         digest.update(self.rules.model_dump_json(exclude_defaults=True).encode())
         return digest.hexdigest()
 

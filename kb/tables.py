@@ -95,6 +95,9 @@ class Link(Record):
     gives_way: bool = column(
         False, meaning="It meets a stop or give-way sign at a priority junction", aliases="minor, другорядна"
     )
+    flare_spaces: int = column(0, meaning="Right-turners that fit beside its give-way lane", ge=0, le=20)
+    median_spaces: int = column(0, meaning="Its cars that can wait in the major road's median", ge=0, le=20)
+    circulating_lanes: int = column(1, meaning="Ring lanes in front of it at a roundabout", ge=1, le=2)
     geometry: str = column(
         "", meaning="Its course as a WKT LINESTRING, in longitude and latitude if its nodes have them", aliases="wkt"
     )
@@ -124,6 +127,7 @@ class Node(Record):
     city_centre: bool = column(
         False, meaning="In a central business district (lowers saturation flow)", aliases="cbd, центр"
     )
+    no_widening: bool = column(False, meaning="There is no room for a turn lane or a roundabout")
     spare_parking: int = column(0, meaning="Free off-street spaces at this node", ge=0)
 
 
@@ -195,7 +199,8 @@ class Movement(Record):
     )
     phases: tuple[str, ...] = column((), meaning="Phases in which it has right of way", aliases="phase, фази, фаза")
     permitted_phases: tuple[str, ...] = column((), meaning="Phases in which it may go but must give way")
-    free: bool = column(False, meaning="It passes the signal on a slip lane, without stopping")
+    free: bool = column(False, meaning="It passes the junction on a slip lane, without stopping")
+    slip: bool = column(False, meaning="Without a signal: a right turn on a slip lane that gives way at its end")
     bay_length_m: float | None = column(
         None, meaning="Length of its turn bay, if its own lanes are one", unit="m", aliases="storage", gt=0
     )
@@ -206,6 +211,15 @@ class Movement(Record):
         None, meaning="Per lane, before the factors; the norm if blank", unit="pcu/h", ge=100, le=4000
     )
     lost_time_adjust_s: float = column(0.0, meaning="Added to the lost time of its greens", unit="s", ge=-10, le=10)
+    critical_gap_s: float | None = column(
+        None, meaning="Surveyed critical gap; the manual's if blank", unit="s", aliases="tc", ge=1, le=30
+    )
+    follow_up_s: float | None = column(
+        None, meaning="Surveyed follow-up time; the manual's if blank", unit="s", aliases="tf", ge=1, le=15
+    )
+    blocked_share: float | None = column(
+        None, meaning="Time that platoons block it; worked out from upstream signals if blank", unit="share", ge=0, le=1
+    )
 
 
 class TurnCount(Record):
@@ -230,6 +244,18 @@ class TurnCount(Record):
         0.0, meaning="Pedestrians on the crossing that this turn cuts", unit="1/h", aliases="пішоходи", ge=0
     )
     right_on_red: float = column(0.0, meaning="Part of the volume that turns on red", unit="veh/h", ge=0)
+    buses: float = column(0.0, meaning="Buses among the volume", unit="veh/h", aliases="автобуси", ge=0, le=1e4)
+
+
+class Crossing(Record):
+    """Pedestrians who cross one leg of a priority junction or a roundabout. A signal's are in `phases`."""
+
+    node: str = column(meaning="The junction", aliases="вузол")
+    link: str = column(meaning="A link of the leg they cross", aliases="ділянка")
+    pedestrians: float = column(meaning="Pedestrians, both ways", unit="1/h", aliases="пішоходи", ge=0, le=1e5)
+    period: str | None = column(None, meaning="Period; blank for all without a row of their own", aliases="період")
+    length_m: float | None = column(None, meaning="Kerb to kerb; from the lanes if blank", unit="m", gt=0, le=200)
+    zebra: bool = column(False, meaning="Drivers give way to them")
 
 
 class Signal(Record):
@@ -289,3 +315,6 @@ class Phase(Record):
         None, meaning="Maximum green, where `green_s` is an actuated phase's mean", unit="s", gt=0
     )
     passage_s: float | None = column(None, meaning="Passage time of such a phase", unit="s", gt=0, le=20)
+    cells: int | None = column(
+        None, meaning="Car lengths from its stop line to the junction's centre, for `cars_per_green`", ge=0, le=100
+    )

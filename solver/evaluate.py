@@ -7,6 +7,8 @@ from solver.levels import level_by_load, level_by_speed, load_of
 from solver.network import LinkState, Network, Site, Snapshot
 from solver.results import Burden, GroupResult, JunctionResult, LinkResult, SiteResult, mean_delay_s
 from solver.signals.analysis import signal_model
+from solver.unsignalised.priority import priority_result
+from solver.unsignalised.roundabout import roundabout_result
 
 # Results by period, then by site.
 Evaluation = dict[str, dict[Site, SiteResult]]
@@ -21,7 +23,8 @@ def evaluate(network: Network, snapshots: Mapping[str, Snapshot], sites: Iterabl
 
 def evaluate_site(network: Network, snapshot: Snapshot, site: Site) -> SiteResult:
     junction = _junction_result(network, snapshot, site)
-    results, burden = [], Burden()
+    waits = sum(crossing.pedestrians * crossing.delay_s for crossing in junction.crossings) if junction else 0.0
+    results, burden = [], Burden(pedestrian_h=waits / 3600)
     for link_id in network.sites[site]:
         groups = [group for group in junction.groups if group.approach == link_id] if junction else []
         result, link_burden = _link_result(network, snapshot.links[link_id], groups, snapshot.period.hours)
@@ -37,7 +40,12 @@ def link_results(results: Mapping[Site, SiteResult]) -> dict[str, LinkResult]:
 def _junction_result(network: Network, snapshot: Snapshot, site: Site) -> JunctionResult | None:
     if site.type != "junction" or not snapshot.junctions[site.id].assessed:
         return None
-    return signal_model(network, snapshot, snapshot.junctions[site.id]).result()
+    junction = snapshot.junctions[site.id]
+    if junction.control == "priority":
+        return priority_result(network, snapshot, junction)
+    if junction.control == "roundabout":
+        return roundabout_result(network, snapshot, junction)
+    return signal_model(network, snapshot, junction).result()
 
 
 def _link_result(
@@ -55,7 +63,7 @@ def _link_result(
     elif flow is not None and capacity is not None:
         time_s += links.congestion_delay_s(state, flow, capacity, period_h, norms)
         queue_m = links.overflow_queue_m(state, flow, capacity, period_h, norms)
-    if groups and source != "study":
+    if groups and source not in ("study", "detector"):
         # The approach is as full as its worst lane group; a sum would hide a failing turn bay.
         load, source = max(group.load for group in groups), "junction"
         capacity = flow / load if flow and load else sum(group.capacity for group in groups)
@@ -67,16 +75,26 @@ def _link_result(
         excess = max(0.0, flow - norms["target_load"] * capacity)
     # Against today's flow at free speed, so that a detour's extra distance counts as delay.
     lost_pcu_s = (flow or 0.0) * time_s - ((state.demand or 0.0) - state.displaced) * state.free_time_s
+    lost_pcu_s += state.retimed_flow * norms["shifted_trip_s"]
     delay_veh_h = (lost_pcu_s / state.pcu_per_vehicle + sum(g.volume * g.delay_s for g in groups)) / 3600
     extra_free_h = (state.diverted + state.displaced) * state.free_time_s / state.pcu_per_vehicle / 3600
     co2_kg = norms["co2_running_kg_km"] * (flow or 0.0) * link.length_m / 1000
     co2_kg += norms["co2_delay_kg_h"] * (delay_veh_h - extra_free_h)
     crashes = state.crashes_per_pcu * (flow or 0.0) * links.crash_factor(state, norms)
     level = _level(network, state, load)
+    left = next((group for group in groups if group.left_yields), None)
     result = LinkResult(
-        link.id, flow, capacity, source, load, level, time_s, mean_delay_s(groups), delay_veh_h, queue_m
+        link.id, flow, capacity, source, load, level, time_s, mean_delay_s(groups), delay_veh_h, queue_m, left
     )
-    return result, Burden(delay_veh_h, excess, co2_kg, crashes)
+    bus_s = _bus_delay_s(state, groups, time_s) if state.buses or groups else 0.0
+    return result, Burden(delay_veh_h, excess, co2_kg, crashes, 0.0, norms["bus_passengers"] * bus_s / 3600)
+
+
+def _bus_delay_s(state: LinkState, groups: Sequence[GroupResult], time_s: float) -> float:
+    """Lost by all the buses of an hour. Those counted by turn wait with their own lane."""
+    if turning := sum(group.buses for group in groups):
+        return turning * (time_s - state.free_time_s) + sum(group.buses * group.delay_s for group in groups)
+    return state.buses * (time_s - state.free_time_s + mean_delay_s(groups))
 
 
 def _level(network: Network, state: LinkState, load: float | None) -> str | None:

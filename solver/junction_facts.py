@@ -8,11 +8,13 @@ from solver.measures.parking_ban import cleared
 from solver.names import names_of
 from solver.network import JunctionState, Network, Snapshot
 from solver.results import JunctionResult, SiteResult
-from solver.signals.analysis import SignalModel, signal_model
-from solver.signals.limits import crossing_time_s, cycle_range_s
+from solver.signals.aims import Aims
+from solver.signals.analysis import SignalModel, aimed, signal_model
+from solver.signals.limits import crossing_time_s, cycle_needed_s, cycle_range_s
 from solver.signals.plan import SignalPlan, duration_s, without
 from solver.signals.retiming import allowed_cycles_s, shortest_cycle_s
 from solver.signals.splits import balanced_plan, critical_path, phase_flow_ratios, webster_cycle_s
+from solver.unsignalised.warrants import peak_hour_threshold, volumes_of, warrant_hours
 
 
 def junction_facts(network: Network, snapshot: Snapshot, junction: JunctionState, site: SiteResult) -> JunctionFacts:
@@ -20,12 +22,48 @@ def junction_facts(network: Network, snapshot: Snapshot, junction: JunctionState
     facts: dict[str, Any] = {
         "assessed": result is not None,
         "uncounted_movements": sum(turn.demand is None for turn in junction.turns),
+        "signalised": junction.control == "signal",
+        "priority": junction.control == "priority",
+        "odd_layout": junction.control != "signal" and not junction.legs,
+        "no_widening": junction.id in network.cramped_nodes,
         "actuated": plan is not None and plan.signal.actuated,
         "coordinated": plan is not None and plan.group is not None,
     }
     if result is not None and result.groups:
-        facts |= _performance(network, snapshot, site, result) | _timing(network, snapshot, junction, result)
+        facts |= _performance(network, snapshot, site, result)
+        facts |= (_timing if plan else _give_way)(network, snapshot, junction, result)
     return JunctionFacts(**facts)
+
+
+def _give_way(network: Network, snapshot: Snapshot, junction: JunctionState, result: JunctionResult) -> dict[str, Any]:
+    slowest, volumes = (
+        max(result.groups, key=lambda group: group.delay_s * (group.flow > 0)),
+        volumes_of(snapshot, junction),
+    )
+    return {
+        "give_way_delay_s": slowest.delay_s * (slowest.flow > 0),
+        "slowest_group": names_of(network).lane_group(slowest.approach, slowest.turns),
+        "minor_flow": volumes.minor,
+        "warrant_flow": peak_hour_threshold(volumes),
+        "warranted_hours": warrant_hours(network, junction.id),
+    }
+
+
+def _red_arrivals(network: Network, model: SignalModel) -> float | None:
+    feeds = ((rating, network.feeds.get(rating.group.approach.link.id)) for rating in model.rate(model.plan))
+    fed = [r for r, feed in feeds if feed and feed.upstream != model.junction.id and "T" in r.group.layout.letters]
+    flow = sum(rating.group.flow for rating in fed)
+    return min(1.0, max(0.0, sum(r.group.flow * model.red_arrivals(r) for r in fed) / flow)) if flow else None
+
+
+def _criteria(network: Network, model: SignalModel) -> dict[str, Any]:
+    limits, plan = network.study.settings.limits, model.plan
+    if not (limits.cars_per_green or limits.cars_per_red):
+        return {}
+    held = aimed(model, Aims(cars_per_green=limits.cars_per_green, cars_per_red=limits.cars_per_red))
+    lacking = (stream.least_green_s(held.aims, plan.cycle_s) - plan.greens_s[n] for n, stream in held.streams.items())
+    fits = any(cycle_needed_s(plan, held.floors_s(cycle_s)) <= cycle_s for cycle_s in allowed_cycles_s(model))
+    return {"criteria_shortfall_s": max((0.0, *lacking)), "criteria_conflict": not fits}
 
 
 def _performance(network: Network, snapshot: Snapshot, site: SiteResult, result: JunctionResult) -> dict[str, Any]:
@@ -47,6 +85,7 @@ def _performance(network: Network, snapshot: Snapshot, site: SiteResult, result:
         ),
         "bay_fill": bay_fill,
         "full_bay": full_bay,
+        "pedestrian_delay_s": max((each.delay_s for each in result.crossings if each.pedestrians), default=None),
     }
 
 
@@ -83,7 +122,8 @@ def _timing(network: Network, snapshot: Snapshot, junction: JunctionState, resul
         "on_call_share": _vehicle_free_s(junction, plan) / plan.cycle_s if plan.signal.actuated else 0.0,
         "crossing_shortfall_s": max(0.0, shortfall_s),
         "short_phase": short_phase,
-    }
+        "red_arrivals": _red_arrivals(network, model),
+    } | _criteria(network, model)
 
 
 def _vehicle_free_s(junction: JunctionState, plan: SignalPlan) -> float:

@@ -1,12 +1,18 @@
 """The facts that link rules see: the model's results, with the neighbours' values joined in."""
 
 from collections.abc import Mapping
+from typing import Any
 
 from kb.rules.facts import LinkFacts
 from solver.diagram import diagram
 from solver.evaluate import evaluate_site
 from solver.lanes import lane_numbers
 from solver.measures.parking_ban import cleared
+from dataclasses import replace
+from solver.links import link_capacity, stated_capacity
+from solver.lorenz import stability
+from solver.phases import phase_of
+from solver.measures.peak_spreading import quiet_neighbour
 from solver.names import names_of
 from solver.network import LinkState, Network, Snapshot
 from solver.results import LinkResult
@@ -61,6 +67,8 @@ def link_facts(turning: Turning, results: Mapping[str, LinkResult]) -> dict[str,
             blocked=link_id in blocked_by,
             blocked_by=names.stretch([blocked_by[link_id]]) if link_id in blocked_by else None,
             queue_growing=state.queue_growing,
+            **_measured_facts(network, snapshot, state, result),
+            **_left_turn_facts(network, snapshot, result),
             end_node=link.to_node,
             node_mismatch=mismatch,
             node_mismatch_flow=mismatch_flow,
@@ -78,6 +86,41 @@ def flow_per_lane(network: Network, snapshot: Snapshot, state: LinkState) -> flo
     lanes = max(link.lanes or 0, len({lane for turn in turns for lane in lane_numbers(turn, state)}))
     flow = max(state.demand or 0.0, sum((turn.demand or 0.0) * turn.pcu_per_vehicle for turn in turns))
     return flow / lanes if lanes else None
+
+
+def _measured_facts(network: Network, snapshot: Snapshot, state: LinkState, result: LinkResult) -> dict[str, Any]:
+    norms, measured = network.norms, state.measured
+    facts: dict[str, Any] = {}
+    if len(network.snapshots) > 1 and (other := quiet_neighbour(network, state.link.id, snapshot.name)):
+        facts |= {"quiet_neighbour": True, "quiet_period": other}
+    if result.capacity_source.startswith("detector") and result.capacity and (stated := stated_capacity(state)[0]):
+        seen = link_capacity(replace(state, incident_loss=0.0, capacity_scale=1.0), norms)[0] or 0.0
+        facts |= {"stated_capacity": stated, "measured_capacity": seen, "capacity_gap": abs(seen / stated - 1)}
+    if state.can_break_down and result.capacity and result.flow is not None and result.capacity_source != "junction":
+        breakdown = result.capacity
+        if measured and measured.capacity and measured.breakdown_flow:
+            breakdown *= measured.breakdown_flow / measured.capacity
+        speed_kmh = state.measured_speed_kmh
+        phase = None if speed_kmh is None else phase_of(speed_kmh / state.free_speed_kmh, result.load, norms)
+        ratio = (measured and measured.recovery_ratio) or norms["recovery_ratio"]
+        verdict = stability(result.flow, breakdown, ratio, phase)
+        facts |= {"can_break_down": True, "recovery_flow": verdict.recovery_flow, "flow_to_shed": verdict.excess_flow}
+        facts |= {verdict.state: True, "phase": phase}
+    return facts
+
+
+def _left_turn_facts(network: Network, snapshot: Snapshot, result: LinkResult) -> dict[str, Any]:
+    if (left := result.left_turn) is None:
+        return {}
+    signalised = snapshot.junctions[network.site_of_link[result.id].id].control == "signal"
+    others = [t for t in turns_from(network, snapshot, result.id) if t.movement.turn in ("through", "right") and t.rate]
+    return {
+        "left_load": left.load,
+        "left_give_way_delay_s": None if signalised else left.delay_s,
+        "left_shares_lane": left.blocked_share > 0 or any(turn.movement.id in left.movements for turn in others),
+        "left_blocking": left.blocked_share,
+        "no_widening": network.links[result.id].to_node in network.cramped_nodes,
+    }
 
 
 def _unparked_load(network: Network, snapshot: Snapshot, link_id: str) -> float | None:

@@ -6,29 +6,76 @@ from typing import Literal
 from kb.norms import Norms
 from solver.network import LinkState
 
-CapacitySource = Literal["study", "junction", "norm", "unknown"]
+CapacitySource = Literal["detector", "detector (at least)", "study", "junction", "norm", "unknown"]
 # Parking friction never takes more than this share of the free speed.
 _MAX_FRICTION = 0.5
 
 
 def link_capacity(state: LinkState, norms: Norms) -> tuple[float | None, CapacitySource]:
-    """pcu/h from the study's figure or else the norm, for the lanes that are open."""
+    """pcu/h from a detector that saw a breakdown, else the study's figure, else the norm, for the open lanes.
+
+    A detector that saw none can only raise the figure to what it did see pass.
+    """
+    capacity, source = stated_capacity(state)
+    if (known := state.calibration) and known.capacity:
+        seen = known.capacity * state.pcu_per_vehicle * _share_as_measured(state)
+        if state.measured:
+            capacity, source = seen, "detector"
+        elif capacity is not None and seen > capacity:
+            capacity, source = seen, "detector (at least)"
+    if capacity is None:
+        return None, source
+    gain = drop_avoided(state, norms) * capacity_drop(state, norms) if not state.measured else 0.0
+    return capacity * (1 - state.incident_loss) * state.capacity_scale * (1 + gain), source
+
+
+def stated_capacity(state: LinkState) -> tuple[float | None, CapacitySource]:
+    """What the study's figure or the norm says, whatever a detector saw."""
     link, lanes = state.link, state.running_lanes
-    source: CapacitySource
     if link.capacity is not None:
         open_share = float(not state.closed_lanes) if lanes is None else lanes / link.lanes if link.lanes else 0.0
-        capacity, source = link.capacity * open_share, "study"
-    elif state.category is not None and lanes is not None:
-        capacity, source = state.category.lane_capacity * lanes, "norm"
-    else:
-        return None, "unknown"
-    gain = speed_control_gain(norms) if state.speed_managed else 0.0
-    return capacity * (1 - state.incident_loss) * state.capacity_scale * (1 + gain), source
+        return link.capacity * open_share, "study"
+    if state.category is not None and lanes is not None:
+        return state.category.lane_capacity * lanes, "norm"
+    return None, "unknown"
+
+
+def _share_as_measured(state: LinkState) -> float:
+    """Open lanes over those that the detector saw, which is taken to be with the usual parking."""
+    link, lanes = state.link, state.running_lanes
+    if lanes is None or link.lanes is None:
+        return float(not state.closed_lanes)
+    return lanes / max(1, link.lanes - link.parking_lanes)
+
+
+def capacity_drop(state: LinkState, norms: Norms) -> float:
+    measured = state.measured
+    return norms["capacity_drop"] if measured is None or measured.capacity_drop is None else measured.capacity_drop
+
+
+def drop_avoided(state: LinkState, norms: Norms) -> float:
+    """The part of the capacity drop that metering, or else speed control, prevents."""
+    if state.metered:
+        return norms["metering_drop_avoided"]
+    return norms["capacity_drop_avoided"] if state.speed_managed else 0.0
 
 
 def speed_control_gain(norms: Norms) -> float:
     """Share of capacity that variable speed control wins on an uninterrupted link."""
     return norms["capacity_drop"] * norms["capacity_drop_avoided"]
+
+
+def discharge(state: LinkState, flow: float, capacity: float, norms: Norms) -> float:
+    """What a link passes once queues are allowed for.
+
+    A norm's figure already is that. A measured capacity is the flow before breakdown, and the drop sets in
+    between the recovery flow and it.
+    """
+    if not (measured := state.measured) or not state.can_break_down or capacity <= 0:
+        return capacity
+    safe = measured.recovery_ratio or norms["recovery_ratio"]
+    exposed = min(1.0, max(0.0, (flow / capacity - safe) / max(0.01, 1 - safe)))
+    return capacity * (1 - exposed * capacity_drop(state, norms) * (1 - drop_avoided(state, norms)))
 
 
 def running_time_s(state: LinkState, norms: Norms) -> float:
@@ -45,7 +92,7 @@ def congestion_delay_s(state: LinkState, flow: float, capacity: float, period_h:
         return 0.0
     if capacity <= 0:
         return 3600 * period_h
-    link = state.link
+    link, capacity = state.link, max(1e-6, discharge(state, flow, capacity, norms))
     if link.bpr_b is not None:
         return bpr_delay_s(state.free_time_s, flow / capacity, link.bpr_b, link.bpr_power)
     parameter = state.category.delay_parameter if state.category else None
@@ -75,7 +122,7 @@ def overflow_queue_m(state: LinkState, flow: float, capacity: float, period_h: f
     """Length of the (N - P) T cars still waiting at the end of the period; None without a lane count."""
     if state.running_lanes is None:
         return None
-    waiting = max(0.0, flow - capacity) * period_h
+    waiting = 0.0 if state.metered else max(0.0, flow - discharge(state, flow, capacity, norms)) * period_h
     return waiting * (norms["car_length_m"] + norms["jam_gap_m"]) / max(1, state.running_lanes)
 
 

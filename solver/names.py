@@ -60,6 +60,13 @@ class Names:
         start, end = self._corner(first.from_node, first.name), self._corner(last.to_node, last.name)
         return route if start == end else tr("{route} from {start} to {end}", route=route, start=start, end=end)
 
+    def span(self, link_ids: Sequence[str]) -> str:
+        """As `stretch`, for both directions."""
+        first = self._network.links[link_ids[0]]
+        return (
+            self.stretch(link_ids).replace(self.link(first.id), first.name, 1) if first.name else self.stretch(link_ids)
+        )
+
     def route(self, link_ids: Iterable[str]) -> str:
         """The streets of a path, in order."""
         return ", ".join(name for name, _ in groupby(self._network.links[link].name or link for link in link_ids))

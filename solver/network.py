@@ -5,20 +5,21 @@ replaces states in an editable copy of a snapshot.
 """
 
 from collections import ChainMap
-from collections.abc import Iterable, Mapping, MutableMapping
+from collections.abc import Callable, Iterable, Mapping, MutableMapping
 from dataclasses import dataclass, field, replace
 from typing import Literal, NamedTuple
 
+from kb.calibrations import Calibration
 from kb.findings import SiteType
 from kb.norms import Category, Norms
 from kb.scenarios import Change
 from kb.settings import Period
 from kb.study import Study
-from kb.tables import Link, Movement
+from kb.tables import Crossing, Link, Movement
 from solver.signals.plan import SignalPlan
 
 FlowSource = Literal["measured", "imported", "illustrative", "turning counts", "assumed", "unknown"]
-Control = Literal["signal", "none"]
+Control = Literal["signal", "priority", "roundabout", "none"]
 
 
 @dataclass(frozen=True, slots=True, eq=False)
@@ -33,6 +34,7 @@ class LinkState:
     flow_source: FlowSource
     pcu_per_vehicle: float = 1.0
     crashes_per_pcu: float = 0.0
+    buses: float = 0.0
     measured_speed_kmh: float | None = None
     queue_growing: bool = False
     parked_lanes: int = 0
@@ -47,6 +49,10 @@ class LinkState:
     capacity_scale: float = 1.0
     speed_limit_kmh: float | None = None
     speed_managed: bool = False
+    calibration: Calibration | None = None
+    metered: bool = False
+    # Flow that has moved here from another period, and pays for the inconvenience.
+    retimed_flow: float = 0.0
 
     @property
     def flow(self) -> float | None:
@@ -74,6 +80,17 @@ class LinkState:
         return self.category is not None and self.category.virtual
 
     @property
+    def measured(self) -> Calibration | None:
+        """The calibration, if its detector saw the link break down."""
+        known = self.calibration
+        return known if known and known.capacity_observed and known.capacity else None
+
+    @property
+    def can_break_down(self) -> bool:
+        """A queue here lowers the capacity: the road is uninterrupted, or a detector saw the drop."""
+        return self.uninterrupted or bool(self.measured and self.measured.capacity_drop)
+
+    @property
     def uninterrupted(self) -> bool:
         return self.category is not None and self.category.uninterrupted
 
@@ -90,6 +107,7 @@ class TurnState:
     pcu_per_vehicle: float
     pedestrians: float = 0.0
     right_on_red: float = 0.0
+    buses: float = 0.0
     diverted: float = 0.0
 
     @property
@@ -109,7 +127,11 @@ class TurnState:
 
 @dataclass(frozen=True, slots=True, eq=False)
 class JunctionState:
-    """A junction in one period. One signal may run several nodes."""
+    """A junction in one period. One signal may run several nodes.
+
+    `legs` numbers the leg of each link anticlockwise from 0 to 3, the major road being 0 and 2. It is empty
+    where the turns make no ordinary junction. `ring_lanes` is set on a roundabout that a plan builds.
+    """
 
     id: str
     control: Control
@@ -117,10 +139,19 @@ class JunctionState:
     turns: tuple[TurnState, ...]
     plan: SignalPlan | None = None
     city_centre: bool = False
+    legs: Mapping[str, int] = field(default_factory=dict)
+    crossings: tuple[Crossing, ...] = ()
+    ring_lanes: int | None = None
 
     @property
     def assessed(self) -> bool:
-        return self.plan is not None and any(turn.demand is not None for turn in self.turns)
+        described = self.plan is not None if self.control in ("signal", "none") else bool(self.legs)
+        return described and any(turn.demand is not None for turn in self.turns)
+
+    def with_movements(self, change: Callable[[TurnState], Mapping[str, object]]) -> "JunctionState":
+        """With the columns that `change` gives for each turn set on its movement."""
+        turns = (replace(turn, movement=turn.movement.model_copy(update=change(turn))) for turn in self.turns)
+        return replace(self, turns=tuple(turns))
 
 
 @dataclass(frozen=True, eq=False)
@@ -186,6 +217,7 @@ class Network:
     sites: Mapping[Site, tuple[str, ...]]
     site_of_link: Mapping[str, Site]
     placeholder_capacities: bool = False
+    cramped_nodes: frozenset[str] = frozenset()
     changes: tuple[Change, ...] = ()
     feeds: Mapping[str, Feed] = field(default_factory=dict)
     downstream: Mapping[Site, tuple[Site, ...]] = field(default_factory=dict)

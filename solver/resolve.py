@@ -5,13 +5,15 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import replace
 from typing import TypeVar
 
+from kb.calibrations import Calibration
 from kb.integrity import modelled_junctions
 from kb.norms import Norms, norms_for
 from kb.study import Study, natural_order
 from kb.tables import Count, Link, Movement, ParkingSurvey, TurnCount
-from solver.network import FlowSource, JunctionState, LinkState, Network, Site, Snapshot, TurnState
+from solver.network import Control, FlowSource, JunctionState, LinkState, Network, Site, Snapshot, TurnState
 from solver.signals.plan import SignalPlan
 from solver.topology import signal_feeds
+from solver.unsignalised.legs import number_legs
 
 _Row = TypeVar("_Row")
 _Key = TypeVar("_Key")
@@ -37,6 +39,7 @@ def build_network(study: Study) -> Network:
         leaving=_grouped(links, lambda link: links[link].from_node),
         entering=_grouped(links, lambda link: links[link].to_node),
         zones=frozenset(node.id for node in study.nodes if node.zone),
+        cramped_nodes=frozenset(node.id for node in study.nodes if node.no_widening),
         junction_at=junction_at,
         sites=_grouped(links, site_of_link.__getitem__),
         site_of_link=site_of_link,
@@ -69,11 +72,14 @@ def _snapshot(
     surveys = {survey.link: survey for survey in study.parking if survey.period == period}
     periods = study.periods
     hours_per_year = sum(each.hours_per_year for each in periods.values())
+    calibrations = {row.link: row for row in study.calibrations}
     states = {}
     for link in links.values():
         state = _link_state(
             link, norms, surveys.get(link.id), study.settings.origin if len(periods) == 1 else "assumed"
         )
+        if link.id in calibrations:
+            state = _calibrated(state, calibrations[link.id])
         if link.id in counts:
             state = _counted(state, [c for c in counts[link.id] if c.period == period], study.settings.origin, norms)
         for side in (from_link, to_link):
@@ -83,7 +89,7 @@ def _snapshot(
             # The record is spread evenly over the studied hours.
             state = replace(state, crashes_per_pcu=link.crashes_per_year / hours_per_year / state.demand)
         states[link.id] = state
-    return Snapshot(period, periods[period], states, _junctions(study, junction_at, turns, period))
+    return Snapshot(period, periods[period], states, _junctions(study, links, junction_at, turns, period))
 
 
 def _link_state(link: Link, norms: Norms, survey: ParkingSurvey | None, source: FlowSource) -> LinkState:
@@ -111,6 +117,12 @@ def _link_state(link: Link, norms: Norms, survey: ParkingSurvey | None, source: 
     )
 
 
+def _calibrated(state: LinkState, calibration: Calibration) -> LinkState:
+    speed_kmh = calibration.free_speed_kmh or state.free_speed_kmh
+    free_time_s = state.free_time_s * state.free_speed_kmh / speed_kmh
+    return replace(state, calibration=calibration, free_speed_kmh=speed_kmh, free_time_s=free_time_s)
+
+
 def _counted(state: LinkState, counts: Sequence[Count], source: FlowSource, norms: Norms) -> LinkState:
     counts = sorted(counts, key=lambda count: count.vehicle_class)
     known = bool(counts) and all(count.flow is not None for count in counts)
@@ -123,6 +135,7 @@ def _counted(state: LinkState, counts: Sequence[Count], source: FlowSource, norm
         flow_source=source if known else "unknown",
         pcu_per_vehicle=pcu / vehicles if vehicles else 1.0,
         measured_speed_kmh=sum(v * n for v, n in timed) / sum(n for _, n in timed) if timed else None,
+        buses=sum(count.flow or 0.0 for count in counts if count.vehicle_class == "bus"),
         queue_growing=any(count.queue_growing for count in counts),
     )
 
@@ -148,23 +161,36 @@ def _turn_state(movement: Movement, node: str, counts: Sequence[TurnCount], peri
         pcu_per_vehicle=1 + heavy_percent / 100 * (norms["heavy_equivalent"] - 1),
         pedestrians=count.pedestrians,
         right_on_red=count.right_on_red,
+        buses=count.buses,
     )
 
 
 def _junctions(
-    study: Study, junction_at: Mapping[str, str], turns: Sequence[TurnState], period: str
+    study: Study, links: Mapping[str, Link], junction_at: Mapping[str, str], turns: Sequence[TurnState], period: str
 ) -> dict[str, JunctionState]:
     signals = {(signal.id, signal.period): signal for signal in study.signals}
     signal_ids = {signal.id for signal in study.signals}
     phases = _grouped(study.phases, lambda phase: (phase.signal, phase.period))
     turns_of = _grouped(turns, lambda turn: junction_at[turn.node])
     central = {node.id for node in study.nodes if node.city_centre}
+    places = {node.id: node for node in study.nodes}
+    crossings = {
+        (row.node, row.link): row for wanted in (None, period) for row in study.crossings if row.period == wanted
+    }
+    crossings_at = _grouped((crossings[key] for key in sorted(crossings)), lambda crossing: crossing.node)
     junctions = {}
     for name, nodes in _grouped(sorted(junction_at, key=natural_order), junction_at.__getitem__).items():
         signal = signals.get((name, period)) or signals.get((name, None))
+        stated = places[name].control if name in places else None
+        control: Control = (
+            "signal" if name in signal_ids else stated if stated in ("priority", "roundabout") else "none"
+        )
+        movements = [turn.movement for turn in turns_of.get(name, ())]
         junctions[name] = JunctionState(
             id=name,
-            control="signal" if name in signal_ids else "none",
+            control=control,
+            legs=number_legs(movements, links, places, control) if control in ("priority", "roundabout") else {},
+            crossings=crossings_at.get(name, ()),
             nodes=nodes,
             turns=turns_of.get(name, ()),
             plan=SignalPlan.of(signal, phases[name, signal.period]) if signal else None,

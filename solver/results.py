@@ -14,6 +14,8 @@ class Burden(NamedTuple):
     excess_pcu: float = 0.0
     co2_kg: float = 0.0
     crashes: float = 0.0
+    pedestrian_h: float = 0.0
+    bus_passenger_h: float = 0.0
 
     def plus(self, other: "Burden", times: float = 1.0) -> "Burden":
         return Burden(
@@ -21,12 +23,17 @@ class Burden(NamedTuple):
             self.excess_pcu + times * other.excess_pcu,
             self.co2_kg + times * other.co2_kg,
             self.crashes + times * other.crashes,
+            self.pedestrian_h + times * other.pedestrian_h,
+            self.bus_passenger_h + times * other.bus_passenger_h,
         )
 
 
 @dataclass(frozen=True, slots=True)
 class GroupResult:
-    """Lanes of one approach that serve the same movements. `flow` is the peak rate; all in veh/h."""
+    """Lanes of one approach that serve the same movements. `flow` is the peak rate; all in veh/h.
+
+    `left_yields` if its left turn must find gaps; `blocked_share` is the time such turns hold up a major lane.
+    """
 
     approach: str
     turns: str
@@ -42,15 +49,30 @@ class GroupResult:
     queue_veh: float
     queue95_m: float
     bay_length_m: float | None
+    left_yields: bool = False
+    blocked_share: float = 0.0
+    buses: float = 0.0
+
+
+@dataclass(frozen=True, slots=True)
+class CrossingResult:
+    """The crossing of a signal's phase, or over the leg of a link."""
+
+    phase: str | None
+    link: str | None
+    pedestrians: float
+    delay_s: float
+    level: str
 
 
 @dataclass(frozen=True, slots=True)
 class JunctionResult:
-    """`delay_s` is the flow-weighted mean of the lane groups."""
+    """`delay_s` is the flow-weighted mean of the lane groups. A priority junction has its worst lane's level."""
 
     groups: tuple[GroupResult, ...]
     delay_s: float
     level: str | None
+    crossings: tuple[CrossingResult, ...] = ()
 
     @property
     def worst(self) -> GroupResult | None:
@@ -71,6 +93,7 @@ class LinkResult:
     junction_delay_s: float
     delay_veh_h: float
     queue_m: float | None
+    left_turn: GroupResult | None = None
 
 
 @dataclass(frozen=True, slots=True)

@@ -2,7 +2,7 @@
 
 from kb.settings import Settings
 from kb.study import Study
-from kb.tables import Link, Movement, Phase, Signal, TurnCount
+from kb.tables import Link, Movement, Node, Phase, Signal, TurnCount
 from solver.resolve import build_network
 from solver.signals.analysis import signal_model
 
@@ -60,9 +60,7 @@ def crossroads(flows, greens=(26, 26), *, signal=None, phase=None, links=None, s
 
 
 def model_of(a_study, junction="X"):
-    network = build_network(a_study)
-    snapshot = next(iter(network.snapshots.values()))
-    return signal_model(network, snapshot, snapshot.junctions[junction])
+    return signal_model(*parts_of(a_study, junction))
 
 
 def fired(diagnosis, site):
@@ -81,3 +79,25 @@ def write(folder, **files):
         suffix = ".toml" if name in ("study", "rules") else ".csv"
         (folder / f"{name}{suffix}").write_bytes(content if isinstance(content, bytes) else content.encode())
     return folder
+
+
+def unsignalised(flows, control="priority", *, movements=None, counts=None, links=None, node=None, lanes=1, **tables):
+    """East-west is the major road. `movements`, `counts` and `links` give further columns by name."""
+    rows = [movement(name, **(movements or {}).get(name, {})) for name in flows]
+    flat = {"period": "peak", "peak_hour_factor": 1, "heavy_percent": 0}
+    turn_counts = [TurnCount(movement=n, flow=flow, **flat | (counts or {}).get(n, {})) for n, flow in flows.items()]
+    columns = {
+        f"{a}_{b}": {"lanes": lanes if leg in "EW" else 1} for leg in "NESW" for a, b in ((leg, "X"), ("X", leg))
+    }
+    for name, own in {"N_X": {"gives_way": True}, "S_X": {"gives_way": True}}.items():
+        columns[name] |= own
+    for name, own in (links or {}).items():
+        columns[name] |= own
+    nodes = [Node(id="X", control=control, **node or {})]
+    return study(*legs(**columns), nodes=nodes, movements=rows, turn_counts=turn_counts, **tables)
+
+
+def parts_of(a_study, junction="X"):
+    network = build_network(a_study)
+    snapshot = next(iter(network.snapshots.values()))
+    return network, snapshot, snapshot.junctions[junction]

@@ -40,6 +40,8 @@ def plan(
     weight: opt.Weight = None,
     max_measures: opt.MaxMeasures = None,
     max_spaces: opt.MaxSpaces = None,
+    cars_per_green: opt.CarsPerGreen = None,
+    cars_per_red: opt.CarsPerRed = None,
     gap: Annotated[float | None, typer.Option(metavar="G", help="Stop within this share of the best gain.")] = None,
     time_limit: Annotated[float, typer.Option(metavar="SECONDS", help="Most time the solver may take.")] = 300,
     out: Annotated[Path | None, typer.Option(metavar="FILE", help="Save the plan as JSON.")] = None,
@@ -60,6 +62,8 @@ def plan(
         with term.progress() as progress:
             loaded = open_study(term, study, rules, decimal, encoding)
             limits = limit_changes(loaded, budget, only, force, forbid, max_measures, max_spaces)
+            criteria = {"cars_per_green": cars_per_green, "cars_per_red": cars_per_red}
+            limits |= {name: cars for name, cars in criteria.items() if cars is not None}
             weights = parse_weights(weight)
             result = dss.plan(
                 loaded, limits=limits, weights=weights, gap=gap, time_limit_s=time_limit, progress=progress

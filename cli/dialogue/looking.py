@@ -11,6 +11,7 @@ from cli.dialogue.talk import Talk, command
 from cli.terminal import bullets, screenful, styled
 from cli.views.diagnosis import show_summary, trouble_table
 from cli.views.explanation import show_figures, show_prospects, show_reasons
+from cli.views.junctions import show_timing
 from dss.diagnosis import Trouble, assessment_of
 from dss.drawing import drawing_of
 from kb.language import later, tr
@@ -72,6 +73,20 @@ def look(talk: Talk, words: list[str]) -> None:
     height = max(6, min(16, talk.console.height - 9 - len(explanation.periods) - 6 * bool(moment.junction)))
     if plot := diagram_plot(moment, min(talk.console.width, 100), height):
         talk.console.print(Group("", styled(tr("Fundamental diagram ({period})", period=moment.period), "bold"), *plot))
+
+
+@command(
+    "timing SITE M N", later("A signal's timing for M cars a green and N a red"), "timing C2 5 20", Talk.site_words
+)
+def timing(talk: Talk, words: list[str]) -> None:
+    if len(words) < 2 or not all(word.isdecimal() for word in words[-2:]):
+        raise dss.InputError(dss.Problem(tr("two whole numbers are needed"), tr("`help timing` has an example.")))
+    site = talk.site_named(words[:-2], "retime").partition(":")[2]
+    per_green, per_red = (int(word) or None for word in words[-2:])
+    show_timing(
+        talk.console,
+        dss.criteria_timing(talk.consultation.diagnosis(), site=site, cars_per_green=per_green, cars_per_red=per_red),
+    )
 
 
 def _why_words(talk: Talk) -> list[str]:

@@ -1,12 +1,16 @@
 """What `explain` prints: how the figures arise, why the rules fired, and why others did not."""
 
+from collections.abc import Sequence
+
 from rich.console import Console, Group, RenderableType
 from rich.table import Table
 
 import dss
 from cli.terminal import bullets, level, number, styled, table
-from dss.explanation import Moment
+from cli.views.junctions import show_timing
+from dss.explanation import Moment, MovementMethods
 from dss.summaries import JunctionRow
+from kb.language import tr
 
 _SEVERITY_STYLES = {"critical": "bold red", "major": "bold dark_orange", "minor": "bold yellow"}
 
@@ -33,6 +37,10 @@ def show_figures(console: Console, explanation: dss.Explanation, *, show_all: bo
     for moment in _moments(explanation, show_all):
         if moment.junction and moment.junction.lane_groups:
             console.print(_junction_table(moment.junction, moment.link.id if moment.link else None))
+        if moment.methods:
+            console.print(_methods_table(moment.methods))
+        if moment.timing:
+            show_timing(console, moment.timing)
 
 
 def show_reasons(console: Console, moment: Moment, *, show_all: bool) -> None:
@@ -80,7 +88,22 @@ def _junction_table(junction: JunctionRow, approach: str | None) -> RenderableTy
     cycle = f", cycle {junction.cycle_s:g} s" if junction.cycle_s else ""
     rating = f", level {junction.los}" if junction.los else ""
     delay = f"delay {number(junction.delay_s)} s{rating}"
-    return Group(f"\nJunction {junction.id} ({junction.period}): {junction.control}{cycle}, {delay}", grid)
+    waits = "; ".join(f"{each.name} {each.delay_s:.0f} s ({each.los})" for each in junction.crossings)
+    walkers = [tr("Pedestrians wait: {waits}.", waits=waits)] * bool(waits and not approach)
+    return Group(f"\nJunction {junction.id} ({junction.period}): {junction.control}{cycle}, {delay}", grid, *walkers)
+
+
+def _methods_table(methods: Sequence[MovementMethods]) -> RenderableType:
+    grid = table(
+        tr("*Movement"), tr(">Flow"), tr(">Against"), ">tc", ">tf", tr(">Theory"), tr(">Lobanov*"), ">HCM", ">HBS*"
+    )
+    for each in methods:
+        gaps = (number(each.critical_gap_s, 1), number(each.follow_up_s, 1))
+        rated = (f"{number(each.hcm)} {each.hcm_los}", f"{number(each.hbs)} {each.hbs_los}")
+        flows, basic = map(number, (each.flow, each.conflicting_flow)), map(number, (each.theoretical, each.lobanov))
+        grid.add_row(each.movement, *flows, *gaps, *basic, *rated)
+    note = tr("* Its constants are unconfirmed. Decisions use the HCM.")
+    return Group(tr("\nCapacity by four methods, veh/h"), grid, styled(note, "dim"))
 
 
 def _finding(finding: dss.Finding) -> RenderableType:

@@ -8,6 +8,7 @@ from rich.table import Table
 import dss
 from cli.terminal import amount, bullets, counted, number, screenful, styled, table
 from cli.views.diagnosis import heading
+from kb.language import tr
 
 _OVERLOADS_NAMED = 3
 
@@ -60,6 +61,16 @@ def _outcome(plan: dss.Plan) -> RenderableType:
     ]
     if plan.weights.crash:
         lines.append(f"Injury crashes {before.crashes_per_year:,.1f} -> {after.crashes_per_year:,.1f} a year")
+    others = (
+        tr("{who} {before} -> {after}", who=who, before=amount(old), after=amount(new))
+        for who, old, new in (
+            (tr("pedestrians"), before.pedestrian_delay_h, after.pedestrian_delay_h),
+            (tr("bus passengers"), before.bus_passenger_delay_h, after.bus_passenger_delay_h),
+        )
+        if old or new
+    )
+    if people := ", ".join(others):
+        lines.append(tr("Hours a day lost by {people}", people=people))
     if plan.weights.co2:
         lines.append(f"CO2 {before.co2_kg:,.0f} -> {after.co2_kg:,.0f} kg a day")
     return Group(title, *lines, "")

@@ -9,11 +9,13 @@ from dss.crossroads import APPROACHES, Arm, crossroads
 from kb.columns import Record
 from kb.language import tr
 from kb.study import Study
-from kb.tables import Link, Movement, Node, Phase, Signal, TurnCount
+from kb.tables import Crossing, Link, Movement, Node, Phase, Signal, TurnCount
 
 JUNCTION = "junction"
 _LOAD = ("worst_load", "delay_s")
+_ARM_KEYS = {"flows": "flows", "lanes": "lanes", "left_bay": "bay", "parked": "parked"}
 _ALL_RED_S = 2.0
+_CONTROLS = ("signal", "priority", "roundabout")
 
 
 def _ask(key: str, text: str, record: type[Record], field: str, default: Any, *facts: str, **rest: Any) -> Question:
@@ -25,7 +27,11 @@ def _assessed(values: Values) -> bool:
 
 
 def _signalled(values: Values) -> bool:
-    return _assessed(values)
+    return _assessed(values) and values["control"] == "signal"
+
+
+def _unsignalled(values: Values) -> bool:
+    return _assessed(values) and values["control"] != "signal"
 
 
 def _arm_questions(side: str) -> Iterator[Question]:
@@ -54,6 +60,17 @@ def _questions() -> list[Question]:
     signal = partial(_ask, applies=_signalled)
     return [
         _ask("name", tr("What is the junction called?"), Node, "name", tr("My junction")),
+        _ask("control", tr("How is it controlled?"), Node, "control", "signal", *_LOAD, choices=_CONTROLS),
+        _ask(
+            "major",
+            tr("Which road has priority?"),
+            Node,
+            "control",
+            "east_west",
+            *_LOAD,
+            choices=("east_west", "north_south"),
+            applies=lambda values: values["control"] == "priority",
+        ),
         *(question for side in APPROACHES for question in _arm_questions(side)),
         signal("main_green", tr("How long is the east-west green?"), Phase, "green_s", 30.0, *_LOAD, minimum=1),
         signal("side_green", tr("How long is the north-south green?"), Phase, "green_s", 30.0, *_LOAD, minimum=1),
@@ -75,14 +92,46 @@ def _questions() -> list[Question]:
             False,
             serves="retime",
         ),
+        _ask(
+            "pedestrians",
+            tr("How many people cross each leg?"),
+            Crossing,
+            "pedestrians",
+            None,
+            "pedestrian_delay_s",
+            applies=_assessed,
+        ),
+        _ask(
+            "cramped",
+            tr("Is it too cramped for a roundabout or a turn lane?"),
+            Node,
+            "no_widening",
+            False,
+            "no_widening",
+            applies=_unsignalled,
+        ),
     ]
 
 
 def _study(values: Values) -> Study:
+    control = values["control"]
     arms = {
-        side: Arm(values[f"{side}_flows"], values[f"{side}_lanes"], values[f"{side}_bay"], values[f"{side}_parked"])
+        side: Arm(
+            **{part: values[f"{side}_{key}"] for part, key in _ARM_KEYS.items()},
+            gives_way=control == "priority" and side not in values["major"],
+        )
         for side in APPROACHES
     }
+    study = crossroads(Node(id=JUNCTION, name=values["name"], control=control, no_widening=values["cramped"]), arms)
+    if control == "signal":
+        return study.model_copy(update=_signal_tables(values))
+    legs = {link.from_node if link.to_node == JUNCTION else link.to_node: link.id for link in study.links}
+    walkers = values["pedestrians"]
+    crossings = tuple(Crossing(node=JUNCTION, link=link, pedestrians=walkers) for link in legs.values() if walkers)
+    return study.model_copy(update={"crossings": crossings})
+
+
+def _signal_tables(values: Values) -> dict[str, object]:
     all_red_s = min(_ALL_RED_S, values["intergreen"] / 2)
     phases = tuple(
         Phase(
@@ -92,12 +141,13 @@ def _study(values: Values) -> Study:
             yellow_s=values["intergreen"] - all_red_s,
             all_red_s=all_red_s,
             crossing_m=values["crossing"],
+            pedestrians=2 * (values["pedestrians"] or 0.0),
         )
         for stage, green in (("1", "main_green"), ("2", "side_green"))
     )
     cycle_s = values["main_green"] + values["side_green"] + 2 * values["intergreen"]
     signal = Signal(id=JUNCTION, cycle_s=cycle_s, group="neighbours" if values["coordinated"] else None)
-    return crossroads(JUNCTION, values["name"], arms, signal, phases)
+    return {"signals": (signal,), "phases": phases}
 
 
 JUNCTION_TOPIC = Topic(_questions, _study)

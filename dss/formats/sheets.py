@@ -40,7 +40,7 @@ def read_sheets(
 ) -> list[Sheet]:
     """Every sheet of a file. Text is split at the delimiter whose best early row has the highest `score`."""
     data = read_bytes(path)
-    if data.startswith(_WORKBOOK_MAGIC):
+    if is_workbook(data):
         return _workbook(path, data)
     text = read_text(path, options, problems)
     if declared := re.match(r'"?sep=(.)"?\n', text, re.IGNORECASE):
@@ -52,6 +52,10 @@ def read_sheets(
         return max(map(score, rows), default=0)
 
     return [_delimited(path, text, max(_DELIMITERS, key=merit))]
+
+
+def is_workbook(data: bytes) -> bool:
+    return data.startswith(_WORKBOOK_MAGIC)
 
 
 def as_text(cell: Cell) -> str:

@@ -62,6 +62,15 @@ def read_text(path: Path, options: ReadOptions, problems: list[Problem]) -> str:
     return unicodedata.normalize("NFC", text).replace("\u00a0", " ")
 
 
+def encoding_of(data: bytes) -> str:
+    """One that gives the same bytes back when the text is encoded again."""
+    for mark, encoding in ((codecs.BOM_UTF16_LE, "utf-16-le"), (codecs.BOM_UTF16_BE, "utf-16-be")):
+        if data.startswith(mark):
+            return encoding
+    evident = _evident_encoding(data) or ""
+    return evident if evident.startswith("utf-16") else "latin-1"
+
+
 def _evident_encoding(data: bytes) -> str | None:
     for mark, encoding in _MARKS:
         if data.startswith(mark):

@@ -11,7 +11,7 @@ from solver.choice.choose import problem_for, study_criteria
 from solver.choice.options import affected_sites
 from solver.choice.recheck import AppliedPlan, broken_limits
 from solver.evaluate import evaluate
-from solver.measures import KINDS, applied
+from solver.measures import KINDS, applied, clash
 from solver.names import names_of
 
 SHOWN = 12
@@ -33,7 +33,7 @@ def alternatives(plan: Plan, in_force: AppliedPlan) -> list[Alternative]:
     """The most promising of those on offer, then those that a rule or the user ruled out."""
     assessment = in_force.assessment
     problem = problem_for(assessment, plan.limits, plan.weights)
-    options = sorted((option for each in problem.options.values() for option in each), key=lambda option: option.value)
+    options = sorted(problem.every_option(), key=lambda option: option.value)
     offers = [option.measures[0] for option in options if len(option.measures) == 1][:_WEIGHED]
     loads = assessment.finders
     routes = [route.measure for route in problem.routes]
@@ -84,7 +84,7 @@ def _reason(plan: Plan, in_force: AppliedPlan, measure: Measure) -> str:
         return tr("With the plan in force it adds {amount:,.1f} veh-h of delay.", amount=-saved)
     if surplus <= 0:
         return tr("With the plan in force it saves only {amount:,.1f} veh-h a day.", amount=abs(saved))
-    if rival := next((m for m in plan.measures if KINDS[measure.kind].clashes(measure, m, in_force.network)), None):
+    if rival := next((m for m in plan.measures if clash(measure, m, in_force.network)), None):
         return tr("It clashes with measure {number}.", number=plan.measures.index(rival) + 1)
     limits = {
         "budget": tr("the budget"),

@@ -5,10 +5,13 @@ from functools import partial
 
 from dss.reports.blocks import Block, Bullets, Card, Cell, Number, Picture, Section, Table, Text, amount
 from dss.reports.report import Report
-from dss.reports.signal_plots import ring_diagram
+from dss.reports.signal_plots import ring_diagram, time_space_diagram
 from kb.language import tr
-from kb.measures import Measure, Retime, Timing
+from kb.measures import Coordination, Measure, Retime, Timing
+from solver.coordination.corridors import Passage
 from solver.lanes import LETTERS
+from solver.measures import applied
+from solver.measures.retime import timing_change
 from solver.names import names_of
 from solver.network import Network
 from solver.signals.limits import minimum_greens_s
@@ -43,8 +46,43 @@ def _card(measure: Measure, currency: str, network: Network) -> Iterator[Block]:
     if isinstance(measure, Retime):
         yield from timing_blocks(network, measure.site, measure.timings)
         yield Bullets(measure.details[len(measure.timings) :])
+    elif isinstance(measure, Coordination):
+        yield Bullets(measure.details[: -sum(len(wave.timings) for wave in measure.waves.values())])
+        yield from _wave_blocks(measure, network)
     else:
         yield Bullets(measure.details)
+
+
+def _wave_blocks(measure: Coordination, network: Network) -> Iterator[Block]:
+    """Pictures for the busiest period; the table has every period."""
+    after, courses, names = applied(network, [measure]), measure.corridor.courses, names_of(network)
+    period = max(measure.periods, key=lambda name: sum(Passage.of(network, after[name], c).flow for c in courses))
+    states = {tr("Today"): network.snapshots[period], tr("With the plan"): after[period]}
+    passages = {label: [Passage.of(network, state, course) for course in courses] for label, state in states.items()}
+    lengths_m = [sum(network.links[link].length_m for link in road) for road in courses[0].roads]
+    caption = tr(
+        "Time-space diagram ({period}): bars are the through greens of each direction, strips the bands.", period=period
+    )
+    yield Picture(partial(time_space_diagram, passages, measure.corridor.signals, lengths_m), caption)
+    rows: list[list[Cell]] = [
+        [
+            f"{names.junction(signal)} ({signal})",
+            name,
+            f"P{plan.reference_phase}: {plan.offset_s:g} → {timing.offset_s:g}",
+            timing_change(plan, timing),
+        ]
+        for signal in measure.corridor.signals
+        for name, wave in measure.waves.items()
+        if (plan := network.snapshots[name].junctions[signal].plan) and (timing := wave.timings[signal])
+    ]
+    yield Table([tr("Signal"), tr("Period"), tr("Start of green, s"), tr("Timing")], rows)
+    drawn = [
+        (f"{signal}, {label.lower()}", plan)
+        for signal in measure.corridor.signals
+        for label, state in states.items()
+        if (plan := state.junctions[signal].plan)
+    ]
+    yield Picture(partial(ring_diagram, drawn), tr("Phases and their greens ({period}), in seconds.", period=period))
 
 
 def timing_blocks(network: Network, signal: str, timings: Mapping[str, Timing]) -> Iterator[Block]:

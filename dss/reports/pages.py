@@ -3,6 +3,7 @@
 from dss.reports import grounds
 from dss.reports.blocks import Pages
 from dss.reports.decision import decision
+from dss.reports.junctions import junction_sections
 from dss.reports.measures import measures
 from dss.reports.report import Report
 from dss.reports.situation import critical_sites, situation
@@ -20,6 +21,7 @@ def pages_of(report: Report, applied: AppliedPlan) -> Pages:
         situation(report, applied),
         critical_sites(report, applied),
         *([measures(report, network)] if report.plan.measures else []),
+        *junction_sections(report, applied),
         grounds.rejected(report),
         grounds.frontier(report),
         grounds.robustness(report),

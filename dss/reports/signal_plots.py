@@ -1,11 +1,14 @@
-"""Ring or stage diagrams, old beside new."""
+"""Ring or stage diagrams and time-space diagrams, old beside new."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from itertools import accumulate
 
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from dss.reports.charts import INK, new_figure
+from dss.reports.charts import ACCENT, INK, new_figure
+from kb.language import tr
+from solver.coordination.corridors import Passage
 from solver.signals.plan import SignalPlan
 
 GREEN, YELLOW, RED = "#8cc7a1", "#f0cd5a", "#c4515a"
@@ -38,3 +41,32 @@ def _phase_bar(axes: Axes, plan: SignalPlan, name: str, row: float, longest_s: f
     axes.barh(row, (green_s, phase.yellow_s, phase.all_red_s), 0.86, starts, color=(GREEN, YELLOW, RED))
     label = f"{name}: {green_s:g}" if green_s > 0.07 * longest_s else name
     axes.text(start_s + green_s / 2, row, label[:16], ha="center", va="center", fontsize=6.5)
+
+
+def time_space_diagram(
+    states: Mapping[str, Sequence[Passage]], signals: Sequence[str], lengths_m: Sequence[float]
+) -> Figure:
+    """The first direction runs upwards; its greens lie just below each signal's line."""
+    figure = new_figure(3.0)
+    places_m = [0.0, *accumulate(lengths_m)]
+    thickness_m = places_m[-1] / 45 or 1.0
+    span_s = max(2 * each[0].plans[0].cycle_s + sum(each[0].times_s) for each in states.values())
+    for axes, (title, passages) in zip(figure.subplots(1, len(states), sharey=True), states.items(), strict=True):
+        for passage, way, colour in zip(passages, (1, -1), (ACCENT, "#b06a1b"), strict=False):
+            for plan, phases, place_m in zip(passage.plans, passage.phases, places_m[::way], strict=True):
+                laps = range(-2, int(span_s / plan.cycle_s) + 1)
+                greens = [(plan.start_s + a + n * plan.cycle_s, b - a) for a, b in plan.greens(phases) for n in laps]
+                axes.broken_barh([(0, span_s)], (place_m, -way * thickness_m), color=RED)
+                axes.broken_barh(greens, (place_m, -way * thickness_m), color=GREEN)
+            (start_s, end_s), cycle_s = passage.band(), passage.plans[0].cycle_s
+            for lap in range(-int(span_s / cycle_s) - 1, int(span_s / cycle_s) + 1) if end_s > start_s else ():
+                front = [start_s + lap * cycle_s + at for at in (0.0, *accumulate(passage.times_s))]
+                back = [at + end_s - start_s for at in front]
+                axes.fill_betweenx(places_m[::way], front, back, color=colour, alpha=0.25, linewidth=0, zorder=0)
+        bands = " / ".join(f"{passage.band_s():.0f}" for passage in passages)
+        axes.set_title(tr("{title}: band {bands} s", title=title, bands=bands))
+        axes.set(xlim=(0, span_s), xlabel=tr("s"))
+        axes.set_yticks(
+            places_m, [f"{name[:12]} · {place:,.0f} {tr('m')}" for name, place in zip(signals, places_m, strict=True)]
+        )
+    return figure

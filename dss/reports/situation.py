@@ -79,6 +79,8 @@ def _level_counts(report: Report) -> Table:
 def _totals(report: Report) -> Table:
     figures = (
         (tr("Delay, veh-h a day"), "delay_veh_h", 1),
+        (tr("Pedestrians' waiting, h a day"), "pedestrian_delay_h", 1),
+        (tr("Bus passengers' delay, h a day"), "bus_passenger_delay_h", 1),
         (tr("CO2, kg a day (rough)"), "co2_kg", 0),
         (tr("Injury crashes a year (rough)"), "crashes_per_year", 1),
     )
@@ -86,6 +88,7 @@ def _totals(report: Report) -> Table:
     rows: list[list[Cell]] = [
         [label, *(Number(getattr(each, field), digits) for each in (plan.before, plan.after))]
         for label, field, digits in figures
+        if getattr(plan.before, field) or getattr(plan.after, field)
     ]
     return Table([tr("In the studied periods"), tr("Today"), tr("With the plan")], rows)
 

@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Sequence
 
 from kb.findings import Layer
-from kb.norms import ASSUMPTION, Norm, Norms
+from kb.norms import ASSUMPTION, Norm, Norms, junction_tables, sources
 from kb.rules.base import LAYERS, RuleBase, vocabulary
 from kb.rules.facts import FACTS
 from kb.rules.rule import Condition, Rule
@@ -99,6 +99,12 @@ def _norms(norms: Norms) -> list[str]:
         (f"`{name}`", ", ".join(f"{limit:g}" for limit in table.limits), table.meaning, table.source)
         for name, table in norms.levels.items()
     ]
+    junctions = [
+        (name, f"`{key}`", str(values).replace("'", ""), sources()[table["source"]])
+        for name, table in junction_tables().items()
+        for key, values in table.items()
+        if key != "source"
+    ]
     return [
         "# Norms",
         "A study overrides any entry in `study.toml`, under the heading shown.",
@@ -113,6 +119,9 @@ def _norms(norms: Norms) -> list[str]:
         "## Car equivalents: `[car_equivalents]`",
         f"{norms.table_sources['car_equivalents']}.",
         markdown_table(("Class", "pcu"), [(f"`{name}`", f"{pcu:g}") for name, pcu in norms.car_equivalents.items()]),
+        "## Junction tables",
+        "A movement's `critical_gap_s` and `follow_up_s` override its gaps. Lists run over the number of lanes.",
+        markdown_table(("Table", "Entry", "Values", "Source"), junctions),
         "## Levels of service: `[levels]`",
         markdown_table(("Table", "Limits A to E", "Meaning", "Source"), levels),
     ]

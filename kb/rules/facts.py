@@ -51,6 +51,23 @@ class LinkFacts(_Facts):
     spills_back: bool = column(meaning="Its queue is longer than the link and reaches another")
     blocked: bool = column(meaning="It feeds a link whose queue spills back")
     blocked_by: str | None = column(meaning="That link")
+    stated_capacity: float | None = column(None, meaning="Where a detector gives the capacity: the norm's or the study's", unit="pcu/h", ge=0)
+    measured_capacity: float | None = column(None, meaning="The detector's", unit="pcu/h", ge=0)
+    capacity_gap: float | None = column(None, meaning="Their difference, over the former", unit="share", ge=0)
+    can_break_down: bool = column(False, meaning="It is uninterrupted, or a detector saw its capacity drop")
+    phase: str | None = column(None, meaning="There: free, synchronised or jam, from the measured speed")
+    stable: bool = column(False, meaning="There: the flow is too low for a jam to last")
+    metastable: bool = column(False, meaning="There: it runs, but a disturbance can tip it over")
+    broken_down: bool = column(False, meaning="There: it is congested, or above the breakdown flow")
+    recovery_flow: float | None = column(None, meaning="There: the flow at which a jam clears", unit="pcu/h", ge=0)
+    flow_to_shed: float | None = column(None, meaning="There: how far inflow must fall to it", unit="pcu/h", ge=0)
+    quiet_neighbour: bool = column(False, meaning="A neighbouring period has room on this link")
+    quiet_period: str | None = column(None, meaning="That period")
+    left_load: float | None = column(None, meaning="Load of the lane of a left turn that must find gaps", ge=0)
+    left_give_way_delay_s: float | None = column(None, meaning="Delay in that lane, without a signal", unit="s", ge=0)
+    left_shares_lane: bool = column(False, meaning="Other traffic waits behind that left turn")
+    left_blocking: float = column(0.0, meaning="Time for which it stops a major-road lane", unit="share", ge=0, le=1)
+    no_widening: bool = column(False, meaning="The junction at its end has no room to grow")
     queue_growing: bool = column(meaning="The queue grew during the count")
     end_node: str = column(meaning="Node at its end")
     node_mismatch: float | None = column(
@@ -74,8 +91,12 @@ class LinkFacts(_Facts):
 class JunctionFacts(_Facts):
     """One junction in one period."""
 
-    assessed: bool = column(meaning="It has a plan and turning counts")
+    assessed: bool = column(meaning="It has turning counts, and a plan if it is a signal")
     uncounted_movements: int = column(meaning="Movements with no count", ge=0)
+    signalised: bool = column(meaning="It has a signal")
+    priority: bool = column(meaning="It is a priority junction")
+    odd_layout: bool = column(meaning="Without a signal: its turns make no T or crossroads with a straight major road")
+    no_widening: bool = column(meaning="It has no room to grow")
     actuated: bool = column(meaning="The signal is actuated")
     coordinated: bool = column(meaning="The signal belongs to a coordinated group")
     delay_s: float | None = column(None, meaning="Mean control delay", unit="s", ge=0)
@@ -111,6 +132,19 @@ class JunctionFacts(_Facts):
     short_phase: str | None = column(None, meaning="That phase")
     bay_fill: float | None = column(None, meaning="Largest 95th-percentile queue over its bay's length", ge=0)
     full_bay: str | None = column(None, meaning="The lane group in that bay")
+    give_way_delay_s: float | None = column(None, meaning="Without a signal: delay in the worst lane", unit="s", ge=0)
+    slowest_group: str | None = column(None, meaning="That lane")
+    minor_flow: float | None = column(None, meaning="Volume of the busier minor approach", unit="veh/h", ge=0)
+    warrant_flow: float | None = column(None, meaning="The one that meets the peak-hour warrant", unit="veh/h", ge=0)
+    warranted_hours: float | None = column(None, meaning="Studied hours that meet the volume warrant", unit="h", ge=0)
+    red_arrivals: float | None = column(
+        None, meaning="Through traffic from a neighbouring signal that arrives on red", unit="share", ge=0, le=1
+    )
+    pedestrian_delay_s: float | None = column(None, meaning="At the worst crossing that people use", unit="s", ge=0)
+    criteria_shortfall_s: float = column(
+        0.0, meaning="Green that a phase lacks for the study's cars per green and per red", unit="s", ge=0
+    )
+    criteria_conflict: bool = column(False, meaning="No allowed cycle meets those two criteria")
 
 
 SiteFacts = LinkFacts | JunctionFacts

@@ -8,12 +8,14 @@ from kb.measures import MEASURE_SITES, Measure
 from kb.settings import Limits, Weights
 from solver.assessment import Assessment, Progress
 from solver.choice import milp
+from solver.choice.corridors import corridor_options
 from solver.choice.criteria import Criteria, criteria_for, total_burden
-from solver.choice.options import drafts_by_site, site_options
+from solver.choice.options import aims_for, drafts_by_site, site_options
 from solver.choice.problem import Displacement, Problem, identity
 from solver.choice.recheck import AppliedPlan, Dropped, broken_limits, recheck
 from solver.choice.routes import add_curves, candidate_routes
 from solver.lp import Status
+from solver.measures import clash
 from solver.measures.parking_ban import free_spaces_near, parked_cars
 
 _problems: WeakKeyDictionary[Assessment, dict[object, Problem]] = WeakKeyDictionary()
@@ -100,13 +102,18 @@ def build_problem(
     options = {}
     for done, (site, variants) in enumerate(drafts.items()):
         progress(f"Valuing options: site {done + 1:,} of {len(drafts):,}")
-        options[site] = site_options(assessment, criteria, site, variants, pinned)
+        options[site] = site_options(assessment, criteria, variants, pinned, aims_for(criteria, limits))
+    corridors = corridor_options(assessment, criteria, limits, options, pinned, progress)
     progress("Valuing detours")
     routes = candidate_routes(assessment, criteria, limits, options, pinned)
     add_curves(assessment, criteria, options, routes)
-    measures = [m for bundles in options.values() for option in bundles for m in option.measures]
-    charges = {identity(m): criteria.of_measure(m) for m in (*measures, *(route.measure for route in routes))}
-    problem = Problem(options, routes, charges, limits, network.norms["min_diverted_flow"])
+    problem = Problem(options, routes, {}, limits, network.norms["min_diverted_flow"], corridors=corridors)
+    measures = offered(problem)
+    problem.charges = {identity(measure): criteria.of_measure(measure) for measure in measures}
+    bans = (measure for measure in measures if measure.kind == "turn_ban")
+    problem.clashes = [
+        (identity(b), identity(m)) for b in bans for m in measures if m is not b and clash(b, m, network)
+    ]
     if limits.displaced_cars_must_fit:
         for link, period in dict.fromkeys((m.site, p) for m in measures if m.kind == "parking_ban" for p in m.periods):
             snapshot = network.snapshots[period]
@@ -117,7 +124,7 @@ def build_problem(
 
 def offered(problem: Problem) -> list[Measure]:
     """Every measure the MILP could choose, once each."""
-    measures = [m for options in problem.options.values() for option in options for m in option.measures]
+    measures = [measure for option in problem.every_option() for measure in option.measures]
     return list({identity(m): m for m in (*reversed(measures), *(route.measure for route in problem.routes))}.values())
 
 
@@ -158,5 +165,10 @@ _NOTHING_TO_DO = {
     "parking_ban": "nobody parks there",
     "speed_control": "the speed cannot be lowered further",
     "retime": "no better timing was found, or the junction has no counts",
+    "coordination": "it has no neighbouring signal with counts and a cycle that fits",
+    "turn_lane": "no left turn shares a lane there",
+    "turn_ban": "its traffic has no way round with room for it",
+    "metering": "its flow cannot break down, or the queue would not fit at the gates",
+    "peak_spreading": "no neighbouring period has room",
     "reroute": "no open detour has room for its traffic",
 }

@@ -4,13 +4,14 @@ from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass
 
 from kb.measures import Measure
+from kb.norms import Norms
 from kb.settings import Weights
 from solver.evaluate import Evaluation
 from solver.measures import KINDS
 from solver.network import Network, Site
 from solver.results import Burden, SiteResult
 
-# Veh-h a year charged for the dearest kind of measure: enough to settle a tie, and no more.
+# Veh-h a year charged for the dearest operational measure: enough to settle a tie, and no more.
 _TIE_BREAK_VEH_H = 1.0
 
 
@@ -20,7 +21,7 @@ class Criteria:
 
     prices: Burden
     money_price: float
-    negligible_gain: float
+    norms: Norms
     hours_per_year: Mapping[str, float]
 
     def of_burden(self, burden: Burden, period: str) -> float:
@@ -31,7 +32,8 @@ class Criteria:
 
     def of_measure(self, measure: Measure) -> float:
         """What a measure must earn before it is worth having."""
-        return self.negligible_gain * KINDS[measure.kind].burden_of_proof(measure) + self.money_price * measure.cost
+        hurdle = KINDS[measure.kind].hurdle(measure, self.norms)
+        return self.norms["negligible_gain_veh_h"] * hurdle + self.money_price * measure.cost
 
 
 def total_burden(network: Network, results: Evaluation, set_aside: Collection[Site], *, yearly: bool) -> Burden:
@@ -49,7 +51,9 @@ def total_burden(network: Network, results: Evaluation, set_aside: Collection[Si
 def criteria_for(network: Network, weights: Weights, today: Burden) -> Criteria:
     """Prices at which one per cent of `today`'s value of a criterion is worth its weight."""
     norms = network.norms
-    unit = weights.delay or max(weights.overload, weights.co2, weights.crash, weights.cost)
+    unit = weights.delay or max(
+        weights.overload, weights.co2, weights.crash, weights.pedestrians, weights.buses, weights.cost
+    )
     scale = max(today.delay_veh_h, norms["negligible_gain_veh_h"], 1.0) / unit
 
     def price(weight: float, amount: float) -> float:
@@ -60,8 +64,10 @@ def criteria_for(network: Network, weights: Weights, today: Burden) -> Criteria:
         excess_pcu=norms["overload_penalty_s"] / 3600 + price(weights.overload, today.excess_pcu),
         co2_kg=price(weights.co2, today.co2_kg),
         crashes=price(weights.crash, today.crashes),
+        pedestrian_h=weights.pedestrians / unit,
+        bus_passenger_h=weights.buses / unit,
     )
-    dearest = max(1.0, *(cost.value for cost in norms.costs.values()))
+    dearest = max(1.0, norms.cost("speed_control"), norms.cost("retime"))
     money_price = weights.cost / unit / norms["value_of_time"] + _TIE_BREAK_VEH_H / dearest
     hours = {name: snapshot.period.hours_per_year for name, snapshot in network.snapshots.items()}
-    return Criteria(prices, money_price, norms["negligible_gain_veh_h"], hours)
+    return Criteria(prices, money_price, norms, hours)

@@ -20,6 +20,7 @@ class _Model:
     problem: Problem
     program: Program = field(default_factory=Program)
     option_vars: dict[Site, list[Variable]] = field(default_factory=dict)
+    corridor_vars: list[Variable] = field(default_factory=list)
     route_vars: list[Variable] = field(default_factory=list)
     flow_vars: list[dict[str, Variable]] = field(default_factory=list)
     # Each measure, with the binaries whose sum is 1 when it is in the plan.
@@ -32,7 +33,9 @@ def solve(
     """The best set of measures within the limits."""
     model = _Model(problem)
     add_options(model)
+    add_corridors(model)
     add_routes(model)
+    add_exclusions(model)
     add_capacity_limits(model)
     add_resource_limits(model)
     add_forced_measures(model)
@@ -59,6 +62,28 @@ def add_options(model: _Model) -> None:
                 uses.setdefault(key, (measure, []))[1].append(chosen)
         model.program.require(((chosen, 1) for chosen in model.option_vars[site]), "==", 1)
         model.measures += uses.values()
+
+
+def add_corridors(model: _Model) -> None:
+    """A signal joins at most one corridor, and only if its own option is to do nothing: sum of w <= y0."""
+    joined: dict[Site, list[Variable]] = defaultdict(list)
+    for option in model.problem.corridors:
+        charge = sum(model.problem.charges[identity(measure)] for measure in option.measures)
+        model.corridor_vars.append(chosen := model.program.binary(cost=option.value + charge))
+        model.measures += [(measure, [chosen]) for measure in option.measures]
+        for site in option.spans:
+            joined[site].append(chosen)
+    for site, rivals in joined.items():
+        model.program.require(((chosen, 1) for chosen in (*rivals, *model.option_vars.get(site, [])[1:])), "<=", 1)
+
+
+def add_exclusions(model: _Model) -> None:
+    """No detour uses a banned turn."""
+    binaries: dict[str, list[Variable]] = defaultdict(list)
+    for measure, own in model.measures if model.problem.clashes else ():
+        binaries[identity(measure)] += own
+    for first, second in model.problem.clashes:
+        model.program.require(((chosen, 1) for chosen in (*binaries[first], *binaries[second])), "<=", 1)
 
 
 def add_routes(model: _Model) -> None:
@@ -141,6 +166,8 @@ def _chosen(model: _Model) -> list[Measure]:
     for site, binaries in model.option_vars.items():
         for option, chosen in zip(model.problem.options[site], binaries, strict=True):
             measures += option.measures if value(chosen) > 0.5 else ()
+    for option, chosen in zip(model.problem.corridors, model.corridor_vars, strict=True):
+        measures += option.measures if value(chosen) > 0.5 else ()
     for route, signed, flow_vars in zip(model.problem.routes, model.route_vars, model.flow_vars, strict=True):
         # Rounded down, so that a detour filled to its limit stays within it.
         flows = {period: whole for period, flow in flow_vars.items() if (whole := math.floor(value(flow) + 1e-6))}

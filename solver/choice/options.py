@@ -11,8 +11,9 @@ from solver.assessment import Assessment
 from solver.choice.criteria import Criteria
 from solver.choice.problem import Option
 from solver.evaluate import evaluate
-from solver.measures import KINDS, applied
+from solver.measures import KINDS, applied, clash
 from solver.network import Network, Site
+from solver.signals.aims import Aims
 
 # Past this many bundles a site gets only the small ones and the complete ones.
 MAX_BUNDLES = 200
@@ -44,23 +45,32 @@ def drafts_by_site(
     return drafts
 
 
+def aims_for(criteria: Criteria, limits: Limits) -> Aims:
+    prices = criteria.prices
+    # A timing always heeds the vehicles a little, or they would get their minimum greens.
+    vehicle = max(prices.delay_veh_h, 0.01)
+    return Aims(
+        prices.pedestrian_h / vehicle, prices.bus_passenger_h / vehicle, limits.cars_per_green, limits.cars_per_red
+    )
+
+
 def site_options(
-    assessment: Assessment,
-    criteria: Criteria,
-    site: Site,
-    drafts: Sequence[list[Measure]],
-    pinned: Sequence[Measure] = (),
+    assessment: Assessment, criteria: Criteria, drafts: Sequence[list[Measure]], pinned: Sequence[Measure], aims: Aims
 ) -> list[Option]:
-    """Doing nothing, then every bundle. The value includes what its platoons do to the next signals."""
+    """Doing nothing, then every bundle whose measures go together."""
     network = assessment.network
-    affected = affected_sites(assessment, [site])
-    today = criteria.of_results(assessment.results, affected)
-    options = [Option((), 0.0)]
-    for bundle in _bundles(drafts):
-        if measures := _fitted(network, bundle, pinned):
-            results = evaluate(network, applied(network, measures), affected)
-            options.append(Option(measures, criteria.of_results(results, affected) - today))
-    return options
+    bundles = (b for b in _bundles(drafts) if not any(clash(*pair, network) for pair in combinations(b, 2)))
+    fitted = (_fitted(network, bundle, pinned, aims) for bundle in bundles)
+    return [Option((), 0.0), *(valued(assessment, criteria, measures) for measures in fitted if measures)]
+
+
+def valued(assessment: Assessment, criteria: Criteria, measures: tuple[Measure, ...]) -> Option:
+    """The value includes what the bundle's platoons and displaced turns do at other sites."""
+    network = assessment.network
+    changed = [site for measure in measures for site in KINDS[measure.kind].changed_sites(measure, network)]
+    affected = affected_sites(assessment, changed)
+    results = evaluate(network, applied(network, measures), affected)
+    return Option(measures, criteria.of_results(results, affected) - criteria.of_results(assessment.results, affected))
 
 
 def affected_sites(assessment: Assessment, changed: Sequence[Site]) -> list[Site]:
@@ -82,11 +92,13 @@ def _bundles(drafts: Sequence[list[Measure]]) -> Iterator[tuple[Measure, ...]]:
                 yield bundle
 
 
-def _fitted(network: Network, bundle: Sequence[Measure], pinned: Sequence[Measure]) -> tuple[Measure, ...]:
+def _fitted(network: Network, bundle: Sequence[Measure], pinned: Sequence[Measure], aims: Aims) -> tuple[Measure, ...]:
     """Each draft tuned to those before it; nothing if one has no work to do."""
     measures: list[Measure] = []
     for draft in bundle:
-        measure = draft if draft in pinned else KINDS[draft.kind].fitted(draft, network, applied(network, measures))
+        measure = (
+            draft if draft in pinned else KINDS[draft.kind].fitted(draft, network, applied(network, measures), aims)
+        )
         if measure is None:
             return ()
         measures.append(measure)

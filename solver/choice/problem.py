@@ -31,10 +31,14 @@ class Segment(NamedTuple):
 
 @dataclass
 class Option:
-    """A bundle of measures at one site. Where a curve ends, the site can take no more."""
+    """A bundle of measures at one site. Where a curve ends, the site can take no more.
+
+    A corridor's option `spans` several sites, which must then do nothing of their own.
+    """
 
     measures: tuple[Measure, ...]
     value: float
+    spans: tuple[Site, ...] = ()
     curves: dict[Load, list[Segment]] = field(default_factory=dict)
 
 
@@ -69,12 +73,18 @@ class Problem:
     limits: Limits
     min_diverted_flow: float
     displacements: list[Displacement] = field(default_factory=list)
+    corridors: list[Option] = field(default_factory=list)
+    # Pairs of measures, by identity, that belong to different sites and exclude each other.
+    clashes: list[tuple[str, str]] = field(default_factory=list)
+
+    def every_option(self) -> list[Option]:
+        return [*(option for options in self.options.values() for option in options), *self.corridors]
 
 
 def identity(measure: Measure) -> str:
     """Tells variants apart, but is the same for a measure however it is fitted to its bundle."""
     return measure.model_dump_json(
-        exclude={"periods", "timings", "flows", "gain_veh_h", "summary", "details", "reasons"}
+        exclude={"periods", "timings", "waves", "flows", "rates", "gain_veh_h", "summary", "details", "reasons"}
     )
 
 

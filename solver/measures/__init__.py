@@ -4,18 +4,30 @@ from collections.abc import Iterable, Mapping
 from typing import Any
 
 from kb.measures import Measure
+from solver.measures.control import Roundabouts, Signalisings
+from solver.measures.coordination import Coordinations
+from solver.measures.metering import Meterings
+from solver.measures.peak_spreading import PeakSpreadings
 from solver.measures.kind import Kind
 from solver.measures.parking_ban import ParkingBans
 from solver.measures.reroute import Reroutings
 from solver.measures.retime import Retimings
 from solver.measures.speed_control import SpeedControls
+from solver.measures.turns import TurnBans, TurnLanes
 from solver.network import Network, Snapshot
 
 # Within a bundle, each kind is fitted to those listed before it.
 KINDS: dict[str, Kind[Any]] = {
     "parking_ban": ParkingBans(),
     "speed_control": SpeedControls(),
+    "peak_spreading": PeakSpreadings(),
+    "metering": Meterings(),
+    "turn_lane": TurnLanes(),
+    "turn_ban": TurnBans(),
+    "roundabout": Roundabouts(),
+    "signalise": Signalisings(),
     "retime": Retimings(),
+    "coordination": Coordinations(),
     "reroute": Reroutings(),
 }
 
@@ -29,3 +41,7 @@ def applied(
         for name in measure.periods:
             KINDS[measure.kind].apply(measure, network, snapshots[name])
     return snapshots
+
+
+def clash(first: Measure, second: Measure, network: Network) -> bool:
+    return KINDS[first.kind].clashes(first, second, network) or KINDS[second.kind].clashes(second, first, network)

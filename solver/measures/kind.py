@@ -7,7 +7,9 @@ from typing import Generic, TypeVar
 
 from kb.language import tr
 from kb.measures import BaseMeasure
+from kb.norms import Norms
 from solver.network import Network, Site, Snapshot
+from solver.signals.aims import NO_AIMS, Aims
 
 M = TypeVar("M", bound=BaseMeasure)
 
@@ -36,7 +38,7 @@ class Kind(ABC, Generic[M]):
     @abstractmethod
     def specify(self, measure: M, network: Network) -> Specification: ...
 
-    def fitted(self, draft: M, network: Network, snapshots: Mapping[str, Snapshot]) -> M | None:
+    def fitted(self, draft: M, network: Network, snapshots: Mapping[str, Snapshot], aims: Aims = NO_AIMS) -> M | None:
         """The draft tuned to the rest of its bundle, which `snapshots` already carry; None if idle."""
         return draft
 
@@ -52,7 +54,7 @@ class Kind(ABC, Generic[M]):
         """Why a saved measure cannot be applied to this network, whose sites and periods it names rightly."""
         return None
 
-    def burden_of_proof(self, measure: M) -> float:
+    def hurdle(self, measure: M, norms: Norms) -> float:
         """How many times the negligible gain it must earn."""
         return 1.0
 

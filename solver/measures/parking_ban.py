@@ -8,6 +8,7 @@ from functools import lru_cache
 
 from kb.language import later
 from kb.measures import ParkingBan
+from kb.norms import Norms
 from solver.links import kerb_spaces
 from solver.measures.kind import Kind, Specification, when
 from solver.names import names_of
@@ -76,7 +77,7 @@ class ParkingBans(Kind[ParkingBan]):
     def apply(self, measure: ParkingBan, network: Network, snapshot: Snapshot) -> None:
         snapshot.links[measure.site] = cleared(snapshot.links[measure.site])
 
-    def burden_of_proof(self, measure: ParkingBan) -> float:
+    def hurdle(self, measure: ParkingBan, norms: Norms) -> float:
         return 2.0 if measure.all_day else 1.0
 
     def specify(self, measure: ParkingBan, network: Network) -> Specification:

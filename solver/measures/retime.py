@@ -9,7 +9,8 @@ from kb.measures import Retime, Timing
 from solver.measures.kind import Kind, Specification, when
 from solver.names import names_of
 from solver.network import Network, Site, Snapshot
-from solver.signals.analysis import signal_model
+from solver.signals.aims import NO_AIMS, Aims
+from solver.signals.analysis import aimed, signal_model
 from solver.signals.limits import crossing_time_s, cycle_needed_s, minimum_greens_s
 from solver.signals.plan import SignalPlan
 from solver.signals.retiming import best_plan, keeps_limits, scorer
@@ -23,13 +24,16 @@ class Retimings(Kind[Retime]):
 
     def drafts(self, network: Network, site: str, periods: Sequence[str]) -> list[Retime]:
         # The work is paid once, so every period gets a plan of its own if that helps.
-        assessed = tuple(name for name, snapshot in network.snapshots.items() if snapshot.junctions[site].assessed)
+        junctions = {name: snapshot.junctions[site] for name, snapshot in network.snapshots.items()}
+        assessed = tuple(name for name, junction in junctions.items() if junction.assessed and junction.plan)
         return [Retime(site=site, cost=network.norms.cost("retime"), periods=assessed, timings={})] if assessed else []
 
-    def fitted(self, draft: Retime, network: Network, snapshots: Mapping[str, Snapshot]) -> Retime | None:
+    def fitted(
+        self, draft: Retime, network: Network, snapshots: Mapping[str, Snapshot], aims: Aims = NO_AIMS
+    ) -> Retime | None:
         timings = {}
         for name in draft.periods:
-            model = signal_model(network, snapshots[name], snapshots[name].junctions[draft.site])
+            model = aimed(signal_model(network, snapshots[name], snapshots[name].junctions[draft.site]), aims)
             if (plan := best_plan(model)) is None:
                 continue
             score = scorer(model, plan)

@@ -57,12 +57,12 @@ class SpeedControls(Kind[SpeedControl]):
 
 
 def _limited(state: LinkState, measure: SpeedControl) -> LinkState:
-    return replace(state, speed_limit_kmh=measure.speed_kmh, speed_managed=measure.variable and state.uninterrupted)
+    return replace(state, speed_limit_kmh=measure.speed_kmh, speed_managed=measure.variable and state.can_break_down)
 
 
 def _may_break_down(network: Network, state: LinkState) -> bool:
     norms = network.norms
     capacity, _ = link_capacity(state, norms)
-    if not state.uninterrupted or capacity is None or state.flow is None:
+    if not state.can_break_down or capacity is None or state.flow is None:
         return False
     return norms["breakdown_load"] <= load_of(state.flow, capacity) <= norms["speed_control_max_load"]

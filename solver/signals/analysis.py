@@ -1,16 +1,20 @@
 """Rates a signalised junction: capacity, delay, queue and level of service of each lane group."""
 
+import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
-from functools import lru_cache
+from dataclasses import dataclass, field, replace
+from functools import cached_property, lru_cache
 
 from kb.norms import Norms
 from solver.levels import level_by_delay, load_of
 from solver.links import running_time_s
 from solver.network import JunctionState, LinkState, Network, Snapshot
-from solver.results import GroupResult, JunctionResult, mean_delay_s
+from solver.pedestrians import signal_crossings
+from solver.results import CrossingResult, GroupResult, JunctionResult, mean_delay_s
 from solver.signals import delay, platoons
+from solver.signals.aims import NO_AIMS, Aims, Stream
 from solver.signals.groups import LaneGroup, lane_groups
+from solver.signals.limits import minimum_greens_s
 from solver.signals.plan import SignalPlan
 from solver.signals.platoons import Profile
 from solver.signals.service import Service, service
@@ -44,6 +48,44 @@ class SignalModel:
     arrivals: Mapping[str, Profile]
     period_h: float
     norms: Norms
+    aims: Aims = NO_AIMS
+
+    def floors_s(self, cycle_s: float) -> dict[str, float]:
+        """The shortest green of each phase at this cycle, with the criteria of cars per green and per red."""
+        floors = minimum_greens_s(self.junction, self.plan, cycle_s, self.norms)
+        for name, stream in self.streams.items() if self.aims.cars_per_green or self.aims.cars_per_red else ():
+            floors[name] = max(floors[name], math.ceil(stream.least_green_s(self.aims, cycle_s) - 1e-9))
+        return floors
+
+    @cached_property
+    def streams(self) -> dict[str, Stream]:
+        """The busiest lane of each phase that has traffic of its own."""
+        flows: dict[str, float] = {}
+        for group in self.groups:
+            own = group.left_protected if group.left_share >= 1 and group.left_protected else group.phases
+            if group.flow > 0 and group.lanes and own:
+                longest = max(own, key=lambda name: self.plan.phases[name].green_s)
+                flows[longest] = max(flows.get(longest, 0.0), group.flow / group.lanes)
+        step_s, usual = self.norms["cell_step_s"], self.norms["junction_cells"]
+        return {
+            name: Stream(usual if phase.cells is None else phase.cells, 3600 / flows[name] / step_s, step_s)
+            for name, phase in self.plan.phases.items()
+            if name in flows
+        }
+
+    def crossings(self, plan: SignalPlan) -> list[CrossingResult]:
+        return signal_crossings(self.junction, plan, self.norms)
+
+    def red_arrivals(self, rating: Rating) -> float:
+        """Share of a lane group's traffic that arrives on red."""
+        served, plan = rating.service, self.plan
+        if (pattern := self._pattern(rating.group, plan)) is None:
+            return 1 - served.green_s / plan.cycle_s
+        greens = [discharge._replace(rate=1.0, at_end=0.0) for discharge in served.discharges]
+        return (
+            1
+            - float(pattern @ platoons.supply_profile(greens, plan.start_s, plan.cycle_s)) * len(pattern) / plan.cycle_s
+        )
 
     def rate(self, plan: SignalPlan) -> list[Rating]:
         return [self._rate(group, plan) for group in self.groups]
@@ -51,7 +93,8 @@ class SignalModel:
     def result(self) -> JunctionResult:
         groups = tuple(self._group_result(rating) for rating in self.rate(self.plan))
         delay_s = mean_delay_s(groups)
-        return JunctionResult(groups, delay_s, level_by_delay(delay_s, "signal_delay", self.norms))
+        level = level_by_delay(delay_s, "signal_delay", self.norms)
+        return JunctionResult(groups, delay_s, level, tuple(self.crossings(self.plan)))
 
     def _pattern(self, group: LaneGroup, plan: SignalPlan) -> Profile | None:
         return self.arrivals.get(group.approach.link.id) if plan.cycle_s == self.plan.cycle_s else None
@@ -101,6 +144,8 @@ class SignalModel:
             queue_veh=queue_veh,
             queue95_m=spacing_m * delay.queue95_veh(queue_veh, rating.load, served.green_s / self.plan.cycle_s),
             bay_length_m=group.layout.bay_length_m,
+            left_yields=group.left_share > 0 and group.opposing_flow > 0 and not group.left_protected,
+            buses=group.buses,
         )
 
     def _queue_veh(self, rating: Rating) -> float:
@@ -108,11 +153,7 @@ class SignalModel:
         group, served, plan = rating.group, rating.service, self.plan
         if served.capacity <= 0:
             return group.flow * self.period_h
-        on_green = served.green_s / plan.cycle_s
-        if (pattern := self._pattern(group, plan)) is not None:
-            greens = [discharge._replace(rate=1.0, at_end=0.0) for discharge in served.discharges]
-            green_s = platoons.supply_profile(greens, plan.start_s, plan.cycle_s)
-            on_green = float(pattern @ green_s) * len(pattern) / plan.cycle_s
+        on_green = 1 - self.red_arrivals(rating)
         flow, capacity = group.flow / group.lanes, served.capacity / group.lanes
         speed_kmh = group.approach.free_speed_kmh
         uniform = delay.uniform_queue_veh(flow, capacity, served.green_s, plan.cycle_s, on_green, speed_kmh)
@@ -126,19 +167,29 @@ def signal_model(network: Network, snapshot: Snapshot, junction: JunctionState) 
     """
 
     def alone(state: JunctionState) -> SignalModel:
-        return _isolated(state, network.leg_states(snapshot, state), snapshot.period.hours, network.norms)
+        return isolated_model(network, snapshot, state)
 
     model = alone(junction)
     sources = []
     for link_id in dict.fromkeys(group.approach.link.id for group in model.groups):
         feed = network.feeds.get(link_id)
         upstream = snapshot.junctions[feed.upstream] if feed else None
-        if feed and upstream and upstream.assessed and _in_step(upstream.plan, model.plan):
+        if feed and upstream and upstream.assessed and in_step(upstream.plan, model.plan):
             sources.append((alone(upstream), tuple(snapshot.links[link] for link in feed.links)))
     return _with_platoons(model, tuple(sources)) if sources else model
 
 
-def _in_step(upstream: SignalPlan | None, plan: SignalPlan) -> bool:
+def isolated_model(network: Network, snapshot: Snapshot, junction: JunctionState) -> SignalModel:
+    """With random arrivals."""
+    return _isolated(junction, network.leg_states(snapshot, junction), snapshot.period.hours, network.norms)
+
+
+@lru_cache(maxsize=4096)
+def aimed(model: SignalModel, aims: Aims) -> SignalModel:
+    return model if aims == model.aims else replace(model, aims=aims)
+
+
+def in_step(upstream: SignalPlan | None, plan: SignalPlan) -> bool:
     if upstream is None or upstream.cycle_s != plan.cycle_s:
         return False
     return upstream.signal.id == plan.signal.id or (plan.group is not None and upstream.group == plan.group)
@@ -147,7 +198,23 @@ def _in_step(upstream: SignalPlan | None, plan: SignalPlan) -> bool:
 @lru_cache(maxsize=4096)
 def _isolated(junction: JunctionState, legs: tuple[LinkState, ...], period_h: float, norms: Norms) -> SignalModel:
     assert junction.plan is not None
-    return SignalModel(junction, junction.plan, lane_groups(junction, junction.plan, legs, norms), {}, period_h, norms)
+    plan = junction.plan
+    groups = _groups(_Alike((junction.turns, plan.cycle_s, *plan.greens_s.values()), junction), legs, norms)
+    return SignalModel(junction, plan, groups, {}, period_h, norms)
+
+
+@dataclass(frozen=True)
+class _Alike:
+    """A junction that equals any other with the same key: lane groups do not depend on the offset."""
+
+    key: tuple[object, ...]
+    junction: JunctionState = field(compare=False)
+
+
+@lru_cache(maxsize=4096)
+def _groups(alike: _Alike, legs: tuple[LinkState, ...], norms: Norms) -> list[LaneGroup]:
+    assert alike.junction.plan is not None
+    return lane_groups(alike.junction, alike.junction.plan, legs, norms)
 
 
 @lru_cache(maxsize=4096)

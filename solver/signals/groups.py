@@ -38,6 +38,7 @@ class LaneGroup:
     flows: dict[TurnState, float] = field(default_factory=dict)
     flow: float = 0.0
     volume: float = 0.0
+    buses: float = 0.0
     left_share: float = 0.0
     right_share: float = 0.0
 
@@ -175,6 +176,7 @@ def _spread_flows(groups: Sequence[LaneGroup], plan: SignalPlan, norms: Norms) -
     for group in groups:
         group.flow = sum(group.flows.values())
         group.volume = sum(flow * turn.peak_hour_factor for turn, flow in group.flows.items())
+        group.buses = sum(turn.buses * flow / turn.rate for turn, flow in group.flows.items() if turn.buses and flow)
         if group.flow > 0:
             shares = [(turn.movement.turn, flow / group.flow) for turn, flow in group.flows.items()]
         else:

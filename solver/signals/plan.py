@@ -49,6 +49,10 @@ class SignalPlan:
     def with_timing(self, timing: Timing) -> "SignalPlan":
         return replace(self, cycle_s=timing.cycle_s, offset_s=timing.offset_s, greens_s=timing.greens_s)
 
+    def starting_at(self, start_s: float) -> "SignalPlan":
+        """With the offset at which the first barrier group starts at this time on the group's clock."""
+        return replace(self, offset_s=float(round(start_s + self.spans[self.reference_phase][0]) % self.cycle_s))
+
     @property
     def timing(self) -> Timing:
         return Timing(cycle_s=self.cycle_s, offset_s=self.offset_s, greens_s=dict(self.greens_s))

@@ -7,7 +7,8 @@ from functools import lru_cache
 from itertools import permutations
 
 from solver.signals.analysis import Rating, SignalModel
-from solver.signals.limits import cycle_needed_s, cycle_range_s, minimum_greens_s
+from solver.signals.groups import LaneGroup
+from solver.signals.limits import cycle_needed_s, cycle_range_s
 from solver.signals.plan import SignalPlan
 from solver.signals.splits import balanced_plan, phase_flow_ratios
 
@@ -34,11 +35,11 @@ def allowed_cycles_s(model: SignalModel) -> list[float]:
 def shortest_cycle_s(model: SignalModel) -> float:
     """Minimum greens, crossings and intergreens together, at the longest cycle allowed."""
     longest_s = allowed_cycles_s(model)[-1]
-    return round(cycle_needed_s(model.plan, minimum_greens_s(model.junction, model.plan, longest_s, model.norms)), 6)
+    return round(cycle_needed_s(model.plan, model.floors_s(longest_s)), 6)
 
 
 def keeps_limits(model: SignalModel, plan: SignalPlan) -> bool:
-    floors = minimum_greens_s(model.junction, plan, plan.cycle_s, model.norms)
+    floors = model.floors_s(plan.cycle_s)
     return all(plan.greens_s[name] >= floor - 1e-6 for name, floor in floors.items())
 
 
@@ -46,7 +47,9 @@ def keeps_limits(model: SignalModel, plan: SignalPlan) -> bool:
 def best_plan(model: SignalModel) -> SignalPlan | None:
     """The best timing found within the limits; None if no allowed cycle holds the minimum greens."""
     cycles_s = allowed_cycles_s(model)
-    longest = balanced_plan(model, cycles_s[-1])
+    # A limit on the cars that gather in a red can rule out the longest cycles.
+    while (longest := balanced_plan(model, cycles_s[-1])) is None and model.aims.cars_per_red and len(cycles_s) > 1:
+        cycles_s.pop()
     if longest is None:
         return None
     score = scorer(model, longest)
@@ -75,6 +78,17 @@ def scorer(model: SignalModel, balanced: SignalPlan) -> Score:
     ceilings = [max(norms["junction_load"], unavoidable, rating.load) for rating in model.rate(model.plan)]
     penalty_s, target = norms["overload_penalty_s"], norms["target_load"]
     known: dict[tuple[float, ...], float] = {}
+    per_bus = model.aims.bus_price * norms["bus_passengers"]
+
+    def buses(group: LaneGroup) -> float:
+        """Counted by turn, else the approach's shared out by volume."""
+        if not per_bus or any(other.buses for other in model.groups if other.approach is group.approach):
+            return group.buses
+        return (
+            group.approach.buses
+            * group.volume
+            / (sum(g.volume for g in model.groups if g.approach is group.approach) or 1)
+        )
 
     def score(plan: SignalPlan) -> float:
         key = (plan.cycle_s, plan.offset_s, *(plan.greens_s[name] for name in model.plan.phases))
@@ -82,9 +96,12 @@ def scorer(model: SignalModel, balanced: SignalPlan) -> Score:
             total = 0.0
             for rating, ceiling in zip(model.rate(plan), ceilings, strict=True):
                 excess = max(0.0, rating.group.flow - target * rating.service.capacity)
-                total += (rating.group.volume * rating.delay_s + penalty_s * excess) / 3600
+                weight = rating.group.volume + per_bus * buses(rating.group)
+                total += (weight * rating.delay_s + penalty_s * excess) / 3600
                 if rating.load > ceiling:
                     total += _STARVING_PENALTY * min(rating.load - ceiling, 1e3)
+            if price := model.aims.pedestrian_price:
+                total += price * sum(each.pedestrians * each.delay_s for each in model.crossings(plan)) / 3600
             known[key] = total
         return known[key]
 
@@ -93,7 +110,7 @@ def scorer(model: SignalModel, balanced: SignalPlan) -> Score:
 
 def polished(model: SignalModel, plan: SignalPlan, score: Score) -> SignalPlan:
     """Move green between phases, in ever smaller steps, while that lowers the score."""
-    floors = minimum_greens_s(model.junction, plan, plan.cycle_s, model.norms)
+    floors = model.floors_s(plan.cycle_s)
     best = score(plan)
     for step_s in _STEPS_S:
         improved = True

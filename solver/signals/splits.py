@@ -5,7 +5,7 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 
 from solver.signals.analysis import Rating, SignalModel
-from solver.signals.limits import cycle_needed_s, minimum_greens_s
+from solver.signals.limits import cycle_needed_s
 from solver.signals.plan import SignalPlan, intergreen_s
 
 # Flow ratios of turns that find gaps depend on the timing, so balancing is repeated.
@@ -51,7 +51,7 @@ def critical_path(ratios: Mapping[str, float], plan: SignalPlan) -> tuple[float,
 
 def balanced_plan(model: SignalModel, cycle_s: float) -> SignalPlan | None:
     """Equal loads on the critical groups, as far as minimum greens allow; None if those do not fit."""
-    floors = minimum_greens_s(model.junction, model.plan, cycle_s, model.norms)
+    floors = model.floors_s(cycle_s)
     if cycle_needed_s(model.plan, floors) > cycle_s + 1e-6:
         return None
     isolated = replace(model, arrivals={})

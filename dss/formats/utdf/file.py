@@ -54,6 +54,8 @@ class UtdfFile:
     name: str
     decimal: str
     problems: list[Problem]
+    delimiter: str = ","
+    headers: dict[str, list[str]] = field(default_factory=dict)
     sections: dict[str, dict[str, Block]] = field(default_factory=lambda: defaultdict(dict))
 
     def block(self, section: str, node: str = "") -> Block:
@@ -71,7 +73,7 @@ def read_utdf(path: Path, options: ReadOptions) -> UtdfFile:
         remedy = "Give a Synchro UTDF 8 combined file (it starts with [Network]) or TNTP files."
         raise InputError(Problem("the format is not recognised", remedy, path.name))
     decimal = options.decimal or decimal_mark((cell for _, row in sheet.rows for cell in row[2:]), sheet.delimiter)
-    file = UtdfFile(path.name, decimal or ".", problems)
+    file = UtdfFile(path.name, decimal or ".", problems, sheet.delimiter)
     section = ""
     header: list[str] = []
     for number, cells in sheet.rows:
@@ -79,7 +81,7 @@ def read_utdf(path: Path, options: ReadOptions) -> UtdfFile:
         if first.startswith("[") and first.endswith("]"):
             section, header = first[1:-1].casefold(), []
         elif first.upper() in ("RECORDNAME", "INTID"):
-            header = [as_text(cell).upper() for cell in cells]
+            header = file.headers[section] = [as_text(cell).upper() for cell in cells]
         elif header:
             values = {name: cell for name, cell in zip(header, cells, strict=False) if name and cell != ""}
             record = as_text(values.pop("RECORDNAME", "node")).casefold().rstrip(".:")

@@ -4,7 +4,7 @@ from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal
 
 from pydantic import ValidationError
 
@@ -18,7 +18,8 @@ from kb.settings import DEFAULT_PERIOD, Period, Settings
 from kb.study import Study
 from kb.tables import Link, Movement, Node, TurnCount
 
-SIGNALISED, EXTERNAL, BEND = 0, 1, 2
+SIGNALISED, EXTERNAL, BEND, UNSIGNALISED, ROUNDABOUT = range(5)
+_Control = Literal["priority", "roundabout"]
 _DIRECTIONS = ("NB", "SB", "EB", "WB", "NE", "NW", "SE", "SW")
 # UTDF says nothing of what limits a link that ends at no junction of the file.
 _OPEN_ROAD_LANE_CAPACITY = 1800
@@ -47,6 +48,7 @@ def import_utdf(path: Path, options: ReadOptions) -> Study:
     roads = _roads(file, types, unit_m)
     exits = {(road.nodes[0], road.nodes[1]): name for name, road in roads.items()}
     tally: Counter[str] = Counter()
+    controls = {node: control for node, kind in types.items() if (control := _control(file, node, kind, tally))}
     links: list[Link] = []
     movements: list[Movement] = []
     counts: list[TurnCount] = []
@@ -55,9 +57,9 @@ def import_utdf(path: Path, options: ReadOptions) -> Study:
         for movement, count in movements_of(approach, tally) if approach else ():
             movements.append(movement)
             counts += [count] if count else []
-        modelled = approach is not None and road.nodes[-1] in plans.signal_of_node
+        modelled = approach is not None and (road.nodes[-1] in plans.signal_of_node or road.nodes[-1] in controls)
         links += _link(file, name, road, approach, unit_kmh, modelled=modelled)
-    nodes = list(_nodes(file, types, links, plans, unit_m))
+    nodes = list(_nodes(file, types, links, plans, controls, unit_m))
     raise_errors(file.problems)
     used = {plans.signal_of_node.get(link.to_node) for link in links}
     notes = tuple(_notes(types, plans, tally))
@@ -68,9 +70,29 @@ def import_utdf(path: Path, options: ReadOptions) -> Study:
         turn_counts=tuple(counts),
         signals=tuple(signal for name, signal in plans.signals.items() if name in used),
         phases=tuple(phase for name, phases in plans.phases.items() if name in used for phase in phases.values()),
-        settings=Settings(name=path.stem, origin="imported", notes=notes, periods={DEFAULT_PERIOD: Period()}),
+        settings=Settings(
+            name=path.stem,
+            source=str(path.resolve()),
+            origin="imported",
+            notes=notes,
+            periods={DEFAULT_PERIOD: Period()},
+        ),
         warnings=tuple(file.problems),
     )
+
+
+def _is_signed(file: UtdfFile, node: str, direction: str) -> bool:
+    """SignControl is 0 on a free approach."""
+    signs = file.block("lanes", node)
+    return any(signs.number("signcontrol", direction + turn) for turn in TURNS)
+
+
+def _control(file: UtdfFile, node: str, kind: float | None, tally: Counter[str]) -> _Control | None:
+    if kind != UNSIGNALISED:
+        return "roundabout" if kind == ROUNDABOUT else None
+    signed = {_is_signed(file, node, direction) for direction in _incoming(file.block("links", node))}
+    tally["priority" if len(signed) == 2 else "all_way"] += 1
+    return "priority" if len(signed) == 2 else None
 
 
 def _incoming(block: Block) -> dict[str, str]:
@@ -141,6 +163,8 @@ def _link(
             speed_kmh=round(speed * unit_kmh, 1) if speed else None,
             grade_percent=block.number("grade", direction) or 0.0,
             stopping_buses=max(buses, default=0.0),
+            gives_way=_is_signed(file, road.nodes[-1], direction),
+            circulating_lanes=min(2, int(file.block("nodes", road.nodes[-1]).number("node", "ROUNDABOUT LANES") or 1)),
             assumed=() if modelled else ("capacity",),
         )
     except ValidationError as error:
@@ -152,7 +176,12 @@ def _link(
 
 
 def _nodes(
-    file: UtdfFile, types: dict[str, float | None], links: list[Link], plans: Plans, unit_m: float
+    file: UtdfFile,
+    types: dict[str, float | None],
+    links: list[Link],
+    plans: Plans,
+    controls: dict[str, _Control],
+    unit_m: float,
 ) -> Iterator[Node]:
     ends = {end for link in links for end in (link.from_node, link.to_node)}
     for name, block in file.sections["nodes"].items():
@@ -167,6 +196,7 @@ def _nodes(
             id=name,
             name=block.text("node", "DESCRIPTION"),
             signal=signal if signal != name else None,
+            control=controls.get(name),
             zone=types[name] == EXTERNAL,
             city_centre=any(
                 lanes.number("cbd", column) for column in lanes.columns("cbd") if column[:2] in _DIRECTIONS
@@ -189,6 +219,8 @@ def _notes(types: dict[str, float | None], plans: Plans, tally: Counter[str]) ->
         (tally["on_red"], "Right turns with a volume on red, estimated from Synchro's SatFlowRTOR"),
         (tally["unphased"], "Movements with traffic but no phase, assumed to go with their approach"),
         (len(plans.stretched), f"Plans levelled because they did not add up ({', '.join(plans.stretched[:8])})"),
+        (tally["priority"], "Priority junctions, where give-way signs are treated as stop signs"),
+        (tally["all_way"], "All-way stops and junctions with no signs, not modelled"),
         (kinds[BEND], "Bends merged into their links"),
         (planless, "Signalised nodes with no timing plan, not modelled"),
         (tally["no_exit"], "Movements with traffic that lead to no link, dropped"),

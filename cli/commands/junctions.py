@@ -1,0 +1,109 @@
+"""`timing`, `gaps` and `export`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from cli import options as opt
+
+
+def timing(
+    study: opt.StudyPath = None,
+    site: Annotated[str | None, typer.Option(metavar="ID", help="A signal of the study.")] = None,
+    period: opt.PeriodName = None,
+    cars_per_green: opt.CarsPerGreen = None,
+    cars_per_red: opt.CarsPerRed = None,
+    cells: Annotated[str | None, typer.Option(metavar="K,K,...", help="With no study: cells to the centre.")] = None,
+    intervals: Annotated[str | None, typer.Option(metavar="I,I,...", help="With --cells: steps between cars.")] = None,
+    step: Annotated[float, typer.Option(metavar="SECONDS", help="With --cells: one step.")] = 1.0,
+    intergreen: Annotated[float, typer.Option(metavar="SECONDS", help="With --cells: after each green.")] = 0.0,
+    as_json: opt.AsJson = False,
+) -> None:
+    """Time a signal from cars per green and per red; exit with 3 if they conflict."""
+    import dss
+    from cli.terminal import LIMITS_NOT_MET, terminal
+    from cli.views.junctions import show_timing
+
+    with terminal(as_json) as term:
+        if site:
+            result = dss.criteria_timing(
+                study, site=site, period=period, cars_per_green=cars_per_green, cars_per_red=cars_per_red
+            )
+        else:
+            try:
+                rows = [[float(figure) for figure in (text or "").split(",")] for text in (cells, intervals)]
+            except ValueError:
+                remedy = "Give --site, or --cells and --intervals as numbers with commas between."
+                raise dss.InputError(dss.Problem("there is no signal to time", remedy)) from None
+            result = dss.four_phase_timing(
+                rows[0],
+                rows[1],
+                step_s=step,
+                intergreen_s=intergreen,
+                cars_per_green=cars_per_green,
+                cars_per_red=cars_per_red,
+            )
+        if as_json:
+            term.print_json(result)
+        else:
+            show_timing(term.out, result)
+        raise typer.Exit(0 if result.feasible else LIMITS_NOT_MET)
+
+
+def gaps(
+    survey: Annotated[
+        Path, typer.Argument(metavar="FILE", help="Gaps, each with `accepted` or the cars that `entered`.")
+    ],
+    study: Annotated[
+        Path | None, typer.Option(metavar="STUDY", help="Put the result into a copy of this study.")
+    ] = None,
+    movement: Annotated[str | None, typer.Option(metavar="ID", help="The movement surveyed.")] = None,
+    method: Annotated[str, typer.Option(metavar="NAME", help="The estimate to use.")] = "likelihood",
+    out: Annotated[Path | None, typer.Option(metavar="DIR", help="A folder for that copy.")] = None,
+    overwrite: opt.Overwrite = False,
+    decimal: opt.Decimal = None,
+    encoding: opt.Encoding = None,
+    as_json: opt.AsJson = False,
+) -> None:
+    """Estimate critical gaps and the follow-up time from a survey."""
+    import dss
+    from cli.terminal import terminal
+    from cli.views.junctions import show_gaps
+
+    with terminal(as_json) as term:
+        estimates = dss.estimate_gaps(survey, decimal=decimal, encoding=encoding)
+        if study and movement and out:
+            dss.save_study(dss.with_gaps(study, estimates, movement=movement, method=method), out, overwrite=overwrite)
+            term.err.print(f"Wrote {out}, with the {method} estimate on {movement}.")
+        elif study or movement or out:
+            raise dss.InputError(
+                dss.Problem("the study cannot be written", "Give --study, --movement and --out together.")
+            )
+        if as_json:
+            term.print_json(estimates)
+        else:
+            show_gaps(term.out, estimates)
+
+
+def export(
+    to: Annotated[str, typer.Option(metavar="utdf|gmns", help="The format.")],
+    out: Annotated[Path, typer.Option(metavar="DIR", help="A new or empty folder.")],
+    study: opt.StudyPath = None,
+    plan: opt.PlanFile = None,
+    source: Annotated[Path | None, typer.Option(metavar="FILE", help="The UTDF file, if it has moved.")] = None,
+    period: opt.PeriodName = None,
+    overwrite: opt.Overwrite = False,
+    as_json: opt.AsJson = False,
+) -> None:
+    """Hand a study, or a plan's timings, to another tool."""
+    import dss
+    from cli.terminal import bullets, terminal
+
+    with terminal(as_json) as term:
+        result = dss.export(study, plan, to=to, out=out, source=source, period=period, overwrite=overwrite)
+        if as_json:
+            term.print_json(result)
+        else:
+            term.out.print(f"Wrote {', '.join(result.files)} to {out}.")
+            term.out.print(bullets(result.notes))

@@ -1,0 +1,76 @@
+"""Hands a study, with a plan in force, to other tools."""
+
+from pathlib import Path
+
+from dss.documents import Document
+from dss.formats.output import write_folder
+from dss.planning import Plan
+from dss.replay import as_plan, require_fit, stale_caution
+from dss.studies import PathLike, as_study
+from dss.whatif.changes import changed_network
+from kb.measures import Measure
+from kb.problems import InputError, Problem, suggest
+from kb.study import Study
+from solver.measures import applied
+from solver.network import Network
+
+FORMATS = ("utdf",)
+
+
+class Export(Document):
+    """`notes` say what the format could not hold."""
+
+    files: tuple[str, ...]
+    notes: tuple[str, ...]
+
+
+def export(
+    study: Study | PathLike | None = None,
+    plan: Plan | PathLike | None = None,
+    *,
+    to: str,
+    out: PathLike,
+    source: PathLike | None = None,
+    period: str | None = None,
+    overwrite: bool = False,
+) -> Export:
+    """For "utdf", `source` is the file to copy; by default the one that the study was imported from."""
+    if to not in FORMATS:
+        raise InputError(Problem(f"there is no format '{to}'", suggest(to, FORMATS)))
+    study, plan = as_study(study), None if plan is None else as_plan(plan)
+    network, measures = changed_network(study, ()), plan.measures if plan else ()
+    require_fit(network, measures)
+    notes = [stale_caution()] * bool(plan and plan.study_hash != study.fingerprint())
+    files, more = _to_utdf(network, measures, Path(out), source, period, overwrite)
+    return Export(files=tuple(files), notes=(*notes, *more))
+
+
+def _to_utdf(
+    network: Network,
+    measures: tuple[Measure, ...],
+    out: Path,
+    source: PathLike | None,
+    period: str | None,
+    overwrite: bool,
+) -> tuple[list[str], list[str]]:
+    from dss.formats.utdf.exporter import with_timings
+
+    original = Path(source or network.study.settings.source)
+    if not original.is_file():
+        message = f"the UTDF file {original} is not there" if original.name else "the study names no UTDF file"
+        raise InputError(Problem(message, "Give the file that it was imported from with --source."))
+    if (out / original.name).resolve() == original.resolve():
+        raise InputError(Problem("holds the original file", "Write to another folder.", str(out)))
+    if period not in network.snapshots and (period or len(network.snapshots) > 1):
+        raise InputError(Problem("a UTDF file holds one period", f"Give --period: {', '.join(network.snapshots)}."))
+    name = period or next(iter(network.snapshots))
+    timed = [measure for measure in measures if measure.kind in ("retime", "coordination")]
+    junctions = applied(network, timed)[name].junctions
+    plans = {site: plan for m in timed if name in m.periods for site in m.sites if (plan := junctions[site].plan)}
+    write_folder(out, {original.name: with_timings(original, plans)}, overwrite=overwrite)
+    notes = [f"New timings for {len(plans):,} signals. Synchro's own results in the file are now stale."]
+    if left := [m.key for m in measures if m not in timed or getattr(m, "speed_kmh", None)]:
+        notes.append(
+            f"Only timings are written. Enter these yourself: {', '.join(left[:12])}{', ...' * (len(left) > 12)}."
+        )
+    return [original.name], notes

@@ -1,0 +1,75 @@
+"""New timings written into a copy of the user's UTDF file. Every other byte stays as it was."""
+
+import re
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+
+from dss.formats.sheets import is_workbook
+from dss.formats.text import ReadOptions, encoding_of, read_bytes
+from dss.formats.utdf.file import Block, UtdfFile, read_utdf
+from dss.formats.utdf.plans import COORDINATED, PRETIMED
+from kb.problems import InputError, Problem, raise_errors
+from solver.signals.plan import SignalPlan
+
+# "Referenced To": the event of the reference phases that the offset times, and which of two counts.
+# The codes are inferred from files that Synchro wrote; 4 was in none of them.
+_REFERENCES = {0: ("start", max), 1: ("yield", min), 2: ("end", max), 3: ("start", min), 4: ("yield170", min)}
+# Section, record, column, value.
+_Edit = tuple[str, str, str, float]
+
+
+def with_timings(source: Path, plans: Mapping[str, SignalPlan]) -> bytes:
+    data, file = read_bytes(source), read_utdf(source, ReadOptions())
+    if is_workbook(data):
+        raise InputError(Problem("is a workbook", "Give the CSV file that Synchro writes.", source.name))
+    encoding = encoding_of(data)
+    parts = re.split(r"(\r\r\n|\r\n|\r|\n)", data.decode(encoding))
+    for signal, plan in plans.items():
+        phases = file.block("phases", signal)
+        if {column[1:] for column in phases.columns("maxgreen") if phases.number("maxgreen", column)} != set(
+            plan.phases
+        ):
+            message = f"signal {signal} has other phases than in the study"
+            file.problems.append(
+                Problem(message, "Give the file that was imported.", source.name, phases.row("maxgreen"))
+            )
+            continue
+        for section, record, column, value in _edits(file, signal, plan):
+            block = file.block(section, signal)
+            if (row := block.row(record)) and block.number(record, column) not in (None, round(value, 1)):
+                cells = parts[2 * row - 2].split(file.delimiter)
+                text = f"{round(value, 1):g}".replace(".", file.decimal)
+                cells[file.headers[section].index(column)] = f'"{text}"' if file.delimiter in text else text
+                parts[2 * row - 2] = file.delimiter.join(cells)
+    raise_errors(file.problems)
+    return "".join(parts).encode(encoding)
+
+
+def _edits(file: UtdfFile, signal: str, plan: SignalPlan) -> Iterator[_Edit]:
+    timeplan, phases, cycle_s = file.block("timeplans", signal), file.block("phases", signal), plan.cycle_s
+    events = {name: _events(plan, name, phases) for name in plan.phases}
+    event, pick = _REFERENCES.get(int(timeplan.number("referenced to") or 0), _REFERENCES[0])
+    references = [str(n) for n in divmod(int(timeplan.number("reference phase") or 0), 100) if str(n) in events]
+    offset_s = pick(events[name][event] for name in references or [plan.reference_phase])
+
+    def on_clock(time_s: float) -> float:
+        return round(time_s % cycle_s, 1) % cycle_s
+
+    yield "timeplans", "cycle length", "DATA", cycle_s
+    yield "timeplans", "offset", "DATA", on_clock(offset_s)
+    if plan.group and timeplan.number("control type") != PRETIMED:
+        yield "timeplans", "control type", "DATA", COORDINATED
+    for name, times in events.items():
+        yield "phases", "maxgreen", f"D{name}", plan.greens_s[name]
+        for record, time_s in times.items():
+            yield "phases", record, f"D{name}", on_clock(time_s)
+            yield "phases", f"local{record}", f"D{name}", on_clock(time_s - offset_s)
+
+
+def _events(plan: SignalPlan, name: str, block: Block) -> dict[str, float]:
+    """On the master clock, unwrapped. Yield170 keeps its distance before the yield."""
+    start_s, end_s = (plan.start_s + time_s for time_s in plan.spans[name])
+    yield_s = start_s + plan.greens_s[name]
+    old_yield, old_170 = (block.number(record, f"D{name}") or 0.0 for record in ("yield", "yield170"))
+    lead_s = (old_yield - old_170) % plan.signal.cycle_s
+    return {"start": start_s, "end": end_s, "yield": yield_s, "yield170": yield_s - lead_s}

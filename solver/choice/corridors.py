@@ -1,0 +1,84 @@
+"""Green waves as options. A corridor's option stands in for those of all its signals."""
+
+from collections.abc import Mapping, Sequence
+
+from kb.measures import Coordination, Measure
+from kb.settings import Limits
+from solver.assessment import Assessment, Progress
+from solver.choice.criteria import Criteria
+from solver.choice.options import aims_for, is_allowed, valued
+from solver.choice.problem import Option
+from solver.coordination.corridors import find_corridors
+from solver.measures import applied
+from solver.measures.coordination import Coordinations
+from solver.network import Site
+
+_KIND = Coordinations()
+
+
+def corridor_drafts(assessment: Assessment, limits: Limits) -> list[Coordination]:
+    """For each corridor in which a signal's rules, or the user, ask for a wave."""
+    network = assessment.network
+    signals = [
+        site.id
+        for site in network.sites
+        if site.type == "junction"
+        and any(s.junctions[site.id].plan and s.junctions[site.id].assessed for s in network.snapshots.values())
+        and not any(assessment.veto(kind, "junction", site.id) for kind in ("coordination", "retime"))
+        and f"retime:{site.id}" not in limits.forbid
+    ]
+    drafts: list[Coordination] = []
+    for corridor in find_corridors(network, set(signals)):
+        asking = [
+            s
+            for s in corridor.signals
+            if ("coordination", s) in assessment.proposals or f"coordination:{s}" in limits.force
+        ]
+        named = {draft.site for draft in drafts}
+        site = next((signal for signal in (*asking, *corridor.signals) if signal not in named), None)
+        if not asking or site is None:
+            continue
+        trial = Coordination(site=site, cost=0, periods=(), corridor=corridor, waves={})
+        slowable = "speed_control" not in limits.forbid and (not limits.only or "speed_control" in limits.only)
+        slowable &= not any(assessment.veto("speed_control", "link", link) for link in corridor.links)
+        if is_allowed(trial, limits):
+            drafts += _KIND.corridor_drafts(network, site, corridor, advise_speed=slowable)
+    return drafts
+
+
+def corridor_options(
+    assessment: Assessment,
+    criteria: Criteria,
+    limits: Limits,
+    options: Mapping[Site, list[Option]],
+    pinned: Sequence[Measure],
+    progress: Progress,
+) -> list[Option]:
+    """Each wave alone, and timed to the other measures that its signals' best options hold."""
+    network, aims = assessment.network, aims_for(criteria, limits)
+    fixed = [measure for measure in pinned if isinstance(measure, Coordination)]
+    drafts = [d for d in corridor_drafts(assessment, limits) if not any(_KIND.clashes(d, m, network) for m in pinned)]
+    found = []
+    for done, draft in enumerate((*fixed, *drafts)):
+        progress(f"Timing corridors: {done + 1:,} of {len(fixed) + len(drafts):,}")
+        sites = tuple(Site("junction", signal) for signal in draft.sites)
+        best = (
+            min(options[site], key=lambda option: _charged(option, criteria, limits))
+            for site in sites
+            if site in options
+        )
+        others = tuple(measure for option in best for measure in option.measures if measure.kind != "retime")
+        for bundle in ((), others) if others else ((),):
+            wave = draft if draft in fixed else _KIND.fitted(draft, network, applied(network, bundle), aims)
+            if wave:
+                option = valued(assessment, criteria, (*bundle, wave))
+                option.spans = sites
+                found.append(option)
+    return found
+
+
+def _charged(option: Option, criteria: Criteria, limits: Limits) -> tuple[int, bool, float]:
+    """Forced measures first. Building is left out if it can be, since it may not fit the budget."""
+    forced = sum(any(map(measure.is_named, limits.force)) for measure in option.measures)
+    built = any(measure.kind == "turn_lane" for measure in option.measures)
+    return -forced, built, option.value + sum(map(criteria.of_measure, option.measures))

@@ -1,0 +1,1 @@
+"""Green waves: corridors of signals, MAXBAND, and the timing of a corridor."""

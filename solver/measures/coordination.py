@@ -1,0 +1,125 @@
+"""Coordination: one cycle and new offsets for a corridor of signals, perhaps with an advised speed."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+
+from kb.language import later, tr
+from kb.measures import BaseMeasure, Coordination, Corridor, Wave
+from kb.norms import Norms
+from solver.coordination.corridors import Passage
+from solver.measures.kind import Kind, Specification, when
+from solver.measures.retime import timing_caveats, timing_change, timing_misfit
+from solver.names import names_of
+from solver.network import Network, Site, Snapshot
+from solver.signals.aims import NO_AIMS, Aims
+
+_SIGN_STEP_KMH = 5
+
+
+class Coordinations(Kind[Coordination]):
+    title = later("Green wave")
+
+    def drafts(self, network: Network, site: str, periods: Sequence[str]) -> list[Coordination]:
+        """None: it spans several sites, so it is drafted for a corridor."""
+        return []
+
+    def corridor_drafts(
+        self, network: Network, site: str, corridor: Corridor, *, advise_speed: bool
+    ) -> list[Coordination]:
+        from solver.coordination.timing import CorridorTimer
+
+        norms, snapshots = network.norms, network.snapshots
+        periods = tuple(p for p in snapshots if all(snapshots[p].junctions[s].assessed for s in corridor.signals))
+        cost = norms.cost("coordination") * len(corridor.signals)
+        drafts = [Coordination(site=site, cost=cost, periods=periods, corridor=corridor, waves={})] if periods else []
+        if drafts and advise_speed and len(corridor.courses) > 1:
+            snapshot = snapshots[periods[0]]
+            free_kmh = min(snapshot.links[link].free_speed_kmh for link in corridor.links)
+            slowest_kmh = max(norms["lowest_speed_kmh"], free_kmh - norms["speed_step_kmh"])
+            slowing = CorridorTimer(network, snapshot, corridor, NO_AIMS).helpful_slowing(
+                max(1, free_kmh / slowest_kmh)
+            )
+            speed_kmh = round(free_kmh / slowing / _SIGN_STEP_KMH) * _SIGN_STEP_KMH
+            if slowest_kmh <= speed_kmh <= free_kmh - _SIGN_STEP_KMH:
+                signs = norms.cost("speed_limit") * sum(len(course.roads) for course in corridor.courses)
+                drafts.append(drafts[0].model_copy(update={"speed_kmh": float(speed_kmh), "cost": cost + signs}))
+        return drafts
+
+    def fitted(
+        self, draft: Coordination, network: Network, snapshots: Mapping[str, Snapshot], aims: Aims = NO_AIMS
+    ) -> Coordination | None:
+        from solver.coordination.timing import CorridorTimer
+
+        waves = {}
+        for name in draft.periods:
+            _advise(draft, snapshot := snapshots[name].editable())
+            timer = CorridorTimer(network, snapshot, draft.corridor, aims)
+            if plans := timer.best():
+                waves[name] = Wave(
+                    group=plans[0].group or "",
+                    timings={signal: plan.timing for signal, plan in zip(draft.corridor.signals, plans, strict=True)},
+                    bands_s=tuple(round(band, 1) for band in timer.bands_s(plans)),
+                )
+        return draft.model_copy(update={"periods": tuple(waves), "waves": waves}) if waves else None
+
+    def apply(self, measure: Coordination, network: Network, snapshot: Snapshot) -> None:
+        _advise(measure, snapshot)
+        wave = measure.waves[snapshot.name]
+        for signal, timing in wave.timings.items():
+            if (junction := snapshot.junctions[signal]).plan:
+                plan = replace(junction.plan.with_timing(timing), group=wave.group)
+                snapshot.junctions[signal] = replace(junction, plan=plan)
+
+    def changed_sites(self, measure: Coordination, network: Network) -> list[Site]:
+        slowed = [network.site_of_link[link] for link in measure.corridor.links] if measure.speed_kmh else []
+        return list(dict.fromkeys([*(Site("junction", signal) for signal in measure.corridor.signals), *slowed]))
+
+    def hurdle(self, measure: Coordination, norms: Norms) -> float:
+        return len(measure.corridor.signals)
+
+    def clashes(self, measure: Coordination, other: BaseMeasure, network: Network) -> bool:
+        return other.kind in ("coordination", "retime") and not set(measure.sites).isdisjoint(other.sites)
+
+    def misfit(self, measure: Coordination, network: Network) -> str | None:
+        approaches = [link for course in measure.corridor.courses for link in course.approaches]
+        if missing := [link for link in (*approaches, *measure.corridor.links) if link not in network.links]:
+            return f"there is no link {missing[0]}"
+        timings = {name: wave.timings for name, wave in measure.waves.items()}
+        faults = (
+            timing_misfit(network, p, s, timings.get(p, {}).get(s)) for p in measure.periods for s in measure.sites
+        )
+        return next(filter(None, faults), None)
+
+    def specify(self, measure: Coordination, network: Network) -> Specification:
+        names, corridor = names_of(network), measure.corridor
+        overview, timings = [], []
+        caveats: dict[str, None] = {}
+        for period, wave in measure.waves.items():
+            snapshot = network.snapshots[period]
+            was = [Passage.of(network, snapshot, course).band_s() for course in corridor.courses]
+            bands = ", ".join(
+                tr("{way} {new:.0f} s (was {old:.0f})", way=names.link(course.approaches[-1]), new=new, old=old)
+                for course, new, old in zip(corridor.courses, wave.bands_s, was, strict=True)
+            )
+            cycle_s = wave.timings[measure.site].cycle_s
+            overview.append(
+                tr("{period}: common cycle {cycle:g} s; green band {bands}.", period=period, cycle=cycle_s, bands=bands)
+            )
+            for signal, timing in wave.timings.items():
+                if plan := snapshot.junctions[signal].plan:
+                    offset = tr(
+                        "phase {phase} starts at {offset:g} s", phase=plan.reference_phase, offset=timing.offset_s
+                    )
+                    timings.append(f"{period}, {signal}: {offset}; {timing_change(plan, timing)}.")
+                    caveats |= dict.fromkeys(timing_caveats(network, plan, timing)[:1])
+        route = names.span([link for road in corridor.courses[0].roads for link in road])
+        summary = tr("Coordinate {n} signals on {route}", n=len(corridor.signals), route=route)
+        summary += tr(", advising {speed:g} km/h", speed=measure.speed_kmh) if measure.speed_kmh else ""
+        summary += "" if len(measure.periods) == len(network.snapshots) else f", {when(network, measure.periods)}"
+        kept = tr("Phase order, yellows and all-reds stay as they are.")
+        return Specification(summary, (*overview, kept, *caveats, *timings))
+
+
+def _advise(measure: Coordination, snapshot: Snapshot) -> None:
+    for link in measure.corridor.links if measure.speed_kmh else ():
+        snapshot.links[link] = replace(snapshot.links[link], speed_limit_kmh=measure.speed_kmh)

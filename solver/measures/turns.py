@@ -1,0 +1,162 @@
+"""Two cures for left turns that cannot find gaps: a lane of their own, or a ban."""
+
+import heapq
+from collections.abc import Mapping, Sequence
+from itertools import pairwise
+
+from kb.language import later, tr
+from kb.measures import BaseMeasure, TurnBan, TurnLane
+from kb.norms import Norms
+from solver.evaluate import evaluate_site
+from solver.lanes import lane_numbers
+from solver.measures.kind import Kind, Specification
+from solver.measures.reroute import divert
+from solver.names import names_of
+from solver.network import Network, Site, Snapshot, TurnState
+from solver.signals.aims import NO_AIMS, Aims
+from solver.topology import onward_links, turns_from
+
+_LEFTWARD = ("left", "u_turn")
+
+
+def _left_turn(network: Network, snapshot: Snapshot, approach: str) -> TurnState | None:
+    lefts = (turn for turn in turns_from(network, snapshot, approach) if turn.movement.turn == "left")
+    return max(lefts, key=lambda turn: turn.demand or 0.0, default=None)
+
+
+def _junction_name(network: Network, approach: str) -> str:
+    return names_of(network).junction(network.site_of_link[approach].id)
+
+
+class TurnLanes(Kind[TurnLane]):
+    title = later("Left-turn lane")
+
+    def drafts(self, network: Network, site: str, periods: Sequence[str]) -> list[TurnLane]:
+        snapshot = network.snapshots[periods[0]]
+        left, state = _left_turn(network, snapshot, site), snapshot.links[site]
+        others = [turn for turn in turns_from(network, snapshot, site) if turn.movement.turn not in _LEFTWARD]
+        if not left or network.site_of_link[site].type != "junction":
+            return []
+        if not any(lane_numbers(left, state) & lane_numbers(other, state) for other in others):
+            return []
+        length_m = min(network.norms["turn_bay_m"], max(10.0, state.link.length_m))
+        return [
+            TurnLane(
+                site=site, cost=network.norms.cost("turn_lane"), periods=tuple(network.snapshots), length_m=length_m
+            )
+        ]
+
+    def apply(self, measure: TurnLane, network: Network, snapshot: Snapshot) -> None:
+        def change(turn: TurnState) -> dict[str, object]:
+            if turn.movement.from_link != measure.site:
+                return {}
+            if turn.movement.turn in _LEFTWARD:
+                return {"lane_numbers": (1,), "bay_length_m": measure.length_m}
+            return {
+                "lane_numbers": tuple(lane + 1 for lane in sorted(lane_numbers(turn, snapshot.links[measure.site])))
+            }
+
+        junction = network.site_of_link[measure.site].id
+        snapshot.junctions[junction] = snapshot.junctions[junction].with_movements(change)
+
+    def hurdle(self, measure: TurnLane, norms: Norms) -> float:
+        return norms["turn_lane_hurdle"]
+
+    def clashes(self, measure: TurnLane, other: BaseMeasure, network: Network) -> bool:
+        return other.kind == "turn_ban" and other.site == measure.site
+
+    def misfit(self, measure: TurnLane, network: Network) -> str | None:
+        return (
+            None if self.drafts(network, measure.site, list(network.snapshots)) else "no left turn shares a lane there"
+        )
+
+    def specify(self, measure: TurnLane, network: Network) -> Specification:
+        names = {"street": names_of(network).link(measure.site), "junction": _junction_name(network, measure.site)}
+        detail = tr(
+            "A bay of {length:g} m beside the present lanes; check that there is room.", length=measure.length_m
+        )
+        return Specification(tr("Add a left-turn lane on {street} at {junction}", **names), (detail,))
+
+
+class TurnBans(Kind[TurnBan]):
+    title = later("Left-turn ban")
+
+    def drafts(self, network: Network, site: str, periods: Sequence[str]) -> list[TurnBan]:
+        snapshot = network.snapshots[periods[0]]
+        left = _left_turn(network, snapshot, site) if network.site_of_link[site].type == "junction" else None
+        if not left or not (path := _way_round(network, snapshot, site, left.movement.to_link)):
+            return []
+        cost, always = network.norms.cost("turn_ban"), tuple(network.snapshots)
+        return [TurnBan(site=site, cost=cost, periods=always, to_link=left.movement.to_link, detour=path)]
+
+    def fitted(
+        self, draft: TurnBan, network: Network, snapshots: Mapping[str, Snapshot], aims: Aims = NO_AIMS
+    ) -> TurnBan | None:
+        """Like a detour, it may take no other link above the target load, or above its present one."""
+        for snapshot in snapshots.values():
+            self.apply(draft, network, changed := snapshot.editable())
+            for site in dict.fromkeys(network.site_of_link[link] for link in draft.detour[1:]):
+                for old, new in zip(
+                    *(evaluate_site(network, each, site).links for each in (snapshot, changed)), strict=True
+                ):
+                    if new.id in draft.detour[1:] and (new.load or 0) > max(
+                        network.norms["target_load"], old.load or 0
+                    ):
+                        return None
+        return draft
+
+    def apply(self, measure: TurnBan, network: Network, snapshot: Snapshot) -> None:
+        flow = self._flow(measure, network, network.snapshots[snapshot.name])
+        divert(network, snapshot, (measure.site, measure.to_link), measure.detour, flow)
+
+    def changed_sites(self, measure: TurnBan, network: Network) -> list[Site]:
+        return list(dict.fromkeys(network.site_of_link[link] for link in (*measure.detour, measure.to_link)))
+
+    def hurdle(self, measure: TurnBan, norms: Norms) -> float:
+        return norms["turn_ban_hurdle"]
+
+    def clashes(self, measure: TurnBan, other: BaseMeasure, network: Network) -> bool:
+        paths = (getattr(other, "run", ()), getattr(other, "detour", ()))
+        return any((measure.site, measure.to_link) in pairwise(path) for path in paths)
+
+    def misfit(self, measure: TurnBan, network: Network) -> str | None:
+        missing = [link for link in (measure.to_link, *measure.detour) if link not in network.links]
+        return f"there is no link {missing[0]}" if missing else None
+
+    def specify(self, measure: TurnBan, network: Network) -> Specification:
+        names = names_of(network)
+        extra_m = (
+            sum(network.links[link].length_m for link in measure.detour[1:]) - network.links[measure.to_link].length_m
+        )
+        flows = ", ".join(f"{p} {self._flow(measure, network, network.snapshots[p]):.0f}" for p in measure.periods)
+        details = (
+            tr("Its traffic goes by {route} ({extra:+,.0f} m).", route=names.route(measure.detour[1:]), extra=extra_m),
+            tr("Turns displaced, pcu/h: {flows}.", flows=flows),
+        )
+        where = {"street": names.link(measure.site), "junction": _junction_name(network, measure.site)}
+        return Specification(tr("Ban the left turn from {street} at {junction}", **where), details)
+
+    def _flow(self, measure: TurnBan, network: Network, snapshot: Snapshot) -> float:
+        turns = turns_from(network, snapshot, measure.site)
+        return sum(turn.volume * turn.pcu_per_vehicle for turn in turns if turn.movement.to_link == measure.to_link)
+
+
+def _way_round(network: Network, snapshot: Snapshot, approach: str, exit_link: str) -> tuple[str, ...]:
+    """The shortest path from the approach to the exit's end without that turn, on counted through streets."""
+    links, goal = network.links, network.links[exit_link].to_node
+    longest_m = network.norms["detour_length_ratio"] * (links[approach].length_m + links[exit_link].length_m)
+    queue: list[tuple[float, tuple[str, ...]]] = [(links[approach].length_m, (approach,))]
+    reached = {approach}
+    while queue and queue[0][0] <= longest_m:
+        length_m, path = heapq.heappop(queue)
+        if len(path) > 1 and links[path[-1]].to_node == goal:
+            return path
+        u_turns = [t.movement.to_link for t in turns_from(network, snapshot, path[-1]) if t.movement.turn == "u_turn"]
+        for link in (*onward_links(network, snapshot, path[-1]), *(u_turns if len(path) > 1 else ())):
+            state = snapshot.links[link]
+            usable = state.demand is not None and state.running_lanes != 0 and not state.link.no_detour
+            usable &= state.category is None or state.category.through_traffic
+            if usable and link not in reached and (path[-1], link) != (approach, exit_link):
+                reached.add(link)
+                heapq.heappush(queue, (length_m + state.link.length_m, (*path, link)))
+    return ()

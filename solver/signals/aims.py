@@ -1,0 +1,35 @@
+"""What a new timing must meet or favour, besides the vehicles' delay."""
+
+from typing import NamedTuple
+
+
+class Aims(NamedTuple):
+    """Prices are in vehicle-hours for a person's hour."""
+
+    pedestrian_price: float = 0.0
+    bus_price: float = 0.0
+    cars_per_green: int | None = None
+    cars_per_red: int | None = None
+
+
+NO_AIMS = Aims()
+
+
+class Stream(NamedTuple):
+    """A lane as a row of cells: `cells` to the junction's centre, and a car every `interval` steps."""
+
+    cells: float
+    interval: float
+    step_s: float = 1.0
+
+    def green_s(self, cars: int) -> float:
+        """((k + 1) + (m - 1) I) dt lets m cars pass."""
+        return (self.cells + 1 + (cars - 1) * self.interval) * self.step_s
+
+    def red_s(self, cars: int) -> float:
+        """(I - 1) n dt lets at most n cars gather."""
+        return max(0.0, self.interval - 1) * cars * self.step_s
+
+    def least_green_s(self, aims: Aims, cycle_s: float) -> float:
+        for_passing = self.green_s(aims.cars_per_green) if aims.cars_per_green else 0.0
+        return max(for_passing, cycle_s - self.red_s(aims.cars_per_red) if aims.cars_per_red else 0.0)

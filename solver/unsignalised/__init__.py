@@ -1,0 +1,1 @@
+"""Junctions without signals: priority junctions and roundabouts."""

@@ -1,0 +1,73 @@
+"""Calibrations in a study, the rules on breakdown, metering and peak spreading."""
+
+import pytest
+
+import dss
+from kb.calibrations import Calibration
+from tests.builders import fired, link, row, study
+
+MEASURED = Calibration(link="B-C", capacity=4000, capacity_observed=True, capacity_drop=0.1, recovery_ratio=0.8)
+
+
+def motorway(flow, *, ramp_m=1500, calibration=MEASURED, **tables):
+    road = {"category": "expressway", "name": "Ring", "length_m": 1000}
+    links = link("A-B", flow - 600, lanes=5, **road), link("B-C", flow, **road), link("R-B", 600, length_m=ramp_m, capacity=1500)
+    return study(*links, calibrations=[calibration], **tables)
+
+
+def test_a_measured_capacity_is_used_and_its_gap_to_the_norm_is_shown():
+    diagnosis = dss.diagnose(motorway(2000))
+    assert (row(diagnosis, "B-C").capacity, row(diagnosis, "B-C").capacity_source) == (4000, "detector")
+    (finding,) = (found for found in diagnosis.findings if found.rule == "norm_differs_from_measurement")
+    assert "4,000 pcu/h" in finding.text
+    assert "2,400 pcu/h" in finding.text
+
+
+@pytest.mark.parametrize(("seen", "capacity", "source"), [(1000, 2400, "norm"), (3000, 3000, "detector (at least)")])
+def test_a_lower_bound_can_only_raise_the_capacity(seen, capacity, source):
+    result = row(dss.diagnose(motorway(900, calibration=Calibration(link="B-C", capacity=seen))), "B-C")
+    assert (result.capacity, result.capacity_source) == (capacity, source)
+
+
+def test_the_rules_tell_stable_from_metastable_and_broken_down():
+    states = {"flow_metastable", "flow_broken_down"}
+    found = [fired(dss.diagnose(motorway(flow)), "B-C") & states for flow in (3000, 3500, 4200)]
+    assert found == [set(), {"flow_metastable"}, {"flow_broken_down"}]
+    slow = motorway(3500, counts=[dss.Count(link="B-C", period="peak", flow=3500, speed_kmh=35)])
+    (finding,) = (each for each in dss.diagnose(slow).findings if each.rule == "flow_broken_down")
+    assert "fall by 300 pcu/h" in finding.text
+
+
+def test_metering_avoids_the_drop_and_counts_the_wait_at_the_gate():
+    plan = dss.plan(motorway(4200), only=["metering"])
+    (gate,) = plan.measures
+    assert (gate.gates, gate.rates) == (("R-B",), {"peak": 4000 * (1 - 0.1 * 0.2)})
+
+    def queue_veh_h(rate):
+        return 4200 * (4200 / rate - 1) / 2
+
+    assert plan.saved_veh_h == pytest.approx(queue_veh_h(3600) - queue_veh_h(3920), rel=0.02)
+    assert plan.after.delay_veh_h > queue_veh_h(3920)
+
+
+def test_a_queue_that_does_not_fit_on_the_ramp_holds_the_main_road_too_or_rules_metering_out():
+    assert dss.plan(motorway(4200, ramp_m=100), only=["metering"]).measures[0].gates == ("A-B", "R-B")
+    assert not dss.plan(motorway(4900, ramp_m=100), only=["metering"]).measures
+
+
+def two_periods(later_flow, start="09:00"):
+    counts = [dss.Count(link="A-B", period=name, flow=flow) for name, flow in (("am", 1200), ("late", later_flow))]
+    periods = {"am": {"start": "08:00"}, "late": {"start": start, "hours": 2}}
+    return study(link("A-B"), counts=counts, settings={"periods": periods})
+
+
+@pytest.mark.parametrize(("later_flow", "moved"), [(400, 60), (680, 40)])
+def test_spreading_moves_a_limited_share_and_loses_no_vehicle(later_flow, moved):
+    result = dss.report(two_periods(later_flow), draws=0)
+    assert [measure.kind for measure in result.plan.measures] == ["peak_spreading"]
+    assert [each.flow for each in result.after.links] == [1200 - moved, later_flow + moved / 2]
+
+
+@pytest.mark.parametrize("a_study", [two_periods(750), two_periods(400, start="14:00")])
+def test_there_is_no_spreading_into_a_full_or_distant_period(a_study):
+    assert not dss.plan(a_study).measures

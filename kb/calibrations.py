@@ -18,3 +18,6 @@ class Calibration(Record):
     recovery_ratio: float | None = column(
         None, meaning="Flow at which a jam clears over that at which it forms", gt=0, le=1
     )
+    breakdown_flow: float | None = column(
+        None, meaning="Typical flow just before a breakdown", unit="veh/h", gt=0, le=1e6
+    )

@@ -1,0 +1,1 @@
+"""Calibrating, forecasting and monitoring from detector data."""

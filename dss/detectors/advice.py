@@ -1,0 +1,121 @@
+"""On an alert: the rules and the optimiser, over the measures that can act within minutes."""
+
+import math
+from collections.abc import Mapping, Sequence
+
+from dss.detectors.events import Advice
+from dss.diagnosis import diagnose
+from dss.planning import plan
+from kb.calibrations import Calibration
+from kb.language import tr
+from kb.measures import MEASURE_SITES
+from kb.norms import Norms
+from kb.scenarios import Change
+from kb.settings import Limits, Period, Settings
+from kb.study import Study
+from kb.tables import Link
+from solver.detectors.series import DAY_S, HOUR_S
+from solver.detectors.watching import Watch
+
+QUICK_MEASURES = ("speed_control", "retime", "reroute", "metering")
+TRAFFIC_ALERTS = ("incident", "congestion", "breakdown_risk")
+_TIME_LIMIT_S = 10.0
+_SKETCH_LENGTH_M = 1000
+_MOST_LANES = 20
+
+
+def can_advise(watch: Watch) -> bool:
+    return watch.alert in TRAFFIC_ALERTS and bool(watch.baseline.fit.capacity and watch.demand)
+
+
+def advise(
+    watches: Sequence[Watch], study: Study | None, links: Mapping[str, str], clock_s: int, norms: Norms
+) -> Advice:
+    """The study with these detectors' flows and incidents; with no study, a sketch of their links."""
+    network = study or _sketch(watches, norms)
+    period = period_at(network, clock_s)
+    changes = [change for watch in watches for change in _changes(watch, links.get(watch.name, watch.name), period)]
+    diagnosis = diagnose(network, changes=changes)
+    quick = [kind for kind in QUICK_MEASURES if kind in MEASURE_SITES]
+    # What the study forces into its own plan is no answer to an alert.
+    limits = network.settings.limits.model_copy(update={"force": ()}) if study else Limits()
+    chosen = plan(diagnosis, only=quick, limits=limits, time_limit_s=_TIME_LIMIT_S)
+    alerted = {change.site for change in changes}
+    near = alerted | {link.to_node for link in network.links if link.id in alerted}
+    near |= {node.signal for node in network.nodes if node.id in near and node.signal}
+    feeding = {link.from_node for link in network.links if link.id in alerted}
+    near |= {link.id for link in network.links if link.to_node in feeding}
+    measures = [m for m in chosen.measures if period in m.periods and near.intersection(m.sites)]
+    found = (f for f in diagnosis.findings if f.site in alerted and f.site_type == "link" and f.period == period)
+    return Advice(
+        basis="study" if study else "sketch",
+        detectors=tuple(watch.name for watch in watches),
+        changes=tuple(map(str, changes)),
+        findings=tuple(f"{finding.site}: {finding.text}" for finding in found),
+        measures=tuple(measures),
+        saved_veh_h=round(sum(measure.gain_veh_h for measure in measures), 1),
+    )
+
+
+def advice_text(advice: Advice) -> str:
+    lines = [f"{measure.site}: {measure.summary.rstrip('.')}." for measure in advice.measures]
+    lines = lines or [tr("No quick measure helps at {detectors}.", detectors=", ".join(advice.detectors[:6]))]
+    if advice.basis == "sketch":
+        lines.append(tr("(From a sketch: a lone 1 km link for each detector. Give --study for your network.)"))
+    return " ".join(lines)
+
+
+def period_at(study: Study, clock_s: int) -> str:
+    """The period that holds this time, or else the nearest; the first if none has a clock time."""
+
+    def distance_s(period: Period) -> float:
+        if period.start is None:
+            return math.inf
+        hour, minute = map(int, period.start.split(":"))
+        since_s = (clock_s - HOUR_S * hour - 60 * minute) % DAY_S
+        return -1 if since_s < HOUR_S * period.hours else min(since_s - HOUR_S * period.hours, DAY_S - since_s)
+
+    return min(study.periods, key=lambda name: distance_s(study.periods[name]))
+
+
+def _changes(watch: Watch, link: str, period: str) -> list[Change]:
+    changes = [Change(key="flow", site=link, periods=(period,), value=f"{watch.demand:.0f}")]
+    if loss := watch.capacity_lost:
+        changes.append(Change(key="incident", site=link, periods=(period,), value=f"{loss:.0%}"))
+    return changes
+
+
+def _sketch(watches: Sequence[Watch], norms: Norms) -> Study:
+    links, calibrations = [], []
+    for number, watch in enumerate(watches):
+        fit = watch.baseline.fit
+        speed_kmh = fit.free_speed if fit.metric else None
+        fast = (speed_kmh or 0) >= norms.categories["continuous_arterial"].speed_kmh
+        lanes = watch.lanes or min(_MOST_LANES, math.ceil((fit.capacity or 1) / norms["base_saturation_flow"]))
+        link = Link(
+            id=watch.name,
+            from_node=f"start {number}",
+            to_node=f"end {number}",
+            length_m=_SKETCH_LENGTH_M,
+            lanes=lanes,
+            category="continuous_arterial" if fast else "controlled_arterial",
+            capacity=fit.capacity,
+            speed_kmh=speed_kmh,
+            flow=watch.demand,
+            assumed=("length_m", "category", *["lanes"] * (not watch.lanes)),
+        )
+        links.append(link)
+        calibrations.append(
+            Calibration(
+                link=watch.name,
+                detector=watch.name,
+                capacity=fit.capacity,
+                capacity_observed=fit.observed,
+                free_speed_kmh=speed_kmh,
+                capacity_drop=fit.capacity_drop,
+                breakdown_flow=fit.breakdown_flow,
+                recovery_ratio=fit.recovery_ratio,
+            )
+        )
+    settings = Settings(name="Sketch from detectors", origin="illustrative")
+    return Study(links=tuple(links), calibrations=tuple(calibrations), settings=settings)

@@ -1,0 +1,126 @@
+"""What a monitor reports, and the words for it."""
+
+import math
+from typing import Literal
+
+from dss.documents import Document, rounded
+from dss.formats.detectors.stamps import stamp_text
+from kb.columns import Record
+from kb.language import tr
+from kb.measures import SavedMeasure
+from solver.detectors.watching import AlertKind, Watch
+
+
+class DetectorState(Record):
+    """A detector now. `flow` is sustained, in veh/h; `excess_flow` is how far it stands above the recovery flow.
+
+    `state` is the Lorenz model's, and `band` is the place of the flow against the control band.
+    """
+
+    id: str
+    time: str | None
+    flow: float | None
+    speed_kmh: float | None
+    usual_flow: float | None
+    phase: str | None
+    state: str | None
+    excess_flow: float | None
+    band: str | None
+    trend: str | None
+    risk: float | None
+    alert: AlertKind | None
+
+
+class Advice(Record):
+    """What the rules and the optimiser make of the alerts. A `sketch` is a study built from the calibration alone."""
+
+    basis: Literal["study", "sketch"]
+    detectors: tuple[str, ...]
+    changes: tuple[str, ...]
+    findings: tuple[str, ...]
+    measures: tuple[SavedMeasure, ...]
+    saved_veh_h: float
+
+
+class Event(Document):
+    """`interval` marks the end of each interval of the feed. `line` is that of a `skipped` one."""
+
+    event: Literal["alert", "clear", "advice", "skipped", "note", "interval"]
+    time: str | None = None
+    detector: str | None = None
+    kind: AlertKind | None = None
+    text: str = ""
+    line: int | None = None
+    state: DetectorState | None = None
+    advice: Advice | None = None
+
+    def to_json(self) -> str:
+        """On one line, without the keys that this kind of event does not use."""
+        unused = {name for name in ("detector", "kind", "line", "state", "advice") if getattr(self, name) is None}
+        return self.model_dump_json(by_alias=True, ensure_ascii=True, exclude=unused)
+
+
+def state_of(watch: Watch) -> DetectorState:
+    status, last = watch.status, watch.last
+    return DetectorState(
+        id=watch.name,
+        time=stamp_text(last.clock_s) if last else None,
+        flow=rounded(status.flow, 0),
+        speed_kmh=rounded(last.speed, 1) if last and watch.alert not in ("silent", "faulty") else None,
+        usual_flow=rounded(status.usual_flow, 0),
+        phase=status.phase,
+        state=status.stability.state if status.stability else None,
+        excess_flow=rounded(status.stability.excess_flow, 0) if status.stability else None,
+        band=status.band,
+        trend=status.trend,
+        risk=rounded(status.risk, 3),
+        alert=watch.alert,
+    )
+
+
+def alert_text(watch: Watch) -> str:
+    status, last = watch.status, watch.last
+    if watch.alert == "silent":
+        return tr("No reading since {time}.", time=_minute(last.clock_s)) if last else tr("No reading yet.")
+    if watch.alert == "faulty" and status.fault == "stuck":
+        return tr("The same reading again and again: the detector is stuck.")
+    if watch.alert == "faulty":
+        return tr("It counts nothing at a busy time: an outage, or a closure upstream.")
+    assert last
+    figures = [tr("{speed:.0f} km/h", speed=last.speed)] * (not math.isnan(last.speed))
+    figures += [tr("{flow:,.0f} veh/h", flow=last.flow)] * (not math.isnan(last.flow))
+    if status.usual_flow is not None:
+        figures.append(tr("usually {flow:,.0f}", flow=status.usual_flow))
+    text = f"{_headline(watch)} ({', '.join(figures)})."
+    if status.stability and watch.alert != "incident":
+        recovery = tr("A queue here clears below {flow:,.0f} veh/h.", flow=status.stability.recovery_flow)
+        return f"{text} {recovery}"
+    return text
+
+
+def clear_text(kind: AlertKind, *, replaced: bool) -> str:
+    if replaced:
+        return tr("Another alert takes its place.")
+    if kind in ("silent", "faulty"):
+        return tr("Readings are back.")
+    return tr("The risk has passed.") if kind == "breakdown_risk" else tr("Traffic runs freely again.")
+
+
+def _headline(watch: Watch) -> str:
+    status = watch.status
+    if watch.alert == "incident":
+        return tr("Likely an incident: congestion that the usual peak does not explain")
+    if watch.alert == "breakdown_risk" and status.risk is not None:
+        minutes = watch.baseline.risk.ahead_s / 60 if watch.baseline.risk else 0
+        return tr("{risk:.0%} risk of breakdown within {minutes:g} min", risk=status.risk, minutes=minutes)
+    if watch.alert == "breakdown_risk":
+        return tr("Flow is high enough to break down")
+    if status.usually_congested is None:
+        return tr("Congestion; too little history to tell an incident from the peak")
+    return (
+        tr("The usual congestion") if status.usually_congested else tr("Congestion from heavy flow, at an unusual time")
+    )
+
+
+def _minute(clock_s: int) -> str:
+    return stamp_text(clock_s)[:16].replace("T", " ")

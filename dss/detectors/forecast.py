@@ -1,0 +1,141 @@
+"""Flow a short time past the end of the readings, with an interval and the risk of breakdown."""
+
+from datetime import timedelta, timezone
+from typing import Any
+
+import numpy as np
+
+from dss.assumptions import Assumption
+from dss.detectors.readings import Readings, Source, as_readings, assumed, recording_of, study_and_norms
+from dss.documents import Tabular, rounded
+from dss.formats.detectors.stamps import Stamp, moment, place_in_time
+from dss.formats.tables import csv_text
+from dss.studies import PathLike
+from kb.columns import Record
+from kb.language import tr
+from kb.norms import Norms
+from kb.problems import InputError, Problem
+from kb.study import Study
+from solver.assessment import Progress
+from solver.detectors.fitting import fit_diagram, phases, speeds
+from solver.detectors.forecasting import fit_flow_model, recent
+from solver.detectors.risk import fit_risk_model, loads
+from solver.detectors.screening import screen
+from solver.detectors.series import DAY_S, Series, steps_in
+from solver.lorenz import stability
+from solver.phases import PHASES
+
+SHORTEST_HORIZON_MIN, LONGEST_HORIZON_MIN = 5, 60
+
+
+class ForecastRow(Record):
+    """Flows in veh/h for the interval stamped `time`; None, with a `note`, where there is no forecast.
+
+    `phase` and `state` are those of the last reading. `risk` is the chance that free flow breaks down by `time`.
+    """
+
+    id: str
+    time: str
+    flow: float | None = None
+    low: float | None = None
+    high: float | None = None
+    last_flow: float | None = None
+    usual_flow: float | None = None
+    phase: str | None = None
+    state: str | None = None
+    risk: float | None = None
+    note: str = ""
+
+
+class Forecast(Tabular):
+    """`coverage` is the share of outcomes that the intervals are meant to hold."""
+
+    horizon_min: float
+    coverage: float
+    detectors: tuple[ForecastRow, ...]
+    assumptions: tuple[Assumption, ...]
+
+    def to_csv(self) -> str:
+        return csv_text(list(ForecastRow.model_fields), (list(row.model_dump().values()) for row in self.detectors))
+
+
+def forecast(
+    readings: Source,
+    *,
+    horizon_min: float = 15,
+    study: Study | PathLike | None = None,
+    progress: Progress | None = None,
+) -> Forecast:
+    """Look 5 to 60 minutes past the last reading, rounded up to whole intervals. `study` lends its norms."""
+    if not SHORTEST_HORIZON_MIN <= horizon_min <= LONGEST_HORIZON_MIN:
+        remedy = f"Give {SHORTEST_HORIZON_MIN} to {LONGEST_HORIZON_MIN} minutes."
+        raise InputError(Problem(f"a horizon of {horizon_min:g} minutes is out of range", remedy))
+    readings = as_readings(readings)
+    recording, norms = recording_of(readings), study_and_norms(study)[1]
+    if not any(series.has("flow") for series in recording.series):
+        remedy = "Give a file with counts or flows, or name their column: --column count=TITLE."
+        raise InputError(Problem("there is no flow to forecast", remedy, recording.files[0]))
+    end_s, rows = max(int(series.time_s[-1]) for series in recording.series), []
+    for number, raw in enumerate(recording.series, 1):
+        if progress:
+            progress(tr("Forecasting detector {n:,} of {total:,}", n=number, total=len(recording.series)))
+        behind = round((end_s - raw.time_s[-1]) / raw.interval_s)
+        target_s = int(raw.time_s[-1]) + (behind + raw.steps(horizon_min)) * raw.interval_s
+        figures = _figures(screen(recent(raw, norms), norms).series, target_s, horizon_min, norms)
+        rows.append(ForecastRow(id=raw.id, time=_time_text(raw, target_s, readings), **figures))
+    notes = list(recording.log.notes)
+    for interval_s in sorted({s.interval_s for s in recording.series if 60 * horizon_min % s.interval_s}):
+        minutes = {"interval": interval_s / 60, "ahead": steps_in(horizon_min, interval_s) * interval_s / 60}
+        notes.append(tr("Readings every {interval:g} minutes are forecast {ahead:g} minutes ahead.", **minutes))
+    return Forecast(
+        horizon_min=horizon_min,
+        coverage=norms["forecast_coverage"],
+        detectors=tuple(rows),
+        assumptions=assumed(notes, norms, {"screening", "calibration", "phases", "forecast"}),
+    )
+
+
+def _figures(series: Series, target_s: int, horizon_min: float, norms: Norms) -> dict[str, Any]:
+    usable = np.flatnonzero(np.isfinite(series["flow"]))
+    if not len(usable):
+        return {"note": tr("No usable flow.")}
+    series = series.where(series.time_s <= series.time_s[usable[-1]])
+    steps = round((target_s - series.time_s[-1]) / series.interval_s)
+    stale, last = steps > series.steps(horizon_min), f"{moment(series.clock_s[-1]):%Y-%m-%d %H:%M}"
+    if stale and target_s - series.time_s[-1] > DAY_S:
+        return {"note": tr("No usable flow since {time}.", time=last)}
+    model = fit_flow_model(series, steps, norms)
+    if model is None:
+        return {"last_flow": round(series["flow"][-1]), "note": tr("Too few readings to forecast from.")}
+    flow, low, high = (round(values[-1]) for values in model.predict(series))
+    figures: dict[str, Any] = {"flow": flow, "low": low, "high": high, "last_flow": round(series["flow"][-1])}
+    if series.time_s[-1] - series.time_s[0] < DAY_S:
+        figures["note"] = tr("Less than a day of readings, so no daily profile.")
+    else:
+        figures["usual_flow"] = round(model.profile.at(series.clock_s[-1] + steps * series.interval_s))
+    if stale:
+        return figures | {"note": tr("No usable flow since {time}.", time=last)}
+    return figures | _outlook(series, steps, norms)
+
+
+def _outlook(series: Series, steps: int, norms: Norms) -> dict[str, Any]:
+    fit = fit_diagram(series, norms)
+    index, load = int(phases(series, fit, norms)[-1]), float(loads(series, fit, norms)[-1])
+    phase = PHASES[index] if index >= 0 else None
+    outlook: dict[str, Any] = {"phase": phase}
+    if fit.breakdown_flow and fit.capacity:
+        ratio = fit.recovery_ratio or norms["recovery_ratio"]
+        outlook["state"] = stability(load * fit.capacity, fit.breakdown_flow, ratio, phase).state
+    if phase == "free" and fit.free_speed and (model := fit_risk_model(series, fit, steps, norms)):
+        speed_ratio = np.nan_to_num(speeds(series, norms)[-1] / fit.free_speed, nan=1)
+        outlook["risk"] = rounded(float(model.risk(load, speed_ratio, series.clock_s[-1])), 3)
+    return outlook
+
+
+def _time_text(series: Series, time_s: int, readings: Readings) -> str:
+    """As the file's own stamps are: with an offset from UTC only if that is known."""
+    clock_s = time_s + int(series.clock_s[-1] - series.time_s[-1])
+    if zone := readings.format.zone:
+        clock_s = place_in_time(Stamp(time_s, 0), zone)[1]
+    offset = timezone(timedelta(seconds=clock_s - time_s)) if recording_of(readings).has_offsets else None
+    return moment(clock_s).replace(tzinfo=offset).isoformat()

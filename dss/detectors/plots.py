@@ -1,0 +1,142 @@
+"""Pictures of a calibration: the diagram over its points, daily profiles, the speed map and the Lorenz model."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
+from matplotlib.figure import Figure
+
+from dss.detectors.results import Bottleneck, DetectorRow, Profiles
+from dss.reports.charts import ACCENT, INK, LEVEL_COLOURS, MUTED, NOT_ASSESSED, new_figure
+from kb.language import tr
+from kb.norms import Norms
+from solver.detectors.fitting import density_of, speeds
+from solver.detectors.roads import Station
+from solver.detectors.series import DAY_S
+from solver.lorenz import Lorenz
+
+_PHASE_COLOURS = (LEVEL_COLOURS["C"], LEVEL_COLOURS["D"], LEVEL_COLOURS["F"])
+_MOST_POINTS = 6000
+_MAP_DAYS = 14
+
+
+def detector_plot(row: DetectorRow, station: Station, norms: Norms) -> Figure:
+    figure = new_figure(2.5)
+    has_diagram = bool(station.fit.free_speed and station.fit.capacity)
+    panels = figure.subplots(1, 1 + has_diagram, squeeze=False)[0]
+    if has_diagram:
+        _diagram(panels[0], station, norms)
+    labels = {"flow": tr("veh/h"), "speed_kmh": tr("km/h"), "occupancy": tr("occupancy")}
+    for quantity in list(row.profiles)[:1]:
+        _profiles(panels[-1], row.profiles[quantity], labels[quantity])
+    if row.band and row.band.low is not None and row.band.high is not None:
+        panels[-1].axhspan(row.band.low, row.band.high, color="#dfe3e9", zorder=0, label=tr("control band"))
+    if row.profiles:
+        panels[-1].legend(fontsize=6.5)
+    return figure
+
+
+def parking_plot(profiles: Profiles) -> Figure:
+    figure = new_figure(1.8)
+    _profiles(axes := figure.subplots(), profiles, tr("share of spaces taken"))
+    axes.legend(fontsize=6.5)
+    return figure
+
+
+def speed_map(
+    road: Sequence[Station], bottlenecks: Sequence[Bottleneck], norms: Norms, day: int | None = None
+) -> Figure:
+    """Of one day, counted from 1970, or else of the last two weeks."""
+    step_s = max(station.series.interval_s for station in road)
+    last_s = max(int(station.series.clock_s[-1]) for station in road) + step_s
+    first_s = max(min(int(station.series.clock_s[0]) for station in road), last_s - _MAP_DAYS * DAY_S)
+    edges_s = np.arange(*((first_s, last_s + 1) if day is None else (day * DAY_S, (day + 1) * DAY_S + 1)), step_s)
+    grid = []
+    for station in road:
+        ratio, clock_s = speeds(station.series, norms) / (station.fit.free_speed or np.nan), station.series.clock_s
+        rows = np.isfinite(ratio)
+        counts = np.histogram(clock_s[rows], edges_s)[0]
+        grid.append(np.histogram(clock_s[rows], edges_s, weights=ratio[rows])[0] / np.where(counts, counts, np.nan))
+    figure = new_figure(min(8.0, 1.2 + 0.14 * len(road)))
+    axes = figure.subplots()
+    axes.set_facecolor(NOT_ASSESSED)
+    times, places = edges_s.astype("datetime64[s]"), np.arange(len(road) + 1) - 0.5
+    mesh = axes.pcolormesh(times, places, grid, cmap="inferno", vmin=0, vmax=1, rasterized=True)
+    heads = {each.detector for each in bottlenecks}
+    names = [f"{'▶ ' * (station.series.id in heads)}{station.series.id}" for station in road]
+    every = -(-len(road) // 50)
+    axes.set_yticks(range(0, len(road), every), names[::every], fontsize=6.5)
+    axes.xaxis.set_major_formatter(ConciseDateFormatter(AutoDateLocator(), show_offset=day is None))  # type: ignore[no-untyped-call]
+    figure.colorbar(mesh, label=tr("speed over free speed"), pad=0.01)
+    return figure
+
+
+def lorenz_plot(model: Lorenz) -> Figure:
+    figure = new_figure(4.2)
+    (branches, relaxing), (motion, diagram) = figure.subplots(2, 2)
+    width = max(model.tau_c - model.tau_c0, 0.1)
+    controls = np.linspace(model.tau_c0 - width, model.tau_c + 2 * width, 400).tolist()
+    loop = np.linspace(model.tau_c0, model.tau_c, 100).tolist()
+    falling = model.sweep(controls[::-1])[::-1]
+    branches.plot(controls, model.sweep(controls), color=LEVEL_COLOURS["F"], label=tr("rising flow"))
+    branches.plot(controls, falling, "--", color=ACCENT, label=tr("falling flow"))
+    branches.plot(loop, [model.unstable_eta(tau0) for tau0 in loop], ":", color=INK, label=tr("tipping point"))
+    branches.set(title=tr("Hysteresis"), xlabel="τ₀", ylabel=tr("shortfall of headway η"))
+    branches.legend(fontsize=6.5)
+    relaxing.plot(controls, [tau0 if tau0 <= model.tau_c else np.nan for tau0 in controls], color=LEVEL_COLOURS["C"])
+    relaxing.plot(controls, [model.stationary_tau(t) if t >= model.tau_c0 else np.nan for t in controls], color=ACCENT)
+    relaxing.set(title=tr("Time to accelerate, free and congested"), xlabel="τ₀", ylabel="τ")
+    for axes in (branches, relaxing):
+        axes.axvspan(model.tau_c0, model.tau_c, color="#dfe3e9", zorder=0)
+    middle = (model.tau_c0 + model.tau_c) / 2
+    for share in (0.5, 0.9, 1.1, 2, 4):
+        path = model.integrate(middle, share * (model.unstable_eta(middle) or 0.1), 8 / width)
+        motion.plot(path.time, path.eta, color=ACCENT if share > 1 else LEVEL_COLOURS["C"], linewidth=1)
+    motion.set(title=tr("Disturbances at τ₀ = {tau0:.2f}", tau0=middle), xlabel=tr("scaled time"), ylabel="η")
+    jammed = [tau0 for tau0 in controls if tau0 > model.tau_c0 + 0.02 * width]
+    diagram.plot([model.density(tau0, 2) for tau0 in jammed], [model.speed(tau0) for tau0 in jammed], color=ACCENT)
+    diagram.set(title=tr("Congested branch, h = 2"), xlabel=tr("scaled density"), ylabel=tr("scaled speed"))
+    return figure
+
+
+def _diagram(axes: Axes, station: Station, norms: Norms) -> None:
+    series, fit = station.series, station.fit
+    assert fit.critical_density and fit.capacity and fit.free_speed
+    speed, every = speeds(series, norms), -(-len(series) // _MOST_POINTS)
+    flow, density = series["flow"], series["flow"] / np.where(speed > 0, speed, np.nan)
+    scale = 1.0 if fit.metric else 100 / density_of(1, series.lanes, norms)
+    for index, label in enumerate((tr("free"), tr("synchronised"), tr("jam"))):
+        rows = np.flatnonzero(station.phases == index)[::every]
+        axes.plot(
+            scale * density[rows],
+            flow[rows],
+            ".",
+            color=_PHASE_COLOURS[index],
+            markersize=1.5,
+            label=label,
+            rasterized=True,
+        )
+    right = 1.15 * max(float(np.nanquantile(density, 0.999)) if np.isfinite(density).any() else 0, fit.critical_density)
+    axes.plot([0, scale * fit.critical_density], [0, fit.capacity], color=INK, linewidth=1)
+    if fit.wave_speed:
+        dense = np.linspace(1.0001 * fit.critical_density, right, 60)
+        axes.plot(scale * dense, fit.flow_at(dense), color=INK, linewidth=1)
+    axes.axhline(fit.capacity, color=MUTED, linewidth=0.7, linestyle=":")
+    label = tr("capacity") if fit.observed else tr("capacity is at least this")
+    axes.annotate(label, (scale * right, fit.capacity), ha="right", va="bottom", fontsize=6.5, color=MUTED)
+    axes.set(
+        xlabel=tr("veh/km") if fit.metric else tr("occupancy, %"),
+        ylabel=tr("veh/h"),
+        xlim=(0, scale * right),
+        ylim=(0, None),
+    )
+    axes.legend(fontsize=6.5, markerscale=4, loc="lower right")
+
+
+def _profiles(axes: Axes, profiles: Profiles, unit: str) -> None:
+    looks = {"working_day": (tr("working day"), "-"), "saturday": (tr("Saturday"), "--"), "sunday": (tr("Sunday"), ":")}
+    for day, means in profiles.items():
+        label, line = looks[day]
+        axes.plot(np.arange(24) + 0.5, np.array(means, dtype=float), line, color=ACCENT, linewidth=1.2, label=label)
+    axes.set(xlabel=tr("hour of the day"), ylabel=unit, xlim=(0, 24), ylim=(0, None), xticks=range(0, 25, 6))

@@ -1,0 +1,269 @@
+"""The rows of a calibration: what each detector showed, in numbers and in words."""
+
+from collections.abc import Iterator
+from datetime import time
+
+import numpy as np
+
+from dss.documents import rounded
+from dss.formats.detectors.stamps import stamp_text
+from kb.columns import Record
+from kb.language import tr, trn
+from kb.norms import Norms
+from solver.detectors.bands import Peaks, peaks_of
+from solver.detectors.fitting import density_of
+from solver.detectors.profiles import DAY_TYPES, hourly_profiles
+from solver.detectors.roads import QueueHead, Station
+from solver.detectors.screening import Screened
+from solver.detectors.series import Quantity, Series, known
+from solver.lorenz import Lorenz
+from solver.phases import PHASES
+
+Profiles = dict[str, tuple[float | None, ...]]
+
+
+class LeftOut(Record):
+    """Intervals of one quantity that were missing, impossible, an outage or stuck."""
+
+    kind: str
+    quantity: str
+    intervals: int
+    first: str
+
+
+class FlowBand(Record):
+    """The busiest and the quietest daytime hour, and the control band from `low` to `high`, in veh/h."""
+
+    peak_hour: int
+    peak_flow: float | None
+    off_peak_flow: float | None
+    low: float | None
+    high: float | None
+    admissible_flow: float | None
+    lanes: int
+    lanes_assumed: bool
+
+
+class LorenzFit(Record):
+    """The Lorenz model whose thresholds stand in the detector's recovery ratio."""
+
+    k: float
+    eta0_squared: float
+    tau_c0: float
+    tau_c: float
+
+
+class DetectorRow(Record):
+    """Flows in veh/h and densities in veh/km, over all lanes. None is what the readings cannot show.
+
+    Unless `capacity_observed`, `capacity` is a lower bound. `profiles` hold 24 hourly means for each day type.
+    """
+
+    id: str
+    free_speed_kmh: float | None
+    capacity: float | None
+    capacity_observed: bool
+    critical_density: float | None
+    wave_speed_kmh: float | None
+    jam_density: float | None
+    critical_occupancy: float | None
+    capacity_drop: float | None
+    breakdowns: int
+    breakdown_flow: float | None
+    recovery_ratio: float | None
+    lorenz: LorenzFit | None
+    rmse: float | None
+    r_squared: float | None
+    band: FlowBand | None
+    phase_shares: dict[str, float]
+    profiles: dict[str, Profiles]
+    position_km: float | None
+    interval_min: float
+    start: str
+    end: str
+    readings: int
+    usable_share: float
+    left_out: tuple[LeftOut, ...]
+    doubtful: bool
+    notes: tuple[str, ...]
+
+
+class ParkingRow(Record):
+    """Shares of the spaces. `over_full` counts the readings above 1, which are kept."""
+
+    id: str
+    mean_occupancy: float | None
+    peak_occupancy: float | None
+    peak_hour: int | None
+    over_full: int
+    profiles: Profiles
+    readings: int
+    usable_share: float
+    left_out: tuple[LeftOut, ...]
+
+
+class Bottleneck(Record):
+    """A place where queues start again and again. `start`, `duration_min` and `reaches` are medians over its days."""
+
+    detector: str
+    next_detector: str | None
+    days: int
+    days_seen: int
+    start: str
+    duration_min: float
+    reaches: str
+    text: str
+
+
+def detector_row(screened: Screened, station: Station, odd: bool, norms: Norms) -> DetectorRow:
+    series, fit = station.series, station.fit
+    peaks, classified = peaks_of(series, fit, norms), station.phases[station.phases >= 0]
+    shares = np.bincount(classified, minlength=len(PHASES)) / max(1, len(classified))
+    model = Lorenz.with_recovery_ratio(fit.recovery_ratio) if fit.recovery_ratio else None
+    critical = fit.critical_density
+
+    def metric(figure: float | None) -> float | None:
+        return rounded(figure, 1) if fit.metric else None
+
+    shown: tuple[tuple[str, Quantity, int], ...] = (
+        ("flow", "flow", 0),
+        ("speed_kmh", "speed", 1),
+        ("occupancy", "occupancy", 3),
+    )
+    return DetectorRow(
+        id=series.id,
+        free_speed_kmh=metric(fit.free_speed),
+        capacity=rounded(fit.capacity, 0),
+        capacity_observed=fit.observed,
+        critical_density=metric(critical),
+        wave_speed_kmh=metric(fit.wave_speed),
+        jam_density=metric(fit.jam_density),
+        critical_occupancy=round(critical / density_of(1, series.lanes, norms), 3)
+        if critical and fit.from_occupancy
+        else None,
+        capacity_drop=rounded(fit.capacity_drop, 3),
+        breakdowns=fit.breakdowns,
+        breakdown_flow=rounded(fit.breakdown_flow, 0),
+        recovery_ratio=rounded(fit.recovery_ratio, 3),
+        lorenz=_lorenz(model) if model else None,
+        rmse=rounded(fit.rmse, 0),
+        r_squared=rounded(fit.r_squared, 3),
+        band=_band(peaks, series) if peaks else None,
+        phase_shares=dict(zip(PHASES, shares.round(4).tolist(), strict=True)) if len(classified) else {},
+        profiles={key: _profiles(series, quantity, digits) for key, quantity, digits in shown if series.has(quantity)},
+        position_km=rounded(series.position_km, 3),
+        interval_min=round(series.interval_s / 60, 3),
+        start=stamp_text(series.clock_s[0]),
+        end=stamp_text(series.clock_s[-1]),
+        readings=len(series),
+        usable_share=round(screened.usable_share, 4),
+        left_out=_left_out(screened),
+        doubtful=odd or screened.usable_share < norms["least_usable_share"],
+        notes=tuple(_notes(screened, station, odd, norms)),
+    )
+
+
+def parking_row(screened: Screened) -> ParkingRow:
+    series = screened.series
+    shares = known(series["parking"])
+    day = next((row for row in hourly_profiles(series, series["parking"]) if np.isfinite(row).any()), None)
+    return ParkingRow(
+        id=series.id,
+        mean_occupancy=round(shares.mean(), 3) if len(shares) else None,
+        peak_occupancy=None if day is None else round(np.nanmax(day), 3),
+        peak_hour=None if day is None else int(np.nanargmax(day)),
+        over_full=int((shares > 1).sum()),
+        profiles=_profiles(series, "parking", 3),
+        readings=len(series),
+        usable_share=round(screened.usable_share, 4),
+        left_out=_left_out(screened),
+    )
+
+
+def bottleneck(head: QueueHead) -> Bottleneck:
+    start = f"{time(head.start_s // 3600, head.start_s // 60 % 60):%H:%M}"
+    if head.next_detector is None:
+        place = tr("At or beyond {detector}, the last detector", detector=head.detector)
+    else:
+        place = tr("Between {detector} and {next}", detector=head.detector, next=head.next_detector)
+    text = tr(
+        "{place}: on {days} of {seen} days, typically from {start} for {minutes:.0f} min, back to {reaches}.",
+        place=place, days=head.days, seen=head.days_seen, start=start, minutes=head.duration_min, reaches=head.reaches,
+    )  # fmt: skip
+    return Bottleneck(
+        detector=head.detector,
+        next_detector=head.next_detector,
+        days=head.days,
+        days_seen=head.days_seen,
+        start=start,
+        duration_min=head.duration_min,
+        reaches=head.reaches,
+        text=text,
+    )
+
+
+def left_out_text(left_out: tuple[LeftOut, ...]) -> str:
+    """Such as "12 missing, 3 stuck"."""
+    kinds = {"missing": tr("missing"), "impossible": tr("impossible"), "outage": tr("in outages"), "stuck": tr("stuck")}
+    totals = {word: sum(each.intervals for each in left_out if each.kind == kind) for kind, word in kinds.items()}
+    return ", ".join(f"{count:,} {word}" for word, count in totals.items() if count)
+
+
+def _left_out(screened: Screened) -> tuple[LeftOut, ...]:
+    return tuple(
+        LeftOut(
+            kind=fault.kind, quantity=fault.quantity, intervals=fault.intervals, first=stamp_text(fault.first_clock_s)
+        )
+        for fault in screened.faults
+    )
+
+
+def _lorenz(model: Lorenz) -> LorenzFit:
+    return LorenzFit(**{name: round(getattr(model, name), 4) for name in LorenzFit.model_fields})
+
+
+def _band(peaks: Peaks, series: Series) -> FlowBand:
+    band = peaks.band
+    return FlowBand(
+        peak_hour=peaks.peak_hour,
+        peak_flow=rounded(peaks.peak_flow, 0),
+        off_peak_flow=rounded(peaks.off_peak_flow, 0),
+        low=rounded(band.low, 0) if band else None,
+        high=rounded(band.high, 0) if band else None,
+        admissible_flow=rounded(band.admissible_flow, 0) if band else None,
+        lanes=peaks.lanes,
+        lanes_assumed=series.lanes is None,
+    )
+
+
+def _profiles(series: Series, quantity: Quantity, digits: int) -> Profiles:
+    rows = zip(DAY_TYPES, hourly_profiles(series, series[quantity]), strict=True)
+    return {day: tuple(rounded(mean, digits) for mean in row.tolist()) for day, row in rows if np.isfinite(row).any()}
+
+
+def _notes(screened: Screened, station: Station, odd: bool, norms: Norms) -> Iterator[str]:
+    series, fit = station.series, station.fit
+    if odd:
+        yield tr("Doubtful: far slower or emptier than both its neighbours.")
+    if screened.usable_share < norms["least_usable_share"]:
+        yield tr("Doubtful: only {share:.0%} of its readings are usable.", share=screened.usable_share)
+    if not fit.capacity:
+        yield tr("Too few usable flows to show a capacity.") if series.has("flow") else tr("No flow, so no capacity.")
+    elif not fit.free_speed:
+        yield tr("With no speed or occupancy, congestion cannot be seen: its capacity is only a lower bound.")
+    elif not fit.breakdowns:
+        yield tr("It never saw congestion: its capacity is only a lower bound.")
+    elif not fit.observed:
+        yield tr("It saw too little congestion at high flow: its capacity is only a lower bound.")
+    elif not fit.wave_speed:
+        yield tr("Its congested readings show no falling branch, so no wave speed.")
+    elif fit.capacity_drop is None:
+        yield tr("Its congested branch is drawn from the peak of the diagram, so shows no capacity drop.")
+    if fit.from_occupancy and fit.free_speed and not fit.metric:
+        yield tr("Speeds and densities need its number of lanes (--lanes).")
+    elif fit.from_occupancy and fit.free_speed:
+        yield tr("Speeds and densities are estimated from occupancy, not measured.")
+    if series.lanes and (fit.capacity or 0) > series.lanes * norms["plausible_lane_flow"]:
+        yield trn(
+            "Its flow is more than {n} lane can carry.", "Its flow is more than {n} lanes can carry.", series.lanes
+        )

@@ -1,0 +1,130 @@
+"""Carries what detectors measured into a study: calibrations, and flows and parking occupancy by period."""
+
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from dss.detectors.readings import linked
+from dss.detectors.results import DetectorRow
+from dss.formats.amending import Amendment, amend_study
+from dss.studies import load_study
+from kb.calibrations import Calibration
+from kb.language import tr, trn
+from kb.problems import InputError, Problem
+from kb.settings import Period
+from kb.study import Study
+from kb.tables import Count, ParkingSurvey
+from solver.detectors.profiles import period_means
+from solver.detectors.series import HOUR_S, Quantity, Series
+
+if TYPE_CHECKING:
+    from dss.detectors.calibration import Evidence
+
+# A period on more days a year than this takes in weekends too.
+_WORKING_DAYS = 262
+
+
+def write_into(rows: Sequence[DetectorRow], evidence: "Evidence", folder: Path, *, overwrite: bool) -> list[str]:
+    study = load_study(folder)
+    links = linked(study, evidence.links)
+    names = list(dict.fromkeys([*(row.id for row in rows), *evidence.parking]))
+    if not any(name in links for name in names):
+        remedy = f"Say which link each measures: --link {names[0]}={study.links[0].id}."
+        raise InputError(Problem("no detector has the id of a link", remedy, str(folder)))
+    trusted = [row for row in rows if row.id in links and not row.doubtful]
+    kerbs = [series for name, series in evidence.parking.items() if name in links]
+    for ids in ([row.id for row in trusted], [series.id for series in kerbs]):
+        _require_one_each(ids, links)
+    calibrations = [_calibration(row, links[row.id]) for row in trusted if row.capacity or row.free_speed_kmh]
+    counts = [c for row in trusted for c in _counts(evidence.stations[row.id].series, links[row.id], study)]
+    surveys = [survey for series in kerbs for survey in _surveys(series, links[series.id], study)]
+    # A row that names a detector came from an earlier run; any other is the user's own.
+    renewable = {(row.link,) for row in study.calibrations if row.detector}
+    done = amend_study(
+        folder,
+        study,
+        [
+            Amendment("calibrations", ("link",), calibrations, renewable),
+            Amendment("counts", ("link", "period"), [*counts, *(carried := list(_carried_over(counts, study)))]),
+            Amendment("parking", ("link", "period"), surveys),
+        ],
+        overwrite=overwrite,
+    )
+    for left, message in (
+        ([name for name in names if name not in links], tr("Not written, for want of a link (--link): {names}.")),
+        ([row.id for row in rows if row.id in links and row.doubtful], tr("Not written, as doubtful: {names}.")),
+        (
+            [name for name, period in study.periods.items() if period.start is None and len(study.periods) > 1],
+            tr("Periods with no `start` in study.toml get no figures: {names}."),
+        ),
+    ):
+        done += [message.format(names=", ".join(left[:6]) + ", ..." * (len(left) > 6))] * bool(left)
+    if counts:
+        done.append(tr("Detectors count vehicles of every class; they are entered as cars."))
+    if carried:
+        one, many = "{n} count repeats a link's `flow`", "{n} counts repeat a link's `flow`"
+        done.append(tr("{counts}, for periods with no readings.", counts=trn(one, many, len(carried))))
+    return done
+
+
+def _require_one_each(detectors: Sequence[str], links: dict[str, str]) -> None:
+    on_link = defaultdict(list)
+    for name in detectors:
+        on_link[links[name]].append(name)
+    for link, names in on_link.items():
+        if len(names) > 1:
+            raise InputError(
+                Problem(f"{' and '.join(names)} both measure link '{link}'", "Choose one with --detector.")
+            )
+
+
+def _calibration(row: DetectorRow, link: str) -> Calibration:
+    measured: dict[str, Any] = {
+        name: getattr(row, name) for name in Calibration.model_fields if name in DetectorRow.model_fields
+    }
+    return Calibration(link=link, detector=row.id, **measured)
+
+
+def _counts(series: Series, link: str, study: Study) -> Iterator[Count]:
+    for name, means in _by_period(series, "flow", study):
+        speed = means.get("speed", np.nan)
+        yield Count(
+            link=link, period=name, flow=round(means["flow"]), speed_kmh=None if np.isnan(speed) else round(speed, 1)
+        )
+
+
+def _surveys(series: Series, link: str, study: Study) -> Iterator[ParkingSurvey]:
+    for name, means in _by_period(series, "parking", study):
+        yield ParkingSurvey(link=link, period=name, occupancy=round(means["parking"], 2))
+
+
+def _by_period(series: Series, quantity: Quantity, study: Study) -> Iterator[tuple[str, dict[Quantity, float]]]:
+    """A lone period with no clock time is the busiest one of its length."""
+    for name, period in study.periods.items():
+        working_days = period.days_per_year <= _WORKING_DAYS
+        found = [
+            period_means(series, start_s, period.hours, working_days=working_days)
+            for start_s in _starts_s(period, alone=len(study.periods) == 1)
+        ]
+        if found := [means for means in found if not np.isnan(means.get(quantity, np.nan))]:
+            yield name, max(found, key=lambda means: means[quantity])
+
+
+def _starts_s(period: Period, *, alone: bool) -> Sequence[int]:
+    if period.start is None:
+        return range(0, 24 * HOUR_S, HOUR_S // 4) if alone else ()
+    hour, minute = map(int, period.start.split(":"))
+    return [HOUR_S * hour + 60 * minute]
+
+
+def _carried_over(counts: Sequence[Count], study: Study) -> Iterator[Count]:
+    """A link's first count switches its `flow` off in every period, so the other periods need it as counts."""
+    measured = {(count.link, count.period) for count in counts}
+    first_counted = {count.link for count in counts} - {count.link for count in study.counts}
+    for link in study.links:
+        for period in study.periods if link.id in first_counted and link.flow is not None else ():
+            if (link.id, period) not in measured:
+                yield Count(link=link.id, period=period, flow=link.flow)

@@ -1,0 +1,1 @@
+"""Detector and parking files, and live feeds."""

@@ -1,0 +1,194 @@
+"""A live feed: lines as they arrive, and the readings in each."""
+
+import codecs
+import math
+import os
+import queue
+import threading
+import time
+from collections.abc import Iterator
+from pathlib import Path
+from typing import BinaryIO, NamedTuple
+
+from dss.formats.cells import CellError, decimal_mark
+from dss.formats.detectors.figures import parse_figure
+from dss.formats.detectors.layout import Layout, Track, cells_of, find_layout
+from dss.formats.detectors.options import DetectorFormat
+from dss.formats.detectors.stamps import Stamp, date_order, is_stamp, parse_stamp, parse_time_of_day
+from dss.formats.detectors.units import unit_of
+from dss.formats.sheets import HEADER_SEARCH_ROWS
+from dss.formats.studies import DECIMAL_MARKS
+from kb.problems import InputError, Problem
+from solver.detectors.series import Quantity
+
+# A longer line is cut here, so a feed with no line ends cannot fill the memory.
+MAX_LINE_CHARACTERS = 1 << 20
+IDLE_S = 0.25
+_BLOCK_BYTES = 1 << 16
+
+
+class FeedReading(NamedTuple):
+    """Where `counted`, the flow is still a count of vehicles."""
+
+    detector: str
+    stamp: Stamp
+    values: dict[Quantity, float]
+    counted: bool
+
+
+class FeedParser:
+    """Takes its layout from the header and the first readings."""
+
+    def __init__(self, name: str, options: DetectorFormat) -> None:
+        self.name, self.options = name, options
+        self.layout: Layout | None = None
+        self.notes: dict[str, None] = {}
+        self._head: list[str] = []
+        self._order: str | None = options.dates
+
+    def parse(self, line: str) -> list[FeedReading]:
+        """Raises `CellError` for a bad line, and `InputError` if the feed has no usable header."""
+        if self.layout is None and not self._find_layout(line):
+            return []
+        assert self.layout
+        layout, cells = self.layout, cells_of(line, self.layout.delimiter)
+        if not line.strip(layout.delimiter + " \t") or line.startswith("# ") or tuple(cells) == layout.titles:
+            return []
+        if len(cells) < len(layout.titles) or any(cells[len(layout.titles) :]):
+            message = f"the line has {len(cells)} of the header's {len(layout.titles)} cells"
+            raise CellError(message, "Check what writes the feed.")
+        site = "/".join(cells[index] for index in layout.naming)
+        if layout.naming and not site:
+            raise CellError("the detector is not named", "Fill it in.")
+        stamp = self._stamp(layout, cells)
+        return [self._reading(layout, track, cells, site, stamp) for track in layout.tracks]
+
+    def _find_layout(self, line: str) -> bool:
+        """Whether this line is the first of the readings."""
+        self._head.append(line)
+        try:
+            layout = find_layout(self._head, self.name, self.options)
+        except InputError:
+            # Titles may stand above the header, but three dated lines are readings that cannot be understood.
+            dated = sum(any(is_stamp(cell) for mark in ",;\t|" for cell in cells_of(text, mark)) for text in self._head)
+            if dated > 2 or len(self._head) > HEADER_SEARCH_ROWS:
+                raise
+            return False
+        if len(self._head) <= layout.skip or not line.strip():
+            return False
+        self.layout = layout
+        self.notes |= dict.fromkeys(layout.notes)
+        return True
+
+    def finish(self) -> None:
+        """Raises `InputError` if the feed ended with lines and no layout."""
+        if self.layout is None and any(map(str.strip, self._head)):
+            find_layout(self._head, self.name, self.options)
+
+    def _stamp(self, layout: Layout, cells: list[str]) -> Stamp:
+        self._order = self._order or date_order([cells[layout.stamp]])
+        clock_s, offset_s = parse_stamp(cells[layout.stamp], self._order)
+        if layout.time_of_day is not None:
+            clock_s += parse_time_of_day(cells[layout.time_of_day])
+            if "minute" in layout.roles:
+                clock_s += 60 * min(60, max(0, int(parse_figure(cells[layout.roles["minute"]], ".") or 0)))
+        return Stamp(clock_s, offset_s)
+
+    def _reading(self, layout: Layout, track: Track, cells: list[str], site: str, stamp: Stamp) -> FeedReading:
+        figures = [cells[index] for index in track.columns.values()]
+        mark = DECIMAL_MARKS.get(self.options.decimal or "") or decimal_mark(figures, layout.delimiter)
+        values, counted = {}, False
+        for role, index in track.columns.items():
+            unit, figure = unit_of(role, layout.titles[index], None, self.options), parse_figure(cells[index], mark)
+            values[unit.quantity] = math.nan if figure is None else figure * unit.factor
+            counted |= unit.is_count
+            self.notes |= dict.fromkeys([unit.note] * bool(unit.note))
+        name = "/".join(filter(None, (site, track.detector))) or Path(self.name).stem
+        return FeedReading(name, Stamp(stamp.clock_s + track.after_s, stamp.offset_s), values, counted)
+
+
+def stream_lines(stream: BinaryIO, encoding: str | None) -> Iterator[str | None]:
+    """Lines until the stream ends, and None whenever it is idle."""
+    return _lines(_stream_blocks(stream), encoding)
+
+
+def followed_lines(path: Path, encoding: str | None) -> Iterator[str | None]:
+    """As `stream_lines`, without end. A file that is replaced or cut short is read again from its start."""
+    return _lines(_followed_blocks(path), encoding)
+
+
+def _lines(blocks: Iterator[bytes | None], encoding: str | None) -> Iterator[str | None]:
+    """A line counts once its end has come, since a writer may be halfway through it."""
+    decoder, pending = None, ""
+    for block in blocks:
+        if block is None:
+            yield None
+            continue
+        decoder = decoder or _decoder(block, encoding)
+        *whole, pending = (pending + decoder.decode(block)).split("\n")
+        pending = pending[:MAX_LINE_CHARACTERS]
+        yield from (line[:MAX_LINE_CHARACTERS].strip("\r\ufeff") for line in whole)
+    if pending:
+        yield pending.strip("\r\ufeff")
+
+
+def _decoder(first_block: bytes, encoding: str | None) -> codecs.IncrementalDecoder:
+    if first_block.startswith(b"\x1f\x8b"):
+        raise InputError(Problem("a live feed cannot be gzipped", "Unpack it on the way, or replay the file."))
+    if first_block.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        encoding = "utf-16"
+    try:
+        b"".decode(encoding or "utf-8")
+        return codecs.getincrementaldecoder(encoding or "utf-8")("replace")
+    except LookupError as error:
+        raise InputError(Problem(f"there is no encoding '{encoding}'", "Use a name such as cp1251.")) from error
+
+
+def _stream_blocks(stream: BinaryIO) -> Iterator[bytes | None]:
+    """A thread does the blocking read, so that silence can be noticed on every platform."""
+    blocks: queue.Queue[bytes] = queue.Queue(maxsize=16)
+
+    def read() -> bytes:
+        # Unbuffered where possible: a thread that holds a buffer's lock would abort the interpreter at exit.
+        try:
+            descriptor = stream.fileno()
+        except OSError:
+            return stream.read(_BLOCK_BYTES)
+        return os.read(descriptor, _BLOCK_BYTES)
+
+    def pump() -> None:
+        try:
+            while block := read():
+                blocks.put(block)
+        finally:
+            blocks.put(b"")
+
+    threading.Thread(target=pump, daemon=True).start()
+    while True:
+        try:
+            if not (block := blocks.get(timeout=IDLE_S)):
+                return
+            yield block
+        except queue.Empty:
+            yield None
+
+
+def _followed_blocks(path: Path) -> Iterator[bytes | None]:
+    try:
+        while True:
+            with path.open("rb") as stream:
+                while (block := stream.read(_BLOCK_BYTES)) or not _is_replaced(path, stream):
+                    yield block or None
+                    if not block:
+                        time.sleep(IDLE_S)
+    except OSError as error:
+        reason = (error.strerror or str(error)).lower()
+        raise InputError(Problem(f"cannot be read: {reason}", "Check the path.", str(path))) from error
+
+
+def _is_replaced(path: Path, stream: BinaryIO) -> bool:
+    try:
+        now = path.stat()
+    except FileNotFoundError:
+        return False
+    return not os.path.samestat(now, os.fstat(stream.fileno())) or now.st_size < stream.tell()

@@ -1,0 +1,302 @@
+"""One file as arrays of readings, in the file's order.
+
+polars splits the text and converts the plain numbers. Every other distinct cell goes once through the parsers that
+studies and live feeds use, so all three read alike.
+"""
+
+import io
+from collections import defaultdict
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, field
+from itertools import islice
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import polars as pl
+
+from dss.formats.cells import CellError, decimal_mark
+from dss.formats.detectors.figures import AmbiguousNumberError, parse_figure
+from dss.formats.detectors.layout import HEAD_LINES, Layout, Track, clean, find_layout
+from dss.formats.detectors.options import DetectorFormat
+from dss.formats.detectors.stamps import (
+    AmbiguousDateError,
+    Stamp,
+    date_order,
+    parse_stamp,
+    parse_time_of_day,
+    place_in_time,
+)
+from dss.formats.detectors.units import position_factor_km, unit_of
+from dss.formats.detectors.unpacking import utf8_bytes
+from dss.formats.studies import DECIMAL_MARKS
+from kb.language import tr
+from kb.problems import InputError, Problem
+from solver.detectors.series import Floats, Integers, Mask, Quantity, known
+
+_CHUNK_BYTES = 1 << 24
+# Lines listed for each fault of each chunk; the rest are only counted.
+_LISTED = 200
+
+
+@dataclass
+class Rows:
+    """`detector` indexes `names`. Where `counted`, the flow is still a count of vehicles."""
+
+    file: str
+    names: list[str]
+    detector: Any
+    line: Any
+    time_s: Integers
+    clock_s: Integers
+    counted: Mask
+    values: dict[Quantity, Floats]
+    has_offsets: bool
+    position_km: dict[str, float]
+    lanes: dict[str, float]
+
+
+@dataclass
+class Log:
+    """What reading assumed, and what it left out. `skipped` lists some of the `skipped_count` lines or cells."""
+
+    notes: list[str] = field(default_factory=list)
+    warnings: list[Problem] = field(default_factory=list)
+    skipped: list[Problem] = field(default_factory=list)
+    skipped_count: int = 0
+
+    def skip(self, fault: tuple[str, str], file: str, lines: Any, column: str = "") -> None:
+        self.skipped_count += len(lines)
+        room = _LISTED if len(self.skipped) < 50 * _LISTED else 0
+        self.skipped += [Problem(*fault, file, int(line), column, "warning") for line in lines[:room]]
+
+
+@dataclass
+class _Texts:
+    """A column of text as its distinct cells, and each row's place among them."""
+
+    places: dict[str, int] = field(default_factory=dict)
+    parts: list[Any] = field(default_factory=list)
+
+    def add(self, cells: pl.Series) -> None:
+        distinct = cells.unique(maintain_order=True)
+        places = np.array([self.places.setdefault(clean(text), len(self.places)) for text in distinct], np.int32)
+        self.parts.append(places[cells.cast(pl.Enum(distinct)).to_physical().to_numpy()])
+
+
+def read_rows(path: Path, options: DetectorFormat, log: Log) -> Rows:
+    data = utf8_bytes(path, options.encoding, log.warnings)
+    layout = find_layout([line.decode() for line in islice(io.BytesIO(data), HEAD_LINES)], path.name, options)
+    log.notes += layout.notes
+    table = _Table(path.name, layout, options, log)
+    for first_line, frame in _chunks(data, layout, path.name):
+        table.add(first_line, frame)
+    del data
+    return table.rows(Path(path.name.removesuffix(".gz")).stem)
+
+
+def _chunks(data: bytes, layout: Layout, name: str) -> Iterator[tuple[int, pl.DataFrame]]:
+    """Pieces of whole lines, each with the number of its first. Columns are named by their index."""
+    start, line = sum(map(len, islice(io.BytesIO(data), layout.skip))), layout.skip + 1
+    header = layout.delimiter.join(map(str, range(len(layout.titles) + 1))).encode() + b"\n"
+    while start < len(data):
+        end = data.find(b"\n", start + _CHUNK_BYTES) + 1 or len(data)
+        chunk, frame = header + data[start:end], None
+        lines = chunk.count(b"\n") - chunk.endswith(b"\n")
+        # A quote left open would swallow the lines after it; read without quoting, it spoils only its own.
+        for quote in ('"', None):
+            try:
+                frame = pl.read_csv(
+                    chunk, separator=layout.delimiter, quote_char=quote, infer_schema=False, truncate_ragged_lines=True
+                )
+            except pl.exceptions.PolarsError:
+                continue
+            if frame.height >= lines:
+                break
+        if frame is None:
+            raise InputError(Problem("cannot be split into columns", "Save it again as CSV.", name, line))
+        yield line, frame.fill_null("")
+        start, line = end, line + lines
+
+
+class _Table:
+    """Gathers the columns in use, chunk by chunk."""
+
+    def __init__(self, name: str, layout: Layout, options: DetectorFormat, log: Log) -> None:
+        self.name, self.layout, self.options, self.log = name, layout, options, log
+        self.texts: dict[int, _Texts] = defaultdict(_Texts)
+        self.names = _Texts()
+        self.lines: list[Any] = []
+        extras = [layout.roles[role] for role in ("spaces", "position", "lanes", "minute") if role in layout.roles]
+        measured = [index for track in layout.tracks for index in track.columns.values()]
+        self.figures: dict[int, list[Floats]] = {index: [] for index in (*measured, *extras)}
+        self.mark: str | None = DECIMAL_MARKS.get(options.decimal or "")
+
+    def add(self, first_line: int, frame: pl.DataFrame) -> None:
+        layout = self.layout
+        stamp, beyond = pl.col(str(layout.stamp)).str.strip_chars(), pl.col(str(len(layout.titles))).str.strip_chars()
+        blank = pl.all_horizontal(pl.exclude("line").str.strip_chars() == "")
+        no_reading = blank | (stamp == layout.titles[layout.stamp]) | pl.col("0").str.starts_with("# ")
+        frame = frame.with_row_index("line", first_line).filter(~no_reading)
+        fault = ("the row has more cells than the header", f"Quote any value that holds '{layout.delimiter}'.")
+        self.log.skip(fault, self.name, frame.filter(beyond != "")["line"])
+        frame = frame.filter(beyond == "")
+        if frame.is_empty():
+            return
+        if not self.lines and not self.options.decimal:
+            cells = (clean(text) for n in self.figures for text in frame[str(n)].unique(maintain_order=True).head(5000))
+            self.mark = decimal_mark(cells, layout.delimiter)
+        self.lines.append(frame["line"].to_numpy())
+        for index in (layout.stamp, layout.time_of_day):
+            if index is not None:
+                self.texts[index].add(frame[str(index)])
+        if layout.naming:
+            parts = [pl.col(str(index)).str.strip_chars() for index in layout.naming]
+            self.names.add(frame.select(pl.concat_str(parts, separator="/")).to_series())
+        for index, parts_so_far in self.figures.items():
+            parts_so_far.append(self._numbers(frame[str(index)], index))
+
+    def rows(self, file_stem: str) -> Rows:
+        if not self.lines:
+            raise InputError(*self.log.skipped[:3], Problem("holds no readings", "Check the export.", self.name))
+        layout, line = self.layout, np.concatenate(self.lines)
+        figures = {index: np.concatenate(self.figures.pop(index)) for index in list(self.figures)}
+        time_s, clock_s, good, has_offsets = self._times(line, figures)
+        sites = list(self.names.places) or [""]
+        site = np.concatenate(self.names.parts) if layout.naming else np.zeros(len(line), np.int32)
+        if layout.naming and "" in sites:
+            nameless = good & (site == sites.index(""))
+            self.log.skip(("the detector is not named", "Fill it in."), self.name, line[nameless])
+            good &= ~nameless
+        if not good.any():
+            raise InputError(*self.log.skipped[:3], Problem("holds no readings", "Check the columns.", self.name))
+        kept: Any = slice(None) if good.all() else good
+        names: dict[str, int] = {}
+        detectors, counted, values = [], [], []
+        for track in layout.tracks:
+            labels = ["/".join(filter(None, (name, track.detector))) or file_stem for name in sites]
+            detectors.append(np.array([names.setdefault(n, len(names)) for n in labels], np.int32)[site[kept]])
+            is_count, converted = self._converted(track, figures)
+            counted.append(np.full(len(detectors[-1]), is_count))
+            values.append({quantity: column[kept] for quantity, column in converted.items()})
+
+        def by_site(role: Any, factor: float = 1.0) -> dict[str, float]:
+            if role not in layout.roles:
+                return {}
+            given = np.isfinite(column := figures[layout.roles[role]])
+            found, first = np.unique(site[given], return_index=True)
+            return {
+                sites[n] or file_stem: factor * figure for n, figure in zip(found, column[given][first], strict=True)
+            }
+
+        return Rows(
+            file=self.name,
+            names=list(names),
+            detector=joined(detectors),
+            line=joined([line[kept]] * len(layout.tracks)),
+            time_s=joined([time_s[kept] + track.after_s for track in layout.tracks]),
+            clock_s=joined([clock_s[kept] + track.after_s for track in layout.tracks]),
+            counted=joined(counted),
+            values=joined_values(values),
+            has_offsets=has_offsets,
+            position_km=by_site("position", position_factor_km(layout.titles[layout.roles.get("position", 0)])),
+            lanes=by_site("lanes"),
+        )
+
+    def _numbers(self, cells: pl.Series, index: int) -> Floats:
+        cells = cells.str.strip_chars()
+        # Only a point followed by three digits can be anything but a decimal point.
+        doubtful = cells.str.contains(r"\.\d{3}$") if self.mark in (",", None) else None
+        plain = cells.str.replace(",", ".", literal=True) if self.mark == "," else cells
+        numbers = plain.cast(pl.Float64, strict=False).to_numpy().copy()
+        odd = (~np.isfinite(numbers) | (False if doubtful is None else doubtful.to_numpy())) & (cells != "").to_numpy()
+        if odd.any():
+            rest = _Texts()
+            rest.add(cells.filter(odd))
+            parsed = self._parsed(rest, self.lines[-1][odd], index, lambda text: parse_figure(text, self.mark))
+            numbers[odd] = np.array([np.nan if number is None else number for number in parsed])[rest.parts[0]]
+        return numbers
+
+    def _parsed(self, texts: _Texts, lines: Any, index: int, parse: Callable[[str], Any]) -> list[Any]:
+        """Each distinct cell parsed, or None for one that is reported. An ambiguous one stops the reading."""
+        parsed: list[Any] = []
+        faults: dict[int, tuple[str, str]] = {}
+        places, title = np.concatenate(texts.parts), self.layout.titles[index]
+        for place, text in enumerate(texts.places):
+            try:
+                parsed.append(parse(text))
+            except (AmbiguousDateError, AmbiguousNumberError) as error:
+                line = int(lines[(places == place).argmax()])
+                raise InputError(Problem(error.args[0], error.args[1], self.name, line, title)) from None
+            except CellError as error:
+                parsed.append(None)
+                faults[place] = error.args
+        bad = np.flatnonzero(np.isin(places, list(faults))) if faults else np.arange(0)
+        for row in bad[:_LISTED]:
+            self.log.skip(faults[places[row]], self.name, [lines[row]], title)
+        self.log.skipped_count += len(bad[_LISTED:])
+        return parsed
+
+    def _times(self, line: Any, figures: dict[int, Floats]) -> tuple[Integers, Integers, Mask, bool]:
+        layout, zone = self.layout, self.options.zone
+        dates = self.texts[layout.stamp]
+        order = self.options.dates or date_order(dates.places)
+        stamps = self._parsed(dates, line, layout.stamp, lambda text: parse_stamp(text, order))
+        date = np.concatenate(dates.parts)
+        good = np.array([stamp is not None for stamp in stamps])[date]
+        stamps = [stamp or Stamp(0) for stamp in stamps]
+        later_s = np.zeros(len(line), np.int64)
+        if layout.time_of_day is not None:
+            hours = self.texts[layout.time_of_day]
+            seconds = self._parsed(hours, line, layout.time_of_day, parse_time_of_day)
+            if 86_400 in seconds and 0 not in seconds:
+                self.log.notes.append(tr("Hours run from 1 to 24, so each is taken as the end of its interval."))
+                first_s = min(filter(None, seconds))
+                seconds = [second and second - first_s for second in seconds]
+            later_s = np.array([-1 if second is None else second for second in seconds])[np.concatenate(hours.parts)]
+            good &= later_s >= 0
+        if "minute" in layout.roles and layout.time_of_day is not None:
+            later_s = later_s + 60 * np.clip(np.nan_to_num(figures[layout.roles["minute"]]), 0, 60).astype(np.int64)
+        if zone and later_s.any():
+            # The offset from UTC depends on the hour too.
+            pairs, date = np.unique(date.astype(np.int64) * 2**17 + np.maximum(later_s, 0), return_inverse=True)
+            stamps = [Stamp(stamps[n >> 17].clock_s + n % 2**17, stamps[n >> 17].offset_s) for n in pairs.tolist()]
+            later_s = np.zeros(len(line), np.int64)
+        time_s, clock_s = np.array([place_in_time(stamp, zone) for stamp in stamps], np.int64).T
+        offsets = {stamp.offset_s for stamp in stamps} - {None}
+        if offsets == {0} and not zone:
+            self.log.notes.append(tr("Times are in UTC, and so are the daily profiles (--timezone)."))
+        return time_s[date] + later_s, clock_s[date] + later_s, good, bool(offsets)
+
+    def _converted(self, track: Track, figures: dict[int, Floats]) -> tuple[bool, dict[Quantity, Floats]]:
+        is_count = False
+        values: dict[Quantity, Floats] = {}
+        for role, index in track.columns.items():
+            if role == "parking" and "spaces" in self.layout.roles:
+                spaces = figures[self.layout.roles["spaces"]]
+                values["parking"] = figures[index] / np.where(spaces > 0, spaces, np.nan)
+                self.log.notes.append(tr("Parking occupancy is the cars parked over the spaces."))
+                continue
+            sample = known(figures[index][:: max(1, len(figures[index]) // 100_000)])
+            high = float(np.quantile(sample, 0.98)) if len(sample) else None
+            unit = unit_of(role, self.layout.titles[index], high, self.options)
+            values[unit.quantity] = figures[index] if unit.factor == 1 else figures[index] * unit.factor
+            is_count |= unit.is_count
+            self.log.notes += [unit.note] * bool(unit.note)
+        return is_count, values
+
+
+def joined(parts: Sequence[Any]) -> Any:
+    return parts[0] if len(parts) == 1 else np.concatenate(parts)
+
+
+def joined_values(parts: Sequence[dict[Quantity, Floats]]) -> dict[Quantity, Floats]:
+    """A quantity that one part lacks is unknown there."""
+    quantities = dict.fromkeys(quantity for part in parts for quantity in part)
+    lengths = [len(next(iter(part.values()))) for part in parts]
+    return {
+        quantity: joined(
+            [p[quantity] if quantity in p else np.full(n, np.nan) for p, n in zip(parts, lengths, strict=True)]
+        )
+        for quantity in quantities
+    }

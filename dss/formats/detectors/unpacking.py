@@ -1,0 +1,66 @@
+"""Any detector file as UTF-8 text with plain line ends: gzipped, in another encoding, or a workbook."""
+
+import codecs
+import csv
+import gzip
+import io
+import tempfile
+import zlib
+from pathlib import Path
+
+from dss.formats.sheets import as_text, read_sheets
+from dss.formats.text import ReadOptions, read_bytes, read_text
+from kb.problems import InputError, Problem
+
+MAX_UNPACKED_BYTES = 2 * 1024**3
+_BLOCK_BYTES = 1 << 24
+
+
+def utf8_bytes(path: Path, encoding: str | None, problems: list[Problem]) -> bytes:
+    data = read_bytes(path)
+    if data.startswith(b"\x1f\x8b"):
+        data = _gunzip(data, path.name)
+    workbook = data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0"))
+    # The common case stays bytes, since ten million rows as text would double the memory.
+    if not workbook and _is_plain(data):
+        return data.removeprefix(codecs.BOM_UTF8)
+    with tempfile.TemporaryDirectory() as folder:
+        copy, options = Path(folder, path.name), ReadOptions(encoding=encoding)
+        copy.write_bytes(data)
+        if not workbook:
+            return read_text(copy, options, problems).encode()
+        sheets = sorted(read_sheets(copy, options, problems), key=lambda sheet: -len(sheet.rows))
+    if len(sheets) > 1 and sheets[1].rows:
+        remedy = "Save any other sheet of readings as a file of its own."
+        problems.append(Problem("only this, the longest sheet, was read", remedy, sheets[0].place, severity="warning"))
+    rows, text = dict(sheets[0].rows if sheets else ()), io.StringIO()
+    csv.writer(text, lineterminator="\n").writerows(
+        map(as_text, rows.get(number, ())) for number in range(1, max(rows, default=0) + 1)
+    )
+    return text.getvalue().encode()
+
+
+def _gunzip(packed: bytes, name: str) -> bytes:
+    unpacked = io.BytesIO()
+    try:
+        with gzip.open(io.BytesIO(packed)) as stream:
+            while block := stream.read(_BLOCK_BYTES):
+                if unpacked.tell() + len(block) > MAX_UNPACKED_BYTES:
+                    message = f"unpacks to more than {MAX_UNPACKED_BYTES / 1024**3:g} GB"
+                    raise InputError(Problem(message, "Split it into several files.", name))
+                unpacked.write(block)
+    except (OSError, EOFError, zlib.error) as error:
+        raise InputError(Problem("is a damaged or cut-off gzip file", "Fetch or pack it again.", name)) from error
+    return unpacked.getvalue()
+
+
+def _is_plain(data: bytes) -> bool:
+    if b"\0" in data or data.endswith(b"\x1a") or (b"\r" in data and data.count(b"\r") != data.count(b"\r\n")):
+        return False
+    decoder = codecs.getincrementaldecoder("utf-8")()
+    try:
+        for start in range(0, len(data), _BLOCK_BYTES):
+            decoder.decode(data[start : start + _BLOCK_BYTES], final=start + _BLOCK_BYTES >= len(data))
+    except UnicodeDecodeError:
+        return False
+    return True

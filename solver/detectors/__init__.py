@@ -1,0 +1,1 @@
+"""What detector readings show: faults, diagrams, profiles, bottlenecks, forecasts and alerts."""

@@ -39,7 +39,10 @@ def advise(
     quick = [kind for kind in QUICK_MEASURES if kind in MEASURE_SITES]
     # What the study forces into its own plan is no answer to an alert.
     limits = network.settings.limits.model_copy(update={"force": ()}) if study else Limits()
-    chosen = plan(diagnosis, only=quick, limits=limits, time_limit_s=_TIME_LIMIT_S)
+    # Lower speeds can put a breakdown off, but do nothing for a link that is already crawling.
+    queued = [links.get(watch.name, watch.name) for watch in watches if watch.alert != "breakdown_risk"]
+    futile = [f"speed_control:{link}" for link in queued]
+    chosen = plan(diagnosis, only=quick, forbid=futile, limits=limits, time_limit_s=_TIME_LIMIT_S)
     alerted = {change.site for change in changes}
     near = alerted | {link.to_node for link in network.links if link.id in alerted}
     near |= {node.signal for node in network.nodes if node.id in near and node.signal}
@@ -61,7 +64,7 @@ def advice_text(advice: Advice) -> str:
     lines = [f"{measure.site}: {measure.summary.rstrip('.')}." for measure in advice.measures]
     lines = lines or [tr("No quick measure helps at {detectors}.", detectors=", ".join(advice.detectors[:6]))]
     if advice.basis == "sketch":
-        lines.append(tr("(From a sketch: a lone 1 km link for each detector. Give --study for your network.)"))
+        lines.append(tr("(From a sketch, not a study.)"))
     return " ".join(lines)
 
 

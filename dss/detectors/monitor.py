@@ -5,7 +5,7 @@ import time
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from itertools import islice
 from pathlib import Path
-from typing import BinaryIO
+from typing import Any, BinaryIO
 
 from dss.detectors.advice import advice_text, advise, can_advise
 from dss.detectors.arrivals import Arrival, LiveFeed, replayed
@@ -54,6 +54,7 @@ class Monitor:
         self._heard: set[str] = set()
         self._to_relearn: dict[str, None] = {}
         self._to_advise: dict[str, None] = {}
+        self._sketch_explained = False
         self._first_s: int | None = None
         self._newest: Reading | None = None
         self._latest: Reading | None = None
@@ -140,7 +141,8 @@ class Monitor:
                 # With no vehicle there is no speed, whatever the detector writes in its place.
                 if not (quantity == "speed" and reading.flow == 0):
                     faults.append(tr("a {quantity} of {value:g} is impossible.", quantity=quantity, value=value))
-                reading = reading._replace(**{quantity: math.nan})
+                blank: dict[str, Any] = {quantity: math.nan}
+                reading = reading._replace(**blank)
         return reading, faults
 
     def _changed(self, watch: Watch, before: AlertKind | None, clock_s: int) -> Iterator[Event]:
@@ -201,6 +203,10 @@ class Monitor:
             yield Event(event="note", time=when, text=reason)
         if not watches:
             return
+        if self._study is None and not self._sketch_explained:
+            self._sketch_explained = True
+            text = tr("With no --study, advice rests on a sketch: a lone 1 km link with each detector's diagram.")
+            yield Event(event="note", time=when, text=text)
         try:
             advice = advise(watches, self._study, self._links, clock_s, self._norms)
         except InputError as error:

@@ -15,7 +15,7 @@ from dss.formats.cells import decimal_mark
 from dss.formats.headers import Header, known_headers, simplified
 from dss.formats.output import write_folder
 from dss.formats.sheets import HEADER_SEARCH_ROWS, TEXT_SUFFIXES, WORKBOOK_SUFFIXES, as_text, inert, read_sheets
-from dss.formats.studies import SETTINGS_FILE, read_study
+from dss.formats.studies import DECIMAL_MARKS, SETTINGS_FILE, read_study
 from dss.formats.tables import data_rows, header_score, read_table, table_text
 from dss.formats.text import ReadOptions, read_text
 from dss.formats.toml_files import TomlFile
@@ -95,7 +95,7 @@ def _says_the_same(old: Sequence[Record], new: Record) -> bool:
 def _file_options(folder: Path) -> ReadOptions:
     settings = folder / SETTINGS_FILE
     stated = TomlFile.read(settings, ReadOptions(), []).data.get("files", {}) if settings.exists() else {}
-    mark: Any = {"point": ".", "comma": ","}.get(stated.get("decimal"), stated.get("decimal"))
+    mark: Any = DECIMAL_MARKS.get(stated.get("decimal", ""))
     return ReadOptions(mark, stated.get("encoding"))
 
 
@@ -153,7 +153,8 @@ def _headers(
     record_type: type[Record], titles: Sequence[str], fresh: Sequence[Record]
 ) -> tuple[dict[str, tuple[int, Header]], list[str]]:
     """The place of each field, and the titles to add for those that the file lacks."""
-    known, added = known_headers(record_type), []
+    known = known_headers(record_type)
+    added: list[str] = []
     headers: dict[str, tuple[int, Header]] = {}
     for index, name in enumerate(map(simplified, titles)):
         if name in known and (known[name].column.field not in headers or known[name].column.name == name):

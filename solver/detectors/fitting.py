@@ -88,10 +88,8 @@ def fit_diagram(series: Series, norms: Norms) -> Fit:
     """Of a screened series."""
     flow, speed = series["flow"], speeds(series, norms)
     sustained = series.trailing_mean(flow, series.steps(norms["sustained_min"]))
-    tops = known(sustained) if len(known(sustained)) >= LEAST_READINGS // 2 else known(flow)
-    enough = len(known(flow)) >= LEAST_READINGS
     fit = Fit(
-        capacity=(float(np.quantile(tops, norms["capacity_quantile"])) or None) if enough else None,
+        capacity=_highest_flow(series, sustained, norms),
         metric=series.has("speed") or series.lanes is not None,
         from_occupancy=series.has("occupancy") and not series.has("speed"),
         free_speed=_free_speed(speed, norms),
@@ -115,6 +113,16 @@ def fit_diagram(series: Series, norms: Norms) -> Fit:
     return _with_quality(fit, density, flow)
 
 
+def _highest_flow(series: Series, sustained: Floats, norms: Norms) -> float | None:
+    """A high quantile, or the median day's high where the peak is too brief to reach the quantile."""
+    if len(known(series["flow"])) < LEAST_READINGS:
+        return None
+    flow = sustained if len(known(sustained)) >= LEAST_READINGS // 2 else series["flow"]
+    _, midnights = np.unique(series.clock_s // DAY_S, return_index=True)
+    daily_high = median(np.fmax.reduceat(flow, midnights)) or 0.0
+    return max(float(np.quantile(known(flow), norms["capacity_quantile"])), daily_high) or None
+
+
 def _free_speed(speed: Floats, norms: Norms) -> float | None:
     """The median of the speeds that are not slow beside it, starting from the fast ones."""
     moving = speed[speed > 0]
@@ -129,7 +137,8 @@ def _free_speed(speed: Floats, norms: Norms) -> float | None:
 def _with_hysteresis(fit: Fit, before: Floats, after: Floats) -> Fit:
     breakdown, recovery = float(np.median(before)), median(after)
     ratio = min(1.0, recovery / breakdown) if recovery else None
-    return replace(fit, observed=True, breakdown_flow=breakdown, recovery_ratio=ratio)
+    capacity = max(fit.capacity or 0.0, breakdown)
+    return replace(fit, capacity=capacity, observed=True, breakdown_flow=breakdown, recovery_ratio=ratio)
 
 
 def _with_congested_branch(fit: Fit, series: Series, density: Floats, queued: Mask, norms: Norms) -> Fit:
@@ -139,7 +148,8 @@ def _with_congested_branch(fit: Fit, series: Series, density: Floats, queued: Ma
     """
     assert fit.capacity and fit.free_speed
     k, q = density[queued], series["flow"][queued]
-    groups = np.array_split(np.argsort(q / np.maximum(k, 1e-9), kind="stable"), min(_SPEED_GROUPS, len(q) // 3))
+    by_speed = np.argsort(q / np.maximum(k, 1e-9), kind="stable")
+    groups = np.array_split(by_speed, min(_SPEED_GROUPS, len(q) // 3))
     k, q = (np.array([np.median(values[group]) for group in groups]) for values in (k, q))
     slowest, fastest = norms["slowest_wave_kmh"], norms["fastest_wave_kmh"]
     if not fit.metric:
@@ -153,8 +163,9 @@ def _with_congested_branch(fit: Fit, series: Series, density: Floats, queued: Ma
         capacity = max(fit.capacity, min(discharge, float(np.nanmax(series["flow"]))))
         drop = max(0.0, 1 - discharge / capacity)
         return replace(fit, capacity=capacity, wave_speed=wave, jam_density=jam_density, capacity_drop=drop)
+    # Failing that, the line is drawn from the peak of the diagram.
     critical = fit.capacity / fit.free_speed
-    wave = float((fit.capacity - q) @ (k - critical) / max((k - critical) @ (k - critical), 1e-9))
+    wave = float((fit.capacity - q) @ (k - critical)) / max(float((k - critical) @ (k - critical)), 1e-9)
     if slowest <= wave <= fastest:
         return replace(fit, wave_speed=wave, jam_density=critical + fit.capacity / wave)
     return fit

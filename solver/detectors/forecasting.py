@@ -28,7 +28,7 @@ class FlowModel:
     def predict(self, series: Series) -> tuple[Floats, Floats, Floats]:
         """(flow, low, high) `steps` intervals after each row, from that row and those before it."""
         later = self.profile.at(series.clock_s + self.steps * series.interval_s)
-        terms, unrest = _terms(series, self.profile.at(series.clock_s), later)
+        terms, unrest = _terms(series, self.profile, self.profile.at(series.clock_s), later)
         flow = np.maximum(later + terms @ self.weights, 0)
         spread = _spread(series, flow, unrest)
         return flow, np.maximum(flow + self.bounds[0] * spread, 0), flow + self.bounds[1] * spread
@@ -47,7 +47,7 @@ def fit_flow_model(series: Series, steps: int, norms: Norms) -> FlowModel | None
         return None
     profile, expected = usual(series, flow, norms)
     later = series.shifted(expected, steps)
-    terms, unrest = _terms(series, expected, later)
+    terms, unrest = _terms(series, profile, expected, later)
     terms, target = terms[rows], (outcome - later)[rows]
     floor, error = 0.1 * np.abs(target).mean() + 1e-6, np.ones(len(target))
     for _ in range(_REWEIGHTINGS):
@@ -63,11 +63,11 @@ def fit_flow_model(series: Series, steps: int, norms: Norms) -> FlowModel | None
     return FlowModel(steps, profile, weights, (min(float(low), 0.0), max(float(high), 0.0)))
 
 
-def _terms(series: Series, expected: Floats, later: Floats) -> tuple[Floats, Floats]:
+def _terms(series: Series, profile: Usual, expected: Floats, later: Floats) -> tuple[Floats, Floats]:
     """Recent departures from the profile, as they are and grown with it; and the recent size of surprises."""
     departure = series["flow"] - expected
     means = [_running_mean(series, departure, memory) for memory in _MEMORIES]
-    quiet = _one_vehicle(series) + 0.1 * expected.mean()
+    quiet = _one_vehicle(series) + 0.1 * profile.table.mean()
     grown = [
         mean * (later + quiet) / (_running_mean(series, expected, memory) + quiet)
         for mean, memory in zip(means, _MEMORIES, strict=True)

@@ -1,5 +1,6 @@
 """Finds outages, stuck sensors and impossible values, and blanks them."""
 
+import math
 from dataclasses import dataclass, replace
 from typing import Any, Literal
 
@@ -24,6 +25,12 @@ class Fault:
     quantity: Quantity
     intervals: int
     first_clock_s: int
+
+    def joined(self, other: "Fault | None") -> "Fault":
+        if other is None:
+            return self
+        first_s = min(self.first_clock_s, other.first_clock_s)
+        return replace(self, intervals=self.intervals + other.intervals, first_clock_s=first_s)
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,11 +63,12 @@ def screen(raw: Series, norms: Norms) -> Screened:
     series = replace(raw, values={quantity: column.copy() for quantity, column in raw.values.items()})
     order: tuple[Quantity, ...] = ("flow", "parking", "occupancy", "speed")
     main = next((quantity for quantity in order if raw.has(quantity)), next(iter(raw.values)))
-    faults = _missing(raw, main)
+    faults = {(fault.kind, fault.quantity): fault for fault in _missing(raw, main)}
 
     def blank(kind: FaultKind, quantity: Quantity, rows: Mask) -> None:
         if rows.any():
-            faults.append(Fault(kind, quantity, int(rows.sum()), int(series.clock_s[rows.argmax()])))
+            found = Fault(kind, quantity, int(rows.sum()), int(series.clock_s[rows.argmax()]))
+            faults[kind, quantity] = found.joined(faults.get((kind, quantity)))
             for each in series.values if quantity == main and kind != "impossible" else [quantity]:
                 series.values[each][rows] = np.nan
 
@@ -79,7 +87,7 @@ def screen(raw: Series, norms: Norms) -> Screened:
         blank("stuck", quantity, _stuck(series, quantity, norms))
     if main == "flow":
         blank("impossible", main, _spikes(series, norms))
-    return Screened(series, tuple(faults), len(known(series[main])) / max(1, len(known(raw[main]))))
+    return Screened(series, tuple(faults.values()), len(known(series[main])) / max(1, len(known(raw[main]))))
 
 
 def _missing(series: Series, main: Quantity) -> list[Fault]:
@@ -97,18 +105,19 @@ def _standing(series: Series, norms: Norms) -> Mask:
     crawl_kmh = norms["jam_speed_ratio"] * (median(speed[speed > 0]) or 0.0)
     short = (ends - starts) * series.interval_s <= 60 * norms["sustained_min"]
     stops = short & (starts > 0) & (speed[starts - 1] > 0) & (speed[starts - 1] < crawl_kmh)
-    return covered(len(series), starts[stops], ends[stops]) | (series["occupancy"] > STANDING_OCCUPANCY)
+    loop_covered: Mask = series["occupancy"] > STANDING_OCCUPANCY
+    return covered(len(series), starts[stops], ends[stops]) | loop_covered
 
 
 def _dead(series: Series, quantity: Quantity, standing: Mask, norms: Norms) -> Mask:
     values = series[quantity]
-    zero = (values == 0) & ~standing
+    zero: Mask = (values == 0) & ~standing
     if not zero.any():
         return zero
     # Whole days of zeros go first, or they would pass for what is usual.
     _, day = np.unique(series.clock_s // DAY_S, return_inverse=True)
     rows, alive = np.bincount(day), np.bincount(day, (values > 0) | standing)
-    dead = zero & ((alive == 0) & (rows >= rows.max() / 2))[day]
+    dead: Mask = zero & ((alive == 0) & (rows >= rows.max() / 2))[day]
     if quantity != "flow":
         return dead
     expected = np.nan_to_num(hourly_expectation(series, np.where(dead, np.nan, values)))
@@ -146,5 +155,5 @@ def _repeats(values: Floats) -> Mask:
 
 def _spikes(series: Series, norms: Norms) -> Mask:
     vehicles = series["flow"] * series.interval_s / HOUR_S
-    top = np.quantile(known(vehicles), 0.99, method="lower") if series.has("flow") else 0.0
-    return vehicles > norms["spike_ratio"] * top + _NOISE_SIGMAS * np.sqrt(top + 1)
+    top = float(np.quantile(known(vehicles), 0.99, method="lower")) if series.has("flow") else 0.0
+    return vehicles > norms["spike_ratio"] * top + _NOISE_SIGMAS * math.sqrt(top + 1)

@@ -158,8 +158,9 @@ class Watch:
         for quantity, column in self._values.items():
             column.append(getattr(reading, quantity))
         if len(self._times) > KEPT_READINGS:
-            for kept in (self._times, self._offsets, *self._values.values()):
-                del kept[0]
+            del self._times[0], self._offsets[0]
+            for column in self._values.values():
+                del column[0]
 
     def _fault(self, reading: Reading, usual_flow: float | None) -> Literal["zeros", "stuck"] | None:
         counts = not math.isnan(reading.flow)
@@ -246,7 +247,7 @@ class Watch:
         return "breakdown_risk" if warned else None
 
     def _is_incident(self, reading: Reading) -> bool:
-        """The usual peak comes at its time and passes its flow. An incident passes less, or comes with no load."""
+        """The usual peak comes at its time and passes its flow. An incident passes less, often from a light load."""
         norms, status, fit = self.norms, self.status, self.baseline.fit
         if status.usually_congested is None:
             return False
@@ -256,7 +257,7 @@ class Watch:
         if status.usually_congested:
             return passed < norms["blockage_flow_ratio"]
         light = (self._free_flow or math.inf) < norms["high_flow_ratio"] * (fit.capacity or 0.0)
-        return light or passed < norms["incident_flow_ratio"]
+        return passed < (1 if light else norms["incident_flow_ratio"])
 
 
 def _place(flow: float, low: float, high: float) -> Literal["below", "within", "above"]:

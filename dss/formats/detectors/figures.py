@@ -1,6 +1,7 @@
 """A reading's figure, as a study's cells are read."""
 
 import re
+import unicodedata
 
 from dss.formats.cells import CellError, is_unknown, parse_number
 
@@ -15,7 +16,7 @@ def parse_figure(text: str, mark: str | None) -> float | None:
     """None for a blank or a sign of one. A unit after the figure is dropped: its column's unit holds."""
     if is_unknown(text) or text.casefold() == "nan":
         return None
-    bare = _UNIT.sub("", text[:40])
+    bare = _UNIT.sub("", unicodedata.normalize("NFKC", text[:40]))
     try:
         return parse_number(bare, mark)
     except CellError as error:

@@ -103,7 +103,7 @@ def _differs(rows: Rows, order: Integers, repeated: Mask) -> Mask:
 
 
 def _part_repeated_hours(rows: Rows, order: Integers, repeated: Mask, options: DetectorFormat, log: Log) -> bool:
-    """Makes two hours of one that the clock showed twice. With no time zone, that is a small hour of an autumn Sunday."""
+    """Makes two hours of one that the clock showed twice: with no time zone, a small hour of an autumn Sunday."""
     if rows.has_offsets:
         return False
     repeats, changed = order[repeated], False
@@ -114,7 +114,7 @@ def _part_repeated_hours(rows: Rows, order: Integers, repeated: Mask, options: D
         if options.zone:
             step_s = place_in_time(start, options.zone, second_pass=True)[0] - place_in_time(start, options.zone)[0]
         elif when.weekday() == 6 and when.hour < 4 and when.month in _AUTUMN_MONTHS:
-            step_s = HOUR_S * (3 * len(second_pass) >= np.count_nonzero(rows.clock_s // HOUR_S == hour))
+            step_s = HOUR_S * bool(3 * len(second_pass) >= np.count_nonzero(rows.clock_s // HOUR_S == hour))
             rows.time_s[rows.clock_s >= start.clock_s + HOUR_S] += step_s
         else:
             continue
@@ -135,7 +135,7 @@ def _interval_s(time_s: Integers) -> int | None:
     short = int(np.quantile(gaps, 0.1, method="lower"))
     if np.mean(gaps % short == 0) > 0.95 and np.mean(gaps == short) > 0.1:
         return short
-    gap = round(gaps[np.abs(gaps - gap) <= 0.3 * gap].mean())
+    gap = round(float(gaps[np.abs(gaps - gap) <= 0.3 * gap].mean()))
     return 60 * round(gap / 60) if gap > 120 or 55 < gap < 65 else gap
 
 

@@ -8,6 +8,7 @@ from dss.formats.headers import simplified
 
 _SITE = "detector|sensor|station|site|loop|counter|link|segment|section|car_?park|block|det|mq|report|vds|location"
 _STATISTIC = "(?:(?:avg|average|mean|total|середня)_)?"
+_COUNT = "(?:(?:vehicle|veh|traffic|hourly)_?)?(?:counts?|volume|vol|vehicles|anzahl|кількість)"
 _UNIT = (
     r"(?:_(?:veh|vehs|vehicles?|pcu|cars|per|in|h|hr|hour|hourly|horaire|vph|rate|\d+_?min\w*|\d+|min\w*|interval|km|"
     r"kmh|kph|mph|mi|m|s|percent|pct|share|ratio|авт|од|год|км|kfz|mq|all|total|avg|mean))*"
@@ -19,14 +20,15 @@ _PATTERNS: tuple[tuple[Role, str], ...] = (
     ("detector", "id|name|код"),
     ("lane", "lane(?:_(?:id|no|number))?|смуга"),
     ("direction", "direction|dir|richtung|напрямок"),
-    ("time", r"(?:date_?time|time_?stamp|ts|last_?updated|measured_at)(?:_(?:utc|local))?|date_(?:et_heure|and_time)\w*"),
-    ("time", r"(?:(?:start|interval|local)_)?time(?:_(?:start|utc|local))?|start|zeit|uhrzeit|час|дата_(?:[ій]_|та_)?час"),
+    ("time", r"(?:date_?time|time_?stamp|ts|last_?updated|measured_at)(?:_(?:utc|local))?"),
+    ("time", r"date_(?:et_heure|and_time)\w*|дата_(?:[ій]_|та_)?час"),
+    ("time", r"(?:(?:start|interval|local)_)?time(?:_(?:start|utc|local))?|start|zeit|uhrzeit|час"),
     ("date", "date|tag|datum|дата"),
     ("date", "day|jour|день"),
     ("hour", "hour|hr|hour_of_day|stunde|heure|година"),
     ("minute", "minute|хвилина"),
     ("flow", rf"{_STATISTIC}(?:hourly_)?(?:flow|q|vph|veh_h|intensity|débit|debit|інтенсивність|потік){_UNIT}"),
-    ("count", rf"{_STATISTIC}(?:(?:vehicle|veh|traffic|hourly)_?)?(?:counts?|volume|vol|vehicles|anzahl|кількість){_UNIT}"),
+    ("count", rf"{_STATISTIC}{_COUNT}{_UNIT}"),
     ("speed", rf"{_STATISTIC}(?:speed|v|mph|kmh|velocity|vitesse|geschwindigkeit|швидкість){_UNIT}"),
     ("parking", rf"(?:parking|kerb|curb)_occupancy{_UNIT}|occupied(?:_spaces)?|parked|заповненість"),
     ("occupancy", rf"{_STATISTIC}(?:occupancy|occ|taux_d_occupation|belegung|зайнятість){_UNIT}"),

@@ -182,6 +182,15 @@ def in_words(assessment: Assessment, measure: Measure, limits: Limits) -> Measur
         parents = {name for found in proposing for name in found.parents}
         for found in [found for found in findings if found.rule in parents] or proposing:
             reasons.setdefault(found.rule, f"{found.title} ({period}): {found.text}")
+    if measure.kind == "coordination":
+        # A wave also sets the splits, so what is wrong with them is part of its reason.
+        members = (
+            findings_at(assessment, ("junction", s, period)) for s in measure.sites for period in measure.periods
+        )
+        for found in (f for findings in members for f in findings if f.layer == "cause" and f.severity == "major"):
+            reasons.setdefault(
+                f"{found.rule} {found.site}", f"{found.title} ({found.site}, {found.period}): {found.text}"
+            )
     if any(map(measure.is_named, limits.force)):
         reasons["forced"] = "Forced into the plan."
     words = {"summary": specification.summary, "details": specification.details, "reasons": tuple(reasons.values())}

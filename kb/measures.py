@@ -171,7 +171,19 @@ class PeakSpreading(BaseMeasure):
     shifts: tuple[Shift, ...] = Field(min_length=1)
 
 
-Measure = ParkingBan | SpeedControl | Retime | Reroute | Coordination | TurnLane | TurnBan | Signalise | Roundabout | Metering | PeakSpreading
+Measure = (
+    ParkingBan
+    | SpeedControl
+    | Retime
+    | Reroute
+    | Coordination
+    | TurnLane
+    | TurnBan
+    | Signalise
+    | Roundabout
+    | Metering
+    | PeakSpreading
+)
 SavedMeasure = Annotated[Measure, Field(discriminator="kind")]
 
 # The type of site at which rules may propose each kind.

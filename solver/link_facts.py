@@ -1,20 +1,20 @@
 """The facts that link rules see: the model's results, with the neighbours' values joined in."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 from kb.rules.facts import LinkFacts
 from solver.diagram import diagram
 from solver.evaluate import evaluate_site
 from solver.lanes import lane_numbers
-from solver.measures.parking_ban import cleared
-from dataclasses import replace
 from solver.links import link_capacity, stated_capacity
 from solver.lorenz import stability
-from solver.phases import phase_of
+from solver.measures.parking_ban import cleared
 from solver.measures.peak_spreading import quiet_neighbour
 from solver.names import names_of
 from solver.network import LinkState, Network, Snapshot
+from solver.phases import phase_of
 from solver.results import LinkResult
 from solver.topology import Turning, same_street_upstream, turns_from
 

@@ -77,7 +77,7 @@ class Names:
             return node.name
         approaches = self._network.sites.get(Site("junction", junction_id), ())
         streets = self._streets(sorted(approaches, key=lambda link: -(self._network.links[link].lanes or 0)))
-        return " / ".join(streets[:2]) or junction_id
+        return f"{streets[0]} ({junction_id})" if len(streets) == 1 else " / ".join(streets[:2]) or junction_id
 
     def site(self, site_type: str, site_id: str) -> str:
         return self.link(site_id) if site_type == "link" else self.junction(site_id)
@@ -88,11 +88,12 @@ class Names:
         return f"{self.link(approach)} {'+'.join(_TURN_WORDS[letter] for letter in turns)}{elsewhere}"
 
     def _streets(self, link_ids: Iterable[str]) -> list[str]:
-        return [name for name in dict.fromkeys(self._network.links[link].name for link in link_ids) if name]
+        names = (self._network.links[link].name for link in link_ids)
+        return list({name.casefold(): name for name in names if name}.values())
 
     def _corner(self, node: str, street: str) -> str:
         legs = (*self._network.entering.get(node, ()), *self._network.leaving.get(node, ()))
-        crossing = [name for name in self._streets(legs) if name != street]
+        crossing = [name for name in self._streets(legs) if name.casefold() != street.casefold()]
         named = self._nodes[node].name if node in self._nodes else ""
         return crossing[0] if crossing else named or f"node {node}"
 

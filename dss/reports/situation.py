@@ -43,7 +43,11 @@ def critical_sites(report: Report, applied: AppliedPlan) -> Section:
     rows: list[list[Cell]] = []
     for trouble in report.troubles[:_SITES_SHOWN]:
         later = after[trouble.site_type, trouble.site, trouble.period]
-        where = trouble.name if trouble.name == trouble.site else f"{trouble.name} ({trouble.site})"
+        where = (
+            trouble.name
+            if trouble.name == trouble.site or f"({trouble.site})" in trouble.name
+            else f"{trouble.name} ({trouble.site})"
+        )
         today = (Level(trouble.los), Number(trouble.load, 2))
         planned = (Level(later.los), Number(later.load if isinstance(later, LinkRow) else later.worst_load, 2))
         rows.append([where, trouble.period, "; ".join(trouble.causes), *today, *planned])

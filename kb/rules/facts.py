@@ -51,7 +51,9 @@ class LinkFacts(_Facts):
     spills_back: bool = column(meaning="Its queue is longer than the link and reaches another")
     blocked: bool = column(meaning="It feeds a link whose queue spills back")
     blocked_by: str | None = column(meaning="That link")
-    stated_capacity: float | None = column(None, meaning="Where a detector gives the capacity: the norm's or the study's", unit="pcu/h", ge=0)
+    stated_capacity: float | None = column(
+        None, meaning="Where a detector gives the capacity: the norm's or the study's", unit="pcu/h", ge=0
+    )
     measured_capacity: float | None = column(None, meaning="The detector's", unit="pcu/h", ge=0)
     capacity_gap: float | None = column(None, meaning="Their difference, over the former", unit="share", ge=0)
     can_break_down: bool = column(False, meaning="It is uninterrupted, or a detector saw its capacity drop")

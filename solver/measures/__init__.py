@@ -6,10 +6,10 @@ from typing import Any
 from kb.measures import Measure
 from solver.measures.control import Roundabouts, Signalisings
 from solver.measures.coordination import Coordinations
-from solver.measures.metering import Meterings
-from solver.measures.peak_spreading import PeakSpreadings
 from solver.measures.kind import Kind
+from solver.measures.metering import Meterings
 from solver.measures.parking_ban import ParkingBans
+from solver.measures.peak_spreading import PeakSpreadings
 from solver.measures.reroute import Reroutings
 from solver.measures.retime import Retimings
 from solver.measures.speed_control import SpeedControls

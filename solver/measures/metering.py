@@ -24,7 +24,13 @@ class Meterings(Kind[Metering]):
         every = tuple(Turning(network, snapshot).feeders(site))
         sides = tuple(link for link in every if link != same_street_upstream(network, site))
         return [
-            Metering(site=site, cost=network.norms.cost("metering") * len(gates), periods=tuple(periods), gates=gates, rates={})
+            Metering(
+                site=site,
+                cost=network.norms.cost("metering") * len(gates),
+                periods=tuple(periods),
+                gates=gates,
+                rates={},
+            )
             for gates in dict.fromkeys((sides, every))
             if gates
         ]
@@ -39,7 +45,11 @@ class Meterings(Kind[Metering]):
             rate, held = _rate_and_queue(network, snapshot, draft.site)
             feeding = Turning(network, snapshot).feeders(draft.site)
             can_hold = sum(feeding.get(gate, 0.0) for gate in draft.gates) * snapshot.period.hours
-            if rate and can_hold and held <= min(can_hold, sum(_storage(network, snapshot.links[g]) for g in draft.gates)):
+            if (
+                rate
+                and can_hold
+                and held <= min(can_hold, sum(_storage(network, snapshot.links[g]) for g in draft.gates))
+            ):
                 rates[name] = float(round(rate))
         return draft.model_copy(update={"periods": tuple(rates), "rates": rates}) if rates else None
 
@@ -51,11 +61,13 @@ class Meterings(Kind[Metering]):
 
     def specify(self, measure: Metering, network: Network) -> Specification:
         names = names_of(network)
-        details = [tr("Gates at the end of: {gates}.", gates="; ".join(names.stretch([gate]) for gate in measure.gates))]
+        details = [
+            tr("Gates at the end of: {gates}.", gates="; ".join(names.stretch([gate]) for gate in measure.gates))
+        ]
         for name, rate in measure.rates.items():
             snapshot = network.snapshots[name]
             line = tr(
-                "{period}: admit at most {rate:,.0f} pcu/h. Up to {held:,.0f} cars wait at the gates, which hold {room:,.0f}.",
+                "{period}: admit at most {rate:,.0f} pcu/h. Up to {held:,.0f} cars wait, with room for {room:,.0f}.",
                 period=name,
                 rate=rate,
                 held=max(0.0, (snapshot.links[measure.site].flow or 0.0) - rate) * snapshot.period.hours,
@@ -63,7 +75,11 @@ class Meterings(Kind[Metering]):
             )
             details.append(line)
         details.append(tr("Their waiting is counted; that of other traffic caught behind them is not."))
-        summary = tr("Meter the flow into {link}, {when}", link=names.stretch([measure.site]), when=when(network, measure.periods))
+        summary = tr(
+            "Meter the flow into {link}, {when}",
+            link=names.stretch([measure.site]),
+            when=when(network, measure.periods),
+        )
         return Specification(summary, tuple(details))
 
 

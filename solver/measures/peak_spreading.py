@@ -23,7 +23,9 @@ def neighbours(network: Network, period: str) -> list[str]:
     own = span_h(period)
     others = {name: span for name in network.snapshots if name != period and (span := span_h(name))} if own else {}
     most_h = network.norms["spread_gap_h"] + 1e-9
-    return [name for name, (start, end) in others.items() if own and -1e-9 <= max(start - own[1], own[0] - end) <= most_h]
+    return [
+        name for name, (start, end) in others.items() if own and -1e-9 <= max(start - own[1], own[0] - end) <= most_h
+    ]
 
 
 def room_pcu(network: Network, link: str, period: str) -> float:
@@ -59,7 +61,8 @@ class PeakSpreadings(Kind[PeakSpreading]):
 
     def apply(self, measure: PeakSpreading, network: Network, snapshot: Snapshot) -> None:
         gained, lost = (
-            sum(shift.vehicles for shift in measure.shifts if getattr(shift, end) == snapshot.name) / snapshot.period.hours
+            sum(shift.vehicles for shift in measure.shifts if getattr(shift, end) == snapshot.name)
+            / snapshot.period.hours
             for end in ("target", "source")
         )
         if demand := snapshot.links[measure.site].demand:
@@ -68,7 +71,8 @@ class PeakSpreadings(Kind[PeakSpreading]):
 
     def specify(self, measure: PeakSpreading, network: Network) -> Specification:
         details = [
-            tr("{vehicles:,.0f} pcu a day move from {source} to {target}.", **shift.model_dump()) for shift in measure.shifts
+            tr("{vehicles:,.0f} pcu a day move from {source} to {target}.", **shift.model_dump())
+            for shift in measure.shifts
         ]
         details.append(
             tr(
@@ -77,4 +81,6 @@ class PeakSpreadings(Kind[PeakSpreading]):
             )
         )
         link, sources = names_of(network).stretch([measure.site]), [shift.source for shift in measure.shifts]
-        return Specification(tr("Spread the peak on {link}, {when}", link=link, when=when(network, sources)), tuple(details))
+        return Specification(
+            tr("Spread the peak on {link}, {when}", link=link, when=when(network, sources)), tuple(details)
+        )

@@ -11,7 +11,11 @@ MEASURED = Calibration(link="B-C", capacity=4000, capacity_observed=True, capaci
 
 def motorway(flow, *, ramp_m=1500, calibration=MEASURED, **tables):
     road = {"category": "expressway", "name": "Ring", "length_m": 1000}
-    links = link("A-B", flow - 600, lanes=5, **road), link("B-C", flow, **road), link("R-B", 600, length_m=ramp_m, capacity=1500)
+    links = (
+        link("A-B", flow - 600, lanes=5, **road),
+        link("B-C", flow, **road),
+        link("R-B", 600, length_m=ramp_m, capacity=1500),
+    )
     return study(*links, calibrations=[calibration], **tables)
 
 

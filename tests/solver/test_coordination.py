@@ -115,7 +115,7 @@ def test_a_signal_is_never_both_retimed_and_coordinated_and_the_budget_holds():
 
 
 def test_a_progression_speed_is_advised_only_where_speed_control_is_allowed():
-    fixed_cycle = {"norms": {"min_cycle_s": 72, "max_cycle_s": 72}, "weights": {"crash": 1}}
+    fixed_cycle = {"norms": {"min_cycle_s": 72, "max_cycle_s": 72}, "weights": {"crash": 10}}
     diagnosis = dss.diagnose(avenue((0, 0, 0), length_m=400, **fixed_cycle))
     advised, plain = (dss.plan(diagnosis, forbid=names).measures[0] for names in ([], ["speed_control"]))
     assert (advised.speed_kmh, plain.speed_kmh) == (40, None)

@@ -5,7 +5,7 @@ from itertools import pairwise
 
 from rich.text import Text
 
-from cli.terminal import LEVEL_STYLES, styled
+from cli.terminal import LEVEL_STYLES, number, styled
 from dss.drawing import Drawing
 from dss.explanation import Moment
 from kb.language import tr
@@ -82,8 +82,8 @@ def diagram_plot(moment: Moment, width: int, height: int) -> list[Text]:
         style = "bold " + LEVEL_STYLES.get((moment.link and moment.link.los) or "", "")
         canvas.put(point, "@", style)
     flows = (0, shape.normal_limit, top, shape.capacity)
-    labels = {canvas.cell((0, flow))[1]: f"{flow:,.0f}" for flow in flows}
-    rows = [styled(f"{labels.get(number, ''):>7} |") + row for number, row in enumerate(canvas.rows())]
+    labels = {canvas.cell((0, flow))[1]: number(flow) for flow in flows}
+    rows = [styled(f"{labels.get(index, ''):>7} |") + row for index, row in enumerate(canvas.rows())]
     legend = tr("* diagram  @ now  . end of normal regime")
     axis = tr("density, veh/km: {right:,.0f}", right=right)
     return [styled(tr("  pcu/h  ") + legend, "dim"), *rows, styled(f"{'+':>9}{' ' + axis:->{width - 10}}", "dim")]

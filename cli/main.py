@@ -3,14 +3,27 @@
 import gc
 import os
 import sys
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
+from typer.core import TyperGroup
 
 from cli.commands import decisions, junctions, studies, uses
+from kb.language import locale_language, use_language
+
+
+class _Commands(TyperGroup):
+    def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
+        """--lang may also stand after the command."""
+        for index, word in enumerate(args):
+            if word == "--lang" or word.startswith("--lang="):
+                end = index + 1 + (word == "--lang")
+                return super().parse_args(ctx, args[index:end] + args[:index] + args[end:])
+        return super().parse_args(ctx, args)
+
 
 # Plain help: rich's help formatter would double the start-up time.
-app = typer.Typer(rich_markup_mode=None, add_completion=False, pretty_exceptions_enable=False)
+app = typer.Typer(cls=_Commands, rich_markup_mode=None, add_completion=False, pretty_exceptions_enable=False)
 
 app.command()(decisions.plan)
 app.command()(decisions.diagnose)
@@ -31,6 +44,9 @@ app.command()(studies.rules)
 def main(
     context: typer.Context,
     version: Annotated[bool, typer.Option("--version", help="Print the version.")] = False,
+    lang: Annotated[
+        str | None, typer.Option(metavar="en|uk", help="Language of results. Default: the locale's.")
+    ] = None,
 ) -> None:
     """Decision support for city traffic: where a street network fails, why, and what to do about it.
 
@@ -41,6 +57,10 @@ def main(
 
         typer.echo(f"clearway {metadata.version('clearway')}")
         raise typer.Exit
+    try:
+        context.with_resource(use_language(lang or locale_language()))
+    except ValueError as error:
+        raise typer.BadParameter(str(error), param_hint="--lang") from None
     if context.invoked_subcommand is None and sys.stdin.isatty() and sys.stdout.isatty():
         uses.consult()
     elif context.invoked_subcommand is None:

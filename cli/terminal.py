@@ -15,6 +15,7 @@ from rich.console import Console, RenderableType
 from rich.table import Table
 from rich.text import Text
 
+from kb.language import figure, tr
 from kb.problems import InputError, Problem
 
 BAD_INPUT, LIMITS_NOT_MET = 2, 3
@@ -44,16 +45,12 @@ def level(letter: str | None) -> Text:
 
 
 def number(value: float | None, digits: int = 0) -> str:
-    return "-" if value is None else f"{value:,.{digits}f}"
+    return "-" if value is None else figure(value, f",.{digits}f")
 
 
 def amount(value: float) -> str:
     """Whole numbers for large sums, one decimal for small ones."""
     return number(value, 0 if abs(value) >= 100 else 1)
-
-
-def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'' if count == 1 else 's'}"
 
 
 def table(*columns: str) -> Table:
@@ -96,7 +93,7 @@ def screenful(
 def print_problems(console: Console, problems: Sequence[Problem], *, show_all: bool = False) -> None:
     for problem in problems if show_all else problems[:_PROBLEMS_SHOWN]:
         colour = "bold red" if problem.severity == "error" else "yellow"
-        console.print(Text.assemble((f"{problem.severity}: ", colour), styled(str(problem))), soft_wrap=True)
+        console.print(Text.assemble((f"{tr(problem.severity)}: ", colour), styled(str(problem))), soft_wrap=True)
     if not show_all and len(problems) > _PROBLEMS_SHOWN:
         console.print(f"... and {len(problems) - _PROBLEMS_SHOWN:,} more; `clearway check --all` lists them.")
 
@@ -120,7 +117,7 @@ class Terminal:
     def progress(self) -> Iterator[Callable[[str], None]]:
         """A spinner on a terminal. In a log, a line for each stage once the work has proved slow."""
         if self.err.is_terminal:
-            with self.err.status(styled("Reading")) as status:
+            with self.err.status(styled(tr("Reading"))) as status:
                 yield lambda message: status.update(styled(message))
             return
         last_s = self.err.get_time()

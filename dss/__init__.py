@@ -20,6 +20,7 @@ from dss.whatif.comparison import Comparison, load_scenarios, what_if
 from dss.whatif.frontier import Frontier, frontier
 from dss.whatif.robustness import Robustness, robustness
 from kb.findings import Finding
+from kb.language import use_language
 from kb.measures import Measure
 from kb.problems import InputError, Problem
 from kb.scenarios import Change, Scenario
@@ -78,6 +79,7 @@ __all__ = [
     "report",
     "robustness",
     "save_study",
+    "use_language",
     "what_if",
     "why_not",
     "with_gaps",

@@ -26,7 +26,7 @@ def norm_assumptions(network: Network, topics: Collection[str]) -> tuple[Assumpt
     return tuple(
         Assumption(
             name=f"{'costs' if norms.costs.get(norm.name) is norm else 'norms'}.{norm.name}",
-            text=f"{tr(norm.meaning)}: {show(norm.value, norm.unit.replace('money', currency))}.",
+            text=f"{tr(norm.meaning)}: {show(norm.value, norm.unit).replace(tr('money'), currency)}.",
         )
         for norm in norms.assumptions(topics)
     )
@@ -55,18 +55,19 @@ def _topics(network: Network) -> Iterator[str]:
 def _of_the_data(network: Network) -> Iterator[Assumption]:
     study = network.study
     if study.settings.origin == "illustrative":
-        yield Assumption(name="origin", text="The study is illustrative: its streets and counts are invented.")
-    yield from (Assumption(name="notes", text=note) for note in study.settings.notes)
+        yield Assumption(name="origin", text=tr("The study is illustrative: its streets and counts are invented."))
+    yield from (Assumption(name="notes", text=tr(note)) for note in study.settings.notes)
     if not study.settings.periods:
-        yield Assumption(name="periods", text="Each period is taken as one peak hour on 250 days a year.")
+        yield Assumption(name="periods", text=tr("Each period is taken as one peak hour on 250 days a year."))
     guessed = Counter(name for link in study.links for name in link.assumed if name != "flow")
     for name, count in sorted(guessed.items()):
-        yield Assumption(name=f"links.{name}", text=f"The {name} of {count:,} links is a guess.")
+        yield Assumption(name=f"links.{name}", text=tr("The {column} of {n:,} links is a guess.", column=name, n=count))
     states = [state for snapshot in network.snapshots.values() for state in snapshot.links.values()]
     if count := len({state.link.id for state in states if state.flow_source == "assumed"}):
         yield Assumption(
-            name="links.flow", text=f"The flow of {count:,} links is a guess, or one figure used for every period."
+            name="links.flow",
+            text=tr("The flow of {n:,} links is a guess, or one figure used for every period.", n=count),
         )
     if any(link.category and link.bpr_b is None for link in study.links):
-        text = "Akcelik's delay parameter J of each street category is an unconfirmed default."
+        text = tr("Akcelik's delay parameter J of each street category is an unconfirmed default.")
         yield Assumption(name="categories.NAME.delay_parameter", text=text)

@@ -12,6 +12,7 @@ from dss.summaries import JunctionRow, LinkRow, Totals, junction_rows, link_rows
 from dss.whatif.changes import changed_network
 from kb.columns import Record
 from kb.findings import SEVERITIES, Finding, Severity, SiteType
+from kb.language import tr
 from kb.measures import MEASURE_SITES
 from kb.rules.facts import FACTS
 from kb.rules.reasons import finding
@@ -158,7 +159,7 @@ def _troubles(
         if site_type == "link" and site.type == "junction" and not explaining and ("junction", site.id) in by_site:
             continue
         doubted = assessment.set_aside.get(site)
-        titles = ["Doubtful data: set aside"] if doubted else [found.title for found in explaining or found_here]
+        titles = [tr("Doubtful data: set aside")] if doubted else [found.title for found in explaining or found_here]
         trouble = Trouble(
             site=site_id,
             site_type=site_type,

@@ -11,6 +11,7 @@ from dss.terms import limits_for, weights_for
 from dss.timing import CriteriaTiming, timing_of
 from kb.columns import Record
 from kb.findings import Finding, Miss, SiteType
+from kb.language import later, tr
 from kb.measures import MEASURE_SITES, Measure, SavedMeasure
 from kb.problems import InputError, Problem, suggest
 from kb.rules.reasons import miss
@@ -124,16 +125,23 @@ def why_not(
         if site_type == "link" and network.site_of_link[site_id].type == "junction":
             site_id = network.site_of_link[site_id].id
         else:
-            raise InputError(Problem(f"{about} does not apply to a {site_type}", f"Name a {MEASURE_SITES[about]}."))
+            raise InputError(
+                Problem(
+                    tr("{kind} does not apply to this site", kind=about),
+                    tr("Name a site of the type: {type}.", type=tr(MEASURE_SITES[about])),
+                )
+            )
     prospect = _prospect(assessment, about, site_id)
     if prospect.status == "vetoed":
         return WhyNot(site=site_id, about=about, answer=(prospect.text,))
     terms, criteria, name = limits_for(network, limits), weights_for(network, weights), f"{about}:{site_id}"
     free = plan_for(assessment, terms, criteria, progress=progress, pinned=pinned)
     if chosen := [measure for measure in free.measures if measure.is_named(name)]:
-        return WhyNot(site=site_id, about=about, answer=(f"It is in the plan: {chosen[0].summary}.",))
+        return WhyNot(
+            site=site_id, about=about, answer=(tr("It is in the plan: {measure}.", measure=chosen[0].summary),)
+        )
     answer = [prospect.text] if prospect.status != "candidate" else []
-    answer += ["It is forbidden."] if name in terms.forbid else []
+    answer += [tr("It is forbidden.")] if name in terms.forbid else []
     forcing = terms.model_copy(
         update={"force": (*terms.force, name), "forbid": tuple(n for n in terms.forbid if n != name)}
     )
@@ -153,16 +161,21 @@ def find_site(network: Network, text: str, prefer: SiteType | None = None) -> tu
     if len(matches) == 1:
         return matches[0]
     if matches:
-        raise InputError(Problem(f"'{text}' names more than one site", f"Write {' or '.join(map(':'.join, matches))}."))
+        raise InputError(
+            Problem(
+                tr("'{text}' names more than one site", text=text),
+                tr("Use one of: {names}.", names=", ".join(map(":".join, matches))),
+            )
+        )
     on_street = [
         link.id for link in network.links.values() if len(text) > 2 and text.casefold() in link.name.casefold()
     ]
     nearby = on_street or network.entering.get(text, ())
-    remedy = suggest(text, [name for _, name in known], "`clearway diagnose --all` lists the ids.")
+    remedy = suggest(text, [name for _, name in known], tr("`clearway diagnose --all` lists the ids."))
     raise InputError(
         Problem(
-            f"there is no link or modelled junction '{text}'",
-            f"Links there: {', '.join(nearby[:12])}." if nearby else remedy,
+            tr("there is no link or modelled junction '{text}'", text=text),
+            tr("Links there: {links}.", links=", ".join(nearby[:12])) if nearby else remedy,
         )
     )
 
@@ -230,22 +243,27 @@ def _prospect(assessment: Assessment, kind: str, site_id: str) -> Prospect:
     if veto := assessment.veto(kind, site_type, site_id):
         subject, rule = veto
         text = next(found.text for found in findings_at(assessment, subject) if found.rule == rule.id)
-        return Prospect(kind=kind, status="vetoed", text=f"Vetoed by rule {rule.id}: {text}")
+        return Prospect(kind=kind, status="vetoed", text=tr("Vetoed by rule {rule}: {text}", rule=rule.id, text=text))
     if (kind, site_id) not in assessment.proposals:
         rules = [rule for rule in assessment.base.for_site(site_type) if rule.proposes == kind]
         causes = dict.fromkeys(name for rule in rules for name in (*rule.needs, *rule.needs_any))
         return Prospect(
-            kind=kind, status="not proposed", text=f"Not proposed: the rules found none of {', '.join(causes)}."
+            kind=kind,
+            status="not proposed",
+            text=tr("Not proposed: the rules found none of {causes}.", causes=", ".join(causes)),
         )
     alone = [AppliedPlan(assessment, [measure]).with_gains()[0] for measure in _variants(assessment, kind, site_id)]
     if not alone:
         text = (
-            "Proposed, but no open detour has room." if kind == "reroute" else "Proposed, but nothing better was found."
+            tr("Proposed, but no open detour has room.")
+            if kind == "reroute"
+            else tr("Proposed, but no version of it works here.")
         )
         return Prospect(kind=kind, status="nothing to gain", text=text)
     best = in_words(assessment, max(alone, key=lambda measure: measure.gain_veh_h), Limits())
-    effect = f"{'saves' if best.gain_veh_h >= 0 else 'adds'} {abs(best.gain_veh_h):,.1f} veh-h a day"
-    return Prospect(kind=kind, status="candidate", text=f"{best.summary}. On its own it {effect}.", measure=best)
+    saves, adds = later("On its own it saves {n:,.1f} veh-h a day."), later("On its own it adds {n:,.1f} veh-h a day.")
+    effect = tr(saves if best.gain_veh_h >= 0 else adds, n=abs(best.gain_veh_h))
+    return Prospect(kind=kind, status="candidate", text=f"{best.summary}. {effect}", measure=best)
 
 
 def _variants(assessment: Assessment, kind: str, site_id: str) -> Iterator[Measure]:
@@ -266,32 +284,39 @@ def _why_not_rule(assessment: Assessment, site_type: SiteType, site_id: str, abo
     rules = [rule for rule in engine.rules if about in (rule.id, rule.conclusion)]
     if not rules:
         known = [*MEASURE_SITES, *(rule.id for rule in engine.rules)]
-        remedy = suggest(about, known, "`clearway rules` lists the rules.")
-        raise InputError(Problem(f"there is no measure or {site_type} rule '{about}'", remedy))
+        remedy = suggest(about, known, tr("`clearway rules` lists the rules."))
+        raise InputError(Problem(tr("there is no measure or rule '{name}' for this site", name=about), remedy))
     for period in assessment.network.snapshots:
         subject = (site_type, site_id, period)
         if subject not in assessment.facts:
-            yield f"{period}: a zone connector is not assessed."
+            yield tr("{period}: a zone connector is not assessed.", period=period)
             continue
         fired = assessment.fired[subject]
         for rule in [rule for rule in rules if rule in fired] or rules:
             reasons = miss(engine, rule, assessment.facts[subject], fired).reasons
-            yield f"{period}: {rule.id} " + ("did fire." if rule in fired else f"did not fire: {'; '.join(reasons)}.")
+            verdict = (
+                later("{period}: {rule} did fire.") if rule in fired else later("{period}: {rule} did not fire: {why}.")
+            )
+            yield tr(verdict, period=period, rule=rule.id, why="; ".join(reasons))
 
 
 def _price(free: Plan, forced: Plan, name: str) -> Iterator[str]:
     if forced.status == "infeasible":
-        yield f"It cannot be forced in: {'; '.join(forced.conflicts)}."
+        yield tr("It cannot be forced in: {why}.", why="; ".join(forced.conflicts))
         return
     measure = next(measure for measure in forced.measures if measure.is_named(name))
     more_veh_h = forced.after.delay_veh_h - free.after.delay_veh_h
-    yield (
-        f"Forced in ({measure.summary}), the plan has {abs(more_veh_h):,.1f} veh-h a day "
-        f"{'more' if more_veh_h >= 0 else 'less'} delay "
-        f"and costs {forced.cost:,.0f} instead of {free.cost:,.0f} {free.currency}."
+    yield tr(
+        "Forced in ({measure}), it changes the plan's delay by {change:+,.1f} veh-h a day, "
+        "and its cost from {old:,.0f} to {new:,.0f} {currency}.",
+        measure=measure.summary,
+        change=more_veh_h,
+        old=free.cost,
+        new=forced.cost,
+        currency=free.currency,
     )
     kept = {other.key for other in forced.measures}
     if pushed_out := [other.summary for other in free.measures if other.key not in kept]:
-        yield f"It pushes out: {'; '.join(pushed_out[:5])}."
+        yield tr("It pushes out: {measures}.", measures="; ".join(pushed_out[:5]))
     elif more_veh_h < 0 and forced.objective >= free.objective:
-        yield "That gain is too small to earn a measure its place (the norm negligible_gain_veh_h)."
+        yield tr("That gain is too small to earn a measure its place (the norm negligible_gain_veh_h).")

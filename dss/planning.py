@@ -192,7 +192,7 @@ def in_words(assessment: Assessment, measure: Measure, limits: Limits) -> Measur
                 f"{found.rule} {found.site}", f"{found.title} ({found.site}, {found.period}): {found.text}"
             )
     if any(map(measure.is_named, limits.force)):
-        reasons["forced"] = "Forced into the plan."
+        reasons["forced"] = tr("Forced into the plan.")
     words = {"summary": specification.summary, "details": specification.details, "reasons": tuple(reasons.values())}
     return measure.model_copy(update=words)
 
@@ -225,17 +225,19 @@ def _cautions(assessment: Assessment, choice: Choice) -> Iterator[str]:
             "Traffic with no way round a closure stays unserved on: {links}.", links=", ".join(sorted(unserved)[:6])
         )
     if choice.status == "feasible":
-        yield "The solver stopped on its time limit; a better plan may exist."
+        yield tr("The solver stopped on its time limit; a better plan may exist.")
     if assessment.set_aside:
-        sites = ", ".join(f"{site.type} {site.id}" for site in list(assessment.set_aside)[:6])
-        yield f"Left out for doubtful data ({len(assessment.set_aside)}): {sites}."
+        sites = ", ".join(f"{tr(site.type)} {site.id}" for site in list(assessment.set_aside)[:6])
+        yield tr("Left out for doubtful data ({n}): {sites}.", n=len(assessment.set_aside), sites=sites)
     assessed = worst_loads(assessment.results)
     links = next(iter(network.snapshots.values())).links
     if unknown := sum(link not in assessed and not state.virtual for link, state in links.items()):
-        yield f"Not assessed, for want of a flow or a real capacity: {unknown:,} of {len(links):,} links."
+        yield tr(
+            "Not assessed, for want of a flow or a real capacity: {n:,} of {all:,} links.", n=unknown, all=len(links)
+        )
     retimed = {s for m in choice.applied.measures.values() if m.kind in ("retime", "coordination") for s in m.sites}
     if actuated := len({signal.id for signal in network.study.signals if signal.actuated and signal.id in retimed}):
-        yield f"Actuated signals are treated as fixed-time ({actuated} retimed), so their real gain may be smaller."
+        yield tr("Actuated signals are treated as fixed-time ({n} retimed), so their gain may be smaller.", n=actuated)
 
 
 def _at_the_cost_of_others(assessment: Assessment, after: Evaluation) -> Iterator[str]:

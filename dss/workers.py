@@ -6,7 +6,7 @@ from concurrent.futures import BrokenExecutor, ProcessPoolExecutor
 from dataclasses import dataclass
 from typing import Any, TypeVar
 
-from kb.language import tr
+from kb.language import language, tr, use_language
 from kb.problems import InputError, Problem
 from solver.assessment import Progress
 
@@ -50,7 +50,7 @@ class Workers:
         elif min(self.jobs, len(tasks)) > 1:
             running = _in_processes(min(self.jobs, len(tasks)), work, shared, tasks)
         else:
-            running = (_guarded(work, shared, task) for task in tasks)
+            running = (_guarded(work, shared, task, language()) for task in tasks)
         results = []
         for result in running:
             results.append(result)
@@ -59,9 +59,10 @@ class Workers:
         return results
 
 
-def _guarded(work: Callable[[_Shared, _Task], _Result], shared: _Shared, task: _Task) -> _Result | Failure:
+def _guarded(work: Callable[[_Shared, _Task], _Result], shared: _Shared, task: _Task, code: str) -> _Result | Failure:
     try:
-        return work(shared, task)
+        with use_language(code):
+            return work(shared, task)
     except InputError as error:
         return Failure(str(error))
     except Exception as error:  # One task's fault must not lose the others' results.
@@ -73,8 +74,8 @@ def _keep_shared(shared: object) -> None:
     _shared_in_worker = shared
 
 
-def _with_shared(work: Callable[[Any, _Task], _Result], task: _Task) -> _Result | Failure:
-    return _guarded(work, _shared_in_worker, task)
+def _with_shared(work: Callable[[Any, _Task], _Result], task: _Task, code: str) -> _Result | Failure:
+    return _guarded(work, _shared_in_worker, task, code)
 
 
 def _in_processes(
@@ -83,7 +84,7 @@ def _in_processes(
     # Forking would copy the progress thread's locks.
     pool = ProcessPoolExecutor(jobs, multiprocessing.get_context("spawn"), _keep_shared, (shared,))
     try:
-        for task, future in [(task, pool.submit(_with_shared, work, task)) for task in tasks]:
+        for task, future in [(task, pool.submit(_with_shared, work, task, language())) for task in tasks]:
             try:
                 yield future.result()
             except BrokenExecutor:
@@ -113,7 +114,7 @@ def _on_cluster(
         except TimeoutError as error:
             raise InputError(Problem("the Dask cluster has no workers", "Start one with `dask worker`.")) from error
         (sent,) = client.scatter([shared], broadcast=True, hash=False)
-        for future in [client.submit(_guarded, work, sent, task, pure=False) for task in tasks]:
+        for future in [client.submit(_guarded, work, sent, task, language(), pure=False) for task in tasks]:
             try:
                 yield future.result()
             except Exception as error:  # A worker that died, or one without Clearway.

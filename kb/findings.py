@@ -3,7 +3,7 @@
 from typing import Literal
 
 from kb.columns import Record
-from kb.language import tr
+from kb.language import figure, tr
 
 SiteType = Literal["link", "junction"]
 Layer = Literal["state", "cause", "candidate"]
@@ -28,7 +28,7 @@ class Evidence(Record):
         if isinstance(self.threshold, bool):
             return f"{self.field}: {show(self.value)}"
         limit = f"{self.threshold_name} {show(self.threshold, self.unit)}".strip()
-        operator = self.operator if self.holds else f"is not {self.operator}"
+        operator = self.operator if self.holds else tr("is not {operator}", operator=self.operator)
         return f"{self.field} {show(self.value, self.unit)} {operator} {limit}"
 
 
@@ -64,32 +64,32 @@ class Miss(Record):
     def reasons(self) -> list[str]:
         return [
             *(f"{evidence}{_distance(evidence)}" for evidence in self.failed),
-            *(f"needs {name}" for name in self.lacking),
-            *(f"ruled out by {name}" for name in self.blocked_by),
+            *(tr("needs {name}", name=name) for name in self.lacking),
+            *(tr("ruled out by {name}", name=name) for name in self.blocked_by),
         ]
 
 
 def show(value: float | bool | str | None, unit: str = "") -> str:
     """A value as an engineer would write it."""
     if value is None:
-        return "unknown"
+        return tr("unknown")
     if isinstance(value, bool):
-        return "yes" if value else "no"
+        return tr("yes") if value else tr("no")
     if isinstance(value, str):
         return value
     if value == float("inf"):
-        return "unbounded"
+        return tr("unbounded")
     if unit == "share":
         return f"{value * 100:.3g} %"
     if isinstance(value, int) or abs(value) >= 100 or (unit and value == round(value)):
-        number = f"{value:,.0f}"
+        number = figure(value, ",.0f")
     else:
         number = f"{value:.1f}" if abs(value) >= (1 if unit else 10) else f"{value:.2f}"
-    return f"{number} {tr(unit).replace('1/', tr('per '))}".strip()
+    return f"{number} {tr(unit).replace('1/', 'per ')}".strip()
 
 
 def _distance(evidence: Evidence) -> str:
     value, threshold = evidence.value, evidence.threshold
     if value is None or threshold is None or isinstance(value, bool) or not evidence.threshold_name:
         return ""
-    return f" (off by {show(abs(value - threshold), evidence.unit)})"
+    return tr(" (off by {amount})", amount=show(abs(value - threshold), evidence.unit))

@@ -7,6 +7,8 @@ from typing import Literal
 
 from pydantic import ValidationError
 
+from kb.language import tr
+
 
 @dataclass(frozen=True)
 class Problem:
@@ -62,10 +64,10 @@ def suggest(word: str, known: Iterable[str], otherwise: str = "") -> str:
     """A remedy for an unknown name: the near miss, else `otherwise`, else the choices."""
     names = sorted(known)
     if match := nearest(word, names):
-        return f"Did you mean '{match}'?"
+        return tr("Did you mean '{match}'?", match=match)
     if otherwise:
         return otherwise
-    return f"Use one of: {', '.join(names[:16])}{', ...' if len(names) > 16 else ''}."
+    return tr("Use one of: {names}.", names=", ".join(names[:16]) + ", ..." * (len(names) > 16))
 
 
 _BOUNDS = {

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from functools import cached_property
 
 from kb.findings import SiteType
+from kb.language import tr
 from kb.rules.base import RuleBase, build_rule_base
 from kb.rules.engine import Engine
 from kb.rules.facts import FACTS, LinkFacts, SiteFacts
@@ -64,15 +65,15 @@ class Assessment:
 
 def assess(network: Network, progress: Progress = lambda _: None) -> Assessment:
     base = build_rule_base(network.norms, network.study.rules)
-    progress("Running the traffic model")
+    progress(tr("Running the traffic model"))
     assessment = Assessment(network, base, evaluate(network, network.snapshots))
     turnings = {name: Turning(network, snapshot) for name, snapshot in network.snapshots.items()}
-    progress("Running the rules")
+    progress(tr("Running the rules"))
     for turning in turnings.values():
         assessment.facts.update(_facts(turning, assessment.results))
     _run_rules(assessment)
     # Rules say where a detour is wanted and may go; whether it is enough is then a fact for them.
-    progress("Looking for detours")
+    progress(tr("Looking for detours"))
     for period, turning in turnings.items():
         results = link_results(assessment.results[period])
         assessment.finders[period] = DetourFinder(turning, results, _room(assessment, period))

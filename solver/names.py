@@ -5,11 +5,20 @@ from collections.abc import Iterable, Sequence
 from functools import cached_property, lru_cache
 from itertools import groupby
 
-from kb.language import tr
+from kb.language import later, tr
 from solver.network import Network, Site
 
-_COMPASS = ("east", "northeast", "north", "northwest", "west", "southwest", "south", "southeast")
-_TURN_WORDS = {"U": "U-turn", "L": "left", "T": "through", "R": "right"}
+_COMPASS = (
+    later("{street} eastbound"),
+    later("{street} northeastbound"),
+    later("{street} northbound"),
+    later("{street} northwestbound"),
+    later("{street} westbound"),
+    later("{street} southwestbound"),
+    later("{street} southbound"),
+    later("{street} southeastbound"),
+)
+_TURN_WORDS = {"U": later("U-turn"), "L": later("left"), "T": later("through"), "R": later("right")}
 METRES_PER_DEGREE = 111_320
 
 
@@ -47,15 +56,20 @@ class Names:
         name, bearing = self._network.links[link_id].name, self.bearing_deg(link_id)
         if not name:
             return link_id
-        return name if bearing is None else f"{name} {_COMPASS[round(bearing / 45) % 8]}bound"
+        return name if bearing is None else tr(_COMPASS[round(bearing / 45) % 8], street=name)
 
     def stretch(self, link_ids: Sequence[str]) -> str:
         """Such as `Market Street eastbound from Mill Road to Quay Street`."""
         first, last = self._network.links[link_ids[0]], self._network.links[link_ids[-1]]
         if len(link_ids) == 1 and not first.name:
-            return f"link {first.id}"
+            return tr("link {id}", id=first.id)
         if not any(self._network.links[link].name for link in link_ids):
-            return f"the {len(link_ids)} links from node {first.from_node} to node {last.to_node}"
+            return tr(
+                "the {n} links from node {start} to node {end}",
+                n=len(link_ids),
+                start=first.from_node,
+                end=last.to_node,
+            )
         route = self.link(first.id) if first.name and first.name == last.name else self.route(link_ids)
         start, end = self._corner(first.from_node, first.name), self._corner(last.to_node, last.name)
         return route if start == end else tr("{route} from {start} to {end}", route=route, start=start, end=end)
@@ -84,8 +98,8 @@ class Names:
 
     def lane_group(self, approach: str, turns: str) -> str:
         node = self._network.links[approach].to_node
-        elsewhere = f" at node {node}" if self._network.junction_at.get(node, node) != node else ""
-        return f"{self.link(approach)} {'+'.join(_TURN_WORDS[letter] for letter in turns)}{elsewhere}"
+        elsewhere = tr(" at node {node}", node=node) if self._network.junction_at.get(node, node) != node else ""
+        return f"{self.link(approach)} {'+'.join(tr(_TURN_WORDS[letter]) for letter in turns)}{elsewhere}"
 
     def _streets(self, link_ids: Iterable[str]) -> list[str]:
         names = (self._network.links[link].name for link in link_ids)
@@ -95,7 +109,7 @@ class Names:
         legs = (*self._network.entering.get(node, ()), *self._network.leaving.get(node, ()))
         crossing = [name for name in self._streets(legs) if name.casefold() != street.casefold()]
         named = self._nodes[node].name if node in self._nodes else ""
-        return crossing[0] if crossing else named or f"node {node}"
+        return crossing[0] if crossing else named or tr("node {node}", node=node)
 
 
 names_of = lru_cache(maxsize=4)(Names)

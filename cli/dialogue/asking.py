@@ -11,7 +11,7 @@ from dss.consult.interview import Asking, Interview
 from kb.language import later, tr
 
 _RULES_SHOWN = 4
-_LEAVING = ("quit", "exit")
+_LEAVING = ("quit", "exit", "вихід")
 
 
 @command("street", later("Describe one street by answering questions"))
@@ -34,16 +34,16 @@ def conduct(talk: Talk, interview: Interview) -> None:
         talk.screen.completions = lambda _, words=question.choices: (*words, "why", "unknown", "back")  # type: ignore[misc]
         console.print(question.text, style="bold")
         if question.choices:
-            console.print(Columns([f"{number} {name}" for number, name in enumerate(question.choices, 1)], (0, 3)))
+            console.print(Columns([f"{number} {tr(name)}" for number, name in enumerate(question.choices, 1)], (0, 3)))
         text = talk.screen.read(f"({question.unit}) [{question.shown_default}] > ")
         word = text.casefold()
         if word in _LEAVING:
             raise EOFError
-        if word in ("why", "why?", "?"):
+        if word in ("why", "why?", "?", "чому"):
             _say_why(talk, asking)
         elif word == "help":
             console.print(how)
-        elif word == "back":
+        elif word in ("back", "назад"):
             if not interview.back():
                 talk.consultation.interview = None
                 console.print(tr("Back at the prompt; `help` lists the commands."))

@@ -9,15 +9,26 @@ from cli.dialogue import asking, deciding, keeping, looking
 from cli.dialogue.screen import Screen
 from cli.dialogue.talk import COMMANDS, Talk, command
 from cli.terminal import Terminal, bullets, print_problems, styled, table
-from kb.language import later, tr
+from kb.language import language, later, tr
 from kb.problems import nearest
 
 _ALIASES = {
-    **dict.fromkeys(("exit", "q"), "quit"),
+    **dict.fromkeys(("exit", "q", "вихід"), "quit"),
     **dict.fromkeys(("show", "site"), "look"),
     **dict.fromkeys(("resume", "load"), "open"),
     **dict.fromkeys(("weights", "criteria"), "weight"),
-    **{"?": "help", "diagnose": "sites", "explain": "why", "set": "try", "new": "street", "example": "status"},
+    **{
+        "?": "help",
+        "довідка": "help",
+        "план": "plan",
+        "чому": "why",
+        "звіт": "report",
+        "diagnose": "sites",
+        "explain": "why",
+        "set": "try",
+        "new": "street",
+        "example": "status",
+    },
 }
 _GROUPS = {
     looking: later("Look"),
@@ -31,6 +42,8 @@ def converse(term: Terminal, consultation: dss.Consultation | None, source: Path
     talk = Talk(Screen(term), consultation or dss.Consultation(), source)
     talk.saved = talk.position
     keeping.switch_to(talk, talk.consultation, source)
+    if language() != "en":
+        talk.console.print(tr("The translation is model-made."), style="dim")
     try:
         if consultation is None:
             _greet(talk)

@@ -6,7 +6,8 @@ from collections.abc import Mapping
 from rich.console import Console
 
 import dss
-from cli.terminal import bullets, counted, print_problems, styled, table
+from cli.terminal import bullets, print_problems, styled, table
+from kb.language import tr
 
 _DOUBTS_SHOWN_PER_RULE = 3
 
@@ -19,7 +20,7 @@ def show_check(console: Console, check: dss.Check, *, show_all: bool) -> None:
     print_problems(console, check.problems, show_all=show_all)
     errors = sum(problem.severity == "error" for problem in check.problems)
     if not check.ok:
-        console.print(f"{counted(errors, 'error')}: the study cannot be used until they are mended.", style="bold")
+        console.print(tr("Errors: {n:,}. The study cannot be used until they are mended.", n=errors), style="bold")
         return
     by_rule: dict[str, list[dss.Finding]] = defaultdict(list)
     for doubt in check.doubts:
@@ -27,11 +28,13 @@ def show_check(console: Console, check: dss.Check, *, show_all: bool) -> None:
     for doubts in by_rule.values():
         console.print(styled(f"{doubts[0].title} ({len(doubts):,}). ", "yellow") + styled(doubts[0].advice))
         shown = doubts if show_all else doubts[:_DOUBTS_SHOWN_PER_RULE]
-        lines = [f"{doubt.site_type} {doubt.site}, {doubt.period}: {doubt.text}" for doubt in shown]
-        rest = [f"... {len(doubts) - len(shown):,} more with --all"] if len(shown) < len(doubts) else []
+        lines = [f"{tr(doubt.site_type)} {doubt.site}, {doubt.period}: {doubt.text}" for doubt in shown]
+        rest = [tr("... {n:,} more with --all", n=len(doubts) - len(shown))] if len(shown) < len(doubts) else []
         console.print(bullets([*lines, *rest], indent=2))
-    verdict = f"No errors, {counted(len(check.problems), 'warning')}, {counted(len(check.doubts), 'doubt')}."
-    console.print(styled(verdict, "bold") + styled(f" Rows: {row_counts(check.rows)}."))
+    verdict = tr(
+        "No errors. Warnings: {warnings:,}; doubts: {doubts:,}.", warnings=len(check.problems), doubts=len(check.doubts)
+    )
+    console.print(styled(verdict, "bold") + styled(tr(" Rows: {rows}.", rows=row_counts(check.rows))))
 
 
 def show_rules(console: Console, check: dss.RuleCheck, *, show_all: bool) -> None:
@@ -50,6 +53,6 @@ def show_rules(console: Console, check: dss.RuleCheck, *, show_all: bool) -> Non
     print_problems(console, check.problems, show_all=True)
     verdict = "no gap, overlap, contradiction, dead rule or cause without a remedy"
     console.print(
-        f"{counted(len(check.rules), 'rule')}: {verdict if check.ok else counted(len(check.problems), 'fault')}.",
+        f"{len(check.rules)} rules: {verdict if check.ok else f'faults: {len(check.problems)}'}.",
         style="bold",
     )

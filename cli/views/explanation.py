@@ -21,18 +21,23 @@ def show_explanation(console: Console, explanation: dss.Explanation, *, show_all
         show_reasons(console, moment, show_all=show_all)
     show_prospects(console, explanation, show_all=show_all)
     if not show_all:
-        console.print("--all adds every period and rule; --why-not NAME asks about one.", style="dim")
+        console.print(tr("--all adds every period and rule; --why-not NAME asks about one."), style="dim")
 
 
 def show_figures(console: Console, explanation: dss.Explanation, *, show_all: bool) -> None:
     console.print(
-        styled(f"{explanation.site_type.capitalize()} {explanation.site}: ", "bold") + styled(explanation.name)
+        styled(f"{tr(explanation.site_type).capitalize()} {explanation.site}: ", "bold") + styled(explanation.name)
     )
     if explanation.site_type == "link":
         console.print(_link_table(explanation))
     if (band := explanation.band) and show_all:
         console.print(
-            f"Control band {band.low:,.0f} to {band.high:,.0f} pcu/h; admissible flow {band.admissible_flow:,.0f}."
+            tr(
+                "Control band {low:,.0f} to {high:,.0f} pcu/h; admissible flow {flow:,.0f}.",
+                low=band.low,
+                high=band.high,
+                flow=band.admissible_flow,
+            )
         )
     for moment in _moments(explanation, show_all):
         if moment.junction and moment.junction.lane_groups:
@@ -44,19 +49,23 @@ def show_figures(console: Console, explanation: dss.Explanation, *, show_all: bo
 
 
 def show_reasons(console: Console, moment: Moment, *, show_all: bool) -> None:
-    console.print(f"\nWhy ({moment.period})", style="bold")
+    console.print("\n" + tr("Why ({period})", period=moment.period), style="bold")
     notable = [found for found in moment.findings if show_all or found.severity != "info"]
     for finding in notable or moment.findings:
         console.print(_finding(finding))
     if show_all and moment.misses:
-        console.print(f"\nWhy not ({moment.period})", style="bold")
+        console.print("\n" + tr("Why not ({period})", period=moment.period), style="bold")
         console.print(bullets(f"{miss.rule}: {'; '.join(miss.reasons)}" for miss in moment.misses))
 
 
 def show_prospects(console: Console, explanation: dss.Explanation, *, show_all: bool) -> None:
-    console.print("\nMeasures", style="bold")
+    console.print("\n" + tr("Measures"), style="bold")
     for prospect in explanation.measures:
-        cost = f" Cost {prospect.measure.cost:,.0f} {explanation.currency}." if prospect.measure else ""
+        cost = (
+            tr(" Cost {cost:,.0f} {currency}.", cost=prospect.measure.cost, currency=explanation.currency)
+            if prospect.measure
+            else ""
+        )
         console.print(bullets([styled(f"{prospect.kind}: ", "bold") + styled(prospect.text + cost)]))
         if prospect.measure and show_all:
             console.print(bullets(prospect.measure.details, indent=2))
@@ -67,30 +76,52 @@ def _moments(explanation: dss.Explanation, show_all: bool) -> list[Moment]:
 
 
 def _link_table(explanation: dss.Explanation) -> Table:
-    grid = table("Period", ">Flow", "*from", ">Capacity", "*from", ">Load", "LOS", "Regime", ">Time s")
+    grid = table(
+        tr("Period"),
+        tr(">Flow"),
+        tr("*from"),
+        tr(">Capacity"),
+        tr("*from"),
+        tr(">Load"),
+        tr("LOS"),
+        tr("Regime"),
+        tr(">Time s"),
+    )
     for moment in explanation.periods:
         if link := moment.link:
-            regime = moment.diagram.regime(link.flow) if moment.diagram and link.flow is not None else "-"
-            capacity = (number(link.capacity), link.capacity_source, number(link.load, 2), level(link.los))
+            regime = tr(moment.diagram.regime(link.flow)) if moment.diagram and link.flow is not None else "-"
+            capacity = (number(link.capacity), tr(link.capacity_source), number(link.load, 2), level(link.los))
             grid.add_row(
-                moment.period, number(link.flow), link.flow_source, *capacity, regime, number(link.travel_time_s)
+                moment.period, number(link.flow), tr(link.flow_source), *capacity, regime, number(link.travel_time_s)
             )
     return grid
 
 
 def _junction_table(junction: JunctionRow, approach: str | None) -> RenderableType:
-    grid = table("*Lane group", ">Lanes", ">Flow", ">Sat.", ">Cap.", ">Load", ">Delay", "LOS", ">Queue m")
+    grid = table(
+        tr("*Lane group"),
+        tr(">Lanes"),
+        tr(">Flow"),
+        tr(">Sat."),
+        tr(">Cap."),
+        tr(">Load"),
+        tr(">Delay"),
+        tr("LOS"),
+        tr(">Queue m"),
+    )
     for group in junction.lane_groups:
         if approach in (None, group.approach):
             figures = (group.lanes, group.flow, group.saturation_flow, group.capacity)
             rated = (number(group.load, 2), number(group.delay_s), level(group.los), number(group.queue95_m))
             grid.add_row(group.name, *map(number, figures), *rated)
-    cycle = f", cycle {junction.cycle_s:g} s" if junction.cycle_s else ""
-    rating = f", level {junction.los}" if junction.los else ""
-    delay = f"delay {number(junction.delay_s)} s{rating}"
-    waits = "; ".join(f"{each.name} {each.delay_s:.0f} s ({each.los})" for each in junction.crossings)
+    cycle = tr(", cycle {cycle:g} s", cycle=junction.cycle_s) if junction.cycle_s else ""
+    rating = tr(", level {los}", los=junction.los) if junction.los else ""
+    delay = tr("delay {delay} s", delay=number(junction.delay_s)) + rating
+    waits = "; ".join(f"{each.name} {each.delay_s:.0f} {tr('s')} ({each.los})" for each in junction.crossings)
     walkers = [tr("Pedestrians wait: {waits}.", waits=waits)] * bool(waits and not approach)
-    return Group(f"\nJunction {junction.id} ({junction.period}): {junction.control}{cycle}, {delay}", grid, *walkers)
+    return Group(
+        f"\n{tr('Junction')} {junction.id} ({junction.period}): {tr(junction.control)}{cycle}, {delay}", grid, *walkers
+    )
 
 
 def _methods_table(methods: Sequence[MovementMethods]) -> RenderableType:
@@ -103,18 +134,18 @@ def _methods_table(methods: Sequence[MovementMethods]) -> RenderableType:
         flows, basic = map(number, (each.flow, each.conflicting_flow)), map(number, (each.theoretical, each.lobanov))
         grid.add_row(each.movement, *flows, *gaps, *basic, *rated)
     note = tr("* Its constants are unconfirmed. Decisions use the HCM.")
-    return Group(tr("\nCapacity by four methods, veh/h"), grid, styled(note, "dim"))
+    return Group("\n" + tr("Capacity by four methods, veh/h"), grid, styled(note, "dim"))
 
 
 def _finding(finding: dss.Finding) -> RenderableType:
     tests = [f"{evidence}{_cited(evidence.source)}" for evidence in finding.evidence]
-    tests += [f"after {parent}" for parent in finding.parents]
+    tests += [tr("after {rule}", rule=parent) for parent in finding.parents]
     sourced = finding.source in (evidence.source for evidence in finding.evidence)
-    basis = f"rule {finding.rule}{'' if sourced else _cited(finding.source)}: {'; '.join(tests)}"
+    basis = f"{tr('rule')} {finding.rule}{'' if sourced else _cited(finding.source)}: {'; '.join(tests)}"
     statement = styled(f"{finding.title}. ", _SEVERITY_STYLES.get(finding.severity, "bold"))
     return bullets([statement + styled(f"{finding.text} {finding.advice}".strip()) + styled(f"\n{basis}", "dim")])
 
 
 def _cited(source: str) -> str:
     """The head of a citation; the rule book and the JSON have all of it."""
-    return f" [{source.partition(', ')[0]}]" if source else ""
+    return f" [{tr(source.partition(', ')[0])}]" if source else ""

@@ -10,7 +10,7 @@ from kb.language import tr
 def show_timing(console: Console, timing: dss.CriteriaTiming) -> None:
     figures = {"m": timing.cars_per_green or "-", "n": timing.cars_per_red or "-"}
     where = f" ({timing.site}, {timing.period})" if timing.site else ""
-    console.print(tr("\nAt least {m} cars per green, at most {n} per red", **figures) + where, style="bold")
+    console.print("\n" + tr("At least {m} cars per green, at most {n} per red", **figures) + where, style="bold")
     grid = table(
         tr("Phase"), tr(">Cells"), tr(">Interval"), tr(">Green*"), tr(">Red*"), tr(">Longest red*"), tr(">Usable green")
     )

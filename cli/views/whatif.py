@@ -16,7 +16,7 @@ _SHIFTS_SHOWN = 3
 
 def signed(value: float, *, whole: bool = False) -> str:
     text = number(abs(value)) if whole else amount(abs(value))
-    return "0" if not float(text.replace(",", "")) else f"{'+' if value > 0 else '-'}{text}"
+    return "0" if not text.strip("0.") else f"{'+' if value > 0 else '-'}{text}"
 
 
 def show_comparison(console: Console, comparison: dss.Comparison, *, show_all: bool, details: bool = True) -> None:

@@ -68,7 +68,7 @@ class Consultation:
 
     @classmethod
     def load(cls, path: PathLike) -> "Consultation":
-        saved = read_document(Path(path), _Saved, "steps", "Give a file written by `save` in `clearway consult`.")
+        saved = read_document(Path(path), _Saved, "steps", tr("Give a file written by `save` in the dialogue."))
         consultation = cls(saved.study)
         consultation.steps = list(saved.steps) or consultation.steps
         if saved.interview:

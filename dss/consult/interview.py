@@ -76,7 +76,11 @@ class Interview:
         values = self._values()
         study = TOPICS[self.topic].study(values)
         notes = [
-            tr("Assumed: {question} {default}.", question=q.text, default=f"{q.shown_default} {q.column.unit}".strip())
+            tr(
+                "Assumed: {question} {default}.",
+                question=q.text,
+                default=f"{q.shown_default} {tr(q.column.unit)}".strip(),
+            )
             for q in self._questions
             if q.default is not None and (q.facts or q.serves) and q.key in self.answers
             if is_unknown(self.answers[q.key])

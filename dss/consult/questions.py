@@ -45,7 +45,10 @@ class Question:
     @property
     def shown_default(self) -> str:
         figures = self.default if isinstance(self.default, tuple) else [self.default]
-        return " ".join(show(figure, "share" if self.column.kind == "share" else " ") for figure in figures)
+        return " ".join(
+            tr(figure) if self.choices else show(figure, "share" if self.column.kind == "share" else " ")
+            for figure in figures
+        )
 
     def read(self, text: str) -> Any:
         try:
@@ -70,7 +73,11 @@ class Question:
         if text.isdecimal() and 1 <= int(text) <= len(self.choices):
             return self.choices[int(text) - 1]
         word = simplified(text)
-        matches = [choice for choice in self.choices if word and choice.startswith(word)]
+        matches = [
+            choice
+            for choice in self.choices
+            if word and any(simplified(s).startswith(word) for s in (choice, tr(choice)))
+        ]
         if len(matches) != 1 and word not in self.choices:
             raise CellError(tr("'{text}' is not one of the choices", text=text), suggest(word, self.choices))
         return word if word in self.choices else matches[0]

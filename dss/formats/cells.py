@@ -6,7 +6,7 @@ from collections.abc import Iterable
 
 from dss.formats.sheets import Cell, as_text
 
-_UNKNOWN = frozenset({"", "-", "–", "—", "?", "na", "n/a", "#n/a", "null", "none", "unknown", "н/д"})
+_UNKNOWN = frozenset({"", "-", "–", "—", "?", "na", "n/a", "#n/a", "null", "none", "unknown", "н/д", "невідомо"})
 _YES = frozenset({"1", "1.0", "true", "t", "yes", "y", "x", "так", "істина"})
 _NO = frozenset({"0", "0.0", "false", "f", "no", "n", "ні", "хибність"})
 _GROUP_SPACE = re.compile(r"(?<=\d)[ \u00a0\u2009\u202f'’](?=\d{3}(?!\d))")

@@ -4,6 +4,8 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Literal, NamedTuple
 
+from kb.language import figure
+
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
@@ -14,7 +16,7 @@ class Number(NamedTuple):
     percent: bool = False
 
     def __str__(self) -> str:
-        return "-" if self.value is None else f"{self.value:,.{self.digits}{'%' if self.percent else 'f'}}"
+        return "-" if self.value is None else figure(self.value, f",.{self.digits}{'%' if self.percent else 'f'}")
 
 
 class Level(NamedTuple):

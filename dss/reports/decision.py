@@ -58,11 +58,11 @@ def _tiles(plan: Plan) -> Tiles:
                 after=amount(after.delay_veh_h),
             ),
         ),
-        (f"{plan.cost:,.0f}", spent),
-        (f"{before.over_capacity:,} → {after.over_capacity:,}", tr("links over capacity")),
-        (f"{before.overloaded:,} → {after.overloaded:,}", tr("links above the target load")),
+        (str(Number(plan.cost)), spent),
+        (f"{Number(before.over_capacity)} → {Number(after.over_capacity)}", tr("links over capacity")),
+        (f"{Number(before.overloaded)} → {Number(after.overloaded)}", tr("links above the target load")),
     ]
-    return Tiles(items + [(f"{plan.spaces_lost:,}", tr("parking spaces lost"))] * bool(plan.spaces_lost))
+    return Tiles(items + [(str(Number(plan.spaces_lost)), tr("parking spaces lost"))] * bool(plan.spaces_lost))
 
 
 def _measures(plan: Plan) -> Table:

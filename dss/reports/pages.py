@@ -7,7 +7,7 @@ from dss.reports.junctions import junction_sections
 from dss.reports.measures import measures
 from dss.reports.report import Report
 from dss.reports.situation import critical_sites, situation
-from kb.language import tr
+from kb.language import language, tr
 from solver.choice.recheck import AppliedPlan
 
 
@@ -28,5 +28,6 @@ def pages_of(report: Report, applied: AppliedPlan) -> Pages:
         grounds.assumptions(report),
         grounds.reproduction(report),
     ]
+    scope += " " + tr("The translation is model-made.") if language() != "en" else ""
     title = tr("{name}: traffic decision report", name=report.plan.name or tr("Study"))
     return Pages(title, f"{description}. {scope}" if description else scope, sections)

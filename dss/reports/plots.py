@@ -5,8 +5,9 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from matplotlib.figure import Figure
-from matplotlib.ticker import MaxNLocator, StrMethodFormatter
+from matplotlib.ticker import MaxNLocator
 
+from dss.reports.blocks import Number
 from dss.reports.charts import ACCENT, INK, LEVEL_COLOURS, MUTED, new_figure
 from dss.whatif.frontier import Frontier
 from dss.whatif.robustness import Robustness
@@ -57,7 +58,7 @@ def frontier_plot(frontier: Frontier, cost: float, saved_veh_h: float) -> Figure
     axes.plot(costs, gains, "o-", color=MUTED, markersize=3, linewidth=1)
     axes.plot(cost, saved_veh_h, "D", color=ACCENT, markersize=7, label=tr("this plan"))
     axes.set(xlabel=tr("Cost, {currency}", currency=frontier.currency), ylabel=tr("Saved, veh-h a day"))
-    axes.xaxis.set_major_formatter(StrMethodFormatter("{x:,.0f}"))
+    axes.xaxis.set_major_formatter(lambda cost, _: str(Number(cost)))
     axes.legend(loc="lower right")
     return figure
 

@@ -5,6 +5,7 @@ import re
 from collections.abc import Sequence
 
 from kb.findings import Evidence, Finding, Miss, show
+from kb.language import tr
 from kb.rules.engine import Engine
 from kb.rules.facts import SiteFacts
 from kb.rules.rule import PLACEHOLDER, Condition, Rule
@@ -29,9 +30,9 @@ def finding(engine: Engine, rule: Rule, facts: SiteFacts, fired: Sequence[Rule],
         layer=rule.layer,
         about_data=rule.about_data,
         conclusion=rule.conclusion,
-        title=rule.title,
-        text=PLACEHOLDER.sub(fill, rule.says),
-        advice=rule.advice,
+        title=tr(rule.title),
+        text=PLACEHOLDER.sub(fill, tr(rule.says)),
+        advice=tr(rule.advice),
         evidence=tuple(_evidence(engine, condition, facts) for condition in rule.conditions),
         parents=tuple(other.id for other in fired if other.conclusion in needed) if needed else (),
         source=rule.citation,
@@ -43,10 +44,10 @@ def miss(engine: Engine, rule: Rule, facts: SiteFacts, fired: Sequence[Rule]) ->
     concluded = {other.conclusion for other in fired}
     lacking = [name for name in rule.needs if name not in concluded]
     if rule.needs_any and concluded.isdisjoint(rule.needs_any):
-        lacking.append(" or ".join(rule.needs_any))
+        lacking.append(tr(" or ").join(rule.needs_any))
     return Miss(
         rule=rule.id,
-        title=rule.title,
+        title=tr(rule.title),
         failed=tuple(_evidence(engine, c, facts) for c in rule.conditions if not engine.holds(c, facts)),
         lacking=tuple(lacking),
         blocked_by=tuple(name for name in rule.unless if name in concluded),

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 
+from kb.language import tr
 from kb.measures import Coordination, Measure
 from kb.settings import Limits
 from solver.assessment import Assessment, Progress
@@ -60,7 +61,7 @@ def corridor_options(
     drafts = [d for d in corridor_drafts(assessment, limits) if not any(_KIND.clashes(d, m, network) for m in pinned)]
     found = []
     for done, draft in enumerate((*fixed, *drafts)):
-        progress(f"Timing corridors: {done + 1:,} of {len(fixed) + len(drafts):,}")
+        progress(tr("Timing corridors: {done:,} of {all:,}", done=done + 1, all=len(fixed) + len(drafts)))
         sites = tuple(Site("junction", signal) for signal in draft.sites)
         best = (
             min(options[site], key=lambda option: _charged(option, criteria, limits))

@@ -62,4 +62,4 @@ class Kind(ABC, Generic[M]):
 def when(network: Network, periods: Sequence[str]) -> str:
     """Periods by their clock times where the study gives them."""
     clocks = [network.snapshots[name].period.clock or tr("in the {name} period", name=name) for name in periods]
-    return " and ".join(clocks) if len(clocks) < 3 else f"{', '.join(clocks[:-1])} and {clocks[-1]}"
+    return tr("{first} and {last}", first=", ".join(clocks[:-1]), last=clocks[-1]) if clocks[1:] else "".join(clocks)

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 from functools import lru_cache
 
-from kb.language import later
+from kb.language import later, tr
 from kb.measures import ParkingBan
 from kb.norms import Norms
 from solver.links import kerb_spaces
@@ -82,16 +82,20 @@ class ParkingBans(Kind[ParkingBan]):
 
     def specify(self, measure: ParkingBan, network: Network) -> Specification:
         link = network.links[measure.site]
-        hours = "all day" if measure.all_day else when(network, measure.periods)
-        estimated = " (estimated from the length)" if link.parking_spaces is None else ""
-        details = [f"{measure.spaces_lost} spaces lost{estimated} along {link.length_m:,.0f} m."]
+        hours = tr("all day") if measure.all_day else when(network, measure.periods)
+        spaces = f"{measure.spaces_lost}{tr(' (estimated from the length)') * (link.parking_spaces is None)}"
+        details = [tr("Spaces lost along {length:,.0f} m: {spaces}.", spaces=spaces, length=link.length_m)]
         for name in measure.periods:
             snapshot = network.snapshots[name]
             state = snapshot.links[link.id]
-            assumed = " (occupancy assumed)" if state.occupancy is None else ""
-            free = sum(free_spaces_near(network, snapshot, link.id).values())
-            details.append(
-                f"{name}: {parked_cars(network, state):.0f} cars displaced{assumed}; "
-                f"{free} free spaces known within {network.norms['walking_distance_m']:g} m."
+            line = tr(
+                "{period}: {cars:.0f} cars displaced{assumed}; {free} free spaces known within {reach:g} m.",
+                period=name,
+                cars=parked_cars(network, state),
+                assumed=tr(" (occupancy assumed)") * (state.occupancy is None),
+                free=sum(free_spaces_near(network, snapshot, link.id).values()),
+                reach=network.norms["walking_distance_m"],
             )
-        return Specification(f"Ban parking on {names_of(network).stretch([link.id])}, {hours}", tuple(details))
+            details.append(line)
+        summary = tr("Ban parking on {link}, {when}", link=names_of(network).stretch([link.id]), when=hours)
+        return Specification(summary, tuple(details))

@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from itertools import pairwise
 
-from kb.language import later
+from kb.language import later, tr
 from kb.measures import BaseMeasure, Reroute
 from solver.measures.kind import Kind, Specification, when
 from solver.names import names_of
@@ -43,12 +43,29 @@ class Reroutings(Kind[Reroute]):
     def specify(self, measure: Reroute, network: Network) -> Specification:
         names = names_of(network)
         run_m, detour_m = (sum(network.links[link].length_m for link in path) for path in (measure.run, measure.detour))
-        details = [f"Detour: {names.route(measure.detour)} ({detour_m:,.0f} m instead of {run_m:,.0f} m)."]
+        details = [
+            tr(
+                "Detour: {route} ({new:,.0f} m instead of {old:,.0f} m).",
+                route=names.route(measure.detour),
+                new=detour_m,
+                old=run_m,
+            )
+        ]
         for name, flow in measure.flows.items():
             demand = network.snapshots[name].links[measure.site].demand or flow
-            details.append(f"{name}: {flow:.0f} pcu/h, {flow / demand:.0%} of the flow on {measure.site}.")
-        details.append("Count the detour afterwards: it has room for about these flows, not for all who might follow.")
-        summary = f"Sign a detour round {names.stretch(measure.run)}, {when(network, measure.periods)}"
+            details.append(
+                tr(
+                    "{period}: {flow:.0f} pcu/h, {share:.0%} of the flow on {link}.",
+                    period=name,
+                    flow=flow,
+                    share=flow / (demand or 1),
+                    link=measure.site,
+                )
+            )
+        details.append(tr("Count the detour afterwards: it has room for these flows, not for all who might follow."))
+        summary = tr(
+            "Sign a detour round {links}, {when}", links=names.stretch(measure.run), when=when(network, measure.periods)
+        )
         return Specification(summary, tuple(details))
 
 

@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 from kb.integrity import TIMING_TOLERANCE_S
-from kb.language import later
+from kb.language import later, tr
 from kb.measures import Retime, Timing
 from solver.measures.kind import Kind, Specification, when
 from solver.names import names_of
@@ -68,11 +68,14 @@ class Retimings(Kind[Retime]):
                 details.append(f"{name}: {timing_change(plan, timing)}.")
                 caveats |= dict.fromkeys(timing_caveats(network, plan, timing))
                 if plan.group is not None:
-                    caveats[f"Coordinated: the cycle and the start of phase {plan.reference_phase} are kept."] = None
+                    kept = tr(
+                        "Coordinated: the cycle and the start of phase {phase} are kept.", phase=plan.reference_phase
+                    )
+                    caveats[kept] = None
         everywhen = len(measure.periods) == len(network.snapshots)
-        summary = f"Retime {names_of(network).junction(measure.site)}"
+        summary = tr("Retime {junction}", junction=names_of(network).junction(measure.site))
         summary += "" if everywhen else f", {when(network, measure.periods)}"
-        return Specification(summary, (*details, "Phase order, yellows and all-reds stay as they are.", *caveats))
+        return Specification(summary, (*details, tr("Phase order, yellows and all-reds stay as they are."), *caveats))
 
 
 def timing_misfit(network: Network, period: str, signal: str, timing: Timing | None) -> str | None:
@@ -88,21 +91,21 @@ def timing_misfit(network: Network, period: str, signal: str, timing: Timing | N
 
 def timing_change(plan: SignalPlan, timing: Timing) -> str:
     def change(old: float, new: float) -> str:
-        return f"{new:g} s" + ("" if abs(old - new) < 1e-6 else f" (was {old:g})")
+        return tr("{new:g} s", new=new) if abs(old - new) < 1e-6 else tr("{new:g} s (was {old:g})", new=new, old=old)
 
     greens = ", ".join(f"P{name} {change(plan.greens_s[name], timing.greens_s[name])}" for name in plan.phases)
-    return f"cycle {change(plan.cycle_s, timing.cycle_s)}; greens {greens}"
+    return tr("cycle {cycle}; greens {greens}", cycle=change(plan.cycle_s, timing.cycle_s), greens=greens)
 
 
 def timing_caveats(network: Network, plan: SignalPlan, timing: Timing) -> list[str]:
     if not plan.signal.actuated:
         return []
-    caveats = ["The signal is actuated but was treated as fixed-time; enter the greens as its maximums."]
+    caveats = [tr("The signal is actuated but was treated as fixed-time; enter the greens as its maximums.")]
     short = [
         name
         for name, phase in plan.phases.items()
         if timing.greens_s[name] < crossing_time_s(phase, timing.cycle_s, network.norms) - 0.05
     ]
     if short:
-        caveats.append(f"As today, a pedestrian call overruns the green of phase {', '.join(short)}.")
+        caveats.append(tr("As today, a pedestrian call overruns the green of phase {phases}.", phases=", ".join(short)))
     return caveats

@@ -3,10 +3,10 @@
 from collections.abc import Sequence
 from dataclasses import replace
 
-from kb.language import later
+from kb.language import later, tr
 from kb.measures import SpeedControl
 from solver.levels import load_of
-from solver.links import crash_factor, link_capacity, speed_control_gain
+from solver.links import capacity_drop, crash_factor, drop_avoided, link_capacity
 from solver.measures.kind import Kind, Specification, when
 from solver.names import names_of
 from solver.network import LinkState, Network, Snapshot
@@ -44,15 +44,21 @@ class SpeedControls(Kind[SpeedControl]):
         longer_s = state.free_time_s * (state.free_speed_kmh / measure.speed_kmh - 1)
         fewer = 1 - crash_factor(_limited(state, measure), network.norms)
         details = [
-            f"The free speed falls from {state.free_speed_kmh:.0f} km/h; each trip takes {longer_s:.0f} s longer.",
-            f"Injury crashes fall by {fewer:.0%} while it is in force (power model).",
+            tr(
+                "The free speed falls from {speed:.0f} km/h; each trip takes {longer:.0f} s longer.",
+                speed=state.free_speed_kmh,
+                longer=longer_s,
+            ),
+            tr("Injury crashes fall by {share:.0%} while it is in force (power model).", share=fewer),
         ]
         if not measure.variable:
-            return Specification(f"Limit {stretch} to {measure.speed_kmh:g} km/h", tuple(details))
-        details.append(
-            f"Capacity is taken to rise by {speed_control_gain(network.norms):.1%}; the evidence is from motorways."
-        )
-        summary = f"Sign {measure.speed_kmh:g} km/h on {stretch}, {when(network, measure.periods)}"
+            return Specification(
+                tr("Limit {link} to {speed:g} km/h", link=stretch, speed=measure.speed_kmh), tuple(details)
+            )
+        gain = drop_avoided(_limited(state, measure), network.norms) * capacity_drop(state, network.norms)
+        details.append(tr("Capacity is taken to rise by {gain:.1%}; the evidence is from motorways.", gain=gain))
+        hours = when(network, measure.periods)
+        summary = tr("Sign {speed:g} km/h on {link}, {when}", speed=measure.speed_kmh, link=stretch, when=hours)
         return Specification(summary, tuple(details))
 
 

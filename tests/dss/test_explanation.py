@@ -26,7 +26,7 @@ def test_why_not_a_measure_gives_the_veto():
 def test_why_not_a_measure_prices_forcing_it_in():
     result = dss.why_not(TWO_KERBS, site="C-D", about="parking_ban", limits={"budget": 2500})
     assert [measure.site for measure in result.forced.measures] == ["C-D"]
-    assert "more delay" in result.answer[0]
+    assert "delay by +" in result.answer[0]
     assert "pushes out: Ban parking on link A-B" in result.answer[1]
 
 

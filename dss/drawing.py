@@ -4,6 +4,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 
 from dss.summaries import JunctionRow, LinkRow
+from solver.geometry import line_length, planar_courses, point_along
 from solver.layout import Point, layout_of
 from solver.network import Network
 
@@ -17,8 +18,7 @@ class Stroke:
 
     @property
     def middle(self) -> Point:
-        (ax, ay), (bx, by) = self.points[(len(self.points) - 1) // 2], self.points[len(self.points) // 2]
-        return (ax + bx) / 2, (ay + by) / 2
+        return point_along(self.points, line_length(self.points) / 2)
 
 
 @dataclass(frozen=True)
@@ -43,9 +43,9 @@ def drawing_of(network: Network, links: Iterable[LinkRow], junctions: Iterable[J
     snapshot = next(iter(network.snapshots.values()))
     levels = worst_levels(links)
     strokes = [
-        Stroke(name, link.name, (places[link.from_node], places[link.to_node]), levels[name] or None)
-        for name, link in network.links.items()
-        if link.from_node in places and link.to_node in places and not snapshot.links[name].virtual
+        Stroke(name, network.links[name].name, course, levels[name] or None)
+        for name, course in planar_courses(network).items()
+        if not snapshot.links[name].virtual
     ]
     dots = [
         Stroke(name, "", (places[node],), level or None)

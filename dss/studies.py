@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from dss.formats.output import write_folder
+from dss.formats.recognition import is_osm
 from dss.formats.studies import DECIMAL_MARKS, STUDY_FILES, read_study, write_study
 from dss.formats.text import ReadOptions
 from kb.integrity import require_sound
@@ -34,7 +35,10 @@ def load_study(
 def import_study(
     *paths: PathLike, length_unit: str | None = None, decimal: str | None = None, encoding: str | None = None
 ) -> Study:
-    """Convert TNTP files or a Synchro UTDF file. `settings.notes` says what was assumed and dropped."""
+    """Convert an OpenStreetMap extract, a GMNS folder, TNTP files or a Synchro UTDF file.
+
+    `settings.notes` says what was assumed and dropped.
+    """
     from dss.formats.tntp import LENGTH_UNITS, import_tntp, is_tntp
     from dss.formats.utdf.importer import import_utdf
 
@@ -45,10 +49,15 @@ def import_study(
         raise InputError(Problem(f"there is no length unit '{length_unit}'", suggest(length_unit, LENGTH_UNITS)))
     if any(map(is_tntp, files)):
         study = import_tntp(files, options, length_unit)
+    elif len(files) == 1 and is_osm(files[0]):
+        from dss.formats.osm.importer import import_osm
+
+        study = import_osm(files[0], options)
     elif len(files) == 1 and files[0].is_file():
         study = import_utdf(files[0], options)
     else:
-        raise InputError(Problem("the format is not recognised", "Give one UTDF file, or the files of a TNTP network."))
+        remedy = "Give one OpenStreetMap or UTDF file, a GMNS folder, or the files of a TNTP network."
+        raise InputError(Problem("the format is not recognised", remedy))
     require_sound(study)
     return study
 

@@ -9,7 +9,8 @@ from dss.reports.report import Report
 from dss.summaries import JunctionRow, LinkRow
 from kb.measures import MEASURE_SITES, Measure
 from solver.choice.recheck import AppliedPlan
-from solver.layout import layout_of
+from solver.geometry import Line, geographic_courses, geographic_places, planar_courses
+from solver.layout import Point, layout_of
 from solver.names import METRES_PER_DEGREE
 from solver.network import Network
 
@@ -18,7 +19,7 @@ _FIGURES = {"link": ("flow", "capacity", "load", "los"), "junction": ("control",
 
 def render(report: Report, applied: AppliedPlan) -> str:
     network = applied.network
-    places, georeferenced = _places(network)
+    places, courses, georeferenced = _shapes(network)
     measures: dict[tuple[str, str], list[Measure]] = defaultdict(list)
     for measure in report.plan.measures:
         for site in measure.sites:
@@ -27,29 +28,27 @@ def render(report: Report, applied: AppliedPlan) -> str:
     features = []
     for site_type, properties in _sites(report):
         site = properties["id"]
-        link = network.links[site] if site_type == "link" else None
-        points = [places.get(node) for node in ((link.from_node, link.to_node) if link else junctions[site].nodes[:1])]
-        geometry = (
-            {"type": "LineString", "coordinates": points} if link else {"type": "Point", "coordinates": points[0]}
-        )
+        shape = courses.get(site) if site_type == "link" else places.get(junctions[site].nodes[0])
+        geometry = {"type": "LineString" if site_type == "link" else "Point", "coordinates": shape}
         here = measures[site_type, site]
         properties |= {"measures": "; ".join(m.key for m in here), "advice": "; ".join(m.summary for m in here)}
-        features.append({"type": "Feature", "geometry": None if None in points else geometry, "properties": properties})
+        features.append({"type": "Feature", "geometry": geometry if shape else None, "properties": properties})
     head = {"type": "FeatureCollection", "name": report.plan.name, "schema": 1, "georeferenced": georeferenced}
     return json.dumps(head | {"features": features}) + "\n"
 
 
-def _places(network: Network) -> tuple[dict[str, list[float]], bool]:
-    """Without longitude and latitude the shape is kept, at true size, beside 0° 0°."""
-    known = {n.id: [n.lon, n.lat] for n in network.study.nodes if n.lon is not None and n.lat is not None}
-    if known:
-        return known, True
+def _shapes(network: Network) -> tuple[dict[str, Point], dict[str, Line], bool]:
+    """Nodes and links. Without longitude and latitude the shape is kept, at true size, beside 0° 0°."""
+    if known := geographic_places(network.study):
+        return known, geographic_courses(network.study), True
     planar = layout_of(network).positions_m
     west, south = (min(axis) for axis in zip(*planar.values(), strict=True))
-    return {
-        node: [round((x - west) / METRES_PER_DEGREE, 7), round((y - south) / METRES_PER_DEGREE, 7)]
-        for node, (x, y) in planar.items()
-    }, False
+
+    def degrees(point: Point) -> Point:
+        return round((point[0] - west) / METRES_PER_DEGREE, 7), round((point[1] - south) / METRES_PER_DEGREE, 7)
+
+    courses = {link: tuple(map(degrees, course)) for link, course in planar_courses(network).items()}
+    return {node: degrees(point) for node, point in planar.items()}, courses, False
 
 
 def _sites(report: Report) -> Iterator[tuple[str, dict[str, Any]]]:

@@ -1,0 +1,1 @@
+"""OpenStreetMap extracts: streets, junction controls, turn bans, parking and attraction centres."""

@@ -1,0 +1,122 @@
+"""The objects of an OSM file that an import needs, as plain data."""
+
+import codecs
+import re
+import unicodedata
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import Any
+
+import osmium
+
+from dss.formats.text import ReadOptions, read_text
+from kb.maps import map_defaults
+from kb.problems import InputError, Problem
+from solver.layout import Point
+
+Tags = Mapping[str, str]
+_Source = osmium.io.File | osmium.io.FileBuffer
+
+_HEAD_BYTES = 1024
+_COMPRESSED = {b"\x1f\x8b": "osm.gz", b"BZh": "osm.bz2"}
+_DECLARATION = re.compile(r"\s*<\?xml[^>]*\?>")
+_ENCODING = re.compile(rb"""<\?xml[^>]*encoding=["']([\w-]+)""")
+
+
+@dataclass(frozen=True)
+class Way:
+    nodes: tuple[int, ...]
+    tags: Tags
+
+
+@dataclass(frozen=True)
+class Relation:
+    """Each member is (n, w or r; id; role)."""
+
+    members: tuple[tuple[str, int, str], ...]
+    tags: Tags
+
+    def refs(self, kind: str, role: str) -> list[int]:
+        return [ref for its_kind, ref, its_role in self.members if (its_kind, its_role) == (kind, role)]
+
+    @property
+    def outer_ways(self) -> list[int]:
+        return self.refs("w", "outer") if self.tags.get("type") == "multipolygon" else []
+
+
+@dataclass
+class Extract:
+    """`places` holds longitude and latitude. A way cut at the edge names nodes that have no place."""
+
+    places: dict[int, Point] = field(default_factory=dict)
+    node_tags: dict[int, Tags] = field(default_factory=dict)
+    ways: dict[int, Way] = field(default_factory=dict)
+    relations: dict[int, Relation] = field(default_factory=dict)
+
+
+def read_extract(path: Path, options: ReadOptions, problems: list[Problem]) -> Extract:
+    """PBF or XML, in any order of objects. osmium refuses XML that declares entities."""
+    try:
+        with path.open("rb") as file:
+            head = file.read(_HEAD_BYTES)
+        packing = next((name for magic, name in _COMPRESSED.items() if head.startswith(magic)), None)
+        packing = "pbf" if b"OSMHeader" in head[:32] else packing
+        # An absolute path, since osmium takes some relative ones for addresses to fetch.
+        source = osmium.io.File(str(path.resolve()), packing or "osm")
+        try:
+            return _read(source)
+        except RuntimeError:
+            if packing:
+                raise
+            return _read(_as_utf8(path, head, options, problems))
+    except InputError:
+        raise
+    except (OSError, RuntimeError, ValueError, osmium.InvalidLocationError) as error:
+        remedy = "It may be cut short or damaged: export the area again as .osm or .osm.pbf."
+        raise InputError(Problem(f"is not a readable OpenStreetMap file ({error})", remedy, path.name)) from error
+
+
+def _as_utf8(path: Path, head: bytes, options: ReadOptions, problems: list[Problem]) -> _Source:
+    """For XML in a code page, or saved again by an editor that left its declaration as it was."""
+    declared = match[1].decode() if (match := _ENCODING.search(head)) else "utf-8"
+    try:
+        if not codecs.lookup(declared).name.startswith("utf"):
+            options = replace(options, encoding=options.encoding or declared)
+    except LookupError:
+        pass
+    text = read_text(path, options, problems)
+    return osmium.io.FileBuffer(_DECLARATION.sub("", text, count=1).encode(), "osm")
+
+
+def _read(source: _Source) -> Extract:
+    centre_keys = sorted({key for tags in map_defaults().centres.values() for key in tags})
+    extract = Extract()
+    for relation in _objects(source, osmium.osm.RELATION, "restriction", "type"):
+        tags = _tags(relation)
+        if tags.get("type", "").startswith("restriction") or not tags.keys().isdisjoint(centre_keys):
+            members = tuple((member.type, member.ref, member.role) for member in relation.members)
+            extract.relations[relation.id] = Relation(members, tags)
+    for way in _objects(source, osmium.osm.WAY, "highway", *centre_keys):
+        extract.ways[way.id] = Way(tuple(node.ref for node in way.nodes), _tags(way))
+    outlines = {ref for relation in extract.relations.values() for ref in relation.outer_ways} - extract.ways.keys()
+    for way in _objects(source, osmium.osm.WAY) if outlines else ():
+        if way.id in outlines:
+            extract.ways[way.id] = Way(tuple(node.ref for node in way.nodes), {})
+    for node in _objects(source, osmium.osm.NODE, "highway", "barrier", *centre_keys):
+        extract.node_tags[node.id] = _tags(node)
+    wanted = {node for way in extract.ways.values() for node in way.nodes} | extract.node_tags.keys()
+    for node in _objects(source, osmium.osm.NODE):
+        if node.id in wanted and (location := node.location).valid():
+            extract.places[node.id] = (location.lon, location.lat)
+    return extract
+
+
+def _objects(source: _Source, kind: osmium.osm.osm_entity_bits, *keys: str) -> Iterator[Any]:
+    """The objects of one kind that have any of these keys; all of them if none is given."""
+    processor = osmium.FileProcessor(source, kind)
+    return iter(processor.with_filter(osmium.filter.KeyFilter(*keys)) if keys else processor)
+
+
+def _tags(tagged: Any) -> Tags:
+    return {tag.k: unicodedata.normalize("NFC", " ".join(tag.v.split())) for tag in tagged.tags}

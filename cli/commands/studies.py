@@ -26,15 +26,20 @@ def example(
 
 
 def import_(
-    paths: Annotated[list[Path], typer.Argument(metavar="PATH...", help="A UTDF file, or TNTP files or their folder.")],
+    paths: Annotated[
+        list[Path],
+        typer.Argument(metavar="PATH...", help="An .osm or .pbf map, a GMNS or TNTP folder, or a UTDF file."),
+    ],
     out: Annotated[Path, typer.Option(metavar="DIR", help="A new or empty folder for the study.")],
-    length_unit: Annotated[str | None, typer.Option(metavar="mi|km|m|ft", help="Unit of TNTP lengths.")] = None,
+    length_unit: Annotated[
+        str | None, typer.Option(metavar="mi|km|m|ft", help="Unit of TNTP or GMNS link lengths.")
+    ] = None,
     overwrite: opt.Overwrite = False,
     decimal: opt.Decimal = None,
     encoding: opt.Encoding = None,
     as_json: opt.AsJson = False,
 ) -> None:
-    """Convert a TNTP network or a Synchro UTDF file to a study."""
+    """Convert an OpenStreetMap, GMNS, TNTP or Synchro UTDF network to a study."""
     import dss
     from cli.inputs import refuse_to_replace_input
     from cli.terminal import bullets, print_problems, terminal
@@ -52,7 +57,9 @@ def import_(
             return
         term.out.print(f"Wrote {out}: {row_counts(study.row_counts())}.")
         term.out.print(bullets(study.settings.notes))
-        term.out.print(f"Next: clearway diagnose {out}", style="dim")
+        has_traffic = study.demand or study.turn_counts or any(link.flow is not None for link in study.links)
+        step = f"diagnose {out}" if has_traffic else f"counts {out} COUNTS.csv --out DIR, as there are no flows yet"
+        term.out.print(f"Next: clearway {step}", style="dim")
 
 
 def check(

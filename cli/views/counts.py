@@ -1,0 +1,35 @@
+"""What `counts` prints."""
+
+from pathlib import Path
+
+from rich.console import Console
+
+from cli.terminal import bullets, number, styled, table
+from dss.counts.estimate import FlowEstimate
+from kb.language import tr
+
+_COUNTS_SHOWN = 20
+
+
+def show_estimate(console: Console, result: FlowEstimate, out: Path, *, show_all: bool) -> None:
+    summary = "Wrote {out}. Links counted: {counted:,}; estimated and marked as assumed: {estimated:,}."
+    console.print(tr(summary, out=out, counted=len(result.counted), estimated=result.estimated_links), style="bold")
+    shown = result.counted if show_all else result.counted[:_COUNTS_SHOWN]
+    grid = table("*" + tr("Counted"), ">" + tr("pcu/h"), ">" + tr("From the others"))
+    for link in shown:
+        grid.add_row(link.name, number(link.flow), number(link.held_out_estimate))
+    console.print("", grid)
+    if len(shown) < len(result.counted):
+        console.print(tr("... {n:,} more with --all", n=len(result.counted) - len(shown)))
+    if result.error is not None:
+        verdict = "Left out in turn, the counts are missed by {error:.0%}; equal load everywhere misses by {plain:.0%}."
+        console.print("\n" + tr(verdict, error=result.error, plain=result.baseline_error), style="bold")
+    console.print(bullets(styled(caution, "yellow") for caution in result.cautions))
+    if result.next_counts:
+        grid = table("*" + tr("Count next"), tr("Link"), ">" + tr("Estimate"), ">" + tr("Doubt removed"))
+        for site in result.next_counts:
+            grid.add_row(site.name, site.id, number(site.estimated_flow), f"{site.error_removed:.0%}")
+        console.print("", grid)
+    if show_all:
+        console.print("\n" + tr("The method assumes:"), bullets(each.text for each in result.assumptions))
+    console.print("\n" + tr("Next: clearway plan {out}", out=out), style="dim")

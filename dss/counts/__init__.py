@@ -1,0 +1,1 @@
+"""A few counts, tied to the links of a study and spread over the rest."""

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from dss.formats.output import write_folder
-from dss.formats.recognition import is_osm
+from dss.formats.recognition import gmns_folder, is_osm
 from dss.formats.studies import DECIMAL_MARKS, STUDY_FILES, read_study, write_study
 from dss.formats.text import ReadOptions
 from kb.integrity import require_sound
@@ -49,6 +49,10 @@ def import_study(
         raise InputError(Problem(f"there is no length unit '{length_unit}'", suggest(length_unit, LENGTH_UNITS)))
     if any(map(is_tntp, files)):
         study = import_tntp(files, options, length_unit)
+    elif len(folders := set(filter(None, map(gmns_folder, files)))) == 1:
+        from dss.formats.gmns.importer import import_gmns
+
+        study = import_gmns(folders.pop(), options, length_unit)
     elif len(files) == 1 and is_osm(files[0]):
         from dss.formats.osm.importer import import_osm
 

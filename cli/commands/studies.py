@@ -48,6 +48,9 @@ def import_(
     with terminal(as_json) as term:
         with term.progress():
             study = dss.import_study(*paths, length_unit=length_unit, decimal=decimal, encoding=encoding)
+            # A study and a GMNS network both have a demand.csv.
+            if (out / "link.csv").exists():
+                raise dss.InputError(dss.Problem("holds a GMNS network", "Write to another folder.", str(out)))
             for table in study.row_counts():
                 refuse_to_replace_input(out / f"{table}.csv", *(path for path in paths if path.is_file()))
             dss.save_study(study, out, overwrite=overwrite)

@@ -1,0 +1,227 @@
+"""The tables of a GMNS folder as rows that know their place, checked against the specification."""
+
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import Any, TypeVar
+
+from pydantic import ValidationError
+
+from dss.formats.cells import CellError, decimal_mark, is_unknown, parse_flag, parse_number
+from dss.formats.gmns.spec import ALIASES, MAX_LANE_NUM, OWN_COLUMNS, TABLES, TableSpec
+from dss.formats.headers import Header, simplified
+from dss.formats.sheets import HEADER_SEARCH_ROWS, Cell, as_text, read_sheets
+from dss.formats.tables import cell_reader, data_rows
+from dss.formats.text import ReadOptions
+from kb.columns import Record, columns_of
+from kb.problems import InputError, Problem, describe_invalid, nearest, suggest
+
+_Record = TypeVar("_Record", bound=Record)
+_MISSING = ("NaN", "NULL")
+# Looking for a near miss scans every id, so only so many are looked for in a column.
+_MAX_SUGGESTIONS = 10
+
+
+@dataclass(frozen=True, eq=False)
+class Row:
+    """A cell that cannot be read is reported in `problems` and taken as blank."""
+
+    file: str
+    number: int
+    cells: dict[str, Cell]
+    mark: str | None
+    problems: list[Problem]
+
+    def text(self, column: str) -> str:
+        return as_text(self.cells.get(column, ""))
+
+    def word(self, column: str) -> str:
+        return simplified(self.text(column))
+
+    def figure(self, column: str) -> float | None:
+        try:
+            return None if is_unknown(cell := self.cells.get(column, "")) else parse_number(cell, self.mark)
+        except CellError as error:
+            self.fault(column, *error.args)
+            return None
+
+    def integer(self, column: str) -> int | None:
+        figure = self.figure(column)
+        if figure is not None and not figure.is_integer():
+            self.fault(column, f"'{self.text(column)}' is not a whole number", "Write a whole number.")
+        return None if figure is None else int(figure)
+
+    def flag(self, column: str) -> bool | None:
+        try:
+            return parse_flag(self.cells[column]) if column in self.cells else None
+        except CellError as error:
+            self.fault(column, *error.args)
+            return None
+
+    def own_columns(self, record: type[Record]) -> dict[str, Any]:
+        """The `opt_` columns that an export wrote for this kind of record."""
+        values = {}
+        for column in columns_of(record):
+            if column.field in OWN_COLUMNS[record] and (name := f"opt_{column.field}") in self.cells:
+                try:
+                    values[column.field] = cell_reader(Header(column), 0, (), self.mark)(self.cells[name])
+                except CellError as error:
+                    self.fault(name, *error.args)
+        return {name: value for name, value in values.items() if value is not None}
+
+    def build(self, record: type[_Record], values: dict[str, Any], **columns: str) -> _Record | None:
+        """The record, or None and a fault. `columns` names the GMNS column behind a field, where that differs."""
+        try:
+            return record.model_validate(values)
+        except ValidationError as error:
+            for (name, *_), message, remedy in describe_invalid(error):
+                self.fault(columns.get(name, name), f"as {name}, {message}", remedy)
+            return None
+
+    def fault(self, column: str, message: str, remedy: str) -> None:
+        self.problems.append(Problem(message, remedy, self.file, self.number, column))
+
+    def warn(self, column: str, message: str, remedy: str) -> None:
+        self.problems.append(Problem(message, remedy, self.file, self.number, column, "warning"))
+
+
+@dataclass
+class Dataset:
+    """A table that is absent has no rows. `unread` are the folder's other tables."""
+
+    tables: dict[str, list[Row]] = field(default_factory=dict)
+    unread: list[str] = field(default_factory=list)
+    problems: list[Problem] = field(default_factory=list)
+
+    def __getitem__(self, table: str) -> list[Row]:
+        return self.tables.get(table, [])
+
+    def by_id(self, table: str) -> dict[str, Row]:
+        return {row.text(TABLES[table].names[0]): row for row in self[table]}
+
+    def grouped(self, table: str, column: str) -> dict[str, list[Row]]:
+        groups = defaultdict(list)
+        for row in self[table]:
+            groups[row.text(column)].append(row)
+        return groups
+
+
+def read_dataset(folder: Path, options: ReadOptions) -> Dataset:
+    """Rows that lack a required value, repeat a key or refer to nothing are reported and left out."""
+    files = {path.stem.casefold(): path for path in sorted(folder.iterdir()) if path.suffix.casefold() == ".csv"}
+    if absent := [name for name in ("node", "link") if name not in files]:
+        raise InputError(Problem(f"has no {absent[0]}.csv", "A GMNS network needs node.csv and link.csv.", str(folder)))
+    dataset = Dataset(unread=[path.name for name, path in files.items() if name not in TABLES])
+    known_ids: dict[str, set[str] | None] = {}
+    for name, spec in TABLES.items():
+        if name not in files:
+            continue
+        problems: list[Problem] = []
+        rows = _rows(files[name], spec, ALIASES.get(name, {}), options, problems, dataset.problems)
+        # References to a table that could not be read would only repeat its fault.
+        known_ids[name] = None if rows is None else {row.text(spec.names[0]) for row in rows}
+        dataset.tables[name] = list(_sound_rows(rows or [], spec, known_ids, problems))
+        _check_values(dataset[name], spec)
+        dataset.problems += [each if spec.used else replace(each, severity="warning") for each in problems]
+    return dataset
+
+
+def _rows(
+    path: Path,
+    spec: TableSpec,
+    aliases: dict[str, str],
+    options: ReadOptions,
+    problems: list[Problem],
+    cell_problems: list[Problem],
+) -> list[Row] | None:
+    def titles(cells: Sequence[Cell]) -> list[str]:
+        return [aliases.get(name := simplified(as_text(cell)), name) for cell in cells]
+
+    def score(cells: Sequence[Cell]) -> int:
+        return len(set(spec.names).intersection(titles(cells[:100])))
+
+    try:
+        sheet = read_sheets(path, options, problems, score)[0]
+    except InputError as error:
+        problems += error.problems
+        return None
+    if not sheet.rows:
+        return []
+    start = max(range(min(len(sheet.rows), HEADER_SEARCH_ROWS)), key=lambda index: score(sheet.rows[index][1]))
+    header_number, header = sheet.rows[start][0], titles(sheet.rows[start][1])
+    missing = [name for name in spec.required if name not in header]
+    for name in missing:
+        near = nearest(name, set(header) - set(spec.names), cutoff=0.8)
+        remedy = f"Rename '{near}' to '{name}'." if near else "GMNS requires it: add it."
+        problems.append(Problem(f"the column '{name}' is missing", remedy, path.name, header_number, name))
+    if missing:
+        return None
+    body = data_rows(sheet, start, problems)
+    mark = options.decimal or decimal_mark((cell for _, cells in body for cell in cells), sheet.delimiter)
+    rows = []
+    for number, cells in body:
+        if any(cell != "" for cell in cells[len(header) :]):
+            remedy = f"Quote any value that holds '{sheet.delimiter}'."
+            problems.append(Problem("the row has more cells than the header", remedy, path.name, number))
+            continue
+        filled = {
+            name: _plain_id(name, cell)
+            for name, cell in zip(header, cells, strict=False)
+            if cell not in ("", *_MISSING)
+        }
+        rows.append(Row(path.name, number, filled, mark, cell_problems))
+    return rows
+
+
+def _plain_id(column: str, cell: Cell) -> Cell:
+    """A data frame writes a column of whole numbers with blanks as 1.0, 2.0."""
+    whole = column.endswith("_id") and isinstance(cell, str) and cell.endswith(".0") and cell[:-2].isdigit()
+    return str(cell)[:-2] if whole else cell
+
+
+def _sound_rows(
+    rows: list[Row], spec: TableSpec, known_ids: dict[str, set[str] | None], problems: list[Problem]
+) -> Iterator[Row]:
+    key, required = spec.names[0], spec.required
+    first_rows: dict[str, int] = {}
+    searches = 0
+    for row in rows:
+        faults = [(name, "a value is required", "Fill it in.") for name in required if _is_blank(row, name)]
+        first = first_rows.setdefault(row.text(key), row.number)
+        if spec.keyed and key in row.cells and first != row.number:
+            faults.append((key, f"'{row.text(key)}' is used in row {first} too", "Rename or remove one of the rows."))
+        for column, table in spec.references.items():
+            known = known_ids.get(table, None if table == "signal_controller" else set())
+            if column in row.cells and known is not None and row.text(column) not in known:
+                searches += 1
+                add = f"Add it to {table}.csv."
+                remedy = suggest(row.text(column), known, add) if searches <= _MAX_SUGGESTIONS else add
+                faults.append((column, f"there is no {table} '{row.text(column)}'", remedy))
+        problems += [Problem(message, remedy, row.file, row.number, column) for column, message, remedy in faults]
+        if not faults:
+            yield row
+
+
+def _is_blank(row: Row, column: str) -> bool:
+    """`NA` may be an id, but is no number."""
+    return column not in row.cells or (not column.endswith("_id") and is_unknown(row.cells[column]))
+
+
+def _check_values(rows: list[Row], spec: TableSpec) -> None:
+    """One warning for each value that GMNS does not allow, at its first row."""
+    for column, listed in spec.choices.items():
+        choices = listed.split(", ")
+        strangers = defaultdict(list)
+        for row in rows:
+            if column in row.cells and row.text(column).casefold() not in listed.casefold().split(", "):
+                strangers[row.text(column)].append(row)
+        for value, found in strangers.items():
+            also = f" ({len(found):,} rows)" if len(found) > 1 else ""
+            found[0].warn(
+                column, f"'{value}' is not a value that GMNS allows{also}", f"Use one of: {', '.join(choices)}."
+            )
+    for row in rows if "lane_num" in spec.names else ():
+        if abs(row.integer("lane_num") or 0) > MAX_LANE_NUM:
+            remedy = f"Give a value from -{MAX_LANE_NUM} to {MAX_LANE_NUM}."
+            row.warn("lane_num", f"{row.text('lane_num')} is out of range", remedy)

@@ -1,0 +1,65 @@
+"""demand.csv as trips between the nodes of a study."""
+
+from collections import defaultdict
+from collections.abc import Collection
+
+from dss.formats.gmns.dataset import Dataset
+from dss.formats.notes import Tally
+from kb.demand import Trips
+from kb.language import later
+
+_ENDS = ("o_zone_id", "d_zone_id")
+
+
+def zone_nodes(dataset: Dataset, tally: Tally) -> dict[str, str]:
+    """The node of each zone with demand: its centroid, else the node with its id, else its first node."""
+    nodes, members = dataset.by_id("node"), dataset.grouped("node", "zone_id")
+    zones = dict.fromkeys(row.text(end) for row in dataset["demand"] for end in _ENDS)
+    # Zones and nodes may share their numbers by chance: then few such nodes lie in the zone of their number.
+    namesakes = sum(zone in nodes and nodes[zone].text("zone_id") in ("", zone) for zone in zones) > len(zones) / 2
+    found = {}
+    for zone in zones:
+        centroids = [row for row in members.get(zone, ()) if "centroid" in row.word("node_type")]
+        if zone in nodes and namesakes and (nodes[zone].text("zone_id") or zone not in members):
+            centroids.append(nodes[zone])
+        if candidates := centroids or members.get(zone):
+            found[zone] = candidates[0].text("node_id")
+            note = later("Zones with several nodes and no centroid, whose trips are assumed to use the first: {n}.")
+            tally[note] += not centroids and len(candidates) > 1
+    return found
+
+
+def closed_zones(dataset: Dataset, with_demand: Collection[str]) -> set[str]:
+    """Nodes that no route may pass: centroids, and ends of trips that allow only U-turns."""
+    movements = dataset.grouped("movement", "node_id")
+    return {
+        name
+        for name, row in dataset.by_id("node").items()
+        if "centroid" in row.word("node_type")
+        or (name in with_demand and {turn.word("type") for turn in movements.get(name, ())} == {"uturn"})
+    }
+
+
+def read_demand(dataset: Dataset, node_of: dict[str, str], on_network: Collection[str], tally: Tally) -> list[Trips]:
+    """Rows for the same pair are added up."""
+    flows: dict[tuple[str, str, str | None], float] = defaultdict(float)
+    reported = set()
+    for row in dataset["demand"]:
+        strays = [end for end in _ENDS if node_of.get(row.text(end)) not in on_network]
+        for end in strays:
+            if row.text(end) not in reported:
+                reported.add(row.text(end))
+                row.fault(
+                    end, f"zone '{row.text(end)}' has no node on a link for cars", "Give such a node its zone_id."
+                )
+        if strays:
+            continue
+        origin, destination = (node_of[row.text(end)] for end in _ENDS)
+        values = {"origin": origin, "destination": destination, "flow": row.figure("volume") or 0.0}
+        if (trips := row.build(Trips, values, flow="volume")) and trips.flow:
+            if origin == destination:
+                tally[later("Rows of demand within one zone, dropped: {n}.")] += 1
+            else:
+                flows[origin, destination, row.text("opt_period") or None] += trips.flow
+    tally[later("Pairs of zones whose demand is assumed to be pcu in one hour: {n}.")] += len(flows)
+    return [Trips(origin=o, destination=d, period=period, flow=flow) for (o, d, period), flow in flows.items()]

@@ -1,0 +1,166 @@
+"""Writes a study as a GMNS folder, in metres and km/h."""
+
+from collections.abc import Iterable, Iterator, Mapping
+from pathlib import Path
+
+from dss.documents import Document
+from dss.formats.gmns.export_signals import signal_tables
+from dss.formats.gmns.records import Cells, gmns_text, own_cells
+from dss.formats.gmns.spec import MAX_FREE_SPEED, TABLES, TURN_TYPES, VERSION
+from dss.formats.notes import Tally, summary
+from dss.formats.output import write_folder
+from dss.studies import PathLike
+from kb.integrity import require_sound, signal_of_node
+from kb.language import later, tr
+from kb.maps import map_defaults
+from kb.study import Study
+from kb.tables import Link, Node
+from solver.geometry import Line, geographic_courses, geographic_places, line_wkt, planar_courses
+from solver.layout import Point, layout_of
+from solver.network import LinkState, Network, Snapshot
+from solver.resolve import build_network
+
+_LOCAL_PLANE = 'LOCAL_CS["Local plane",UNIT["metre",1]]'
+_MAX_LANES = 20
+_WRITTEN = ("links", "nodes", "movements", "signals", "phases", "demand", "counts", "turn_counts")
+_CONTROLS = {"signal": "signal", "priority": "yield", "roundabout": "yield"}
+
+
+class Export(Document):
+    """The files written, and what was assumed or left out on the way."""
+
+    files: tuple[str, ...]
+    notes: tuple[str, ...]
+
+
+def export_gmns(study: Study, folder: PathLike, *, overwrite: bool = False) -> Export:
+    """Write links, nodes, movements, signals and demand. A folder that is not empty is refused unless `overwrite`."""
+    require_sound(study)
+    network, tally = build_network(study), Tally()
+    snapshot = max(network.snapshots.values(), key=lambda each: sum(k.demand or 0.0 for k in each.links.values()))
+    places, courses, crs = _shapes(network, tally)
+    zones = dict.fromkeys(end for trips in study.demand for end in (trips.origin, trips.destination))
+    config = {"dataset_name": study.settings.name, "short_length": "meter", "long_length": "meter", "speed": "kph"}
+    config |= {"crs": crs, "geometry_field_format": "wkt", "currency": study.settings.currency, "id_type": "string"}
+    tables: dict[str, Iterable[Cells]] = {
+        "config": [{**config, "version_number": VERSION}],
+        "node": _nodes(study, places, zones),
+        "link": (_link(snapshot.links[link.id], network, courses.get(link.id), tally) for link in study.links),
+        "movement": _movements(network, snapshot),
+        "zone": ({"zone_id": zone} for zone in zones),
+        "demand": (
+            {"o_zone_id": t.origin, "d_zone_id": t.destination, "volume": t.flow, "opt_period": t.period}
+            for t in study.demand
+        ),
+        **signal_tables(study, tally),
+    }
+    files = {f"{name}.csv": gmns_text(name, rows) for name, each in tables.items() if (rows := list(each))}
+    write_folder(Path(folder), files, overwrite=overwrite, replaces=[f"{name}.csv" for name in TABLES])
+    notes = summary(tally, **map_defaults().model_dump())
+    if len(network.snapshots) > 1:
+        notes.append(tr("Flows are those of the busiest period, '{name}'.", name=snapshot.name))
+    if study.turn_counts:
+        notes.append(tr("Turning counts lose their peak hour factors, heavy vehicles, pedestrians and turns on red."))
+    if left_out := [table for table in study.row_counts() if table not in _WRITTEN]:
+        notes.append(tr("GMNS has no place for these tables: {names}.", names=", ".join(left_out)))
+    # A map's licence travels with its data.
+    notes += [note for note in study.settings.notes if "©" in note]
+    return Export(files=tuple(files), notes=tuple(notes))
+
+
+def _shapes(network: Network, tally: Tally) -> tuple[dict[str, Point], dict[str, Line], str]:
+    """A place for every node, as GMNS requires, and the coordinate system."""
+    ends = dict.fromkeys(end for link in network.study.links for end in (link.from_node, link.to_node))
+    geographic = geographic_places(network.study)
+    if ends.keys() <= geographic.keys():
+        return {end: geographic[end] for end in ends}, geographic_courses(network.study), "EPSG:4326"
+    planar, schematic = layout_of(network)
+    middle = tuple(sum(axis) / len(planar) for axis in zip(*planar.values(), strict=True))
+    tally[later("Nodes whose coordinates are invented, as GMNS requires some: {n}.")] += sum(
+        schematic or end not in planar for end in ends
+    )
+    places = {end: (round(x, 2), round(y, 2)) for end in ends for x, y in [planar.get(end, middle)]}
+    return places, planar_courses(network), _LOCAL_PLANE
+
+
+def _nodes(study: Study, places: Mapping[str, Point], zones: Mapping[str, None]) -> Iterator[Cells]:
+    rows, signalised = {node.id: node for node in study.nodes}, signal_of_node(study)
+    for name, (x, y) in places.items():
+        node = rows.get(name) or Node(id=name)
+        yield {
+            "node_id": name,
+            "name": node.name,
+            "x_coord": x,
+            "y_coord": y,
+            "node_type": "centroid" if node.zone else "roundabout" if node.control == "roundabout" else None,
+            "ctrl_type": "signal" if name in signalised else _CONTROLS.get(node.control or ""),
+            "zone_id": name if name in zones else None,
+            **own_cells(node),
+        }
+
+
+def _link(state: LinkState, network: Network, course: Line | None, tally: Tally) -> Cells:
+    link = state.link
+    guessed = ["flow"] * (state.flow_source == "assumed")
+    lanes = link.lanes
+    if lanes is None:
+        lanes = min(_MAX_LANES, max(1, round((link.capacity or 0) / map_defaults().lane_capacity)))
+        tally[later("Links given a lane for each {lane_capacity:,.0f} pcu/h, as they have no lane count: {n}.")] += 1
+        guessed.append("lanes")
+    lane_capacity = None if link.capacity is None else link.capacity / max(lanes, 1)
+    if lane_capacity is None and state.category and not state.virtual and not _ends_at_signal(link, network):
+        tally[later("Links whose capacity is their category's design flow, not a saturation flow: {n}.")] += 1
+        lane_capacity = state.category.lane_capacity
+    too_fast = state.free_speed_kmh > MAX_FREE_SPEED
+    tally[later("Links faster than GMNS allows, written with no speed: {n}.")] += too_fast
+    guessed += ["speed_kmh"] * (link.speed_kmh is None and link.free_flow_time_s is None)
+    return {
+        "link_id": link.id,
+        "name": link.name,
+        "from_node_id": link.from_node,
+        "to_node_id": link.to_node,
+        "directed": "true",
+        "geometry": line_wkt(course) if course and link.geometry else None,
+        "dir_flag": 1,
+        "length": link.length_m,
+        "grade": link.grade_percent,
+        "facility_type": link.category,
+        "capacity": lane_capacity,
+        "free_speed": None if too_fast else round(state.free_speed_kmh, 2),
+        "lanes": lanes - link.parking_lanes,
+        "parking": "other" if link.parking_lanes or link.parking_bay else None,
+        "toll": link.toll or None,
+        "opt_flow": state.demand,
+        **own_cells(link.model_copy(update={"assumed": tuple(dict.fromkeys((*link.assumed, *guessed)))})),
+    }
+
+
+def _ends_at_signal(link: Link, network: Network) -> bool:
+    return network.site_of_link[link.id].type == "junction"
+
+
+def _movements(network: Network, snapshot: Snapshot) -> Iterator[Cells]:
+    turns = {turn.movement.id: turn for junction in snapshot.junctions.values() for turn in junction.turns}
+    # Bays on the left are numbered from -1 outwards, so that the running lanes start at 1.
+    first_running: dict[str, int] = {}
+    for movement in network.study.movements:
+        if not movement.bay_length_m:
+            lane = min(movement.lane_numbers, default=1)
+            first_running[movement.from_link] = min(lane, first_running.get(movement.from_link, lane))
+    for movement in network.study.movements:
+        link, turn = network.links[movement.from_link], turns[movement.id]
+        first = first_running.get(link.id, 1)
+        lanes = [lane - first + (lane >= first) for lane in movement.lane_numbers]
+        signalised = snapshot.junctions[network.junction_at[turn.node]].control == "signal"
+        yield {
+            "mvmt_id": movement.id,
+            "node_id": turn.node,
+            "ib_link_id": link.id,
+            "start_ib_lane": min(lanes, default=None),
+            "end_ib_lane": max(lanes) if len(lanes) > 1 else None,
+            "ob_link_id": movement.to_link,
+            "type": TURN_TYPES[movement.turn],
+            "ctrl_type": "signal" if signalised and not movement.free else "yield" if link.gives_way else None,
+            "opt_flow": turn.demand,
+            **own_cells(movement),
+        }

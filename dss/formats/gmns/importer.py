@@ -1,0 +1,115 @@
+"""Builds a study from a GMNS folder."""
+
+from collections.abc import Collection, Iterator, Mapping
+from pathlib import Path
+from typing import Any
+
+from dss.formats.gmns.dataset import Dataset, read_dataset
+from dss.formats.gmns.demand import closed_zones, read_demand, zone_nodes
+from dss.formats.gmns.links import read_links
+from dss.formats.gmns.movements import read_movements
+from dss.formats.gmns.signals import Signals, read_signals
+from dss.formats.gmns.units import Units, read_units
+from dss.formats.gmns.uses import Uses
+from dss.formats.notes import Tally, summary
+from dss.formats.text import ReadOptions
+from kb.language import later, tr
+from kb.problems import Problem, raise_errors
+from kb.settings import Period, Settings
+from kb.study import Study
+from kb.tables import Link, Node
+from solver.layout import Point
+
+_CONTROLS = {"signal": "signal", "yield": "priority", "stop": "priority", "4_stop": "priority"}
+
+
+def import_gmns(folder: Path, options: ReadOptions, length_unit: str | None = None) -> Study:
+    """Raises `InputError` with every fault of every table."""
+    dataset = read_dataset(folder, options)
+    notes: list[str] = []
+    tally, uses = Tally(), Uses(dataset)
+    coordinates = _coordinates(dataset)
+    units = read_units(dataset, length_unit, coordinates.values(), notes)
+    places = _places(dataset, coordinates, units)
+    node_of_zone = zone_nodes(dataset, tally)
+    trip_ends = set(node_of_zone.values())
+    zones = closed_zones(dataset, trip_ends)
+    links = {link.id: link for link in read_links(dataset, units, places, zones | trip_ends, uses, tally)}
+    turns = read_movements(dataset, links, units, uses, tally)
+    signals = read_signals(dataset, turns, links, tally)
+    ends = {end for link in links.values() for end in (link.from_node, link.to_node)}
+    if not links and all(problem.severity == "warning" for problem in dataset.problems):
+        dataset.problems.append(Problem("holds no link for cars", "Check its rows and allowed_uses.", "link.csv"))
+    demand = read_demand(dataset, node_of_zone, ends, tally) if links else []
+    nodes = tuple(_nodes(dataset, {end: places[end] for end in ends}, units, zones, signals, tally))
+    # A cell may be read more than once, and so may its fault.
+    problems = sorted(dict.fromkeys(dataset.problems), key=lambda problem: (problem.file, problem.row or 0))
+    raise_errors(problems)
+    periods = {trips.period: Period() for trips in demand if trips.period} | signals.periods
+    notes += [*summary(tally), *_losses(dataset, links, signals)]
+    name = next((row.text("dataset_name") for row in dataset["config"]), "") or folder.resolve().name
+    return Study(
+        links=tuple(
+            k.model_copy(update={"gives_way": True}) if k.id in turns.giving_way else k for k in links.values()
+        ),
+        nodes=nodes,
+        movements=tuple(signals.movements),
+        signals=tuple(signals.plans),
+        phases=tuple(signals.phases.values()),
+        demand=tuple(demand),
+        settings=Settings(name=name, origin="imported", notes=tuple(notes), periods=periods),
+        warnings=tuple(problems),
+    )
+
+
+def _coordinates(dataset: Dataset) -> dict[str, Point]:
+    found = {}
+    for name, row in dataset.by_id("node").items():
+        x, y = row.figure("x_coord"), row.figure("y_coord")
+        if x is not None and y is not None:
+            found[name] = (x, y)
+    return found
+
+
+def _places(dataset: Dataset, coordinates: Mapping[str, Point], units: Units) -> dict[str, Point]:
+    places = dict(zip(coordinates, units.places(coordinates.values()), strict=True))
+    sound = {
+        name: (x, y) for name, (x, y) in places.items() if not units.to_degrees or (abs(x) <= 180 and abs(y) <= 90)
+    }
+    if strays := [name for name in places if name not in sound]:
+        message = f"the place is not on the Earth in the stated coordinate system ({len(strays):,} nodes)"
+        dataset.by_id("node")[strays[0]].fault("x_coord", message, "Correct it, or crs in config.csv.")
+    return sound
+
+
+def _nodes(
+    dataset: Dataset, places: Mapping[str, Point], units: Units, zones: Collection[str], signals: Signals, tally: Tally
+) -> Iterator[Node]:
+    for name, row in dataset.by_id("node").items():
+        if name not in places:
+            continue
+        signal = signals.of_node.get(name)
+        control = "roundabout" if row.word("node_type") == "roundabout" else _CONTROLS.get(row.word("ctrl_type"))
+        values: dict[str, Any] = {
+            "id": name,
+            "name": row.text("name"),
+            **dict(zip(("lon", "lat") if units.to_degrees else ("x_m", "y_m"), places[name], strict=True)),
+            "signal": None if signal == name else signal,
+            "control": None if signal else control,
+            "zone": name in zones,
+        }
+        untimed = control == "signal" and not signal
+        tally[later("Nodes with a signal but no timing plan, whose delay is not assessed: {n}.")] += untimed
+        tally[later("Nodes run by another node's controller, as their movements' phases say: {n}.")] += bool(
+            values["signal"]
+        )
+        if node := row.build(Node, values | row.own_columns(Node)):
+            yield node
+
+
+def _losses(dataset: Dataset, links: Mapping[str, Link], signals: Signals) -> Iterator[str]:
+    if any(link.to_node in signals.of_node and link.capacity is not None for link in links.values()):
+        yield tr("Approaches to signals keep their GMNS capacity; clear it to have it worked out from the timings.")
+    yield tr("Dropped: turn penalties and capacities, and all of lanes and segments but their use and turn bays.")
+    if unread := [*dataset.unread, *(f"{table}.csv" for table in ("location",) if dataset[table])]:
+        yield tr("Tables not used: {names}.", names=", ".join(sorted(unread)))

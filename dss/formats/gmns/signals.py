@@ -1,0 +1,132 @@
+"""The signal tables of GMNS as plans by period, and the phases that serve each movement."""
+
+from collections import defaultdict
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+from dss.formats.gmns.dataset import Dataset, Row
+from dss.formats.gmns.movements import Turns
+from dss.formats.gmns.times import read_time
+from dss.formats.gmns.timings import Phases, cycle_s, is_actuated, read_phases
+from dss.formats.notes import Tally
+from kb.language import later
+from kb.settings import Period
+from kb.tables import Link, Movement, Phase, Signal
+
+
+@dataclass
+class Signals:
+    """`phases` are by their `timing_phase_id`, and `of_node` names each signalised node's controller."""
+
+    plans: list[Signal] = field(default_factory=list)
+    phases: Phases = field(default_factory=dict)
+    periods: dict[str, Period] = field(default_factory=dict)
+    of_node: dict[str, str] = field(default_factory=dict)
+    movements: list[Movement] = field(default_factory=list)
+
+
+def read_signals(dataset: Dataset, turns: Turns, links: Mapping[str, Link], tally: Tally) -> Signals:
+    greens = [
+        row
+        for row in dataset["signal_phase_mvmt"]
+        if row.text("mvmt_id") in turns.kept_as and row.word("protection") != "rtor"
+    ]
+    in_use = {row.text("timing_phase_id") for row in greens}
+    phase_rows = dataset.grouped("signal_timing_phase", "timing_plan_id")
+    coordination = dataset.grouped("signal_coordination", "timing_plan_id")
+    signals = Signals()
+    for plan, period in _plans(dataset, signals.periods, tally):
+        rows = phase_rows.get(plan.text("timing_plan_id"), [])
+        phases = read_phases(plan, rows, period, in_use, tally)
+        if in_use.isdisjoint(phases):
+            tally[later("Timing plans that serve no movement of cars, dropped: {n}.")] += 1
+            continue
+        values = {"id": plan.text("controller_id"), "period": period, "cycle_s": cycle_s(phases)}
+        values |= {"actuated": is_actuated(rows)} | plan.own_columns(Signal)
+        values |= _coordination(plan, coordination.get(plan.text("timing_plan_id"), []), phases, rows)
+        if signal := plan.build(Signal, values, cycle_s="cycle_length"):
+            signals.plans.append(signal)
+            signals.phases |= phases
+            tally[later("Actuated timing plans, treated as fixed-time at their maximum greens: {n}.")] += (
+                signal.actuated
+            )
+    _serve(signals, greens, turns, links)
+    _name_after_nodes(signals, tally)
+    timed = {plan.text("controller_id") for plan in dataset["signal_timing_plan"]}
+    for name, row in dataset.by_id("signal_controller").items():
+        if name not in timed:
+            row.warn("controller_id", f"controller '{name}' has no timing plan", "Add one to signal_timing_plan.csv.")
+    return signals
+
+
+def _plans(dataset: Dataset, periods: dict[str, Period], tally: Tally) -> Iterator[tuple[Row, str | None]]:
+    """Each plan with its period. A plan for all other times is needed only if a period has none of its own."""
+    time_sets = dataset.by_id("time_set_definitions")
+    by_controller: dict[str, dict[str | None, Row]] = defaultdict(dict)
+    for row in dataset["signal_timing_plan"]:
+        if time := read_time(row, time_sets):
+            first = by_controller[row.text("controller_id")].setdefault(time.name, row)
+            if first is not row:
+                message = f"the plan in row {first.number} runs at the same times; this one was left out"
+                row.warn("time_day", message, "Give each plan of a controller its own times.")
+            if time.name:
+                periods.setdefault(time.name, time.period)
+    for plans in by_controller.values():
+        for period, row in plans.items():
+            if period is None and periods and periods.keys() <= plans.keys():
+                tally[later("Timing plans for the hours outside every period, dropped: {n}.")] += 1
+            else:
+                yield row, period
+
+
+def _coordination(plan: Row, rows: list[Row], phases: Phases, phase_rows: list[Row]) -> dict[str, Any]:
+    """The offset is moved to the start of the reference phase's green."""
+    row = next((row for row in rows if row.text("controller_id") == plan.text("controller_id")), None)
+    if row is None:
+        return {}
+    numbered = (
+        r.text("timing_phase_id") for r in phase_rows if r.integer("signal_phase_num") == row.integer("coord_phase")
+    )
+    phase = next((phases[key] for key in numbered if key in phases), None)
+    offset_s = row.figure("offset") or 0.0
+    if phase and row.word("coord_ref_to") in ("begin_of_yellow", "begin_of_red"):
+        offset_s -= phase.green_s + (phase.yellow_s if row.word("coord_ref_to") == "begin_of_red" else 0.0)
+    master = row.text("coord_contr_id")
+    return {
+        "offset_s": round(offset_s % cycle_s(phases), 3),
+        "reference_phase": phase.id if phase else None,
+        "group": f"master {master}" if master else None,
+    }
+
+
+def _serve(signals: Signals, greens: list[Row], turns: Turns, links: Mapping[str, Link]) -> None:
+    """Ties movements to their phases, and through them nodes to their controllers."""
+    served: dict[tuple[str, bool], list[Phase]] = defaultdict(list)
+    for row in greens:
+        if phase := signals.phases.get(row.text("timing_phase_id")):
+            movement = turns.movements[turns.kept_as[row.text("mvmt_id")]]
+            node = links[movement.from_link].to_node
+            if signals.of_node.setdefault(node, phase.signal) != phase.signal:
+                message = f"node '{node}' is run by controller '{signals.of_node[node]}' already"
+                row.fault("timing_phase_id", message, "Use the phases of one controller at a node.")
+            served[movement.id, row.word("protection") == "permitted"].append(phase)
+    for movement in turns.movements.values():
+        protected, permitted = (tuple(dict.fromkeys(p.id for p in served[movement.id, kind])) for kind in (False, True))
+        signals.movements.append(movement.model_copy(update={"phases": protected, "permitted_phases": permitted}))
+
+
+def _name_after_nodes(signals: Signals, tally: Tally) -> None:
+    """In a study a signal runs the node with its id, whereas GMNS numbers controllers as it likes."""
+    first_nodes = {controller: node for node, controller in reversed(signals.of_node.items())}
+    names = {old: old if signals.of_node.get(old) == old else node for old, node in first_nodes.items()}
+    tally[later("Controllers renamed after a node that they run: {n}.")] += sum(
+        old != new for old, new in names.items()
+    )
+    signals.plans = [plan.model_copy(update={"id": names[plan.id]}) for plan in signals.plans if plan.id in names]
+    signals.phases = {
+        key: phase.model_copy(update={"signal": names[phase.signal]})
+        for key, phase in signals.phases.items()
+        if phase.signal in names
+    }
+    signals.of_node = {node: names[controller] for node, controller in signals.of_node.items()}

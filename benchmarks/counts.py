@@ -1,10 +1,9 @@
-"""How well a few counts tell the rest: TNTP's best-known flows with all but a few links hidden.
+"""How well a few counts tell the rest: TNTP's best-known flows and Tempe's counts, with all but a few links hidden.
 
 Errors are sum |estimate - true| / sum true over the hidden streets, averaged over random choices of the counted links.
 """
 
 import random
-import time
 from statistics import mean
 
 from harness import DATA, machine
@@ -13,7 +12,13 @@ import dss
 from solver.estimation.spread import FlowEstimator, relative_error
 from solver.resolve import build_network
 
-DRAWS = {"SiouxFalls": 20, "Anaheim": 20, "Chicago-Sketch": 20, "chicago-regional": 3}
+DRAWS = {
+    "tntp/SiouxFalls": 20,
+    "tntp/Anaheim": 20,
+    "tntp/Chicago-Sketch": 20,
+    "tntp/chicago-regional": 3,
+    "utdf/tempe.csv": 20,
+}
 FURTHER = 10
 
 
@@ -38,22 +43,17 @@ def errors(estimator, truth, counts):
 
 def main():
     print(machine())
-    print("| Network | Counts | Method | Equal load | Mean count | Cross-validated | +10 advised | +10 at random | s |")
+    print("| Network | Counts | Method | Equal load | Mean count | Cross-validated | +10 advised | +10 at random |")
     for name, draws in DRAWS.items():
-        network = build_network(dss.import_study(DATA / "tntp" / name))
+        network = build_network(dss.import_study(DATA / name))
         snapshot = network.snapshots["peak"]
-        truth = {link: state.demand for link, state in snapshot.links.items() if not state.virtual}
-        start = time.perf_counter()
+        truth = {link: k.demand for link, k in snapshot.links.items() if k.demand is not None and not k.virtual}
         estimator = FlowEstimator(network, snapshot)
-        setup_s = time.perf_counter() - start
         for size in (10, 50):
-            start = time.perf_counter()
             samples = (random.Random(seed).sample(list(truth), size) for seed in range(draws))
             rows = [errors(estimator, truth, {link: truth[link] for link in sample}) for sample in samples]
             figures = " | ".join(f"{mean(column):.0%}" for column in zip(*rows, strict=True))
-            print(
-                f"| {name} | {size} | {figures} | {setup_s + (time.perf_counter() - start) / draws:.1f} |", flush=True
-            )
+            print(f"| {name} ({len(truth):,}) | {size} | {figures} |", flush=True)
 
 
 if __name__ == "__main__":

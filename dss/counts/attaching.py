@@ -44,8 +44,12 @@ def attach_counts(network: Network, path: Path, options: ReadOptions) -> Study:
     renewed = {(each.share.link, each.share.period) for each in attached}
     kept = [count for count in study.counts if (count.link, count.period) not in renewed]
     split = {each.share.link: each.split for each in attached}
+    # `origin` says where the flows come from, and a map brings none.
+    has_flows = any(k.demand is not None for snapshot in network.snapshots.values() for k in snapshot.links.values())
+    origin = "measured" if study.settings.origin == "imported" and not has_flows else study.settings.origin
     return study.model_copy(
         update={
+            "settings": study.settings.model_copy(update={"origin": origin}),
             "links": tuple(_counted(link, split[link.id]) if link.id in split else link for link in study.links),
             "counts": (*kept, *(each.share for each in attached)),
             "warnings": tuple(problems),

@@ -85,8 +85,9 @@ def estimate_flows(
     network = build_network(study.model_copy(update={"links": tuple(guessed)}))
     snapshot = _snapshot(network, period)
     known = _known(snapshot)
-    with_rows = {count.link for count in study.counts}
-    unknown = [link for link in network.links if link not in known and link not in with_rows]
+    # An estimate serves every period, so it would hide a count that is for another period only.
+    spoken_for = {count.link for count in study.counts}.union(*map(_known, network.snapshots.values()))
+    unknown = [link for link in network.links if link not in spoken_for]
     estimator = FlowEstimator(network, snapshot)
     flows = estimator.estimate(known)
     held_out = estimator.cross_validate(known)

@@ -5,6 +5,7 @@ from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from typing import Any
 
+from dss.formats.notes import credit_lines
 from dss.reports.report import Report
 from dss.summaries import JunctionRow, LinkRow
 from kb.measures import MEASURE_SITES, Measure
@@ -34,6 +35,8 @@ def render(report: Report, applied: AppliedPlan) -> str:
         properties |= {"measures": "; ".join(m.key for m in here), "advice": "; ".join(m.summary for m in here)}
         features.append({"type": "Feature", "geometry": geometry if shape else None, "properties": properties})
     head = {"type": "FeatureCollection", "name": report.plan.name, "schema": 1, "georeferenced": georeferenced}
+    if credit := credit_lines(network.study):
+        head["attribution"] = " ".join(credit)
     return json.dumps(head | {"features": features}) + "\n"
 
 

@@ -56,7 +56,7 @@ def sample_routes(network: Network, snapshot: Snapshot) -> Routes:
     times_s = np.array([max(state.free_time_s, _SHORTEST_TIME_S) for state in states])
     starts, ends = _trip_ends(network, snapshot, capacities)
     random = np.random.default_rng(0)
-    steps: list[tuple[Indices, Indices]] = []
+    steps: list[tuple[Indices, Indices]] = [(np.arange(0), np.arange(0))]
     trips = 0
     for _ in range(_BATCHES):
         felt_s = times_s * random.lognormal(0, norms["route_time_spread"], count)
@@ -78,11 +78,17 @@ def sample_routes(network: Network, snapshot: Snapshot) -> Routes:
 
 
 def _capacities(network: Network, snapshot: Snapshot) -> Floats:
-    """0 for a closed link. One with no meaningful capacity, such as a zone connector, gets the median."""
+    """0 for a closed link. One with none of its own, such as a connector, gets the median, by lane if it has lanes."""
     states = [snapshot.links[link] for link in network.links]
-    stated = [None if state.virtual else link_capacity(state, network.norms)[0] for state in states]
-    usual = float(np.median([capacity for capacity in stated if capacity] or [1.0]))
-    return np.array([usual if capacity is None else capacity for capacity in stated])
+    stated = np.array([None if s.virtual else link_capacity(s, network.norms)[0] for s in states], dtype=float)
+    lanes = np.array([None if state.virtual else state.running_lanes for state in states], dtype=float)
+
+    def typical(values: Floats) -> float:
+        return float(np.median(values[values > 0])) if (values > 0).any() else 1.0
+
+    stand_ins = np.where(np.isnan(lanes), typical(stated), lanes * typical(stated / np.maximum(lanes, 1)))
+    capacities = np.where(np.isnan(stated), stand_ins, stated)
+    return capacities if capacities.any() else np.ones(len(states))
 
 
 def _trip_ends(network: Network, snapshot: Snapshot, capacities: Floats) -> tuple[Floats, Floats]:

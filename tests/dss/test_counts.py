@@ -91,7 +91,7 @@ def test_nothing_is_spread_from_nothing(town, tmp_path, text, message):
 def test_estimates_are_marked_up_to_the_diagnosis(town, tmp_path):
     result = counted(town, tmp_path, "2-1,,,,,,400\n6-3,,,,,,300")
     sources = {row.id: row.flow_source for row in dss.diagnose(result.study).links}
-    assert {name for name, source in sources.items() if source != "assumed"} == {"2-1", "6-3"}
+    assert {k: source for k, source in sources.items() if source != "assumed"} == {"2-1": "measured", "6-3": "measured"}
     misses = sum(abs(each.held_out_estimate - each.flow) for each in result.counted)
     assert result.error == pytest.approx(misses / 700, abs=0.003)
     assert f"{result.error:.0%}" in result.study.settings.notes[-1]

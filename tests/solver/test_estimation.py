@@ -113,3 +113,10 @@ def test_hidden_flows_are_told_better_than_by_the_baseline_and_the_stated_error_
     method, baseline, stated = map(mean, zip(*errors, strict=True))
     assert method < baseline
     assert stated == pytest.approx(method, abs=0.15)
+
+
+@pytest.mark.parametrize("columns", [{"lanes": 0}, {"length_m": 0}, {"category": "expressway"}, {"capacity": 1}])
+def test_a_degenerate_network_still_gets_numbers(columns):
+    _, estimator = estimator_of(*(link(name, **columns) for name in ("A-B", "B-C", "C-A", "P-Q")))
+    flows = estimator.estimate({"A-B": 300, "P-Q": 0})
+    assert list(flows.values()) == pytest.approx([300, 300, 300, 0], abs=2)

@@ -7,7 +7,7 @@ from dss.documents import Document
 from dss.formats.gmns.export_signals import signal_tables
 from dss.formats.gmns.records import Cells, gmns_text, own_cells
 from dss.formats.gmns.spec import MAX_FREE_SPEED, TABLES, TURN_TYPES, VERSION
-from dss.formats.notes import Tally, summary
+from dss.formats.notes import Tally, credit_lines, summary
 from dss.formats.output import write_folder
 from dss.studies import PathLike
 from kb.integrity import require_sound, signal_of_node
@@ -63,9 +63,7 @@ def export_gmns(study: Study, folder: PathLike, *, overwrite: bool = False) -> E
         notes.append(tr("Turning counts lose their peak hour factors, heavy vehicles, pedestrians and turns on red."))
     if left_out := [table for table in study.row_counts() if table not in _WRITTEN]:
         notes.append(tr("GMNS has no place for these tables: {names}.", names=", ".join(left_out)))
-    # A map's licence travels with its data.
-    notes += [note for note in study.settings.notes if "©" in note]
-    return Export(files=tuple(files), notes=tuple(notes))
+    return Export(files=tuple(files), notes=(*notes, *credit_lines(study)))
 
 
 def _shapes(network: Network, tally: Tally) -> tuple[dict[str, Point], dict[str, Line], str]:

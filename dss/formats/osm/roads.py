@@ -112,7 +112,7 @@ def _steps(extract: Extract, tally: Tally) -> Iterator[Step]:
             continue
         cut = any(node not in extract.places for node in way.nodes)
         tally[later("Streets cut at the edge of the map, kept as far as it goes: {n}.")] += cut
-        for start, end in pairwise(way.nodes):
+        for start, end in dict.fromkeys(pairwise(way.nodes)):
             if start != end and start in extract.places and end in extract.places:
                 length_m = _distance_m(extract.places[start], extract.places[end])
                 yield Step(start, end, way_id, True, length_m, directions.get("forward"), directions.get("backward"))

@@ -10,6 +10,7 @@ import dss
 from dss.formats.gmns.export import export_gmns
 from dss.formats.gmns.spec import TABLES
 from kb.demand import Trips
+from solver.geometry import geographic_courses
 from tests.builders import crossroads, link, study, write
 from tests.maps import by_id
 from tests.shared import shared_path
@@ -181,7 +182,7 @@ SOURCES = {
     "demand": with_demand,
     "arlington": lambda: dss.import_study(shared_path("data/gmns/Arlington_Signals")),
     "map": lambda: dss.import_study(shared_path("data/osm/neukolln.osm")),
-    "synchro": lambda: dss.import_study(next(shared_path("data/utdf").rglob("*[Bb]ullhead*.csv"))),
+    "synchro": lambda: dss.import_study(shared_path("data/utdf/bullhead.csv")),
 }
 
 
@@ -216,7 +217,8 @@ def test_the_allowed_values_are_those_of_the_schemas():
 def test_a_study_comes_back_from_an_export(tmp_path, source):
     def kept(found):
         return (
-            [(k.id, k.name, k.from_node, k.to_node, k.length_m, k.parking_lanes, k.geometry) for k in found.links],
+            [(k.id, k.name, k.from_node, k.to_node, k.length_m, k.parking_lanes) for k in found.links],
+            geographic_courses(found),
             {(m.id, m.from_link, m.to_link, m.turn, m.bay_length_m, frozenset(m.phases)) for m in found.movements},
             {(s.id, s.period, s.cycle_s, s.offset_s) for s in found.signals},
             {(p.signal, p.period, p.id, p.green_s, p.yellow_s, p.all_red_s, p.ring, p.barrier) for p in found.phases},

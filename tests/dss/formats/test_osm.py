@@ -152,7 +152,7 @@ def test_every_metre_of_every_direction_is_in_one_link(tmp_path, seed):
             walk.append(chance.choice([n for n in nodes if math.dist(nodes[n], nodes[walk[-1]]) == 100]))
         oneway = chance.choice(["yes", "no", "-1"])
         ways.append((walk, f"highway=residential oneway={oneway}"))
-        expected_m += 100 * len(list(pairwise(walk))) * (2 if oneway == "no" else 1)
+        expected_m += 100 * len(set(pairwise(walk))) * (2 if oneway == "no" else 1)
     links = imported(tmp_path, nodes, ways).links
     assert sum(link.length_m for link in links) == pytest.approx(expected_m, rel=1e-3)
     assert all(link.from_node != link.to_node for link in links)
@@ -283,7 +283,7 @@ def test_real_maps_pass_the_check(tmp_path, name, parking):
     study = dss.import_study(shared_path(f"data/osm/{name}"))
     dss.save_study(study, tmp_path / "study")
     check = dss.check(tmp_path / "study")
-    assert (check.ok, check.problems, {doubt.rule for doubt in check.doubts}) == (True, (), {"flow_unknown"})
+    assert (check.ok, check.problems, {doubt.rule for doubt in check.doubts}) == (True, (), {"not_assessed"})
     assert any(link.parking_lanes for link in study.links) == parking
     assert any(node.control == "signal" for node in study.nodes)
     assert study.movements

@@ -1,7 +1,7 @@
 """Forecasts and breakdown warnings on I-15 and Berlin, from the past alone.
 
 Each test day is predicted by models fitted at the midnight before it. Only the scoring knows the whole file: it
-leaves out the outcomes that screening rejects.
+leaves out the outcomes that screening rejects. A warning is a run of intervals above a threshold, with no hysteresis.
 """
 
 from collections import defaultdict
@@ -50,7 +50,8 @@ def score_forecasts(recorded: list[Series], days: int, minutes: int) -> None:
     own, same, profile, covered = (every := np.vstack(scores)).mean(axis=0)
     print(
         f"  {minutes} min, {len(every):,} forecasts: mean absolute error {own:.0f} veh/h; same as now {same:.0f} "
-        f"({1 - own / same:.0%} less), profile {profile:.0f} ({1 - own / profile:.0%} less); interval holds {covered:.1%}"
+        f"({1 - own / same:.0%} less), profile {profile:.0f} ({1 - own / profile:.0%} less); "
+        f"interval holds {covered:.1%}"
     )
 
 
@@ -94,7 +95,8 @@ def score_warnings(recorded: list[Series], days: int, minutes: int) -> None:
     for name in dict.fromkeys(shown):
         hits, breakdowns, false, warnings, on, free_rows = totals[name]
         print(
-            f"    {name:<18} hits {hits / breakdowns:4.0%}  false {false:4} of {warnings:4} ({false / max(warnings, 1):.0%})"
+            f"    {name:<18} hits {hits / breakdowns:4.0%}  false {false:4} of {warnings:4}"
+            f" ({false / max(warnings, 1):.0%})"
             f"  on {on / free_rows:5.1%} of free time  median lead {np.median(leads[name] or [np.nan]):.0f} min"
         )
 

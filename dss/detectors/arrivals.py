@@ -106,7 +106,7 @@ class LiveFeed:
             except CellError as error:
                 yield Event(event="skipped", line=number, text=f"{error.args[0]}. {error.args[1]}")
                 continue
-            yield from (Event(event="note", text=note) for note in list(self._parser.notes)[notes_told:])
+            yield from (Event(event="note", text=note) for note in self._parser.notes[notes_told:])
             notes_told = len(self._parser.notes)
             for reading in readings:
                 yield from self._admit(reading, number)

@@ -18,7 +18,7 @@ from kb.problems import InputError, Problem
 from kb.study import Study
 from solver.assessment import Progress
 from solver.detectors.fitting import fit_diagram, phases, speeds
-from solver.detectors.forecasting import fit_flow_model, recent
+from solver.detectors.forecasting import fit_flow_model, profile_forecast, recent
 from solver.detectors.risk import fit_risk_model, loads
 from solver.detectors.screening import screen
 from solver.detectors.series import DAY_S, Series, steps_in
@@ -103,7 +103,7 @@ def _figures(series: Series, target_s: int, horizon_min: float, norms: Norms) ->
     steps = round((target_s - series.time_s[-1]) / series.interval_s)
     stale, last = steps > series.steps(horizon_min), f"{moment(series.clock_s[-1]):%Y-%m-%d %H:%M}"
     if stale and target_s - series.time_s[-1] > DAY_S:
-        return {"note": tr("No usable flow since {time}.", time=last)}
+        return _from_the_profile(series, target_s, last, norms)
     model = fit_flow_model(series, steps, norms)
     if model is None:
         return {"last_flow": round(series["flow"][-1]), "note": tr("Too few readings to forecast from.")}
@@ -116,6 +116,16 @@ def _figures(series: Series, target_s: int, horizon_min: float, norms: Norms) ->
     if stale:
         return figures | {"note": tr("No usable flow since {time}.", time=last)}
     return figures | _outlook(series, steps, norms)
+
+
+def _from_the_profile(series: Series, target_s: int, last: str, norms: Norms) -> dict[str, Any]:
+    gap_s = target_s - int(series.time_s[-1])
+    figures = profile_forecast(series, int(series.clock_s[-1]) + gap_s, norms)
+    if figures is None or gap_s > norms["history_days"] * DAY_S:
+        return {"note": tr("No usable flow since {time}.", time=last)}
+    flow, low, high = map(round, figures)
+    note = tr("No usable flow since {time}, so this is the daily profile alone.", time=last)
+    return {"flow": flow, "low": low, "high": high, "usual_flow": flow, "note": note}
 
 
 def _outlook(series: Series, steps: int, norms: Norms) -> dict[str, Any]:

@@ -22,7 +22,7 @@ from solver.detectors.screening import highest
 from solver.detectors.watching import QUANTITIES, AlertKind, Reading, Watch
 
 # These keep the work of one interval bounded, however many detectors there are.
-_RELEARNT_AT_ONCE = 15
+_RELEARNT_AT_ONCE = 10
 _SKETCHED_AT_ONCE = 25
 
 

@@ -256,7 +256,7 @@ def _notes(screened: Screened, station: Station, odd: bool, norms: Norms) -> Ite
     elif not fit.observed:
         yield tr("It saw too little congestion at high flow: its capacity is only a lower bound.")
     elif not fit.wave_speed:
-        yield tr("Its congested readings show no falling branch, so no wave speed.")
+        yield tr("Its congested readings show no plausible falling branch, so no wave speed.")
     elif fit.capacity_drop is None:
         yield tr("Its congested branch is drawn from the peak of the diagram, so shows no capacity drop.")
     if fit.from_occupancy and fit.free_speed and not fit.metric:

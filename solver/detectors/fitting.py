@@ -1,5 +1,6 @@
 """A triangular diagram with a capacity drop, fitted to one detector."""
 
+import math
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -151,14 +152,9 @@ def _with_congested_branch(fit: Fit, series: Series, density: Floats, queued: Ma
     by_speed = np.argsort(q / np.maximum(k, 1e-9), kind="stable")
     groups = np.array_split(by_speed, min(_SPEED_GROUPS, len(q) // 3))
     k, q = (np.array([np.median(values[group]) for group in groups]) for values in (k, q))
-    slowest, fastest = norms["slowest_wave_kmh"], norms["fastest_wave_kmh"]
-    if not fit.metric:
-        slowest, fastest = 0.02 * fit.free_speed, fit.free_speed
     # A queue seen in one state only has no slope of its own.
-    spread = np.ptp(k) > 0.25 * k.mean()
-    wave = -float(np.polyfit(k, q, 1)[0]) if spread else 0.0
-    if slowest <= wave <= fastest:
-        jam_density = float(k.mean() + q.mean() / wave)
+    wave = -float(np.polyfit(k, q, 1)[0]) if np.ptp(k) > 0.25 * k.mean() else 0.0
+    if wave > 0 and _is_physical(fit, wave, jam_density := float(k.mean() + q.mean() / wave), norms):
         discharge = fit.free_speed * wave * jam_density / (fit.free_speed + wave)
         capacity = max(fit.capacity, min(discharge, float(np.nanmax(series["flow"]))))
         drop = max(0.0, 1 - discharge / capacity)
@@ -166,9 +162,16 @@ def _with_congested_branch(fit: Fit, series: Series, density: Floats, queued: Ma
     # Failing that, the line is drawn from the peak of the diagram.
     critical = fit.capacity / fit.free_speed
     wave = float((fit.capacity - q) @ (k - critical)) / max(float((k - critical) @ (k - critical)), 1e-9)
-    if slowest <= wave <= fastest:
-        return replace(fit, wave_speed=wave, jam_density=critical + fit.capacity / wave)
+    if wave > 0 and _is_physical(fit, wave, jam_density := critical + fit.capacity / wave, norms):
+        return replace(fit, wave_speed=wave, jam_density=jam_density)
     return fit
+
+
+def _is_physical(fit: Fit, wave: float, jam_density: float, norms: Norms) -> bool:
+    """Long intervals mix free and queued traffic, and can give a branch that no road has."""
+    lanes = 1 if fit.metric else math.ceil((fit.capacity or 1) / norms["base_saturation_flow"])
+    plausible_wave = norms["slowest_wave_kmh"] <= wave / lanes <= norms["fastest_wave_kmh"]
+    return plausible_wave and lanes * jam_density >= norms["least_jam_density"]
 
 
 def _with_quality(fit: Fit, density: Floats, flow: Floats) -> Fit:

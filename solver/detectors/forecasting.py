@@ -35,7 +35,9 @@ class FlowModel:
 
 
 def recent(series: Series, norms: Norms) -> Series:
-    return series.where(series.time_s > series.time_s[-1] - norms["history_days"] * DAY_S)
+    """The weeks up to the last known flow."""
+    last_s = series.time_s[np.isfinite(series["flow"])][-1] if series.has("flow") else series.time_s[-1]
+    return series.where((series.time_s > last_s - norms["history_days"] * DAY_S) & (series.time_s <= last_s))
 
 
 def fit_flow_model(series: Series, steps: int, norms: Norms) -> FlowModel | None:
@@ -57,10 +59,26 @@ def fit_flow_model(series: Series, steps: int, norms: Norms) -> FlowModel | None
         weights = np.linalg.solve(gram + np.diag(ridge), weighted @ target)
         error = target - terms @ weights
     scaled = error / _spread(series, np.maximum(outcome[rows] - error, 0), unrest[rows])
-    # The tails are pushed out by one rank, as in conformal prediction.
-    tail = max(0.0, (1 - norms["forecast_coverage"]) / 2 - 1 / len(scaled))
-    low, high = np.quantile(scaled, [tail, 1 - tail])
-    return FlowModel(steps, profile, weights, (min(float(low), 0.0), max(float(high), 0.0)))
+    return FlowModel(steps, profile, weights, _bounds(scaled, norms))
+
+
+def profile_forecast(series: Series, clock_s: int, norms: Norms) -> tuple[float, float, float] | None:
+    """(flow, low, high) from the profile alone, for a time that the last readings say nothing about."""
+    rows = np.isfinite(series["flow"])
+    if rows.sum() < LEAST_READINGS or np.ptp(series.time_s[rows]) < DAY_S:
+        return None
+    profile, expected = usual(series, series["flow"], norms)
+    low, high = _bounds(((series["flow"] - expected) / _spread(series, expected, 0.0))[rows], norms)
+    flow = float(profile.at(clock_s))
+    spread = float(_spread(series, flow, 0.0))
+    return flow, max(0.0, flow + low * spread), flow + high * spread
+
+
+def _bounds(errors: Floats, norms: Norms) -> tuple[float, float]:
+    """The tails are pushed out by one rank, as in conformal prediction."""
+    tail = max(0.0, (1 - norms["forecast_coverage"]) / 2 - 1 / len(errors))
+    low, high = np.quantile(errors, [tail, 1 - tail])
+    return min(float(low), 0.0), max(float(high), 0.0)
 
 
 def _terms(series: Series, profile: Usual, expected: Floats, later: Floats) -> tuple[Floats, Floats]:
@@ -87,7 +105,7 @@ def _running_mean(series: Series, values: Floats, memory: int) -> Floats:
     return means
 
 
-def _spread(series: Series, flow: Floats, unrest: Floats) -> Any:
+def _spread(series: Series, flow: Floats | float, unrest: Floats | float) -> Any:
     """Counting noise at this flow, plus the recent surprises."""
     return np.sqrt((flow + _one_vehicle(series)) * _one_vehicle(series)) + 2 * unrest
 

@@ -15,7 +15,7 @@ from dss.formats.detectors.figures import parse_figure
 from dss.formats.detectors.layout import Layout, Track, cells_of, find_layout
 from dss.formats.detectors.options import DetectorFormat
 from dss.formats.detectors.stamps import Stamp, date_order, is_stamp, parse_stamp, parse_time_of_day
-from dss.formats.detectors.units import unit_of
+from dss.formats.detectors.units import Unit, unit_of
 from dss.formats.sheets import HEADER_SEARCH_ROWS
 from dss.formats.studies import DECIMAL_MARKS
 from kb.problems import InputError, Problem
@@ -42,7 +42,8 @@ class FeedParser:
     def __init__(self, name: str, options: DetectorFormat) -> None:
         self.name, self.options = name, options
         self.layout: Layout | None = None
-        self.notes: dict[str, None] = {}
+        self.notes: list[str] = []
+        self._units: dict[int, Unit] = {}
         self._head: list[str] = []
         self._order: str | None = options.dates
 
@@ -77,7 +78,9 @@ class FeedParser:
         if len(self._head) <= layout.skip or not line.strip():
             return False
         self.layout = layout
-        self.notes |= dict.fromkeys(layout.notes)
+        columns = (column for track in layout.tracks for column in track.columns.items())
+        self._units = {index: unit_of(role, layout.titles[index], None, self.options) for role, index in columns}
+        self.notes = list(dict.fromkeys([*layout.notes, *(unit.note for unit in self._units.values() if unit.note)]))
         return True
 
     def finish(self) -> None:
@@ -98,11 +101,10 @@ class FeedParser:
         figures = [cells[index] for index in track.columns.values()]
         mark = DECIMAL_MARKS.get(self.options.decimal or "") or decimal_mark(figures, layout.delimiter)
         values, counted = {}, False
-        for role, index in track.columns.items():
-            unit, figure = unit_of(role, layout.titles[index], None, self.options), parse_figure(cells[index], mark)
+        for index in track.columns.values():
+            unit, figure = self._units[index], parse_figure(cells[index], mark)
             values[unit.quantity] = math.nan if figure is None else figure * unit.factor
             counted |= unit.is_count
-            self.notes |= dict.fromkeys([unit.note] * bool(unit.note))
         name = "/".join(filter(None, (site, track.detector))) or Path(self.name).stem
         return FeedReading(name, Stamp(stamp.clock_s + track.after_s, stamp.offset_s), values, counted)
 

@@ -12,7 +12,10 @@ from tests.builders import write
 from tests.detector_data import Road, corridor, lines, saved, series, stamp
 from tests.shared import shared_path
 
-LINKS = "id,from,to,length_m,lanes,category,flow,parking_lanes\nD,1,2,900,2,expressway,700,\nE,2,3,300,2,local_street,90,1\n"
+LINKS = """id,from,to,length_m,lanes,category,flow,parking_lanes
+D,1,2,900,2,expressway,700,
+E,2,3,300,2,local_street,90,1
+"""
 PERIODS = '# mine\n[periods.am]\nstart = "07:00"\nhours = 2\n[periods.night]\nstart = "01:00"\n[periods.event]\n'
 
 

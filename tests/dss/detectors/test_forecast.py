@@ -73,6 +73,12 @@ def test_a_detector_that_stopped_or_barely_began_says_so(tmp_path):
     assert notes == {"D": (False, ""), "old": (True, "No usab"), "new": (True, "Too few")}
 
 
+def test_after_days_of_blanks_the_profile_stands_in(tmp_path):
+    rows = ["time,flow", *(f"{stamp(12 * hour)},{500 + hour % 24 if hour < 48 else ''}" for hour in range(80))]
+    (row,) = forecast(saved(tmp_path, rows)).detectors
+    assert (row.flow, "profile alone" in row.note) == (508, True)
+
+
 def test_hourly_readings_are_forecast_an_hour_ahead_in_their_own_offset(tmp_path):
     rows = ["time,flow", *(f"{stamp(12 * hour)}+02:00,{500 + hour % 24}" for hour in range(72))]
     (row,) = forecast(saved(tmp_path, rows)).detectors

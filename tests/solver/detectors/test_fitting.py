@@ -30,7 +30,8 @@ def test_a_known_diagram_is_recovered_from_noisy_readings(seed):
     fit = fitted(road.series(seed=seed, noise=0.04))
     assert fit.observed
     assert fit.free_speed == pytest.approx(road.free_speed, rel=0.01)
-    assert fit.capacity == pytest.approx(road.capacity, rel=0.04)
+    # Demand climbs through capacity in minutes, so the highest 15-minute flow falls a little short of it.
+    assert fit.capacity == pytest.approx(road.capacity, rel=0.05)
     assert fit.wave_speed == pytest.approx(road.wave, rel=0.1)
     assert fit.jam_density == pytest.approx(road.jam_density, rel=0.06)
     assert fit.capacity_drop == pytest.approx(road.drop, abs=0.05)
@@ -52,6 +53,11 @@ def test_a_road_that_never_jams_gives_a_lower_bound():
     fit = fitted(Road().series(peak=0.7))
     assert (fit.observed, fit.wave_speed, fit.capacity_drop, fit.breakdowns) == (False, None, None, 0)
     assert 0.65 * 4000 < fit.capacity < 4000
+
+
+def test_a_branch_that_no_road_could_have_is_withheld():
+    fit = fitted(Road(free_speed=50, capacity=500, wave=25).series())
+    assert (fit.observed, fit.wave_speed, fit.jam_density) == (True, None, None)
 
 
 def test_one_incident_does_not_show_capacity():

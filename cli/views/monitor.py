@@ -50,7 +50,7 @@ def show_monitor(console: Console, monitor: Monitor, events: Iterable[Event], pa
             if event.event == "interval":
                 when = _minute(event.time)
             else:
-                console.print(_log_line(event), soft_wrap=True)
+                console.print(_log_line(event), soft_wrap=not console.is_terminal)
     console.print(_board(monitor, when, 50))
     summary = tr(
         "Intervals: {intervals:,}. Alerts: {alerts:,}. Skipped: {skipped:,}.",

@@ -43,6 +43,7 @@ def advise(
     queued = [links.get(watch.name, watch.name) for watch in watches if watch.alert != "breakdown_risk"]
     futile = [f"speed_control:{link}" for link in queued]
     chosen = plan(diagnosis, only=quick, forbid=futile, limits=limits, time_limit_s=_TIME_LIMIT_S)
+    # The plan is for the whole study; only what acts on these links, their approaches or their junctions is advice.
     alerted = {change.site for change in changes}
     near = alerted | {link.to_node for link in network.links if link.id in alerted}
     near |= {node.signal for node in network.nodes if node.id in near and node.signal}
@@ -107,7 +108,10 @@ def _sketch(watches: Sequence[Watch], norms: Norms) -> Study:
             flow=watch.demand,
             assumed=("length_m", "category", *["lanes"] * (not watch.lanes)),
         )
-        links.append(link)
+        # A roomy approach gives metering a place to hold the inflow.
+        roomy = {"lanes": min(_MOST_LANES, 2 * lanes), "capacity": 2 * (fit.capacity or 0)}
+        ends = {"id": f"approach to {watch.name}", "from_node": f"origin {number}", "to_node": link.from_node}
+        links += [link, link.model_copy(update={**roomy, **ends})]
         calibrations.append(
             Calibration(
                 link=watch.name,

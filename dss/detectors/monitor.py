@@ -205,7 +205,7 @@ class Monitor:
             return
         if self._study is None and not self._sketch_explained:
             self._sketch_explained = True
-            text = tr("With no --study, advice rests on a sketch: a lone 1 km link with each detector's diagram.")
+            text = tr("With no --study, advice rests on a sketch: for each detector, 1 km of road and its approach.")
             yield Event(event="note", time=when, text=text)
         try:
             advice = advise(watches, self._study, self._links, clock_s, self._norms)

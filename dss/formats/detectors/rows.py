@@ -215,7 +215,8 @@ class _Table:
             rest.add(cells.filter(odd))
             parsed = self._parsed(rest, self.lines[-1][odd], index, lambda text: parse_figure(text, self.mark))
             numbers[odd] = np.array([np.nan if number is None else number for number in parsed])[rest.parts[0]]
-        return numbers
+        # An absurd figure stays absurd, for screening to find, but can no longer overflow.
+        return np.clip(numbers, -1e12, 1e12).round(12)
 
     def _parsed(self, texts: _Texts, lines: Any, index: int, parse: Callable[[str], Any]) -> list[Any]:
         """Each distinct cell parsed, or None for one that is reported. An ambiguous one stops the reading."""

@@ -6,6 +6,7 @@ from typing import Any
 
 import dss
 from cli.terminal import Terminal, print_problems
+from dss.formats.sheets import WORKBOOK_SUFFIXES
 
 
 def open_study(
@@ -56,5 +57,7 @@ def refuse_to_replace_input(out: Path | None, *inputs: Path | None) -> None:
             continue
         in_study = source.is_dir() and out.resolve().parent == source.resolve()
         table = out.stem.casefold() in (*dss.Study.model_fields, "study")
+        # A folder with no links table is read through its one workbook.
+        table |= in_study and out.suffix.casefold() in WORKBOOK_SUFFIXES and not any(source.glob("[Ll]inks.*"))
         if out.resolve() == source.resolve() or (in_study and table):
             raise dss.InputError(dss.Problem("is part of the input", "Write to another file.", str(out)))

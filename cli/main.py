@@ -8,7 +8,7 @@ from typing import Annotated, Any
 import typer
 from typer.core import TyperGroup
 
-from cli.commands import decisions, junctions, studies, uses
+from cli.commands import decisions, detectors, junctions, maps, studies, uses
 from kb.language import locale_language, use_language
 
 
@@ -37,6 +37,10 @@ app.command()(studies.check)
 app.command()(junctions.export)
 app.command()(junctions.timing)
 app.command()(junctions.gaps)
+app.command()(maps.counts)
+app.command()(detectors.calibrate)
+app.command()(detectors.forecast)
+app.command()(detectors.monitor)
 app.command()(studies.rules)
 
 

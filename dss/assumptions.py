@@ -39,6 +39,8 @@ def _topics(network: Network) -> Iterator[str]:
         yield "parking"
     if any(count.vehicle_class == "bus" for count in study.counts) or any(count.buses for count in study.turn_counts):
         yield "buses"
+    if any("flow" in link.assumed for link in study.links):
+        yield "estimation"
     if study.calibrations:
         yield "calibrations"
     if any(link.category is None and link.bpr_b is None for link in study.links):

@@ -33,6 +33,13 @@ class Document(Record):
         write_file(Path(path), self.to_json() + "\n")
 
 
+class Export(Document):
+    """The files written, and what was assumed or left out on the way."""
+
+    files: tuple[str, ...]
+    notes: tuple[str, ...]
+
+
 class Tabular(Document):
     """A result that is also a table."""
 

@@ -1,8 +1,10 @@
 """Hands a study, with a plan in force, to other tools."""
 
+from collections.abc import Sequence
 from pathlib import Path
 
-from dss.documents import Document
+from dss.documents import Export
+from dss.enactment import enacted
 from dss.formats.output import write_folder
 from dss.planning import Plan
 from dss.replay import as_plan, require_fit, stale_caution
@@ -14,14 +16,7 @@ from kb.study import Study
 from solver.measures import applied
 from solver.network import Network
 
-FORMATS = ("utdf",)
-
-
-class Export(Document):
-    """`notes` say what the format could not hold."""
-
-    files: tuple[str, ...]
-    notes: tuple[str, ...]
+FORMATS = ("gmns", "utdf")
 
 
 def export(
@@ -41,8 +36,26 @@ def export(
     network, measures = changed_network(study, ()), plan.measures if plan else ()
     require_fit(network, measures)
     notes = [stale_caution()] * bool(plan and plan.study_hash != study.fingerprint())
-    files, more = _to_utdf(network, measures, Path(out), source, period, overwrite)
+    if to == "gmns":
+        files, more = _to_gmns(network, measures, Path(out), overwrite)
+    else:
+        files, more = _to_utdf(network, measures, Path(out), source, period, overwrite)
     return Export(files=tuple(files), notes=(*notes, *more))
+
+
+def _by_hand(measures: Sequence[Measure]) -> list[str]:
+    keys = ", ".join(measure.key for measure in measures[:12]) + ", ..." * (len(measures) > 12)
+    return [f"The format cannot hold all of these; enter them yourself: {keys}."] * bool(measures)
+
+
+def _to_gmns(network: Network, measures: Sequence[Measure], out: Path, overwrite: bool) -> tuple[list[str], list[str]]:
+    from dss.formats.gmns.export import export_gmns
+
+    if any(out.glob("[Ll]inks.*")):
+        raise InputError(Problem("holds a study", "Write to another folder.", str(out)))
+    study, left = enacted(network, measures)
+    written = export_gmns(study, out, overwrite=overwrite)
+    return list(written.files), [*written.notes, *_by_hand(left)]
 
 
 def _to_utdf(
@@ -69,8 +82,4 @@ def _to_utdf(
     plans = {site: plan for m in timed if name in m.periods for site in m.sites if (plan := junctions[site].plan)}
     write_folder(out, {original.name: with_timings(original, plans)}, overwrite=overwrite)
     notes = [f"New timings for {len(plans):,} signals. Synchro's own results in the file are now stale."]
-    if left := [m.key for m in measures if m not in timed or getattr(m, "speed_kmh", None)]:
-        notes.append(
-            f"Only timings are written. Enter these yourself: {', '.join(left[:12])}{', ...' * (len(left) > 12)}."
-        )
-    return [original.name], notes
+    return [original.name], notes + _by_hand([m for m in measures if m not in timed or getattr(m, "speed_kmh", None)])

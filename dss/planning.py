@@ -235,6 +235,14 @@ def _cautions(assessment: Assessment, choice: Choice) -> Iterator[str]:
         yield tr(
             "Not assessed, for want of a flow or a real capacity: {n:,} of {all:,} links.", n=unknown, all=len(links)
         )
+    chosen = choice.applied.measures.values()
+    if guessed := [m.site for m in chosen if m.site in network.links and "flow" in network.links[m.site].assumed]:
+        sites = ", ".join(guessed[:4]) + ", ..." * (len(guessed) > 4)
+        yield tr(
+            "Measures that rest on an estimated flow: {n} ({sites}). Count those links first.",
+            n=len(guessed),
+            sites=sites,
+        )
     retimed = {s for m in choice.applied.measures.values() if m.kind in ("retime", "coordination") for s in m.sites}
     if actuated := len({signal.id for signal in network.study.signals if signal.actuated and signal.id in retimed}):
         yield tr("Actuated signals are treated as fixed-time ({n} retimed), so their gain may be smaller.", n=actuated)

@@ -33,13 +33,19 @@ def load_study(
 
 
 def import_study(
-    *paths: PathLike, length_unit: str | None = None, decimal: str | None = None, encoding: str | None = None
+    *paths: PathLike,
+    length_unit: str | None = None,
+    control: str | None = None,
+    decimal: str | None = None,
+    encoding: str | None = None,
 ) -> Study:
-    """Convert an OpenStreetMap extract, a GMNS folder, TNTP files or a Synchro UTDF file.
+    """Convert an OpenStreetMap extract, a GMNS folder, TNTP files, a Synchro UTDF file or a turning-count sheet.
 
+    `control` ("priority" or "roundabout") is that of a count sheet's junction.
     `settings.notes` says what was assumed and dropped.
     """
     from dss.formats.tntp import LENGTH_UNITS, import_tntp, is_tntp
+    from dss.formats.turn_counts import find_turn_counts, import_turn_counts
     from dss.formats.utdf.importer import import_utdf
 
     files, options = list(map(Path, paths)), read_options(decimal, encoding)
@@ -47,6 +53,9 @@ def import_study(
         raise InputError(*(Problem("there is no such file or folder", "Check the path.", str(p)) for p in missing))
     if length_unit is not None and length_unit not in LENGTH_UNITS:
         raise InputError(Problem(f"there is no length unit '{length_unit}'", suggest(length_unit, LENGTH_UNITS)))
+    if control not in (None, "priority", "roundabout"):
+        remedy = "Use priority or roundabout. For a signal, add signals.csv and phases.csv to the study."
+        raise InputError(Problem(f"'{control}' cannot be used as the control", remedy))
     if any(map(is_tntp, files)):
         study = import_tntp(files, options, length_unit)
     elif len(folders := set(filter(None, map(gmns_folder, files)))) == 1:
@@ -58,9 +67,10 @@ def import_study(
 
         study = import_osm(files[0], options)
     elif len(files) == 1 and files[0].is_file():
-        study = import_utdf(files[0], options)
+        sheet = find_turn_counts(files[0], options)
+        study = import_turn_counts(*sheet, control) if sheet else import_utdf(files[0], options)
     else:
-        remedy = "Give one OpenStreetMap or UTDF file, a GMNS folder, or the files of a TNTP network."
+        remedy = "Give one OpenStreetMap, UTDF or turning-count file, a GMNS folder, or the files of a TNTP network."
         raise InputError(Problem("the format is not recognised", remedy))
     require_sound(study)
     return study

@@ -174,7 +174,10 @@ def _node_mismatches(network: Network, snapshot: Snapshot) -> dict[str, tuple[fl
         # Traffic may start and end at the edge of the study; sums of turning counts need no check.
         if node in network.zones or not out or len(neighbours) < 2:
             continue
-        if any(state.flow_source in ("unknown", "turning counts") for state in (*into, *out)):
+        if any(
+            state.flow_source in ("unknown", "turning counts") or "flow" in state.link.assumed
+            for state in (*into, *out)
+        ):
             continue
         inflow, outflow = (sum(state.flow or 0.0 for state in side) for side in (into, out))
         if inflow != outflow:

@@ -1,6 +1,5 @@
 """`counts`: flows for a network that came from a map."""
 
-from collections.abc import Callable
 from pathlib import Path
 from typing import Annotated
 
@@ -44,6 +43,3 @@ def counts(
             term.print_json({"out": str(out)} | result.to_dict())
         else:
             show_estimate(term.out, result, out, show_all=show_all)
-
-
-COMMANDS: list[Callable[..., None]] = [counts]

@@ -28,11 +28,14 @@ def example(
 def import_(
     paths: Annotated[
         list[Path],
-        typer.Argument(metavar="PATH...", help="An .osm or .pbf map, a GMNS or TNTP folder, or a UTDF file."),
+        typer.Argument(metavar="PATH...", help="A map, a GMNS or TNTP folder, a UTDF file or a count sheet."),
     ],
     out: Annotated[Path, typer.Option(metavar="DIR", help="A new or empty folder for the study.")],
     length_unit: Annotated[
         str | None, typer.Option(metavar="mi|km|m|ft", help="Unit of TNTP or GMNS link lengths.")
+    ] = None,
+    control: Annotated[
+        str | None, typer.Option(metavar="priority|roundabout", help="Of a count sheet's junction.")
     ] = None,
     overwrite: opt.Overwrite = False,
     decimal: opt.Decimal = None,
@@ -47,7 +50,9 @@ def import_(
 
     with terminal(as_json) as term:
         with term.progress():
-            study = dss.import_study(*paths, length_unit=length_unit, decimal=decimal, encoding=encoding)
+            study = dss.import_study(
+                *paths, length_unit=length_unit, control=control, decimal=decimal, encoding=encoding
+            )
             # A study and a GMNS network both have a demand.csv.
             if (out / "link.csv").exists():
                 raise dss.InputError(dss.Problem("holds a GMNS network", "Write to another folder.", str(out)))

@@ -7,9 +7,15 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from kb.problems import InputError, Problem
+from kb.study import TABLES
 
 
 def write_file(path: Path, content: str | bytes) -> None:
+    """An earlier output is replaced; a file of a study is not."""
+    if path.is_file() and path.stem.casefold() in (*TABLES, "study", "rules") and path.suffix.casefold() != ".json":
+        beside = {entry.stem.casefold() for entry in path.parent.iterdir()}
+        if "links" in beside and path.suffix.casefold() not in (".html", ".md"):
+            raise InputError(Problem("is part of a study", "Write to another file.", str(path)))
     with _staging(path) as staged:
         staged.write_bytes(content.encode() if isinstance(content, str) else content)
         staged.replace(path)

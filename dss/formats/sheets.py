@@ -10,6 +10,7 @@ from datetime import date, datetime, time
 from itertools import islice
 from pathlib import Path
 
+from dss.formats.limits import check_workbook
 from dss.formats.text import ReadOptions, read_bytes, read_text
 from kb.problems import InputError, Problem
 
@@ -102,6 +103,7 @@ def _delimited(path: Path, text: str, delimiter: str) -> Sheet:
 def _workbook(path: Path, data: bytes) -> list[Sheet]:
     from python_calamine import CalamineError, CalamineWorkbook
 
+    check_workbook(path, data)
     try:
         book = CalamineWorkbook.from_filelike(io.BytesIO(data))
         grids = {name: book.get_sheet_by_name(name).to_python(skip_empty_area=False) for name in book.sheet_names}

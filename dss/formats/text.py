@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Literal
 
+from dss.formats.limits import MAX_FILE_BYTES, MAX_ROWS, too_large
 from kb.problems import InputError, Problem
 
 # UTF-32 first: its little-endian mark begins with that of UTF-16.
@@ -29,12 +30,18 @@ class ReadOptions:
 
 def read_bytes(path: Path) -> bytes:
     try:
-        return path.read_bytes()
+        with path.open("rb") as file:
+            # A pipe or a device has no size to ask for.
+            size = path.stat().st_size
+            data = b"" if size > MAX_FILE_BYTES else file.read(size + 1 if path.is_file() else MAX_FILE_BYTES + 1)
     except OSError as error:
         reason = (error.strerror or str(error)).lower()
         raise InputError(
             Problem(f"cannot be read: {reason}", "Check the path and its permissions.", str(path))
         ) from error
+    if max(size, len(data)) > MAX_FILE_BYTES:
+        raise too_large(path, "its size", MAX_FILE_BYTES / 1e6, "MB")
+    return data
 
 
 def read_text(path: Path, options: ReadOptions, problems: list[Problem]) -> str:
@@ -59,6 +66,8 @@ def read_text(path: Path, options: ReadOptions, problems: list[Problem]) -> str:
     if "\0" in text.rstrip("\0"):
         raise InputError(Problem("is not a text file", "Save it as CSV or as an .xlsx workbook.", path.name))
     text = text.lstrip("\ufeff").rstrip("\0\x1a").replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+    if text.count("\n") > MAX_ROWS:
+        raise too_large(path, "its length", MAX_ROWS, "rows")
     return unicodedata.normalize("NFC", text).replace("\u00a0", " ")
 
 

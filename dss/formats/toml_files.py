@@ -26,7 +26,9 @@ class TomlFile:
         text = read_text(path, options, problems)
         try:
             return cls(path.name, text, tomllib.loads(text))
-        except tomllib.TOMLDecodeError as error:
+        except RecursionError as error:
+            raise InputError(Problem("is nested too deeply", "Flatten its lists and tables.", path.name)) from error
+        except ValueError as error:
             reason, _, place = str(error).partition(" (at ")
             line = re.search(r"line (\d+)", place)
             remedy = "Put text in straight quotes, and write numbers with a point and no spaces."

@@ -78,7 +78,8 @@ def import_turn_counts(sheet: Sheet, header: int, columns: dict[int, Key], contr
         "Totals and unassigned vehicles are not counted. U-turns are added to the left turns.",
         f"The sheet has no lanes. Assumed: one for each {_ASSUMED_LANE_FLOW} veh/h, a bay from {_ASSUMED_BAY_FROM} "
         "left turns an hour, and priority for the busier road. Correct them in links.csv and movements.csv.",
-        *["The junction is not assessed until it has a `control` in nodes.csv, or a signal plan."] * (not control),
+        *["The junction is not assessed until it has a --control, or a signal plan for stages 1 and 2."]
+        * (not control),
     ]
     settings = {"origin": "imported", "periods": periods, "notes": (*notes, *study.settings.notes)}
     tables = {

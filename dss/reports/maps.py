@@ -78,7 +78,7 @@ def _name_streets(axes: Axes, links: Sequence[Stroke]) -> None:
         return math.dist(link.points[0], link.points[-1])
 
     longest = {link.street: link for link in sorted(links, key=length) if link.street}
-    room = np.ptp(axes.get_xlim()) / 9
+    room = np.ptp(axes.get_xlim()) / 6
     placed: list[tuple[float, float]] = []
     for link in sorted(longest.values(), key=length, reverse=True):
         if len(placed) >= _NAMED_STREETS or any(math.dist(link.middle, other) < room for other in placed):

@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
 
-from dss.documents import Document
+from dss.documents import Export
 from dss.formats.gmns.export_signals import signal_tables
 from dss.formats.gmns.records import Cells, gmns_text, own_cells
 from dss.formats.gmns.spec import MAX_FREE_SPEED, TABLES, TURN_TYPES, VERSION
@@ -24,13 +24,6 @@ _LOCAL_PLANE = 'LOCAL_CS["Local plane",UNIT["metre",1]]'
 _MAX_LANES = 20
 _WRITTEN = ("links", "nodes", "movements", "signals", "phases", "demand", "counts", "turn_counts")
 _CONTROLS = {"signal": "signal", "priority": "yield", "roundabout": "yield"}
-
-
-class Export(Document):
-    """The files written, and what was assumed or left out on the way."""
-
-    files: tuple[str, ...]
-    notes: tuple[str, ...]
 
 
 def export_gmns(study: Study, folder: PathLike, *, overwrite: bool = False) -> Export:

@@ -70,7 +70,7 @@ def read_utdf(path: Path, options: ReadOptions) -> UtdfFile:
     problems: list[Problem] = []
     sheet = next((sheet for sheet in read_sheets(path, options, problems) if is_utdf(sheet)), None)
     if sheet is None:
-        remedy = "Give a Synchro UTDF 8 combined file (it starts with [Network]) or TNTP files."
+        remedy = "docs/imports.md lists the formats. A UTDF file starts with [Network]; a study needs no import."
         raise InputError(Problem("the format is not recognised", remedy, path.name))
     decimal = options.decimal or decimal_mark((cell for _, row in sheet.rows for cell in row[2:]), sheet.delimiter)
     file = UtdfFile(path.name, decimal or ".", problems, sheet.delimiter)

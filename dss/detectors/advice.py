@@ -22,6 +22,8 @@ TRAFFIC_ALERTS = ("incident", "congestion", "breakdown_risk")
 _TIME_LIMIT_S = 10.0
 _SKETCH_LENGTH_M = 1000
 _MOST_LANES = 20
+# Of a measure's specification, the lines that go into the text; the event holds them all.
+_DETAILS = 2
 
 
 def can_advise(watch: Watch) -> bool:
@@ -62,7 +64,7 @@ def advise(
 
 
 def advice_text(advice: Advice) -> str:
-    lines = [f"{measure.site}: {measure.summary.rstrip('.')}." for measure in advice.measures]
+    lines = [f"{line.rstrip('.')}." for each in advice.measures for line in (each.summary, *each.details[:_DETAILS])]
     lines = lines or [tr("No quick measure helps at {detectors}.", detectors=", ".join(advice.detectors[:6]))]
     if advice.basis == "sketch":
         lines.append(tr("(From a sketch, not a study.)"))
@@ -95,7 +97,8 @@ def _sketch(watches: Sequence[Watch], norms: Norms) -> Study:
         fit = watch.baseline.fit
         speed_kmh = fit.free_speed if fit.metric else None
         fast = (speed_kmh or 0) >= norms.categories["continuous_arterial"].speed_kmh
-        lanes = watch.lanes or min(_MOST_LANES, math.ceil((fit.capacity or 1) / norms["base_saturation_flow"]))
+        needed = math.ceil(max(fit.capacity or 0, watch.demand) / norms["base_saturation_flow"])
+        lanes = watch.lanes or min(_MOST_LANES, needed)
         link = Link(
             id=watch.name,
             from_node=f"start {number}",
@@ -109,9 +112,8 @@ def _sketch(watches: Sequence[Watch], norms: Norms) -> Study:
             assumed=("length_m", "category", *["lanes"] * (not watch.lanes)),
         )
         # A roomy approach gives metering a place to hold the inflow.
-        roomy = {"lanes": min(_MOST_LANES, 2 * lanes), "capacity": 2 * (fit.capacity or 0)}
         ends = {"id": f"approach to {watch.name}", "from_node": f"origin {number}", "to_node": link.from_node}
-        links += [link, link.model_copy(update={**roomy, **ends})]
+        links += [link, link.model_copy(update={**ends, "capacity": 2 * (fit.capacity or 0)})]
         calibrations.append(
             Calibration(
                 link=watch.name,

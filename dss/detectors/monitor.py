@@ -30,7 +30,7 @@ class Monitor:
     """Give it one feed, through `replay`, `follow`, `read` or `watch`, and iterate over the events.
 
     It learns each detector from `history`, from the calibrations of `study`, and from the feed so far. With `advice`,
-    an alert runs the rules and the optimiser on the study. `format` is that of a live feed.
+    an alert runs the rules and the optimiser on the study. `format` is that of the feed and of any paths.
     """
 
     def __init__(
@@ -58,7 +58,7 @@ class Monitor:
         self._first_s: int | None = None
         self._newest: Reading | None = None
         self._latest: Reading | None = None
-        for series in recording_of(as_readings(history)).series if history is not None else ():
+        for series in recording_of(as_readings(history, format)).series if history is not None else ():
             self._watch(series.id).remember(series)
             self._intervals_s[series.id] = series.interval_s
         self._known_intervals_s = dict(self._intervals_s)
@@ -69,7 +69,7 @@ class Monitor:
 
     def replay(self, readings: Source) -> Iterator[Event]:
         """Finished files, in time order. Each interval is judged from the past alone."""
-        recording = recording_of(as_readings(readings))
+        recording = recording_of(as_readings(readings, self._format))
         self._lanes_in_file = {series.id: series.lanes for series in recording.series}
         return self._run(replayed(recording), time.monotonic)
 

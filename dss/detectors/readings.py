@@ -59,10 +59,10 @@ def read_detectors(*paths: PathLike, format: DetectorFormat | None = None, detec
     return Readings(recording, options)
 
 
-def as_readings(source: Source) -> Readings:
+def as_readings(source: Source, options: DetectorFormat | None = None) -> Readings:
     if isinstance(source, Readings):
         return source
-    return read_detectors(*([source] if isinstance(source, str | os.PathLike) else source))
+    return read_detectors(*([source] if isinstance(source, str | os.PathLike) else source), format=options)
 
 
 def recording_of(readings: Readings) -> Recording:

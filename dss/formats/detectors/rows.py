@@ -208,7 +208,7 @@ class _Table:
         # Only a point followed by three digits can be anything but a decimal point.
         doubtful = cells.str.contains(r"\.\d{3}$") if self.mark in (",", None) else None
         plain = cells.str.replace(",", ".", literal=True) if self.mark == "," else cells
-        numbers = plain.cast(pl.Float64, strict=False).to_numpy().copy()
+        numbers: Floats = plain.cast(pl.Float64, strict=False).to_numpy().copy()
         odd = (~np.isfinite(numbers) | (False if doubtful is None else doubtful.to_numpy())) & (cells != "").to_numpy()
         if odd.any():
             rest = _Texts()

@@ -27,11 +27,12 @@ def unserved_flow(snapshot: Snapshot) -> dict[str, float]:
     return {name: state.flow for name, state in snapshot.links.items() if state.flow and is_closed(state)}
 
 
-def send_round_closures(network: Network, snapshot: Snapshot) -> None:
-    """Changes the snapshot, which must be the network's own for its period."""
+def send_round_closures(network: Network, snapshot: Snapshot, staying: Mapping[str, float] | None = None) -> None:
+    """Changes the snapshot, which must be the network's own. `staying` is pcu/h known to have no way round."""
     for closed in unserved_flow(snapshot):
         turning = Turning(network, snapshot.copy())
-        streams = list(_streams(turning, (closed,), snapshot.links[closed].demand or 0.0))
+        moving = (snapshot.links[closed].demand or 0.0) - (staying or {}).get(closed, 0.0)
+        streams = list(_streams(turning, (closed,), moving))
         for _ in range(_SLICES):
             times = _Times(network, snapshot)
             for run, flow in streams:

@@ -54,16 +54,23 @@ class DetourFinder:
         run_m, path_m = (sum(self.network.links[link].length_m for link in links) for links in (run, path))
         if run_m and path_m > self.norms["detour_length_ratio"] * run_m:
             return 0.0
+        return self.norms["compliance"] * min(self._through_flow(detour), *(self.states[n].demand or 0.0 for n in run))
+
+    def _through_flow(self, detour: Detour) -> float:
+        """From the assigned routes where there are any, scaled to the count; else from the turning shares."""
+        run, path = detour.run, detour.path
         flow = self.states[run[0]].demand or 0.0
-        for link, onward in pairwise(run):
-            flow *= self._share(self.turning.onward(link).get(onward, 0.0), link)
         # Drivers who would have to turn back, or make a banned turn, cannot follow the sign.
         can_enter, can_leave = self.turning.feeders(path[0]), self.turning.onward(path[-1])
+        traffic = self.network.traffic.get(self.turning.snapshot.name)
+        if traffic and (assigned := traffic.flow_on(run[0])):
+            return flow * traffic.streams.flow_along(run, can_enter, can_leave) / assigned
+        for link, onward in pairwise(run):
+            flow *= self._share(self.turning.onward(link).get(onward, 0.0), link)
         stuck_in = sum(v for link, v in self.turning.feeders(run[0]).items() if link not in can_enter)
         stuck_out = sum(v for link, v in self.turning.onward(run[-1]).items() if link not in can_leave)
         stuck_in = max(stuck_in, self._straight_on(run[0], can_enter))
-        flow *= (1 - self._share(stuck_in, run[0])) * (1 - self._share(stuck_out, run[-1]))
-        return self.norms["compliance"] * min(flow, *(self.states[link].demand or 0.0 for link in run))
+        return flow * ((1 - self._share(stuck_in, run[0])) * (1 - self._share(stuck_out, run[-1])))
 
     def usable_flow(self, detour: Detour) -> float:
         """The willing flow, as far as the detour has room for it."""

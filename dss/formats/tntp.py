@@ -1,4 +1,4 @@
-"""Imports a TNTP network with its flow and node files."""
+"""Imports a TNTP network with its flow, node and trips files."""
 
 import json
 import math
@@ -14,6 +14,7 @@ from pydantic import ValidationError
 
 from dss.formats.headers import FOOT_M, MILE_M
 from dss.formats.text import ReadOptions, read_text
+from dss.formats.tntp_trips import read_trips
 from kb.problems import InputError, Problem, describe_invalid, raise_errors
 from kb.settings import DEFAULT_PERIOD, Period, Settings
 from kb.study import Study
@@ -56,6 +57,8 @@ def import_tntp(paths: Sequence[Path], options: ReadOptions, length_unit: str | 
     first_through, zones = (_tag(net, name) for name in ("FIRST THRU NODE", "NUMBER OF ZONES"))
     links = list(_links(net, flows, LENGTH_UNITS[unit], first_through, zones, problems))
     nodes = _nodes(files.get("node"), links, first_through, unit, options, problems, notes)
+    ends = {f"{node:.0f}" for _, row in net.rows for node in row[:2]}
+    demand = read_trips(files["trips"], ends, options, problems) if "trips" in files else []
     raise_errors(problems)
     kinds = Counter(link.category for link in links)
     notes.append("Flows and capacities are taken as pcu/h in one peak hour.")
@@ -64,14 +67,24 @@ def import_tntp(paths: Sequence[Path], options: ReadOptions, length_unit: str | 
     if kinds["expressway"]:
         notes.append(f"{kinds['expressway']:,} links of {_EXPRESSWAY_KMH} km/h or more are assumed to be expressways.")
     if unknown := sum(link.flow is None for link in links):
-        notes.append(
-            f"{unknown:,} links have no flow{'' if flows else ', as there is no flow file'}; they are not assessed."
-        )
-    if "trips" in files:
-        notes.append(f"Dropped: the trips of {files['trips'].name}.")
+        fate = "they get it by assigning the trips" if demand else "they are not assessed"
+        notes.append(f"{unknown:,} links have no flow{'' if flows else ', as there is no flow file'}; {fate}.")
+    weights = _cost_weights(net, LENGTH_UNITS[unit])
+    if demand and not weights:
+        notes.append("The files give no weights for tolls or distance, so routes are chosen by time alone.")
     name = re.sub(r"[_-]?net$", "", files["net"].stem, flags=re.IGNORECASE)
-    settings = Settings(name=name, origin="imported", notes=tuple(notes), periods={DEFAULT_PERIOD: Period()})
-    return Study(links=tuple(links), nodes=tuple(nodes), settings=settings, warnings=tuple(problems))
+    periods = {DEFAULT_PERIOD: Period()}
+    settings = Settings(name=name, origin="imported", notes=tuple(notes), periods=periods, norms=weights)
+    return Study(
+        links=tuple(links), nodes=tuple(nodes), demand=tuple(demand), settings=settings, warnings=tuple(problems)
+    )
+
+
+def _cost_weights(net: _File, unit_m: float) -> dict[str, float]:
+    """The norms of the generalised cost, where the header states them."""
+    tags = {"toll_weight_min": ("TOLL FACTOR", 1.0), "distance_weight_min_km": ("DISTANCE FACTOR", 1000 / unit_m)}
+    weights = {norm: _number(net.tags.get(tag, "")) * factor for norm, (tag, factor) in tags.items()}
+    return {norm: weight for norm, weight in weights.items() if math.isfinite(weight)}
 
 
 def _role(path: Path) -> str | None:
@@ -173,7 +186,7 @@ def _links(
                 id=name if seen[name] == 1 else f"{name}#{seen[name]}",
                 from_node=start,
                 to_node=end,
-                length_m=round(row[3] * unit_m, 2),
+                length_m=round(row[3] * unit_m, 5),
                 category=category,
                 flow=flow,
                 capacity=row[2],

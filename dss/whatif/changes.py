@@ -1,9 +1,11 @@
 """What each key of a scenario means, checked against a study and applied to it."""
 
+import math
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
+from dss.assigned import assigned_traffic
 from dss.formats.cells import CellError, parse_flag, parse_number
 from dss.formats.headers import Header
 from dss.formats.tables import cell_reader
@@ -17,6 +19,8 @@ from kb.scenarios import Change
 from kb.settings import Limits, Settings
 from kb.study import Study
 from kb.tables import Link, ParkingSurvey
+from solver.assessment import Progress
+from solver.assignment.reassignment import reassign
 from solver.closures import send_round_closures
 from solver.network import Network, Snapshot
 from solver.resolve import build_network
@@ -37,6 +41,8 @@ class _Draft:
 
     study: Study
     edits: list[tuple[tuple[str, ...], Callable[[Snapshot], None]]] = field(default_factory=list)
+    # Factors on all the trips, each with its periods.
+    growth: list[tuple[tuple[str, ...], float]] = field(default_factory=list)
 
     def update(self, **tables: Any) -> None:
         self.study = self.study.model_copy(update=tables)
@@ -71,18 +77,25 @@ def is_about_terms(change: Change) -> bool:
     return canonical_key(change) in (*_LIMITS, "weights")
 
 
-def changed_network(study: Study, changes: Sequence[Change]) -> Network:
-    """The study with the changes made, and the traffic of closed links sent round."""
+def changed_network(study: Study, changes: Sequence[Change], progress: Progress | None = None) -> Network:
+    """The study with the changes made. Its trips are assigned anew; with none, traffic is sent round closed links."""
     draft, problems = _drafted(study, changes)
     raise_errors(problems)
     require_sound(draft.study)
     network = replace(build_network(draft.study), original=study, changes=tuple(changes))
-    for snapshot in network.snapshots.values() if draft.edits else ():
+    traffic = dict(assigned_traffic(study, progress))
+    for name, snapshot in network.snapshots.items():
+        if name in traffic:
+            traffic[name].fill(network, snapshot)
         for periods, edit in draft.edits:
-            if not periods or snapshot.name in periods:
+            if not periods or name in periods:
                 edit(snapshot)
-        send_round_closures(network, snapshot)
-    return network
+        if name in traffic and changes:
+            growth = math.prod(factor for periods, factor in draft.growth if not periods or name in periods)
+            traffic[name] = reassign(network, snapshot, traffic[name], growth)
+        elif draft.edits:
+            send_round_closures(network, snapshot)
+    return replace(network, traffic=traffic)
 
 
 def _drafted(study: Study, changes: Iterable[Change]) -> tuple[_Draft, list[Problem]]:
@@ -155,6 +168,8 @@ def _demand(draft: _Draft, change: Change) -> None:
     links = links_named(study, change, change.site) if change.site else [link.id for link in study.links]
     factors = dict.fromkeys(links, read_factor(change))
     draft.edits.append((change.periods, lambda snapshot: snapshot.scale_demand(factors)))
+    if not change.site:
+        draft.growth.append((change.periods, read_factor(change)))
 
 
 def _flow(draft: _Draft, change: Change) -> None:

@@ -4,6 +4,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from weakref import WeakKeyDictionary
 
+from kb.language import tr
 from kb.measures import MEASURE_SITES, Measure
 from kb.settings import Limits, Weights
 from solver.assessment import Assessment, Progress
@@ -15,6 +16,9 @@ from solver.choice.recheck import AppliedPlan, Dropped, broken_limits, recheck
 from solver.choice.routes import add_curves, candidate_routes
 from solver.lp import Status
 from solver.measures.parking_ban import free_spaces_near, parked_cars
+
+# Times that the money freed by withdrawn measures is offered to others.
+MAX_REPAIRS = 2
 
 _problems: WeakKeyDictionary[Assessment, dict[object, Problem]] = WeakKeyDictionary()
 
@@ -41,14 +45,50 @@ def choose(
     pinned: Sequence[Measure] = (),
     progress: Progress = lambda _: None,
 ) -> Choice:
-    """`pinned` measures, which `limits` must force, enter the plan exactly as they are."""
+    """`pinned` measures, which `limits` must force, enter the plan exactly as they are.
+
+    The MILP holds routes fixed. With demand, what fails at the new equilibrium is barred and the choice is made again.
+    """
+    best = last = _checked_choice(assessment, limits, weights, gap, time_limit_s, pinned, progress)
+    dropped, barred = list(best.dropped), limits.forbid
+    for _ in range(MAX_REPAIRS if assessment.network.traffic and _is_rationed(limits) else 0):
+        failed = [each.measure.key for each in last.dropped if not any(map(each.measure.is_named, limits.force))]
+        if not failed:
+            break
+        barred = (*barred, *failed)
+        narrowed = limits.model_copy(update={"forbid": barred})
+        last = _checked_choice(assessment, narrowed, weights, gap, time_limit_s, pinned, progress)
+        dropped += last.dropped
+        if last.status != "infeasible" and objective(last.applied, weights) < objective(best.applied, weights):
+            best = last
+    kept = list(best.applied.measures.values())
+    return replace(best, dropped=[each for each in dropped if each.measure not in kept])
+
+
+def _is_rationed(limits: Limits) -> bool:
+    """Whether a withdrawn measure can have kept another out."""
+    return any(most is not None for most in (limits.budget, limits.parking_spaces, limits.measures))
+
+
+def _checked_choice(
+    assessment: Assessment,
+    limits: Limits,
+    weights: Weights,
+    gap: float | None,
+    time_limit_s: float | None,
+    pinned: Sequence[Measure],
+    progress: Progress,
+) -> Choice:
     criteria = study_criteria(assessment, weights)
     problem = problem_for(assessment, limits, weights, pinned, progress)
     progress("Choosing measures")
     verdict, measures = milp.solve(problem, gap=gap, time_limit_s=time_limit_s)
     progress("Checking the plan in the full model")
     plan = AppliedPlan(assessment, measures)
-    dropped = recheck(plan, criteria, limits)
+    dropped = recheck(plan, criteria, limits, progress)
+    if assessment.network.traffic and objective(plan, weights) > 0:
+        plan, together = _without_joint_harm(plan, limits, weights)
+        dropped += together
     status, conflicts = verdict.status, []
     if broken := broken_limits(list(plan.measures.values()), limits):
         status, plan = "infeasible", AppliedPlan(assessment, [])
@@ -60,6 +100,16 @@ def choose(
             conflicts = [f"recomputed in the full model, the plan breaks the limit: {name}" for name in broken]
     estimate = verdict.objective if verdict.solved else 0.0
     return Choice(status, verdict.gap, estimate, plan, dropped, conflicts)
+
+
+def _without_joint_harm(plan: AppliedPlan, limits: Limits, weights: Weights) -> tuple[AppliedPlan, list[Dropped]]:
+    """Measures can cover for each other, so that leaving out any one gains nothing and leaving out all does."""
+    forced = [measure for measure in plan.measures.values() if any(map(measure.is_named, limits.force))]
+    bare = AppliedPlan(plan.assessment, forced)
+    if objective(bare, weights) >= objective(plan, weights):
+        return plan, []
+    reason = tr("once drivers change route, the plan as a whole is no better than doing nothing")
+    return bare, [Dropped(measure, reason) for measure in plan.measures.values() if measure not in forced]
 
 
 def objective(plan: AppliedPlan, weights: Weights) -> float:

@@ -1,0 +1,1 @@
+"""User equilibrium: the flows at which no driver gains by changing route."""

@@ -1,8 +1,10 @@
 """Attraction centres: shops, schools, workplaces and the like."""
 
+from collections.abc import Collection, Iterator, Sequence
 from typing import Literal
 
 from kb.columns import Record, column
+from kb.problems import suggest
 
 CentreKind = Literal["education", "retail", "freight", "entertainment", "workplace", "housing"]
 
@@ -14,8 +16,24 @@ class Centre(Record):
     kind: CentreKind = column(meaning="Type of centre", aliases="type, тип")
     links: tuple[str, ...] = column(meaning="Links onto which its gates open, one for each gate", aliases="link")
     name: str = column("", meaning="Name to show", aliases="назва")
-    size: float | None = column(None, meaning="Size, in the unit of its type; typical if blank", gt=0, le=1e8)
+    size: float | None = column(
+        None,
+        meaning="Pupils for education, dwellings for housing, staff for a workplace, else m2 of floor; typical if blank",
+        aliases="розмір",
+        gt=0,
+        le=1e8,
+    )
     open: bool = column(True, meaning="It was open when the streets were counted, so the counts hold its traffic")
+    like: str | None = column(None, meaning="A centre with gate counts whose day it follows, instead of its type's")
+    opens: float | None = column(None, meaning="Opening time, such as 8.5; its type's if blank", unit="h", ge=0, le=24)
+    closes: float | None = column(None, meaning="Closing time; its type's if blank", unit="h", ge=0, le=24)
+    parking_spaces: int | None = column(
+        None, meaning="Its own spaces; usual for its size if blank", aliases="паркомісця", ge=0, le=1_000_000
+    )
+    transit_m: float | None = column(None, meaning="Walk to the nearest transit stop", unit="m", ge=0)
+    main_road_m: float | None = column(None, meaning="Distance to the nearest main road", unit="m", ge=0)
+    passing_flow: float | None = column(None, meaning="Peak traffic past its gates", unit="pcu/h", ge=0)
+    activity: float = column(1.0, meaning="Factor for its line of business and its visitors' income", gt=0, le=100)
     assumed: tuple[str, ...] = column((), meaning="Columns of this row whose values are guesses")
 
 
@@ -26,3 +44,22 @@ class GateCount(Record):
     hour: int = column(meaning="Hour of the day at which the count starts", ge=0, le=23)
     arrivals: float = column(meaning="Cars in", unit="veh/h", ge=0, le=1e6)
     departures: float = column(meaning="Cars out", unit="veh/h", ge=0, le=1e6)
+
+
+def centre_faults(
+    centres: Sequence[Centre], counts: Sequence[GateCount], links: Collection[str]
+) -> Iterator[tuple[int, str, str, str]]:
+    """The row's index, the column, the message and the remedy of each fault in the centres table."""
+    counted = {count.centre for count in counts}
+    surveyed = {centre.id: centre for centre in centres if centre.id in counted and centre.like is None}
+    for index, centre in enumerate(centres):
+        if not centre.links:
+            yield index, "links", "the centre has no gate", "Name the link onto which it opens."
+        for link in centre.links:
+            if link not in links:
+                yield index, "links", f"there is no link '{link}'", suggest(link, links, "Add it to the links table.")
+        if centre.like is not None and centre.like not in surveyed:
+            remedy = suggest(centre.like, surveyed, "Name a centre that has gate counts and no `like` of its own.")
+            yield index, "like", f"there is no surveyed centre '{centre.like}'", remedy
+        elif centre.like is not None and surveyed[centre.like].kind != centre.kind:
+            yield index, "like", f"'{centre.like}' is of another type", "Sizes compare only within a type."

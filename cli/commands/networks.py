@@ -59,4 +59,31 @@ def assign(
             raise typer.Exit(LIMITS_NOT_MET)
 
 
-COMMANDS: list[Callable[..., None]] = [assign]
+def impact(
+    study: opt.StudyPath = None,
+    centre: Annotated[
+        list[str] | None,
+        typer.Option(metavar="ID[=open|closed|FACTOR]", help="A centre to change; repeatable. Default: all planned."),
+    ] = None,
+    show_all: opt.ShowAll = False,
+    rules: opt.RuleFiles = None,
+    decimal: opt.Decimal = None,
+    encoding: opt.Encoding = None,
+    as_json: opt.AsJson = False,
+) -> None:
+    """Show what a new, larger or closed shop, school or workplace does to the streets, and what would undo it."""
+    import dss
+    from cli.inputs import open_study
+    from cli.terminal import terminal
+    from cli.views.impact import show_impact
+
+    with terminal(as_json) as term:
+        with term.progress() as progress:
+            result = dss.impact(open_study(term, study, rules, decimal, encoding), centre or (), progress=progress)
+        if as_json:
+            term.print_json(result)
+        else:
+            show_impact(term.out, result, show_all=show_all)
+
+
+COMMANDS: list[Callable[..., None]] = [assign, impact]

@@ -10,6 +10,7 @@ from dss.formats.cells import CellError, parse_flag, parse_number
 from dss.formats.headers import Header
 from dss.formats.tables import cell_reader
 from dss.terms import changed, measure_name_problems
+from dss.whatif.centres import SCALES, centre_named
 from kb.columns import Column, Record, columns_of
 from kb.integrity import require_sound
 from kb.language import tr
@@ -21,6 +22,7 @@ from kb.study import Study
 from kb.tables import Link, ParkingSurvey
 from solver.assessment import Progress
 from solver.assignment.reassignment import reassign
+from solver.attraction.loads import change_centres, draws_in
 from solver.closures import send_round_closures
 from solver.network import Network, Snapshot
 from solver.resolve import build_network
@@ -33,6 +35,7 @@ _LINK_COLUMNS = {column.name: column for column in columns_of(Link) if column.fi
 # Changing one of these says that the scenario is about the plan.
 PLANNING_KEYS = {*_LIMITS, "weights", "costs"} - {"force"}
 _ALIASES = {"occupancy": "parking_occupancy", "weight": "weights", "closure": "close", "close_lane": "close_lanes"}
+_ALIASES |= {"center": "centre"}
 
 
 @dataclass
@@ -43,6 +46,7 @@ class _Draft:
     edits: list[tuple[tuple[str, ...], Callable[[Snapshot], None]]] = field(default_factory=list)
     # Factors on all the trips, each with its periods.
     growth: list[tuple[tuple[str, ...], float]] = field(default_factory=list)
+    centre_scales: dict[str, float] = field(default_factory=dict)
 
     def update(self, **tables: Any) -> None:
         self.study = self.study.model_copy(update=tables)
@@ -82,14 +86,19 @@ def changed_network(study: Study, changes: Sequence[Change], progress: Progress 
     draft, problems = _drafted(study, changes)
     raise_errors(problems)
     require_sound(draft.study)
-    network = replace(build_network(draft.study), original=study, changes=tuple(changes))
+    network = replace(
+        build_network(draft.study), original=study, changes=tuple(changes), centre_scales=draft.centre_scales
+    )
     traffic = dict(assigned_traffic(study, progress))
     for name, snapshot in network.snapshots.items():
         if name in traffic:
             traffic[name].fill(network, snapshot)
+        # A centre's traffic spreads by the turning shares of the streets as they were, and then meets the closures.
+        draws = draws_in(network, snapshot) if draft.centre_scales else []
         for periods, edit in draft.edits:
             if not periods or name in periods:
                 edit(snapshot)
+        change_centres(network, snapshot, draws)
         if name in traffic and changes:
             growth = math.prod(factor for periods, factor in draft.growth if not periods or name in periods)
             traffic[name] = reassign(network, snapshot, traffic[name], growth)
@@ -217,6 +226,15 @@ def _occupancy(draft: _Draft, change: Change) -> None:
     draft.update(parking=tuple(surveys.values()))
 
 
+def _centre(draft: _Draft, change: Change) -> None:
+    centre, word = centre_named(draft.study, change), change.value.casefold()
+    try:
+        draft.centre_scales[centre.id] = SCALES[word] if word in SCALES else read_factor(change)
+    except CellError:
+        remedy = tr("Write open, closed, or a factor such as 1.5 or +50%.")
+        raise change.fault(tr("a centre cannot be '{text}'", text=change.value), remedy) from None
+
+
 def _link_column(draft: _Draft, change: Change) -> None:
     column, links = _LINK_COLUMNS[change.key], set(links_named(draft.study, change, change.site))
     value = {column.field: _cell(change, column)}
@@ -265,6 +283,7 @@ KEYS: dict[str, _Apply] = {
     **_BY_PERIOD,
     **dict.fromkeys(_LINK_COLUMNS, _link_column),
     **dict.fromkeys(_LIMITS, _limit),
+    "centre": _centre,
     "weights": _weight,
     "norms": _figure,
     "costs": _figure,

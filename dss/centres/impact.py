@@ -1,0 +1,280 @@
+"""What opening, enlarging or closing attraction centres does to the streets, and what would undo it."""
+
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+
+from dss.assumptions import Assumption, assumptions
+from dss.diagnosis import Diagnosis, Source, assessment_of
+from dss.documents import Document, rounded
+from dss.planning import in_words
+from dss.studies import as_study
+from dss.summaries import Totals, totals
+from dss.whatif.centres import centre_named
+from dss.whatif.changes import canonical_key, changed_network
+from kb.columns import Record
+from kb.findings import SiteType
+from kb.language import tr
+from kb.measures import SavedMeasure
+from kb.problems import InputError, Problem
+from kb.scenarios import Change
+from kb.settings import Limits
+from kb.study import Study
+from solver.assessment import Assessment, Progress
+from solver.attraction.hours import Hour, Rating, Spot, changed_draws, hours_of
+from solver.attraction.loads import Draw, Load, kerbs_at
+from solver.attraction.profiles import HOURS
+from solver.attraction.restoring import Restoration
+from solver.evaluate import evaluate
+from solver.links import kerb_spaces
+from solver.measures.parking_ban import parked_cars
+from solver.names import names_of
+from solver.network import Network
+
+
+class CentreChange(Record):
+    """What one centre adds, in each hour from 0 to 23; negative where it shrinks or closes.
+
+    `free_kerb_spaces` are those at its gates in the period nearest the worst spill. `faded_share` is the part of its
+    traffic that fell below the threshold before it left the network.
+    """
+
+    id: str
+    name: str
+    kind: str
+    scale: float
+    basis: str
+    arrivals: tuple[float, ...]
+    departures: tuple[float, ...]
+    kerb_cars: tuple[float, ...]
+    free_kerb_spaces: int
+    faded_share: float
+
+    @property
+    def busiest_hour(self) -> int:
+        return max(range(HOURS), key=lambda hour: abs(self.arrivals[hour] + self.departures[hour]))
+
+    @property
+    def fullest_hour(self) -> int:
+        return max(range(HOURS), key=lambda hour: abs(self.kerb_cars[hour]))
+
+
+class AddedFlow(Record):
+    """veh/h added to a link in each hour from 0 to 23."""
+
+    link: str
+    name: str
+    flows: tuple[float, ...]
+
+
+class LevelChange(Record):
+    """A link or junction at another level in some clock hours. The loads are those of the worst of them."""
+
+    site: str
+    site_type: SiteType
+    name: str
+    period: str
+    hours: tuple[int, ...]
+    los_before: str
+    los_after: str
+    los_with_package: str | None
+    load_before: float | None
+    load_after: float | None
+
+    @property
+    def worse(self) -> bool:
+        return self.los_after > self.los_before
+
+    @property
+    def restored(self) -> bool:
+        return self.los_with_package is not None and self.los_with_package <= self.los_before
+
+
+class Impact(Document):
+    """`levels` come worst first, for the `hours` that the study's periods cover. `before` and `after` are untreated."""
+
+    name: str
+    changes: tuple[str, ...]
+    centres: tuple[CentreChange, ...]
+    hours: tuple[int, ...]
+    levels: tuple[LevelChange, ...]
+    added: tuple[AddedFlow, ...]
+    before: Totals
+    after: Totals
+    package: tuple[SavedMeasure, ...]
+    cost: float
+    currency: str
+    cautions: tuple[str, ...]
+    assumptions: tuple[Assumption, ...]
+
+
+def impact(
+    study: Source = None, centres: Mapping[str, str | float] | Iterable[str] = (), *, progress: Progress | None = None
+) -> Impact:
+    """`centres` maps ids to "open", "closed" or a factor on the traffic; a list takes "ID=VALUE" or "ID".
+
+    A bare id opens a planned centre and closes an open one. With none given, the centres that a diagnosis's scenario
+    changes are meant, else all the planned ones. That scenario's other changes hold both before and after.
+    """
+    if isinstance(study, Diagnosis | Assessment):
+        network = assessment_of(study).network
+        original, tried = network.original, network.changes
+    else:
+        original, tried = as_study(study), ()
+    others = [change for change in tried if canonical_key(change) != "centre"]
+    changes = _changes(original, centres) or [change for change in tried if change not in others]
+    changes = changes or _changes(original, _planned(original))
+    before = changed_network(original, others, progress)
+    after = assessment_of(changed_network(original, [*others, *changes], progress), progress)
+    return _impact(before, after, changes, progress or (lambda _: None))
+
+
+def _planned(study: Study) -> list[str]:
+    if not study.centres:
+        remedy = tr("Add centres.csv with the columns id, kind and links; docs/centres.md shows how.")
+        raise InputError(Problem(tr("the study has no attraction centres"), remedy))
+    if planned := sorted(centre.id for centre in study.centres if not centre.open):
+        return planned
+    example = min(centre.id for centre in study.centres)
+    remedy = tr("Name one to close or enlarge, such as {id}=closed or {id}=1.5.", id=example)
+    raise InputError(Problem(tr("every centre is already open"), remedy))
+
+
+def _changes(study: Study, centres: Mapping[str, str | float] | Iterable[str]) -> list[Change]:
+    if isinstance(centres, Mapping):
+        return [Change(key="centre", site=name, value=str(value)) for name, value in centres.items()]
+    changes = []
+    for text in [centres] if isinstance(centres, str) else centres:
+        name, _, value = (part.strip() for part in text.partition("="))
+        centre = centre_named(study, Change(key="centre", site=name, value=value))
+        changes.append(Change(key="centre", site=centre.id, value=value or ("closed" if centre.open else "open")))
+    return changes
+
+
+def _impact(before: Network, assessment: Assessment, changes: Sequence[Change], progress: Progress) -> Impact:
+    after = assessment.network
+    draws = changed_draws(before, after)
+    if not any(draws.values()):
+        remedy = tr("Open a planned centre, or close or enlarge an open one.")
+        raise InputError(Problem(tr("{changes} changes nothing", changes=", ".join(map(str, changes))), remedy))
+    hours, today = hours_of(after, draws), evaluate(before, before.snapshots)
+    sites = [site for site in after.sites if site not in assessment.set_aside]
+    old: dict[Spot, Rating] = {}
+    new: dict[Spot, Rating] = {}
+    for hour in hours:
+        old |= hour.ratings(today[hour.period])
+        new |= hour.rate(after, after.snapshots[hour.period], sites)
+    moved = [spot for spot in new if spot in old and new[spot].level != old[spot].level]
+    progress(tr("Looking for the cheapest package"))
+    fallen = {spot: old[spot].level for spot in moved if new[spot].level > old[spot].level}
+    package = Restoration(assessment, hours, new, fallen).cheapest()
+    measures = [in_words(assessment, measure, Limits()) for measure in package.plan.with_gains()]
+    added = _added(after, draws)
+    centres = [_centre(before, list(each)) for each in zip(*draws.values(), strict=True)]
+    return Impact(
+        name=after.study.settings.name,
+        changes=tuple(map(str, changes)),
+        centres=tuple(centres),
+        hours=tuple(sorted({hour.hour for hour in hours})),
+        levels=tuple(_levels(after, moved, old, new, {spot: package.ratings.get(spot) for spot in fallen})),
+        added=tuple(added),
+        before=totals(before, today, assessment.set_aside),
+        after=totals(after, assessment.results, assessment.set_aside),
+        package=tuple(measures),
+        cost=sum(measure.cost for measure in measures),
+        currency=after.study.settings.currency,
+        cautions=tuple(_cautions(after, centres, hours, added, new)),
+        assumptions=assumptions(after, {measure.kind for measure in measures}),
+    )
+
+
+def _nearest(draws: Sequence[Draw], hour: int) -> int:
+    """Which of a centre's draws, one for each period, comes closest to this hour on the clock."""
+    distances = [min(min((hour - h) % HOURS, (h - hour) % HOURS) for h in draw.hours) for draw in draws]
+    return distances.index(min(distances))
+
+
+def _centre(before: Network, draws: Sequence[Draw]) -> CentreChange:
+    draw = draws[0]
+    centre, spill = draw.centre, draw.added_spill
+    snapshot = list(before.snapshots.values())[_nearest(draws, int(abs(spill).argmax()))]
+    free = (kerb_spaces(kerb, before.norms) - parked_cars(before, kerb) for kerb in kerbs_at(before, snapshot, centre))
+    return CentreChange(
+        id=centre.id,
+        name=centre.name or centre.id,
+        kind=centre.kind,
+        scale=draw.scale,
+        basis=draw.profile.basis,
+        arrivals=_tenths(draw.growth * draw.profile.arrivals),
+        departures=_tenths(draw.growth * draw.profile.departures),
+        kerb_cars=_tenths(spill),
+        free_kerb_spaces=int(sum(max(0.0, spaces) for spaces in free) + 1e-9),
+        faded_share=round(max(each.inward.faded + each.outward.faded for each in draws) / 2, 4),
+    )
+
+
+def _added(network: Network, draws: Mapping[str, list[Draw]]) -> list[AddedFlow]:
+    """An hour outside the periods takes the turning shares of the nearest one."""
+    loads = [Load() for _ in range(HOURS)]
+    for of_centre in zip(*draws.values(), strict=True):
+        for hour, load in enumerate(loads):
+            load.add(of_centre[_nearest(of_centre, hour)], of_centre[0].growth, hour)
+    reached, names = {link for load in loads for link in load.links}, names_of(network)
+    added = [
+        AddedFlow(link=link, name=names.link(link), flows=_tenths(load.links[link] for load in loads))
+        for link in network.links
+        if link in reached
+    ]
+    return sorted(added, key=lambda each: -max(map(abs, each.flows)))
+
+
+def _levels(
+    network: Network,
+    moved: Sequence[Spot],
+    old: Mapping[Spot, Rating],
+    new: Mapping[Spot, Rating],
+    treated: Mapping[Spot, Rating | None],
+) -> list[LevelChange]:
+    """The hours of a period that tell the same story share a row."""
+    alike: dict[tuple[object, ...], list[Spot]] = {}
+    levels = {spot: rating.level for spot, rating in treated.items() if rating}
+    for spot in moved:
+        alike.setdefault((spot.site_type, spot.site, spot.period, new[spot].level, levels.get(spot)), []).append(spot)
+    rows = []
+    for spots in alike.values():
+        worst = max(spots, key=lambda spot: new[spot].load)
+        row = LevelChange(
+            site=worst.site,
+            site_type=worst.site_type,
+            name=names_of(network).site(worst.site_type, worst.site),
+            period=worst.period,
+            hours=tuple(spot.hour for spot in spots),
+            los_before=old[worst].level,
+            los_after=new[worst].level,
+            los_with_package=levels.get(worst),
+            load_before=rounded(old[worst].load, 4),
+            load_after=rounded(new[worst].load, 4),
+        )
+        rows.append(row)
+    return sorted(rows, key=lambda r: (r.worse, max(r.los_before, r.los_after), r.load_after or 0.0), reverse=True)
+
+
+def _cautions(
+    network: Network,
+    centres: Sequence[CentreChange],
+    hours: Sequence[Hour],
+    added: Sequence[AddedFlow],
+    rated: Iterable[Spot],
+) -> Iterator[str]:
+    for centre in centres:
+        if centre.busiest_hour not in {hour.hour for hour in hours}:
+            text = "{name} is busiest from {hour:02d}:00, which no period covers; count the streets then too."
+            yield tr(text, name=centre.name, hour=centre.busiest_hour)
+    if untimed := [name for name, snapshot in network.snapshots.items() if snapshot.period.start is None]:
+        text = "With no clock time given, the centre's busiest hour is taken to fall in: {periods}."
+        yield tr(text, periods=", ".join(untimed))
+    known, states = {s.site for s in rated if s.site_type == "link"}, next(iter(network.snapshots.values())).links
+    if unknown := sum(each.link not in known and not states[each.link].virtual for each in added):
+        yield tr("Not assessed: {n:,} of the {reached:,} links reached.", n=unknown, reached=len(added))
+
+
+def _tenths(values: Iterable[float]) -> tuple[float, ...]:
+    return tuple(round(float(value), 1) + 0.0 for value in values)

@@ -1,0 +1,72 @@
+"""An impact in sentences, the same in the terminal and in a report."""
+
+from collections.abc import Iterator, Sequence
+
+from dss.centres.impact import CentreChange, Impact
+from kb.language import tr, trn
+
+
+def clock(hours: Sequence[int]) -> str:
+    """Such as 07-09, 17-18."""
+    spans: list[list[int]] = []
+    for hour in hours:
+        if spans and spans[-1][1] % 24 == hour:
+            spans[-1][1] = hour + 1
+        else:
+            spans.append([hour, hour + 1])
+    return ", ".join(f"{start:02d}-{end:02d}" for start, end in spans)
+
+
+def findings(impact: Impact) -> Iterator[str]:
+    for centre in impact.centres:
+        hour = centre.busiest_hour
+        yield tr(
+            "{name}: {arrivals:+,.0f} cars in and {departures:+,.0f} out in its busiest hour, {hours}, by {basis}.",
+            name=centre.name,
+            arrivals=centre.arrivals[hour],
+            departures=centre.departures[hour],
+            hours=clock([hour]),
+            basis=tr(centre.basis),
+        )
+        yield _parking(centre)
+    worse, better = ({(r.site_type, r.site) for r in impact.levels if r.worse is side} for side in (True, False))
+    yield tr(
+        "Delay {before:,.1f} -> {after:,.1f} veh-h a day. Links and junctions at a worse level: {worse:,}; at a better "
+        "one: {better:,}. Hours assessed: {hours}.",
+        before=impact.before.delay_veh_h,
+        after=impact.after.delay_veh_h,
+        worse=len(worse),
+        better=len(better),
+        hours=clock(impact.hours),
+    )
+
+
+def verdict(impact: Impact) -> str:
+    """What the package achieves."""
+    fallen = {(row.site_type, row.site) for row in impact.levels if row.worse}
+    left = {(row.site_type, row.site) for row in impact.levels if row.worse and not row.restored}
+    if not fallen:
+        return tr("No level falls, so no measure is needed.")
+    if not impact.package:
+        return tr("No measure restores a level. None is sought for a site that stays within the target.")
+    return trn(
+        "The cheapest package, {n} measure for {cost:,.0f} {currency}, restores {done:,} of {fallen:,} sites.",
+        "The cheapest package, {n} measures for {cost:,.0f} {currency}, restores {done:,} of {fallen:,} sites.",
+        len(impact.package),
+        cost=impact.cost,
+        currency=impact.currency,
+        done=len(fallen - left),
+        fallen=len(fallen),
+    )
+
+
+def _parking(centre: CentreChange) -> str:
+    cars = round(centre.kerb_cars[centre.fullest_hour])
+    figures = {"cars": abs(cars), "time": f"{centre.fullest_hour + 1:02d}:00", "free": centre.free_kerb_spaces}
+    if cars > 0:
+        return tr(
+            "Cars that spill onto the kerb: up to {cars:,}, at {time}. Free spaces at its gates: {free:,}.", **figures
+        )
+    if cars < 0:
+        return tr("Cars that no longer need the kerb: up to {cars:,}, at {time}.", **figures)
+    return tr("Parking on the kerb does not change.")

@@ -1,0 +1,70 @@
+"""What a result takes for granted, or must warn of, about demand and attraction centres."""
+
+from collections.abc import Iterator, Sequence
+
+from kb.centres import Centre
+from kb.language import tr
+from kb.problems import Problem
+from solver.attraction.profiles import profiles_of
+from solver.choice.recheck import Dropped
+from solver.network import Network
+
+_NAMED = 3
+
+
+def network_topics(network: Network) -> list[str]:
+    """The topics of the norms that bear on it."""
+    return ["assignment"] * bool(network.traffic) + ["centres"] * bool(_active_centres(network))
+
+
+def network_notes(network: Network) -> Iterator[tuple[str, str]]:
+    """The name and the text of each assumption."""
+    states = [state for snapshot in network.snapshots.values() for state in snapshot.links.values()]
+    if count := len({state.link.id for state in states if state.flow_source == "assigned"}):
+        yield "demand", tr("The flow of {n:,} links is assigned from the demand, not counted.", n=count)
+    if network.traffic:
+        yield "demand", tr("Drivers take their cheapest routes; none changes the hour, the mode or the destination.")
+    if active := _active_centres(network):
+        profiles = profiles_of(network.study)
+        if count := sum(profiles[centre.id].basis == "an illustrative profile" for centre in active):
+            text = "Centres whose traffic comes from an illustrative profile, for want of gate counts: {n:,}."
+            yield "gate_counts", tr(text, n=count)
+        if count := sum(centre.size is None and profiles[centre.id].basis != "gate counts" for centre in active):
+            yield "centres.size", tr("Centres with no size, taken as typical of their type: {n:,}.", n=count)
+        text = "Similarity coefficients, uncounted hours and unstated parking of centres follow illustrative figures."
+        yield "centres", tr(text)
+
+
+def equilibrium_cautions(network: Network, dropped: Sequence[Dropped]) -> Iterator[str]:
+    """For a plan. The optimiser's proof holds at today's routes only, which matters once it has been overruled."""
+    yield from map(str, demand_problems(network))
+    if network.traffic and dropped:
+        yield tr(
+            "Withdrawn at the new equilibrium: {n:,}, so a better plan may exist. First {measure}: {reason}.",
+            n=len(dropped),
+            measure=dropped[0].measure.key,
+            reason=dropped[0].reason,
+        )
+
+
+def demand_problems(network: Network) -> Iterator[Problem]:
+    """Warnings of trips that have no route, and of an equilibrium that stopped short of its gap."""
+    for period, traffic in network.traffic.items():
+        if (gap := traffic.equilibrium.relative_gap) > network.norms["equilibrium_gap"]:
+            message = tr("in period {period} the assignment stopped at a gap of {gap:.0e}", period=period, gap=gap)
+            yield Problem(message, tr("Do not rely on small differences."), "demand", severity="warning")
+        if rows := sorted(traffic.unserved, key=lambda row: -row.flow):
+            pairs = [tr("{start} to {end}", start=row.origin, end=row.destination) for row in rows[:_NAMED]]
+            message = tr(
+                "in period {period}, {flow:,.1f} pcu/h have no route and are unserved: {pairs}",
+                period=period,
+                flow=sum(row.flow for row in rows),
+                pairs=", ".join(pairs + ["..."] * (len(rows) > _NAMED)),
+            )
+            yield Problem(
+                message, tr("Check one-way streets, banned turns and closures."), "demand", severity="warning"
+            )
+
+
+def _active_centres(network: Network) -> list[Centre]:
+    return [centre for centre in network.study.centres if centre.open or network.centre_scales.get(centre.id)]

@@ -18,7 +18,7 @@ class Centre(Record):
     name: str = column("", meaning="Name to show", aliases="назва")
     size: float | None = column(
         None,
-        meaning="Pupils for education, dwellings for housing, staff for a workplace, else m2 of floor; typical if blank",
+        meaning="Pupils for education, dwellings for housing, staff for workplace, else m2 of floor; typical if blank",
         aliases="розмір",
         gt=0,
         le=1e8,

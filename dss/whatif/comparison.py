@@ -12,6 +12,7 @@ from dss.diagnosis import assessment_of
 from dss.documents import Tabular, rounded
 from dss.formats.scenarios import read_scenarios
 from dss.formats.tables import csv_text
+from dss.network_assumptions import demand_problems
 from dss.planning import Plan, plan_for
 from dss.replay import as_plan, require_fit, stale_caution
 from dss.studies import PathLike, as_study, read_options
@@ -159,7 +160,7 @@ def what_if(
         currency=settings.currency,
         base=base,
         scenarios=tuple(outcomes),
-        cautions=(stale_caution(),) * stale,
+        cautions=(*[stale_caution()] * stale, *map(str, demand_problems(bench.base.network))),
     )
 
 

@@ -48,11 +48,17 @@ def equilibrium_cautions(network: Network, dropped: Sequence[Dropped]) -> Iterat
 
 
 def demand_problems(network: Network) -> Iterator[Problem]:
-    """Warnings of trips that have no route, and of an equilibrium that stopped short of its gap."""
+    """Warnings of trips that have no route, of demand that the counts contradict, and of a gap not reached."""
     for period, traffic in network.traffic.items():
         if (gap := traffic.equilibrium.relative_gap) > network.norms["equilibrium_gap"]:
             message = tr("in period {period} the assignment stopped at a gap of {gap:.0e}", period=period, gap=gap)
             yield Problem(message, tr("Do not rely on small differences."), "demand", severity="warning")
+        if not network.changes and (misfit := traffic.misfit) > network.norms["demand_mismatch"]:
+            message = tr(
+                "in period {period} the assigned flows miss the counts by {misfit:.0%}", period=period, misfit=misfit
+            )
+            remedy = tr("Changes of route follow the demand, so bring it closer to the counts before trusting them.")
+            yield Problem(message, remedy, "demand", severity="warning")
         if rows := sorted(traffic.unserved, key=lambda row: -row.flow):
             pairs = [tr("{start} to {end}", start=row.origin, end=row.destination) for row in rows[:_NAMED]]
             message = tr(

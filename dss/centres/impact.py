@@ -22,7 +22,7 @@ from solver.assessment import Assessment, Progress
 from solver.attraction.hours import Hour, Rating, Spot, changed_draws, hours_of
 from solver.attraction.loads import Draw, Load, kerbs_at
 from solver.attraction.profiles import HOURS
-from solver.attraction.restoring import Restoration
+from solver.attraction.restoring import Restoration, target_level
 from solver.evaluate import evaluate
 from solver.links import kerb_spaces
 from solver.measures.parking_ban import parked_cars
@@ -89,12 +89,16 @@ class LevelChange(Record):
 
 
 class Impact(Document):
-    """`levels` come worst first, for the `hours` that the study's periods cover. `before` and `after` are untreated."""
+    """`levels` come worst first, for the `hours` that the study's periods cover. `before` and `after` are untreated.
+
+    The `package` is for the sites that fall below `target_los`.
+    """
 
     name: str
     changes: tuple[str, ...]
     centres: tuple[CentreChange, ...]
     hours: tuple[int, ...]
+    target_los: str
     levels: tuple[LevelChange, ...]
     added: tuple[AddedFlow, ...]
     before: Totals
@@ -174,6 +178,7 @@ def _impact(before: Network, assessment: Assessment, changes: Sequence[Change], 
         changes=tuple(map(str, changes)),
         centres=tuple(centres),
         hours=tuple(sorted({hour.hour for hour in hours})),
+        target_los=target_level(after.norms),
         levels=tuple(_levels(after, moved, old, new, {spot: package.ratings.get(spot) for spot in fallen})),
         added=tuple(added),
         before=totals(before, today, assessment.set_aside),

@@ -31,8 +31,8 @@ def findings(impact: Impact) -> Iterator[str]:
         yield _parking(centre)
     worse, better = ({(r.site_type, r.site) for r in impact.levels if r.worse is side} for side in (True, False))
     yield tr(
-        "Delay {before:,.1f} -> {after:,.1f} veh-h a day. Links and junctions at a worse level: {worse:,}; at a better "
-        "one: {better:,}. Hours assessed: {hours}.",
+        "Delay goes from {before:,.1f} to {after:,.1f} veh-h a day. Links and junctions at a worse level: {worse:,}; "
+        "at a better one: {better:,}. Hours assessed: {hours}.",
         before=impact.before.delay_veh_h,
         after=impact.after.delay_veh_h,
         worse=len(worse),
@@ -43,21 +43,26 @@ def findings(impact: Impact) -> Iterator[str]:
 
 def verdict(impact: Impact) -> str:
     """What the package achieves."""
-    fallen = {(row.site_type, row.site) for row in impact.levels if row.worse}
-    left = {(row.site_type, row.site) for row in impact.levels if row.worse and not row.restored}
+    rows = [row for row in impact.levels if row.worse and row.los_after > impact.target_los]
+    fallen = {(row.site_type, row.site) for row in rows}
+    left = {(row.site_type, row.site) for row in rows if not row.restored}
     if not fallen:
-        return tr("No level falls, so no measure is needed.")
+        return tr("No site falls below level {level}, so no measure is needed.", level=impact.target_los)
+    count = trn(
+        "{n} site falls below level {level}.",
+        "{n} sites fall below level {level}.",
+        len(fallen),
+        level=impact.target_los,
+    )
     if not impact.package:
-        return tr("No measure restores a level. None is sought for a site that stays within the target.")
-    return trn(
-        "The cheapest package, {n} measure for {cost:,.0f} {currency}, restores {done:,} of {fallen:,} sites.",
-        "The cheapest package, {n} measures for {cost:,.0f} {currency}, restores {done:,} of {fallen:,} sites.",
-        len(impact.package),
+        return f"{count} {tr('No operational measure restores the previous level.')}"
+    package = tr(
+        "The cheapest package costs {cost:,.0f} {currency} and restores the previous level at {done:,} of them.",
         cost=impact.cost,
         currency=impact.currency,
         done=len(fallen - left),
-        fallen=len(fallen),
     )
+    return f"{count} {package}"
 
 
 def _parking(centre: CentreChange) -> str:

@@ -22,9 +22,7 @@ def centre_sections(applied: AppliedPlan) -> list[Section]:
     if all(scales.get(centre.id, centre.open) == centre.open for centre in network.study.centres):
         return []
     result = impact(applied.assessment)
-    scope = tr(
-        "What {changes} does to the streets, without the measures of the plan.", changes=", ".join(result.changes)
-    )
+    scope = tr("Scenario: {changes}. These figures leave out the plan's measures.", changes=", ".join(result.changes))
     blocks: list[Block] = [
         Text(scope, "note"),
         Bullets(list(findings(result))),

@@ -9,12 +9,17 @@ import numpy as np
 from numpy.typing import NDArray
 
 from kb.language import tr
-from solver.assignment.arrays import BEND, CAPACITY, FIXED, POWER, PRELOAD, SCALE, Arcs, Floats, Pairs, Paths
+from solver.assignment.arrays import BEND, CAPACITY, FIXED, POWER, PRELOAD, SCALE, Arcs, Floats, Indices, Pairs, Paths
 
 MAX_ITERATIONS = 500
-# Balancing stops at this share of the last gap: beyond it, the missing paths matter more than the known ones.
-_BALANCED_SHARE = 0.02
-_MAX_PASSES = 100
+# Balancing is cheap beside a search from every origin, and loose balancing loses paths that must be found again. So
+# it goes on to these shares of the last gap and of the gap wanted, or until it has done a few searches' worth of work.
+_BALANCED_SHARE = 1e-4
+_GAP_SHARE = 0.01
+_EFFORT_IN_SEARCHES = 3
+_LEAST_EFFORT = 100_000
+# 64 MB of shortest-path trees are kept. Further origins are searched from nothing each time.
+_MAX_TREE_ENTRIES = 16_000_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,6 +29,7 @@ class Equilibrium:
     pairs: Pairs
     curves: Floats
     paths: Paths
+    trees: Indices
     flow: Floats
     cost: Floats
     relative_gap: float
@@ -32,7 +38,7 @@ class Equilibrium:
     @property
     def served(self) -> NDArray[np.bool_]:
         """For each pair, whether any route joins it."""
-        return (np.diff(self.paths.first) > 0) | (self.pairs.trips == 0)
+        return np.logical_or(np.diff(self.paths.first) > 0, self.pairs.trips == 0)
 
     @property
     def total_cost(self) -> float:
@@ -67,27 +73,33 @@ def solve(
         from solver.assignment import kernel
 
         paths = Paths.none(len(pairs.trips)) if start is None else _rescaled(start, pairs.trips)
+        trees = _no_trees(graph, pairs) if start is None else start.trees.copy()
         # Known paths are balanced before new ones are sought, unless some of them are now closed.
         reached = 0.0 if start and np.isfinite(curves[start.paths.arcs, FIXED]).all() else np.inf
-        iterations = 0
+        iterations, effort = 0, max(_LEAST_EFFORT, _EFFORT_IN_SEARCHES * len(pairs.origin) * len(curves))
         while True:
             flow, cost, slope = kernel.load_arcs(curves, paths.start, paths.arcs, paths.flow)
             if reached < np.inf:
-                tolerance = max(_BALANCED_SHARE * reached, gap / 4) * _total_cost(flow, cost)
-                kernel.balance(_plain(paths), curves, flow, cost, slope, tolerance, _MAX_PASSES)
+                tolerance = max(_BALANCED_SHARE * reached, _GAP_SHARE * gap) * _total_cost(flow, cost)
+                kernel.balance(_plain(paths), curves, flow, cost, slope, tolerance, effort)
                 np.maximum(flow, 0.0, out=flow)
-            found, excess = kernel.extend(_plain(graph), _plain(pairs), _plain(paths), curves, flow, cost)
+            found, excess = kernel.extend(_plain(graph), _plain(pairs), _plain(paths), trees, curves, flow, cost)
             paths, iterations = Paths(*found), iterations + 1
             reached = min(1.0, max(0.0, excess) / (_total_cost(flow, cost) or 1.0))
             progress(tr("Assigning trips: iteration {n}, gap {gap:.0e}", n=iterations, gap=reached))
             if reached <= gap or iterations >= max_iterations:
                 flow, cost, _ = kernel.load_arcs(curves, paths.start, paths.arcs, paths.flow)
-                return Equilibrium(pairs, curves, paths, flow, cost, reached, iterations)
+                return Equilibrium(pairs, curves, paths, trees, flow, cost, reached, iterations)
 
 
 def _plain(arrays: Arcs | Pairs | Paths) -> Any:
     """numba would write a named tuple's class into its cache, which a rename would then break."""
     return tuple(arrays)
+
+
+def _no_trees(graph: Arcs, pairs: Pairs) -> Indices:
+    vertices = len(graph.first) - 1
+    return np.full((min(len(pairs.origin), _MAX_TREE_ENTRIES // vertices) + 1, vertices), -1, np.int32)
 
 
 def _rescaled(start: Equilibrium, trips: Floats) -> Paths:

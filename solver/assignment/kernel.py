@@ -1,7 +1,8 @@
 """The compiled loops of path-based gradient projection. Importing this module imports numba.
 
 `extend` gives each pair its cheapest path and measures the gap; `balance` moves flow among the paths that a pair
-has. Both run on one thread in a fixed order, so the same input gives the same flows.
+has. Both run on one thread in a fixed order, so the same input gives the same flows. They share a file because
+numba's cache does not notice a change to a function in another one.
 """
 
 import math
@@ -20,6 +21,7 @@ _Scalar = TypeVar("_Scalar", bound=np.generic)
 # Costs that differ by less than this share differ by rounding.
 _ROUNDING = 1e-14
 _MAX_CORRECTIONS = 30
+_MIN_PASSES = 5
 
 
 def _compiled(function: _Function) -> _Function:
@@ -53,22 +55,49 @@ def load_arcs(curves: Floats, start: Offsets, arcs: Indices, path_flow: Floats) 
 
 
 @_compiled
-def _grow_tree(
-    origin: int,
-    first: Offsets,
-    leaving: Indices,
-    head: Indices,
+def _measure_tree(
+    origin: int, tail: Indices, cost: Floats, via: Indices, distance: Floats, depth: Indices, stack: Indices
+) -> None:
+    """Distances and depths along a tree, in which `via` is the arc into each vertex, or -1."""
+    for vertex in range(len(via)):
+        distance[vertex], depth[vertex] = (np.inf, 0) if via[vertex] < 0 else (-1.0, 0)
+    distance[origin] = 0.0
+    for leaf in range(len(via)):
+        vertex, size = leaf, 0
+        while distance[vertex] < 0:
+            stack[size] = vertex
+            size += 1
+            vertex = tail[via[vertex]]
+        for at in range(size - 1, -1, -1):
+            child = stack[at]
+            distance[child], depth[child] = distance[vertex] + cost[via[child]], depth[vertex] + 1
+            vertex = child
+
+
+@_compiled
+def _correct_tree(
+    graph: tuple[Indices, Indices, Offsets, Indices],
     cost: Floats,
-    distance: Floats,
     via: Indices,
+    distance: Floats,
     depth: Indices,
     keys: Floats,
     heap: Indices,
 ) -> None:
-    """Dijkstra's method on a binary heap, from which outdated entries are dropped as they surface."""
-    for vertex in range(len(distance)):
-        distance[vertex], depth[vertex] = np.inf, 0
-    distance[origin], keys[0], heap[0], size = 0.0, 0.0, origin, 1
+    """Make a measured tree the tree of cheapest paths, by Dijkstra's method from wherever an arc is a shortcut.
+
+    Near equilibrium few arcs are, so most vertices never enter the heap. Outdated entries are skipped.
+    """
+    tail, head, first, leaving = graph
+    size = 0
+    for arc in range(len(tail)):
+        if distance[tail[arc]] + cost[arc] < distance[head[arc]]:
+            hole, key = size, distance[tail[arc]]
+            size += 1
+            while hole and keys[(hole - 1) >> 1] > key:
+                keys[hole], heap[hole] = keys[(hole - 1) >> 1], heap[(hole - 1) >> 1]
+                hole = (hole - 1) >> 1
+            keys[hole], heap[hole] = key, tail[arc]
     while size:
         reached, vertex = keys[0], heap[0]
         size -= 1
@@ -85,12 +114,13 @@ def _grow_tree(
         for at in range(first[vertex], first[vertex + 1]):
             arc = leaving[at]
             onward, further = head[arc], reached + cost[arc]
-            if further >= distance[onward]:
+            # Rounding can swallow a parent's gain, but its new depth must still be passed on.
+            if further >= distance[onward] and (via[onward] != arc or depth[onward] == depth[vertex] + 1):
                 continue
             distance[onward], via[onward], depth[onward] = further, arc, depth[vertex] + 1
             exits = first[onward + 1] - first[onward]
             # A dead end, such as a zone, leads nowhere new.
-            if exits == 0 or (exits == 1 and head[leaving[first[onward]]] == vertex):
+            if further == np.inf or exits == 0 or (exits == 1 and head[leaving[first[onward]]] == vertex):
                 continue
             hole = size
             size += 1
@@ -113,27 +143,34 @@ def extend(
     graph: tuple[Indices, Indices, Offsets, Indices],
     pairs: tuple[Indices, Offsets, Indices, Floats],
     paths: tuple[Offsets, Offsets, Indices, Floats],
+    trees: Indices,
     curves: Floats,
     flow: Floats,
     cost: Floats,
 ) -> tuple[tuple[Offsets, Offsets, Indices, Floats], float]:
     """The paths in use plus each pair's cheapest, and the minutes that all would save by taking the cheapest.
 
-    Trips that have no open path yet are loaded as they are met. Costs then change on the way, so the saving is
+    Trips that have no open path are loaded as they are met. Costs then change on the way, so the saving is
     unknown and is given as infinite. A pair that cannot be joined is left with no path.
+
+    `trees` keeps each origin's tree from call to call. Origins that have no row of their own share the last.
     """
-    tail, head, first_out, leaving = graph
+    tail, head, first_out, _ = graph
     origins, first_pair, destination, trips = pairs
     old_first, old_start, old_arcs, old_flow = paths
     vertices, most = len(first_out) - 1, len(old_flow) + len(trips)
-    distance, via, depth = np.zeros(vertices), np.empty(vertices, np.int32), np.empty(vertices, np.int32)
-    keys, heap = np.zeros(len(head) + 2), np.empty(len(head) + 2, np.int32)
+    distance, depth = np.zeros(vertices), np.empty(vertices, np.int32)
+    keys, heap = np.zeros(3 * len(head) + vertices), np.empty(3 * len(head) + vertices, np.int32)
     first, start, path_flow = np.empty(len(trips) + 1, np.int64), np.empty(most + 1, np.int64), np.zeros(most)
     arcs = np.empty(len(old_arcs) + len(old_arcs) // 2, np.int32)
     first[0] = start[0] = count = 0
     excess = 0.0
     for number in range(len(origins)):
-        _grow_tree(origins[number], first_out, leaving, head, cost, distance, via, depth, keys, heap)
+        via = trees[min(number, len(trees) - 1)]
+        for vertex in range(vertices if number >= len(trees) - 1 else 0):
+            via[vertex] = -1
+        _measure_tree(origins[number], tail, cost, via, distance, depth, heap)
+        _correct_tree(graph, cost, via, distance, depth, keys, heap)
         low, high = first_pair[number], first_pair[number + 1]
         needed = start[count] + old_start[old_first[high]] - old_start[old_first[low]]
         for pair in range(low, high):
@@ -152,7 +189,7 @@ def extend(
                     path_cost += cost[old_arcs[at]]
                     end += 1
                 if path_cost == np.inf:
-                    homeless += old_flow[path]
+                    homeless, excess = homeless + old_flow[path], np.inf
                     continue
                 excess += old_flow[path] * (path_cost - least)
                 cheapest_kept = min(cheapest_kept, path_cost)
@@ -197,7 +234,7 @@ def _contests(
             end[path] = size
         for at in range(start[low], start[high]):
             users[arcs[at]] = 0
-    return contested[:count], begin, end, own
+    return contested[:count], begin, end, own[:size]
 
 
 @_compiled
@@ -242,14 +279,17 @@ def balance(
     cost: Floats,
     slope: Floats,
     tolerance: float,
-    max_passes: int,
+    effort: int,
 ) -> None:
-    """Move flow to each pair's cheapest path, in place, until less than `tolerance` minutes are left to save."""
+    """Move flow to each pair's cheapest path, in place, until less than `tolerance` minutes are left to save.
+
+    It also stops once it has looked at about `effort` arcs.
+    """
     first, start, arcs, path_flow = paths
     contested, begin, end, own = _contests(first, start, arcs, len(curves))
     side, touched = np.zeros(len(curves)), np.empty(len(curves), np.int32)
     negligible = tolerance / (len(contested) + 1)
-    for _ in range(max_passes):
+    for _ in range(_MIN_PASSES + effort // (len(own) + 1)):
         excess = 0.0
         for pair in contested:
             best, least, spent, trips = first[pair], np.inf, 0.0, 0.0

@@ -36,6 +36,13 @@ class Traffic:
         """The rows whose nodes no route joins."""
         return [self.rows[pair] for pair in np.flatnonzero(~self.equilibrium.served)]
 
+    @property
+    def misfit(self) -> float:
+        """The sum of the differences between counted and assigned flows, over that of the counts; 0 without counts."""
+        states = self.reference.links.items()
+        counts = {link: s.demand for link, s in states if s.demand is not None and s.flow_source != "assigned"}
+        return sum(abs(count - self.flow_on(link)) for link, count in counts.items()) / (sum(counts.values()) or np.inf)
+
     def flow_on(self, link_id: str) -> float:
         return float(self.equilibrium.flow[self.graph.arc_of[link_id]])
 

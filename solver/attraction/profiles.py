@@ -40,7 +40,7 @@ class Profile:
     def parked(self) -> Hourly:
         """Cars present at the end of each hour. The day is taken to balance, and its emptiest hour to be empty."""
         leaving = self.departures * self.arrivals.sum() / (self.departures.sum() or 1.0)
-        present = np.cumsum(self.arrivals - leaving)
+        present: Hourly = np.cumsum(self.arrivals - leaving)
         return present - min(0.0, float(present.min()))
 
     def hours_of(self, period: Period) -> dict[int, float]:
@@ -134,7 +134,8 @@ def _retimed(flows: Hourly, old: tuple[float, float], new: tuple[float, float]) 
 
     old_clock = np.interp(np.arange(HOURS + 1), knots(*new), knots(*old))
     passed = np.concatenate([[0.0], np.cumsum(np.tile(flows, 4))])
-    return np.diff(np.interp(old_clock, np.arange(-HOURS, 3 * HOURS + 1), passed))
+    by_then: Hourly = np.interp(old_clock, np.arange(-HOURS, 3 * HOURS + 1), passed)
+    return np.diff(by_then)
 
 
 def _fitted(model: Profile, counts: Sequence[GateCount]) -> Profile:

@@ -4,12 +4,14 @@ Each candidate is run through the model for every hour. A small covering program
 can be, and does so at the least cost. What the package is said to restore comes from running it as a whole.
 """
 
+import math
 from collections import defaultdict
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import product
 
 from kb.measures import MEASURE_SITES, Measure, Reroute
+from kb.norms import Norms
 from kb.settings import Limits
 from solver import lp
 from solver.assessment import Assessment, find_diversions
@@ -40,6 +42,14 @@ class _Candidate:
     sites: list[Site]
     restores: list[Spot]
 
+    @property
+    def cost(self) -> float:
+        return sum(measure.cost for measure in self.measures)
+
+
+def target_level(norms: Norms) -> str:
+    return level_by_load(norms["target_load"], norms)
+
 
 class Restoration:
     """`now` rates every spot in the scenario, and `wanted` gives the earlier level of those that have fallen."""
@@ -48,13 +58,20 @@ class Restoration:
         self, assessment: Assessment, hours: Sequence[Hour], now: Mapping[Spot, Rating], wanted: Mapping[Spot, str]
     ) -> None:
         self.assessment, self.network = assessment, assessment.network
-        self.hours, self.now, self.wanted = hours, now, wanted
-        self._acceptable = level_by_load(self.network.norms["target_load"], self.network.norms)
+        self.hours, self.now = hours, now
+        self.acceptable = target_level(self.network.norms)
+        self._fallen: dict[tuple[str, int], dict[Site, None]] = defaultdict(dict)
+        self._failing = {spot: level for spot, level in wanted.items() if now[spot].level > self.acceptable}
+        for spot in wanted:
+            self._fallen[spot.period, spot.hour][self._site_of(spot)] = None
 
     def cheapest(self) -> Package:
         """The study's budget does not apply; its vetoes and its forbidden measures do."""
-        candidates = [found for bundle in self._bundles() if (found := self._tried(bundle))]
-        package = self._in_force([measure for each in _cheapest_cover(candidates) for measure in each.measures])
+        candidates = list(self._candidates())
+        # Side effects take every hour at every site to find, so only the chosen are searched for them.
+        while harmful := list(filter(self._does_harm, cover := _cheapest_cover(candidates))):
+            candidates = [each for each in candidates if each not in harmful]
+        package = self._in_force([measure for each in cover for measure in each.measures])
         # Together, and once drivers have adjusted, a measure may turn out to add nothing.
         for measure in sorted(package.plan.measures.values(), key=lambda measure: -measure.cost):
             fewer = self._in_force([other for other in package.plan.measures.values() if other is not measure])
@@ -62,24 +79,34 @@ class Restoration:
                 package = fewer
         return package
 
-    def _bundles(self) -> Iterator[tuple[Measure, ...]]:
-        """For each site that has fallen beyond the target: its own bundles, its detours, and the two together."""
-        assessment, network, settings = self.assessment, self.network, self.network.study.settings
-        failing = [spot for spot in self.wanted if self.now[spot].level > self._acceptable]
-        sites = list(dict.fromkeys(network.site_of(spot.site_type, spot.site) for spot in failing))
+    def _candidates(self) -> Iterator[_Candidate]:
+        """For each site that has fallen beyond the target: its bundles, with a detour where they are not enough."""
+        assessment, settings = self.assessment, self.network.study.settings
+        failing = self._failing
         # The rules see a period's mean, so they miss a site that fails in its worst hour only.
         asked = (f"{kind}:{s.site}" for s in failing for kind, where in MEASURE_SITES.items() if where == s.site_type)
         drafts = drafts_by_site(assessment, Limits(force=tuple(dict.fromkeys(asked)), forbid=settings.limits.forbid))
-        criteria, allowed = study_criteria(assessment, settings.weights), settings.limits
-        for site in sites:
-            variants = [each for each in drafts.get(site, ()) if is_allowed(each[0], allowed)]
-            own = [option.measures for option in site_options(assessment, criteria, site, variants)]
+        criteria = study_criteria(assessment, settings.weights)
+        for site in dict.fromkeys(map(self._site_of, failing)):
+            here = [spot for spot in failing if self._site_of(spot) == site]
             periods: dict[str, list[str]] = defaultdict(list)
-            for link, period in dict.fromkeys((s.site, s.period) for s in failing if s.site_type == "link"):
-                if network.site_of_link[link] == site:
-                    periods[link].append(period)
-            detours = [(detour,) for detour in self._detours(periods) if is_allowed(detour, allowed)]
-            yield from ((*bundle, *detour) for bundle, detour in product(own, [(), *detours]) if bundle or detour)
+            for link, period in dict.fromkeys((s.site, s.period) for s in here if s.site_type == "link"):
+                periods[link].append(period)
+            detours = [detour for detour in self._detours(periods) if is_allowed(detour, settings.limits)]
+            variants = [each for each in drafts.get(site, ()) if is_allowed(each[0], settings.limits)]
+            enough = math.inf
+            bundles = (option.measures for option in site_options(assessment, criteria, site, variants))
+            tried = [self._tried(bundle) for bundle in bundles]
+            for each in sorted(tried, key=lambda each: each.cost):
+                if set(here) <= set(each.restores) and not self._does_harm(each):
+                    enough = each.cost
+                    break
+            tried += [
+                self._tried((*each.measures, detour))
+                for each, detour in product(tried, detours)
+                if each.cost + detour.cost < enough
+            ]
+            yield from (each for each in tried if each.restores)
 
     def _detours(self, periods: Mapping[str, list[str]]) -> Iterator[Reroute]:
         least = self.network.norms["min_diverted_flow"]
@@ -90,34 +117,44 @@ class Restoration:
                 if flows and min(flows.values()) >= least:
                     yield whole.model_copy(update={"flows": flows})
 
-    def _tried(self, bundle: tuple[Measure, ...]) -> _Candidate | None:
-        """None if it restores nothing, or if it takes another spot beyond the target or further beyond it."""
+    def _tried(self, bundle: tuple[Measure, ...]) -> _Candidate:
         sites = list(dict.fromkeys(s for m in bundle for s in KINDS[m.kind].changed_sites(m, self.network)))
-        ratings = self._rate(applied(self.network, bundle), affected_sites(self.assessment, sites))
-        known = (spot for spot in ratings if spot in self.now)
-        if any(ratings[spot].level > max(self.now[spot].level, self._acceptable) for spot in known):
-            return None
-        return _Candidate(bundle, sites, restores) if (restores := self._restored(ratings)) else None
+        return _Candidate(bundle, sites, self._restored(self._rate_fallen(applied(self.network, bundle), sites)))
+
+    def _does_harm(self, candidate: _Candidate) -> bool:
+        """Whether it takes any spot beyond the target, or further beyond it."""
+        snapshots, sites = applied(self.network, candidate.measures), affected_sites(self.assessment, candidate.sites)
+        return any(
+            spot in self.now and rating.level > max(self.now[spot].level, self.acceptable)
+            for hour in self.hours
+            for spot, rating in hour.rate(self.network, snapshots[hour.period], sites).items()
+        )
 
     def _in_force(self, measures: Sequence[Measure]) -> Package:
         plan = AppliedPlan(self.assessment, measures)
-        sites = list(dict.fromkeys(self.network.site_of(spot.site_type, spot.site) for spot in self.wanted))
-        return Package(plan, self._rate(plan.snapshots, sites))
+        return Package(plan, self._rate_fallen(plan.snapshots, self.network.sites))
 
-    def _rate(self, snapshots: Mapping[str, Snapshot], sites: Sequence[Site]) -> dict[Spot, Rating]:
-        rated = (hour.rate(self.network, snapshots[hour.period], sites) for hour in self.hours)
-        return {spot: rating for ratings in rated for spot, rating in ratings.items()}
+    def _rate_fallen(self, snapshots: Mapping[str, Snapshot], among: Collection[Site]) -> dict[Spot, Rating]:
+        ratings: dict[Spot, Rating] = {}
+        for hour in self.hours:
+            if sites := [site for site in self._fallen[hour.period, hour.hour] if site in among]:
+                ratings |= hour.rate(self.network, snapshots[hour.period], sites)
+        return ratings
+
+    def _site_of(self, spot: Spot) -> Site:
+        return self.network.site_of(spot.site_type, spot.site)
 
     def _restored(self, ratings: Mapping[Spot, Rating]) -> list[Spot]:
-        return [spot for spot, rating in ratings.items() if spot in self.wanted and rating.level <= self.wanted[spot]]
+        """A fall that stays within the target is not worth money, so it does not count."""
+        failing = self._failing
+        return [spot for spot, rating in ratings.items() if spot in failing and rating.level <= failing[spot]]
 
 
-def _cheapest_cover(candidates: Sequence[_Candidate]) -> Iterable[_Candidate]:
+def _cheapest_cover(candidates: Sequence[_Candidate]) -> list[_Candidate]:
     """At most one candidate changes a site. A restored spot is worth more than any package costs."""
-    costs = [sum(measure.cost for measure in candidate.measures) for candidate in candidates]
-    dearest = max([1.0, *costs])
+    dearest = max([1.0, *(candidate.cost for candidate in candidates)])
     program = lp.Program()
-    chosen = [program.binary(cost=cost / dearest) for cost in costs]
+    chosen = [program.binary(cost=candidate.cost / dearest) for candidate in candidates]
     at_site, for_spot = defaultdict(list), defaultdict(list)
     for candidate, variable in zip(candidates, chosen, strict=True):
         for site in candidate.sites:

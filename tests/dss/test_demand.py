@@ -57,6 +57,20 @@ def test_check_names_demand_against_a_one_way_street():
     assert "40.0 pcu/h have no route and are unserved: B to A" in warning.message
 
 
+def test_check_doubts_demand_that_the_counts_contradict():
+    assert not dss.check(two_roads(650, 380)).problems
+    assert "miss the counts by 50%" in dss.check(two_roads(1200, 800)).problems[0].message
+    assert "miss the counts" in dss.what_if(two_roads(1200, 800), sweeps=["demand=1,2"]).cautions[0]
+
+
+def test_a_closed_approach_keeps_no_turning_traffic():
+    junction = crossroads({"EB.T": 300, "EB.R": 300, "NB.T": 400})
+    bypass = link("W-E", 0, length_m=3000)
+    a_study = junction.model_copy(update={"links": (*junction.links, bypass), "demand": trips(W_E=700, S_N=400)})
+    groups = row(dss.diagnose(a_study, changes=["close=W-X"]), "X").lane_groups
+    assert [group.approach for group in groups if group.flow] == ["S-X"]
+
+
 def test_the_change_in_delay_is_the_change_in_total_travel_time_connectors_included():
     connector = {"category": "connector", "lanes": None}
     links = [link("Z-A", length_m=100, **connector), link("Z-C", length_m=900, **connector)]
@@ -102,6 +116,11 @@ def test_a_forced_measure_shows_its_harm_at_equilibrium():
     added_min = 4.5 * (13 / 6.5 - 13 / 7.5)
     assert plan.saved_veh_h == pytest.approx(-6000 * added_min / 60, rel=1e-3)
     assert plan.measures[0].gain_veh_h == pytest.approx(plan.saved_veh_h, abs=0.01)
+
+
+def test_random_draws_find_the_harm_too():
+    plan = dss.plan(braess(), only=["parking_ban"], force=["parking_ban:B-C"])
+    assert dss.robustness(braess(), plan, draws=3, replans=0).harmful_share == 1
 
 
 def test_the_money_of_a_refused_measure_goes_to_the_next_best():

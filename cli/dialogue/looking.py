@@ -11,6 +11,7 @@ from cli.dialogue.talk import Talk, command
 from cli.terminal import bullets, screenful, styled
 from cli.views.diagnosis import show_summary, trouble_table
 from cli.views.explanation import show_figures, show_prospects, show_reasons
+from cli.views.junctions import show_timing
 from dss.diagnosis import Trouble, assessment_of
 from dss.drawing import drawing_of
 from kb.language import later, tr
@@ -27,7 +28,7 @@ def _sketch(talk: Talk, height: int) -> Group:
     return Group(*sketch(drawing, talk.console.width - 1, height), styled(legend, "dim"))
 
 
-@command("status", later("The situation: levels of service, a sketch and the worst sites"))
+@command("status", later("Levels of service, a sketch and the worst sites"))
 def status(talk: Talk, _: list[str]) -> None:
     console, diagnosis = talk.console, talk.consultation.diagnosis()
     show_summary(console, diagnosis)
@@ -74,6 +75,20 @@ def look(talk: Talk, words: list[str]) -> None:
         talk.console.print(Group("", styled(tr("Fundamental diagram ({period})", period=moment.period), "bold"), *plot))
 
 
+@command(
+    "timing SITE M N", later("A signal's timing for M cars a green and N a red"), "timing C2 5 20", Talk.site_words
+)
+def timing(talk: Talk, words: list[str]) -> None:
+    if len(words) < 2 or not all(word.isdecimal() for word in words[-2:]):
+        raise dss.InputError(dss.Problem(tr("two whole numbers are needed"), tr("`help timing` has an example.")))
+    site = talk.site_named(words[:-2], "retime").partition(":")[2]
+    per_green, per_red = (int(word) or None for word in words[-2:])
+    show_timing(
+        talk.console,
+        dss.criteria_timing(talk.consultation.diagnosis(), site=site, cars_per_green=per_green, cars_per_red=per_red),
+    )
+
+
 def _why_words(talk: Talk) -> list[str]:
     rules = assessment_of(talk.consultation.diagnosis()).base.rules
     return ["not", *talk.site_words(), *MEASURE_SITES, *(rule.id for rule in rules if rule.layer == "cause")]
@@ -81,7 +96,7 @@ def _why_words(talk: Talk) -> list[str]:
 
 @command(
     "why [not NAME] SITE",
-    later("The chain of rules; or why a finding or a measure is absent"),
+    later("The chain of rules, or why something is absent"),
     "why A2-B2; why 3 (a measure of the plan); why not lane_drop A2-B2; why not reroute C1-S1",
     _why_words,
 )

@@ -5,8 +5,11 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Generic, TypeVar
 
+from kb.language import tr
 from kb.measures import BaseMeasure
+from kb.norms import Norms
 from solver.network import Network, Site, Snapshot
+from solver.signals.aims import NO_AIMS, Aims
 
 M = TypeVar("M", bound=BaseMeasure)
 
@@ -35,7 +38,7 @@ class Kind(ABC, Generic[M]):
     @abstractmethod
     def specify(self, measure: M, network: Network) -> Specification: ...
 
-    def fitted(self, draft: M, network: Network, snapshots: Mapping[str, Snapshot]) -> M | None:
+    def fitted(self, draft: M, network: Network, snapshots: Mapping[str, Snapshot], aims: Aims = NO_AIMS) -> M | None:
         """The draft tuned to the rest of its bundle, which `snapshots` already carry; None if idle."""
         return draft
 
@@ -51,12 +54,12 @@ class Kind(ABC, Generic[M]):
         """Why a saved measure cannot be applied to this network, whose sites and periods it names rightly."""
         return None
 
-    def burden_of_proof(self, measure: M) -> float:
+    def hurdle(self, measure: M, norms: Norms) -> float:
         """How many times the negligible gain it must earn."""
         return 1.0
 
 
 def when(network: Network, periods: Sequence[str]) -> str:
     """Periods by their clock times where the study gives them."""
-    clocks = [network.snapshots[name].period.clock or f"in period {name}" for name in periods]
+    clocks = [network.snapshots[name].period.clock or tr("in the {name} period", name=name) for name in periods]
     return " and ".join(clocks) if len(clocks) < 3 else f"{', '.join(clocks[:-1])} and {clocks[-1]}"

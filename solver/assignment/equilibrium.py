@@ -38,7 +38,8 @@ class Equilibrium:
     @property
     def served(self) -> NDArray[np.bool_]:
         """For each pair, whether any route joins it."""
-        return np.logical_or(np.diff(self.paths.first) > 0, self.pairs.trips == 0)
+        served: NDArray[np.bool_] = (np.diff(self.paths.first) > 0) | (self.pairs.trips == 0)
+        return served
 
     @property
     def total_cost(self) -> float:

@@ -1,15 +1,15 @@
 """What each arc costs a driver: the link model's travel time, junction delay, tolls and distance."""
 
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from dataclasses import replace
 
 import numpy as np
 
 from kb.norms import Norms
 from solver.assignment.arrays import FIXED, Floats
-from solver.assignment.graph import Graph
+from solver.assignment.graph import Graph, Turn
 from solver.evaluate import evaluate_site
-from solver.links import akcelik_delay_s, link_capacity, running_time_s
+from solver.links import akcelik_delay_s, discharge, link_capacity, running_time_s
 from solver.network import LinkState, Network, Snapshot
 
 # The columns of `solver.assignment.arrays`.
@@ -18,21 +18,23 @@ _FREE: _Curve = (0.0, 0.0, 1.0, 1.0, 0.0, 0.0)
 _CLOSED: _Curve = (np.inf, *_FREE[1:])
 
 
-def cost_curves(network: Network, graph: Graph, snapshot: Snapshot, reference: Snapshot) -> Floats:
-    """A row for each arc. Junctions are linearised at the flows of `reference`, whatever the snapshot's own."""
+def cost_curves(
+    network: Network, graph: Graph, snapshot: Snapshot, reference: Snapshot, banned: Collection[Turn] = ()
+) -> Floats:
+    """A row for each arc. What is no simple function of an arc's own flow is taken at the flows of `reference`."""
     norms, hours = network.norms, snapshot.period.hours
-    approaches = dict(_approach_curves(network, snapshot, reference))
+    approaches = dict(_approach_curves(network, snapshot, reference, banned))
     curves = np.tile(_FREE, (len(graph.arcs.tail), 1))
     states = [snapshot.links[link] for link in graph.links]
     curves[: len(states)] = [
-        _CLOSED if is_impassable(state, norms) else approaches.get(state.link.id) or _link_curve(state, hours, norms)
-        for state in states
+        _CLOSED
+        if is_impassable(state, norms)
+        else approaches.get(link) or _link_curve(state, reference.links[link].demand, hours, norms)
+        for link, state in zip(graph.links, states, strict=True)
     ]
     per_toll, per_m = norms["toll_weight_min"], norms["distance_weight_min_km"] / 1000
     curves[: len(states), FIXED] += [per_toll * state.link.toll + per_m * state.link.length_m for state in states]
-    movements = (turn.movement for junction in snapshot.junctions.values() for turn in junction.turns)
-    allowed = {(movement.from_link, movement.to_link) for movement in movements}
-    curves[[arc for turn, arc in graph.turns.items() if turn not in allowed]] = _CLOSED
+    curves[[graph.turns[turn] for turn in banned if turn in graph.turns]] = _CLOSED
     return curves
 
 
@@ -43,9 +45,10 @@ def is_impassable(state: LinkState, norms: Norms) -> bool:
     return not state.virtual and (state.running_lanes == 0 or link_capacity(state, norms)[0] == 0)
 
 
-def _link_curve(state: LinkState, period_h: float, norms: Norms) -> _Curve:
+def _link_curve(state: LinkState, usual_flow: float | None, period_h: float, norms: Norms) -> _Curve:
     """The running time and `solver.links.congestion_delay_s`."""
     link, running_min, capacity = state.link, running_time_s(state, norms) / 60, link_capacity(state, norms)[0]
+    capacity = capacity and discharge(state, usual_flow or 0.0, capacity, norms)
     if capacity and link.bpr_b is not None:
         return running_min, state.free_time_s / 60 * link.bpr_b, capacity, link.bpr_power, 0.0, state.diverted
     if not capacity or state.virtual:
@@ -58,7 +61,9 @@ def _akcelik(fixed_min: float, capacity: float, delay_parameter: float, period_h
     return fixed_min, 15 * period_h, capacity, 0.0, 8 * delay_parameter / (capacity * period_h), preload
 
 
-def _approach_curves(network: Network, snapshot: Snapshot, reference: Snapshot) -> Iterator[tuple[str, _Curve]]:
+def _approach_curves(
+    network: Network, snapshot: Snapshot, reference: Snapshot, banned: Collection[Turn]
+) -> Iterator[tuple[str, _Curve]]:
     """A junction's delay depends on all its flows, but an arc's cost may depend on its own alone.
 
     So each approach gets Akcelik's curve for the capacity that the junction gives it, raised to meet the junction's
@@ -67,7 +72,7 @@ def _approach_curves(network: Network, snapshot: Snapshot, reference: Snapshot) 
     sites = [site for site in network.sites if site.type == "junction"]
     norms, hours = network.norms, snapshot.period.hours
     parameter = norms["approach_delay_parameter"]
-    trial = _with_flows_of(reference, snapshot) if sites else snapshot
+    trial = _with_flows_of(reference, snapshot, banned) if sites else snapshot
     for site in sites:
         result = evaluate_site(network, trial, site)
         for link in result.links if result.junction else ():
@@ -78,14 +83,16 @@ def _approach_curves(network: Network, snapshot: Snapshot, reference: Snapshot) 
                 yield link.id, _akcelik(fixed_s / 60, link.capacity, parameter, hours, state.diverted)
 
 
-def _with_flows_of(reference: Snapshot, snapshot: Snapshot) -> Snapshot:
+def _with_flows_of(reference: Snapshot, snapshot: Snapshot, banned: Collection[Turn]) -> Snapshot:
     trial = snapshot.copy()
     for name, state in trial.links.items():
         if state is not (known := reference.links[name]):
             trial.links[name] = replace(state, demand=known.demand, diverted=0.0)
     for name, junction in trial.junctions.items():
-        if name in reference.junctions and junction is not reference.junctions[name]:
-            volumes = {turn.movement.id: turn.demand for turn in reference.junctions[name].turns}
+        volumes = {turn.movement.id: turn.demand for turn in reference.junctions[name].turns}
+        shut = {t.movement.id: 0.0 for t in junction.turns if (t.movement.from_link, t.movement.to_link) in banned}
+        if shut or junction is not reference.junctions[name]:
+            volumes |= shut
             turns = (replace(t, demand=volumes.get(t.movement.id, t.demand), diverted=0.0) for t in junction.turns)
             trial.junctions[name] = replace(junction, turns=tuple(turns))
     return trial

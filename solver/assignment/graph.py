@@ -16,17 +16,19 @@ from kb.study import Study
 from solver.assignment.arrays import Arcs, Pairs, offsets
 from solver.network import Network
 
+# An approach and an exit.
+Turn = tuple[str, str]
 # A role ("node", "source", "sink", "start" or "end") and the id of the node or link.
 _Vertex = tuple[str, str]
 
 
 @dataclass(frozen=True, eq=False)
 class Graph:
-    """`turns` gives the arc of each listed turn by its approach and its exit."""
+    """`turns` gives the arc of each listed turn."""
 
     arcs: Arcs
     links: tuple[str, ...]
-    turns: dict[tuple[str, str], int]
+    turns: dict[Turn, int]
     sources: dict[str, int]
     sinks: dict[str, int]
 
@@ -59,7 +61,7 @@ def graph_of(network: Network) -> Graph:
     def vertex(role: str, node: str) -> _Vertex:
         return (role if by_turns or node in network.zones else "node", node)
 
-    turns: dict[tuple[str, str], int] = {}
+    turns: dict[Turn, int] = {}
     if by_turns:
         ends = [(("start", link.id), ("end", link.id)) for link in links]
         for approach, exit_link, listed in _turns(network):

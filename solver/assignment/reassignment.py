@@ -7,14 +7,16 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from weakref import WeakKeyDictionary
 
-from kb.measures import Measure
+from kb.measures import Measure, TurnBan
 from solver.assessment import Assessment
 from solver.assignment.traffic import Traffic
 from solver.choice.options import affected_sites
 from solver.closures import is_closed, send_round_closures
 from solver.evaluate import Evaluation, evaluate
 from solver.measures import applied
+from solver.measures.reroute import divert
 from solver.network import Network, Site, Snapshot
+from solver.topology import turns_from
 
 _baselines: WeakKeyDictionary[Assessment, dict[str, Traffic]] = WeakKeyDictionary()
 
@@ -45,19 +47,37 @@ def reassign(network: Network, snapshot: Snapshot, today: Traffic, growth: float
 def settle(assessment: Assessment, measures: Sequence[Measure], start: Mapping[str, Traffic] | None = None) -> Settled:
     """The full model at the equilibrium with these measures in force. `start` is a nearby one to solve from.
 
-    A signed detour keeps its drivers, and all the others choose again around them.
+    A signed detour keeps its drivers, and all the others choose again around them. Those who lose a turn find their
+    own way; only counted traffic that the demand does not explain takes the way that the ban names.
     """
-    network = assessment.network
-    snapshots = {name: snapshot.copy() for name, snapshot in applied(network, measures).items()}
+    network, baseline = assessment.network, _baseline(assessment)
+    bans = [measure for measure in measures if isinstance(measure, TurnBan)]
+    snapshots = {name: each.copy() for name, each in applied(network, (m for m in measures if m not in bans)).items()}
     traffic = {}
-    for name, today in _baseline(assessment).items():
-        later = traffic[name] = (start[name] if start else today).under(network, snapshots[name])
-        today.move(snapshots[name], later.equilibrium.flow + today.stranded_in(later) - today.equilibrium.flow)
+    for name, snapshot in snapshots.items():
+        in_force = [ban for ban in bans if name in ban.periods]
+        if today := baseline.get(name):
+            banned = {(ban.site, ban.to_link) for ban in in_force}
+            later = traffic[name] = (start or baseline)[name].under(network, _as_seen(network, snapshot), banned=banned)
+            today.move(snapshot, later.equilibrium.flow + today.stranded_in(later) - today.equilibrium.flow)
+        for ban in in_force:
+            turns = (t for t in turns_from(network, snapshot, ban.site) if t.movement.to_link == ban.to_link)
+            if flow := sum(turn.volume * turn.pcu_per_vehicle for turn in turns):
+                divert(network, snapshot, (ban.site, ban.to_link), ban.detour, flow)
     results = {}
     for name, snapshot in snapshots.items():
         sites = affected_sites(assessment, _changed_sites(network, snapshot))
         results[name] = assessment.results[name] | evaluate(network, {name: snapshot}, sites)[name]
     return Settled(snapshots, results, traffic)
+
+
+def _as_seen(network: Network, snapshot: Snapshot) -> Snapshot:
+    """Traffic that a measure moves to another period leaves room that other drivers notice, as a detour's does."""
+    seen, today = snapshot.copy(), network.snapshots[snapshot.name].links
+    for link, state in snapshot.links.items():
+        if change := (state.demand or 0.0) - (today[link].demand or 0.0):
+            seen.links[link] = replace(state, diverted=state.diverted + change)
+    return seen
 
 
 def _empty_closed_turns(snapshot: Snapshot) -> None:

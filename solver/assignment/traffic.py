@@ -1,6 +1,6 @@
 """A period's trips at equilibrium, and how a snapshot's flows follow when that equilibrium moves."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -10,7 +10,7 @@ from kb.demand import Trips
 from solver.assignment.arrays import Floats
 from solver.assignment.curves import cost_curves
 from solver.assignment.equilibrium import MAX_ITERATIONS, Equilibrium, solve
-from solver.assignment.graph import Graph, demand_in, graph_of
+from solver.assignment.graph import Graph, Turn, demand_in, graph_of
 from solver.assignment.streams import Streams
 from solver.network import Network, Snapshot, TurnState
 
@@ -46,9 +46,11 @@ class Traffic:
     def flow_on(self, link_id: str) -> float:
         return float(self.equilibrium.flow[self.graph.arc_of[link_id]])
 
-    def under(self, network: Network, snapshot: Snapshot, growth: float = 1.0) -> "Traffic":
+    def under(
+        self, network: Network, snapshot: Snapshot, growth: float = 1.0, banned: Collection[Turn] = ()
+    ) -> "Traffic":
         """The equilibrium on these streets and signals, with every trip multiplied by `growth`, from a warm start."""
-        now, curves = self.equilibrium, cost_curves(network, self.graph, snapshot, self.reference)
+        now, curves = self.equilibrium, cost_curves(network, self.graph, snapshot, self.reference, banned)
         if growth == 1 and np.array_equal(curves, now.curves):
             return self
         pairs = now.pairs._replace(trips=growth * now.pairs.trips)

@@ -17,15 +17,17 @@ from solver import lp
 from solver.assessment import Assessment, find_diversions
 from solver.attraction.hours import Hour, Rating, Spot
 from solver.choice.choose import study_criteria
-from solver.choice.options import affected_sites, drafts_by_site, is_allowed, site_options
+from solver.choice.options import affected_sites, aims_for, drafts_by_site, is_allowed, site_options
 from solver.choice.recheck import AppliedPlan
 from solver.choice.routes import reroute_for
 from solver.levels import level_by_load
-from solver.measures import KINDS, applied
+from solver.measures import KINDS, applied, clash
 from solver.network import Site, Snapshot
 
 # A detour that takes all it could may spoil its own streets, so smaller flows are tried too.
 _DETOUR_SHARES = (0.25, 0.5, 1.0)
+# Other kinds need a rule to propose them.
+_ALWAYS_TRIED = ("parking_ban", "retime")
 
 
 @dataclass(frozen=True)
@@ -84,9 +86,10 @@ class Restoration:
         assessment, settings = self.assessment, self.network.study.settings
         failing = self._failing
         # The rules see a period's mean, so they miss a site that fails in its worst hour only.
-        asked = (f"{kind}:{s.site}" for s in failing for kind, where in MEASURE_SITES.items() if where == s.site_type)
+        asked = (f"{kind}:{s.site}" for s in failing for kind in _ALWAYS_TRIED if MEASURE_SITES[kind] == s.site_type)
         drafts = drafts_by_site(assessment, Limits(force=tuple(dict.fromkeys(asked)), forbid=settings.limits.forbid))
         criteria = study_criteria(assessment, settings.weights)
+        aims = aims_for(criteria, settings.limits)
         for site in dict.fromkeys(map(self._site_of, failing)):
             here = [spot for spot in failing if self._site_of(spot) == site]
             periods: dict[str, list[str]] = defaultdict(list)
@@ -95,7 +98,7 @@ class Restoration:
             detours = [detour for detour in self._detours(periods) if is_allowed(detour, settings.limits)]
             variants = [each for each in drafts.get(site, ()) if is_allowed(each[0], settings.limits)]
             enough = math.inf
-            bundles = (option.measures for option in site_options(assessment, criteria, site, variants))
+            bundles = (option.measures for option in site_options(assessment, criteria, variants, (), aims))
             tried = [self._tried(bundle) for bundle in bundles]
             for each in sorted(tried, key=lambda each: each.cost):
                 if set(here) <= set(each.restores) and not self._does_harm(each):
@@ -104,7 +107,7 @@ class Restoration:
             tried += [
                 self._tried((*each.measures, detour))
                 for each, detour in product(tried, detours)
-                if each.cost + detour.cost < enough
+                if each.cost + detour.cost < enough and not any(clash(m, detour, self.network) for m in each.measures)
             ]
             yield from (each for each in tried if each.restores)
 

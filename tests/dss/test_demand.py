@@ -7,7 +7,9 @@ import pytest
 
 import dss
 from dss.diagnosis import assessment_of
+from kb.measures import PeakSpreading, Shift, TurnBan
 from kb.tables import Node
+from solver.choice.recheck import AppliedPlan
 from solver.detours import Detour
 from tests.builders import crossroads, link, row, study
 from tests.networks import braess, linear, trips
@@ -134,6 +136,25 @@ def test_a_widening_that_feeds_the_next_bottleneck_only_moves_the_jam():
     links = [linear("A-B", 1, 1, capacity=2000, parking_lanes=1), linear("B-C", 1, 10), linear("A-C", 14, 0)]
     (withdrawn,) = dss.plan(study(*links, demand=trips(A_C=3000)), only=["parking_ban"]).withdrawn
     assert withdrawn.reason == "once drivers change route it only moves the jam, to link B-C"
+
+
+def test_drivers_who_lose_a_turn_find_their_own_way():
+    junction = crossroads({"EB.T": None, "EB.L": None, "WB.T": None})
+    links = (*junction.links, link("E-N", length_m=900), link("W-N", length_m=1200))
+    a_study = junction.model_copy(update={"links": links, "demand": trips(W_N=100, W_E=300, E_W=300)})
+    ban = TurnBan(site="W-X", cost=0, periods=("peak",), to_link="X-N", detour=("W-X", "X-E", "E-N"))
+    assessment = assessment_of(a_study)
+    after = AppliedPlan(assessment, [ban]).snapshots["peak"]
+    assert assessment.network.snapshots["peak"].links["X-N"].flow == pytest.approx(100)
+    assert [after.links[name].flow for name in ("X-N", "E-N", "W-N")] == pytest.approx([0, 0, 100])
+
+
+def test_the_room_that_peak_spreading_frees_is_taken_by_other_drivers():
+    a_study = two_roads().model_copy(update={"settings": dss.Settings(periods={"am": {}, "later": {}})})
+    shift = Shift(source="am", target="later", vehicles=100)
+    spreading = PeakSpreading(site="A-B", cost=0, periods=("am", "later"), shifts=(shift,))
+    links = AppliedPlan(assessment_of(a_study), [spreading]).snapshots["am"].links
+    assert [state.flow for state in links.values()] == pytest.approx([550, 350])
 
 
 def test_a_plan_for_anaheim_saves_the_same_when_replayed():

@@ -1,13 +1,16 @@
 """What each key of a scenario means, checked against a study and applied to it."""
 
+import math
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
+from dss.assigned import assigned_traffic
 from dss.formats.cells import CellError, parse_flag, parse_number
 from dss.formats.headers import Header
 from dss.formats.tables import cell_reader
 from dss.terms import changed, measure_name_problems
+from dss.whatif.centres import SCALES, centre_named
 from kb.columns import Column, Record, columns_of
 from kb.integrity import require_sound
 from kb.language import tr
@@ -17,6 +20,9 @@ from kb.scenarios import Change
 from kb.settings import Limits, Settings
 from kb.study import Study
 from kb.tables import Link, ParkingSurvey
+from solver.assessment import Progress
+from solver.assignment.reassignment import reassign
+from solver.attraction.loads import change_centres, draws_in
 from solver.closures import send_round_closures
 from solver.network import Network, Snapshot
 from solver.resolve import build_network
@@ -29,6 +35,7 @@ _LINK_COLUMNS = {column.name: column for column in columns_of(Link) if column.fi
 # Changing one of these says that the scenario is about the plan.
 PLANNING_KEYS = {*_LIMITS, "weights", "costs"} - {"force"}
 _ALIASES = {"occupancy": "parking_occupancy", "weight": "weights", "closure": "close", "close_lane": "close_lanes"}
+_ALIASES |= {"center": "centre"}
 
 
 @dataclass
@@ -37,6 +44,9 @@ class _Draft:
 
     study: Study
     edits: list[tuple[tuple[str, ...], Callable[[Snapshot], None]]] = field(default_factory=list)
+    # Factors on all the trips, each with its periods.
+    growth: list[tuple[tuple[str, ...], float]] = field(default_factory=list)
+    centre_scales: dict[str, float] = field(default_factory=dict)
 
     def update(self, **tables: Any) -> None:
         self.study = self.study.model_copy(update=tables)
@@ -71,18 +81,30 @@ def is_about_terms(change: Change) -> bool:
     return canonical_key(change) in (*_LIMITS, "weights")
 
 
-def changed_network(study: Study, changes: Sequence[Change]) -> Network:
-    """The study with the changes made, and the traffic of closed links sent round."""
+def changed_network(study: Study, changes: Sequence[Change], progress: Progress | None = None) -> Network:
+    """The study with the changes made. Its trips are assigned anew; with none, traffic is sent round closed links."""
     draft, problems = _drafted(study, changes)
     raise_errors(problems)
     require_sound(draft.study)
-    network = replace(build_network(draft.study), original=study, changes=tuple(changes))
-    for snapshot in network.snapshots.values() if draft.edits else ():
+    network = replace(
+        build_network(draft.study), original=study, changes=tuple(changes), centre_scales=draft.centre_scales
+    )
+    traffic = dict(assigned_traffic(study, progress))
+    for name, snapshot in network.snapshots.items():
+        if name in traffic:
+            traffic[name].fill(network, snapshot)
+        # A centre's traffic spreads by the turning shares of the streets as they were, and then meets the closures.
+        draws = draws_in(network, snapshot) if draft.centre_scales else []
         for periods, edit in draft.edits:
-            if not periods or snapshot.name in periods:
+            if not periods or name in periods:
                 edit(snapshot)
-        send_round_closures(network, snapshot)
-    return network
+        change_centres(network, snapshot, draws)
+        if name in traffic and changes:
+            growth = math.prod(factor for periods, factor in draft.growth if not periods or name in periods)
+            traffic[name] = reassign(network, snapshot, traffic[name], growth)
+        elif draft.edits:
+            send_round_closures(network, snapshot)
+    return replace(network, traffic=traffic)
 
 
 def _drafted(study: Study, changes: Iterable[Change]) -> tuple[_Draft, list[Problem]]:
@@ -155,6 +177,8 @@ def _demand(draft: _Draft, change: Change) -> None:
     links = links_named(study, change, change.site) if change.site else [link.id for link in study.links]
     factors = dict.fromkeys(links, read_factor(change))
     draft.edits.append((change.periods, lambda snapshot: snapshot.scale_demand(factors)))
+    if not change.site:
+        draft.growth.append((change.periods, read_factor(change)))
 
 
 def _flow(draft: _Draft, change: Change) -> None:
@@ -200,6 +224,15 @@ def _occupancy(draft: _Draft, change: Change) -> None:
             survey = surveys.get((link, period), ParkingSurvey(link=link, period=period))
             surveys[link, period] = survey.model_copy(update={"occupancy": occupancy})
     draft.update(parking=tuple(surveys.values()))
+
+
+def _centre(draft: _Draft, change: Change) -> None:
+    centre, word = centre_named(draft.study, change), change.value.casefold()
+    try:
+        draft.centre_scales[centre.id] = SCALES[word] if word in SCALES else read_factor(change)
+    except CellError:
+        remedy = tr("Write open, closed, or a factor such as 1.5 or +50%.")
+        raise change.fault(tr("a centre cannot be '{text}'", text=change.value), remedy) from None
 
 
 def _link_column(draft: _Draft, change: Change) -> None:
@@ -250,6 +283,7 @@ KEYS: dict[str, _Apply] = {
     **_BY_PERIOD,
     **dict.fromkeys(_LINK_COLUMNS, _link_column),
     **dict.fromkeys(_LIMITS, _limit),
+    "centre": _centre,
     "weights": _weight,
     "norms": _figure,
     "costs": _figure,

@@ -8,7 +8,7 @@ from typing import Annotated, Any
 import typer
 from typer.core import TyperGroup
 
-from cli.commands import decisions, detectors, junctions, maps, studies, uses
+from cli.commands import decisions, detectors, junctions, maps, networks, studies, uses
 from kb.language import locale_language, use_language
 
 
@@ -25,23 +25,13 @@ class _Commands(TyperGroup):
 # Plain help: rich's help formatter would double the start-up time.
 app = typer.Typer(cls=_Commands, rich_markup_mode=None, add_completion=False, pretty_exceptions_enable=False)
 
-app.command()(decisions.plan)
-app.command()(decisions.diagnose)
-app.command()(decisions.explain)
-app.command()(uses.consult)
-app.command()(uses.whatif)
-app.command()(uses.report)
-app.command()(studies.example)
-app.command("import")(studies.import_)
-app.command()(studies.check)
-app.command()(junctions.export)
-app.command()(junctions.timing)
-app.command()(junctions.gaps)
-app.command()(maps.counts)
-app.command()(detectors.calibrate)
-app.command()(detectors.forecast)
-app.command()(detectors.monitor)
-app.command()(studies.rules)
+for command in (
+    *(decisions.plan, decisions.diagnose, decisions.explain, uses.consult, uses.whatif, uses.report),
+    *(studies.example, studies.import_, studies.check, studies.rules, junctions.export),
+    *(junctions.timing, junctions.gaps, maps.counts, networks.assign, networks.impact),
+    *(detectors.calibrate, detectors.forecast, detectors.monitor),
+):
+    app.command(command.__name__.removesuffix("_"))(command)
 
 
 @app.callback(invoke_without_command=True)

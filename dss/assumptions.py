@@ -3,6 +3,7 @@
 from collections import Counter
 from collections.abc import Collection, Iterator
 
+from dss.network_assumptions import network_notes, network_topics
 from kb.columns import Record
 from kb.findings import show
 from kb.language import tr
@@ -34,7 +35,7 @@ def norm_assumptions(network: Network, topics: Collection[str]) -> tuple[Assumpt
 
 def _topics(network: Network) -> Iterator[str]:
     study, snapshots = network.study, network.snapshots.values()
-    yield from ("links", "doubt", "co2", "crash")
+    yield from ("links", "doubt", "co2", "crash", *network_topics(network))
     if any(link.parking_lanes or link.parking_bay for link in study.links):
         yield "parking"
     if any(count.vehicle_class == "bus" for count in study.counts) or any(count.buses for count in study.turn_counts):
@@ -59,6 +60,7 @@ def _of_the_data(network: Network) -> Iterator[Assumption]:
     if study.settings.origin == "illustrative":
         yield Assumption(name="origin", text=tr("The study is illustrative: its streets and counts are invented."))
     yield from (Assumption(name="notes", text=tr(note)) for note in study.settings.notes)
+    yield from (Assumption(name=name, text=text) for name, text in network_notes(network))
     if not study.settings.periods:
         yield Assumption(name="periods", text=tr("Each period is taken as one peak hour on 250 days a year."))
     guessed = Counter(name for link in study.links for name in link.assumed if name != "flow")

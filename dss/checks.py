@@ -3,9 +3,10 @@
 from collections.abc import Iterable
 from pathlib import Path
 
-from dss.diagnosis import diagnose
+from dss.diagnosis import assessment_of, diagnose
 from dss.documents import Document
 from dss.formats.output import write_folder
+from dss.network_assumptions import demand_problems
 from dss.studies import PathLike, as_study, load_study
 from kb.findings import Finding
 from kb.norms import norms_for
@@ -47,11 +48,12 @@ def check(
     try:
         if not isinstance(study, Study):
             study = load_study(study, rules=rules, decimal=decimal, encoding=encoding)
-        findings = diagnose(study, progress=progress).findings
+        diagnosis = diagnose(study, progress=progress)
     except InputError as error:
         return Check(ok=False, problems=error.problems, rows={})
-    doubts = tuple(found for found in findings if found.about_data)
-    return Check(ok=True, problems=study.warnings, doubts=doubts, rows=study.row_counts())
+    doubts = tuple(found for found in diagnosis.findings if found.about_data)
+    problems = (*study.warnings, *demand_problems(assessment_of(diagnosis).network))
+    return Check(ok=True, problems=problems, doubts=doubts, rows=study.row_counts())
 
 
 def check_rules(study: Study | PathLike | None = None) -> RuleCheck:

@@ -78,7 +78,7 @@ def diagnose(
     `changes` are those of a scenario, such as "demand=+10%". What is given the diagnosis works with them too.
     """
     parsed = [Change.parse(change) if isinstance(change, str) else change for change in changes]
-    return diagnosis_of(assessment_of(changed_network(as_study(study), parsed), progress))
+    return diagnosis_of(assessment_of(changed_network(as_study(study), parsed, progress), progress))
 
 
 def assessment_of(source: Source | Network, progress: Progress | None = None) -> Assessment:
@@ -88,7 +88,8 @@ def assessment_of(source: Source | Network, progress: Progress | None = None) ->
     if isinstance(source, Assessment):
         return source
     return assess(
-        source if isinstance(source, Network) else changed_network(as_study(source), ()), progress or (lambda _: None)
+        source if isinstance(source, Network) else changed_network(as_study(source), (), progress),
+        progress or (lambda _: None),
     )
 
 

@@ -9,6 +9,7 @@ from dss.assumptions import Assumption, assumptions
 from dss.diagnosis import Source, assessment_of, findings_at
 from dss.documents import Document, clearway_version, rounded
 from dss.formats.json_files import read_document
+from dss.network_assumptions import equilibrium_cautions
 from dss.studies import PathLike
 from dss.summaries import Totals, totals, worst_loads
 from dss.terms import limits_for, weights_for
@@ -224,6 +225,7 @@ def _cautions(assessment: Assessment, choice: Choice) -> Iterator[str]:
         yield tr(
             "Traffic with no way round a closure stays unserved on: {links}.", links=", ".join(sorted(unserved)[:6])
         )
+    yield from equilibrium_cautions(network, choice.dropped)
     if choice.status == "feasible":
         yield tr("The solver stopped on its time limit; a better plan may exist.")
     if assessment.set_aside:

@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
+from kb.centres import centre_faults
 from kb.norms import Norms, try_norms_for
 from kb.problems import Problem, raise_errors, suggest
 from kb.study import Study
@@ -65,6 +66,8 @@ def find_problems(study: Study, rejected: Rejected | None = None, locate: Locato
         *_plan_faults(study, rejected),
         *_control_faults(study),
     ]
+    links = {link.id for link in study.links} | {cells["id"] for cells in rejected["links"] if "id" in cells}
+    faults += [_Fault("centres", *fault) for fault in centre_faults(study.centres, study.gate_counts, links)]
     for fault in faults:
         file, row = locate(fault.table, fault.index) if locate else (fault.table, fault.index + 1)
         problems.append(Problem(fault.message, fault.remedy, file, row, fault.column))

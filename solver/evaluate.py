@@ -53,7 +53,10 @@ def _link_result(
 ) -> tuple[LinkResult, Burden]:
     norms, link, flow = network.norms, state.link, state.flow
     if state.virtual:
-        return LinkResult(link.id, flow, None, "unknown", None, None, state.free_time_s, 0.0, 0.0, None), Burden()
+        # Assigned trips may change to a longer connector, and that time is part of the price of a change.
+        lost_h = state.displaced * state.free_time_s / state.pcu_per_vehicle / 3600 if network.traffic else 0.0
+        unassessed = LinkResult(link.id, flow, None, "unknown", None, None, state.free_time_s, 0.0, lost_h, None)
+        return unassessed, Burden(lost_h)
     capacity, source = links.link_capacity(state, norms)
     time_s = links.running_time_s(state, norms)
     load = queue_m = None

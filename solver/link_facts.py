@@ -5,6 +5,7 @@ from dataclasses import replace
 from typing import Any
 
 from kb.rules.facts import LinkFacts
+from solver.attraction.facts import centre_facts
 from solver.diagram import diagram
 from solver.evaluate import evaluate_site
 from solver.lanes import lane_numbers
@@ -25,6 +26,7 @@ def link_facts(turning: Turning, results: Mapping[str, LinkResult]) -> dict[str,
     norms, names = network.norms, names_of(network)
     spilling, blocked_by = _spillback(turning, results)
     mismatches = _node_mismatches(network, snapshot)
+    centres = centre_facts(network, snapshot)
     facts = {}
     for link_id, state in snapshot.links.items():
         if state.virtual:
@@ -75,6 +77,7 @@ def link_facts(turning: Turning, results: Mapping[str, LinkResult]) -> dict[str,
             turn_mismatch=_turn_mismatch(network, snapshot, state),
             crashes_per_year=crashes,
             crashes_per_km=1000 * crashes / link.length_m if crashes is not None and link.length_m else None,
+            **centres.get(link_id, {}),
         )
     return facts
 
@@ -174,10 +177,8 @@ def _node_mismatches(network: Network, snapshot: Snapshot) -> dict[str, tuple[fl
         # Traffic may start and end at the edge of the study; sums of turning counts need no check.
         if node in network.zones or not out or len(neighbours) < 2:
             continue
-        if any(
-            state.flow_source in ("unknown", "turning counts") or "flow" in state.link.assumed
-            for state in (*into, *out)
-        ):
+        derived = ("unknown", "turning counts", "assigned")
+        if any(state.flow_source in derived or "flow" in state.link.assumed for state in (*into, *out)):
             continue
         inflow, outflow = (sum(state.flow or 0.0 for state in side) for side in (into, out))
         if inflow != outflow:

@@ -7,7 +7,7 @@ replaces states in an editable copy of a snapshot.
 from collections import ChainMap
 from collections.abc import Callable, Iterable, Mapping, MutableMapping
 from dataclasses import dataclass, field, replace
-from typing import Literal, NamedTuple
+from typing import TYPE_CHECKING, Literal, NamedTuple
 
 from kb.calibrations import Calibration
 from kb.findings import SiteType
@@ -18,7 +18,10 @@ from kb.study import Study
 from kb.tables import Crossing, Link, Movement
 from solver.signals.plan import SignalPlan
 
-FlowSource = Literal["measured", "imported", "illustrative", "turning counts", "assumed", "unknown"]
+if TYPE_CHECKING:
+    from solver.assignment.traffic import Traffic
+
+FlowSource = Literal["measured", "imported", "illustrative", "turning counts", "assigned", "assumed", "unknown"]
 Control = Literal["signal", "priority", "roundabout", "none"]
 
 
@@ -221,6 +224,10 @@ class Network:
     changes: tuple[Change, ...] = ()
     feeds: Mapping[str, Feed] = field(default_factory=dict)
     downstream: Mapping[Site, tuple[Site, ...]] = field(default_factory=dict)
+    # The equilibrium of each period that has demand.
+    traffic: Mapping[str, "Traffic"] = field(default_factory=dict)
+    # The traffic of each centre that the scenario changes, over that of its profile; 0 closes it.
+    centre_scales: Mapping[str, float] = field(default_factory=dict)
 
     def leg_states(self, snapshot: Snapshot, junction: JunctionState) -> tuple[LinkState, ...]:
         """The links that enter or leave the junction, which is all that its model reads."""

@@ -1,7 +1,7 @@
 """`calibrate`, `forecast` and `monitor`."""
 
 import sys
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -235,6 +235,3 @@ def _check_outputs(outputs: Sequence[Path], suffixes: Sequence[str], inputs: Seq
             raise InputError(
                 Problem("its format is not known", f"End the name with {' or '.join(suffixes)}.", str(path))
             )
-
-
-COMMANDS: list[Callable[..., None]] = [calibrate, forecast, monitor]

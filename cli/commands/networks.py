@@ -1,6 +1,5 @@
 """Commands for whole networks: `assign` and `impact`."""
 
-from collections.abc import Callable
 from pathlib import Path
 from typing import Annotated
 
@@ -84,6 +83,3 @@ def impact(
             term.print_json(result)
         else:
             show_impact(term.out, result, show_all=show_all)
-
-
-COMMANDS: list[Callable[..., None]] = [assign, impact]

@@ -5,7 +5,7 @@ from collections.abc import Iterable
 from pathlib import Path
 
 import dss
-from cli.dialogue import asking, deciding, keeping, looking
+from cli.dialogue import asking, centres, deciding, keeping, looking
 from cli.dialogue.screen import Screen
 from cli.dialogue.talk import COMMANDS, Talk, command
 from cli.terminal import Terminal, bullets, print_problems, styled, table
@@ -33,6 +33,7 @@ _ALIASES = {
 _GROUPS = {
     looking: later("Look"),
     deciding: later("Decide"),
+    centres: later("Centres"),
     keeping: later("Files"),
     asking: later("No data yet"),
 }

@@ -2,6 +2,7 @@
 
 from dss.reports import grounds
 from dss.reports.blocks import Pages
+from dss.reports.centres import centre_sections
 from dss.reports.decision import decision
 from dss.reports.junctions import junction_sections
 from dss.reports.measures import measures
@@ -22,6 +23,7 @@ def pages_of(report: Report, applied: AppliedPlan) -> Pages:
         critical_sites(report, applied),
         *([measures(report, network)] if report.plan.measures else []),
         *junction_sections(report, applied),
+        *centre_sections(applied),
         grounds.rejected(report),
         grounds.frontier(report),
         grounds.robustness(report),

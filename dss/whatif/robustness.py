@@ -25,6 +25,7 @@ from solver.assessment import Assessment, Progress, assess
 from solver.choice.choose import choose
 from solver.choice.criteria import total_burden
 from solver.choice.options import affected_sites
+from solver.choice.recheck import AppliedPlan
 from solver.evaluate import evaluate
 from solver.measures import KINDS, applied
 from solver.network import Network, Site
@@ -147,6 +148,12 @@ def _draw(trial: _Trial, number: int) -> tuple[float, list[str] | None]:
         total_burden(drawn, evaluate(drawn, snapshots, trial.sites), (), yearly=False).delay_veh_h
         for snapshots in (drawn.snapshots, treated)
     )
+    if drawn.traffic:
+        settled = AppliedPlan(assess(drawn), as_followed(plan.measures, trial.network, drawn))
+        before, after = (
+            total_burden(drawn, results, settled.assessment.set_aside, yearly=False).delay_veh_h
+            for results in (settled.assessment.results, settled.results)
+        )
     if number >= trial.replans:
         return before - after, None
     choice = choose(assess(drawn), plan.limits, plan.weights, time_limit_s=DEFAULT_TIME_LIMIT_S)

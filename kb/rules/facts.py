@@ -88,6 +88,9 @@ class LinkFacts(_Facts):
     )
     crashes_per_year: float | None = column(meaning="Recorded injury crashes", ge=0)
     crashes_per_km: float | None = column(meaning="The same per km", ge=0)
+    centre: str | None = column(None, meaning="The attraction centre that puts most traffic on it")
+    centre_share: float | None = column(None, meaning="That centre's part of the flow", unit="share", ge=0, le=1)
+    centre_basis: str | None = column(None, meaning="What that centre's traffic is estimated from")
 
 
 class JunctionFacts(_Facts):

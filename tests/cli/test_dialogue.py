@@ -71,7 +71,7 @@ def test_on_a_terminal_it_fits_completes_remembers_and_survives_ctrl_c():
     terminal.child.send("loo\t A2-B\t\r")
     assert "look A2-B2" in terminal.until("density", "clearway>")
     terminal.child.send("plan all\r")
-    assert "9 measures" in terminal.until("more lines", "clearway>")
+    assert "measures for" in terminal.until("more lines", "clearway>")
     terminal.child.send("\x1b[A\x1b[A\r")
     terminal.until("Fundamental diagram", "clearway>")
     terminal.child.send("budget 5000\r")

@@ -2,13 +2,13 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test lint docs bench
+.PHONY: demo test lint wheel docs pictures bench
 
 demo: $(VENV)/.installed
 	$(BIN)/clearway plan
 
 test: $(VENV)/.dev-installed
-	$(BIN)/pytest -q
+	$(BIN)/pytest -q -n auto --maxprocesses 4
 
 lint: $(VENV)/.dev-installed
 	$(BIN)/ruff check .
@@ -16,13 +16,23 @@ lint: $(VENV)/.dev-installed
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
-# Regenerates the pages that come from the rules, the norms and the schema.
-docs: $(VENV)/.installed
+# Installs a built wheel outside the checkout and runs it there.
+wheel:
+	bash .ci/wheel $(PYTHON)
+
+# Regenerates what comes from the code: the rule book, two reference pages and the message catalogues.
+docs: $(VENV)/.dev-installed
 	$(BIN)/clearway rules --docs rules_docs
-	$(BIN)/python -m dss.formats.reference docs/study-tables.md
+	$(BIN)/python -m tests.references
+	$(BIN)/python -m tests.catalogue
+
+# Needs Chromium on the PATH.
+pictures: $(VENV)/.dev-installed
+	$(BIN)/python docs/pictures/make.py
 
 bench: $(VENV)/.dev-installed
-	$(BIN)/python benchmarks/speed.py
+	$(BIN)/pip install -q -e '.[benchmark]'
+	for script in benchmarks/*.py; do $(BIN)/python $$script || exit 1; done
 
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)

@@ -254,11 +254,7 @@ def _prospect(assessment: Assessment, kind: str, site_id: str) -> Prospect:
         )
     alone = [AppliedPlan(assessment, [measure]).with_gains()[0] for measure in _variants(assessment, kind, site_id)]
     if not alone:
-        text = (
-            tr("Proposed, but no open detour has room.")
-            if kind == "reroute"
-            else tr("Proposed, but no version of it works here.")
-        )
+        text = tr("Proposed, but {obstacle}.", obstacle=tr(KINDS[kind].obstacle))
         return Prospect(kind=kind, status="nothing to gain", text=text)
     best = in_words(assessment, max(alone, key=lambda measure: measure.gain_veh_h), Limits())
     saves, adds = later("On its own it saves {n:,.1f} veh-h a day."), later("On its own it adds {n:,.1f} veh-h a day.")

@@ -1,8 +1,9 @@
 """Runs the model and then the rules over a whole network."""
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Hashable, Iterator, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
+from typing import Any, TypeVar, cast
 
 from kb.findings import SiteType
 from kb.language import tr
@@ -18,6 +19,7 @@ from solver.links import speed_control_gain
 from solver.network import Network, Site
 from solver.topology import Turning
 
+_Result = TypeVar("_Result")
 Progress = Callable[[str], None]
 # A link or a junction as rules see it, in a period. An approach is a link here, not part of a site.
 Subject = tuple[SiteType, str, str]
@@ -45,6 +47,13 @@ class Assessment:
     vetoes: dict[tuple[str, str], tuple[Subject, Rule]] = field(default_factory=dict)
     set_aside: dict[Site, tuple[Subject, Rule]] = field(default_factory=dict)
     finders: dict[str, DetourFinder] = field(default_factory=dict)
+    _remembered: dict[Hashable, Any] = field(default_factory=dict)
+
+    def remembered(self, key: Hashable, work: Callable[[], _Result]) -> _Result:
+        """Work that planning again under other limits would repeat."""
+        if key not in self._remembered:
+            self._remembered[key] = work()
+        return cast(_Result, self._remembered[key])
 
     @cached_property
     def diversions(self) -> list[Diversion]:

@@ -10,7 +10,7 @@ from dataclasses import replace
 
 from solver.evaluate import evaluate_site
 from solver.measures.reroute import divert
-from solver.network import LinkState, Network, Snapshot
+from solver.network import LinkState, Network, Snapshot, TurnState
 from solver.topology import Turning, onward_links
 
 _SLICES = 4
@@ -115,7 +115,13 @@ def _settle(snapshot: Snapshot) -> None:
         if state.diverted:
             flow = None if state.flow is None else round(state.flow, 6) if state.flow > 0.5 else 0.0
             snapshot.links[name] = replace(state.with_demand(flow, moved=True), diverted=0.0)
+    emptied = {name for name, state in snapshot.links.items() if is_closed(state) and not state.demand}
+
+    def settled(turn: TurnState) -> TurnState:
+        # Turning counts seldom add up to the link's count, and what is left of them cannot use a closed link.
+        gone = not emptied.isdisjoint((turn.movement.from_link, turn.movement.to_link))
+        return replace(turn, demand=None if turn.demand is None else turn.volume * (not gone), diverted=0.0)
+
     for name, junction in snapshot.junctions.items():
         if any(turn.diverted for turn in junction.turns):
-            turns = (replace(t, demand=None if t.demand is None else t.volume, diverted=0.0) for t in junction.turns)
-            snapshot.junctions[name] = replace(junction, turns=tuple(turns))
+            snapshot.junctions[name] = replace(junction, turns=tuple(map(settled, junction.turns)))

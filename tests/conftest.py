@@ -27,8 +27,8 @@ def example_plan(example):
 
 
 @pytest.fixture(autouse=True)
-def state_folder(tmp_path_factory, monkeypatch):
-    """Where the dialogue keeps its history and unsaved work during a test."""
+def own_environment(tmp_path_factory, monkeypatch):
+    """Tests leave the user's dialogue history alone, and ignore the user's locale."""
     folder = tmp_path_factory.getbasetemp() / "state"
     monkeypatch.setenv("XDG_STATE_HOME", str(folder))
-    return folder
+    monkeypatch.setenv("LANGUAGE", "en")

@@ -34,7 +34,7 @@ def _target(talk: Talk, words: list[str], default: str) -> Path:
 def report(talk: Talk, words: list[str]) -> None:
     path, consultation = _target(talk, words, "report.html"), talk.consultation
     require_known_format(path)
-    dss.report(consultation.diagnosis(), consultation.plan(), progress=consultation.progress).save(path)
+    dss.report(consultation.diagnosis(), consultation.plan(), replans=0, progress=consultation.progress).save(path)
     talk.written.add(path.resolve())
     talk.console.print(tr("Wrote {path}.", path=path))
 

@@ -2,6 +2,7 @@
 
 import shlex
 from collections.abc import Iterable
+from contextlib import suppress
 from pathlib import Path
 
 import dss
@@ -12,6 +13,7 @@ from cli.terminal import Terminal, bullets, print_problems, styled, table
 from kb.language import language, later, tr
 from kb.problems import nearest
 
+_SMALL_STUDY_LINKS = 150
 _ALIASES = {
     **dict.fromkeys(("exit", "q", "вихід"), "quit"),
     **dict.fromkeys(("show", "site"), "look"),
@@ -51,6 +53,10 @@ def converse(term: Terminal, consultation: dss.Consultation | None, source: Path
         elif not consultation.interview:
             consultation.diagnosis()
             _respond(talk, "status")
+        if talk.screen.interactive and len(talk.consultation.study.links) <= _SMALL_STUDY_LINKS:
+            # While the user reads the first screen, so that the first answers come at once.
+            with suppress(dss.InputError):
+                talk.consultation.plan()
         while True:
             while interview := talk.consultation.interview:
                 asking.conduct(talk, interview)

@@ -12,7 +12,7 @@ from rich.text import Text
 
 from cli.terminal import number, styled, table
 from cli.views.detectors import percent, state_word
-from dss.detectors.events import Event
+from dss.detectors.events import MonitorEvent
 from dss.detectors.monitor import Monitor
 from kb.language import later, tr
 
@@ -29,13 +29,13 @@ _TRENDS = {"rising": later("rising"), "steady": later("steady"), "falling": late
 _LOG_LINES = 10
 
 
-def print_events(events: Iterable[Event], pause_s: float) -> None:
+def print_events(events: Iterable[MonitorEvent], pause_s: float) -> None:
     for event in _until_interrupted(events, pause_s):
         sys.stdout.write(event.to_json() + "\n")
         sys.stdout.flush()
 
 
-def show_monitor(console: Console, monitor: Monitor, events: Iterable[Event], pause_s: float) -> None:
+def show_monitor(console: Console, monitor: Monitor, events: Iterable[MonitorEvent], pause_s: float) -> None:
     counts: Counter[str] = Counter()
     when = ""
 
@@ -61,7 +61,7 @@ def show_monitor(console: Console, monitor: Monitor, events: Iterable[Event], pa
     console.print(summary)
 
 
-def _until_interrupted(events: Iterable[Event], pause_s: float) -> Iterator[Event]:
+def _until_interrupted(events: Iterable[MonitorEvent], pause_s: float) -> Iterator[MonitorEvent]:
     """Ctrl-C is how a watch ends."""
     with suppress(KeyboardInterrupt):
         for event in events:
@@ -70,7 +70,7 @@ def _until_interrupted(events: Iterable[Event], pause_s: float) -> Iterator[Even
                 time.sleep(pause_s)
 
 
-def _log_line(event: Event) -> Text:
+def _log_line(event: MonitorEvent) -> Text:
     if event.kind:
         word, style = _ALERTS[event.kind]
         label = (

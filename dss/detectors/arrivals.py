@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dss.detectors.events import Event
+from dss.detectors.events import MonitorEvent
 from dss.formats.cells import CellError
 from dss.formats.detectors.feed import FeedParser, FeedReading
 from dss.formats.detectors.options import DetectorFormat
@@ -32,15 +32,15 @@ class Arrival(NamedTuple):
     reading: Reading
 
 
-def replayed(recording: Recording) -> Iterator[Arrival | Event]:
+def replayed(recording: Recording) -> Iterator[Arrival | MonitorEvent]:
     """In time order. What reading the files left out comes first."""
     series, log = [each for each in recording.series if each.values.keys() - {"parking"}], recording.log
     if not series:
         raise InputError(Problem("parking cannot be monitored", "Give flows or speeds.", recording.files[0]))
-    yield from (Event(event="note", text=str(text)) for text in (*log.warnings, *log.notes))
-    yield from (Event(event="skipped", line=problem.row, text=f"{problem.message}.") for problem in log.skipped)
+    yield from (MonitorEvent(event="note", text=str(text)) for text in (*log.warnings, *log.notes))
+    yield from (MonitorEvent(event="skipped", line=problem.row, text=f"{problem.message}.") for problem in log.skipped)
     if unlisted := log.skipped_count - len(log.skipped):
-        yield Event(event="note", text=tr("{count:,} more lines or cells were left out.", count=unlisted))
+        yield MonitorEvent(event="note", text=tr("{count:,} more lines or cells were left out.", count=unlisted))
     lines = np.concatenate([recording.lines[each.id] for each in series])
     late = np.concatenate([_late(recording.lines[each.id]) for each in series])
     if len(recording.files) > 1 or late.sum() > max(1, _MOST_LATE * len(late)):
@@ -70,9 +70,9 @@ def _late(lines: np.ndarray) -> Mask:
     return late
 
 
-def _out_of_turn(detector: str, line: int, *, repeated: bool) -> Event:
+def _out_of_turn(detector: str, line: int, *, repeated: bool) -> MonitorEvent:
     text = tr("this time has come already.") if repeated else tr("it is late: a newer reading has come already.")
-    return Event(event="skipped", detector=detector, line=line, text=text)
+    return MonitorEvent(event="skipped", detector=detector, line=line, text=text)
 
 
 @dataclass
@@ -93,7 +93,7 @@ class LiveFeed:
         self._newest_s: int | None = None
         self._leap_s: int | None = None
 
-    def arrivals(self, lines: Iterable[str | None]) -> Iterator[Arrival | Event | None]:
+    def arrivals(self, lines: Iterable[str | None]) -> Iterator[Arrival | MonitorEvent | None]:
         """None, for an idle feed, passes through."""
         number, notes_told = 0, 0
         for line in lines:
@@ -104,15 +104,15 @@ class LiveFeed:
             try:
                 readings = self._parser.parse(line.rstrip("\r\n"))
             except CellError as error:
-                yield Event(event="skipped", line=number, text=f"{error.args[0]}. {error.args[1]}")
+                yield MonitorEvent(event="skipped", line=number, text=f"{error.args[0]}. {error.args[1]}")
                 continue
-            yield from (Event(event="note", text=note) for note in self._parser.notes[notes_told:])
+            yield from (MonitorEvent(event="note", text=note) for note in self._parser.notes[notes_told:])
             notes_told = len(self._parser.notes)
             for reading in readings:
                 yield from self._admit(reading, number)
         self._parser.finish()
 
-    def _admit(self, reading: FeedReading, line: int) -> Iterator[Arrival | Event]:
+    def _admit(self, reading: FeedReading, line: int) -> Iterator[Arrival | MonitorEvent]:
         name, pace = reading.detector, self._paces.get(reading.detector)
         time_s, clock_s = place_in_time(reading.stamp, self._zone)
         if pace and time_s <= pace.time_s and self._zone:
@@ -122,9 +122,9 @@ class LiveFeed:
         if pace and time_s <= pace.time_s:
             yield _out_of_turn(name, line, repeated=time_s == pace.time_s)
         elif self._leaps(time_s):
-            yield Event(event="skipped", detector=name, line=line, text=tr("its time is more than a day ahead."))
+            yield MonitorEvent(event="skipped", detector=name, line=line, text=tr("its time is more than a day ahead."))
         elif pace is None and len(self._paces) >= MAX_DETECTORS:
-            yield Event(event="skipped", line=line, text=tr("over {most:,} detectors.", most=MAX_DETECTORS))
+            yield MonitorEvent(event="skipped", line=line, text=tr("over {most:,} detectors.", most=MAX_DETECTORS))
         else:
             if pace:
                 pace.gaps_s.append(time_s - pace.time_s)

@@ -42,7 +42,7 @@ class Advice(Record):
     saved_veh_h: float
 
 
-class Event(Document):
+class MonitorEvent(Document):
     """`interval` marks the end of each interval of the feed. `line` is that of a `skipped` one."""
 
     event: Literal["alert", "clear", "advice", "skipped", "note", "interval"]

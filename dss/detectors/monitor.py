@@ -9,7 +9,7 @@ from typing import Any, BinaryIO
 
 from dss.detectors.advice import advice_text, advise, can_advise
 from dss.detectors.arrivals import Arrival, LiveFeed, replayed
-from dss.detectors.events import DetectorState, Event, alert_text, clear_text, state_of
+from dss.detectors.events import DetectorState, MonitorEvent, alert_text, clear_text, state_of
 from dss.detectors.readings import Source, as_readings, linked, recording_of, study_and_norms
 from dss.formats.detectors.feed import followed_lines, stream_lines
 from dss.formats.detectors.options import DetectorFormat
@@ -67,30 +67,32 @@ class Monitor:
         """Every detector as it is now, in order of id. Another thread may ask."""
         return [state_of(watch) for watch in sorted(self._watches.copy().values(), key=lambda w: natural_order(w.name))]
 
-    def replay(self, readings: Source) -> Iterator[Event]:
+    def replay(self, readings: Source) -> Iterator[MonitorEvent]:
         """Finished files, in time order. Each interval is judged from the past alone."""
         recording = recording_of(as_readings(readings, self._format))
         self._lanes_in_file = {series.id: series.lanes for series in recording.series}
         return self._run(replayed(recording), time.monotonic)
 
-    def follow(self, path: PathLike) -> Iterator[Event]:
+    def follow(self, path: PathLike) -> Iterator[MonitorEvent]:
         """A growing file, from its start and without end."""
         return self.watch(followed_lines(Path(path), self._format.encoding), name=Path(path).name)
 
-    def read(self, stream: BinaryIO) -> Iterator[Event]:
+    def read(self, stream: BinaryIO) -> Iterator[MonitorEvent]:
         """A pipe or a socket's file, until it closes."""
         return self.watch(stream_lines(stream, self._format.encoding))
 
     def watch(
         self, lines: Iterable[str | None], *, name: str = "feed", clock: Callable[[], float] = time.monotonic
-    ) -> Iterator[Event]:
+    ) -> Iterator[MonitorEvent]:
         """Lines of text, the header first. None says that the feed is idle, and `clock` then times its silence."""
         return self._run(LiveFeed(name, self._format, self._known_intervals_s).arrivals(lines), clock)
 
-    def _run(self, arrivals: Iterable[Arrival | Event | None], clock: Callable[[], float]) -> Iterator[Event]:
+    def _run(
+        self, arrivals: Iterable[Arrival | MonitorEvent | None], clock: Callable[[], float]
+    ) -> Iterator[MonitorEvent]:
         idle_since = None
         for arrival in arrivals:
-            if isinstance(arrival, Event):
+            if isinstance(arrival, MonitorEvent):
                 yield arrival
             elif arrival is not None:
                 idle_since = None
@@ -108,7 +110,7 @@ class Monitor:
             self._watches[name] = Watch(name, self._norms, lanes, self._stated.get(link))
         return self._watches[name]
 
-    def _take(self, arrival: Arrival) -> Iterator[Event]:
+    def _take(self, arrival: Arrival) -> Iterator[MonitorEvent]:
         name, reading = arrival.detector, arrival.reading
         advances = self._newest is None or reading.time_s - self._newest.time_s >= reading.interval_s / 2
         if advances or name in self._heard:
@@ -123,7 +125,9 @@ class Monitor:
         watch = self._watch(name)
         reading, faults = self._possible(reading)
         for fault in faults:
-            yield Event(event="skipped", time=stamp_text(reading.clock_s), detector=name, line=arrival.line, text=fault)
+            yield MonitorEvent(
+                event="skipped", time=stamp_text(reading.clock_s), detector=name, line=arrival.line, text=fault
+            )
         if all(math.isnan(getattr(reading, quantity)) for quantity in QUANTITIES):
             return
         before = watch.alert
@@ -145,18 +149,18 @@ class Monitor:
                 reading = reading._replace(**blank)
         return reading, faults
 
-    def _changed(self, watch: Watch, before: AlertKind | None, clock_s: int) -> Iterator[Event]:
+    def _changed(self, watch: Watch, before: AlertKind | None, clock_s: int) -> Iterator[MonitorEvent]:
         when, state = stamp_text(clock_s), state_of(watch)
         if before:
             text = clear_text(before, replaced=watch.alert is not None)
-            yield Event(event="clear", time=when, detector=watch.name, kind=before, text=text, state=state)
+            yield MonitorEvent(event="clear", time=when, detector=watch.name, kind=before, text=text, state=state)
         if watch.alert:
-            yield Event(
+            yield MonitorEvent(
                 event="alert", time=when, detector=watch.name, kind=watch.alert, text=alert_text(watch), state=state
             )
             self._to_advise[watch.name] = None
 
-    def _silences(self, now_s: float) -> Iterator[Event]:
+    def _silences(self, now_s: float) -> Iterator[MonitorEvent]:
         if self._newest is None or self._first_s is None:
             return
         for name, watch in self._watches.items():
@@ -167,7 +171,7 @@ class Monitor:
                 watch.fall_silent()
                 yield from self._changed(watch, before, due_s + self._newest.clock_s - self._newest.time_s)
 
-    def _close_interval(self) -> Iterator[Event]:
+    def _close_interval(self) -> Iterator[MonitorEvent]:
         if not self._heard or self._latest is None:
             return
         self._heard.clear()
@@ -175,14 +179,14 @@ class Monitor:
         self._to_advise.clear()
         if self._advises and alerted:
             yield from self._advice(alerted, self._latest.clock_s)
-        yield Event(event="interval", time=stamp_text(self._latest.clock_s))
+        yield MonitorEvent(event="interval", time=stamp_text(self._latest.clock_s))
 
     def _relearn(self) -> None:
         for name in list(islice(self._to_relearn, _RELEARNT_AT_ONCE)):
             del self._to_relearn[name]
             self._watches[name].relearn(self._intervals_s[name])
 
-    def _advice(self, alerted: list[Watch], clock_s: int) -> Iterator[Event]:
+    def _advice(self, alerted: list[Watch], clock_s: int) -> Iterator[MonitorEvent]:
         when = stamp_text(clock_s)
         if self._study is None:
             worst_first = sorted(alerted, key=lambda watch: (watch.alert != "incident", -watch.demand))
@@ -200,16 +204,16 @@ class Monitor:
                 "No advice for {names}: not a link of the study (--link).", names=", ".join(w.name for w in left[:6])
             )
         if left:
-            yield Event(event="note", time=when, text=reason)
+            yield MonitorEvent(event="note", time=when, text=reason)
         if not watches:
             return
         if self._study is None and not self._sketch_explained:
             self._sketch_explained = True
             text = tr("With no --study, advice rests on a sketch: for each detector, 1 km of road and its approach.")
-            yield Event(event="note", time=when, text=text)
+            yield MonitorEvent(event="note", time=when, text=text)
         try:
             advice = advise(watches, self._study, self._links, clock_s, self._norms)
         except InputError as error:
-            yield Event(event="note", time=when, text=tr("No advice: {reason}", reason=error))
+            yield MonitorEvent(event="note", time=when, text=tr("No advice: {reason}", reason=error))
         else:
-            yield Event(event="advice", time=when, text=advice_text(advice), advice=advice)
+            yield MonitorEvent(event="advice", time=when, text=advice_text(advice), advice=advice)

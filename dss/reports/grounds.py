@@ -63,7 +63,7 @@ def robustness(report: Report) -> Section:
     )
     blocks: list[Block] = [Text(summary), Picture(partial(benefit_plot, tested), tr("The saving in each draw."))]
     if not tested.measures:
-        note = tr("The draws were not planned anew, as the study is large; `--draws N` does that.")
+        note = tr("The draws were not planned anew to see how often each measure is chosen; `report --draws N` does.")
         return Section(tr("Robustness"), [*blocks, Text(note, "note")])
     labels = {each.kind + ":" + each.site: each.summary for each in report.alternatives}
     labels |= {measure.key: f"{n}. {measure.summary}" for n, measure in enumerate(report.plan.measures, 1)}

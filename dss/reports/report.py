@@ -69,13 +69,14 @@ def report(
     plan: Plan | PathLike | None = None,
     *,
     draws: int | None = None,
+    replans: int | None = None,
     seed: int = 1,
     jobs: int = 1,
     progress: Progress | None = None,
 ) -> Report:
     """Gather the report of a plan, by default the study's best. A saved plan's figures are recomputed.
 
-    `draws` for robustness are each planned anew; by default their number falls as the study grows.
+    Of the `draws` for robustness, `replans` are planned anew: all if `draws` is given, else fewer as the study grows.
     """
     if plan is None:
         assessment = assessment_of(study, progress)
@@ -88,7 +89,8 @@ def report(
     network, runs = assessment.network, _affordable_runs(assessment)
     tested = None
     if draws != 0 and plan.measures:
-        replans = draws or (min(runs, DEFAULT_DRAWS // 2) if runs >= 5 else 0)
+        if replans is None:
+            replans = draws or (min(runs, DEFAULT_DRAWS // 4) if runs >= 5 else 0)
         count = draws or (DEFAULT_DRAWS if runs else DEFAULT_DRAWS // 2)
         tested = robustness(assessment, plan, draws=count, replans=replans, seed=seed, jobs=jobs, progress=progress)
     result = Report(

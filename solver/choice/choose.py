@@ -1,18 +1,19 @@
 """From an assessment to a checked set of measures."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from weakref import WeakKeyDictionary
+from functools import partial
 
 from kb.language import tr
-from kb.measures import MEASURE_SITES, Measure
+from kb.measures import Measure
 from kb.settings import Limits, Weights
 from solver.assessment import Assessment, Progress
 from solver.choice import milp
+from solver.choice.conflicts import why_infeasible
 from solver.choice.corridors import corridor_options
 from solver.choice.criteria import Criteria, criteria_for, total_burden
 from solver.choice.options import aims_for, drafts_by_site, site_options
-from solver.choice.problem import Displacement, Problem, identity
+from solver.choice.problem import Displacement, Problem, identity, signature
 from solver.choice.recheck import AppliedPlan, Dropped, broken_limits, recheck
 from solver.choice.routes import add_curves, candidate_routes
 from solver.lp import Status
@@ -21,8 +22,6 @@ from solver.measures.parking_ban import free_spaces_near, parked_cars
 
 # Times that the money freed by withdrawn measures is offered to others.
 MAX_REPAIRS = 2
-
-_problems: WeakKeyDictionary[Assessment, dict[object, Problem]] = WeakKeyDictionary()
 
 
 @dataclass(frozen=True)
@@ -83,9 +82,9 @@ def _checked_choice(
 ) -> Choice:
     criteria = study_criteria(assessment, weights)
     problem = problem_for(assessment, limits, weights, pinned, progress)
-    progress("Choosing measures")
+    progress(tr("Choosing measures"))
     verdict, measures = milp.solve(problem, gap=gap, time_limit_s=time_limit_s)
-    progress("Checking the plan in the full model")
+    progress(tr("Checking the plan in the full model"))
     plan = AppliedPlan(assessment, measures)
     dropped = recheck(plan, criteria, limits, progress)
     if assessment.network.traffic and objective(plan, weights) > 0:
@@ -95,11 +94,13 @@ def _checked_choice(
     if broken := broken_limits(list(plan.measures.values()), limits):
         status, plan = "infeasible", AppliedPlan(assessment, [])
         if verdict.status == "infeasible":
-            conflicts = list(_conflicts(assessment, problem, time_limit_s))
+            conflicts = list(why_infeasible(assessment, problem, time_limit_s))
         elif not verdict.solved:
-            conflicts = ["the time limit passed before any plan with the forced measures was found"]
+            conflicts = [tr("the time limit passed before any plan with the forced measures was found")]
         else:
-            conflicts = [f"recomputed in the full model, the plan breaks the limit: {name}" for name in broken]
+            conflicts = [
+                tr("recomputed in the full model, the plan breaks the limit: {name}", name=name) for name in broken
+            ]
     estimate = verdict.objective if verdict.solved else 0.0
     return Choice(status, verdict.gap, estimate, plan, dropped, conflicts)
 
@@ -132,16 +133,17 @@ def problem_for(
 ) -> Problem:
     """Valuing the options is the slow part, and it does not depend on the budget, so it is kept."""
     shaping = limits.model_dump_json(exclude={"budget", "parking_spaces", "measures"})
-    key = (shaping, weights, *(measure.model_dump_json() for measure in pinned))
-    known = _problems.setdefault(assessment, {})
-    if key not in known:
-        known[key] = build_problem(assessment, study_criteria(assessment, weights), limits, pinned, progress)
-    return replace(known[key], limits=limits)
+    problem = assessment.remembered(
+        ("problem", shaping, weights, signature(*pinned)),
+        lambda: build_problem(assessment, study_criteria(assessment, weights), limits, pinned, progress),
+    )
+    return replace(problem, limits=limits)
 
 
 def study_criteria(assessment: Assessment, weights: Weights) -> Criteria:
     network = assessment.network
-    return criteria_for(network, weights, total_burden(network, assessment.results, assessment.set_aside, yearly=True))
+    today = partial(total_burden, network, assessment.results, assessment.set_aside, yearly=True)
+    return criteria_for(network, weights, assessment.remembered("today", today))
 
 
 def build_problem(
@@ -151,14 +153,14 @@ def build_problem(
     drafts = drafts_by_site(assessment, limits, pinned)
     options = {}
     for done, (site, variants) in enumerate(drafts.items()):
-        progress(f"Valuing options: site {done + 1:,} of {len(drafts):,}")
+        progress(tr("Valuing options: site {done:,} of {all:,}", done=done + 1, all=len(drafts)))
         options[site] = site_options(assessment, criteria, variants, pinned, aims_for(criteria, limits))
     corridors = corridor_options(assessment, criteria, limits, options, pinned, progress)
-    progress("Valuing detours")
+    progress(tr("Valuing detours"))
     routes = candidate_routes(assessment, criteria, limits, options, pinned)
     add_curves(assessment, criteria, options, routes)
     problem = Problem(options, routes, {}, limits, network.norms["min_diverted_flow"], corridors=corridors)
-    measures = offered(problem)
+    measures = problem.offered()
     problem.charges = {identity(measure): criteria.of_measure(measure) for measure in measures}
     bans = (measure for measure in measures if measure.kind == "turn_ban")
     problem.clashes = [
@@ -170,55 +172,3 @@ def build_problem(
             cars = parked_cars(network, snapshot.links[link])
             problem.displacements.append(Displacement(link, period, cars, free_spaces_near(network, snapshot, link)))
     return problem
-
-
-def offered(problem: Problem) -> list[Measure]:
-    """Every measure the MILP could choose, once each."""
-    measures = [measure for option in problem.every_option() for measure in option.measures]
-    return list({identity(m): m for m in (*reversed(measures), *(route.measure for route in problem.routes))}.values())
-
-
-def _conflicts(assessment: Assessment, problem: Problem, time_limit_s: float | None) -> Iterator[str]:
-    """Why no plan exists. Doing nothing meets every limit, so a forced measure is always part of it."""
-    limits, on_offer = problem.limits, offered(problem)
-    missing = [name for name in limits.force if not any(measure.is_named(name) for measure in on_offer)]
-    for name in missing:
-        kind, _, site = name.partition(":")
-        if veto := assessment.veto(kind, MEASURE_SITES[kind], site):
-            yield f"{name} is forced, but rule {veto[1].id} vetoes it"
-        elif name in limits.forbid or kind in limits.forbid:
-            yield f"{name} is both forced and forbidden"
-        else:
-            yield f"{name} is forced, but {_NOTHING_TO_DO.get(kind, 'it cannot be done there')}"
-    if missing:
-        return
-    stated = [name for name in ("budget", "parking_spaces", "measures") if getattr(limits, name) is not None]
-    relaxations = {
-        f"{name} = {getattr(limits, name):g}": replace(problem, limits=limits.model_copy(update={name: None}))
-        for name in stated
-    }
-    if problem.displacements:
-        relaxations["displaced_cars_must_fit"] = replace(problem, displacements=[])
-    binding = [
-        name
-        for name, relaxed in relaxations.items()
-        if milp.solve(relaxed, gap=1.0, time_limit_s=time_limit_s)[0].solved
-    ]
-    if binding:
-        yield f"the forced measures do not fit within {' or '.join(binding)}"
-    else:
-        limited = f", or break more than one of {', '.join(relaxations)}" if len(relaxations) > 1 else ""
-        yield f"the forced measures exclude each other or find no room on a detour{limited}"
-
-
-_NOTHING_TO_DO = {
-    "parking_ban": "nobody parks there",
-    "speed_control": "the speed cannot be lowered further",
-    "retime": "no better timing was found, or the junction has no counts",
-    "coordination": "it has no neighbouring signal with counts and a cycle that fits",
-    "turn_lane": "no left turn shares a lane there",
-    "turn_ban": "its traffic has no way round with room for it",
-    "metering": "its flow cannot break down, or the queue would not fit at the gates",
-    "peak_spreading": "no neighbouring period has room",
-    "reroute": "no open detour has room for its traffic",
-}

@@ -1,6 +1,7 @@
 """Green waves as options. A corridor's option stands in for those of all its signals."""
 
 from collections.abc import Mapping, Sequence
+from functools import partial
 
 from kb.language import tr
 from kb.measures import Coordination, Measure
@@ -8,7 +9,7 @@ from kb.settings import Limits
 from solver.assessment import Assessment, Progress
 from solver.choice.criteria import Criteria
 from solver.choice.options import aims_for, is_allowed, valued
-from solver.choice.problem import Option
+from solver.choice.problem import Option, signature
 from solver.coordination.corridors import find_corridors
 from solver.measures import applied
 from solver.measures.coordination import Coordinations
@@ -43,7 +44,8 @@ def corridor_drafts(assessment: Assessment, limits: Limits) -> list[Coordination
         slowable = "speed_control" not in limits.forbid and (not limits.only or "speed_control" in limits.only)
         slowable &= not any(assessment.veto("speed_control", "link", link) for link in corridor.links)
         if is_allowed(trial, limits):
-            drafts += _KIND.corridor_drafts(network, site, corridor, advise_speed=slowable)
+            draft = partial(_KIND.corridor_drafts, network, site, corridor, advise_speed=slowable)
+            drafts += assessment.remembered(("corridor", site, corridor, slowable), draft)
     return drafts
 
 
@@ -70,7 +72,8 @@ def corridor_options(
         )
         others = tuple(measure for option in best for measure in option.measures if measure.kind != "retime")
         for bundle in ((), others) if others else ((),):
-            wave = draft if draft in fixed else _KIND.fitted(draft, network, applied(network, bundle), aims)
+            fit = partial(_KIND.fitted, draft, network, applied(network, bundle), aims)
+            wave = draft if draft in fixed else assessment.remembered(("wave", signature(draft, *bundle), aims), fit)
             if wave:
                 option = valued(assessment, criteria, (*bundle, wave))
                 option.spans = sites

@@ -9,7 +9,7 @@ from kb.measures import MEASURE_SITES, Measure
 from kb.settings import Limits
 from solver.assessment import Assessment
 from solver.choice.criteria import Criteria
-from solver.choice.problem import Option
+from solver.choice.problem import Option, signature
 from solver.evaluate import evaluate
 from solver.measures import KINDS, applied, clash
 from solver.network import Network, Site
@@ -69,7 +69,9 @@ def valued(assessment: Assessment, criteria: Criteria, measures: tuple[Measure, 
     network = assessment.network
     changed = [site for measure in measures for site in KINDS[measure.kind].changed_sites(measure, network)]
     affected = affected_sites(assessment, changed)
-    results = evaluate(network, applied(network, measures), affected)
+    results = assessment.remembered(
+        ("results", signature(*measures)), lambda: evaluate(network, applied(network, measures), affected)
+    )
     return Option(measures, criteria.of_results(results, affected) - criteria.of_results(assessment.results, affected))
 
 

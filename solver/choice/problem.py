@@ -80,12 +80,22 @@ class Problem:
     def every_option(self) -> list[Option]:
         return [*(option for options in self.options.values() for option in options), *self.corridors]
 
+    def offered(self) -> list[Measure]:
+        """Every measure the MILP could choose, once each."""
+        measures = [measure for option in self.every_option() for measure in option.measures]
+        return list({identity(m): m for m in (*reversed(measures), *(route.measure for route in self.routes))}.values())
+
 
 def identity(measure: Measure) -> str:
     """Tells variants apart, but is the same for a measure however it is fitted to its bundle."""
     return measure.model_dump_json(
         exclude={"periods", "timings", "waves", "flows", "rates", "gain_veh_h", "summary", "details", "reasons"}
     )
+
+
+def signature(*measures: Measure) -> tuple[str, ...]:
+    """Equal only for measures that are the same in every detail."""
+    return tuple(measure.model_dump_json() for measure in measures)
 
 
 def spaces_lost(measure: Measure) -> int:

@@ -150,7 +150,7 @@ def recheck(
     """Take out detours that overfill a link, then measures that do not earn their place after all."""
     dropped = []
     while guilty := plan.overfilled(plan.results):
-        dropped.append(Dropped(plan.measures[guilty[-1]], "with the rest of the plan its detour is overloaded"))
+        dropped.append(Dropped(plan.measures[guilty[-1]], tr("with the rest of the plan its detour is overloaded")))
         plan.remove(guilty[-1])
     settled = False
     while not settled:
@@ -173,4 +173,6 @@ def recheck(
 def _reason(plan: AppliedPlan, without_it: Evaluation, worth: float) -> str:
     if plan.network.traffic:
         return reason_at_equilibrium(plan.network, plan.results, without_it)
-    return f"recomputed with the rest of the plan, it {'makes things worse' if worth < 0 else 'gains too little'}"
+    if worth < 0:
+        return tr("recomputed with the rest of the plan, it makes things worse")
+    return tr("recomputed with the rest of the plan, it gains too little")

@@ -6,6 +6,7 @@ Cost is convex in flow and is drawn with chords, which lie above it: a gain is n
 from collections import defaultdict
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
+from functools import partial
 from itertools import pairwise, product
 
 from kb.measures import Measure, Reroute
@@ -13,7 +14,7 @@ from kb.settings import Limits
 from solver.assessment import Assessment, Diversion, find_diversions
 from solver.choice.criteria import Criteria
 from solver.choice.options import is_allowed
-from solver.choice.problem import Load, Option, Route, Segment
+from solver.choice.problem import Load, Option, Route, Segment, signature
 from solver.evaluate import evaluate_site
 from solver.measures import KINDS, applied
 from solver.measures.reroute import Reroutings, divert
@@ -82,16 +83,23 @@ def add_curves(
                 most_less[load] = max(most_less[load], flow)
     for site, touched in loads.items():
         for option in options.setdefault(site, [Option((), 0.0)]):
-            snapshots = applied(assessment.network, option.measures)
-            starts = {
-                name: evaluate_site(assessment.network, snapshots[name], site) for name in {t.period for t in touched}
-            }
+            snapshots, bundle = applied(assessment.network, option.measures), signature(*option.measures)
             for load in touched:
-                snapshot, start = snapshots[load.period], starts[load.period]
+                snapshot = snapshots[load.period]
+                undiverted = partial(evaluate_site, assessment.network, snapshot, site)
+                start = (
+                    assessment.remembered(("start", site, load.period, bundle), undiverted)
+                    if bundle
+                    else assessment.results[load.period][site]
+                )
                 if load.diversion is None:
                     curve = _link_curve(assessment, criteria, snapshot, site, most_less[load], most_more[load], start)
                 else:
-                    curve = _junction_curve(assessment, criteria, snapshot, site, routes[load.diversion].measure, start)
+                    detour = routes[load.diversion].measure
+                    key = ("curve", site, load.period, bundle, signature(detour), criteria.prices)
+                    curve = assessment.remembered(
+                        key, partial(_junction_curve, assessment, criteria, snapshot, site, detour, start)
+                    )
                 option.curves[load] = curve
 
 

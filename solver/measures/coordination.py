@@ -18,6 +18,7 @@ _SIGN_STEP_KMH = 5
 
 class Coordinations(Kind[Coordination]):
     title = later("Green wave")
+    obstacle = later("it has no neighbouring signal with counts and a cycle that fits")
 
     def drafts(self, network: Network, site: str, periods: Sequence[str]) -> list[Coordination]:
         """None: it spans several sites, so it is drafted for a corridor."""

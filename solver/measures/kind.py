@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Generic, TypeVar
 
-from kb.language import tr
+from kb.language import later, tr
 from kb.measures import BaseMeasure
 from kb.norms import Norms
 from solver.network import Network, Site, Snapshot
@@ -26,6 +26,8 @@ class Kind(ABC, Generic[M]):
     """One kind of measure: its variants and their cost, its effect, and its wording."""
 
     title: str
+    # Why a site can have no variant of it.
+    obstacle = later("it cannot be done there")
 
     @abstractmethod
     def drafts(self, network: Network, site: str, periods: Sequence[str]) -> list[M]:

@@ -15,6 +15,7 @@ from solver.topology import Turning, same_street_upstream
 
 class Meterings(Kind[Metering]):
     title = later("Inflow metering")
+    obstacle = later("its flow cannot break down, or the queue would not fit at the gates")
 
     def drafts(self, network: Network, site: str, periods: Sequence[str]) -> list[Metering]:
         """At the side entries, and at every entry, which also holds the main road."""

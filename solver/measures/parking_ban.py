@@ -57,6 +57,7 @@ def free_spaces_near(network: Network, snapshot: Snapshot, link_id: str) -> dict
 
 class ParkingBans(Kind[ParkingBan]):
     title = later("Parking ban")
+    obstacle = later("nobody parks there")
 
     def drafts(self, network: Network, site: str, periods: Sequence[str]) -> list[ParkingBan]:
         norms, snapshots = network.norms, network.snapshots

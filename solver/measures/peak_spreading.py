@@ -45,6 +45,7 @@ def quiet_neighbour(network: Network, link: str, period: str) -> str | None:
 
 class PeakSpreadings(Kind[PeakSpreading]):
     title = later("Peak spreading")
+    obstacle = later("no neighbouring period has room")
 
     def drafts(self, network: Network, site: str, periods: Sequence[str]) -> list[PeakSpreading]:
         shifts: list[Shift] = []

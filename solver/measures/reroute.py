@@ -14,6 +14,7 @@ from solver.topology import listed_turns, onward_links, turning_flows
 
 class Reroutings(Kind[Reroute]):
     title = later("Detour")
+    obstacle = later("no open detour has room for its traffic")
 
     def drafts(self, network: Network, site: str, periods: Sequence[str]) -> list[Reroute]:
         """None: a rerouting spans many sites, so it enters the model as a diversion, not in a bundle."""

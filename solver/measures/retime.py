@@ -21,6 +21,7 @@ _WORTHWHILE = 0.01
 
 class Retimings(Kind[Retime]):
     title = later("Retiming")
+    obstacle = later("no better timing was found, or the junction has no counts")
 
     def drafts(self, network: Network, site: str, periods: Sequence[str]) -> list[Retime]:
         # The work is paid once, so every period gets a plan of its own if that helps.

@@ -16,6 +16,7 @@ _SIGN_STEP_KMH = 10
 
 class SpeedControls(Kind[SpeedControl]):
     title = later("Speed control")
+    obstacle = later("the speed cannot be lowered further")
 
     def drafts(self, network: Network, site: str, periods: Sequence[str]) -> list[SpeedControl]:
         norms = network.norms

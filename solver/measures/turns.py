@@ -30,6 +30,7 @@ def _junction_name(network: Network, approach: str) -> str:
 
 class TurnLanes(Kind[TurnLane]):
     title = later("Left-turn lane")
+    obstacle = later("no left turn shares a lane there")
 
     def drafts(self, network: Network, site: str, periods: Sequence[str]) -> list[TurnLane]:
         snapshot = network.snapshots[periods[0]]
@@ -80,6 +81,7 @@ class TurnLanes(Kind[TurnLane]):
 
 class TurnBans(Kind[TurnBan]):
     title = later("Left-turn ban")
+    obstacle = later("its traffic has no way round with room for it")
 
     def drafts(self, network: Network, site: str, periods: Sequence[str]) -> list[TurnBan]:
         snapshot = network.snapshots[periods[0]]

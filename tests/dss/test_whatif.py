@@ -194,3 +194,9 @@ def test_a_process_that_dies_loses_only_its_own_task():
     first, second, third = Workers(jobs=2).map(pow, 2, [1, Dies(), 3])
     assert (first, third) == (2, 8)
     assert isinstance(second, Failure)
+
+
+def test_a_closed_approach_whose_traffic_went_round_does_not_fail_its_junction(example):
+    closed = dss.diagnose(example.study, changes=["close=B2-C2"])
+    assert not any(group.flow for group in row(closed, "C2", "am").lane_groups if group.approach == "B2-C2")
+    assert row(closed, "B2-C2", "am").los != "F"

@@ -1,0 +1,129 @@
+from .assignment import Assignment, assign
+from .centres.impact import Impact, impact
+from .checks import Check, RuleCheck, check, check_rules, write_rule_book
+from .consult.consultation import Consultation
+from .counts.estimate import FlowEstimate, estimate_flows
+from .detectors.calibration import DetectorCalibration, calibrate
+from .detectors.events import MonitorEvent
+from .detectors.forecast import Forecast, forecast
+from .detectors.monitor import Monitor
+from .detectors.readings import Readings, read_detectors
+from .diagnosis import Diagnosis, diagnose
+from .documents import Export
+from .explanation import Explanation, WhyNot, explain, why_not
+from .exports import export
+from .formats.detectors.options import DetectorFormat
+from .gap_surveys import GapEstimates, estimate_gaps, with_gaps
+from .knowledge import (
+    Calibration,
+    Centre,
+    Change,
+    Count,
+    Crossing,
+    Finding,
+    GateCount,
+    InputError,
+    Limits,
+    Link,
+    Measure,
+    Movement,
+    Node,
+    ParkingSurvey,
+    Period,
+    Phase,
+    Problem,
+    Scenario,
+    Settings,
+    Signal,
+    Study,
+    Trips,
+    TurnCount,
+    Weights,
+    use_language,
+)
+from .planning import Plan, load_plan, plan
+from .reports.report import Report, report
+from .studies import import_study, load_study, save_study, write_example
+from .timing import CriteriaTiming, criteria_timing, four_phase_timing
+from .whatif.comparison import Comparison, load_scenarios, what_if
+from .whatif.frontier import Frontier, frontier
+from .whatif.robustness import Robustness, robustness
+
+__all__ = [
+    "Assignment",
+    "Calibration",
+    "Centre",
+    "Change",
+    "Check",
+    "Comparison",
+    "Consultation",
+    "Count",
+    "CriteriaTiming",
+    "Crossing",
+    "DetectorCalibration",
+    "DetectorFormat",
+    "Diagnosis",
+    "Explanation",
+    "Export",
+    "Finding",
+    "FlowEstimate",
+    "Forecast",
+    "Frontier",
+    "GapEstimates",
+    "GateCount",
+    "Impact",
+    "InputError",
+    "Limits",
+    "Link",
+    "Measure",
+    "Monitor",
+    "MonitorEvent",
+    "Movement",
+    "Node",
+    "ParkingSurvey",
+    "Period",
+    "Phase",
+    "Plan",
+    "Problem",
+    "Readings",
+    "Report",
+    "Robustness",
+    "RuleCheck",
+    "Scenario",
+    "Settings",
+    "Signal",
+    "Study",
+    "Trips",
+    "TurnCount",
+    "Weights",
+    "WhyNot",
+    "assign",
+    "calibrate",
+    "check",
+    "check_rules",
+    "criteria_timing",
+    "diagnose",
+    "estimate_flows",
+    "estimate_gaps",
+    "explain",
+    "export",
+    "forecast",
+    "four_phase_timing",
+    "frontier",
+    "impact",
+    "import_study",
+    "load_plan",
+    "load_scenarios",
+    "load_study",
+    "plan",
+    "read_detectors",
+    "report",
+    "robustness",
+    "save_study",
+    "use_language",
+    "what_if",
+    "why_not",
+    "with_gaps",
+    "write_example",
+    "write_rule_book",
+]

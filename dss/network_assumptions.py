@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Sequence
 
 from kb.centres import Centre
-from kb.language import tr
+from kb.language import later, tr
 from kb.problems import Problem
 from solver.attraction.profiles import profiles_of
 from solver.choice.recheck import Dropped
@@ -27,11 +27,13 @@ def network_notes(network: Network) -> Iterator[tuple[str, str]]:
     if active := _active_centres(network):
         profiles = profiles_of(network.study)
         if count := sum(profiles[centre.id].basis == "an illustrative profile" for centre in active):
-            text = "Centres whose traffic comes from an illustrative profile, for want of gate counts: {n:,}."
+            text = later("Centres whose traffic comes from an illustrative profile, for want of gate counts: {n:,}.")
             yield "gate_counts", tr(text, n=count)
         if count := sum(centre.size is None and profiles[centre.id].basis != "gate counts" for centre in active):
             yield "centres.size", tr("Centres with no size, taken as typical of their type: {n:,}.", n=count)
-        text = "Similarity coefficients, uncounted hours and unstated parking of centres follow illustrative figures."
+        text = later(
+            "Similarity coefficients, uncounted hours and unstated parking of centres follow illustrative figures."
+        )
         yield "centres", tr(text)
 
 

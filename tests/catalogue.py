@@ -1,9 +1,10 @@
 """Every message that can be translated. `python -m tests.catalogue` brings the catalogues up to date."""
 
+import ast
 from pathlib import Path
 from typing import get_args
 
-from babel.messages import Catalog, extract, pofile
+from babel.messages import Catalog, pofile
 
 from dss.consult.interview import TOPICS
 from dss.whatif.comparison import Outcome
@@ -31,10 +32,14 @@ def read(code):
 
 
 def in_code():
-    keywords = {"tr": (1,), "later": (1,), "trn": (1, 2)}
-    for package in PACKAGES:
-        for file, _, message, *_ in extract.extract_from_dir(ROOT / package, [("**.py", "python")], keywords=keywords):
-            yield f"{package}/{file}", message
+    """From the syntax tree, since Babel's extractor cannot see into f-strings on every Python."""
+    for path in sorted(path for package in PACKAGES for path in (ROOT / package).rglob("*.py")):
+        calls = (node for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))) if isinstance(node, ast.Call))
+        for call in sorted(calls, key=lambda call: (call.lineno, call.col_offset)):
+            texts = call.args[: {"tr": 1, "later": 1, "trn": 2}.get(getattr(call.func, "id", ""), 0)]
+            if texts and all(isinstance(text, ast.Constant) for text in texts):
+                message = tuple(text.value for text in texts)
+                yield path.relative_to(ROOT).as_posix(), message if message[1:] else message[0]
 
 
 def in_data():

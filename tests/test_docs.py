@@ -16,7 +16,7 @@ ROOT = Path(__file__).parents[1]
 MANUAL = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 # Pages whose commands need a user's own data are run by the tests of their subject, with stand-in files.
 RUN_ELSEWHERE = {"from-a-map.md": "cli/test_maps.py"}
-STAND_INS = {"Chicago-Sketch/": "data/tntp/Chicago-Sketch"}
+STAND_INS = {"Chicago-Sketch/": "data/tntp/Chicago-Sketch", "loops.csv": "data/detectors/i15.csv"}
 BLOCK = re.compile(r"(?:`([\w./-]+)`:\n\n)?```(\w+)\n(.*?)```", re.DOTALL)
 
 

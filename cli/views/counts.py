@@ -6,13 +6,13 @@ from rich.console import Console
 
 from cli.terminal import bullets, number, styled, table
 from dss.counts.estimate import FlowEstimate
-from kb.language import tr
+from kb.language import later, tr
 
 _COUNTS_SHOWN = 20
 
 
 def show_estimate(console: Console, result: FlowEstimate, out: Path, *, show_all: bool) -> None:
-    summary = "Wrote {out}. Links counted: {counted:,}; estimated and marked as assumed: {estimated:,}."
+    summary = later("Wrote {out}. Links counted: {counted:,}; estimated and marked as assumed: {estimated:,}.")
     console.print(tr(summary, out=out, counted=len(result.counted), estimated=result.estimated_links), style="bold")
     shown = result.counted if show_all else result.counted[:_COUNTS_SHOWN]
     grid = table("*" + tr("Counted"), ">" + tr("pcu/h"), ">" + tr("From the others"))
@@ -22,7 +22,9 @@ def show_estimate(console: Console, result: FlowEstimate, out: Path, *, show_all
     if len(shown) < len(result.counted):
         console.print(tr("... {n:,} more with --all", n=len(result.counted) - len(shown)))
     if result.error is not None:
-        verdict = "Left out in turn, the counts are missed by {error:.0%}; equal load everywhere misses by {plain:.0%}."
+        verdict = later(
+            "Left out in turn, the counts are missed by {error:.0%}; equal load everywhere misses by {plain:.0%}."
+        )
         console.print("\n" + tr(verdict, error=result.error, plain=result.baseline_error), style="bold")
     console.print(bullets(styled(caution, "yellow") for caution in result.cautions))
     if result.next_counts:

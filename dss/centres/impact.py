@@ -12,7 +12,7 @@ from dss.whatif.centres import centre_named
 from dss.whatif.changes import canonical_key, changed_network
 from kb.columns import Record
 from kb.findings import SiteType
-from kb.language import tr
+from kb.language import later, tr
 from kb.measures import SavedMeasure
 from kb.problems import InputError, Problem
 from kb.scenarios import Change
@@ -271,10 +271,10 @@ def _cautions(
 ) -> Iterator[str]:
     for centre in centres:
         if centre.busiest_hour not in {hour.hour for hour in hours}:
-            text = "{name} is busiest from {hour:02d}:00, which no period covers; count the streets then too."
+            text = later("{name} is busiest from {hour:02d}:00, which no period covers; count the streets then too.")
             yield tr(text, name=centre.name, hour=centre.busiest_hour)
     if untimed := [name for name, snapshot in network.snapshots.items() if snapshot.period.start is None]:
-        text = "With no clock time given, the centre's busiest hour is taken to fall in: {periods}."
+        text = later("With no clock time given, the centre's busiest hour is taken to fall in: {periods}.")
         yield tr(text, periods=", ".join(untimed))
     known, states = {s.site for s in rated if s.site_type == "link"}, next(iter(network.snapshots.values())).links
     if unknown := sum(each.link not in known and not states[each.link].virtual for each in added):

@@ -167,7 +167,7 @@ def _cautions(network: Network, snapshot: Snapshot, error: float | None, baselin
         cautions.append(tr("On these counts the estimates do no better than taking every link as equally loaded."))
     categories = {state.link.category for state in snapshot.links.values() if state.link.category and not state.virtual}
     if untested := categories - {network.links[link].category for link in _known(snapshot)}:
-        message = "The error says nothing of categories with no count: {names}."
+        message = later("The error says nothing of categories with no count: {names}.")
         cautions.append(tr(message, names=", ".join(sorted(untested))))
     if len(network.snapshots) > 1:
         cautions.append(tr("The estimates are those of period '{name}', and serve every period.", name=snapshot.name))

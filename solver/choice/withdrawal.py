@@ -1,6 +1,6 @@
 """Why a measure that looked good at today's routes fails once drivers have adjusted to it."""
 
-from kb.language import tr
+from kb.language import later, tr
 from solver.evaluate import Evaluation, link_results
 from solver.names import names_of
 from solver.network import Network
@@ -18,7 +18,9 @@ def reason_at_equilibrium(network: Network, with_it: Evaluation, without_it: Eva
     worst, total = max(added, key=added.__getitem__), sum(added.values())
     place = names_of(network).stretch([worst])
     if total > _NOTICEABLE:
-        text = "once drivers change route it makes things worse, by {total:,.1f} veh-h a day, most of all on {place}"
+        text = later(
+            "once drivers change route it makes things worse, by {total:,.1f} veh-h a day, most of all on {place}"
+        )
         return tr(text, total=total, place=place)
     if added[worst] > max(_NOTICEABLE, -total):
         return tr("once drivers change route it only moves the jam, to {place}", place=place)

@@ -108,6 +108,9 @@ class Terminal:
         self.as_json = as_json
         self.out, self.err = PlainConsole(), PlainConsole(stderr=True)
 
+    def warn(self, problem: Problem) -> None:
+        print_problems(self.err, [problem])
+
     def print_json(self, document: Any) -> None:
         text = document.to_json() if hasattr(document, "to_json") else json.dumps({"schema": 1} | document, indent=1)
         sys.stdout.write(text + "\n")

@@ -1,3 +1,4 @@
+from .absences import WhyNot, why_not
 from .assignment import Assignment, assign
 from .centres.impact import Impact, impact
 from .checks import Check, RuleCheck, check, check_rules, write_rule_book
@@ -10,7 +11,7 @@ from .detectors.monitor import Monitor
 from .detectors.readings import Readings, read_detectors
 from .diagnosis import Diagnosis, diagnose
 from .documents import Export
-from .explanation import Explanation, WhyNot, explain, why_not
+from .explanation import Explanation, explain
 from .exports import export
 from .formats.detectors.options import DetectorFormat
 from .gap_surveys import GapEstimates, estimate_gaps, with_gaps

@@ -116,7 +116,7 @@ def _read(path: Path, decimal: str | None, encoding: str | None) -> tuple[list[G
                 Problem("nothing says whether it was taken", "Fill in `accepted` or `entered`.", sheet.place, number)
             )
     raise_errors(problems)
-    return table.records, notes
+    return table.records, [*notes, *map(str, problems)]
 
 
 def _leading_numbers(cells: Sequence[Cell]) -> int:

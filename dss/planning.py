@@ -1,20 +1,19 @@
 """The main job: diagnose, choose measures, and recompute what they gain."""
 
-from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any, Literal
 
 from dss.assumptions import Assumption, assumptions
+from dss.cautions import cautions_for
 from dss.diagnosis import Source, assessment_of, findings_at
 from dss.documents import Document, clearway_version, rounded
 from dss.formats.json_files import read_document
-from dss.network_assumptions import equilibrium_cautions
 from dss.studies import PathLike
 from dss.summaries import Totals, totals, worst_loads
 from dss.terms import limits_for, weights_for
 from kb.columns import Record
-from kb.language import later, tr
+from kb.language import tr
 from kb.measures import MEASURE_SITES, Measure, SavedMeasure
 from kb.problems import InputError, Problem
 from kb.scenarios import Change
@@ -22,13 +21,11 @@ from kb.settings import Limits, Weights
 from solver.assessment import Assessment, Progress
 from solver.choice.choose import Choice, choose, objective
 from solver.choice.problem import spaces_lost
-from solver.closures import unserved_flow
 from solver.evaluate import Evaluation
 from solver.measures import KINDS
 from solver.names import names_of
 
 DEFAULT_TIME_LIMIT_S = 300.0
-_NOTICEABLE_H = 0.05
 
 
 class Overload(Record):
@@ -154,7 +151,7 @@ def plan_of(choice: Choice, limits: Limits, weights: Weights) -> Plan:
         still_overloaded=tuple(_still_overloaded(assessment, choice.applied.results)),
         withdrawn=tuple(Withdrawn(kind=d.measure.kind, site=d.measure.site, reason=d.reason) for d in choice.dropped),
         conflicts=tuple(choice.conflicts),
-        cautions=(*_cautions(assessment, choice), *_at_the_cost_of_others(assessment, choice.applied.results)),
+        cautions=tuple(cautions_for(assessment, choice)),
         objective=round(objective(choice.applied, weights), 3),
         estimate=round(choice.estimate, 3),
         limits=limits,
@@ -217,52 +214,3 @@ def _still_overloaded(assessment: Assessment, after: Evaluation) -> Iterator[Ove
                 load_after=rounded(load, 4),
                 needs_reconstruction=("link", link) in hopeless or at_fault_too,
             )
-
-
-def _cautions(assessment: Assessment, choice: Choice) -> Iterator[str]:
-    network = assessment.network
-    if unserved := {link for snapshot in network.snapshots.values() for link in unserved_flow(snapshot)}:
-        yield tr(
-            "Traffic with no way round a closure stays unserved on: {links}.", links=", ".join(sorted(unserved)[:6])
-        )
-    yield from equilibrium_cautions(network, choice.dropped)
-    if choice.status == "feasible":
-        yield tr("The solver stopped on its time limit; a better plan may exist.")
-    if assessment.set_aside:
-        sites = ", ".join(f"{tr(site.type)} {site.id}" for site in list(assessment.set_aside)[:6])
-        yield tr("Left out for doubtful data ({n}): {sites}.", n=len(assessment.set_aside), sites=sites)
-    assessed = worst_loads(assessment.results)
-    links = next(iter(network.snapshots.values())).links
-    if unknown := sum(link not in assessed and not state.virtual for link, state in links.items()):
-        yield tr(
-            "Not assessed, for want of a flow or a real capacity: {n:,} of {all:,} links.", n=unknown, all=len(links)
-        )
-    chosen = choice.applied.measures.values()
-    if guessed := [m.site for m in chosen if m.site in network.links and "flow" in network.links[m.site].assumed]:
-        sites = ", ".join(guessed[:4]) + ", ..." * (len(guessed) > 4)
-        yield tr(
-            "Measures that rest on an estimated flow: {n} ({sites}). Count those links first.",
-            n=len(guessed),
-            sites=sites,
-        )
-    retimed = {s for m in choice.applied.measures.values() if m.kind in ("retime", "coordination") for s in m.sites}
-    if actuated := len({signal.id for signal in network.study.signals if signal.actuated and signal.id in retimed}):
-        yield tr("Actuated signals are treated as fixed-time ({n} retimed), so their gain may be smaller.", n=actuated)
-
-
-def _at_the_cost_of_others(assessment: Assessment, after: Evaluation) -> Iterator[str]:
-    """Site by site, since a gain for people elsewhere is no comfort to those who lose."""
-    network = assessment.network
-    for field, sentence in (
-        ("pedestrian_h", later("The plan adds {hours:,.1f} h a day to pedestrians' waiting, at {sites}.")),
-        ("bus_passenger_h", later("The plan adds {hours:,.1f} h a day to bus passengers' delay, at {sites}.")),
-    ):
-        losses: dict[str, float] = defaultdict(float)
-        for period, by_site in after.items():
-            for site, result in by_site.items():
-                if result is not (was := assessment.results[period][site]):
-                    more = getattr(result.burden, field) - getattr(was.burden, field)
-                    losses[site.id] += more * network.snapshots[period].period.hours
-        if worse := sorted((site for site in losses if losses[site] >= _NOTICEABLE_H), key=lambda site: -losses[site]):
-            sites = ", ".join(worse[:4]) + ", ..." * (len(worse) > 4)
-            yield tr(sentence, hours=sum(losses[site] for site in worse), sites=sites)

@@ -3,9 +3,9 @@
 from typing import Any
 
 from kb.rules.facts import JunctionFacts
-from solver.link_facts import flow_per_lane
 from solver.measures.parking_ban import cleared
 from solver.names import names_of
+from solver.neighbours import flow_per_lane
 from solver.network import JunctionState, Network, Snapshot
 from solver.results import JunctionResult, SiteResult
 from solver.signals.aims import Aims
@@ -13,7 +13,7 @@ from solver.signals.analysis import SignalModel, aimed, signal_model
 from solver.signals.limits import crossing_time_s, cycle_needed_s, cycle_range_s
 from solver.signals.plan import SignalPlan, duration_s, without
 from solver.signals.retiming import allowed_cycles_s, shortest_cycle_s
-from solver.signals.splits import balanced_plan, critical_path, phase_flow_ratios, webster_cycle_s
+from solver.signals.splits import balanced_plan, critical_path, cycle_for_load_s, phase_flow_ratios, webster_cycle_s
 from solver.unsignalised.warrants import peak_hour_threshold, volumes_of, warrant_hours
 
 
@@ -112,6 +112,7 @@ def _timing(network: Network, snapshot: Snapshot, junction: JunctionState, resul
         "max_cycle_s": allowed_cycles_s(model)[-1],
         "shortest_cycle_s": shortest_s,
         "needed_cycle_s": needed_s,
+        "practical_cycle_s": cycle_for_load_s(lost_s, flow_ratio, norms["junction_load"]),
         "cycle_ratio": plan.cycle_s / needed_s,
         "balanced_load": balanced_load,
         "imbalance": _fall(worst_load, balanced_load),

@@ -86,7 +86,9 @@ def whatif(
                 )
             else:
                 named = (
-                    dss.load_scenarios(scenarios, decimal=decimal, encoding=encoding, study=loaded) if scenarios else []
+                    dss.load_scenarios(scenarios, decimal=decimal, encoding=encoding, study=loaded, warn=term.warn)
+                    if scenarios
+                    else []
                 )
                 result = dss.what_if(
                     loaded,

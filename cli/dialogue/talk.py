@@ -9,7 +9,7 @@ from rich.console import Console
 import dss
 from cli.dialogue.screen import Screen
 from dss.diagnosis import assessment_of
-from dss.explanation import find_site
+from dss.sites import find_site
 from kb.language import tr
 from kb.measures import MEASURE_SITES
 from kb.problems import suggest

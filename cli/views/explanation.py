@@ -1,14 +1,12 @@
 """What `explain` prints: how the figures arise, why the rules fired, and why others did not."""
 
-from collections.abc import Sequence
-
 from rich.console import Console, Group, RenderableType
 from rich.table import Table
 
 import dss
 from cli.terminal import bullets, level, number, styled, table
 from cli.views.junctions import show_timing
-from dss.explanation import Moment, MovementMethods
+from dss.explanation import Moment
 from dss.summaries import JunctionRow
 from kb.language import tr
 
@@ -43,7 +41,7 @@ def show_figures(console: Console, explanation: dss.Explanation, *, show_all: bo
         if moment.junction and moment.junction.lane_groups:
             console.print(_junction_table(moment.junction, moment.link.id if moment.link else None))
         if moment.methods:
-            console.print(_methods_table(moment.methods))
+            console.print(_methods_table(moment))
         if moment.timing:
             show_timing(console, moment.timing)
 
@@ -124,11 +122,11 @@ def _junction_table(junction: JunctionRow, approach: str | None) -> RenderableTy
     )
 
 
-def _methods_table(methods: Sequence[MovementMethods]) -> RenderableType:
+def _methods_table(moment: Moment) -> RenderableType:
     grid = table(
         tr("*Movement"), tr(">Flow"), tr(">Against"), ">tc", ">tf", tr(">Theory"), tr(">Lobanov*"), ">HCM", ">HBS*"
     )
-    for each in methods:
+    for each in moment.methods:
         gaps = (number(each.critical_gap_s, 1), number(each.follow_up_s, 1))
         rated = (f"{number(each.hcm)} {each.hcm_los}", f"{number(each.hbs)} {each.hbs_los}")
         flows, basic = map(number, (each.flow, each.conflicting_flow)), map(number, (each.theoretical, each.lobanov))

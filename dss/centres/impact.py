@@ -9,7 +9,8 @@ from dss.planning import in_words
 from dss.studies import as_study
 from dss.summaries import Totals, totals
 from dss.whatif.centres import centre_named
-from dss.whatif.changes import canonical_key, changed_network
+from dss.whatif.changes import changed_network
+from dss.whatif.keys import canonical_key
 from kb.columns import Record
 from kb.findings import SiteType
 from kb.language import later, tr

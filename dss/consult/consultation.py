@@ -13,8 +13,9 @@ from dss.formats.json_files import read_document
 from dss.planning import Plan, plan_for
 from dss.studies import PathLike, as_study
 from dss.terms import limits_for, weights_for
-from dss.whatif.changes import changed_network, changed_settings, is_about_terms
+from dss.whatif.changes import changed_network, changed_settings
 from dss.whatif.comparison import Comparison, Outcome, outcome_of
+from dss.whatif.keys import is_about_terms
 from kb.columns import Record
 from kb.language import tr
 from kb.measures import Measure, SavedMeasure

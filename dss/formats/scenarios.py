@@ -11,7 +11,7 @@ from dss.formats.sheets import HEADER_SEARCH_ROWS, Cell, as_text, read_sheets
 from dss.formats.tables import data_rows
 from dss.formats.text import ReadOptions
 from dss.formats.toml_files import TomlFile
-from dss.whatif.changes import KEYS, takes_periods
+from dss.whatif.keys import KEYS, takes_periods
 from dss.whatif.sweeps import check_count, swept
 from kb.problems import InputError, Problem, suggest
 from kb.scenarios import Change, Scenario

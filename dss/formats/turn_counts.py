@@ -38,7 +38,7 @@ def find_turn_counts(path: Path, options: ReadOptions) -> tuple[Sheet, int, dict
     for sheet in read_sheets(path, options, []):
         for index, (_, cells) in enumerate(sheet.rows[:-1][:200]):
             columns = _columns(sheet.rows[index - 1][1] if index else [], cells)
-            if len(columns) >= 2 and _minutes(sheet.rows[index + 1][1]) is not None:
+            if len(columns) >= 2 and any(_minutes(row) is not None for _, row in sheet.rows[index + 1 : index + 4]):
                 return sheet, index, columns
     return None
 
@@ -112,7 +112,7 @@ def _columns(above: Sequence[Cell], cells: Sequence[Cell]) -> dict[int, Key]:
 
 
 def _minutes(cells: Sequence[Cell]) -> int | None:
-    for cell in cells[:3]:
+    for cell in cells:
         if match := _CLOCK.fullmatch(as_text(cell)):
             hour = int(match[1]) % 12 + 12 * (match[3].casefold() == "pm") if match[3] else int(match[1])
             return hour * 60 + int(match[2])

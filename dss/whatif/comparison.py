@@ -1,6 +1,6 @@
 """Scenarios side by side with the base."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
@@ -18,7 +18,8 @@ from dss.replay import as_plan, require_fit, stale_caution
 from dss.studies import PathLike, as_study, read_options
 from dss.summaries import Totals, totals
 from dss.terms import limits_for, weights_for
-from dss.whatif.changes import PLANNING_KEYS, canonical_key, changed_network, check_changes
+from dss.whatif.changes import changed_network, check_changes
+from dss.whatif.keys import PLANNING_KEYS, canonical_key
 from dss.whatif.sweeps import check_count, swept
 from dss.workers import Failure, Workers
 from kb.columns import Record
@@ -101,7 +102,12 @@ class Comparison(Tabular):
 
 
 def load_scenarios(
-    path: PathLike, *, study: Study | None = None, decimal: str | None = None, encoding: str | None = None
+    path: PathLike,
+    *,
+    study: Study | None = None,
+    decimal: str | None = None,
+    encoding: str | None = None,
+    warn: Callable[[Problem], object] | None = None,
 ) -> list[Scenario]:
     """Read a TOML or CSV file of scenarios, with its sweeps written out. Given a study, check its ids as well."""
     problems: list[Problem] = []
@@ -110,6 +116,9 @@ def load_scenarios(
         problems += dict.fromkeys(problem for each in scenarios for problem in check_changes(study, each.changes))
     problems.sort(key=lambda problem: problem.row or 0)
     raise_errors(problems)
+    if warn:
+        for problem in problems:
+            warn(problem)
     return scenarios
 
 

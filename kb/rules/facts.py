@@ -118,6 +118,9 @@ class JunctionFacts(_Facts):
     needed_cycle_s: float | None = column(
         None, meaning="Webster's cycle, held within the shortest and the longest allowed", unit="s", ge=0
     )
+    practical_cycle_s: float | None = column(
+        None, meaning="The cycle that would hold the critical groups at the practical load", unit="s", ge=0
+    )
     cycle_ratio: float | None = column(None, meaning="Cycle over the needed cycle", ge=0)
     balanced_load: float | None = column(None, meaning="Worst load with the greens shared out by demand", ge=0)
     imbalance: float | None = column(None, meaning="Worst load minus the balanced load")

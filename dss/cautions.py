@@ -1,0 +1,64 @@
+"""What the reader of a plan must be told about how far it holds."""
+
+from collections import defaultdict
+from collections.abc import Iterator
+
+from dss.network_assumptions import equilibrium_cautions
+from dss.summaries import worst_loads
+from kb.language import later, tr
+from solver.assessment import Assessment
+from solver.choice.choose import Choice
+from solver.closures import unserved_flow
+from solver.evaluate import Evaluation
+
+_NOTICEABLE_H = 0.05
+
+
+def cautions_for(assessment: Assessment, choice: Choice) -> Iterator[str]:
+    network = assessment.network
+    if unserved := {link for snapshot in network.snapshots.values() for link in unserved_flow(snapshot)}:
+        yield tr(
+            "Traffic with no way round a closure stays unserved on: {links}.", links=", ".join(sorted(unserved)[:6])
+        )
+    yield from equilibrium_cautions(network, choice.dropped)
+    if choice.status == "feasible":
+        yield tr("The solver stopped on its time limit; a better plan may exist.")
+    if assessment.set_aside:
+        sites = ", ".join(f"{tr(site.type)} {site.id}" for site in list(assessment.set_aside)[:6])
+        yield tr("Left out for doubtful data ({n}): {sites}.", n=len(assessment.set_aside), sites=sites)
+    assessed = worst_loads(assessment.results)
+    links = next(iter(network.snapshots.values())).links
+    if unknown := sum(link not in assessed and not state.virtual for link, state in links.items()):
+        yield tr(
+            "Not assessed, for want of a flow or a real capacity: {n:,} of {all:,} links.", n=unknown, all=len(links)
+        )
+    chosen = choice.applied.measures.values()
+    if guessed := [m.site for m in chosen if m.site in network.links and "flow" in network.links[m.site].assumed]:
+        sites = ", ".join(guessed[:4]) + ", ..." * (len(guessed) > 4)
+        yield tr(
+            "Measures that rest on an estimated flow: {n} ({sites}). Count those links first.",
+            n=len(guessed),
+            sites=sites,
+        )
+    retimed = {s for m in choice.applied.measures.values() if m.kind in ("retime", "coordination") for s in m.sites}
+    if actuated := len({signal.id for signal in network.study.signals if signal.actuated and signal.id in retimed}):
+        yield tr("Actuated signals are treated as fixed-time ({n} retimed), so their gain may be smaller.", n=actuated)
+    yield from _at_the_cost_of_others(assessment, choice.applied.results)
+
+
+def _at_the_cost_of_others(assessment: Assessment, after: Evaluation) -> Iterator[str]:
+    """Site by site, since a gain for people elsewhere is no comfort to those who lose."""
+    network = assessment.network
+    for field, sentence in (
+        ("pedestrian_h", later("The plan adds {hours:,.1f} h a day to pedestrians' waiting, at {sites}.")),
+        ("bus_passenger_h", later("The plan adds {hours:,.1f} h a day to bus passengers' delay, at {sites}.")),
+    ):
+        losses: dict[str, float] = defaultdict(float)
+        for period, by_site in after.items():
+            for site, result in by_site.items():
+                if result is not (was := assessment.results[period][site]):
+                    more = getattr(result.burden, field) - getattr(was.burden, field)
+                    losses[site.id] += more * network.snapshots[period].period.hours
+        if worse := sorted((site for site in losses if losses[site] >= _NOTICEABLE_H), key=lambda site: -losses[site]):
+            sites = ", ".join(worse[:4]) + ", ..." * (len(worse) > 4)
+            yield tr(sentence, hours=sum(losses[site] for site in worse), sites=sites)

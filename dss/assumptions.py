@@ -27,7 +27,7 @@ def norm_assumptions(network: Network, topics: Collection[str]) -> tuple[Assumpt
     return tuple(
         Assumption(
             name=f"{'costs' if norms.costs.get(norm.name) is norm else 'norms'}.{norm.name}",
-            text=f"{tr(norm.meaning)}: {show(norm.value, norm.unit).replace(tr('money'), currency)}.",
+            text=f"{tr(norm.meaning)}: {show(norm.value, norm.unit).replace(tr('money'), currency).rstrip('.')}.",
         )
         for norm in norms.assumptions(topics)
     )

@@ -15,6 +15,7 @@ from kb.language import LANGUAGES
 from kb.norms import ASSUMPTION, STUDY, shipped_norms, sources
 from kb.rules.base import shipped_rules
 from kb.rules.facts import FACTS
+from solver.attraction.profiles import Basis
 from solver.links import CapacitySource
 from solver.network import Control, FlowSource
 
@@ -47,7 +48,8 @@ def in_data():
     norms = shipped_norms()
     figures = [*norms.values.values(), *norms.costs.values()]
     questions = [question for topic in TOPICS.values() for question in topic.questions()]
-    types = (CapacitySource, Control, FlowSource, SiteType, CentreKind, Outcome.model_fields["status"].annotation)
+    status = Outcome.model_fields["status"].annotation
+    types = (Basis, CapacitySource, Control, FlowSource, SiteType, CentreKind, status)
     yield from (("rules", text) for r in shipped_rules() for text in (r.title, r.says, r.advice, r.rationale))
     yield from (("norms", norm.meaning) for norm in figures if norm.source == ASSUMPTION)
     yield from (("sources", text.partition(", ")[0]) for text in (ASSUMPTION, STUDY, *sources().values()))

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from cli import options as opt
+from kb.language import tr
 
 if TYPE_CHECKING:
     from cli.terminal import Terminal
@@ -145,7 +146,7 @@ def forecast(
             show_forecast(term.out, result, show_all=show_all)
         if out:
             result.save(out)
-            term.err.print(f"Saved to {out}.")
+            term.err.print(tr("Wrote {path}.", path=out))
 
 
 def monitor(

@@ -6,6 +6,7 @@ from typing import Annotated
 import typer
 
 from cli import options as opt
+from kb.language import tr
 
 
 def consult(
@@ -110,7 +111,7 @@ def whatif(
             views.show_robustness(term.out, result, show_all=show_all)
         if out:
             result.save(out)
-            term.err.print(f"Saved to {out}.")
+            term.err.print(tr("Wrote {path}.", path=out))
         if isinstance(result, dss.Comparison) and any(each.status == "failed" for each in result.scenarios):
             raise typer.Exit(BAD_INPUT)
 
@@ -167,4 +168,4 @@ def report(
         if as_json:
             term.print_json({"out": list(map(str, out)), "plan": result.plan.to_dict()})
         else:
-            term.out.print(f"Wrote {', '.join(map(str, out))}.")
+            term.out.print(tr("Wrote {path}.", path=", ".join(map(str, out))))

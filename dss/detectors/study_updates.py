@@ -65,8 +65,8 @@ def write_into(rows: Sequence[DetectorRow], evidence: "Evidence", folder: Path, 
     if counts:
         done.append(tr("Detectors count vehicles of every class; they are entered as cars."))
     if carried:
-        one, many = "{n} count repeats a link's `flow`", "{n} counts repeat a link's `flow`"
-        done.append(tr("{counts}, for periods with no readings.", counts=trn(one, many, len(carried))))
+        repeats = trn("{n} count repeats a link's `flow`", "{n} counts repeat a link's `flow`", len(carried))
+        done.append(tr("{counts}, for periods with no readings.", counts=repeats))
     return done
 
 

@@ -1,15 +1,18 @@
 """What the reader of a plan must be told about how far it holds."""
 
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 from dss.network_assumptions import equilibrium_cautions
 from dss.summaries import worst_loads
 from kb.language import later, tr
+from kb.measures import Measure
+from kb.settings import Limits
 from solver.assessment import Assessment
 from solver.choice.choose import Choice
 from solver.closures import unserved_flow
 from solver.evaluate import Evaluation
+from solver.network import Network
 
 _NOTICEABLE_H = 0.05
 
@@ -44,6 +47,20 @@ def cautions_for(assessment: Assessment, choice: Choice) -> Iterator[str]:
     if actuated := len({signal.id for signal in network.study.signals if signal.actuated and signal.id in retimed}):
         yield tr("Actuated signals are treated as fixed-time ({n} retimed), so their gain may be smaller.", n=actuated)
     yield from _at_the_cost_of_others(assessment, choice.applied.results)
+
+
+def measure_cautions(network: Network, measures: Sequence[Measure], limits: Limits) -> Iterator[str]:
+    """`measures` carry their gains."""
+    chosen = [measure for measure in measures if not any(map(measure.is_named, limits.force))]
+    if slowing := [measure.key for measure in chosen if measure.gain_veh_h <= -_NOTICEABLE_H]:
+        names = ", ".join(slowing[:4]) + ", ..." * (len(slowing) > 4)
+        yield tr("Chosen for criteria other than delay, which they add to: {names}.", names=names)
+    settings = network.study.settings
+    if settings.currency != "USD" and measures and not settings.costs:
+        yield tr(
+            "The placeholder costs are sized for USD and are not converted to {currency}: set [costs] in study.toml.",
+            currency=settings.currency,
+        )
 
 
 def _at_the_cost_of_others(assessment: Assessment, after: Evaluation) -> Iterator[str]:

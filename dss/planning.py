@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Any, Literal
 
 from dss.assumptions import Assumption, assumptions
-from dss.cautions import cautions_for
+from dss.cautions import cautions_for, measure_cautions
 from dss.diagnosis import Source, assessment_of, findings_at
 from dss.documents import Document, clearway_version, rounded
 from dss.formats.json_files import read_document
@@ -61,6 +61,7 @@ class Plan(Document):
     measures: tuple[SavedMeasure, ...]
     before: Totals
     after: Totals
+    links_assessed: int
     spaces_lost: int
     still_overloaded: tuple[Overload, ...]
     withdrawn: tuple[Withdrawn, ...]
@@ -127,7 +128,7 @@ def plan_for(
 def plan_of(choice: Choice, limits: Limits, weights: Weights) -> Plan:
     assessment, network = choice.applied.assessment, choice.applied.network
     ranked = sorted(choice.applied.with_gains(), key=lambda measure: -measure.gain_veh_h)
-    measures = [in_words(assessment, measure, limits) for measure in ranked]
+    measures = [in_words(assessment, measure, limits, ranked) for measure in ranked]
     topics = {
         "plan",
         *(kind for kind, _ in assessment.proposals),
@@ -147,11 +148,12 @@ def plan_of(choice: Choice, limits: Limits, weights: Weights) -> Plan:
         measures=tuple(measures),
         before=before,
         after=after,
+        links_assessed=len(worst_loads(assessment.results, assessment.set_aside)),
         spaces_lost=sum(map(spaces_lost, measures)),
         still_overloaded=tuple(_still_overloaded(assessment, choice.applied.results)),
         withdrawn=tuple(Withdrawn(kind=d.measure.kind, site=d.measure.site, reason=d.reason) for d in choice.dropped),
         conflicts=tuple(choice.conflicts),
-        cautions=tuple(cautions_for(assessment, choice)),
+        cautions=(*cautions_for(assessment, choice), *measure_cautions(assessment.network, measures, limits)),
         objective=round(objective(choice.applied, weights), 3),
         estimate=round(choice.estimate, 3),
         limits=limits,
@@ -165,14 +167,21 @@ def plan_of(choice: Choice, limits: Limits, weights: Weights) -> Plan:
     )
 
 
+def why_nothing(plan: Plan) -> str:
+    """The verdict of a plan with no measures."""
+    if plan.links_assessed:
+        return tr("Do nothing: no measure earns its place within the limits.")
+    return tr("No advice can be given, as no link has a usable flow and capacity. Add counts first.")
+
+
 def load_plan(path: PathLike) -> Plan:
     """Open a plan saved by `Plan.save` or `clearway plan --out`."""
     return read_document(Path(path), Plan, "measures", "Give a file written by `clearway plan --out`.")
 
 
-def in_words(assessment: Assessment, measure: Measure, limits: Limits) -> Measure:
+def in_words(assessment: Assessment, measure: Measure, limits: Limits, among: Sequence[Measure] = ()) -> Measure:
     """The measure with its specification, and the findings that led the rules to propose it."""
-    specification = KINDS[measure.kind].specify(measure, assessment.network)
+    specification = KINDS[measure.kind].specify_among(measure, among, assessment.network)
     reasons: dict[str, str] = {}
     for period in assessment.proposals.get((measure.kind, measure.site), ()):
         findings = findings_at(assessment, (MEASURE_SITES[measure.kind], measure.site, period))

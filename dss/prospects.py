@@ -45,11 +45,14 @@ def prospect_of(assessment: Assessment, kind: str, site_id: str) -> Prospect:
     if (kind, site_id) not in assessment.proposals:
         rules = [rule for rule in assessment.base.for_site(site_type) if rule.proposes == kind]
         causes = dict.fromkeys(name for rule in rules for name in (*rule.needs, *rule.needs_any))
-        return Prospect(
-            kind=kind,
-            status="not proposed",
-            text=tr("Not proposed: the rules found none of {causes}.", causes=", ".join(causes)),
+        periods = assessment.network.snapshots
+        found_here = {rule.conclusion for p in periods for rule in assessment.fired.get((site_type, site_id, p), ())}
+        text = (
+            tr("Not proposed: the site does not meet the conditions of {rules}.", rules=", ".join(r.id for r in rules))
+            if found_here & set(causes)
+            else tr("Not proposed: the rules found none of {causes}.", causes=", ".join(causes))
         )
+        return Prospect(kind=kind, status="not proposed", text=text)
     alone = [AppliedPlan(assessment, [measure]).with_gains()[0] for measure in _variants(assessment, kind, site_id)]
     if not alone:
         text = tr("Proposed, but {obstacle}.", obstacle=tr(KINDS[kind].obstacle))

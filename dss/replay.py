@@ -45,8 +45,17 @@ def replayed(assessment: Assessment, plan: Plan) -> tuple[Plan, AppliedPlan]:
     fresh = plan_of(Choice(plan.status, plan.gap, plan.estimate, applied), plan.limits, plan.weights)
     update: dict[str, object] = {"withdrawn": plan.withdrawn}
     if fresh.study_hash != plan.study_hash:
-        update |= {"cautions": (stale_caution(), *fresh.cautions), "status": "feasible", "gap": None}
+        cautions = (stale_caution(), *_spent(plan, fresh), *fresh.cautions)
+        update |= {"cautions": cautions, "status": "feasible", "gap": None}
     return fresh.model_copy(update=update), applied
+
+
+def _spent(saved: Plan, fresh: Plan) -> Iterator[str]:
+    gained = {measure.key for measure in saved.measures if measure.gain_veh_h > 0}
+    if spent := [measure.key for measure in fresh.measures if measure.gain_veh_h <= 0 and measure.key in gained]:
+        yield tr(
+            "Do not carry these out, as they no longer save any delay: {names}. Plan again.", names=", ".join(spent)
+        )
 
 
 def stale_caution() -> str:

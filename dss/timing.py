@@ -152,4 +152,5 @@ def _nearest(most: int | None, least: int | None) -> str:
         return tr(
             "No timing fits, whichever criterion is relaxed alone: check the cycle limit, the crossings and the load."
         )
-    return tr("No timing meets the criteria: {ways}.", ways=tr(", or ").join(ways))
+    reading = tr("The method counts the cars that arrive during a green, so a quiet road needs a long one.")
+    return f"{tr('No timing meets the criteria: {ways}.', ways=tr(', or ').join(ways))} {reading}"

@@ -19,7 +19,8 @@ Run = tuple[str, ...]
 
 
 def is_closed(state: LinkState) -> bool:
-    return state.closed_lanes >= (state.link.lanes or 1) or state.incident_loss >= 1
+    last_lane_closed = state.closed_lanes > 0 and (state.running_lanes or 0) <= 0
+    return last_lane_closed or state.incident_loss >= 1
 
 
 def unserved_flow(snapshot: Snapshot) -> dict[str, float]:

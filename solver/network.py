@@ -148,8 +148,11 @@ class JunctionState:
 
     @property
     def assessed(self) -> bool:
-        described = self.plan is not None if self.control in ("signal", "none") else bool(self.legs)
-        return described and any(turn.demand is not None for turn in self.turns)
+        counted = {turn.movement.from_link for turn in self.turns if turn.demand is not None}
+        if self.control in ("signal", "none"):
+            return self.plan is not None and bool(counted)
+        # Where drivers give way, an uncounted approach would pass for an empty road.
+        return bool(self.legs and counted) and all(turn.movement.from_link in counted for turn in self.turns)
 
     def with_movements(self, change: Callable[[TurnState], Mapping[str, object]]) -> "JunctionState":
         """With the columns that `change` gives for each turn set on its movement."""

@@ -1,5 +1,6 @@
 """Commands that plan, decide and try changes."""
 
+import re
 from collections.abc import Callable
 
 import dss
@@ -19,6 +20,7 @@ _DRAWS = 20
 @command("plan [all]", later("The best measures within the limits"), "plan all", lambda _: ["all"])
 def plan(talk: Talk, words: list[str]) -> None:
     result = talk.consultation.plan()
+    talk.listed = result.measures
     show_plan(talk.console, result, show_all=bool(words), more="plan all")
 
 
@@ -52,7 +54,11 @@ def _and_show_the_plan(talk: Talk, decide: Callable[[], object]) -> None:
 def budget(talk: Talk, words: list[str]) -> None:
     if words:
         figure = "".join(words).casefold().replace(talk.consultation.study.settings.currency.casefold(), "")
-        figure = f"{figure[:-1]}e3" if figure.endswith("k") else figure
+        if thousands := re.fullmatch(r"(\d+(?:\.\d+)?)k", figure):
+            figure = f"{float(thousands[1]) * 1000:.0f}"
+        elif re.fullmatch(r"\d{1,3}(,\d{3})+", figure):
+            # As the screens write it; nobody budgets in thousandths.
+            figure = figure.replace(",", "")
         _and_show_the_plan(talk, lambda: talk.consultation.change(f"budget={figure}"))
         return
     most = talk.consultation.now.limits.budget

@@ -78,7 +78,7 @@ def open_(talk: Talk, words: list[str]) -> None:
 
 def switch_to(talk: Talk, consultation: dss.Consultation, source: Path | None) -> None:
     keep_unsaved(talk)
-    talk.consultation, talk.source, talk.site = consultation, source, None
+    talk.consultation, talk.source, talk.site, talk.listed = consultation, source, None, ()
     talk.saved = talk.position
     if source and source.suffix.casefold() == ".json":
         talk.written.add(source.resolve())

@@ -1,6 +1,7 @@
 """Reads commands until the user leaves."""
 
 import shlex
+import signal
 from collections.abc import Iterable
 from contextlib import suppress
 from pathlib import Path
@@ -14,6 +15,8 @@ from kb.language import language, later, tr
 from kb.problems import nearest
 
 _SMALL_STUDY_LINKS = 150
+# A closed terminal or a dropped connection must save the work too. Windows has no SIGHUP.
+_ENDINGS = [getattr(signal, name) for name in ("SIGHUP", "SIGTERM") if hasattr(signal, name)]
 _ALIASES = {
     **dict.fromkeys(("exit", "q", "вихід"), "quit"),
     **dict.fromkeys(("show", "site"), "look"),
@@ -47,6 +50,7 @@ def converse(term: Terminal, consultation: dss.Consultation | None, source: Path
     keeping.switch_to(talk, talk.consultation, source)
     if language() != "en":
         talk.console.print(tr("The translation is model-made."), style="dim")
+    handlers = {number: signal.signal(number, _leave) for number in _ENDINGS}
     try:
         if consultation is None:
             _greet(talk)
@@ -66,7 +70,13 @@ def converse(term: Terminal, consultation: dss.Consultation | None, source: Path
         pass
     finally:
         keeping.keep_unsaved(talk)
+        for number, handler in handlers.items():
+            signal.signal(number, handler)
     return talk.consultation
+
+
+def _leave(number: int, _: object) -> None:
+    raise SystemExit(128 + number)
 
 
 def _greet(talk: Talk) -> None:

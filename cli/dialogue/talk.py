@@ -1,6 +1,6 @@
 """The state of a dialogue, and the table of its commands."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -17,13 +17,17 @@ from kb.problems import suggest
 
 @dataclass
 class Talk:
-    """`site` is the one last looked at; `saved` is the position that a file already holds."""
+    """`site` is the one last looked at; `saved` is the position that a file already holds.
+
+    `listed` are the measures as last numbered on screen, which a decision may since have reordered.
+    """
 
     screen: Screen
     consultation: dss.Consultation
     source: Path | None = None
     site: str | None = None
     saved: object = None
+    listed: Sequence[dss.Measure] = ()
     written: set[Path] = field(default_factory=set)
 
     @property
@@ -47,8 +51,8 @@ class Talk:
     def measure_named(self, words: list[str]) -> str:
         """From a number in the plan, `kind:site`, `kind site`, a kind, or a site with one measure in the plan."""
         text, measures = " ".join(words), self.consultation.plan().measures
-        if text.isdecimal() and 1 <= int(text) <= len(measures):
-            return measures[int(text) - 1].key
+        if text.isdecimal() and 1 <= int(text) <= len(numbered := self.listed or measures):
+            return numbered[int(text) - 1].key
         kind, _, site = (text if text.partition(":")[0] in MEASURE_SITES else text.replace(" ", ":", 1)).partition(":")
         if kind in MEASURE_SITES:
             return f"{kind}:{self.site_named([site], kind).partition(':')[2]}" if site else kind

@@ -8,6 +8,7 @@ from rich.table import Table
 import dss
 from cli.terminal import amount, bullets, number, screenful, styled, table
 from cli.views.diagnosis import heading
+from dss.planning import why_nothing
 from kb.language import tr, trn
 
 _OVERLOADS_NAMED = 3
@@ -48,8 +49,8 @@ def _outcome(plan: dss.Plan) -> RenderableType:
     what = trn("{n} measure for {price}", "{n} measures for {price}", len(plan.measures), price=price)
     title = heading(plan.name, plan.origin) + styled(f": {what} ({proof})")
     if not plan.measures:
-        verdict = tr("Do nothing: no measure earns its place within the limits.")
-        return Group(title, f"{verdict} {tr('Delay is {delay} veh-h a day.', delay=amount(before.delay_veh_h))}")
+        delay = " " + tr("Delay is {delay} veh-h a day.", delay=amount(before.delay_veh_h))
+        return Group(title, why_nothing(plan) + delay * bool(plan.links_assessed))
     change = f" ({-plan.saved_veh_h / before.delay_veh_h:+.0%})" if before.delay_veh_h else ""
     lost = trn("; {n} parking space lost", "; {n} parking spaces lost", plan.spaces_lost) * bool(plan.spaces_lost)
 

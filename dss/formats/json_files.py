@@ -15,8 +15,9 @@ _Saved = TypeVar("_Saved", bound=Document)
 
 def read_document(path: Path, model: type[_Saved], marker: str, remedy: str) -> _Saved:
     """`marker` is a key that only this kind of document has."""
+    text = read_text(path, ReadOptions(), [])
     try:
-        data = json.loads(read_text(path, ReadOptions(), []))
+        data = json.loads(text)
     except json.JSONDecodeError as error:
         raise InputError(Problem(f"not valid JSON: {error.msg.lower()}", remedy, path.name, error.lineno)) from error
     except (RecursionError, ValueError) as error:

@@ -1,7 +1,9 @@
 """Writing that either completes or leaves things as they were."""
 
+import json
 import os
 import shutil
+import zipfile
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
@@ -9,16 +11,48 @@ from pathlib import Path
 from kb.problems import InputError, Problem
 from kb.study import TABLES
 
+# Stands in the properties of the workbooks that Clearway writes, which tells them from a user's.
+AUTHOR = "Clearway"
+
 
 def write_file(path: Path, content: str | bytes) -> None:
-    """An earlier output is replaced; a file of a study is not."""
+    """An earlier output of the same kind is replaced; a file that may hold someone's work is not."""
+    data = content.encode() if isinstance(content, str) else content
     if path.is_file() and path.stem.casefold() in (*TABLES, "study", "rules") and path.suffix.casefold() != ".json":
         beside = {entry.stem.casefold() for entry in path.parent.iterdir()}
         if "links" in beside and path.suffix.casefold() not in (".html", ".md"):
             raise InputError(Problem("is part of a study", "Write to another file.", str(path)))
     with _staging(path) as staged:
-        staged.write_bytes(content.encode() if isinstance(content, str) else content)
+        if path.is_file() and _holds_other_work(path, data):
+            remedy = "Write to another file, or remove this one first."
+            raise InputError(Problem("holds something else than an earlier output of this kind", remedy, str(path)))
+        staged.write_bytes(data)
         staged.replace(path)
+
+
+def _holds_other_work(path: Path, new: bytes) -> bool:
+    """Asked only of the formats that are also read: workbooks, tables, plans and consultations."""
+    match path.suffix.casefold():
+        case ".xlsx" if zipfile.is_zipfile(path):
+            properties = zipfile.Path(path, "docProps/core.xml")
+            return not properties.exists() or f">{AUTHOR}</dc:creator>".encode() not in properties.read_bytes()
+        case ".csv":
+            with path.open("rb") as old:
+                header = old.readline().strip()
+                return bool(old.readline()) and header != new.partition(b"\n")[0].strip()
+        case ".json":
+            old_keys = _keys(path.read_bytes())
+            # A later release may add keys, and removes none.
+            return "schema" in old_keys and not old_keys <= _keys(new)
+    return False
+
+
+def _keys(content: bytes) -> set[str]:
+    try:
+        data = json.loads(content)
+    except (ValueError, RecursionError):
+        return set()
+    return set(data) if isinstance(data, dict) else set()
 
 
 def write_folder(

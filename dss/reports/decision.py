@@ -2,13 +2,15 @@
 
 from collections.abc import Iterator
 
-from dss.planning import Plan
+from dss.planning import Plan, why_nothing
 from dss.reports.blocks import Block, Bullets, Cell, Number, Section, Table, Text, Tiles, amount
 from dss.reports.report import Report
-from kb.language import tr, trn
+from kb.language import later, tr, trn
 
 MEASURES_ON_PAGE = 10
 _BROKEN_ON_PAGE = 4
+# With fewer, no draw falls outside the 5th and 95th percentiles.
+_DRAWS_FOR_A_RANGE = 20
 
 
 def decision(report: Report) -> Section:
@@ -26,7 +28,7 @@ def decision(report: Report) -> Section:
 
 def _recommendation(plan: Plan) -> str:
     if not plan.measures:
-        return tr("Do nothing: no measure earns its place within the limits.")
+        return why_nothing(plan)
     action = trn(
         "Carry out {n} measure for {cost:,.0f} {currency}.",
         "Carry out {n} measures for {cost:,.0f} {currency}.",
@@ -99,10 +101,11 @@ def _trust(report: Report) -> Iterator[str]:
         yield tr("The study is illustrative: its streets and counts are invented.")
     if tested := report.robustness:
         figures = {"low": amount(tested.low_veh_h), "high": amount(tested.high_veh_h)}
-        yield tr(
-            "With plausible errors in the data, the saving is {low} to {high} veh-h a day in nine cases of ten.",
-            **figures,
+        enough = later(
+            "With plausible errors in the data, the saving is {low} to {high} veh-h a day in nine cases of ten."
         )
+        few = later("With plausible errors in the data, the saving was {low} to {high} veh-h a day, in very few draws.")
+        yield tr(enough if tested.draws >= _DRAWS_FOR_A_RANGE else few, **figures)
     if plan.measures:
         yield tr("The figures come from Clearway's own model. The plan has not been simulated.")
     yield from plan.cautions

@@ -8,6 +8,7 @@ from typing import Any
 
 import xlsxwriter
 
+from dss.formats.output import AUTHOR
 from dss.reports.blocks import Block, Bullets, Card, Cell, Level, Number, Section, Table, Text, Tiles
 from dss.reports.pages import pages_of
 from dss.reports.report import Report
@@ -22,7 +23,7 @@ def render(report: Report, applied: AppliedPlan) -> bytes:
     pages, buffer = pages_of(report, applied), io.BytesIO()
     with xlsxwriter.Workbook(buffer, {"in_memory": True}) as book:
         # A fixed date, so that the same report gives the same bytes.
-        book.set_properties({"title": pages.title, "created": datetime(2000, 1, 1)})
+        book.set_properties({"title": pages.title, "author": AUTHOR, "created": datetime(2000, 1, 1)})
         for section in (*pages.sections, *_data_sections(report)):
             _Sheet(book, section.title).write(section.blocks)
     return buffer.getvalue()

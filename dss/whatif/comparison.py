@@ -18,6 +18,7 @@ from dss.replay import as_plan, require_fit, stale_caution
 from dss.studies import PathLike, as_study, read_options
 from dss.summaries import Totals, totals
 from dss.terms import limits_for, weights_for
+from dss.whatif.cautions import scenario_cautions
 from dss.whatif.changes import changed_network, check_changes
 from dss.whatif.keys import PLANNING_KEYS, canonical_key
 from dss.whatif.sweeps import check_count, swept
@@ -169,7 +170,11 @@ def what_if(
         currency=settings.currency,
         base=base,
         scenarios=tuple(outcomes),
-        cautions=(*[stale_caution()] * stale, *map(str, demand_problems(bench.base.network))),
+        cautions=(
+            *[stale_caution()] * stale,
+            *map(str, demand_problems(bench.base.network)),
+            *scenario_cautions(study, chosen, outcomes),
+        ),
     )
 
 

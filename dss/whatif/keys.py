@@ -180,6 +180,9 @@ def _centre(draft: Draft, change: Change) -> None:
 def _link_column(draft: Draft, change: Change) -> None:
     column, links = _LINK_COLUMNS[change.key], set(_links_named(draft.study, change, change.site))
     value = {column.field: _cell(change, column)}
+    if value == {"lanes": 0}:
+        _close(draft, change.model_copy(update={"value": "yes"}))
+        return
     draft.update(links=tuple(changed(link, value) if link.id in links else link for link in draft.study.links))
 
 

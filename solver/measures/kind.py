@@ -40,6 +40,10 @@ class Kind(ABC, Generic[M]):
     @abstractmethod
     def specify(self, measure: M, network: Network) -> Specification: ...
 
+    def specify_among(self, measure: M, plan: Sequence[BaseMeasure], network: Network) -> Specification:
+        """For a kind whose wording depends on the rest of the plan."""
+        return self.specify(measure, network)
+
     def fitted(self, draft: M, network: Network, snapshots: Mapping[str, Snapshot], aims: Aims = NO_AIMS) -> M | None:
         """The draft tuned to the rest of its bundle, which `snapshots` already carry; None if idle."""
         return draft

@@ -7,7 +7,7 @@ from dataclasses import replace
 from functools import lru_cache
 
 from kb.language import later, tr
-from kb.measures import ParkingBan
+from kb.measures import BaseMeasure, ParkingBan
 from kb.norms import Norms
 from solver.links import kerb_spaces
 from solver.measures.kind import Kind, Specification, when
@@ -82,6 +82,9 @@ class ParkingBans(Kind[ParkingBan]):
         return 2.0 if measure.all_day else 1.0
 
     def specify(self, measure: ParkingBan, network: Network) -> Specification:
+        return self.specify_among(measure, (), network)
+
+    def specify_among(self, measure: ParkingBan, plan: Sequence[BaseMeasure], network: Network) -> Specification:
         link = network.links[measure.site]
         hours = tr("all day") if measure.all_day else when(network, measure.periods)
         spaces = f"{measure.spaces_lost}{tr(' (estimated from the length)') * (link.parking_spaces is None)}"
@@ -89,12 +92,14 @@ class ParkingBans(Kind[ParkingBan]):
         for name in measure.periods:
             snapshot = network.snapshots[name]
             state = snapshot.links[link.id]
+            banned = {("link", each.site) for each in plan if isinstance(each, ParkingBan) and name in each.periods}
+            near = free_spaces_near(network, snapshot, link.id)
             line = tr(
                 "{period}: {cars:.0f} cars displaced{assumed}; {free} free spaces known within {reach:g} m.",
                 period=name,
                 cars=parked_cars(network, state),
                 assumed=tr(" (occupancy assumed)") * (state.occupancy is None),
-                free=sum(free_spaces_near(network, snapshot, link.id).values()),
+                free=sum(free for place, free in near.items() if place not in banned),
                 reach=network.norms["walking_distance_m"],
             )
             details.append(line)

@@ -3,10 +3,12 @@
 import json
 import os
 import re
+import signal
 
 import pexpect
 import pyte
 
+import dss
 from tests.cli.running import COMMAND, run
 
 
@@ -87,3 +89,20 @@ def test_without_colour_the_levels_are_still_there():
     terminal.child.sendeof()
     terminal.until(pexpect.EOF)
     assert not re.search(r"\x1b\[(?:[\d]+;)*(?:3[1-8]|9[0-7])[;m]", terminal.raw)
+
+
+def test_numbers_keep_to_the_list_on_screen(tmp_path):
+    shown = [measure.key for measure in dss.plan().measures[:3]]
+    talk("plan", "reject 1", "reject 2", "reject 3", "budget 3,000", f"save {tmp_path}/work.json")
+    limits = dss.Consultation.load(tmp_path / "work.json").now.limits
+    assert (list(limits.forbid), limits.budget) == (shown, 3000)
+
+
+def test_a_closed_terminal_loses_nothing(tmp_path):
+    terminal = Terminal("consult", XDG_STATE_HOME=str(tmp_path))
+    terminal.child.send("budget 5k\r")
+    terminal.until("Plan:", "clearway>")
+    terminal.child.kill(signal.SIGHUP)
+    terminal.until(pexpect.EOF)
+    [saved] = tmp_path.rglob("consultation-*.json")
+    assert dss.Consultation.load(saved).now.limits.budget == 5000

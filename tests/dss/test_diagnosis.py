@@ -5,7 +5,7 @@ import random
 import pytest
 
 import dss
-from tests.builders import crossroads, fired, link, row, study
+from tests.builders import crossroads, fired, link, row, study, unsignalised
 
 CAUSES = {"lane_lost_to_parking", "lane_drop", "excess_demand", "crash_risk", "needs_reconstruction", "closed_link"}
 SIGNAL_CAUSES = {"bad_split", "short_cycle", "long_cycle", "junction_excess_demand"}
@@ -113,3 +113,10 @@ def test_the_order_of_rows_changes_nothing(example, example_plan):
     diagnosis = dss.diagnose(shuffled)
     assert diagnosis.to_json() == example.to_json()
     assert dss.plan(diagnosis).to_json() == example_plan.to_json()
+
+
+def test_a_priority_junction_with_an_uncounted_major_road_gets_no_level():
+    counted = unsignalised({"EB.T": 900, "WB.T": 900, "NB.L": 100})
+    uncounted = counted.model_copy(update={"turn_counts": counted.turn_counts[2:]})
+    assert row(dss.diagnose(counted), "X").los == "F"
+    assert not any(junction.los for junction in dss.diagnose(uncounted).junctions)

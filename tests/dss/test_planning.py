@@ -152,3 +152,29 @@ def test_a_saved_plan_opens_whole_and_a_newer_one_is_refused(example_plan, tmp_p
     path.write_text(json.dumps(example_plan.to_dict() | {"schema": 99}))
     with pytest.raises(dss.InputError, match="newer"):
         dss.load_plan(path)
+
+
+def test_a_kerb_that_the_plan_clears_is_no_refuge_for_displaced_cars():
+    kerb = {"parking_lanes": 1, "parking_spaces": 40, "parking_occupancy": 0.5}
+    both_sides = study(link("A-B", 640, **kerb), link("B-A", 640, **kerb))
+    assert ["; 0 free spaces" in m.details[1] for m in dss.plan(both_sides).measures] == [True, True]
+    assert "; 0 free spaces" not in dss.plan(both_sides, forbid=["parking_ban:B-A"]).measures[0].details[1]
+
+
+def test_a_saved_measure_that_no_longer_helps_is_named():
+    report = dss.report(study(link("A-B", 640)), dss.plan(PARKED), draws=0)
+    assert any("no longer save any delay: parking_ban:A-B" in text for text in report.plan.cautions)
+
+
+def test_placeholder_costs_in_another_currency_get_a_caution():
+    assert any("UAH" in text for text in dss.plan(study(*PARKED.links, settings={"currency": "UAH"})).cautions)
+    assert not dss.plan(PARKED).cautions
+
+
+def test_with_no_flows_nothing_is_assessed():
+    assert (dss.plan(study(link("A-B"))).links_assessed, dss.plan(PARKED).links_assessed) == (0, 1)
+
+
+def test_a_missing_plan_is_called_missing(tmp_path):
+    with pytest.raises(dss.InputError, match="no such file"):
+        dss.load_plan(tmp_path / "plan.json")

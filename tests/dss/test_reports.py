@@ -5,6 +5,7 @@ import zipfile
 from html.parser import HTMLParser
 
 import pytest
+import xlsxwriter
 from markdown_it import MarkdownIt
 from python_calamine import CalamineWorkbook
 
@@ -105,3 +106,25 @@ def test_a_plan_for_a_scenario_is_reported_in_that_scenario(tmp_path):
 def test_a_study_with_nothing_to_assess_gets_a_report(tmp_path, suffix):
     dss.report(study(link("A-B"))).save(tmp_path / f"report{suffix}")
     assert (tmp_path / f"report{suffix}").stat().st_size > 100
+
+
+def test_an_output_replaces_only_its_own_kind(tmp_path):
+    street = study(link("A-B", 640, parking_lanes=1))
+    report, scenarios = dss.report(street, draws=0), dss.what_if(street, sweeps=["demand=1,2"])
+    xlsxwriter.Workbook(tmp_path / "mine.xlsx").close()
+    (tmp_path / "mine.csv").write_text("link,flow\nA-B,640\n")
+    report.plan.save(tmp_path / "plan.json")
+    dss.Consultation(street).save(tmp_path / "talk.json")
+    for result, name in (
+        (report, "mine.xlsx"),
+        (scenarios, "mine.csv"),
+        (report, "plan.json"),
+        (report.plan, "talk.json"),
+    ):
+        path = tmp_path / name
+        before = path.read_bytes()
+        with pytest.raises(dss.InputError, match="something else"):
+            result.save(path)
+        assert path.read_bytes() == before
+        result.save(path.with_stem("own" + path.stem))
+        result.save(path.with_stem("own" + path.stem))

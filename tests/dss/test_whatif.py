@@ -200,3 +200,17 @@ def test_a_closed_approach_whose_traffic_went_round_does_not_fail_its_junction(e
     closed = dss.diagnose(example.study, changes=["close=B2-C2"])
     assert not any(group.flow for group in row(closed, "C2", "am").lane_groups if group.approach == "B2-C2")
     assert row(closed, "B2-C2", "am").los != "F"
+
+
+@pytest.mark.parametrize("change", ["close_lanes.A-B=1", "lanes.A-B=0"])
+def test_a_link_left_with_no_running_lane_is_closed(change):
+    parked = study(link("A-B", 300, parking_lanes=1), link("A-M", 100), link("M-B", 100))
+    assert only(parked, change).totals == only(parked, "close=A-B").totals
+
+
+@pytest.mark.parametrize(
+    ("change", "words"), [("demand=10%", "Growth is +10%"), ("incident.A-B=90%", "closed altogether")]
+)
+def test_a_row_that_could_be_misread_gets_a_caution(change, words):
+    assert [words in text for text in dss.what_if(STREET, [dss.Scenario.of("s", change)]).cautions] == [True]
+    assert not dss.what_if(STREET, [dss.Scenario.of("s", "demand=+10%", "incident.A-B=5%")]).cautions

@@ -10,7 +10,7 @@ from dataclasses import replace
 
 from solver.evaluate import evaluate_site
 from solver.measures.reroute import divert
-from solver.network import LinkState, Network, Snapshot, TurnState
+from solver.network import LinkState, Network, Snapshot
 from solver.topology import Turning, onward_links
 
 _SLICES = 4
@@ -116,13 +116,20 @@ def _settle(snapshot: Snapshot) -> None:
         if state.diverted:
             flow = None if state.flow is None else round(state.flow, 6) if state.flow > 0.5 else 0.0
             snapshot.links[name] = replace(state.with_demand(flow, moved=True), diverted=0.0)
-    emptied = {name for name, state in snapshot.links.items() if is_closed(state) and not state.demand}
-
-    def settled(turn: TurnState) -> TurnState:
-        # Turning counts seldom add up to the link's count, and what is left of them cannot use a closed link.
-        gone = not emptied.isdisjoint((turn.movement.from_link, turn.movement.to_link))
-        return replace(turn, demand=None if turn.demand is None else turn.volume * (not gone), diverted=0.0)
-
     for name, junction in snapshot.junctions.items():
         if any(turn.diverted for turn in junction.turns):
-            snapshot.junctions[name] = replace(junction, turns=tuple(map(settled, junction.turns)))
+            turns = (replace(t, demand=None if t.demand is None else t.volume, diverted=0.0) for t in junction.turns)
+            snapshot.junctions[name] = replace(junction, turns=tuple(turns))
+    empty_closed_turns(snapshot)
+
+
+def empty_closed_turns(snapshot: Snapshot) -> None:
+    """Turning counts seldom add up to the link's flow, and what is left of them cannot use a closed link."""
+    emptied = {link for link, state in snapshot.links.items() if is_closed(state) and not state.demand}
+    for junction in list(snapshot.junctions.values()):
+        shut = [
+            t for t in junction.turns if t.demand and not emptied.isdisjoint((t.movement.from_link, t.movement.to_link))
+        ]
+        if shut:
+            turns = tuple(turn.scaled(0.0) if turn in shut else turn for turn in junction.turns)
+            snapshot.junctions[junction.id] = replace(junction, turns=turns)

@@ -5,20 +5,17 @@ Counts are kept, and the difference between two equilibria is added to them, so 
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from weakref import WeakKeyDictionary
 
 from kb.measures import Measure, TurnBan
 from solver.assessment import Assessment
 from solver.assignment.traffic import Traffic
 from solver.choice.options import affected_sites
-from solver.closures import is_closed, send_round_closures
+from solver.closures import empty_closed_turns, send_round_closures
 from solver.evaluate import Evaluation, evaluate
 from solver.measures import applied
 from solver.measures.reroute import divert
 from solver.network import Network, Site, Snapshot
 from solver.topology import turns_from
-
-_baselines: WeakKeyDictionary[Assessment, dict[str, Traffic]] = WeakKeyDictionary()
 
 
 @dataclass(frozen=True)
@@ -40,7 +37,7 @@ def reassign(network: Network, snapshot: Snapshot, today: Traffic, growth: float
     stranded = growth * today.stranded_in(later)
     today.move(snapshot, later.equilibrium.flow + stranded - growth * today.equilibrium.flow)
     send_round_closures(network, snapshot, staying=dict(zip(today.graph.links, stranded.tolist(), strict=False)))
-    _empty_closed_turns(snapshot)
+    empty_closed_turns(snapshot)
     return later
 
 
@@ -80,26 +77,13 @@ def _as_seen(network: Network, snapshot: Snapshot) -> Snapshot:
     return seen
 
 
-def _empty_closed_turns(snapshot: Snapshot) -> None:
-    """A turn's count may exceed its assigned flow by more than its link's does, which would leave traffic on it."""
-    emptied = {link for link, state in snapshot.links.items() if is_closed(state) and not state.demand}
-    for junction in list(snapshot.junctions.values()):
-        shut = [
-            t for t in junction.turns if t.demand and not emptied.isdisjoint((t.movement.from_link, t.movement.to_link))
-        ]
-        if shut:
-            turns = tuple(turn.scaled(0.0) if turn in shut else turn for turn in junction.turns)
-            snapshot.junctions[junction.id] = replace(junction, turns=turns)
-
-
 def _baseline(assessment: Assessment) -> dict[str, Traffic]:
     """The network's own equilibria, solved again if its capacities were changed since, as in a random draw."""
-    if assessment not in _baselines:
-        network = assessment.network
-        _baselines[assessment] = {
-            name: traffic.under(network, network.snapshots[name]) for name, traffic in network.traffic.items()
-        }
-    return _baselines[assessment]
+    network = assessment.network
+    return assessment.remembered(
+        "equilibria",
+        lambda: {name: each.under(network, network.snapshots[name]) for name, each in network.traffic.items()},
+    )
 
 
 def _changed_sites(network: Network, snapshot: Snapshot) -> list[Site]:

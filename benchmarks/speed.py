@@ -17,7 +17,7 @@ def tiled(study: dss.Study, copies: int) -> dss.Study:
         for link in study.links
     ]
     nodes = [node.model_copy(update={"id": f"{n}:{node.id}"}) for n in range(copies) for node in study.nodes]
-    return study.model_copy(update={"links": tuple(links), "nodes": tuple(nodes)})
+    return study.model_copy(update={"links": tuple(links), "nodes": tuple(nodes), "demand": ()})
 
 
 def main() -> None:

@@ -15,6 +15,7 @@ from solver.evaluate import Evaluation
 from solver.network import Network
 
 _NOTICEABLE_H = 0.05
+_NAMED = 4
 
 
 def cautions_for(assessment: Assessment, choice: Choice) -> Iterator[str]:
@@ -35,13 +36,18 @@ def cautions_for(assessment: Assessment, choice: Choice) -> Iterator[str]:
         yield tr(
             "Not assessed, for want of a flow or a real capacity: {n:,} of {all:,} links.", n=unknown, all=len(links)
         )
+    if exits := _exits_over_design_flow(assessment):
+        yield tr(
+            "These exits have no count of their own and are judged by a design flow: {links}. If they run freely, "
+            "give them a `capacity`.",
+            links=_some(exits),
+        )
     chosen = choice.applied.measures.values()
     if guessed := [m.site for m in chosen if m.site in network.links and "flow" in network.links[m.site].assumed]:
-        sites = ", ".join(guessed[:4]) + ", ..." * (len(guessed) > 4)
         yield tr(
             "Measures that rest on an estimated flow: {n} ({sites}). Count those links first.",
             n=len(guessed),
-            sites=sites,
+            sites=_some(guessed),
         )
     retimed = {s for m in choice.applied.measures.values() if m.kind in ("retime", "coordination") for s in m.sites}
     if actuated := len({signal.id for signal in network.study.signals if signal.actuated and signal.id in retimed}):
@@ -49,12 +55,29 @@ def cautions_for(assessment: Assessment, choice: Choice) -> Iterator[str]:
     yield from _at_the_cost_of_others(assessment, choice.applied.results)
 
 
+def _exits_over_design_flow(assessment: Assessment) -> list[str]:
+    """The arms of a junction are often entered only to give its turns somewhere to go."""
+    over = (
+        link.id
+        for period, by_site in assessment.results.items()
+        for result in by_site.values()
+        for link in result.links
+        if link.capacity_source == "norm"
+        and (link.load or 0) > assessment.network.norms["capacity_load"]
+        and assessment.network.snapshots[period].links[link.id].flow_source == "turning counts"
+    )
+    return list(dict.fromkeys(over))
+
+
+def _some(names: Sequence[str]) -> str:
+    return ", ".join(names[:_NAMED]) + ", ..." * (len(names) > _NAMED)
+
+
 def measure_cautions(network: Network, measures: Sequence[Measure], limits: Limits) -> Iterator[str]:
     """`measures` carry their gains."""
     chosen = [measure for measure in measures if not any(map(measure.is_named, limits.force))]
     if slowing := [measure.key for measure in chosen if measure.gain_veh_h <= -_NOTICEABLE_H]:
-        names = ", ".join(slowing[:4]) + ", ..." * (len(slowing) > 4)
-        yield tr("Chosen for criteria other than delay, which they add to: {names}.", names=names)
+        yield tr("Chosen for criteria other than delay, which they add to: {names}.", names=_some(slowing))
     settings = network.study.settings
     if settings.currency != "USD" and measures and not settings.costs:
         yield tr(
@@ -77,5 +100,4 @@ def _at_the_cost_of_others(assessment: Assessment, after: Evaluation) -> Iterato
                     more = getattr(result.burden, field) - getattr(was.burden, field)
                     losses[site.id] += more * network.snapshots[period].period.hours
         if worse := sorted((site for site in losses if losses[site] >= _NOTICEABLE_H), key=lambda site: -losses[site]):
-            sites = ", ".join(worse[:4]) + ", ..." * (len(worse) > 4)
-            yield tr(sentence, hours=sum(losses[site] for site in worse), sites=sites)
+            yield tr(sentence, hours=sum(losses[site] for site in worse), sites=_some(worse))

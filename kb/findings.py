@@ -29,7 +29,9 @@ class Evidence(Record):
             return f"{self.field}: {show(self.value)}"
         limit = f"{self.threshold_name} {show(self.threshold, self.unit)}".strip()
         operator = self.operator if self.holds else tr("is not {operator}", operator=self.operator)
-        return f"{self.field} {show(self.value, self.unit)} {operator} {limit}"
+        # JSON has no infinity, so the load of a lane with no capacity is kept as None.
+        value = float("inf") if self.value is None and self.holds and ">" in self.operator else self.value
+        return f"{self.field} {show(value, self.unit)} {operator} {limit}"
 
 
 class Finding(Record):

@@ -178,3 +178,11 @@ def test_with_no_flows_nothing_is_assessed():
 def test_a_missing_plan_is_called_missing(tmp_path):
     with pytest.raises(dss.InputError, match="no such file"):
         dss.load_plan(tmp_path / "plan.json")
+
+
+def test_an_exit_judged_by_its_design_flow_gets_a_caution():
+    def doubted(**columns):
+        plan = dss.plan(crossroads({"EB.T": 700, "NB.T": 100}, links={"X_E": {"lanes": 1} | columns}))
+        return any("X-E. If they run freely" in text for text in plan.cautions)
+
+    assert (doubted(), doubted(capacity=1800)) == (True, False)

@@ -37,7 +37,7 @@ def export(
     require_fit(network, measures)
     notes = [stale_caution()] * bool(plan and plan.study_hash != study.fingerprint())
     if to == "gmns":
-        files, more = _to_gmns(network, measures, Path(out), overwrite)
+        files, more = _to_gmns(network, measures, Path(out), period, overwrite)
     else:
         files, more = _to_utdf(network, measures, Path(out), source, period, overwrite)
     return Export(files=tuple(files), notes=(*notes, *more))
@@ -48,13 +48,15 @@ def _by_hand(measures: Sequence[Measure]) -> list[str]:
     return [f"The format cannot hold all of these; enter them yourself: {keys}."] * bool(measures)
 
 
-def _to_gmns(network: Network, measures: Sequence[Measure], out: Path, overwrite: bool) -> tuple[list[str], list[str]]:
+def _to_gmns(
+    network: Network, measures: Sequence[Measure], out: Path, period: str | None, overwrite: bool
+) -> tuple[list[str], list[str]]:
     from dss.formats.gmns.export import export_gmns
 
     if any(out.glob("[Ll]inks.*")):
         raise InputError(Problem("holds a study", "Write to another folder.", str(out)))
     study, left = enacted(network, measures)
-    written = export_gmns(study, out, overwrite=overwrite)
+    written = export_gmns(study, out, period=period, overwrite=overwrite)
     return list(written.files), [*written.notes, *_by_hand(left)]
 
 

@@ -13,6 +13,7 @@ from dss.studies import PathLike
 from kb.integrity import require_sound, signal_of_node
 from kb.language import later, tr
 from kb.maps import map_defaults
+from kb.problems import InputError, Problem
 from kb.study import Study
 from kb.tables import Link, Node
 from solver.geometry import Line, geographic_courses, geographic_places, line_wkt, planar_courses
@@ -26,17 +27,25 @@ _WRITTEN = ("links", "nodes", "movements", "signals", "phases", "demand", "count
 _CONTROLS = {"signal": "signal", "priority": "yield", "roundabout": "yield"}
 
 
-def export_gmns(study: Study, folder: PathLike, *, overwrite: bool = False) -> Export:
-    """Write links, nodes, movements, signals and demand. A folder that is not empty is refused unless `overwrite`."""
+def export_gmns(study: Study, folder: PathLike, *, period: str | None = None, overwrite: bool = False) -> Export:
+    """Write links, nodes, movements, signals and demand. A folder that is not empty is refused unless `overwrite`.
+
+    The flows are those of `period`, by default the busiest.
+    """
     require_sound(study)
+    if period is not None and period not in study.periods:
+        raise InputError(Problem(f"there is no period '{period}'", f"Give --period: {', '.join(study.periods)}."))
     network, tally = build_network(study), Tally()
-    snapshot = max(network.snapshots.values(), key=lambda each: sum(k.demand or 0.0 for k in each.links.values()))
+    busiest = max(network.snapshots.values(), key=lambda each: sum(k.demand or 0.0 for k in each.links.values()))
+    snapshot = busiest if period is None else network.snapshots[period]
+    # A flow with no count holds in every period; a count only in its own.
+    flow_period = snapshot.name if len(network.snapshots) > 1 and (study.counts or study.turn_counts) else None
     places, courses, crs = _shapes(network, tally)
     zones = dict.fromkeys(end for trips in study.demand for end in (trips.origin, trips.destination))
     config = {"dataset_name": study.settings.name, "short_length": "meter", "long_length": "meter", "speed": "kph"}
     config |= {"crs": crs, "geometry_field_format": "wkt", "currency": study.settings.currency, "id_type": "string"}
     tables: dict[str, Iterable[Cells]] = {
-        "config": [{**config, "version_number": VERSION}],
+        "config": [{**config, "version_number": VERSION, "opt_flow_period": flow_period}],
         "node": _nodes(study, places, zones),
         "link": (_link(snapshot.links[link.id], network, courses.get(link.id), tally) for link in study.links),
         "movement": _movements(network, snapshot),
@@ -50,7 +59,9 @@ def export_gmns(study: Study, folder: PathLike, *, overwrite: bool = False) -> E
     files = {f"{name}.csv": gmns_text(name, rows) for name, each in tables.items() if (rows := list(each))}
     write_folder(Path(folder), files, overwrite=overwrite, replaces=[f"{name}.csv" for name in TABLES])
     notes = summary(tally, **map_defaults().model_dump())
-    if len(network.snapshots) > 1:
+    if flow_period and period:
+        notes.append(tr("Flows are those of the period '{name}'.", name=period))
+    elif flow_period:
         notes.append(tr("Flows are those of the busiest period, '{name}'.", name=snapshot.name))
     if study.turn_counts:
         notes.append(tr("Turning counts lose their peak hour factors, heavy vehicles, pedestrians and turns on red."))
@@ -97,7 +108,6 @@ def _link(state: LinkState, network: Network, course: Line | None, tally: Tally)
     if lanes is None:
         lanes = min(_MAX_LANES, max(1, round((link.capacity or 0) / map_defaults().lane_capacity)))
         tally[later("Links given a lane for each {lane_capacity:,.0f} pcu/h, as they have no lane count: {n}.")] += 1
-        guessed.append("lanes")
     lane_capacity = None if link.capacity is None else link.capacity / max(lanes, 1)
     if lane_capacity is None and state.category and not state.virtual and not _ends_at_signal(link, network):
         tally[later("Links whose capacity is their category's design flow, not a saturation flow: {n}.")] += 1
@@ -122,6 +132,7 @@ def _link(state: LinkState, network: Network, course: Line | None, tally: Tally)
         "parking": "other" if link.parking_lanes or link.parking_bay else None,
         "toll": link.toll or None,
         "opt_flow": state.demand,
+        "opt_lanes_invented": "true" if link.lanes is None else None,
         **own_cells(link.model_copy(update={"assumed": tuple(dict.fromkeys((*link.assumed, *guessed)))})),
     }
 

@@ -36,7 +36,8 @@ def import_gmns(folder: Path, options: ReadOptions, length_unit: str | None = No
     zones = closed_zones(dataset, trip_ends)
     links = {link.id: link for link in read_links(dataset, units, places, zones | trip_ends, uses, tally)}
     turns = read_movements(dataset, links, units, uses, tally)
-    signals = read_signals(dataset, turns, links, tally)
+    flow_period = next((row.text("opt_flow_period") for row in dataset["config"]), "") or None
+    signals = read_signals(dataset, turns, links, flow_period, tally)
     ends = {end for link in links.values() for end in (link.from_node, link.to_node)}
     if not links and all(problem.severity == "warning" for problem in dataset.problems):
         dataset.problems.append(Problem("holds no link for cars", "Check its rows and allowed_uses.", "link.csv"))
@@ -46,6 +47,16 @@ def import_gmns(folder: Path, options: ReadOptions, length_unit: str | None = No
     problems = sorted(dict.fromkeys(dataset.problems), key=lambda problem: (problem.file, problem.row or 0))
     raise_errors(problems)
     periods = {trips.period: Period() for trips in demand if trips.period} | signals.periods
+    if flow_period:
+        # Any other period would be judged on flows that are not its own.
+        if others := [period for period in periods if period != flow_period]:
+            text = later(
+                "The flows are those of the period '{name}', so the timing plans and demand of these periods were "
+                "left out: {others}. Export with --period to get one of them."
+            )
+            notes.append(tr(text, name=flow_period, others=", ".join(others)))
+        periods = {flow_period: periods.get(flow_period, Period())}
+        demand = [trips for trips in demand if trips.period in (None, flow_period)]
     notes += [*summary(tally), *_losses(dataset, links, signals)]
     name = next((row.text("dataset_name") for row in dataset["config"]), "") or folder.resolve().name
     return Study(

@@ -168,3 +168,6 @@ def _add_lanes(values: dict[str, Any], row: Row, marked_lanes: int, through_lane
     values["lanes"] = ((marked_lanes or through_lanes) if lanes is None else lanes) + values.get("parking_lanes", 0)
     if (lane_capacity := row.figure("capacity")) is not None:
         values["capacity"] = round(lane_capacity * values["lanes"], 6)
+    # Lanes that an export made up only divide the capacity; flows must not be judged against them.
+    if row.flag("opt_lanes_invented"):
+        values["lanes"] = None

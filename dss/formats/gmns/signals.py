@@ -26,7 +26,10 @@ class Signals:
     movements: list[Movement] = field(default_factory=list)
 
 
-def read_signals(dataset: Dataset, turns: Turns, links: Mapping[str, Link], tally: Tally) -> Signals:
+def read_signals(
+    dataset: Dataset, turns: Turns, links: Mapping[str, Link], only_period: str | None, tally: Tally
+) -> Signals:
+    """With `only_period`, the plans of other periods are left out, though `periods` still names them."""
     greens = [
         row
         for row in dataset["signal_phase_mvmt"]
@@ -36,7 +39,7 @@ def read_signals(dataset: Dataset, turns: Turns, links: Mapping[str, Link], tall
     phase_rows = dataset.grouped("signal_timing_phase", "timing_plan_id")
     coordination = dataset.grouped("signal_coordination", "timing_plan_id")
     signals = Signals()
-    for plan, period in _plans(dataset, signals.periods, tally):
+    for plan, period in _plans(dataset, signals.periods, only_period, tally):
         rows = phase_rows.get(plan.text("timing_plan_id"), [])
         phases = read_phases(plan, rows, period, in_use, tally)
         if in_use.isdisjoint(phases):
@@ -60,7 +63,9 @@ def read_signals(dataset: Dataset, turns: Turns, links: Mapping[str, Link], tall
     return signals
 
 
-def _plans(dataset: Dataset, periods: dict[str, Period], tally: Tally) -> Iterator[tuple[Row, str | None]]:
+def _plans(
+    dataset: Dataset, periods: dict[str, Period], only_period: str | None, tally: Tally
+) -> Iterator[tuple[Row, str | None]]:
     """Each plan with its period. A plan for all other times is needed only if a period has none of its own."""
     time_sets = dataset.by_id("time_set_definitions")
     by_controller: dict[str, dict[str | None, Row]] = defaultdict(dict)
@@ -72,11 +77,12 @@ def _plans(dataset: Dataset, periods: dict[str, Period], tally: Tally) -> Iterat
                 row.warn("time_day", message, "Give each plan of a controller its own times.")
             if time.name:
                 periods.setdefault(time.name, time.period)
+    wanted = {only_period} if only_period else set(periods)
     for plans in by_controller.values():
         for period, row in plans.items():
-            if period is None and periods and periods.keys() <= plans.keys():
+            if period is None and wanted and wanted <= plans.keys():
                 tally[later("Timing plans for the hours outside every period, dropped: {n}.")] += 1
-            else:
+            elif period is None or period in wanted:
                 yield row, period
 
 

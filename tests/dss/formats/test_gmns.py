@@ -11,7 +11,7 @@ from dss.formats.gmns.export import export_gmns
 from dss.formats.gmns.spec import TABLES
 from kb.demand import Trips
 from solver.geometry import geographic_courses
-from tests.builders import crossroads, link, study, write
+from tests.builders import crossroads, fired, link, study, write
 from tests.maps import by_id
 from tests.shared import shared_path
 
@@ -250,3 +250,48 @@ def test_an_export_replaces_nothing_unasked(tmp_path):
     assert (folder / "link.csv").read_text() == LINKS
     written = export_gmns(with_demand(), folder, overwrite=True).files
     assert {path.name for path in folder.iterdir()} == set(written)
+
+
+def two_periods(own_plans=("am", "pm")):
+    base = crossroads({"EB.T": 0, "NB.T": 0})
+    flows = {"am": 700, "pm": 300}
+    plans = (None, *own_plans)
+    return study(
+        *base.links,
+        movements=base.movements,
+        turn_counts=[c.model_copy(update={"period": p, "flow": f}) for c in base.turn_counts for p, f in flows.items()],
+        signals=[signal.model_copy(update={"period": p}) for signal in base.signals for p in plans],
+        phases=[phase.model_copy(update={"period": p}) for phase in base.phases for p in plans],
+        demand=[Trips(origin="W", destination="E", flow=f, period=p) for p, f in flows.items()],
+        settings={"periods": {"am": {"start": "07:00"}, "pm": {"start": "16:00"}}},
+    )
+
+
+@pytest.mark.parametrize(("period", "flow"), [(None, 700), ("am", 700), ("pm", 300)])
+def test_an_export_has_the_flows_of_the_period_asked_for(tmp_path, period, flow):
+    dss.export(two_periods(), to="gmns", out=tmp_path, period=period)
+    assert {float(row["opt_flow"]) for row in rows(tmp_path / "movement.csv")} == {flow}
+
+
+def test_an_unknown_period_is_refused(tmp_path):
+    with pytest.raises(dss.InputError, match=r"no period 'noon'.*am, pm"):
+        dss.export(two_periods(), to="gmns", out=tmp_path / "out", period="noon")
+    assert not (tmp_path / "out").exists()
+
+
+@pytest.mark.parametrize(("own_plans", "plan_kept"), [(("am", "pm"), "pm"), (("am",), None)])
+def test_flows_come_back_in_their_own_period_alone(tmp_path, own_plans, plan_kept):
+    export_gmns(two_periods(own_plans), tmp_path, period="pm")
+    found = dss.import_study(tmp_path)
+    assert [(row.id, row.period) for row in dss.diagnose(found).junctions] == [("X", "pm")]
+    assert [signal.period for signal in found.signals] == [plan_kept]
+    assert [trips.flow for trips in found.demand] == [300]
+    assert any("left out: am." in note for note in found.settings.notes)
+
+
+def test_invented_lanes_do_not_come_back_to_discredit_a_flow(tmp_path):
+    export_gmns(study(link("A-B", 3400, lanes=None, category=None, capacity=1800)), tmp_path)
+    assert rows(tmp_path / "link.csv")[0]["lanes"] == "1"
+    found = dss.import_study(tmp_path)
+    assert (found.links[0].lanes, found.links[0].capacity) == (None, 1800)
+    assert "implausible_flow" not in fired(dss.diagnose(found), "A-B")

@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 
 from dss.assumptions import Assumption, assumptions
+from dss.centres.sizes import size_cautions
 from dss.diagnosis import Diagnosis, Source, assessment_of
 from dss.documents import Document, rounded
 from dss.planning import in_words
@@ -28,7 +29,7 @@ from solver.evaluate import evaluate
 from solver.links import kerb_spaces
 from solver.measures.parking_ban import parked_cars
 from solver.names import names_of
-from solver.network import Network
+from solver.network import Network, Site
 
 
 class CentreChange(Record):
@@ -92,7 +93,8 @@ class LevelChange(Record):
 class Impact(Document):
     """`levels` come worst first, for the `hours` that the study's periods cover. `before` and `after` are untreated.
 
-    The `package` is for the sites that fall below `target_los`.
+    The `package` is for the sites that fall below `target_los`. `links_assessed` counts the links that the centres'
+    traffic reaches and that have a level, or whose junction has one.
     """
 
     name: str
@@ -100,6 +102,7 @@ class Impact(Document):
     centres: tuple[CentreChange, ...]
     hours: tuple[int, ...]
     target_los: str
+    links_assessed: int
     levels: tuple[LevelChange, ...]
     added: tuple[AddedFlow, ...]
     before: Totals
@@ -180,6 +183,7 @@ def _impact(before: Network, assessment: Assessment, changes: Sequence[Change], 
         centres=tuple(centres),
         hours=tuple(sorted({hour.hour for hour in hours})),
         target_los=target_level(after.norms),
+        links_assessed=_links_assessed(after, added, new),
         levels=tuple(_levels(after, moved, old, new, {spot: package.ratings.get(spot) for spot in fallen})),
         added=tuple(added),
         before=totals(before, today, assessment.set_aside),
@@ -263,6 +267,11 @@ def _levels(
     return sorted(rows, key=lambda r: (r.worse, max(r.los_before, r.los_after), r.load_after or 0.0), reverse=True)
 
 
+def _links_assessed(network: Network, added: Iterable[AddedFlow], rated: Iterable[Spot]) -> int:
+    sites = {Site(spot.site_type, spot.site) for spot in rated}
+    return sum(Site("link", each.link) in sites or network.site_of_link[each.link] in sites for each in added)
+
+
 def _cautions(
     network: Network,
     centres: Sequence[CentreChange],
@@ -274,6 +283,7 @@ def _cautions(
         if centre.busiest_hour not in {hour.hour for hour in hours}:
             text = later("{name} is busiest from {hour:02d}:00, which no period covers; count the streets then too.")
             yield tr(text, name=centre.name, hour=centre.busiest_hour)
+    yield from size_cautions(network.study, {centre.id for centre in centres if centre.basis != "gate counts"})
     if untimed := [name for name, snapshot in network.snapshots.items() if snapshot.period.start is None]:
         text = later("With no clock time given, the centre's busiest hour is taken to fall in: {periods}.")
         yield tr(text, periods=", ".join(untimed))

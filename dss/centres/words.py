@@ -29,6 +29,8 @@ def findings(impact: Impact) -> Iterator[str]:
             basis=tr(centre.basis),
         )
         yield _parking(centre)
+    if not impact.links_assessed:
+        return
     worse, better = ({(r.site_type, r.site) for r in impact.levels if r.worse is side} for side in (True, False))
     yield tr(
         "Delay goes from {before:,.1f} to {after:,.1f} veh-h a day. Links and junctions at a worse level: {worse:,}; "
@@ -43,6 +45,11 @@ def findings(impact: Impact) -> Iterator[str]:
 
 def verdict(impact: Impact) -> str:
     """What the package achieves."""
+    if not impact.links_assessed:
+        return tr(
+            "Cannot tell whether a measure is needed: no street that this traffic reaches has both a flow and a "
+            "capacity. Add counts near the gates; docs/counts.md shows how."
+        )
     rows = [row for row in impact.levels if row.worse and row.los_after > impact.target_los]
     fallen = {(row.site_type, row.site) for row in rows}
     left = {(row.site_type, row.site) for row in rows if not row.restored}

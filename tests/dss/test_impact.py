@@ -5,6 +5,7 @@ from itertools import combinations
 import pytest
 
 import dss
+from dss.centres.words import findings, verdict
 from tests.builders import crossroads, fired, link, row, study
 
 AFTERNOON = {"periods": {"pm": {"start": "16:00", "hours": 2}}}
@@ -121,3 +122,23 @@ def test_the_report_has_a_section_for_a_planned_centre_only(tmp_path):
         dss.report(street(open=is_open, name="<script>"), draws=0).save(path := tmp_path / "report.md")
         assert ("Attraction centres" in path.read_text()) is not is_open
         assert "<script>" not in path.read_text().replace("\\<", "")
+
+
+def test_streets_without_flows_get_no_verdict():
+    blind, counted = dss.impact(street(None)), dss.impact(street(100))
+    assert (blind.links_assessed, counted.links_assessed) == (0, 3)
+    assert verdict(blind).startswith("Cannot tell")
+    assert not any("Delay" in line for line in findings(blind))
+    assert "no measure is needed" in verdict(counted)
+
+
+@pytest.mark.parametrize(
+    ("columns", "named"), [({}, "1,500 m2"), ({"size": 900, "assumed": ("size",)}, "900 m2"), ({"size": 900}, None)]
+)
+def test_an_assumed_size_is_named_unless_the_gates_are_counted(columns, named):
+    def warnings(a_study):
+        return [text for text in dss.impact(a_study).cautions if "real size" in text]
+
+    found = warnings(street(**columns).model_copy(update={"gate_counts": ()}))
+    assert [named in text for text in found] == [True] * bool(named)
+    assert warnings(street(**columns)) == []

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from solver.arms import fanned_out
 from solver.names import names_of
 from solver.network import Network
 
@@ -34,20 +35,28 @@ def _schematic(network: Network, nodes: list[str]) -> dict[str, Point]:
     from scipy.sparse.csgraph import connected_components, dijkstra
 
     index = {node: number for number, node in enumerate(nodes)}
-    lengths = {(index[k.from_node], index[k.to_node]): max(k.length_m, 20.0) for k in network.links.values()}
+    lengths_m = {(k.from_node, k.to_node): max(k.length_m, 20.0) for k in network.links.values()}
+    lengths = {(index[start], index[end]): length_m for (start, end), length_m in lengths_m.items()}
     graph = coo_array(
         (list(lengths.values()), np.array(list(lengths), dtype=np.int32).T), shape=(len(nodes),) * 2
     ).tocsr()
     count, part_of = connected_components(graph, directed=False)
-    parts = []
-    for members in np.split(np.argsort(part_of, kind="stable"), np.cumsum(np.bincount(part_of))[:-1]):
+    groups = np.split(np.argsort(part_of, kind="stable"), np.cumsum(np.bincount(part_of))[:-1])
+    places_m: dict[str, complex] = {}
+    for members in groups:
         pivots = np.unique(np.linspace(0, len(members) - 1, _PIVOTS).astype(int))
         squared = dijkstra(graph[members][:, members], directed=False, indices=pivots).T ** 2
         centred = squared - squared.mean(0) - squared.mean(1, keepdims=True) + squared.mean()
         axes, strengths, _ = np.linalg.svd(centred, full_matrices=False)
         points = np.pad(axes[:, :2] * np.sqrt(strengths[:2]), ((0, 0), (0, max(0, 2 - len(strengths)))))
         points -= points.min(0)
-        parts.append((members, points * math.sqrt(squared.max()) / (points.max() or 1.0)))
+        points *= math.sqrt(squared.max()) / (points.max() or 1.0)
+        places_m |= {nodes[member]: complex(*point) for member, point in zip(members, points, strict=True)}
+    places_m |= fanned_out(network, places_m, lengths_m)
+    parts = []
+    for members in groups:
+        points = np.array([(places_m[nodes[member]].real, places_m[nodes[member]].imag) for member in members])
+        parts.append((members, points - points.min(0)))
     width, height = np.max([points.max(0) for _, points in parts], axis=0)
     across = math.ceil(math.sqrt(count / 3))
     return {

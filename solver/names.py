@@ -1,6 +1,7 @@
 """Sites as people name them: by street, direction and crossing street."""
 
 import math
+from collections import Counter
 from collections.abc import Iterable, Sequence
 from functools import cached_property, lru_cache
 from itertools import groupby
@@ -52,7 +53,21 @@ class Names:
         return math.degrees(math.atan2(end[1] - start[1], end[0] - start[0])) % 360
 
     def link(self, link_id: str) -> str:
-        """Such as `Market Street eastbound`; the id where the link has no name."""
+        """Such as `Market Street eastbound`; the id where the link has no name, and both where that is ambiguous."""
+        link, label = self._network.links[link_id], self._heading(link_id)
+        if not link.name:
+            return label
+        if self.bearing_deg(link_id) is None:
+            shared = self._links_named[link.name] > 1
+        else:
+            shared = sum(self._heading(each) == label for each in self._network.entering[link.to_node]) > 1
+        return f"{label} ({link_id})" if shared else label
+
+    @cached_property
+    def _links_named(self) -> Counter[str]:
+        return Counter(link.name for link in self._network.links.values())
+
+    def _heading(self, link_id: str) -> str:
         name, bearing = self._network.links[link_id].name, self.bearing_deg(link_id)
         if not name:
             return link_id
@@ -70,16 +85,17 @@ class Names:
                 start=first.from_node,
                 end=last.to_node,
             )
-        route = self.link(first.id) if first.name and first.name == last.name else self.route(link_ids)
+        route = self._heading(first.id) if first.name and first.name == last.name else self.route(link_ids)
         start, end = self._corner(first.from_node, first.name), self._corner(last.to_node, last.name)
-        return route if start == end else tr("{route} from {start} to {end}", route=route, start=start, end=end)
+        if start == end:
+            return self.link(first.id) if len(link_ids) == 1 else route
+        return tr("{route} from {start} to {end}", route=route, start=start, end=end)
 
     def span(self, link_ids: Sequence[str]) -> str:
         """As `stretch`, for both directions."""
         first = self._network.links[link_ids[0]]
-        return (
-            self.stretch(link_ids).replace(self.link(first.id), first.name, 1) if first.name else self.stretch(link_ids)
-        )
+        stretch = self.stretch(link_ids)
+        return stretch.replace(self._heading(first.id), first.name, 1) if first.name else stretch
 
     def route(self, link_ids: Iterable[str]) -> str:
         """The streets of a path, in order."""

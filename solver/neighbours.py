@@ -72,8 +72,11 @@ def node_mismatches(network: Network, snapshot: Snapshot) -> dict[str, tuple[flo
 
 
 def turn_mismatch(network: Network, snapshot: Snapshot, state: LinkState) -> float | None:
+    """Between counts only: assigned trips may end at the node, and so make no turn."""
     turns = turns_from(network, snapshot, state.link.id)
-    if not turns or not state.demand or any(turn.demand is None for turn in turns):
+    if not turns or not state.demand or state.flow_source == "assigned":
+        return None
+    if any(turn.demand is None or turn.assigned for turn in turns):
         return None
     turned = sum((turn.demand or 0.0) * turn.pcu_per_vehicle for turn in turns)
     return abs(turned - state.demand) / max(turned, state.demand)

@@ -112,6 +112,8 @@ class TurnState:
     right_on_red: float = 0.0
     buses: float = 0.0
     diverted: float = 0.0
+    # The demand comes from the equilibrium, not from a count.
+    assigned: bool = False
 
     @property
     def volume(self) -> float:

@@ -77,7 +77,7 @@ class Traffic:
                     if (turn := turns[index]).demand is None:
                         approach = turn.movement.from_link
                         scale = (snapshot.links[approach].demand or 0.0) / (self.flow_on(approach) or np.inf)
-                        turns[index] = replace(turn, demand=flow * scale)
+                        turns[index] = replace(turn, demand=flow * scale, assigned=True)
                 snapshot.junctions[name] = replace(junction, turns=tuple(turns))
 
     def move(self, snapshot: Snapshot, change: Floats) -> None:

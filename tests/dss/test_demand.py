@@ -168,3 +168,10 @@ def test_a_plan_for_anaheim_saves_the_same_when_replayed():
 def test_a_study_without_demand_never_imports_numba():
     program = "import sys, dss; dss.plan(dss.diagnose(changes=['close=B2-C2']), only=['parking_ban']); "
     subprocess.run([sys.executable, "-c", program + "sys.exit('numba' in sys.modules)"], check=True)
+
+
+@pytest.mark.parametrize(("count", "turned", "doubted"), [(None, None, False), (900, None, False), (900, 100, True)])
+def test_only_counted_turns_can_disagree_with_their_link(count, turned, doubted):
+    turn = dss.Movement(id="on", from_link="A-B", to_link="B-C", turn="through", flow=turned)
+    a_study = study(link("A-B", count), link("B-C"), movements=[turn], demand=trips(A_B=900))
+    assert any("turning counts" in doubt.text for doubt in dss.check(a_study).doubts) is doubted

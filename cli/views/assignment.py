@@ -45,7 +45,7 @@ def show_assignment(console: Console, result: dss.Assignment, *, show_all: bool)
 def _link_table(links: Sequence[AssignedLink]) -> Table:
     grid = table(tr("*Link"), tr("Period"), tr(">Flow"), tr(">Count"), tr(">Cost, min"), tr(">Load"), tr("Level"))
     for link in links:
-        name = link.id if link.name == link.id else f"{link.id} {link.name}"
+        name = link.name if link.name == link.id or link.name.endswith(f"({link.id})") else f"{link.id} {link.name}"
         figures = (number(link.flow), number(link.count), number(link.cost_min, 2), number(link.load, 2))
         grid.add_row(name, link.period, *figures, level(link.los))
     return grid

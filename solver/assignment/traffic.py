@@ -16,6 +16,9 @@ from solver.network import Network, Snapshot, TurnState
 
 # pcu/h. A smaller change is what is left of the gap, not a driver.
 _NOISE = 1e-6
+# Junction delays are refitted until no flow is this far, in pcu/h, from the one that they were fitted at.
+_SETTLED = 1.0
+_MAX_ROUNDS = 20
 
 
 @dataclass(frozen=True, eq=False)
@@ -115,14 +118,18 @@ def assign_trips(
         pairs, rows = graph.pairs(demand)
         curves = cost_curves(network, graph, snapshot, snapshot)
         found = solve(graph.arcs, pairs, curves, gap, max_iterations=max_iterations, progress=progress)
-        # A junction with no counts has no delay until there are flows, so the first answer supplies them.
-        reference = snapshot.copy()
-        if snapshot.junctions:
-            Traffic(graph, rows, snapshot, found).fill(network, reference)
-            if not np.array_equal(curves := cost_curves(network, graph, snapshot, reference), found.curves):
-                found = solve(
-                    graph.arcs, pairs, curves, gap, start=found, max_iterations=max_iterations, progress=progress
-                )
+        # A junction with no counts has no delay until there are flows, so the answers supply them. They are
+        # averaged, the later weighing more, because an overloaded turn empties in one answer and fills in the next.
+        reference, mean = snapshot.copy(), found.flow
+        for answers in range(1, _MAX_ROUNDS + 1) if snapshot.junctions else ():
+            mean = mean + (found.flow - mean) * 2 / (answers + 1)
+            reference = snapshot.copy()
+            Traffic(graph, rows, snapshot, replace(found, flow=mean)).fill(network, reference)
+            if np.array_equal(curves := cost_curves(network, graph, snapshot, reference), found.curves):
+                break
+            found = solve(graph.arcs, pairs, curves, gap, start=found, max_iterations=max_iterations, progress=progress)
+            if found.relative_gap > gap or np.abs(found.flow - mean).max() <= _SETTLED:
+                break
         assigned[name] = Traffic(graph, rows, reference, found)
     return assigned
 

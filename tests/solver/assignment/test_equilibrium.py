@@ -9,12 +9,14 @@ import pytest
 from scipy.integrate import quad
 
 import dss
+from dss.diagnosis import assessment_of
 from kb.demand import Trips
 from kb.tables import Movement, Node
 from solver.assignment.traffic import assign_trips
+from solver.evaluate import link_results
 from solver.links import congestion_delay_s, link_capacity, running_time_s
 from solver.resolve import build_network
-from tests.builders import crossroads, link, study
+from tests.builders import crossroads, link, study, unsignalised
 from tests.networks import braess, linear, random_links, trips
 from tests.shared import shared_path
 
@@ -170,3 +172,16 @@ def test_stopping_early_is_not_called_convergence():
     result = dss.assign(braess(), max_iterations=2)
     assert not result.converged
     assert result.relative_gap > 0.01
+
+
+def test_route_choice_sees_the_delay_that_an_uncounted_junction_has_at_the_final_flows():
+    junction = unsignalised(dict.fromkeys(("EB.T", "EB.R", "WB.T", "WB.L", "NB.L", "NB.R")), lanes=2)
+    demand = trips(W_E=700, E_W=650, S_W=300, S_E=200, E_S=150, W_S=100)
+    a_study = junction.model_copy(update={"links": (*junction.links, link("S-W", length_m=1500)), "demand": demand})
+    result = dss.assign(a_study)
+    cost_s = next(60 * each.cost_min for each in result.links if each.id == "S-X")
+    minor = link_results(assessment_of(dss.diagnose(a_study)).results["peak"])["S-X"]
+    free_s = build_network(a_study).snapshots["peak"].links["S-X"].free_time_s
+    assert cost_s == pytest.approx(free_s + minor.junction_delay_s, abs=3)
+    # Nobody drives round by W to turn right.
+    assert flows(result)["W-X"] == pytest.approx(800)

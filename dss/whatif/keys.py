@@ -9,6 +9,7 @@ from dss.formats.headers import Header
 from dss.formats.tables import cell_reader
 from dss.terms import changed, measure_name_problems
 from dss.whatif.centres import SCALES, centre_named
+from kb.calibrations import Calibration
 from kb.columns import Column, Record, columns_of
 from kb.language import tr
 from kb.norms import norms_for
@@ -24,6 +25,8 @@ _LIMITS = {column.field: column for column in columns_of(Limits)}
 _LIMITS |= {"max_measures": _LIMITS.pop("measures"), "max_spaces": _LIMITS.pop("parking_spaces")}
 _FIXED = ("id", "from_node", "to_node", "flow", "parking_occupancy", "assumed")
 _LINK_COLUMNS = {column.name: column for column in columns_of(Link) if column.field not in _FIXED}
+# A speed measured on the link no longer holds once one of these changes.
+_PHYSICAL = ("lanes", "parking_lanes", "capacity", "speed_kmh", "free_flow_time_s")
 # Changing one of these says that the scenario is about the plan.
 PLANNING_KEYS = {*_LIMITS, "weights", "costs"} - {"force"}
 _ALIASES = {"occupancy": "parking_occupancy", "weight": "weights", "closure": "close", "close_lane": "close_lanes"}
@@ -180,7 +183,33 @@ def _centre(draft: Draft, change: Change) -> None:
 def _link_column(draft: Draft, change: Change) -> None:
     column, links = _LINK_COLUMNS[change.key], set(_links_named(draft.study, change, change.site))
     value = {column.field: _cell(change, column)}
-    draft.update(links=tuple(changed(link, value) if link.id in links else link for link in draft.study.links))
+    study = draft.study
+    old = {link.id: link for link in study.links if link.id in links}
+    new = {name: changed(link, value) for name, link in old.items()}
+    draft.update(links=tuple(new.get(link.id, link) for link in study.links))
+    if column.field in _PHYSICAL:
+        rebuilt = {name for name in links if new[name] != old[name]}
+        calibrations = (
+            _carried_over(row, old[row.link], new[row.link], column.field) if row.link in links else row
+            for row in study.calibrations
+        )
+        counts = (c.model_copy(update={"speed_kmh": None}) if c.link in rebuilt else c for c in study.counts)
+        draft.update(calibrations=tuple(calibrations), counts=tuple(counts))
+
+
+def _carried_over(row: Calibration, old: Link, new: Link, column: str) -> Calibration:
+    """A stated capacity or speed outranks the detector's. Otherwise its flows hold for each running lane."""
+    if getattr(new, column) is None:
+        return row
+    if column == "capacity":
+        return row.model_copy(update={"capacity": None, "capacity_observed": False, "breakdown_flow": None})
+    if column in ("speed_kmh", "free_flow_time_s"):
+        return row.model_copy(update={"free_speed_kmh": None})
+    if old.lanes is None or new.lanes is None:
+        return row
+    share = max(1, new.lanes - new.parking_lanes) / max(1, old.lanes - old.parking_lanes)
+    flows = {"capacity": row.capacity, "breakdown_flow": row.breakdown_flow}
+    return row.model_copy(update={name: flow * share for name, flow in flows.items() if flow})
 
 
 def _limit(draft: Draft, change: Change) -> None:

@@ -33,6 +33,27 @@ def test_a_lower_bound_can_only_raise_the_capacity(seen, capacity, source):
     assert (result.capacity, result.capacity_source) == (capacity, source)
 
 
+@pytest.mark.parametrize(
+    ("changes", "capacity"),
+    [
+        (["lanes.B-C=1"], 2000),
+        (["lanes.B-C=3"], 6000),
+        (["parking_lanes.B-C=1"], 2000),
+        (["capacity.B-C=3000"], 3000),
+        (["capacity.B-C=3000", "lanes.B-C=3"], 3000),
+    ],
+)
+def test_a_scenario_scales_a_measured_capacity_by_the_lane_or_replaces_it(changes, capacity):
+    assert row(dss.diagnose(motorway(2000), changes=changes), "B-C").capacity == capacity
+
+
+def test_a_scenarios_speed_replaces_the_measured_ones():
+    counts = [dss.Count(link="B-C", period="peak", flow=700, speed_kmh=20)]
+    timed = motorway(700, calibration=MEASURED.model_copy(update={"free_speed_kmh": 120}), counts=counts)
+    result = row(dss.diagnose(timed, changes=["speed_kmh.B-C=60"]), "B-C")
+    assert (result.travel_time_s, result.los) == (pytest.approx(60, abs=0.5), "A")
+
+
 def test_the_rules_tell_stable_from_metastable_and_broken_down():
     states = {"flow_metastable", "flow_broken_down"}
     found = [fired(dss.diagnose(motorway(flow)), "B-C") & states for flow in (3000, 3500, 4200)]

@@ -8,7 +8,7 @@ from kb.rules.facts import LinkFacts
 from solver.attraction.facts import centre_facts
 from solver.diagram import diagram
 from solver.evaluate import evaluate_site
-from solver.links import link_capacity, stated_capacity
+from solver.links import breakdown_flow, link_capacity, recovery_ratio, stated_capacity
 from solver.lorenz import stability
 from solver.measures.parking_ban import cleared
 from solver.measures.peak_spreading import quiet_neighbour
@@ -83,7 +83,7 @@ def link_facts(turning: Turning, results: Mapping[str, LinkResult]) -> dict[str,
 
 
 def _measured_facts(network: Network, snapshot: Snapshot, state: LinkState, result: LinkResult) -> dict[str, Any]:
-    norms, measured = network.norms, state.measured
+    norms = network.norms
     facts: dict[str, Any] = {}
     if len(network.snapshots) > 1 and (other := quiet_neighbour(network, state.link.id, snapshot.name)):
         facts |= {"quiet_neighbour": True, "quiet_period": other}
@@ -91,13 +91,9 @@ def _measured_facts(network: Network, snapshot: Snapshot, state: LinkState, resu
         seen = link_capacity(replace(state, incident_loss=0.0, capacity_scale=1.0), norms)[0] or 0.0
         facts |= {"stated_capacity": stated, "measured_capacity": seen, "capacity_gap": abs(seen / stated - 1)}
     if state.can_break_down and result.capacity and result.flow is not None and result.capacity_source != "junction":
-        breakdown = result.capacity
-        if measured and measured.capacity and measured.breakdown_flow:
-            breakdown *= measured.breakdown_flow / measured.capacity
         speed_kmh = state.measured_speed_kmh
         phase = None if speed_kmh is None else phase_of(speed_kmh / state.free_speed_kmh, result.load, norms)
-        ratio = (measured and measured.recovery_ratio) or norms["recovery_ratio"]
-        verdict = stability(result.flow, breakdown, ratio, phase)
+        verdict = stability(result.flow, breakdown_flow(state, result.capacity), recovery_ratio(state, norms), phase)
         facts |= {"can_break_down": True, "recovery_flow": verdict.recovery_flow, "flow_to_shed": verdict.excess_flow}
         facts |= {verdict.state: True, "phase": phase}
     return facts

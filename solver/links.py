@@ -25,8 +25,17 @@ def link_capacity(state: LinkState, norms: Norms) -> tuple[float | None, Capacit
             capacity, source = seen, "detector (at least)"
     if capacity is None:
         return None, source
-    gain = drop_avoided(state, norms) * capacity_drop(state, norms) if not state.measured else 0.0
-    return capacity * (1 - state.incident_loss) * state.capacity_scale * (1 + gain), source
+    capacity = capacity * (1 - state.incident_loss) * state.capacity_scale
+    return capacity if state.measured else capacity * (1 + _control_gain(state, capacity, norms)), source
+
+
+def _control_gain(state: LinkState, capacity: float, norms: Norms) -> float:
+    """Share won on a figure that already allows for queues. A gate wins nothing while the traffic fits."""
+    without_gate = speed_control_gain(norms) if state.speed_managed else 0.0
+    if not state.metered or capacity <= 0:
+        return without_gate
+    excess = (state.flow or 0.0) / capacity - 1
+    return max(without_gate, min(excess, norms["capacity_drop"] * norms["metering_drop_avoided"]))
 
 
 def stated_capacity(state: LinkState) -> tuple[float | None, CapacitySource]:
@@ -69,13 +78,26 @@ def discharge(state: LinkState, flow: float, capacity: float, norms: Norms) -> f
     """What a link passes once queues are allowed for.
 
     A norm's figure already is that. A measured capacity is the flow before breakdown, and the drop sets in
-    between the recovery flow and it.
+    between the recovery flow and it. A gate admits no more than the flow at which the link was seen to break down.
     """
-    if not (measured := state.measured) or not state.can_break_down or capacity <= 0:
+    if not state.measured or not state.can_break_down or capacity <= 0:
         return capacity
-    safe = measured.recovery_ratio or norms["recovery_ratio"]
+    safe = recovery_ratio(state, norms)
     exposed = min(1.0, max(0.0, (flow / capacity - safe) / max(0.01, 1 - safe)))
-    return capacity * (1 - exposed * capacity_drop(state, norms) * (1 - drop_avoided(state, norms)))
+    passed = capacity * (1 - exposed * capacity_drop(state, norms) * (1 - drop_avoided(state, norms)))
+    return min(passed, breakdown_flow(state, capacity)) if state.metered else passed
+
+
+def breakdown_flow(state: LinkState, capacity: float) -> float:
+    """The detector's, in the terms of the link as it now runs; with none, the capacity."""
+    measured = state.measured
+    if measured and measured.capacity and measured.breakdown_flow:
+        return capacity * (measured.breakdown_flow / measured.capacity)
+    return capacity
+
+
+def recovery_ratio(state: LinkState, norms: Norms) -> float:
+    return (state.measured and state.measured.recovery_ratio) or norms["recovery_ratio"]
 
 
 def running_time_s(state: LinkState, norms: Norms) -> float:

@@ -41,9 +41,9 @@ def advise(
     quick = [kind for kind in QUICK_MEASURES if kind in MEASURE_SITES]
     # What the study forces into its own plan is no answer to an alert.
     limits = network.settings.limits.model_copy(update={"force": ()}) if study else Limits()
-    # Lower speeds can put a breakdown off, but do nothing for a link that is already crawling.
+    # Lower speeds and a gate's rate can put a breakdown off, but do not clear a link that is already crawling.
     queued = [links.get(watch.name, watch.name) for watch in watches if watch.alert != "breakdown_risk"]
-    futile = [f"speed_control:{link}" for link in queued]
+    futile = [f"{kind}:{link}" for link in queued for kind in ("speed_control", "metering")]
     chosen = plan(diagnosis, only=quick, forbid=futile, limits=limits, time_limit_s=_TIME_LIMIT_S)
     # The plan is for the whole study; only what acts on these links, their approaches or their junctions is advice.
     alerted = {change.site for change in changes}
@@ -111,7 +111,7 @@ def _sketch(watches: Sequence[Watch], norms: Norms) -> Study:
             flow=watch.demand,
             assumed=("length_m", "category", *["lanes"] * (not watch.lanes)),
         )
-        # A roomy approach gives metering a place to hold the inflow.
+        # A roomy approach gives metering a place to hold the inflow, unless the road is uninterrupted.
         ends = {"id": f"approach to {watch.name}", "from_node": f"origin {number}", "to_node": link.from_node}
         links += [link, link.model_copy(update={**ends, "capacity": 2 * (fit.capacity or 0)})]
         calibrations.append(

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 from kb.language import later, tr
 from kb.measures import Metering
-from solver.links import discharge, link_capacity
+from solver.links import breakdown_flow, discharge, link_capacity, recovery_ratio
 from solver.measures.kind import Kind, Specification, when
 from solver.names import names_of
 from solver.network import LinkState, Network, Snapshot
@@ -15,14 +15,15 @@ from solver.topology import Turning, same_street_upstream
 
 class Meterings(Kind[Metering]):
     title = later("Inflow metering")
-    obstacle = later("its flow cannot break down, or the queue would not fit at the gates")
+    obstacle = later("no gate off a motorway's main line would both hold traffic back and have room for its queue")
 
     def drafts(self, network: Network, site: str, periods: Sequence[str]) -> list[Metering]:
-        """At the side entries, and at every entry, which also holds the main road."""
+        """At the side entries, and at every entry, which also holds the main road unless that is uninterrupted."""
         snapshot = network.snapshots[periods[0]]
         if not snapshot.links[site].can_break_down:
             return []
-        every = tuple(Turning(network, snapshot).feeders(site))
+        feeders = Turning(network, snapshot).feeders(site)
+        every = tuple(link for link in feeders if _can_be_gated(network, snapshot.links[link]))
         sides = tuple(link for link in every if link != same_street_upstream(network, site))
         return [
             Metering(
@@ -39,18 +40,14 @@ class Meterings(Kind[Metering]):
     def fitted(
         self, draft: Metering, network: Network, snapshots: Mapping[str, Snapshot], aims: Aims = NO_AIMS
     ) -> Metering | None:
-        """Only in the periods whose queue the gates can hold."""
+        """Only in the periods in which cars wait, and the gates can hold them."""
         rates = {}
         for name in draft.periods:
             snapshot = snapshots[name]
             rate, held = _rate_and_queue(network, snapshot, draft.site)
             feeding = Turning(network, snapshot).feeders(draft.site)
             can_hold = sum(feeding.get(gate, 0.0) for gate in draft.gates) * snapshot.period.hours
-            if (
-                rate
-                and can_hold
-                and held <= min(can_hold, sum(_storage(network, snapshot.links[g]) for g in draft.gates))
-            ):
+            if rate and 1 <= held <= min(can_hold, sum(_storage(network, snapshot.links[g]) for g in draft.gates)):
                 rates[name] = float(round(rate))
         return draft.model_copy(update={"periods": tuple(rates), "rates": rates}) if rates else None
 
@@ -76,6 +73,15 @@ class Meterings(Kind[Metering]):
             )
             details.append(line)
         details.append(tr("Their waiting is counted; that of other traffic caught behind them is not."))
+        if measure.rates:
+            line = tr(
+                "The rate keeps a jam from forming, so start before one does: it would clear only below {flow:,.0f} "
+                "pcu/h.",
+                flow=min(_recovery_flow(network, network.snapshots[p].links[measure.site]) for p in measure.rates),
+            )
+            details.append(line)
+        if not next(iter(network.snapshots.values())).links[measure.site].measured:
+            details.append(tr("The rate is above the link's stated capacity, which is taken as what a queue passes."))
         summary = tr(
             "Meter the flow into {link}, {when}",
             link=names.stretch([measure.site]),
@@ -88,6 +94,16 @@ def _rate_and_queue(network: Network, snapshot: Snapshot, link: str) -> tuple[fl
     state = replace(snapshot.links[link], metered=True)
     rate = discharge(state, state.flow or 0.0, link_capacity(state, network.norms)[0] or 0.0, network.norms)
     return rate, max(0.0, (state.flow or 0.0) - rate) * snapshot.period.hours
+
+
+def _recovery_flow(network: Network, state: LinkState) -> float:
+    capacity = link_capacity(state, network.norms)[0] or 0.0
+    return recovery_ratio(state, network.norms) * breakdown_flow(state, capacity)
+
+
+def _can_be_gated(network: Network, entry: LinkState) -> bool:
+    """A real street with room to wait. No signal stands across an uninterrupted road."""
+    return not entry.virtual and not entry.uninterrupted and _storage(network, entry) >= 1
 
 
 def _storage(network: Network, gate: LinkState) -> float:

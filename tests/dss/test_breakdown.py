@@ -1,9 +1,13 @@
 """Calibrations in a study, the rules on breakdown, metering and peak spreading."""
 
+from dataclasses import replace
+
 import pytest
 
 import dss
 from kb.calibrations import Calibration
+from solver.links import link_capacity
+from solver.resolve import build_network
 from tests.builders import fired, link, row, study
 
 MEASURED = Calibration(link="B-C", capacity=4000, capacity_observed=True, capacity_drop=0.1, recovery_ratio=0.8)
@@ -75,9 +79,34 @@ def test_metering_avoids_the_drop_and_counts_the_wait_at_the_gate():
     assert plan.after.delay_veh_h > queue_veh_h(3920)
 
 
-def test_a_queue_that_does_not_fit_on_the_ramp_holds_the_main_road_too_or_rules_metering_out():
-    assert dss.plan(motorway(4200, ramp_m=100), only=["metering"]).measures[0].gates == ("A-B", "R-B")
-    assert not dss.plan(motorway(4900, ramp_m=100), only=["metering"]).measures
+def test_a_queue_that_does_not_fit_on_the_ramp_holds_a_street_too_but_never_a_motorway():
+    assert not dss.plan(motorway(4200, ramp_m=100), only=["metering"]).measures
+    street = dss.diagnose(motorway(4200, ramp_m=100), changes=["category.A-B=controlled_arterial"])
+    assert dss.plan(street, only=["metering"]).measures[0].gates == ("A-B", "R-B")
+
+
+def test_a_gate_admits_no_more_than_the_breakdown_flow_and_names_the_recovery_flow():
+    seen = MEASURED.model_copy(update={"breakdown_flow": 3850})
+    (gate,) = dss.plan(motorway(4200, calibration=seen), only=["metering"]).measures
+    assert gate.rates == {"peak": 3850}
+    assert "only below 3,080 pcu/h" in gate.details[-1]
+
+
+@pytest.mark.parametrize(("flow", "calibration"), [(3800, MEASURED), (2450, Calibration(link="B-C"))])
+def test_a_gate_that_holds_nobody_is_not_offered(flow, calibration):
+    assert not dss.plan(motorway(flow, calibration=calibration), only=["metering"]).measures
+
+
+def test_there_is_no_gate_on_a_connector():
+    zone = dss.diagnose(motorway(4200), changes=["category.R-B=connector"])
+    assert not dss.plan(zone, only=["metering"]).measures
+
+
+@pytest.mark.parametrize(("flow", "capacity"), [(2300, 2400), (3000, 2400 * (1 + 0.07 * 0.8))])
+def test_a_gate_raises_a_norms_capacity_only_where_traffic_does_not_fit(flow, capacity):
+    network = build_network(study(link("B-C", flow, category="expressway")))
+    state = replace(network.snapshots["peak"].links["B-C"], metered=True)
+    assert link_capacity(state, network.norms)[0] == pytest.approx(capacity)
 
 
 def two_periods(later_flow, start="09:00"):

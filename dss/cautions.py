@@ -4,6 +4,7 @@ from collections import defaultdict
 from collections.abc import Iterator
 
 from dss.network_assumptions import equilibrium_cautions
+from dss.queued_counts import queued_count_cautions
 from dss.summaries import worst_loads
 from kb.language import later, tr
 from solver.assessment import Assessment
@@ -21,6 +22,7 @@ def cautions_for(assessment: Assessment, choice: Choice) -> Iterator[str]:
             "Traffic with no way round a closure stays unserved on: {links}.", links=", ".join(sorted(unserved)[:6])
         )
     yield from equilibrium_cautions(network, choice.dropped)
+    yield from queued_count_cautions(assessment)
     if choice.status == "feasible":
         yield tr("The solver stopped on its time limit; a better plan may exist.")
     if assessment.set_aside:

@@ -7,6 +7,7 @@ from pydantic import PrivateAttr
 
 from dss.assumptions import Assumption, assumptions
 from dss.documents import Document
+from dss.queued_counts import queued_count_cautions
 from dss.studies import PathLike, as_study
 from dss.summaries import JunctionRow, LinkRow, Totals, junction_rows, link_rows, totals
 from dss.whatif.changes import changed_network
@@ -59,6 +60,7 @@ class Diagnosis(Document):
     candidates: tuple[Candidate, ...]
     set_aside: tuple[str, ...]
     assumptions: tuple[Assumption, ...]
+    cautions: tuple[str, ...] = ()
 
     _assessment: Assessment = PrivateAttr()
 
@@ -115,6 +117,7 @@ def diagnosis_of(assessment: Assessment) -> Diagnosis:
         candidates=tuple(_candidates(assessment)),
         set_aside=tuple(site.id for site in assessment.set_aside),
         assumptions=assumptions(network),
+        cautions=tuple(queued_count_cautions(assessment)),
     )
     diagnosis._assessment = assessment
     return diagnosis

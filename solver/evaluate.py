@@ -101,6 +101,8 @@ def _bus_delay_s(state: LinkState, groups: Sequence[GroupResult], time_s: float)
 
 
 def _level(network: Network, state: LinkState, load: float | None) -> str | None:
+    """The worse of the two: a queue can pass few cars, and a full road can still be fast."""
+    levels = [] if load is None else [level_by_load(load, network.norms)]
     if state.measured_speed_kmh is not None and not state.diverted and state.speed_limit_kmh is None:
-        return level_by_speed(state.measured_speed_kmh / state.free_speed_kmh, network.norms)
-    return None if load is None else level_by_load(load, network.norms)
+        levels.append(level_by_speed(state.measured_speed_kmh / state.free_speed_kmh, network.norms))
+    return max(levels, default=None)

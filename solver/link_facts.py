@@ -8,7 +8,7 @@ from kb.rules.facts import LinkFacts
 from solver.attraction.facts import centre_facts
 from solver.diagram import diagram
 from solver.evaluate import evaluate_site
-from solver.links import breakdown_flow, link_capacity, recovery_ratio, stated_capacity
+from solver.links import breakdown_flow, link_capacity, measured_delay_veh_h, recovery_ratio, stated_capacity
 from solver.lorenz import stability
 from solver.measures.parking_ban import cleared
 from solver.measures.peak_spreading import quiet_neighbour
@@ -84,7 +84,10 @@ def link_facts(turning: Turning, results: Mapping[str, LinkResult]) -> dict[str,
 
 def _measured_facts(network: Network, snapshot: Snapshot, state: LinkState, result: LinkResult) -> dict[str, Any]:
     norms = network.norms
-    facts: dict[str, Any] = {}
+    facts: dict[str, Any] = {
+        "capacity_observed": result.capacity_source == "detector",
+        "measured_delay_veh_h": measured_delay_veh_h(state, snapshot.period.hours),
+    }
     if len(network.snapshots) > 1 and (other := quiet_neighbour(network, state.link.id, snapshot.name)):
         facts |= {"quiet_neighbour": True, "quiet_period": other}
     if result.capacity_source.startswith("detector") and result.capacity and (stated := stated_capacity(state)[0]):
@@ -95,7 +98,7 @@ def _measured_facts(network: Network, snapshot: Snapshot, state: LinkState, resu
         phase = None if speed_kmh is None else phase_of(speed_kmh / state.free_speed_kmh, result.load, norms)
         verdict = stability(result.flow, breakdown_flow(state, result.capacity), recovery_ratio(state, norms), phase)
         facts |= {"can_break_down": True, "recovery_flow": verdict.recovery_flow, "flow_to_shed": verdict.excess_flow}
-        facts |= {verdict.state: True, "phase": phase}
+        facts |= {verdict.state: True, "phase": phase, "counted_in_queue": phase in ("synchronised", "jam")}
     return facts
 
 

@@ -121,6 +121,14 @@ def congestion_delay_s(state: LinkState, flow: float, capacity: float, period_h:
     return akcelik_delay_s(flow / capacity, capacity, parameter or norms["default_delay_parameter"], period_h)
 
 
+def measured_delay_veh_h(state: LinkState, period_h: float) -> float | None:
+    """What the counted vehicles lose in the period at their measured speed. None with no speed, or at a standstill."""
+    if not state.measured_speed_kmh or state.demand is None:
+        return None
+    lost_s = state.free_time_s * max(0.0, state.free_speed_kmh / state.measured_speed_kmh - 1)
+    return state.demand / state.pcu_per_vehicle * period_h * lost_s / 3600
+
+
 def bpr_delay_s(free_time_s: float, load: float, b: float, power: float) -> float:
     """t0 b z^power."""
     return free_time_s * b * math.pow(load, power)

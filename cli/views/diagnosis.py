@@ -62,13 +62,15 @@ def show_diagnosis(console: Console, diagnosis: dss.Diagnosis, *, show_all: bool
     def build(shown: Sequence[Trouble]) -> Table:
         return trouble_table(shown, with_period=len(diagnosis.periods) > 1)
 
-    shown = len(troubles) if show_all else screenful(console, troubles, build, reserve=10)
+    shown = len(troubles) if show_all else screenful(console, troubles, build, reserve=10 + 3 * len(diagnosis.cautions))
     console.print(build(troubles[:shown]) if troubles else tr("No assessed site needs attention."))
     if more := len(troubles) - shown:
         console.print(
             trn("... and {n} more site; --all shows it.", "... and {n} more sites; --all shows them.", more),
             style="dim",
         )
+    for caution in diagnosis.cautions:
+        console.print(styled(caution, "yellow"))
     if doubted := {(found.site_type, found.site) for found in diagnosis.findings if found.about_data}:
         figures = {"n": len(doubted), "aside": len(diagnosis.set_aside)}
         console.print(

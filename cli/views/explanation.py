@@ -88,6 +88,9 @@ def _link_table(explanation: dss.Explanation) -> Table:
     for moment in explanation.periods:
         if link := moment.link:
             regime = tr(moment.diagram.regime(link.flow)) if moment.diagram and link.flow is not None else "-"
+            # The diagram reads flow alone, and a queue passes a low one.
+            if any(found.rule == "count_taken_in_queue" for found in moment.findings):
+                regime = tr("jam")
             capacity = (number(link.capacity), tr(link.capacity_source), number(link.load, 2), level(link.los))
             grid.add_row(
                 moment.period, number(link.flow), tr(link.flow_source), *capacity, regime, number(link.travel_time_s)

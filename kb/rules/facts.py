@@ -56,8 +56,13 @@ class LinkFacts(_Facts):
     )
     measured_capacity: float | None = column(None, meaning="The detector's", unit="pcu/h", ge=0)
     capacity_gap: float | None = column(None, meaning="Their difference, over the former", unit="share", ge=0)
+    capacity_observed: bool = column(False, meaning="The capacity is that at which a detector saw it break down")
+    measured_delay_veh_h: float | None = column(
+        None, meaning="Delay in the period that the measured speed implies", unit="veh-h", ge=0
+    )
     can_break_down: bool = column(False, meaning="It is uninterrupted, or a detector saw its capacity drop")
     phase: str | None = column(None, meaning="There: free, synchronised or jam, from the measured speed")
+    counted_in_queue: bool = column(False, meaning="There: the measured phase is congested")
     stable: bool = column(False, meaning="There: the flow is too low for a jam to last")
     metastable: bool = column(False, meaning="There: it runs, but a disturbance can tip it over")
     broken_down: bool = column(False, meaning="There: it is congested, or above the breakdown flow")

@@ -53,8 +53,8 @@ def test_a_scenario_scales_a_measured_capacity_by_the_lane_or_replaces_it(change
 
 def test_a_scenarios_speed_replaces_the_measured_ones():
     counts = [dss.Count(link="B-C", period="peak", flow=700, speed_kmh=20)]
-    timed = motorway(700, calibration=MEASURED.model_copy(update={"free_speed_kmh": 120}), counts=counts)
-    result = row(dss.diagnose(timed, changes=["speed_kmh.B-C=60"]), "B-C")
+    slow = motorway(700, calibration=MEASURED.model_copy(update={"free_speed_kmh": 120}), counts=counts)
+    result = row(dss.diagnose(slow, changes=["speed_kmh.B-C=60"]), "B-C")
     assert (result.travel_time_s, result.los) == (pytest.approx(60, abs=0.5), "A")
 
 
@@ -65,6 +65,32 @@ def test_the_rules_tell_stable_from_metastable_and_broken_down():
     slow = motorway(3500, counts=[dss.Count(link="B-C", period="peak", flow=3500, speed_kmh=35)])
     (finding,) = (each for each in dss.diagnose(slow).findings if each.rule == "flow_broken_down")
     assert "fall by 300 pcu/h" in finding.text
+
+
+def timed(flow, speed_kmh, **calibration):
+    counts = [dss.Count(link="B-C", period="peak", flow=flow, speed_kmh=speed_kmh)]
+    return motorway(flow, calibration=MEASURED.model_copy(update={"free_speed_kmh": 100, **calibration}), counts=counts)
+
+
+def test_a_count_in_a_queue_is_doubted_and_the_delay_of_its_speed_is_stated():
+    # 3,000 cars take 1/50 h over the kilometre in place of 1/100 h.
+    diagnosis = dss.diagnose(timed(3000, 50))
+    (finding,) = (each for each in diagnosis.findings if each.rule == "count_taken_in_queue")
+    assert "30 veh-h" in finding.text
+    (caution,) = diagnosis.cautions
+    assert "imply 30 veh-h a day" in caution
+    assert caution in dss.plan(diagnosis).cautions
+    assert not dss.diagnose(timed(3000, 95)).cautions
+
+
+def test_a_measured_speed_never_betters_the_level_of_the_load():
+    assert [row(dss.diagnose(timed(flow, 95)), "B-C").los for flow in (3800, 4200)] == ["E", "F"]
+
+
+@pytest.mark.parametrize(("observed", "rule"), [(True, "near_capacity"), (False, "speed_contradicts_load")])
+def test_fast_traffic_casts_no_doubt_on_an_observed_capacity(observed, rule):
+    found = fired(dss.diagnose(timed(3800, 80, capacity_observed=observed)), "B-C")
+    assert found & {"near_capacity", "speed_contradicts_load"} == {rule}
 
 
 def test_metering_avoids_the_drop_and_counts_the_wait_at_the_gate():

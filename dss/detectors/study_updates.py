@@ -41,13 +41,12 @@ def write_into(rows: Sequence[DetectorRow], evidence: "Evidence", folder: Path, 
     calibrations = [_calibration(row, links[row.id]) for row in trusted if row.capacity or row.free_speed_kmh]
     counts = [c for row in trusted for c in _counts(evidence.stations[row.id].series, links[row.id], study)]
     surveys = [survey for series in kerbs for survey in _surveys(series, links[series.id], study)]
-    # A row that names a detector came from an earlier run; any other is the user's own.
-    renewable = {(row.link,) for row in study.calibrations if row.detector}
+    observed = {row.link for row in study.calibrations if row.capacity_observed and overwrite}
     done = amend_study(
         folder,
         study,
         [
-            Amendment("calibrations", ("link",), calibrations, renewable),
+            Amendment("calibrations", ("link",), calibrations),
             Amendment("counts", ("link", "period"), [*counts, *(carried := list(_carried_over(counts, study)))]),
             Amendment("parking", ("link", "period"), surveys),
         ],
@@ -56,6 +55,10 @@ def write_into(rows: Sequence[DetectorRow], evidence: "Evidence", folder: Path, 
     for left, message in (
         ([name for name in names if name not in links], tr("Not written, for want of a link (--link): {names}.")),
         ([row.id for row in rows if row.id in links and row.doubtful], tr("Not written, as doubtful: {names}.")),
+        (
+            [row.link for row in calibrations if row.link in observed and not row.capacity_observed],
+            tr("An observed capacity was replaced by a lower bound: {names}."),
+        ),
         (
             [name for name, period in study.periods.items() if period.start is None and len(study.periods) > 1],
             tr("Periods with no `start` in study.toml get no figures: {names}."),

@@ -6,7 +6,7 @@ import io
 import shutil
 import tempfile
 from collections import defaultdict
-from collections.abc import Collection, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -29,12 +29,11 @@ Key = tuple[str, ...]
 
 @dataclass(frozen=True)
 class Amendment:
-    """Records for one table. They replace rows with the same `key` only if that is `renewable`, or on `overwrite`."""
+    """Records for one table. They replace rows with the same `key` only on `overwrite`."""
 
     table: str
     key: tuple[str, ...]
     records: Sequence[Record]
-    renewable: Collection[Key] = ()
 
     def key_of(self, record: Record) -> Key:
         return tuple(getattr(record, name) for name in self.key)
@@ -55,11 +54,7 @@ def amend_study(folder: Path, study: Study, amendments: Sequence[Amendment], *, 
         for record in getattr(study, amendment.table):
             existing[amendment.key_of(record)].append(record)
         differing = [new for new in amendment.records if not _says_the_same(existing[amendment.key_of(new)], new)]
-        fresh = [
-            new
-            for new in differing
-            if overwrite or (key := amendment.key_of(new)) in amendment.renewable or not existing[key]
-        ]
+        fresh = [new for new in differing if overwrite or not existing[amendment.key_of(new)]]
         if fresh:
             files[path.name] = _amended(path, amendment, fresh, study, _file_options(folder))
         done.append(

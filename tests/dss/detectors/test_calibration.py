@@ -132,3 +132,12 @@ def test_nothing_is_written_when_no_detector_is_a_link(tmp_path, result):
     with pytest.raises(dss.InputError, match="--link D=F"):
         result.write_into(tmp_path)
     assert contents(tmp_path) == before
+
+
+def test_an_earlier_calibration_is_replaced_only_on_overwrite(tmp_path, result):
+    folder = write(tmp_path / "study", links=LINKS, study=PERIODS)
+    result.write_into(folder)
+    before, quiet = contents(folder), calibrate(saved(tmp_path, lines(Road().series(2, peak=0.6))))
+    assert any("calibrations.csv" in line and "--overwrite" in line for line in quiet.write_into(folder))
+    assert contents(folder) == before
+    assert "An observed capacity was replaced by a lower bound: D." in quiet.write_into(folder, overwrite=True)

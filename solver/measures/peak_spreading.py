@@ -81,6 +81,9 @@ class PeakSpreadings(Kind[PeakSpreading]):
                 seconds=network.norms["shifted_trip_s"],
             )
         )
+        details.append(
+            tr("Links of one road share their traffic: spreading several is one campaign, though each is charged.")
+        )
         link, sources = names_of(network).stretch([measure.site]), [shift.source for shift in measure.shifts]
         return Specification(
             tr("Spread the peak on {link}, {when}", link=link, when=when(network, sources)), tuple(details)

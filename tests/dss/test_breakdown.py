@@ -146,6 +146,7 @@ def test_spreading_moves_a_limited_share_and_loses_no_vehicle(later_flow, moved)
     result = dss.report(two_periods(later_flow), draws=0)
     assert [measure.kind for measure in result.plan.measures] == ["peak_spreading"]
     assert [each.flow for each in result.after.links] == [1200 - moved, later_flow + moved / 2]
+    assert "one campaign, though each is charged" in result.plan.measures[0].details[-1]
 
 
 @pytest.mark.parametrize("a_study", [two_periods(750), two_periods(400, start="14:00")])

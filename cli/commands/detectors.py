@@ -179,7 +179,6 @@ def monitor(
     from cli.terminal import terminal
     from cli.views.monitor import print_events, show_monitor
     from dss.detectors.monitor import Monitor
-    from dss.detectors.readings import read_detectors
     from kb.problems import InputError, Problem
 
     file = None if str(file) == "-" else file
@@ -195,7 +194,7 @@ def monitor(
             if file is None:
                 events = watcher.read(sys.stdin.buffer)
             else:
-                events = watcher.follow(file) if follow else watcher.replay(read_detectors(file, format=options))
+                events = watcher.follow(file) if follow else watcher.replay(file)
         if as_json:
             print_events(events, pause)
         else:

@@ -14,6 +14,7 @@ from dss.detectors.readings import Source, as_readings, linked, recording_of, st
 from dss.formats.detectors.feed import followed_lines, stream_lines
 from dss.formats.detectors.options import DetectorFormat
 from dss.formats.detectors.stamps import stamp_text
+from dss.formats.detectors.units import MILE_KM
 from dss.studies import PathLike
 from kb.language import tr
 from kb.problems import InputError
@@ -30,7 +31,8 @@ class Monitor:
     """Give it one feed, through `replay`, `follow`, `read` or `watch`, and iterate over the events.
 
     It learns each detector from `history`, from the calibrations of `study`, and from the feed so far. With `advice`,
-    an alert runs the rules and the optimiser on the study. `format` is that of the feed and of any paths.
+    an alert runs the rules and the optimiser on the study. `format` is that of the feed and of any paths. A feed
+    whose speed has no unit takes mph from a history in mph.
     """
 
     def __init__(
@@ -58,7 +60,10 @@ class Monitor:
         self._first_s: int | None = None
         self._newest: Reading | None = None
         self._latest: Reading | None = None
-        for series in recording_of(as_readings(history, format)).series if history is not None else ():
+        past = None if history is None else recording_of(as_readings(history, format))
+        if past and past.log.speed_factors == {MILE_KM}:
+            self._format = self._format.model_copy(update={"untitled_speed_unit": "mph"})
+        for series in past.series if past else ():
             self._watch(series.id).remember(series)
             self._intervals_s[series.id] = series.interval_s
         self._known_intervals_s = dict(self._intervals_s)

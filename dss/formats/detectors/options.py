@@ -18,12 +18,14 @@ class DetectorFormat(Record):
     """Everything is optional. `columns` gives a role's column by its title, or by its number from 1.
 
     `values` says what columns with no telling title hold, and whether "occupancy" is of a loop or of parking.
+    `speed_unit` outranks a title; `untitled_speed_unit` holds only where the title names no unit.
     """
 
     columns: dict[Role, str] = Field(default_factory=dict)
     values: Literal["flow", "speed", "occupancy", "parking"] | None = None
     flow_unit: Literal["count", "hourly"] | None = None
     speed_unit: Literal["kmh", "mph"] | None = None
+    untitled_speed_unit: Literal["kmh", "mph"] = "kmh"
     occupancy_unit: Literal["percent", "share"] | None = None
     interval_min: float | None = Field(default=None, ge=1 / 60, le=1440)
     dates: Literal["dmy", "mdy"] | None = None

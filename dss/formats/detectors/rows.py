@@ -64,6 +64,7 @@ class Log:
     warnings: list[Problem] = field(default_factory=list)
     skipped: list[Problem] = field(default_factory=list)
     skipped_count: int = 0
+    speed_factors: set[float] = field(default_factory=set)
 
     def skip(self, fault: tuple[str, str], file: str, lines: Any, column: str = "") -> None:
         self.skipped_count += len(lines)
@@ -283,6 +284,8 @@ class _Table:
             unit = unit_of(role, self.layout.titles[index], high, self.options)
             values[unit.quantity] = figures[index] if unit.factor == 1 else figures[index] * unit.factor
             is_count |= unit.is_count
+            if unit.quantity == "speed":
+                self.log.speed_factors.add(unit.factor)
             self.log.notes += [unit.note] * bool(unit.note)
         return is_count, values
 

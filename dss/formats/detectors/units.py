@@ -40,7 +40,11 @@ def unit_of(role: Role, title: str, high_figure: float | None, options: Detector
             return Unit("speed", 1.0 if options.speed_unit == "kmh" else MILE_KM)
         if name.endswith("_m_s"):
             return Unit("speed", 3.6)
-        return Unit("speed", note="" if re.search("km|kph|км", name) else tr("Speed is taken as km/h (--speed-unit)."))
+        if re.search("km|kph|км", name):
+            return Unit("speed")
+        if options.untitled_speed_unit == "mph":
+            return Unit("speed", MILE_KM, note=tr("Speed has no unit in its title and is taken as mph (--speed-unit)."))
+        return Unit("speed", note=tr("Speed is taken as km/h (--speed-unit)."))
     quantity: Quantity = "parking" if role == "parking" else "occupancy"
     if options.occupancy_unit or re.search("percent|pct|share", name):
         return Unit(quantity, 1.0 if (options.occupancy_unit or name).endswith("share") else 0.01)

@@ -168,3 +168,12 @@ def test_a_growing_file_gives_whole_lines_and_survives_being_cut_short(tmp_path)
     assert next(feed) == "two"
     path.write_text("new\n")
     assert next(feed) == "new"
+
+
+@pytest.mark.parametrize(("title", "speed"), [("speed", 100), ("speed_kmh", 160.9)])
+def test_a_feed_with_no_speed_unit_takes_that_of_the_history(tmp_path, title, speed):
+    past = saved(tmp_path, [HEADER.replace("kmh", "mph"), *lines(Road().series(3))[1:]], "past.csv")
+    feed = [HEADER.replace("speed_kmh", title), *afternoon(*[(100, speed)] * 4)[1:]]
+    live, replaying = (Monitor(history=past, advice=False) for _ in range(2))
+    assert alerts(live.watch(feed)) == alerts(replaying.replay(saved(tmp_path, feed))) == []
+    assert [each.states()[0].speed_kmh for each in (live, replaying)] == pytest.approx([160.9, 160.9], abs=0.5)

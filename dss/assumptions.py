@@ -66,6 +66,10 @@ def _of_the_data(network: Network) -> Iterator[Assumption]:
     guessed = Counter(name for link in study.links for name in link.assumed if name != "flow")
     for name, count in sorted(guessed.items()):
         yield Assumption(name=f"links.{name}", text=tr("The {column} of {n:,} links is a guess.", column=name, n=count))
+    if estimated := [row.link for row in study.calibrations if row.speed_estimated and row.free_speed_kmh]:
+        links = ", ".join(estimated[:4]) + ", ..." * (len(estimated) > 4)
+        text = tr("The free speed is estimated from a detector's occupancy, not measured, on: {links}.", links=links)
+        yield Assumption(name="calibrations.free_speed_kmh", text=text)
     states = [state for snapshot in network.snapshots.values() for state in snapshot.links.values()]
     if count := len({state.link.id for state in states if state.flow_source == "assumed"}):
         yield Assumption(

@@ -81,7 +81,8 @@ def _snapshot(
         if link.id in calibrations:
             state = _calibrated(state, calibrations[link.id])
         if link.id in counts:
-            state = _counted(state, [c for c in counts[link.id] if c.period == period], study.settings.origin, norms)
+            origin = "measured" if state.calibration and state.calibration.flows_measured else study.settings.origin
+            state = _counted(state, [c for c in counts[link.id] if c.period == period], origin, norms)
         for side in (from_link, to_link):
             if state.demand is None and link.id in side:
                 state = _summed(state, side[link.id])

@@ -38,8 +38,14 @@ def write_into(rows: Sequence[DetectorRow], evidence: "Evidence", folder: Path, 
     kerbs = [series for name, series in evidence.parking.items() if name in links]
     for ids in ([row.id for row in trusted], [series.id for series in kerbs]):
         _require_one_each(ids, links)
-    calibrations = [_calibration(row, links[row.id]) for row in trusted if row.capacity or row.free_speed_kmh]
     counts = [c for row in trusted for c in _counts(evidence.stations[row.id].series, links[row.id], study)]
+    carried = list(_carried_over(counts, study))
+    all_measured = {count.link for count in counts} - _with_other_counts(counts, carried, study, overwrite=overwrite)
+    calibrations = [
+        _calibration(row, links[row.id], evidence, flows_measured=links[row.id] in all_measured)
+        for row in trusted
+        if row.capacity or row.free_speed_kmh
+    ]
     surveys = [survey for series in kerbs for survey in _surveys(series, links[series.id], study)]
     observed = {row.link for row in study.calibrations if row.capacity_observed and overwrite}
     done = amend_study(
@@ -47,7 +53,7 @@ def write_into(rows: Sequence[DetectorRow], evidence: "Evidence", folder: Path, 
         study,
         [
             Amendment("calibrations", ("link",), calibrations),
-            Amendment("counts", ("link", "period"), [*counts, *(carried := list(_carried_over(counts, study)))]),
+            Amendment("counts", ("link", "period"), [*counts, *carried]),
             Amendment("parking", ("link", "period"), surveys),
         ],
         overwrite=overwrite,
@@ -84,11 +90,22 @@ def _require_one_each(detectors: Sequence[str], links: dict[str, str]) -> None:
             )
 
 
-def _calibration(row: DetectorRow, link: str) -> Calibration:
+def _with_other_counts(counts: Sequence[Count], carried: Sequence[Count], study: Study, *, overwrite: bool) -> set[str]:
+    """Links that will still have a count from somewhere else."""
+    flows = {(count.link, count.period): count.flow for count in counts}
+    return {
+        old.link
+        for old in (*study.counts, *carried)
+        if (old.link, old.period) not in flows or not (overwrite or flows[old.link, old.period] == old.flow)
+    }
+
+
+def _calibration(row: DetectorRow, link: str, evidence: "Evidence", *, flows_measured: bool) -> Calibration:
     measured: dict[str, Any] = {
         name: getattr(row, name) for name in Calibration.model_fields if name in DetectorRow.model_fields
     }
-    return Calibration(link=link, detector=row.id, **measured)
+    estimated = bool(row.free_speed_kmh) and evidence.stations[row.id].fit.from_occupancy
+    return Calibration(link=link, detector=row.id, speed_estimated=estimated, flows_measured=flows_measured, **measured)
 
 
 def _counts(series: Series, link: str, study: Study) -> Iterator[Count]:

@@ -141,3 +141,24 @@ def test_an_earlier_calibration_is_replaced_only_on_overwrite(tmp_path, result):
     assert any("calibrations.csv" in line and "--overwrite" in line for line in quiet.write_into(folder))
     assert contents(folder) == before
     assert "An observed capacity was replaced by a lower bound: D." in quiet.write_into(folder, overwrite=True)
+
+
+@pytest.mark.parametrize(("overwrite", "source"), [(True, "measured"), (False, "illustrative")])
+def test_a_detectors_counts_are_measured_in_an_illustrative_study(tmp_path, result, overwrite, source):
+    settings = 'origin = "illustrative"\n[periods.am]\nstart = "07:00"\n'
+    write(tmp_path, links=LINKS, study=settings, counts="link,period,flow\nD,am,500\nE,am,80\n")
+    result.write_into(tmp_path, overwrite=overwrite)
+    assert [each.flow_source for each in dss.diagnose(tmp_path).links] == [source, "illustrative"]
+
+
+def test_a_free_speed_from_occupancy_is_marked_and_listed_as_an_assumption(tmp_path, result):
+    road = Road().series(5)
+    # Two lanes of vehicles that each cover 6.5 m of the loop.
+    percent = 100 * road["flow"] / road["speed"] * 0.0065 / 2
+    rows = [f"D,{stamp(n)},{flow / 12:.0f},{percent[n]:.2f}" for n, flow in enumerate(road["flow"])]
+    folder = write(tmp_path / "study", links=LINKS, study=PERIODS)
+    loops = calibrate(saved(tmp_path, ["detector,time,count,occupancy", *rows]), study=folder)
+    for found, estimated in ((loops, True), (result, False)):
+        found.write_into(folder, overwrite=True)
+        assert dss.load_study(folder).calibrations[0].speed_estimated is estimated
+        assert any(each.name == "calibrations.free_speed_kmh" for each in dss.diagnose(folder).assumptions) is estimated

@@ -149,7 +149,7 @@ class Count(Record):
     )
     speed_kmh: float | None = column(
         None,
-        meaning="Measured mean speed; it decides the level of service",
+        meaning="Measured mean speed; it can worsen the level of service",
         unit="km/h",
         aliases="speed, швидкість",
         ge=0,

@@ -13,6 +13,7 @@ _GROUP_SPACE = re.compile(r"(?<=\d)[ \u00a0\u2009\u202f'’](?=\d{3}(?!\d))")
 _PLAIN = re.compile(r"[-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?")
 _EVIDENT = re.compile(r"\d{1,15}(?:\.(?:\d{1,2}|\d{4,}))?")
 _EITHER = re.compile(r"[-+]?[1-9]\d{0,2}([.,])\d{3}")
+_FORMULA_ERROR = re.compile(r"#[A-Z/0]+[!?]")
 _GROUPED = {
     ".": re.compile(r"[-+]?[1-9]\d{0,2}(?:,\d{3})+(?:\.\d*)?"),
     ",": re.compile(r"[-+]?[1-9]\d{0,2}(?:\.\d{3})+(?:,\d*)?"),
@@ -45,6 +46,20 @@ def decimal_mark(cells: Iterable[Cell], delimiter: str) -> str | None:
     return None if delimiter == ";" else ""
 
 
+def maybe_thousands(cells: Iterable[Cell]) -> set[Cell]:
+    """The cells such as `1.200`, if no other number among them has a fraction."""
+    found: set[Cell] = set()
+    for cell in cells:
+        if isinstance(cell, float) and not cell.is_integer():
+            return set()
+        if isinstance(cell, str) and "." in cell:
+            if _EITHER.fullmatch(cell):
+                found.add(cell)
+            elif _PLAIN.fullmatch(cell):
+                return set()
+    return found
+
+
 def parse_number(cell: Cell, mark: str | None) -> float:
     """`mark` is from `decimal_mark` or the user: "." or ",", "" to trust only a point, None for neither."""
     if isinstance(cell, float) and math.isfinite(cell):
@@ -52,6 +67,8 @@ def parse_number(cell: Cell, mark: str | None) -> float:
     if isinstance(cell, str) and _EVIDENT.fullmatch(cell):
         return float(cell)
     text = _bare(as_text(cell))
+    if _FORMULA_ERROR.fullmatch(text):
+        raise CellError(f"its formula gives {text}", "Mend the formula, or leave the cell blank if it is unknown.")
     if either := _EITHER.fullmatch(text):
         if mark is None or (not mark and either[1] == ","):
             whole, part = text.replace(either[1], ""), f"{float(text.replace(',', '.')):g}"

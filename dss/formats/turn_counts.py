@@ -1,15 +1,15 @@
 """A turning-count sheet as counters export it, made into a study of one junction in its peak hours."""
 
 import math
-import re
-from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from itertools import pairwise
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from dss.crossroads import APPROACHES, TURNS, Arm, crossroads
-from dss.formats.cells import CellError, is_unknown, parse_number
+from dss.formats.cells import CellError, is_unknown, maybe_thousands, parse_number
+from dss.formats.count_blanks import LIGHT_COUNT, Blanks, Row
+from dss.formats.count_clocks import clock, stamp_of, starts_min
 from dss.formats.headers import simplified
 from dss.formats.sheets import Cell, Sheet, as_text, read_sheets
 from dss.formats.text import ReadOptions
@@ -23,14 +23,22 @@ _SIDES = {"northbound": "south", "southbound": "north", "eastbound": "west", "we
 _SIDES |= {f"{name[0]}b": side for name, side in _SIDES.items()} | {f"from_{side}": side for side in APPROACHES}
 _TURNS = dict.fromkeys(("l", "lt", "left", "u", "ut", "uturn", "u_turn", "u_turns"), "left")
 _TURNS |= dict.fromkeys(("t", "th", "thru", "through"), "through") | dict.fromkeys(("r", "rt", "right"), "right")
-_CLOCK = re.compile(r"(?:\S+[ T])?(\d{1,2}):(\d\d)(?::\d\d)?\s*([ap]m)?(?:\s*[-–].*)?", re.IGNORECASE)
 _DAY_MIN = 1440
 _DAY_PARTS = {"am": (0, 541), "midday": (541, 841), "pm": (841, _DAY_MIN)}
 _PEAK_RATE_MIN = 15
 _ASSUMED_LANE_FLOW = 700
 _ASSUMED_BAY_FROM = 100
 Key = tuple[str, str]
-Interval = tuple[int, dict[Key, float]]
+Interval = tuple[int, Row]
+
+
+class _Hour(NamedTuple):
+    """Vehicles by interval and by movement, with the blanks filled in."""
+
+    start_min: int
+    totals: list[float]
+    volumes: dict[Key, float | None]
+    notes: list[str]
 
 
 def find_turn_counts(path: Path, options: ReadOptions) -> tuple[Sheet, int, dict[int, Key]] | None:
@@ -38,43 +46,48 @@ def find_turn_counts(path: Path, options: ReadOptions) -> tuple[Sheet, int, dict
     for sheet in read_sheets(path, options, []):
         for index, (_, cells) in enumerate(sheet.rows[:-1][:200]):
             columns = _columns(sheet.rows[index - 1][1] if index else [], cells)
-            if len(columns) >= 2 and any(_minutes(row) is not None for _, row in sheet.rows[index + 1 : index + 4]):
+            if len(columns) >= 2 and any(stamp_of(row) for _, row in sheet.rows[index + 1 : index + 4]):
                 return sheet, index, columns
     return None
 
 
 def import_turn_counts(sheet: Sheet, header: int, columns: dict[int, Key], control: str | None) -> Study:
-    intervals = _intervals(sheet, header, columns)
+    intervals, clock_notes = _intervals(sheet, header, columns)
     step = min((b - a for (a, _), (b, _) in pairwise(intervals)), default=60)
-    peaks = {} if 60 % step else dict(_peak_hours(intervals, step))
+    blanks = Blanks([row for _, row in intervals])
+    peaks = {} if 60 % step else _peaks(_hours(intervals, step, columns, blanks))
     if not peaks:
         remedy = "Give at least one unbroken hour of intervals that divide an hour."
         raise InputError(Problem("holds no whole hour", remedy, sheet.place))
-    volumes = {name: {key: sum(row[key] for _, row in hour) for key in hour[0][1]} for name, hour in peaks.items()}
-    arms = {
-        side: _arm([max(each.get((side, turn), 0.0) for each in volumes.values()) for turn in TURNS])
-        for side in APPROACHES
-    }
+    arms = {side: _arm([_busiest(peaks.values(), (side, turn)) for turn in TURNS]) for side in APPROACHES}
     minor = min(
         (("west", "east"), ("south", "north")), key=lambda axis: sum(v or 0 for s in axis for v in arms[s].flows or ())
     )
     arms |= {side: arms[side]._replace(gives_way=True) for side in minor}
     centre: dict[str, Any] = {"id": NODE, "name": _title(sheet, header), "control": control}
     study = crossroads(Node(**centre), arms)
-    factors = {name: _peak_hour_factor(hour, step) for name, hour in peaks.items()}
+    factors = {name: _peak_hour_factor(hour.totals, step) for name, hour in peaks.items()}
     counts = [
         TurnCount(movement=f"{side}-{turn}", period=name, flow=flow, peak_hour_factor=factors[name])
-        for name, each in volumes.items()
-        for (side, turn), flow in each.items()
+        for name, hour in peaks.items()
+        for (side, turn), flow in hour.volumes.items()
         if any(movement.id == f"{side}-{turn}" for movement in study.movements)
     ]
-    periods = {name: Period(start=_clock(hour[0][0]), peak=name != "midday") for name, hour in peaks.items()}
+    periods = {name: Period(start=clock(hour.start_min), peak=name != "midday") for name, hour in peaks.items()}
+    absent = [
+        " ".join(key)
+        for key in dict.fromkeys(columns.values())
+        if all(blanks.unused(i) for i in columns if columns[i] == key)
+    ]
     notes = [
+        *clock_notes,
         *(
-            f"Peak hour {name}: {period.clock}, {sum(volumes[name].values()):,.0f} vehicles, "
+            f"Peak hour {name}: {period.clock}, {sum(peaks[name].totals):,.0f} vehicles, "
             f"factor {factors[name] or 'unknown'}."
             for name, period in periods.items()
         ),
+        *(f"Peak hour {name}: {note}" for name, hour in peaks.items() for note in hour.notes),
+        *[f"Blank throughout, so taken as no such movement: {', '.join(absent)}."] * bool(absent),
         "Totals and unassigned vehicles are not counted. U-turns are added to the left turns.",
         f"The sheet has no lanes. Assumed: one for each {_ASSUMED_LANE_FLOW} veh/h, a bay from {_ASSUMED_BAY_FROM} "
         "left turns an hour, and priority for the busier road. Correct them in links.csv and movements.csv.",
@@ -91,9 +104,15 @@ def import_turn_counts(sheet: Sheet, header: int, columns: dict[int, Key], contr
     )
 
 
-def _arm(flows: Sequence[float]) -> Arm:
-    bay = flows[0] >= _ASSUMED_BAY_FROM and sum(flows[1:]) > 0
-    return Arm(flows, min(6, max(1, math.ceil(sum(flows[bay:]) / _ASSUMED_LANE_FLOW))), bay)
+def _busiest(hours: Iterable[_Hour], key: Key) -> float | None:
+    flows = [hour.volumes.get(key, 0.0) for hour in hours]
+    return max(flow or 0.0 for flow in flows) or (None if None in flows else 0.0)
+
+
+def _arm(flows: Sequence[float | None]) -> Arm:
+    known = [flow or 0.0 for flow in flows]
+    bay = known[0] >= _ASSUMED_BAY_FROM and sum(known[1:]) > 0
+    return Arm(flows, min(6, max(1, math.ceil(sum(known[bay:]) / _ASSUMED_LANE_FLOW))), bay)
 
 
 def _columns(above: Sequence[Cell], cells: Sequence[Cell]) -> dict[int, Key]:
@@ -111,63 +130,93 @@ def _columns(above: Sequence[Cell], cells: Sequence[Cell]) -> dict[int, Key]:
     return columns
 
 
-def _minutes(cells: Sequence[Cell]) -> int | None:
-    for cell in cells:
-        if match := _CLOCK.fullmatch(as_text(cell)):
-            hour = int(match[1]) % 12 + 12 * (match[3].casefold() == "pm") if match[3] else int(match[1])
-            return hour * 60 + int(match[2])
-    return None
-
-
-def _intervals(sheet: Sheet, header: int, columns: dict[int, Key]) -> list[Interval]:
-    """In order of time. A blank is no vehicle, as counters write it; a row of blanks is no count."""
+def _intervals(sheet: Sheet, header: int, columns: dict[int, Key]) -> tuple[list[Interval], list[str]]:
+    """In order of time, with the notes on their clock. A row of blanks is no count."""
+    rows = [
+        (number, stamp, {i: cells[i] for i in columns if i < len(cells) and not is_unknown(cells[i])})
+        for number, cells in sheet.rows[header + 1 :]
+        if (stamp := stamp_of(cells))
+    ]
+    starts, notes = starts_min([stamp for _, stamp, _ in rows])
+    doubtful = maybe_thousands(cell for _, _, cells in rows for cell in cells.values())
     problems: list[Problem] = []
-    found: dict[int, dict[Key, float]] = {}
-    for number, cells in sheet.rows[header + 1 :]:
-        if (start := _minutes(cells)) is None or all(is_unknown(c) for i, c in enumerate(cells) if i in columns):
+    found: dict[int, Row] = {}
+    for start, (number, _, cells) in zip(starts, rows, strict=True):
+        if not cells:
             continue
         if start in found:
-            problems.append(
-                Problem(f"{_clock(start)} is counted twice", "Keep one day and one class a file.", sheet.place, number)
-            )
-        counts = found[start] = defaultdict(float, dict.fromkeys(columns.values(), 0.0))
-        for index, key in columns.items():
+            remedy = "Keep one day and one class a file, and write pm after a time of the afternoon."
+            problems.append(Problem(f"{clock(start)} is counted twice", remedy, sheet.place, number))
+        counts: dict[int, float | None] = dict.fromkeys(columns)
+        for index, cell in cells.items():
             try:
-                count = parse_number(cells[index], ".") if index < len(cells) and cells[index] not in ("", "-") else 0.0
+                counts[index] = count = parse_number(cell, ".")
                 if count < 0:
-                    raise CellError(f"{count:g} is negative", "Give the vehicles counted.")
-                counts[key] += count
+                    raise CellError(f"{count:g} is negative")
+                if cell in doubtful:
+                    raise CellError(f"'{cell}' could be {count * 1000:.0f} or {count:g}")
             except CellError as error:
-                problems.append(
-                    Problem(error.args[0], "Give the vehicles counted.", sheet.place, number, " ".join(key))
-                )
+                remedy = "Give the vehicles counted, in plain digits."
+                problems.append(Problem(error.args[0], remedy, sheet.place, number, " ".join(columns[index])))
+        found[start] = counts
     raise_errors(problems)
-    return sorted(found.items())
+    return sorted(found.items()), notes
 
 
-def _peak_hours(intervals: Sequence[Interval], step: int) -> Iterator[tuple[str, Sequence[Interval]]]:
-    """The busiest unbroken hour that starts in each part of the day and overlaps no busier one."""
+def _hours(intervals: Sequence[Interval], step: int, columns: dict[int, Key], blanks: Blanks) -> Iterator[_Hour]:
+    """Every unbroken hour."""
     size = 60 // step
-    hours = [intervals[i : i + size] for i in range(len(intervals) - size + 1)]
-    taken: dict[str, Sequence[Interval]] = {}
-    for hour in sorted(hours, key=lambda hour: -sum(sum(row.values()) for _, row in hour)):
-        start = hour[0][0]
-        name = next(name for name, (low, high) in _DAY_PARTS.items() if low <= start % _DAY_MIN < high)
-        if hour[-1][0] - start == 60 - step and all(abs(start - other[0][0]) >= 60 for other in taken.values()):
+    for first in range(len(intervals) - size + 1):
+        if intervals[first + size - 1][0] - intervals[first][0] == 60 - step:
+            yield _hour(intervals[first : first + size], columns, blanks)
+
+
+def _hour(intervals: Sequence[Interval], columns: dict[int, Key], blanks: Blanks) -> _Hour:
+    rows = [row for _, row in intervals]
+    hour = _Hour(intervals[0][0], [0.0] * len(rows), dict.fromkeys(columns.values(), 0.0), [])
+    empty = []
+    for index, key in columns.items():
+        name, blank = " ".join(key), blanks.value(rows, index)
+        counts = [(blank or 0.0) if (count := row[index]) is None else count for row in rows]
+        hour.totals[:] = map(sum, zip(hour.totals, counts, strict=True))
+        so_far = hour.volumes[key]
+        hour.volumes[key] = None if blank is None or so_far is None else round(so_far + sum(counts), 1)
+        missed = [clock(start) for start, row in intervals if row[index] is None]
+        if not missed or blanks.unused(index):
+            continue
+        if blank is None:
+            hour.notes.append(f"{name} is blank, so its flow is unknown.")
+        elif blank:
+            hour.notes.append(
+                f"{name} is blank at {', '.join(missed)}, so it is scaled from {len(rows) - len(missed)} of "
+                f"{len(rows)} intervals to {sum(counts):,.0f} vehicles. Write 0 if none passed."
+            )
+        else:
+            empty.append(name)
+    if empty:
+        hour.notes.append(
+            f"blanks in columns of {', '.join(dict.fromkeys(empty))} are taken as no vehicle, "
+            f"since their other intervals average under {LIGHT_COUNT}."
+        )
+    return hour
+
+
+def _peaks(hours: Iterable[_Hour]) -> dict[str, _Hour]:
+    """The busiest hour that starts in each part of the day and overlaps no busier one."""
+    taken: dict[str, _Hour] = {}
+    for hour in sorted(hours, key=lambda hour: -sum(hour.totals)):
+        name = next(name for name, (low, high) in _DAY_PARTS.items() if low <= hour.start_min % _DAY_MIN < high)
+        if all(abs(hour.start_min - other.start_min) >= 60 for other in taken.values()):
             taken.setdefault(name, hour)
-    return ((name, taken[name]) for name in _DAY_PARTS if name in taken)
+    return {name: taken[name] for name in _DAY_PARTS if name in taken}
 
 
-def _peak_hour_factor(hour: Sequence[Interval], step: int) -> float | None:
+def _peak_hour_factor(totals: Sequence[float], step: int) -> float | None:
     """The junction's hourly volume over four times its busiest 15 minutes."""
-    totals, size = [sum(row.values()) for _, row in hour], _PEAK_RATE_MIN // step
+    size = _PEAK_RATE_MIN // step
     if _PEAK_RATE_MIN % step or not sum(totals):
         return None
     return round(sum(totals) / 4 / max(sum(totals[i : i + size]) for i in range(len(totals) - size + 1)), 3)
-
-
-def _clock(minutes: int) -> str:
-    return f"{minutes // 60 % 24:02d}:{minutes % 60:02d}"
 
 
 def _title(sheet: Sheet, header: int) -> str:

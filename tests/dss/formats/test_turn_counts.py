@@ -43,3 +43,67 @@ def test_a_counters_export_leaves_out_the_unassigned(name):
     peak = max(by_period.values(), key=lambda counts: sum(count.flow for count in counts))
     assert sum(count.flow for count in peak) == sum(busiest)
     assert peak[0].peak_hour_factor == pytest.approx(sum(busiest) / 4 / max(busiest), abs=5e-4)
+
+
+def imported(tmp_path, rows):
+    text = "\n".join(["Time,NBL,EBT", *(",".join(map(str, row)) for row in rows)])
+    return dss.import_study(write(tmp_path, sheet=text) / "sheet.csv", control="priority")
+
+
+def quarters(*hours):
+    return [f"{hour}:{minute:02d}" for hour in hours for minute in (0, 15, 30, 45)]
+
+
+def flows(study):
+    return {(count.movement, count.period): count.flow for count in study.turn_counts}
+
+
+@pytest.mark.parametrize(
+    ("times", "starts", "note"),
+    [
+        (quarters(7, 4), {"am": "07:00", "pm": "16:00"}, "run backwards"),
+        (quarters(7, 4)[::-1], {"am": "07:00", "pm": "16:00"}, "run backwards"),
+        (quarters(7, 12, 5), {"am": "07:00", "midday": "12:00", "pm": "17:00"}, "run backwards"),
+        (quarters(*[12, *range(1, 12)] * 2), {"am": "00:00", "midday": "09:15", "pm": "14:15"}, "run backwards"),
+        (quarters(4), {"am": "04:00"}, "read as the morning"),
+        (quarters(16, 7), {"am": "07:00", "pm": "16:00"}, None),
+        (["7:00", "7:30", "7:15", "7:45"], {"am": "07:00"}, None),
+        (["4:00-4:30 PM", "4:30-5:00 PM"], {"pm": "16:00"}, None),
+        (["11:30-12:00 p.m.", "12:00-12:30 p.m."], {"midday": "11:30"}, None),
+    ],
+)
+def test_a_twelve_hour_clock(tmp_path, times, starts, note):
+    study = imported(tmp_path, [(time, 10, 100) for time in times])
+    assert {name: period.start for name, period in study.periods.items()} == starts
+    said = [line for line in study.settings.notes if "am or pm" in line]
+    assert note in said[0] if note else not said
+
+
+def test_a_second_class_is_not_taken_for_the_evening(tmp_path):
+    with pytest.raises(dss.InputError, match="07:00 is counted twice"):
+        imported(tmp_path, [(time, 10, 100) for time in quarters(7, 8, 7, 8)])
+
+
+@pytest.mark.parametrize(
+    ("lefts", "flow", "note"),
+    [
+        ([100, 120, "", 110], 440, "blank at 07:30, so it is scaled from 3 of 4"),
+        ([3, 0, "", 3], 8, "scaled from 3 of 4"),
+        ([3, 1, "", 2], 6, "taken as no vehicle"),
+        ([""] * 4, None, "no such movement: south left"),
+    ],
+)
+def test_a_blank_count_is_accounted_for(tmp_path, lefts, flow, note):
+    study = imported(tmp_path, zip(quarters(7), lefts, [50] * 4, strict=True))
+    assert flows(study).get(("south-left", "am")) == flow
+    assert note in " ".join(study.settings.notes)
+
+
+def test_a_movement_missed_for_a_whole_hour_is_unknown(tmp_path):
+    study = imported(tmp_path, zip(quarters(7, 16), [40] * 4 + [""] * 4, [50] * 8, strict=True))
+    assert [flows(study)["south-left", period] for period in ("am", "pm")] == [160, None]
+
+
+def test_a_count_that_may_have_a_thousands_point_is_refused(tmp_path):
+    with pytest.raises(dss.InputError, match=r"row 2, column west through: '1\.200' could be 1200"):
+        imported(tmp_path, [("7:00", 90, "1.200"), ("8:00", 80, 900)])

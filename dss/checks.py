@@ -10,6 +10,7 @@ from dss.network_assumptions import demand_problems
 from dss.studies import PathLike, as_study, load_study
 from kb.findings import Finding
 from kb.norms import norms_for
+from kb.plausibility import find_warnings
 from kb.problems import InputError, Problem
 from kb.rules.audit import audit
 from kb.rules.base import RuleBase, build_rule_base
@@ -52,7 +53,9 @@ def check(
     except InputError as error:
         return Check(ok=False, problems=error.problems, rows={})
     doubts = tuple(found for found in diagnosis.findings if found.about_data)
-    problems = (*study.warnings, *demand_problems(assessment_of(diagnosis).network))
+    # A study that was not read from files has had no warnings made.
+    warnings = study.warnings or find_warnings(study)
+    problems = (*warnings, *demand_problems(assessment_of(diagnosis).network))
     return Check(ok=True, problems=problems, doubts=doubts, rows=study.row_counts())
 
 

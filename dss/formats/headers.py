@@ -1,6 +1,7 @@
 """Matches a header to a column of the schema, whatever its case, language or unit."""
 
 import re
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import cache
 
@@ -15,7 +16,7 @@ UNITS: dict[str, dict[str, float]] = {
     "m": {"m": 1, "м": 1, "metres": 1, "meters": 1, "km": 1000, "км": 1000, "ft": FOOT_M, "feet": FOOT_M}
     | {"mi": MILE_M, "miles": MILE_M},
     "km/h": {"kmh": 1, "km_h": 1, "kph": 1, "км_год": 1, "mph": MILE_M / 1000},
-    "s": {"s": 1, "sec": 1, "с": 1, "min": 60, "хв": 60},
+    "s": {"s": 1, "sec": 1, "с": 1, "ms": 0.001, "min": 60, "хв": 60},
     "share": {"share": 1, "percent": 0.01, "pct": 0.01},
     "%": {"percent": 1, "pct": 1},
     "pcu/h": _PER_HOUR,
@@ -41,11 +42,38 @@ def known_headers(record: type[Record]) -> dict[str, Header]:
     spellings: dict[str, Header] = {}
     for column in columns_of(record):
         units = UNITS.get(column.unit, {})
-        stem, _, suffix = column.name.rpartition("_")
-        for name in map(simplified, (*column.aliases, stem if suffix in units else column.name)):
+        for name in map(simplified, (*column.aliases, _stem(column))):
             spellings |= {f"{name}_{unit}": Header(column, factor) for unit, factor in units.items()}
             spellings[name] = Header(column)
     for column in columns_of(record):
         own_units = [unit for unit, factor in UNITS.get(column.unit, {}).items() if factor == 1]
         spellings |= dict.fromkeys([column.name, *(f"{column.name}_{unit}" for unit in own_units)], Header(column))
     return spellings
+
+
+def renaming(title: str, column: Column) -> str:
+    """The remedy for a misspelt header."""
+    return (
+        f"Rename '{title}' to '{column.name}'" + f" if its values are in {column.unit}" * (column.unit in UNITS) + "."
+    )
+
+
+def unit_remedy(titles: Sequence[str], columns: Iterable[Column]) -> str | None:
+    """The remedy for a header that names a column with an unknown unit, which renaming alone would misread."""
+    for column in columns:
+        stems = tuple(f"{simplified(name)}_" for name in (*column.aliases, _stem(column)))
+        for title in titles if column.unit in UNITS else ():
+            if simplified(title).startswith(stems):
+                # The first spelling of each other unit.
+                others = {factor: unit for unit, factor in reversed(UNITS[column.unit].items()) if factor != 1}
+                understood = ", ".join([column.unit, *reversed(others.values())])
+                return (
+                    f"If '{title}' holds it, convert the values to {column.unit} and name the column "
+                    f"'{column.name}'. Units understood in a header: {understood}."
+                )
+    return None
+
+
+def _stem(column: Column) -> str:
+    stem, _, suffix = column.name.rpartition("_")
+    return stem if suffix in UNITS.get(column.unit, {}) else column.name

@@ -12,6 +12,7 @@ from pathlib import Path
 
 from dss.formats.limits import check_workbook
 from dss.formats.text import ReadOptions, read_bytes, read_text
+from dss.formats.workbook_errors import error_cells
 from kb.problems import InputError, Problem
 
 Cell = str | float | bool
@@ -110,6 +111,9 @@ def _workbook(path: Path, data: bytes) -> list[Sheet]:
     except CalamineError as error:
         remedy = "Open it in a spreadsheet and save it again, without a password."
         raise InputError(Problem(f"is not a readable workbook ({error})", remedy, path.name)) from error
+    for name, row_index, column_index, text in error_cells(data):
+        if row_index < len(grids.get(name, ())) and column_index < len(grids[name][row_index]):
+            grids[name][row_index][column_index] = text
     sheets = []
     for name, grid in grids.items():
         numbered = ((number, [_cell(value) for value in row]) for number, row in enumerate(grid, 1))

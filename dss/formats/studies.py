@@ -1,5 +1,6 @@
 """A study on disk: a folder of tables with `study.toml`, a workbook, or a lone links table."""
 
+from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 from pathlib import Path
@@ -15,6 +16,7 @@ from dss.formats.text import ReadOptions
 from dss.formats.toml_files import TomlFile
 from kb.integrity import find_problems
 from kb.norms import Norms, try_norms_for
+from kb.plausibility import find_warnings
 from kb.problems import InputError, Problem, nearest, raise_errors
 from kb.rules.base import build_rule_base
 from kb.rules.rule import RuleFile
@@ -47,21 +49,25 @@ def read_study(path: Path, options: ReadOptions, rule_files: Sequence[Path] = ()
         raise InputError(*problems)
     norms, _ = try_norms_for(settings, rules.norms())
     _respell(tables, norms, settings)
+    if not settings.periods:
+        _merge_periods(tables)
     # What refers to a table that could not be read at all would only repeat its fault.
     if "links" not in tables or not all(table.readable for table in tables.values()):
         raise InputError(*problems)
     records: dict[str, Any] = {name: table.records for name, table in tables.items()}
     study = Study(**records, settings=settings, rules=rules)
-    found = find_problems(
-        study,
-        {name: table.rejected for name, table in tables.items()},
-        lambda name, index: (tables[name].place, tables[name].row_numbers[index]),
-    )
+
+    def locate(name: str, index: int) -> tuple[str, int]:
+        return tables[name].place, tables[name].row_numbers[index]
+
+    found = find_problems(study, {name: table.rejected for name, table in tables.items()}, locate)
     problems += [_on_its_line(problem, toml) for problem in found]
     try:
         build_rule_base(norms, rules)
     except InputError as error:
         problems += [_in_its_rule_file(problem, rule_sources) for problem in error.problems]
+    if all(problem.severity == "warning" for problem in problems):
+        problems += find_warnings(study, locate)
     problems.sort(key=lambda problem: (problem.file, problem.row or 0))
     raise_errors(problems)
     named = settings.model_copy(update={"name": settings.name or path.resolve().stem})
@@ -181,6 +187,18 @@ def _respell(tables: dict[str, Table], norms: Norms, settings: Settings) -> None
             for index, record in enumerate(table.records if changed else ()):
                 if getattr(record, field) in changed:
                     table.records[index] = record.model_copy(update={field: changed[getattr(record, field)]})
+
+
+def _merge_periods(tables: dict[str, Table]) -> None:
+    """Undeclared periods that differ only in letter case are one, under its commonest spelling."""
+    dated = [tables[name] for name, record in TABLES.items() if name in tables and "period" in record.model_fields]
+    spellings = Counter(record.period for table in dated for record in table.records if record.period)
+    names = {name.casefold(): name for name in sorted(spellings, key=lambda name: (spellings[name], name))}
+    for table in dated if len(names) < len(spellings) else ():
+        table.records = [
+            record.model_copy(update={"period": names[record.period.casefold()]}) if record.period else record
+            for record in table.records
+        ]
 
 
 def _on_its_line(problem: Problem, toml: TomlFile | None) -> Problem:

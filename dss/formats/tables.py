@@ -2,16 +2,17 @@
 
 import csv
 import io
+import math
 import re
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from statistics import median
 from typing import Any
 
 from pydantic import ValidationError
 
-from dss.formats.cells import CellError, decimal_mark, is_unknown, parse_flag, parse_number
-from dss.formats.headers import UNITS, Header, known_headers, simplified
+from dss.formats.cells import CellError, decimal_mark, is_unknown, maybe_thousands, parse_flag, parse_number
+from dss.formats.headers import UNITS, Header, known_headers, renaming, simplified, unit_remedy
 from dss.formats.sheets import HEADER_SEARCH_ROWS, Cell, Sheet, as_text, inert
 from dss.formats.text import ReadOptions
 from kb.columns import Column, Record, columns_of
@@ -20,6 +21,8 @@ from kb.problems import Problem, describe_invalid, nearest, suggest
 _NUMERIC = ("number", "integer", "share")
 # No kerb holds twice its spaces, so a column of larger figures is one of percentages.
 _LARGEST_SHARE = 2.0
+# Flows and lengths run to thousands and are seldom given to three decimals.
+_COARSE_UNITS = ("pcu/h", "veh/h", "1/h", "m")
 _TOTALS = ("total", "totals", "grand_total", "sum", "разом", "всього", "усього")
 _WHOLE_FLOAT = re.compile(r"\d+\.0")
 _CHOICE_ALIASES = {
@@ -61,6 +64,8 @@ def read_table(sheet: Sheet, record: type[Record], options: ReadOptions, problem
     numeric = [index for index, header in headers.items() if header.column.kind in _NUMERIC]
     figures = (cells[index] for _, cells in body for index in numeric if index < len(cells))
     mark = options.decimal or decimal_mark(figures, sheet.delimiter)
+    if not options.decimal and mark in ("", "."):
+        problems += _thousands_doubts(sheet.place, headers, body)
     readers = {index: cell_reader(header, index, body, mark) for index, header in headers.items()}
     width = max(index for index, title in enumerate(titles) if title != "") + 1
     for number, cells in body:
@@ -126,6 +131,25 @@ def data_rows(sheet: Sheet, header_index: int, problems: list[Problem]) -> list[
     return body
 
 
+def _thousands_doubts(
+    place: str, headers: dict[int, Header], body: Sequence[tuple[int, list[Cell]]]
+) -> Iterator[Problem]:
+    """One warning for each column in which a point read as a decimal may mark thousands."""
+    for index, header in headers.items():
+        column = header.column
+        # Kilometres and coordinates are commonly given to three decimals.
+        if column.unit not in _COARSE_UNITS or header.factor > 1 or column.minimum is None:
+            continue
+        cells = [(number, row[index]) for number, row in body if index < len(row)]
+        doubtful = maybe_thousands(cell for _, cell in cells)
+        if found := [(n, c) for n, c in cells if c in doubtful and float(c) * 1000 <= (column.maximum or math.inf)]:
+            number, cell = found[0]
+            message = f"'{cell}' was read as {float(cell):g} but may be {float(cell) * 1000:.0f}"
+            message += f" (cells like it in the column: {len(found):,})" * (len(found) > 1)
+            remedy = "If the point marks thousands, remove it or give --decimal comma; if not, give --decimal point."
+            yield Problem(message, remedy, place, number, column.name, "warning")
+
+
 def _match_headers(
     place: str, number: int, titles: Sequence[Cell], record: type[Record], problems: list[Problem]
 ) -> dict[int, Header] | None:
@@ -150,12 +174,14 @@ def _match_headers(
     for name, column in absent.items():
         if column.required:
             near = nearest(name, strangers)
-            remedy = f"Rename '{near}' to '{name}'." if near else f"Add it to the header: {column.meaning.lower()}."
+            remedy = renaming(near, column) if near else f"Add it to the header: {column.meaning.lower()}."
+            remedy = unit_remedy(strangers, [column]) or remedy
             problems.append(Problem(f"the column '{name}' is missing", remedy, place, number, name))
             usable = False
     for title in strangers if usable else ():
         near = nearest(simplified(title), absent, cutoff=0.75)
         remedy = f"Did you mean '{near}'?" if near else "docs/study-tables.md lists the columns."
+        remedy = unit_remedy([title], [absent[near]] if near else []) or remedy
         problems.append(Problem("this column is not known and was ignored", remedy, place, number, title, "warning"))
     return headers if usable else None
 

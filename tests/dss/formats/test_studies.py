@@ -149,3 +149,44 @@ def test_a_folder_in_use_is_not_replaced_unasked(tmp_path):
         dss.write_example(tmp_path)
     assert [path.name for path in tmp_path.iterdir()] == ["links.csv"]
     assert links(tmp_path, CLEAN) == (EXPECTED,)
+
+
+def test_a_point_that_may_mark_thousands_is_named(tmp_path):
+    write(tmp_path, links=f"{HEADER}\na,1,2,412.5,2,local_street,900\nb,2,1,400,2,local_street,1.200\n")
+    (problem,) = dss.check(tmp_path).problems
+    assert (problem.row, problem.column, problem.severity) == (3, "flow", "warning")
+    assert "may be 1200" in problem.message
+    assert not dss.check(tmp_path, decimal="point").problems
+    assert dss.load_study(tmp_path, decimal="comma").links[1].flow == 1200
+
+
+@pytest.mark.parametrize(("title", "other", "length_m"), [("length_km", "2", 1200), ("length_m", "412.5", 1.2)])
+def test_three_decimals_pass_where_they_are_usual(tmp_path, title, other, length_m):
+    rows = f"a,1,2,1.200,2,local_street,90\nb,2,1,{other},2,local_street,90\n"
+    read = dss.load_study(write(tmp_path, links=f"{HEADER.replace('length_m', title)}\n{rows}"))
+    assert (read.links[0].length_m, read.warnings) == (length_m, ())
+
+
+def test_an_unknown_unit_is_to_be_converted_not_renamed(tmp_path):
+    (problem,) = dss.check(write(tmp_path, links=CLEAN.replace("length_m", "Length (yd)"))).problems
+    assert "convert the values to m" in problem.remedy
+    assert "m, km, ft, mi" in problem.remedy
+
+
+def test_a_failed_formula_is_named(tmp_path):
+    with xlsxwriter.Workbook(tmp_path / "city.xlsx") as book:
+        book.add_worksheet("Notes & queries").write_formula("G2", "=A0", None, "#REF!")
+        sheet = book.add_worksheet("links")
+        sheet.write_row("B2", HEADER.split(","))
+        for row, error in ((3, "#DIV/0!"), (4, "#N/A")):
+            sheet.write_row(f"B{row}", [f"link{row}", row, 9, 400, 2, "local_street"])
+            sheet.write_formula(f"H{row}", "=1/0", None, error)
+    (problem,) = dss.check(tmp_path / "city.xlsx").problems
+    assert str(problem).startswith("city.xlsx, sheet links, row 3, column flow: its formula gives #DIV/0!")
+
+
+def test_periods_that_differ_in_letter_case_are_one(tmp_path):
+    rows = "".join(f"{name},{name},x,400,2,local_street,\n" for name in "abc")
+    counts = "link,period,flow\na,PM,10\nb,pm,20\nc,PM,30\n"
+    read = dss.load_study(write(tmp_path, links=f"{HEADER}\n{rows}", counts=counts))
+    assert [count.period for count in read.counts] == ["PM"] * 3

@@ -1,7 +1,10 @@
 """Critical gap and follow-up time from a survey file, and their use in a study."""
 
-from collections.abc import Sequence
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from pathlib import Path
+from statistics import median
 
 import numpy as np
 
@@ -18,6 +21,9 @@ from kb.study import Study
 
 METHODS = ("likelihood", "siegloch", "raff", "logit", "probit", "greenshields_50", "greenshields_85")
 _FEWEST = 5
+_REPEATS_SHOWN = 3
+# Assumption: nobody surveys gaps in a stream so thin that half of them are longer than this.
+_LONGEST_MEDIAN_S = 120
 
 
 class Gap(Record):
@@ -110,13 +116,31 @@ def _read(path: Path, decimal: str | None, encoding: str | None) -> tuple[list[G
             tr("The file has no header: its first two columns are taken as the gap and the cars that entered.")
         )
     table = read_table(sheet, Gap, options, problems)
+    gaps_s = [row.gap_s for row in table.records] + [row["gap_s"] for row in table.rejected if "gap_s" in row]
+    if gaps_s and (median_s := median(gaps_s)) > _LONGEST_MEDIAN_S:
+        message = f"the median gap is {median_s:,.0f} s, so the gaps are hardly in seconds"
+        remedy = "If they are milliseconds, head the column `gap_ms`; otherwise convert them to seconds."
+        raise InputError(Problem(message, remedy, sheet.place, column="gap_s"))
     for number, row in zip(table.row_numbers, table.records, strict=True):
         if row.accepted is None and row.entered is None:
             problems.append(
                 Problem("nothing says whether it was taken", "Fill in `accepted` or `entered`.", sheet.place, number)
             )
-    raise_errors(problems)
+    raise_errors(_without_repeats(problems))
     return table.records, [*notes, *map(str, problems)]
+
+
+def _without_repeats(problems: Sequence[Problem]) -> Iterator[Problem]:
+    """The first few faults of each kind, and how many more there are."""
+    totals = Counter((problem.column, problem.remedy) for problem in problems)
+    seen: Counter[tuple[str, str]] = Counter()
+    for problem in problems:
+        kind = (problem.column, problem.remedy)
+        seen[kind] += 1
+        if seen[kind] == _REPEATS_SHOWN < totals[kind]:
+            yield replace(problem, message=f"{problem.message} (and {totals[kind] - _REPEATS_SHOWN:,} more like it)")
+        elif seen[kind] <= _REPEATS_SHOWN:
+            yield problem
 
 
 def _leading_numbers(cells: Sequence[Cell]) -> int:

@@ -56,3 +56,20 @@ def test_the_munich_survey_gives_its_published_regression():
 def test_a_bad_survey_is_refused(tmp_path, rows, message):
     with pytest.raises(dss.InputError, match=message):
         survey(tmp_path, "gap_s,accepted", rows)
+
+
+def test_milliseconds_get_one_error_and_a_header_of_their_own(tmp_path):
+    rows = "".join(f"{gap_ms},{int(gap_ms > 4000)}\n" for gap_ms in range(250, 8000, 100))
+    (path := tmp_path / "gaps.csv").write_text("gap_s,accepted\n" + rows)
+    with pytest.raises(dss.InputError, match="gap_ms") as raised:
+        dss.estimate_gaps(path)
+    assert len(raised.value.problems) == 1
+    path.write_text("gap_ms,accepted\n" + rows)
+    assert dss.estimate_gaps(path).critical_gaps_s["raff"] == pytest.approx(4, abs=0.1)
+
+
+def test_a_repeated_fault_is_counted_not_listed(tmp_path):
+    (path := tmp_path / "gaps.csv").write_text("gap_s,accepted\n" + "-1,0\n" * 50)
+    with pytest.raises(dss.InputError, match="47 more like it") as raised:
+        dss.estimate_gaps(path)
+    assert len(raised.value.problems) == 3

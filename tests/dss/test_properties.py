@@ -40,7 +40,7 @@ LINK = st.builds(
 def test_a_study_written_and_read_is_the_same(tmp_path_factory, links, name):
     written, folder = study(*links, settings={"name": name}), tmp_path_factory.mktemp("study")
     dss.save_study(written, folder)
-    assert dss.load_study(folder) == written
+    assert dss.load_study(folder).model_dump() == written.model_dump()
 
 
 def renamed(original, rng):

@@ -1,0 +1,1 @@
+"""SUMO scenarios: reading them, and writing a study as one."""

@@ -1,0 +1,63 @@
+"""Detours and turn bans in a simulation: the same vehicles leave at the same times, and some take another path."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from itertools import pairwise
+
+from dss.formats.sumo.routes import Demand, Vehicle
+from kb.language import tr
+from kb.measures import Measure
+from solver.links import running_time_s
+from solver.network import Network, Snapshot
+from solver.topology import onward_links
+
+# A shortfall smaller than this share of a detour's flow is rounding.
+_SHORTFALL_NOTED = 0.1
+
+
+def diverted(network: Network, period: str, demand: Demand, measures: Sequence[Measure]) -> tuple[Demand, list[str]]:
+    """The demand with the plan's routes, and a note for each detour that too few vehicles can take."""
+    snapshot, vehicles, notes = network.snapshots[period], list(demand.vehicles), []
+    for measure in measures:
+        if measure.kind == "reroute":
+            run, wanted = measure.run, measure.flows[period] / snapshot.links[measure.site].pcu_per_vehicle
+        elif measure.kind == "turn_ban":
+            run, wanted = (measure.site, measure.to_link), None
+        else:
+            continue
+        choices = [(n, _via(network, snapshot, vehicle, run, measure.detour)) for n, vehicle in enumerate(vehicles)]
+        able = [(n, vehicle) for n, vehicle in choices if vehicle]
+        asked = sum(_find(v.links, run) is not None for v in vehicles) if wanted is None else round(wanted * demand.hours)
+        moved = min(asked, len(able))
+        for step in range(moved):
+            index, vehicle = able[step * len(able) // moved]
+            vehicles[index] = vehicle
+        if moved < (1 - _SHORTFALL_NOTED) * asked:
+            text = "{measure}, {period}: only {moved:,} of {asked:,} vehicles can take the detour in the simulation."
+            notes.append(tr(text, measure=measure.key, period=period, moved=moved, asked=asked))
+    return replace(demand, vehicles=tuple(vehicles)), notes
+
+
+def free_time_s(network: Network, snapshot: Snapshot, demand: Demand) -> float:
+    """All vehicles' time on empty streets."""
+    times_s = {name: running_time_s(state, network.norms) for name, state in snapshot.links.items()}
+    whole_s = sum(times_s.get(link, 0.0) for vehicle in demand.vehicles for link in vehicle.links)
+    return whole_s - sum(times_s[vehicle.links[-1]] / 2 for vehicle in demand.vehicles if vehicle.leaves_midway)
+
+
+def _find(links: Sequence[str], run: Sequence[str]) -> int | None:
+    return next((at for at, link in enumerate(links) if link == run[0] and links[at : at + len(run)] == run), None)
+
+
+def _via(
+    network: Network, snapshot: Snapshot, vehicle: Vehicle, run: tuple[str, ...], detour: tuple[str, ...]
+) -> Vehicle | None:
+    """The vehicle on the detour, if it drives the whole run and may make the turns at both ends. Buses stay."""
+    at = _find(vehicle.links, run)
+    if at is None or vehicle.bus:
+        return None
+    before, after = vehicle.links[:at], vehicle.links[at + len(run) :]
+    joints = pairwise((*before[-1:], *detour, *after[:1]))
+    if (vehicle.leaves_midway and not after) or any(b not in onward_links(network, snapshot, a) for a, b in joints):
+        return None
+    return replace(vehicle, links=(*before, *detour, *after))

@@ -1,0 +1,218 @@
+"""Builds a study from a SUMO scenario."""
+
+from collections import Counter, defaultdict
+from collections.abc import Iterator, Mapping, Sequence
+from itertools import pairwise
+from pathlib import Path
+
+from pydantic import ValidationError
+
+from dss.formats.sumo.net import Connection, Edge, Net, read_net
+from dss.formats.sumo.programs import Program, read_programs
+from dss.formats.sumo.routes import Demand, Vehicle, routed_demand
+from dss.formats.sumo.scenario import Source, read_source
+from kb.language import later, tr
+from kb.problems import InputError, Problem, describe_invalid
+from kb.settings import DEFAULT_PERIOD, Period, Settings
+from kb.study import Study
+from kb.tables import Count, Link, Movement, Node, Turn, TurnCount
+
+_TURNS: dict[str, Turn] = {"l": "left", "L": "left", "r": "right", "R": "right", "t": "u_turn", "T": "u_turn"}
+# A network says nothing of what limits an edge that ends at no signal.
+_OPEN_ROAD_LANE_CAPACITY = 1800
+_QUARTER_S = 900
+_MAX_LOST_TIME_ADJUST_S = 10.0
+
+
+def import_sumo(paths: Sequence[Path]) -> Study:
+    source = read_source(paths)
+    file = source.scenario.net
+    if source.roots[file].get("lefthand") in ("true", "1"):
+        raise InputError(Problem(tr("traffic keeps left in this network"), tr("Mirror it with netconvert --flip-y-axis."), file))
+    net = read_net(source.roots[file], file)
+    programs, unread = read_programs(source)
+    demand = routed_demand(source)
+    try:
+        return _study(paths, source, net, programs, unread, demand)
+    except ValidationError as error:
+        faults = describe_invalid(error)
+        raise InputError(*(Problem(text, fix, file, column=".".join(key)) for key, text, fix in faults)) from error
+
+
+def _study(
+    paths: Sequence[Path], source: Source, net: Net, programs: dict[str, Program], unread: list[str], demand: Demand
+) -> Study:
+    signal_at = _signals_by_node(net, programs, source.scenario.net)
+    programs = {name: program for name, program in programs.items() if name in signal_at.values()}
+    on_link: dict[str, list[Vehicle]] = defaultdict(list)
+    on_turn: dict[tuple[str, str], list[Vehicle]] = defaultdict(list)
+    for vehicle in demand.vehicles:
+        for link in vehicle.links:
+            on_link[link].append(vehicle)
+        for pair in pairwise(vehicle.links):
+            on_turn[pair].append(vehicle)
+    approaching: dict[str, list[Vehicle]] = defaultdict(list)
+    for edge in net.edges.values():
+        approaching[edge.to_node] += on_link[edge.id]
+    peaking = {node: _peak_hour_factor(vehicles, demand) for node, vehicles in approaching.items()}
+    movements, turn_counts = [], []
+    for pair, connections in net.connections.items():
+        edge = net.edges[pair[0]]
+        usable = [c for c in connections if c.lane in edge.lanes and c.to_lane in net.edges[pair[1]].lanes]
+        if usable or on_turn[pair]:
+            program = programs.get(signal_at.get(edge.to_node, ""))
+            movements.append(_movement(edge, pair[1], usable or connections, program))
+            turn_counts.append(_turn_count(movements[-1], on_turn[pair], peaking[edge.to_node], demand.hours))
+    signalled = {m.from_link for m in movements if net.edges[m.from_link].to_node in signal_at and not m.free}
+    groups = _groups(programs)
+    ends = sorted({end for edge in net.edges.values() for end in (edge.from_node, edge.to_node)})
+    return Study(
+        links=tuple(_link(edge, modelled=edge.id in signalled) for edge in net.edges.values()),
+        nodes=tuple(_node(name, net, signal_at.get(name)) for name in ends),
+        counts=tuple(count for link in net.edges for count in _counts(link, on_link[link], demand.hours)),
+        movements=tuple(movements),
+        turn_counts=tuple(turn_counts),
+        signals=tuple(program.signal(groups.get(name)) for name, program in programs.items()),
+        phases=tuple(phase for program in programs.values() for phase in program.phases()),
+        settings=Settings(
+            name=_name(paths[0]),
+            source="\n".join(str(path.resolve()) for path in paths),
+            origin="imported",
+            notes=tuple(_notes(source, net, programs, unread, demand, len(groups))),
+            periods={DEFAULT_PERIOD: Period(hours=min(24.0, demand.hours), start=_clock(demand.begin_s))},
+        ),
+    )
+
+
+def _name(path: Path) -> str:
+    stem = path.name.partition(".")[0]
+    return path.resolve().parent.name if stem in ("", "run", "osm", "scenario") else stem
+
+
+def _clock(time_s: float) -> str | None:
+    return f"{int(time_s // 3600) % 24:02d}:{int(time_s // 60) % 60:02d}" if time_s > 0 else None
+
+
+def _signals_by_node(net: Net, programs: Mapping[str, Program], file: str) -> dict[str, str]:
+    signals = {}
+    for (link, _), connections in net.connections.items():
+        for connection in connections:
+            if program := programs.get(connection.signal or ""):
+                if connection.head >= len(program.stages["1"].state):
+                    message = tr("its states have no letter for link index {head}", head=connection.head)
+                    remedy = tr("Use the program that was made for this network.")
+                    raise InputError(Problem(message, remedy, file, column=f"tlLogic '{program.id}'"))
+                signals[net.edges[link].to_node] = program.id
+    return signals
+
+
+def _groups(programs: Mapping[str, Program]) -> dict[str, str]:
+    """Fixed programs on one cycle are coordinated if someone has set offsets between them."""
+    by_cycle = defaultdict(list)
+    for program in programs.values():
+        if not program.actuated:
+            by_cycle[program.cycle_s].append(program)
+    return {
+        program.id: f"cycle {cycle_s:g}"
+        for cycle_s, members in by_cycle.items()
+        if len({member.element.get("offset", "0") for member in members}) > 1
+        for program in members
+    }
+
+
+def _link(edge: Edge, *, modelled: bool) -> Link:
+    return Link(
+        id=edge.id,
+        from_node=edge.from_node,
+        to_node=edge.to_node,
+        length_m=edge.length_m,
+        lanes=len(edge.lanes),
+        name=edge.name,
+        speed_kmh=edge.speed_kmh,
+        capacity=None if modelled else len(edge.lanes) * _OPEN_ROAD_LANE_CAPACITY,
+        no_detour=not edge.open_to_cars,
+        assumed=() if modelled else ("capacity",),
+    )
+
+
+def _node(name: str, net: Net, signal: str | None) -> Node:
+    x_m, y_m = net.positions_m.get(name, (None, None))
+    return Node(id=name, x_m=x_m, y_m=y_m, signal=signal if signal != name else None)
+
+
+def _movement(edge: Edge, to_link: str, connections: Sequence[Connection], program: Program | None) -> Movement:
+    numbers = sorted({edge.lanes.index(c.lane) + 1 for c in connections if c.lane in edge.lanes})
+    movement = Movement(
+        id=f"{edge.id}>{to_link}",
+        from_link=edge.id,
+        to_link=to_link,
+        turn=_TURNS.get(connections[0].direction, "through"),
+        lane_numbers=tuple(numbers),
+    )
+    if program is None:
+        return movement
+    heads = [c.head for c in connections if c.signal == program.id]
+    letters = {name: {stage.state[head] for head in heads} for name, stage in program.stages.items()}
+    protected = tuple(name for name, shown in letters.items() if "G" in shown)
+    permitted = tuple(name for name, shown in letters.items() if "g" in shown and "G" not in shown)
+    if not protected and not permitted:
+        # Either no head controls it, or its head only ever says to stop and give way.
+        return movement.model_copy(update={"free": not heads or any(set("soO") & each for each in letters.values())})
+    lost_s = min(_MAX_LOST_TIME_ADJUST_S, program.interruption_s(heads))
+    return movement.model_copy(update={"phases": protected, "permitted_phases": permitted, "lost_time_adjust_s": lost_s})
+
+
+def _peak_hour_factor(vehicles: Sequence[Vehicle], demand: Demand) -> float:
+    """Of a whole junction, by times of departure: one movement's few vehicles would show only chance."""
+    quarters = Counter((vehicle.depart_s - demand.begin_s) // _QUARTER_S for vehicle in vehicles)
+    if not quarters:
+        return 1.0
+    return round(min(1.0, max(0.25, len(vehicles) / demand.hours / (4 * max(quarters.values())))), 3)
+
+
+def _turn_count(movement: Movement, vehicles: Sequence[Vehicle], peak_hour_factor: float, hours: float) -> TurnCount:
+    return TurnCount(
+        movement=movement.id,
+        period=DEFAULT_PERIOD,
+        flow=round(len(vehicles) / hours, 2),
+        peak_hour_factor=peak_hour_factor,
+        heavy_percent=round(100 * sum(vehicle.heavy for vehicle in vehicles) / (len(vehicles) or 1), 1),
+        buses=round(sum(vehicle.bus for vehicle in vehicles) / hours, 2),
+    )
+
+
+def _counts(link: str, vehicles: Sequence[Vehicle], hours: float) -> list[Count]:
+    classes = Counter("bus" if vehicle.bus else "lorry_5t" if vehicle.heavy else "car" for vehicle in vehicles)
+    return [
+        Count(link=link, period=DEFAULT_PERIOD, vehicle_class=name, flow=round(number / hours, 2))
+        for name, number in sorted(classes.items()) or [("car", 0)]
+    ]
+
+
+def _notes(
+    source: Source, net: Net, programs: Mapping[str, Program], unread: Sequence[str], demand: Demand, grouped: int
+) -> Iterator[str]:
+    yield tr(
+        "The {n:,} vehicles of the scenario are taken as one period of {hours:.3g} h, on 250 days a year.",
+        n=len(demand.vehicles),
+        hours=demand.hours,
+    )
+    yield tr(
+        "Junctions without a signal are not modelled: links that end there are assumed to carry {flow} pcu/h a lane.",
+        flow=_OPEN_ROAD_LANE_CAPACITY,
+    )
+    trips = (e for root in source.roots.values() for e in root if e.tag in ("trip", "flow") and "route" not in e.attrib)
+    for count, text in (
+        (sum(e.find("route") is None for e in trips), later("Trips and flows sent along the quickest path: {n:,}.")),
+        (demand.unroutable, later("Vehicles with no route, dropped: {n:,}.")),
+        (sum(p.actuated for p in programs.values()), later("Actuated signals, treated as fixed-time: {n:,}.")),
+        (grouped, later("Signals with one cycle and different offsets, taken as coordinated: {n:,}.")),
+        (len(programs) - grouped, later("Signals taken to run alone: {n:,}.")),
+        (len(unread), later("Signals whose program is no plain round of stages, not modelled: {n:,}.")),
+        (sum(e.reserved_lanes for e in net.edges.values()), later("Reserved lanes, left out of the lanes: {n:,}.")),
+    ):
+        if count:
+            yield tr(text, n=count)
+    if source.ignored:
+        yield tr("Options of the configuration that are not used: {names}.", names=", ".join(source.ignored))
+    yield tr("Dropped: pedestrians, bicycles, stops and detectors. A simulation of the study still has them.")

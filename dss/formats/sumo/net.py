@@ -1,0 +1,89 @@
+"""The streets of a SUMO network: edges that motor vehicles use, and the connections between them."""
+
+from collections import defaultdict
+from dataclasses import dataclass
+from xml.etree.ElementTree import Element
+
+from dss.formats.sumo.xml_files import number_of, text_of
+
+_CARS = {"passenger", "all"}
+_OTHER_MOTORS = {"bus", "coach", "taxi", "truck", "delivery", "tram", "private"}
+
+
+@dataclass(frozen=True)
+class Edge:
+    """`lanes` holds SUMO's index of each lane for general traffic, from the left; on a busway, those for buses."""
+
+    id: str
+    from_node: str
+    to_node: str
+    name: str
+    length_m: float
+    speed_kmh: float
+    lanes: tuple[int, ...]
+    open_to_cars: bool
+    reserved_lanes: int
+
+
+@dataclass(frozen=True)
+class Connection:
+    """From one lane into an edge. `head` is its place in the states of `signal`."""
+
+    lane: int
+    to_lane: int
+    direction: str
+    signal: str | None
+    head: int
+
+
+@dataclass(frozen=True)
+class Net:
+    edges: dict[str, Edge]
+    connections: dict[tuple[str, str], list[Connection]]
+    positions_m: dict[str, tuple[float, float]]
+
+
+def read_net(root: Element, file: str) -> Net:
+    edges = {}
+    for element in root.findall("edge"):
+        if element.get("function", "normal") in ("normal", "connector") and (edge := _edge(element, file)):
+            edges[edge.id] = edge
+    connections = defaultdict(list)
+    for element in root.findall("connection"):
+        pair = text_of(element, "from", file), text_of(element, "to", file)
+        if pair[0] in edges and pair[1] in edges:
+            lanes = (int(number_of(element, name, file)) for name in ("fromLane", "toLane"))
+            head = int(number_of(element, "linkIndex", file, -1))
+            signal = element.get("tl") if head >= 0 else None
+            connections[pair].append(Connection(next(lanes), next(lanes), element.get("dir", "s"), signal, head))
+    positions_m = {
+        text_of(element, "id", file): (number_of(element, "x", file), number_of(element, "y", file))
+        for element in root.findall("junction")
+    }
+    return Net(edges, dict(connections), positions_m)
+
+
+def _edge(element: Element, file: str) -> Edge | None:
+    lanes = element.findall("lane")
+    motor = [index for index, lane in enumerate(lanes) if _allows(lane, _CARS | _OTHER_MOTORS)]
+    cars = [index for index in motor if _allows(lanes[index], _CARS)]
+    if not (used := cars or motor):
+        return None
+    return Edge(
+        id=text_of(element, "id", file),
+        from_node=text_of(element, "from", file),
+        to_node=text_of(element, "to", file),
+        name=element.get("name", ""),
+        length_m=number_of(lanes[used[0]], "length", file),
+        speed_kmh=round(3.6 * max(number_of(lanes[index], "speed", file) for index in used), 1),
+        lanes=tuple(reversed(used)),
+        open_to_cars=bool(cars),
+        reserved_lanes=len(motor) - len(used),
+    )
+
+
+def _allows(lane: Element, classes: set[str]) -> bool:
+    if allowed := lane.get("allow"):
+        return not classes.isdisjoint(allowed.split())
+    banned = set(lane.get("disallow", "").split())
+    return "all" not in banned and bool(classes - {"all"} - banned)

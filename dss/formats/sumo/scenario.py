@@ -1,0 +1,191 @@
+"""A scenario held in memory, and how a user's files become one that is safe to run."""
+
+import hashlib
+import re
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from pathlib import Path
+from xml.etree.ElementTree import Element
+
+from dss.formats.sumo.xml_files import add, as_number, as_text, number_of, read_xml, text_of, xml_bytes
+from kb.language import tr
+from kb.problems import InputError, Problem
+
+CONFIGURATION = "scenario.sumocfg"
+SIGNALS = "signals.add.xml"
+SPEEDS = "speeds.add.xml"
+ROUTES = "demand.rou.xml"
+# Traffic gets this long after the last departure to reach its destinations.
+CLEARING_S = 3600.0
+
+_CONFIGURATION_TAGS = ("configuration", "sumoConfiguration")
+_INPUTS = {
+    "net": ("net-file", "net", "n"),
+    "routes": ("route-files", "routes", "r"),
+    "additionals": ("additional-files", "additional", "a"),
+}
+# All that is taken from a configuration: these shape the traffic, and none names a file or a port.
+_KEPT_OPTIONS = re.compile(
+    r"step-length|scale|lateral-resolution|time-to-(teleport|impatience)|ignore-(route-errors|junction-blocker)"
+    r"|no-internal-links|random-depart-offset|eager-insert|routing-algorithm|step-method\.ballistic"
+    r"|collision\.(action|mingap-factor)|lanechange\.duration|default\.(speeddev|departspeed|departlane|carfollowmodel)"
+    r"|device\.rerouting\.(probability|period|pre-period|adaptation-(steps|interval|weight))"
+)
+_OUTPUT_ELEMENTS = ("timedEvent", "edgeData", "laneData", "vTypeProbe", "vtypeprobe")
+_OUTPUT_KEY = re.compile(r"(file|output|filename)$", re.IGNORECASE)
+_DISCARDED = "NUL"
+_MAX_INCLUDE_DEPTH = 8
+
+
+@dataclass(frozen=True, eq=False)
+class Scenario:
+    """Demand departs from `begin_s` to `end_s`; None is until it runs out.
+
+    `added_s` is the free-flow time that a plan's detours and speed limits add, over all vehicles.
+    """
+
+    files: Mapping[str, bytes]
+    net: str
+    routes: tuple[str, ...]
+    additionals: tuple[str, ...] = ()
+    begin_s: float = 0.0
+    end_s: float | None = None
+    options: Mapping[str, str] = field(default_factory=dict)
+    added_s: float = 0.0
+
+    def with_additional(self, name: str, root: Element) -> "Scenario":
+        """Loaded last, so that its signal programs are the ones that run."""
+        return replace(self, files={**self.files, name: xml_bytes(root)}, additionals=(*self.additionals, name))
+
+    @cached_property
+    def folder(self) -> dict[str, bytes]:
+        """Every file, with the configuration that runs them."""
+        root = Element("configuration")
+        inputs = {"net-file": self.net, "route-files": ",".join(self.routes)}
+        inputs["additional-files"] = ",".join(self.additionals)
+        times = {"begin": self.begin_s, "end": None if self.end_s is None else self.end_s + CLEARING_S}
+        for name, value in {**inputs, **times, **self.options}.items():
+            if value not in ("", None):
+                add(root, name, value=value)
+        return {CONFIGURATION: xml_bytes(root), **self.files}
+
+    @cached_property
+    def digest(self) -> bytes:
+        return hashlib.sha256(b"\0".join(self.folder.values())).digest()
+
+
+@dataclass(frozen=True, eq=False)
+class Source:
+    """A user's scenario: its files parsed, and the options of its configuration that were left out."""
+
+    scenario: Scenario
+    roots: Mapping[str, Element]
+    ignored: tuple[str, ...]
+
+
+def is_sumo(path: Path) -> bool:
+    return path.name.casefold().removesuffix(".gz").endswith((".sumocfg", ".sumo.cfg", ".xml"))
+
+
+def read_source(paths: Sequence[Path]) -> Source:
+    """From a configuration, or from a network with its demand and additional files."""
+    inputs: dict[str, list[tuple[Path, Element]]] = {kind: [] for kind in _INPUTS}
+    options: dict[str, str] = {}
+    origin = paths[0].name
+    for path in paths:
+        root = read_xml(path)
+        if root.tag not in _CONFIGURATION_TAGS:
+            inputs[_kind_of(root, path)].append((path, root))
+            continue
+        origin = path.name
+        options |= {e.tag: value for e in root.iter() if (value := e.get("value", e.get("v"))) is not None}
+        for kind, names in _INPUTS.items():
+            listed = ",".join(options.pop(name, "") for name in names).replace("\\", "/").split(",")
+            files = [path.parent / name.strip() for name in listed if name.strip()]
+            inputs[kind] += [(file, read_xml(file)) for file in files]
+    if len(inputs["net"]) != 1 or inputs["net"][0][1].tag != "net":
+        remedy = tr("Give a .sumocfg file, or one .net.xml file with its routes.")
+        raise InputError(Problem(tr("a scenario needs exactly one network"), remedy, origin))
+    times = Element("time", {name: options.pop(name) for name in ("begin", "end") if name in options})
+    begin_s, end_s = number_of(times, "begin", origin, 0.0), number_of(times, "end", origin, -1.0)
+    if 0 <= end_s <= begin_s:
+        raise InputError(Problem(tr("the scenario ends before it begins"), tr("Correct `begin` or `end`."), origin))
+    roots: dict[str, Element] = {}
+    names_by_kind: dict[str, list[str]] = {kind: [] for kind in _INPUTS}
+    for kind, members in inputs.items():
+        for path, root in members:
+            _make_safe(root, path)
+            if end_s > 0:
+                _end_demand(root, begin_s, end_s)
+            name = _free_name(path, roots)
+            roots[name] = root
+            names_by_kind[kind].append(name)
+    kept = {name: value for name, value in options.items() if _KEPT_OPTIONS.fullmatch(name)}
+    scenario = Scenario(
+        files={name: xml_bytes(root) for name, root in roots.items()},
+        net=names_by_kind["net"][0],
+        routes=tuple(names_by_kind["routes"]),
+        additionals=tuple(names_by_kind["additionals"]),
+        begin_s=begin_s,
+        end_s=end_s if end_s > 0 else None,
+        options=kept,
+    )
+    return Source(scenario, roots, tuple(sorted(set(options) - set(kept))))
+
+
+def _kind_of(root: Element, path: Path) -> str:
+    if root.tag == "net":
+        return "net"
+    if any(child.tag in ("vehicle", "trip", "flow", "interval") for child in root):
+        return "routes"
+    if root.tag in ("additional", "additionals", "add", "routes", "tlLogics"):
+        return "additionals"
+    message = tr("is no part of a SUMO scenario: it starts with <{tag}>", tag=root.tag)
+    raise InputError(Problem(message, tr("Give a .sumocfg file, or a network with its routes."), path.name))
+
+
+def _free_name(path: Path, taken: Mapping[str, object]) -> str:
+    name = re.sub(r"[^A-Za-z0-9_.-]|^-", "_", path.name.removesuffix(".gz"))
+    while name.casefold() in {other.casefold() for other in (*taken, CONFIGURATION, SIGNALS, SPEEDS, ROUTES)}:
+        name = f"original.{name}"
+    return name
+
+
+def _make_safe(parent: Element, path: Path, depth: int = 0) -> None:
+    """Inline what the file includes, and take out all that makes SUMO write a file or open a socket."""
+    children: list[Element] = []
+    for child in parent:
+        if child.tag == "include":
+            children += _included(path, text_of(child, "href", path.name), depth)
+        elif child.tag not in _OUTPUT_ELEMENTS and not _OUTPUT_KEY.search(child.get("key", "")):
+            _make_safe(child, path, depth)
+            children.append(child)
+    # These two read their `file`; every other element writes it.
+    if parent.tag in ("rerouter", "variableSpeedSign") and "file" in parent.attrib:
+        children += _included(path, parent.attrib.pop("file"), depth)
+    parent[:] = children
+    parent.attrib.update({name: _DISCARDED for name in ("file", "output") if name in parent.attrib})
+
+
+def _included(path: Path, name: str, depth: int) -> list[Element]:
+    if depth >= _MAX_INCLUDE_DEPTH:
+        raise InputError(Problem(tr("files include each other without end"), tr("Remove the loop."), path.name))
+    holder = Element("included")
+    holder.append(root := read_xml(path.parent / name))
+    _make_safe(holder, path.parent / name, depth + 1)
+    return list(holder if root.tag in ("vehicle", "trip", "flow", "tlLogic", "vType", "interval") else root)
+
+
+def _end_demand(root: Element, begin_s: float, end_s: float) -> None:
+    """The run goes on until the streets are clear, so nothing may depart after the scenario's own end."""
+    root[:] = [child for child in root if (as_number(child.get("depart", child.get("begin", ""))) or 0) < end_s]
+    for flow in root.findall("flow"):
+        first_s, last_s = as_number(flow.get("begin", "")) or begin_s, as_number(flow.get("end", ""))
+        number = as_number(flow.get("number", ""))
+        if last_s is None and number is not None and {"period", "vehsPerHour", "probability"} & set(flow.attrib):
+            continue
+        if last_s is None or last_s > end_s:
+            flow.set("end", as_text(end_s))
+            if number is not None and last_s is not None:
+                flow.set("number", str(round(number * (end_s - first_s) / (last_s - first_s))))

@@ -1,0 +1,222 @@
+"""One period of a study as scenarios: with no measures, or with any of them."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from copy import deepcopy
+from dataclasses import replace
+from functools import cached_property
+from pathlib import Path
+from xml.etree.ElementTree import Element
+
+from dss.formats.sumo import builder
+from dss.formats.sumo.demand import CountFit, count_fit, demand_from_counts
+from dss.formats.sumo.detours import diverted, free_time_s
+from dss.formats.sumo.heads import add_program
+from dss.formats.sumo.programs import read_programs
+from dss.formats.sumo.routes import Demand, bounded, routed_demand
+from dss.formats.sumo.scenario import ROUTES, SIGNALS, SPEEDS, Scenario, Source, is_sumo, read_source
+from dss.formats.sumo.tools import sumo_home
+from dss.formats.sumo.xml_files import add, sumo_id, xml_bytes
+from kb.language import tr
+from kb.measures import Measure
+from kb.problems import InputError, Problem
+from solver.measures import applied
+from solver.network import Network, Snapshot
+
+# Each seed puts off every departure by up to this, so that arrivals are random and differ between seeds.
+_SCATTER_S = 120
+
+
+class Staging(ABC):
+    """Every scenario of one staging has the same vehicles, so that runs compare in pairs."""
+
+    kinds: tuple[str, ...]
+
+    def __init__(self, network: Network, period: str) -> None:
+        self.network, self.period, self.today = network, period, network.snapshots[period]
+        self.notes: dict[str, None] = {}
+
+    @property
+    @abstractmethod
+    def demand(self) -> Demand: ...
+
+    @abstractmethod
+    def link_of(self, edge: str) -> str | None:
+        """The study's link of which an edge is part."""
+
+    @abstractmethod
+    def _scenario(self, snapshot: Snapshot, demand: Demand) -> Scenario: ...
+
+    def fit(self) -> CountFit:
+        return count_fit(self.network, self.today, self.demand)
+
+    def scenario(self, measures: Sequence[Measure] = ()) -> Scenario:
+        """With those of the measures that it can represent."""
+        acting = [measure for measure in measures if measure.kind in self.kinds and self.period in measure.periods]
+        snapshot, demand = applied(self.network, acting)[self.period], self.demand
+        if any(measure.kind in ("reroute", "turn_ban") for measure in acting):
+            demand, notes = diverted(self.network, self.period, demand, acting)
+            self.notes |= dict.fromkeys(notes)
+        scenario = self._scenario(snapshot, demand)
+        if all(measure.kind == "retime" for measure in acting):
+            return scenario
+        added_s = free_time_s(self.network, snapshot, demand) - free_time_s(self.network, self.today, self.demand)
+        return replace(scenario, added_s=added_s)
+
+
+class Original(Staging):
+    """The scenario that the study was imported from, with files beside it for what differs."""
+
+    kinds = ("retime", "coordination", "speed_control", "reroute", "turn_ban")
+
+    def __init__(self, network: Network, period: str, source: Source) -> None:
+        super().__init__(network, period)
+        self.source = source
+        self.programs, _ = read_programs(source)
+        self.edges = {edge.get("id"): edge for edge in source.roots[source.scenario.net].findall("edge")}
+
+    @cached_property
+    def demand(self) -> Demand:
+        return routed_demand(self.source)
+
+    def link_of(self, edge: str) -> str | None:
+        return edge if edge in self.network.links else None
+
+    def departure(self) -> str | None:
+        """What the study now holds that the original files cannot show."""
+        if self.network.changes:
+            return tr("the plan is for a scenario")
+        for name, state in self.today.links.items():
+            if name not in self.edges:
+                return tr("link {link} is not in it", link=name)
+            if state.lost_lanes or state.has_parked_cars or state.running_lanes == 0:
+                return tr("link {link} has parked cars or is closed", link=name)
+        for name, junction in self.today.junctions.items():
+            if junction.plan and not (name in self.programs and self.programs[name].fits(junction.plan)):
+                return tr("signal {signal} has other phases or intergreens", signal=name)
+        return None
+
+    def _scenario(self, snapshot: Snapshot, demand: Demand) -> Scenario:
+        scenario = bounded(self.source.scenario, self.demand)
+        if demand is not self.demand:
+            scenario = self._rerouted(scenario, demand)
+        speeds = Element("additional")
+        for name, state in snapshot.links.items():
+            if state.speed_limit_kmh is not None and state.speed_limit_kmh < state.free_speed_kmh:
+                lanes = " ".join(lane.attrib["id"] for lane in self.edges[name].findall("lane"))
+                sign = add(speeds, "variableSpeedSign", id=f"clearway.{name}", lanes=lanes)
+                add(sign, "step", time=scenario.begin_s, speed=state.speed_limit_kmh / 3.6)
+        signals = Element("additional")
+        for name, junction in snapshot.junctions.items():
+            if junction.plan and not self.programs[name].runs(junction.plan):
+                signals.append(self.programs[name].retimed(junction.plan))
+        return (scenario.with_additional(SPEEDS, speeds) if len(speeds) else scenario).with_additional(SIGNALS, signals)
+
+    def _rerouted(self, scenario: Scenario, demand: Demand) -> Scenario:
+        """The router's file takes the place of the route files, with the detours written into it."""
+        assert demand.document is not None
+        document = deepcopy(demand.document)
+        loaded = {e.get("id") for name in scenario.additionals for e in self.source.roots[name].iter() if "Type" in e.tag}
+        document[:] = [child for child in document if not ("Type" in child.tag and child.get("id") in loaded)]
+        links = {vehicle.id: vehicle.links for vehicle in demand.vehicles}
+        for vehicle in document.iter("vehicle"):
+            if (route := vehicle.find(".//route")) is not None and vehicle.get("id") in links:
+                route.set("edges", " ".join(links[vehicle.attrib["id"]]))
+        files = {name: content for name, content in scenario.files.items() if name not in scenario.routes}
+        options = {name: value for name, value in scenario.options.items() if name != "scale"}
+        return replace(scenario, files={**files, ROUTES: xml_bytes(document)}, routes=(ROUTES,), options=options)
+
+    def scenario(self, measures: Sequence[Measure] = ()) -> Scenario:
+        scenario = super().scenario(measures)
+        if ROUTES in scenario.routes:
+            self.notes[tr("For its detours, the plan's demand is written as single vehicles with fixed routes.")] = None
+        return scenario
+
+
+class Built(Staging):
+    """A network and an hour of demand made from the study's tables."""
+
+    kinds = (*Original.kinds, "parking_ban", "turn_lane", "signalise")
+
+    def __init__(self, network: Network, period: str) -> None:
+        super().__init__(network, period)
+        self._nets: dict[tuple[bytes, ...], bytes] = {}
+        self._links = {sumo_id(link): link for link in network.links}
+        self.notes[
+            tr(
+                "The scenario is built from the study's tables. It has no pedestrians, bus stops or parking "
+                "manoeuvres; signals run fixed-time; a junction with no stated control has no conflicts; "
+                "and a link's capacity is that of its lanes in SUMO, not the study's figure."
+            )
+        ] = None
+        if any(junction.control == "roundabout" for junction in self.today.junctions.values()):
+            self.notes[tr("Roundabouts run as give-way junctions without a ring.")] = None
+
+    @cached_property
+    def demand(self) -> Demand:
+        demand = demand_from_counts(self.network, self.today)
+        streets = builder.streets_of(self.network, self.today)
+        return replace(demand, vehicles=tuple(v for v in demand.vehicles if all(link in streets for link in v.links)))
+
+    def link_of(self, edge: str) -> str | None:
+        return self._links.get(edge.partition("/")[0])
+
+    def _scenario(self, snapshot: Snapshot, demand: Demand) -> Scenario:
+        streets = builder.streets_of(self.network, snapshot)
+        # The network keeps today's timings, so that it is converted once however many new ones are tried.
+        untimed, signals = snapshot.editable(), Element("additional")
+        for name, junction in snapshot.junctions.items():
+            was = self.today.junctions[name].plan
+            if was and junction.plan and junction.plan is not was:
+                untimed.junctions[name] = replace(junction, plan=was)
+                if heads := builder.signal_heads(junction, streets):
+                    add_program(signals, junction.plan, heads)
+        plain = builder.plain_files(self.network, untimed, streets)
+        if (key := tuple(plain.values())) not in self._nets:
+            self._nets[key] = builder.converted(plain)
+        options = {"random-depart-offset": str(_SCATTER_S), "collision.action": "none"}
+        files = {builder.NET: self._nets[key], ROUTES: _route_file(demand, streets)}
+        scenario = Scenario(files, builder.NET, (ROUTES,), (), demand.begin_s, demand.end_s, options)
+        return scenario.with_additional(SIGNALS, signals)
+
+
+def stagings(network: Network, source: Path | None = None) -> dict[str, Staging]:
+    """One for each period. `source` is the imported scenario, if it has moved."""
+    sumo_home()
+    paths = [source] if source else [Path(line) for line in network.study.settings.source.splitlines()]
+    reason = None
+    if source or (paths and all(map(is_sumo, paths))):
+        if missing := [path for path in paths if not path.is_file()]:
+            remedy = tr("Give its .sumocfg file with --source, or correct `source` in study.toml.")
+            raise InputError(Problem(tr("the study's SUMO scenario is not there"), remedy, str(missing[0])))
+        period, *more = network.snapshots
+        original = Original(network, period, read_source(paths))
+        if not (reason := tr("the study has several periods") if more else original.departure()):
+            return {period: original}
+    built: dict[str, Staging] = {period: Built(network, period) for period in network.snapshots}
+    for staging in built.values() if reason else ():
+        staging.notes[tr("The original SUMO scenario is not used, because {reason}.", reason=reason)] = None
+    return built
+
+
+def _route_file(demand: Demand, streets: dict[str, builder.Street]) -> bytes:
+    root = Element("routes")
+    add(root, "vType", id="car", vClass="passenger")
+    add(root, "vType", id="heavy", vClass="truck")
+    for vehicle in demand.vehicles:
+        edges = [edge for link in vehicle.links for edge in streets[link].edges]
+        last, arrival_m = streets[vehicle.links[-1]], None
+        if vehicle.leaves_midway:
+            edges, arrival_m = edges[: len(edges) - bool(last.bay_m)], (last.length_m - last.bay_m) / 2
+        element = add(
+            root,
+            "vehicle",
+            id=vehicle.id,
+            type="heavy" if vehicle.heavy else "car",
+            depart=vehicle.depart_s,
+            departLane="best",
+            departSpeed="max",
+            arrivalPos=arrival_m,
+        )
+        add(element, "route", edges=" ".join(edges))
+    return xml_bytes(root)

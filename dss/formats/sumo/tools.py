@@ -1,0 +1,109 @@
+"""Finds SUMO's programs and runs them, side by side, leaving none behind."""
+
+import os
+import subprocess
+import time
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from importlib.util import find_spec
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import NamedTuple
+
+from kb.language import tr
+from kb.problems import InputError, Problem
+
+DEFAULT_TIME_OUT_S = 900.0
+_POLL_S = 0.01
+_ERROR_LINES = 3
+
+
+class Job(NamedTuple):
+    """One run of a program in `folder`, where its messages go to the file `log`."""
+
+    program: str
+    arguments: Sequence[str]
+    folder: Path
+    log: str = "messages.log"
+
+
+def sumo_home() -> Path:
+    """The eclipse-sumo package, else the installation that SUMO_HOME names."""
+    package = find_spec("sumo")
+    homes = [Path(package.origin).parent] if package and package.origin else []
+    homes += [Path(named)] if (named := os.environ.get("SUMO_HOME")) else []
+    for home in homes:
+        if (home / "bin/sumo").is_file() or (home / "bin/sumo.exe").is_file():
+            return home
+    remedy = tr("In Clearway's folder, run: pip install '.[sumo]'")
+    raise InputError(Problem(tr("this needs the simulator SUMO, which is not installed"), remedy))
+
+
+@contextmanager
+def scratch(files: Mapping[str, bytes] | None = None) -> Iterator[Path]:
+    """A folder with these files, which is gone afterwards."""
+    with TemporaryDirectory(prefix="clearway-") as name:
+        for file, content in (files or {}).items():
+            (Path(name) / file).write_bytes(content)
+        yield Path(name)
+
+
+def run_jobs(
+    jobs: Sequence[Job],
+    *,
+    side_by_side: int = 1,
+    time_out_s: float = DEFAULT_TIME_OUT_S,
+    finished: Callable[[int], None] = lambda _: None,
+) -> None:
+    """Calls `finished` with each job's index. The first failure or time-out stops them all."""
+    home, waiting = sumo_home(), list(enumerate(jobs))[::-1]
+    running: dict[int, tuple[subprocess.Popen[bytes], float]] = {}
+    try:
+        while waiting or running:
+            while waiting and len(running) < side_by_side:
+                index, job = waiting.pop()
+                running[index] = _start(home, job), time.monotonic() + time_out_s
+            time.sleep(_POLL_S)
+            for index, (process, deadline) in list(running.items()):
+                if (code := process.poll()) is None:
+                    if time.monotonic() > deadline:
+                        raise _timed_out(jobs[index], time_out_s)
+                elif code:
+                    raise _failed(jobs[index], code)
+                else:
+                    del running[index]
+                    finished(index)
+    finally:
+        for process, _ in running.values():
+            process.kill()
+            process.wait()
+
+
+def _start(home: Path, job: Job) -> subprocess.Popen[bytes]:
+    # Validation could fetch a schema over the network.
+    command = [str(home / "bin" / job.program), *job.arguments, "--xml-validation", "never"]
+    environment = {"PROJ_DATA": str(home / "data/proj"), **os.environ, "SUMO_HOME": str(home)}
+    try:
+        with (job.folder / job.log).open("wb") as log:
+            return subprocess.Popen(
+                command, cwd=job.folder, env=environment, stdin=subprocess.DEVNULL, stdout=log, stderr=log
+            )
+    except OSError as error:
+        message = tr("SUMO's {program} does not start: {reason}", program=job.program, reason=error.strerror)
+        raise InputError(Problem(message, tr("Install it again: pip install --force-reinstall eclipse-sumo"))) from error
+
+
+def _timed_out(job: Job, time_out_s: float) -> InputError:
+    message = tr("SUMO's {program} was stopped after {seconds:g} s", program=job.program, seconds=time_out_s)
+    return InputError(Problem(message, tr("Raise norms.simulation_time_out_s, or simulate a smaller district.")))
+
+
+def _failed(job: Job, code: int) -> InputError:
+    lines = (job.folder / job.log).read_text(encoding="utf-8", errors="replace").splitlines()
+    errors = [line.removeprefix("Error:").strip().rstrip(".") for line in lines if line.startswith("Error:")]
+    if code < 0 and not errors:
+        cause = tr("it crashed or was killed, perhaps for lack of memory (signal {number})", number=-code)
+    else:
+        cause = "; ".join(errors[:_ERROR_LINES] or lines[-_ERROR_LINES:]) or tr("exit code {code}", code=code)
+    message = tr("SUMO's {program} failed: {cause}", program=job.program, cause=cause)
+    return InputError(Problem(message, tr("Mend that in the scenario or the study, and try again.")))

@@ -1,0 +1,1 @@
+"""Checks a plan in SUMO, and improves it there."""

@@ -1,0 +1,108 @@
+"""Runs scenarios in SUMO and reads what their vehicles lost."""
+
+import os
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from xml.etree.ElementTree import Element
+
+from dss.formats.sumo.scenario import CONFIGURATION, Scenario
+from dss.formats.sumo.tools import DEFAULT_TIME_OUT_S, Job, run_jobs, scratch
+from dss.formats.sumo.xml_files import add, read_xml, xml_bytes
+from kb.language import tr
+from kb.problems import InputError, Problem
+from solver.assessment import Progress
+
+_TRIPS, _STATISTICS, _EDGES, _PROBE = "out.trips.xml", "out.statistics.xml", "out.edges.xml", "out.probe.xml"
+
+
+@dataclass(frozen=True)
+class Run:
+    """Sums over all vehicles, including those that never got in or never finished.
+
+    `delay_s` is time loss plus departure delay. `lost_s` has it by edge, waiting to enter included.
+    """
+
+    vehicles: int
+    delay_s: float
+    driven_s: float
+    never_entered: int
+    unfinished: int
+    teleported: int
+    lost_s: Mapping[str, float]
+
+    @property
+    def stranded(self) -> int:
+        return self.never_entered + self.unfinished + self.teleported
+
+
+class Simulator:
+    """The same scenario and seed are run only once. `runs` counts those that were made."""
+
+    def __init__(
+        self, jobs: int | None = None, time_out_s: float = DEFAULT_TIME_OUT_S, progress: Progress | None = None
+    ) -> None:
+        if jobs is not None and jobs < 1:
+            raise InputError(Problem(tr("{jobs} jobs cannot run", jobs=jobs), tr("Give 1 or more.")))
+        self.jobs, self.time_out_s, self.progress = jobs or os.cpu_count() or 1, time_out_s, progress
+        self._known: dict[tuple[bytes, int], Run] = {}
+
+    @property
+    def runs(self) -> int:
+        return len(self._known)
+
+    def run(self, tasks: Sequence[tuple[Scenario, int]], label: str = "") -> list[Run]:
+        """Each scenario with its seed."""
+        new = {key: scenario for scenario, seed in tasks if (key := (scenario.digest, seed)) not in self._known}
+        keys, first = list(new), self.runs
+
+        def report() -> None:
+            if self.progress and keys:
+                self.progress(tr("{label}: {done} of {all} runs", label=label, done=self.runs - first, all=len(keys)))
+
+        with scratch() as folder:
+            jobs = [_job(new[key], key[1], folder / key[0].hex()[:16]) for key in keys]
+
+            def finished(index: int) -> None:
+                self._known[keys[index]] = _read(jobs[index].folder, keys[index][1], new[keys[index]].added_s)
+                report()
+
+            report()
+            run_jobs(jobs, side_by_side=self.jobs, time_out_s=self.time_out_s, finished=finished)
+        return [self._known[scenario.digest, seed] for scenario, seed in tasks]
+
+
+def _job(scenario: Scenario, seed: int, folder: Path) -> Job:
+    if not folder.exists():
+        folder.mkdir()
+        probe = Element("additional")
+        add(probe, "edgeData", id="clearway.edges", file=_EDGES, excludeEmpty="true")
+        for name, content in {**scenario.folder, _PROBE: xml_bytes(probe)}.items():
+            (folder / name).write_bytes(content)
+    arguments = ["--configuration-file", CONFIGURATION, "--additional-files", ",".join([*scenario.additionals, _PROBE])]
+    arguments += ["--seed", str(seed), "--output-prefix", f"{seed}.", "--no-step-log", "--no-warnings"]
+    arguments += ["--tripinfo-output", _TRIPS, "--statistic-output", _STATISTICS]
+    arguments += ["--tripinfo-output.write-unfinished", "--tripinfo-output.write-undeparted"]
+    arguments += ["--xml-validation.net", "never", "--xml-validation.routes", "never"]
+    return Job("sumo", arguments, folder, f"{seed}.log")
+
+
+def _read(folder: Path, seed: int, added_s: float) -> Run:
+    trips, statistics, edges = (read_xml(folder / f"{seed}.{name}") for name in (_TRIPS, _STATISTICS, _EDGES))
+    lost_s: Counter[str] = Counter()
+    delay_s = driven_s = 0.0
+    never_entered = unfinished = 0
+    for trip in (vehicles := trips.findall("tripinfo")):
+        waited_s = float(trip.attrib["departDelay"])
+        delay_s += float(trip.attrib["timeLoss"]) + waited_s
+        driven_s += float(trip.attrib["duration"])
+        lost_s[trip.attrib["departLane"].rpartition("_")[0]] += round(waited_s)
+        if float(trip.attrib["depart"]) < 0:
+            never_entered += 1
+        elif float(trip.attrib["arrival"]) < 0:
+            unfinished += 1
+    for edge in edges.iter("edge"):
+        lost_s[edge.attrib["id"]] += round(float(edge.get("timeLoss", 0)))
+    teleported = sum(int(each.attrib["total"]) for each in statistics.iter("teleports"))
+    return Run(len(vehicles), delay_s + added_s, driven_s, never_entered, unfinished, teleported, dict(lost_s))

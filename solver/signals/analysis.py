@@ -29,10 +29,11 @@ class Rating:
     load: float
     uniform_delay_s: float
     incremental_delay_s: float
+    overload_delay_s: float = 0.0
 
     @property
     def delay_s(self) -> float:
-        return self.uniform_delay_s + self.incremental_delay_s
+        return self.uniform_delay_s + self.incremental_delay_s + self.overload_delay_s
 
 
 @dataclass(frozen=True, eq=False)
@@ -112,8 +113,13 @@ class SignalModel:
             supply = platoons.supply_profile(served.discharges, plan.start_s, plan.cycle_s)
             uniform_s = platoons.platoon_delay_s(pattern, supply, flow, plan.cycle_s)
         k = self._k(group, plan, served)
-        incremental_s = delay.incremental_delay_s(load, served.capacity, self.norms["analysis_period_h"], k)
-        return Rating(group, served, load, uniform_s, incremental_s)
+        analysis_h = self.norms["analysis_period_h"]
+        incremental_s = delay.incremental_delay_s(load, served.capacity, analysis_h, k)
+        if load <= 1:
+            return Rating(group, served, load, uniform_s, incremental_s)
+        lasting_h = min(self.period_h, self.norms["sustained_demand_h"])
+        overload_s = delay.lasting_overload_delay_s(group.volume / served.capacity, lasting_h, analysis_h)
+        return Rating(group, served, load, uniform_s, incremental_s, overload_s)
 
     def _k(self, group: LaneGroup, plan: SignalPlan, served: Service) -> float:
         own = group.left_protected if group.left_share >= 1 and group.left_protected else group.phases

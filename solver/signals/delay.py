@@ -39,6 +39,11 @@ def incremental_delay_s(load: float, capacity: float, period_h: float, k: float 
     return 900 * period_h * (load - 1 + math.sqrt((load - 1) ** 2 + 8 * k * load / (capacity * period_h)))
 
 
+def lasting_overload_delay_s(hourly_load: float, period_h: float, analysis_h: float) -> float:
+    """1800 (H - T)(X - 1): d2 stops the queue's growth after T, but an overloaded mean hour feeds it for all of H."""
+    return 1800 * max(0.0, period_h - analysis_h) * max(0.0, hourly_load - 1)
+
+
 def actuated_k(passage_s: float, load_at_max_green: float) -> float:
     """k of an actuated phase: small while the green can stretch, 0.5 once it cannot."""
     least = max(0.04, -0.375 + 0.354 * passage_s - 0.0910 * passage_s**2 + 0.00889 * passage_s**3)

@@ -41,6 +41,8 @@ class LaneGroup:
     buses: float = 0.0
     left_share: float = 0.0
     right_share: float = 0.0
+    # Shares of the flow by the phases in which it may go; empty if all go in `phases`.
+    shares_by_phases: dict[tuple[str, ...], float] = field(default_factory=dict)
 
     @property
     def lanes(self) -> int:
@@ -65,6 +67,8 @@ def lane_groups(junction: JunctionState, plan: SignalPlan, legs: Iterable[LinkSt
         _find_opposing(group, groups, plan)
     for members in by_approach.values():
         _spread_flows(members, plan, norms)
+    for group in groups:
+        group.shares_by_phases = _shares_by_phases(group, plan)
     return groups
 
 
@@ -159,7 +163,7 @@ def _find_opposing(group: LaneGroup, groups: Sequence[LaneGroup], plan: SignalPl
 
 
 def _spread_flows(groups: Sequence[LaneGroup], plan: SignalPlan, norms: Norms) -> None:
-    """Drivers who have a choice of lane even out v/s across the groups."""
+    """Drivers who have a choice of lane even out v/c across the groups."""
     choices: dict[TurnState, list[LaneGroup]] = defaultdict(list)
     for group in groups:
         for turn in group.layout.turns:
@@ -188,7 +192,7 @@ def _spread_flows(groups: Sequence[LaneGroup], plan: SignalPlan, norms: Norms) -
 def _lane_time_per_vehicle(
     groups: Sequence[LaneGroup], plan: SignalPlan, norms: Norms
 ) -> dict[LaneGroup, dict[TurnState, float]]:
-    """What one veh/h of each movement adds to a group's v/s."""
+    """What one veh/h of each movement adds to a group's v/c, but for a common factor."""
     ahead = [group for group in groups if "T" in group.layout.letters] or groups
     flow_per_lane = sum(sum(group.flows.values()) for group in ahead) / sum(group.lanes for group in ahead)
     changing = saturation.lane_change_probability(flow_per_lane)
@@ -197,18 +201,41 @@ def _lane_time_per_vehicle(
         green_s = duration_s(plan.greens(group.phases))
         right = saturation.RIGHT_EQUIVALENT / unopposed_factor(group, "right", plan, green_s)
         left = saturation.LEFT_EQUIVALENT
-        if group.opposing_flow > 0 and not group.left_protected:
+        # A lane that moves with the through traffic gains little from an arrow shown at another time.
+        arrow = group.left_protected and (
+            "T" not in group.layout.letters or set(group.left_protected) & set(group.phases)
+        )
+        if group.opposing_flow > 0 and not arrow:
             left = group.base_saturation / max(1.0, gap_saturation(group, norms))
         equivalents = {"through": 1.0, "right": 1 + (right - 1) * changing, "left": left, "u_turn": left}
         lane_flow = group.lanes * group.through_saturation
-        weights[group] = {turn: equivalents[turn.movement.turn] / lane_flow for turn in group.layout.turns}
+        # Each movement's own green counts only as far as the lane's does.
+        greens_s = {t: min(green_s, duration_s(plan.greens(_served_in(t, plan)))) for t in group.layout.turns}
+        weights[group] = {
+            turn: equivalents[turn.movement.turn] / lane_flow / (own_s or plan.cycle_s)
+            for turn, own_s in greens_s.items()
+        }
     return weights
+
+
+def _served_in(turn: TurnState, plan: SignalPlan) -> tuple[str, ...]:
+    return tuple(name for name in plan.phases if name in turn.movement.phases or name in turn.movement.permitted_phases)
+
+
+def _shares_by_phases(group: LaneGroup, plan: SignalPlan) -> dict[tuple[str, ...], float]:
+    """Movements that never have green together cannot really share a lane, so they are left to the lane's lead."""
+    shares: dict[tuple[str, ...], float] = defaultdict(float)
+    for turn, flow in group.flows.items():
+        if flow > 0:
+            shares[_served_in(turn, plan)] += flow / group.flow
+    together = all(any(plan.may_run_together(a, b) for a in own for b in group.phases) for own in shares)
+    return dict(shares) if together and any(set(own) != set(group.phases) for own in shares) else {}
 
 
 def _fill_evenly(
     turn: TurnState, groups: Sequence[LaneGroup], weights: Mapping[LaneGroup, Mapping[TurnState, float]]
 ) -> None:
-    """Pour one movement into its groups, emptiest first, until their v/s are level."""
+    """Pour one movement into its groups, emptiest first, until their v/c are level."""
     taken = {
         group: sum(flow * weights[group][other] for other, flow in group.flows.items() if other is not turn)
         for group in groups

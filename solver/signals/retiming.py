@@ -116,15 +116,15 @@ def polished(model: SignalModel, plan: SignalPlan, score: Score) -> SignalPlan:
         improved = True
         while improved:
             improved = False
-            for donors, takers in list(_moves(plan, model.rate(plan), floors)):
-                while moved := _moved(plan, donors, takers, step_s, floors):
-                    if (value := score(moved)) >= best - 1e-6:
+            for donors, takers in list(transfers(plan, model.rate(plan), floors)):
+                while tried := moved(plan, donors, takers, step_s, floors):
+                    if (value := score(tried)) >= best - 1e-6:
                         break
-                    plan, best, improved = moved, value, True
+                    plan, best, improved = tried, value, True
     return plan
 
 
-def _moves(
+def transfers(
     plan: SignalPlan, ratings: Sequence[Rating], floors: Mapping[str, float]
 ) -> Iterator[tuple[list[str], list[str]]]:
     """Pairs of donors and takers. Across a barrier every ring gives and takes, so rings stay level."""
@@ -151,7 +151,7 @@ def _moves(
         )
 
 
-def _moved(
+def moved(
     plan: SignalPlan, donors: Sequence[str], takers: Sequence[str], step_s: float, floors: Mapping[str, float]
 ) -> SignalPlan | None:
     step_s = round(min(step_s, *(plan.greens_s[name] - floors[name] for name in donors)), 6)

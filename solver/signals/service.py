@@ -1,7 +1,8 @@
 """When, and how fast, a lane group discharges under a timing."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from itertools import pairwise
 from typing import NamedTuple
 
 from kb.norms import Norms
@@ -36,6 +37,42 @@ class Service:
 
 def service(group: LaneGroup, plan: SignalPlan, norms: Norms) -> Service:
     """c = N s g/C, with the HCM's treatment of left turns that must find gaps."""
+    served = _with_lead(group, plan, norms)
+    return _head_of_line(group, served, plan, norms) if group.shares_by_phases and served.capacity > 0 else served
+
+
+def cars_before_blocking(share: float, cars: float) -> float:
+    """p (1 - p^n)/(1 - p): how many of n cars leave a lane in which only the share p of them has green."""
+    return cars if share >= 1 - 1e-9 else share * (1 - math.pow(share, cars)) / (1 - share)
+
+
+def _head_of_line(group: LaneGroup, served: Service, plan: SignalPlan, norms: Norms) -> Service:
+    """While only some of a lane's movements have green, it runs until a car of another comes first."""
+    cycle_s = plan.cycle_s
+    greens = [(_effective_greens(group, own, plan, norms), share) for own, share in group.shares_by_phases.items()]
+    edges = sorted({edge % cycle_s for windows, _ in greens for window in windows for edge in window})
+    lead = _effective_greens(group, group.phases, plan, norms)
+    discharges = [each for each in served.discharges if each.at_end]
+    for window in pairwise([*edges, edges[0] + cycle_s] if edges else []):
+        middle = sum(window) / 2
+        share = sum(part for windows, part in greens if any((middle - a) % cycle_s < b - a for a, b in windows))
+        if share <= 0:
+            continue
+        # What the lane would pass if nothing blocked it: as with its lead, or freely while that has red.
+        rates = [(each, d.rate) for d in served.discharges for each in overlap([window], [d[:2]], cycle_s)]
+        rates += [(each, group.lanes * group.through_saturation / 3600) for each in without([window], lead, cycle_s)]
+        if (cars := sum((end - start) * rate for (start, end), rate in rates) / group.lanes) > 0:
+            passing = cars_before_blocking(share, cars) / cars
+            discharges += [Discharge(start, end, passing * rate) for (start, end), rate in rates]
+    return replace(served, discharges=discharges, capacity=_capacity(discharges, cycle_s))
+
+
+def _capacity(discharges: list[Discharge], cycle_s: float) -> float:
+    return sum((d.end_s - d.start_s) * d.rate + d.at_end for d in discharges) * 3600 / cycle_s
+
+
+def _with_lead(group: LaneGroup, plan: SignalPlan, norms: Norms) -> Service:
+    """As if the whole lane moved whenever its leading movement does."""
     green = _effective_greens(group, group.phases, plan, norms)
     if group.left_share > 0 and group.opposing_flow > 0 and group.lanes and green:
         return _opposed(group, green, plan, norms)
@@ -99,7 +136,7 @@ def _opposed(group: LaneGroup, green: list[Window], plan: SignalPlan, norms: Nor
     if permitted and group.through_saturation > 0:
         last_s = max(end for _, end in permitted)
         discharges.append(Discharge(last_s, last_s, 0.0, lanes * sneakers))
-    capacity = sum((d.end_s - d.start_s) * d.rate + d.at_end for d in discharges) * 3600 / cycle_s
+    capacity = _capacity(discharges, cycle_s)
     flow = protected_flow if protected and exclusive else permitted_flow
     return Service(
         discharges, flow, duration_s(protected) + duration_s(moving), capacity, unblocked_s, pedestrian_factor

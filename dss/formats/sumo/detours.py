@@ -27,7 +27,9 @@ def diverted(network: Network, period: str, demand: Demand, measures: Sequence[M
             continue
         choices = [(n, _via(network, snapshot, vehicle, run, measure.detour)) for n, vehicle in enumerate(vehicles)]
         able = [(n, vehicle) for n, vehicle in choices if vehicle]
-        asked = sum(_find(v.links, run) is not None for v in vehicles) if wanted is None else round(wanted * demand.hours)
+        asked = (
+            sum(_find(v.links, run) is not None for v in vehicles) if wanted is None else round(wanted * demand.hours)
+        )
         moved = min(asked, len(able))
         for step in range(moved):
             index, vehicle = able[step * len(able) // moved]

@@ -1,5 +1,6 @@
 """Builds a study from a SUMO scenario."""
 
+from bisect import bisect_left
 from collections import Counter, defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from itertools import pairwise
@@ -7,6 +8,7 @@ from pathlib import Path
 
 from pydantic import ValidationError
 
+from dss.formats.sumo.drivers import GREEN_EXTENSION_S, Driver
 from dss.formats.sumo.net import Connection, Edge, Net, read_net
 from dss.formats.sumo.programs import Program, read_programs
 from dss.formats.sumo.routes import Demand, Vehicle, routed_demand
@@ -28,7 +30,9 @@ def import_sumo(paths: Sequence[Path]) -> Study:
     source = read_source(paths)
     file = source.scenario.net
     if source.roots[file].get("lefthand") in ("true", "1"):
-        raise InputError(Problem(tr("traffic keeps left in this network"), tr("Mirror it with netconvert --flip-y-axis."), file))
+        raise InputError(
+            Problem(tr("traffic keeps left in this network"), tr("Mirror it with netconvert --flip-y-axis."), file)
+        )
     net = read_net(source.roots[file], file)
     programs, unread = read_programs(source)
     demand = routed_demand(source)
@@ -51,20 +55,17 @@ def _study(
             on_link[link].append(vehicle)
         for pair in pairwise(vehicle.links):
             on_turn[pair].append(vehicle)
-    approaching: dict[str, list[Vehicle]] = defaultdict(list)
-    for edge in net.edges.values():
-        approaching[edge.to_node] += on_link[edge.id]
-    peaking = {node: _peak_hour_factor(vehicles, demand) for node, vehicles in approaching.items()}
+    peaking = {link: _peak_hour_factor(on_link[link], demand) for link in net.edges}
     movements, turn_counts = [], []
     for pair, connections in net.connections.items():
         edge = net.edges[pair[0]]
         usable = [c for c in connections if c.lane in edge.lanes and c.to_lane in net.edges[pair[1]].lanes]
         if usable or on_turn[pair]:
             program = programs.get(signal_at.get(edge.to_node, ""))
-            movements.append(_movement(edge, pair[1], usable or connections, program))
-            turn_counts.append(_turn_count(movements[-1], on_turn[pair], peaking[edge.to_node], demand.hours))
+            movements.append(_movement(edge, pair[1], usable or connections, program, demand.driver))
+            turn_counts.append(_turn_count(movements[-1], on_turn[pair], peaking[edge.id], demand.hours))
     signalled = {m.from_link for m in movements if net.edges[m.from_link].to_node in signal_at and not m.free}
-    groups = _groups(programs)
+    groups, hours = _groups(programs), min(24.0, demand.hours)
     ends = sorted({end for edge in net.edges.values() for end in (edge.from_node, edge.to_node)})
     return Study(
         links=tuple(_link(edge, modelled=edge.id in signalled) for edge in net.edges.values()),
@@ -78,8 +79,9 @@ def _study(
             name=_name(paths[0]),
             source="\n".join(str(path.resolve()) for path in paths),
             origin="imported",
+            norms={"green_extension_s": GREEN_EXTENSION_S, "sustained_demand_h": hours},
             notes=tuple(_notes(source, net, programs, unread, demand, len(groups))),
-            periods={DEFAULT_PERIOD: Period(hours=min(24.0, demand.hours), start=_clock(demand.begin_s))},
+            periods={DEFAULT_PERIOD: Period(hours=hours, start=_clock(demand.begin_s))},
         ),
     )
 
@@ -140,7 +142,9 @@ def _node(name: str, net: Net, signal: str | None) -> Node:
     return Node(id=name, x_m=x_m, y_m=y_m, signal=signal if signal != name else None)
 
 
-def _movement(edge: Edge, to_link: str, connections: Sequence[Connection], program: Program | None) -> Movement:
+def _movement(
+    edge: Edge, to_link: str, connections: Sequence[Connection], program: Program | None, driver: Driver
+) -> Movement:
     numbers = sorted({edge.lanes.index(c.lane) + 1 for c in connections if c.lane in edge.lanes})
     movement = Movement(
         id=f"{edge.id}>{to_link}",
@@ -158,16 +162,24 @@ def _movement(edge: Edge, to_link: str, connections: Sequence[Connection], progr
     if not protected and not permitted:
         # Either no head controls it, or its head only ever says to stop and give way.
         return movement.model_copy(update={"free": not heads or any(set("soO") & each for each in letters.values())})
-    lost_s = min(_MAX_LOST_TIME_ADJUST_S, program.interruption_s(heads))
-    return movement.model_copy(update={"phases": protected, "permitted_phases": permitted, "lost_time_adjust_s": lost_s})
+    # A right turn is too short for its speed to set the pace, and the model has a factor of its own for it.
+    turning_kmh = connections[0].speed_kmh if movement.turn != "right" else None
+    signalled = {
+        "phases": protected,
+        "permitted_phases": permitted,
+        "lost_time_adjust_s": max(-_MAX_LOST_TIME_ADJUST_S, min(_MAX_LOST_TIME_ADJUST_S, program.lost_green_s(heads))),
+        "base_saturation_flow": driver.saturation_flow(min(edge.speed_kmh, turning_kmh or edge.speed_kmh)),
+    }
+    return movement.model_copy(update=signalled)
 
 
 def _peak_hour_factor(vehicles: Sequence[Vehicle], demand: Demand) -> float:
-    """Of a whole junction, by times of departure: one movement's few vehicles would show only chance."""
-    quarters = Counter((vehicle.depart_s - demand.begin_s) // _QUARTER_S for vehicle in vehicles)
-    if not quarters:
+    """Of a whole approach, from its busiest 15 minutes of departures, wherever in the period they fall."""
+    times_s = sorted(vehicle.depart_s for vehicle in vehicles)
+    if not times_s:
         return 1.0
-    return round(min(1.0, max(0.25, len(vehicles) / demand.hours / (4 * max(quarters.values())))), 3)
+    busiest = max(bisect_left(times_s, time_s + _QUARTER_S) - index for index, time_s in enumerate(times_s))
+    return round(min(1.0, max(0.25, len(times_s) / demand.hours / (4 * busiest))), 3)
 
 
 def _turn_count(movement: Movement, vehicles: Sequence[Vehicle], peak_hour_factor: float, hours: float) -> TurnCount:
@@ -201,6 +213,7 @@ def _notes(
         "Junctions without a signal are not modelled: links that end there are assumed to carry {flow} pcu/h a lane.",
         flow=_OPEN_ROAD_LANE_CAPACITY,
     )
+    yield tr("Saturation flows and lost time are estimated from the scenario's vehicle types and speeds.")
     trips = (e for root in source.roots.values() for e in root if e.tag in ("trip", "flow") and "route" not in e.attrib)
     for count, text in (
         (sum(e.find("route") is None for e in trips), later("Trips and flows sent along the quickest path: {n:,}.")),

@@ -27,13 +27,14 @@ class Edge:
 
 @dataclass(frozen=True)
 class Connection:
-    """From one lane into an edge. `head` is its place in the states of `signal`."""
+    """From one lane into an edge. `head` is its place in the states of `signal`; the speed is that in the turn."""
 
     lane: int
     to_lane: int
     direction: str
     signal: str | None
     head: int
+    speed_kmh: float | None
 
 
 @dataclass(frozen=True)
@@ -48,6 +49,7 @@ def read_net(root: Element, file: str) -> Net:
     for element in root.findall("edge"):
         if element.get("function", "normal") in ("normal", "connector") and (edge := _edge(element, file)):
             edges[edge.id] = edge
+    speeds_kmh = {lane.get("id"): 3.6 * number_of(lane, "speed", file) for lane in root.iterfind("edge/lane")}
     connections = defaultdict(list)
     for element in root.findall("connection"):
         pair = text_of(element, "from", file), text_of(element, "to", file)
@@ -55,7 +57,8 @@ def read_net(root: Element, file: str) -> Net:
             lanes = (int(number_of(element, name, file)) for name in ("fromLane", "toLane"))
             head = int(number_of(element, "linkIndex", file, -1))
             signal = element.get("tl") if head >= 0 else None
-            connections[pair].append(Connection(next(lanes), next(lanes), element.get("dir", "s"), signal, head))
+            direction, speed_kmh = element.get("dir", "s"), speeds_kmh.get(element.get("via", ""))
+            connections[pair].append(Connection(next(lanes), next(lanes), direction, signal, head, speed_kmh))
     positions_m = {
         text_of(element, "id", file): (number_of(element, "x", file), number_of(element, "y", file))
         for element in root.findall("junction")

@@ -79,18 +79,22 @@ class Program:
             )
         return phases
 
-    def interruption_s(self, heads: Sequence[int]) -> float:
-        """Time for which these heads lose their green between two stages that both give it."""
+    def lost_green_s(self, heads: Sequence[int]) -> float:
+        """How much shorter each green of these heads is than the stages say; longer if negative.
+
+        A head may close between two stages that both serve it, or open or stay open during a change.
+        """
 
         def has_green(state: str) -> bool:
             return any(state[head] in "Gg" for head in heads)
 
         stages = list(self.stages.values())
-        return sum(
-            _total_s(each for each in stage.change if not has_green(each.state))
-            for stage, following in zip(stages, [*stages[1:], stages[0]], strict=True)
-            if has_green(stage.state) and has_green(following.state)
-        )
+        lost_s, greens = 0.0, 0
+        for stage, following in zip(stages, [*stages[1:], stages[0]], strict=True):
+            kept = has_green(stage.state) and has_green(following.state)
+            lost_s += kept * _total_s(stage.change) - _total_s(each for each in stage.change if has_green(each.state))
+            greens += has_green(stage.state) and not kept
+        return round(lost_s / max(1, greens), 1)
 
     def runs(self, plan: SignalPlan) -> bool:
         """Whether it already is this timing."""

@@ -1,9 +1,10 @@
 """A scenario's demand as single vehicles with routes, whether it was given as routes, trips or flows."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from xml.etree.ElementTree import Element
 
+from dss.formats.sumo.drivers import Driver, mean_driver
 from dss.formats.sumo.scenario import ROUTES, Scenario, Source
 from dss.formats.sumo.tools import Job, run_jobs, scratch
 from dss.formats.sumo.xml_files import as_number, read_xml
@@ -37,6 +38,7 @@ class Demand:
     end_s: float
     unroutable: int = 0
     document: Element | None = None
+    driver: Driver = field(default_factory=Driver)
 
     @property
     def hours(self) -> float:
@@ -47,22 +49,25 @@ def routed_demand(source: Source) -> Demand:
     """Given routes are kept; trips take the quickest path on empty streets."""
     scenario = source.scenario
     document, log = _route(scenario)
-    types = (element for root in (*source.roots.values(), document) for element in root.iter("vType"))
-    classes = {element.get("id"): element.get("vClass", "") for element in types} | {"DEFAULT_BIKETYPE": "bicycle"}
-    vehicles = []
+    types = {each.get("id"): each for root in (*source.roots.values(), document) for each in root.iter("vType")}
+    classes = {name: each.get("vClass", "") for name, each in types.items()} | {"DEFAULT_BIKETYPE": "bicycle"}
+    vehicles, car_types = [], []
     for element in document.iter("vehicle"):
         kind, route = classes.get(element.get("type"), ""), element.find(".//route")
         depart_s = as_number(element.get("depart", ""))
         if route is not None and depart_s is not None and kind not in _LEFT_OUT_CLASSES:
             links = tuple(route.get("edges", "").split())
-            vehicles.append(Vehicle(element.attrib["id"], depart_s, links, kind in _HEAVY_CLASSES, kind in _BUS_CLASSES))
+            vehicles.append(
+                Vehicle(element.attrib["id"], depart_s, links, kind in _HEAVY_CLASSES, kind in _BUS_CLASSES)
+            )
+            car_types += [types.get(element.get("type"))] * (kind not in _HEAVY_CLASSES)
     if not vehicles:
         remedy = tr("Give its routes, trips or flows too, and check `begin` and `end`.")
         raise InputError(Problem(tr("no vehicle drives in the scenario"), remedy, scenario.net))
     first_s, last_s = (pick(vehicle.depart_s for vehicle in vehicles) for pick in (min, max))
     begin_s = max(scenario.begin_s, math.floor(first_s / _ROUND_TO_S) * _ROUND_TO_S)
     end_s = min(scenario.end_s or math.inf, max(math.ceil(last_s / _ROUND_TO_S) * _ROUND_TO_S, begin_s + _ROUND_TO_S))
-    return Demand(tuple(vehicles), begin_s, end_s, log.count("has no valid route"), document)
+    return Demand(tuple(vehicles), begin_s, end_s, log.count("has no valid route"), document, mean_driver(car_types))
 
 
 def bounded(scenario: Scenario, demand: Demand) -> Scenario:

@@ -116,7 +116,9 @@ class Original(Staging):
         """The router's file takes the place of the route files, with the detours written into it."""
         assert demand.document is not None
         document = deepcopy(demand.document)
-        loaded = {e.get("id") for name in scenario.additionals for e in self.source.roots[name].iter() if "Type" in e.tag}
+        loaded = {
+            e.get("id") for name in scenario.additionals for e in self.source.roots[name].iter() if "Type" in e.tag
+        }
         document[:] = [child for child in document if not ("Type" in child.tag and child.get("id") in loaded)]
         links = {vehicle.id: vehicle.links for vehicle in demand.vehicles}
         for vehicle in document.iter("vehicle"):

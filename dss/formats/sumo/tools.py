@@ -90,7 +90,9 @@ def _start(home: Path, job: Job) -> subprocess.Popen[bytes]:
             )
     except OSError as error:
         message = tr("SUMO's {program} does not start: {reason}", program=job.program, reason=error.strerror)
-        raise InputError(Problem(message, tr("Install it again: pip install --force-reinstall eclipse-sumo"))) from error
+        raise InputError(
+            Problem(message, tr("Install it again: pip install --force-reinstall eclipse-sumo"))
+        ) from error
 
 
 def _timed_out(job: Job, time_out_s: float) -> InputError:

@@ -1,0 +1,150 @@
+"""Spends a number of runs on a plan: first leaving out its measures one by one, then on its timings."""
+
+from collections.abc import Sequence
+
+from dss.planning import Plan, Withdrawn
+from dss.simulation.blame import Blame
+from dss.simulation.runs import Run
+from dss.simulation.search import Search, Timings, cost_s
+from dss.simulation.trial import Day, Trial
+from dss.simulation.verification import MAX_SEEDS
+from kb.language import tr
+from kb.measures import Measure, Retime
+from solver.choice.choose import study_criteria
+from solver.choice.options import aims_for, is_allowed
+from solver.choice.recheck import broken_limits
+from solver.measures import applied, clash
+from solver.network import Site
+from solver.signals.analysis import SignalModel, aimed, signal_model
+from solver.signals.retiming import keeps_limits
+
+# The default number of runs simulates about this much driving: a few minutes on two cores.
+_DRIVING_S = 36e6
+_FEWEST_RUNS, _MOST_RUNS = 12, 120
+# From this many runs a period, each candidate gets two seeds.
+_RUNS_FOR_TWO_SEEDS = 100
+# One run's delay is this uncertain, so a smaller difference convicts no measure.
+_NOISE = 0.01
+
+
+class Sifting:
+    def __init__(self, trial: Trial, plan: Plan, runs: int | None) -> None:
+        self.trial, self.plan, self.network, self.runs = trial, plan, trial.network, runs
+        self.criteria = study_criteria(trial.assessment, plan.weights)
+        self.seeds = [MAX_SEEDS + 1]
+
+    def may_withdraw(self, measure: Measure) -> bool:
+        """The simulator knows only delay, so it does not judge a measure that was chosen for something else."""
+        return self.trial.represents(measure) and not self._forced(measure) and not self._for_other_ends(measure)
+
+    def sifted(self) -> tuple[list[Measure], list[Withdrawn]]:
+        measures, periods = list(self.plan.measures), len(self.trial.stagings)
+        if self.runs is not None and self.runs < 2 * periods:
+            return measures, []
+        untimed = [measure for measure in measures if measure.kind != "retime" or self._forced(measure)]
+        _, (day,) = self.trial.days([untimed, measures], self.seeds, tr("Simulating the model's plan"))
+        if self.runs is None:
+            driven_s = sum(run.driven_s for run in day.values()) / periods
+            self.runs = max(_FEWEST_RUNS * periods, min(_MOST_RUNS, round(_DRIVING_S / max(1.0, driven_s))))
+        measures, withdrawn = self._without_harmful(measures, day)
+        if self.runs >= _RUNS_FOR_TWO_SEEDS * periods:
+            self.seeds.append(MAX_SEEDS + 2)
+        weights = self.plan.weights
+        if not (weights.pedestrians or weights.buses):
+            for done, period in enumerate(self.trial.stagings):
+                measures = self._retimed(measures, period, self._runs_left // (periods - done))
+        kept = {measure.key for measure in measures}
+        reason = tr("in SUMO no new timing of it earns its place")
+        lost = (m for m in self.plan.measures if m.kind == "retime" and m.key not in kept)
+        return measures, withdrawn + [Withdrawn(kind=m.kind, site=m.site, reason=reason) for m in lost]
+
+    @property
+    def _runs_left(self) -> int:
+        return (self.runs or 0) - self.trial.simulator.runs
+
+    def _forced(self, measure: Measure) -> bool:
+        return any(map(measure.is_named, self.plan.limits.force))
+
+    def _for_other_ends(self, measure: Measure) -> bool:
+        return self.trial.trades_delay and any(m.key == measure.key and m.gain_veh_h < 0 for m in self.plan.measures)
+
+    def _cost_s(self, day: Day) -> float:
+        return sum(cost_s(run) * self.trial.repeats(period) for period, run in day.items())
+
+    def _without_harmful(self, measures: list[Measure], day: Day) -> tuple[list[Measure], list[Withdrawn]]:
+        """On up to half of the runs, starting with the measures that the model expects least of."""
+        suspects = sorted(
+            (m for m in measures if m.kind != "retime" and self.may_withdraw(m)), key=lambda m: m.gain_veh_h
+        )
+        left, tested = self._runs_left // 2, []
+        for measure in suspects:
+            if (left := left - len(measure.periods)) >= 0:
+                tested.append(measure)
+        plans = [[other for other in measures if other is not measure] for measure in tested]
+        days = self.trial.days(plans, self.seeds, tr("Leaving out each measure"))
+        withdrawn = []
+        for measure, (without,) in zip(tested, days, strict=True):
+            if (harm_s := self._cost_s(day) - self._cost_s(without)) > _NOISE * self._cost_s(day):
+                reason = tr("in SUMO the plan loses {hours:,.1f} veh-h a day less without it", hours=harm_s / 3600)
+                withdrawn.append(Withdrawn(kind=measure.kind, site=measure.site, reason=reason))
+                measures = [other for other in measures if other is not measure]
+        return measures, withdrawn
+
+    def _retimed(self, measures: Sequence[Measure], period: str, runs: int) -> list[Measure]:
+        """The measures with the best timings found for one period."""
+        staging = self.trial.stagings[period]
+        retimes = {m.site: m for m in measures if isinstance(m, Retime)}
+        others: list[Measure] = [m for m in measures if not isinstance(m, Retime)]
+        models = self._models(others, retimes, period)
+        # The start, and the start without its retimings, come on top of the tries.
+        if not models or (tries := runs // len(self.seeds) - 2) < 0:
+            return list(measures)
+
+        def with_timings(timings: Timings) -> list[Measure]:
+            changed = (self._retime(name, retimes.get(name), period, timings) for name in {**retimes, **models})
+            return [*others, *(retime for retime in changed if retime.periods)]
+
+        def simulate(candidates: Sequence[Timings]) -> list[list[Run]]:
+            scenarios = [staging.scenario(with_timings(timings)) for timings in candidates]
+            label = tr("Searching, {done} of at most {all} runs made", done=self.trial.simulator.runs, all=self.runs)
+            made = iter(self.trial.simulator.run([(each, seed) for each in scenarios for seed in self.seeds], label))
+            return [[next(made) for _ in self.seeds] for _ in scenarios]
+
+        yearly = self.network.snapshots[period].period.hours_per_year / staging.demand.hours
+        fee_s = 3600 * self.criteria.of_measure(self._retime("", None, period, {})) / yearly
+        paid = {name for name, retime in retimes.items() if set(retime.periods) - {period}}
+        start = {n: models[n].plan.with_timing(m.timings[period]) for n, m in retimes.items() if period in m.periods}
+        # A timing that cuts a crossing short is not gone back to, however little delay it causes.
+        forced = (n for n in start if self._forced(retimes[n]) or not keeps_limits(models[n], models[n].plan))
+        search = Search(
+            models=models,
+            blame=Blame(staging),
+            simulate=simulate,
+            tries=tries,
+            fees_s={name: 0.0 if name in paid else fee_s for name in models},
+            forced=frozenset(forced),
+            affordable=lambda timings: not broken_limits(with_timings(timings), self.plan.limits),
+        )
+        return with_timings(search.best(start))
+
+    def _models(self, others: Sequence[Measure], retimes: dict[str, Retime], period: str) -> dict[str, SignalModel]:
+        """Of the signals that the rules and the limits allow to be retimed, with the rest of the plan in force."""
+        assessment, limits = self.trial.assessment, self.plan.limits
+        snapshot, models = applied(self.network, others)[period], {}
+        for name, junction in self.network.snapshots[period].junctions.items():
+            if not (junction.plan and junction.assessed):
+                continue
+            draft = self._retime(name, None, period, {})
+            barred = assessment.veto("retime", "junction", name) or Site("junction", name) in assessment.set_aside
+            free = not barred and is_allowed(draft, limits) and not any(clash(draft, m, self.network) for m in others)
+            if free or name in retimes:
+                model = signal_model(self.network, snapshot, snapshot.junctions[name])
+                models[name] = aimed(model, aims_for(self.criteria, limits))
+        return models
+
+    def _retime(self, signal: str, was: Retime | None, period: str, timings: Timings) -> Retime:
+        by_period = {name: timing for name, timing in (was.timings if was else {}).items() if name != period}
+        by_period |= {period: timings[signal].timing} if signal in timings else {}
+        ordered = {name: by_period[name] for name in self.network.snapshots if name in by_period}
+        draft = was or Retime(site=signal, cost=self.network.norms.cost("retime"), periods=(), timings={})
+        return draft.model_copy(update={"periods": tuple(ordered), "timings": ordered})

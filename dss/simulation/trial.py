@@ -1,0 +1,110 @@
+"""A study set up in the simulator: sets of measures run in every period, and are compared with doing nothing."""
+
+import math
+from collections.abc import Sequence
+from pathlib import Path
+from statistics import fmean, stdev
+
+from dss.formats.sumo.exporter import fit_in_words
+from dss.formats.sumo.staging import stagings
+from dss.simulation.runs import Run, Simulator
+from dss.simulation.verdict import Simulated, Verdict, Verification, plan_hash
+from dss.summaries import totals
+from kb.language import tr
+from kb.measures import Measure
+from kb.norms import Norms
+from kb.problems import InputError, Problem
+from kb.settings import Weights
+from solver.assessment import Assessment, Progress
+from solver.choice.recheck import AppliedPlan
+
+# The runs of one seed, by period.
+Day = dict[str, Run]
+
+
+class Trial:
+    def __init__(
+        self, assessment: Assessment, weights: Weights, source: Path | None, jobs: int | None, progress: Progress | None
+    ) -> None:
+        self.trades_delay = any((weights.overload, weights.co2, weights.crash, weights.pedestrians, weights.buses))
+        self.assessment, self.network = assessment, assessment.network
+        self.simulator = Simulator(jobs, self.network.norms["simulation_time_out_s"], progress)
+        if progress:
+            progress(tr("Preparing the simulation"))
+        self.stagings = {name: each for name, each in stagings(self.network, source).items() if each.demand.vehicles}
+        if not self.stagings:
+            raise InputError(Problem(tr("the study has no traffic to simulate"), tr("Give flows or counts.")))
+
+    def represents(self, measure: Measure) -> bool:
+        return all(measure.kind in staging.kinds for staging in self.stagings.values())
+
+    def accepted_rise(self, predicted_veh_h: float) -> float:
+        """Only a plan that weighs other criteria may add delay, and no more than the model said."""
+        return max(0.0, predicted_veh_h) if self.trades_delay else 0.0
+
+    def days(self, plans: Sequence[Sequence[Measure]], seeds: Sequence[int], label: str) -> list[list[Day]]:
+        """For each set of measures, a day for each seed."""
+        scenarios = [{name: each.scenario(measures) for name, each in self.stagings.items()} for measures in plans]
+        tasks = [(scenario, seed) for day in scenarios for seed in seeds for scenario in day.values()]
+        runs = iter(self.simulator.run(tasks, label))
+        return [[{name: next(runs) for name in day} for _ in seeds] for day in scenarios]
+
+    def repeats(self, period: str) -> float:
+        """How many times the simulated stretch fits into its period."""
+        return self.network.snapshots[period].period.hours / self.stagings[period].demand.hours
+
+    def delay_veh_h(self, day: Day) -> float:
+        return sum(run.delay_s * self.repeats(name) for name, run in day.items()) / 3600
+
+    def verification(self, measures: Sequence[Measure], seeds: Sequence[int], search_runs: int = 0) -> Verification:
+        assessment, network = self.assessment, self.network
+        simulated = list(filter(self.represents, measures))
+        before, after = self.days([(), simulated], seeds, tr("Simulating before and after"))
+        changes = [self.delay_veh_h(new) - self.delay_veh_h(old) for old, new in zip(before, after, strict=True)]
+        confidence = network.norms["simulation_confidence"]
+        low, high = interval(changes, confidence)
+        modelled = [
+            totals(network, results, assessment.set_aside).delay_veh_h
+            for results in (assessment.results, AppliedPlan(assessment, simulated).results)
+        ]
+        predicted, old, new = modelled[1] - modelled[0], self._mean(before), self._mean(after)
+        fits = (f"{name}: {fit_in_words(each.fit(), network)}" for name, each in self.stagings.items())
+        return Verification(
+            verdict=verdict_of(low, high, self.accepted_rise(predicted), old, new, network.norms),
+            before=old,
+            after=new,
+            change_veh_h=round(fmean(changes), 3),
+            low_veh_h=round(low, 3),
+            high_veh_h=round(high, 3),
+            confidence=confidence,
+            predicted_before_veh_h=modelled[0],
+            predicted_change_veh_h=round(predicted, 3),
+            seeds=tuple(seeds),
+            search_runs=search_runs,
+            not_simulated=tuple(measure.key for measure in measures if not self.represents(measure)),
+            notes=(*fits, *{note: None for each in self.stagings.values() for note in each.notes}),
+            plan_hash=plan_hash(network.original.fingerprint(), network.changes, measures),
+        )
+
+    def _mean(self, days: Sequence[Day]) -> Simulated:
+        counts = {
+            field: round(fmean(sum(getattr(run, field) for run in day.values()) for day in days), 1)
+            for field in ("vehicles", "never_entered", "unfinished", "teleported")
+        }
+        return Simulated(delay_veh_h=round(fmean(map(self.delay_veh_h, days)), 3), **counts)
+
+
+def interval(differences: Sequence[float], confidence: float) -> tuple[float, float]:
+    """Student's interval for the mean of paired differences."""
+    from scipy.special import stdtrit
+
+    count = len(differences)
+    reach = float(stdtrit(count - 1, (1 + confidence) / 2)) * stdev(differences) / math.sqrt(count)
+    return fmean(differences) - reach, fmean(differences) + reach
+
+
+def verdict_of(low: float, high: float, claimed: float, before: Simulated, after: Simulated, norms: Norms) -> Verdict:
+    """The claim on trial is that delay changes by less than `claimed`."""
+    if low > claimed or after.stranded - before.stranded > norms["stranded_share"] * before.vehicles:
+        return "contradicted"
+    return "confirmed" if high < claimed else "unclear"

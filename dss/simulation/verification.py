@@ -1,0 +1,46 @@
+"""Verifying a plan: before and after in SUMO, on the same seeds."""
+
+from pathlib import Path
+
+from dss.diagnosis import Source
+from dss.planning import Plan
+from dss.replay import as_plan, assessment_for, replayed
+from dss.studies import PathLike
+from kb.language import tr
+from kb.problems import InputError, Problem
+from solver.assessment import Progress
+
+DEFAULT_SEEDS = 5
+# Searches use seeds above this, so a verdict never rests on a seed that the plan was fitted to.
+MAX_SEEDS = 1000
+
+
+def verify(
+    study: Source,
+    plan: Plan | PathLike,
+    *,
+    seeds: int = DEFAULT_SEEDS,
+    jobs: int | None = None,
+    source: PathLike | None = None,
+    progress: Progress | None = None,
+) -> Plan:
+    """The plan with its `verification`, from seeds 1 to `seeds`.
+
+    `jobs` runs go side by side, by default one for each core. `source` is the SUMO scenario that the study
+    was imported from, if it has moved.
+    """
+    from dss.simulation.trial import Trial
+
+    numbers, plan = seed_numbers(seeds), as_plan(plan)
+    assessment = assessment_for(study, plan, progress)
+    plan, _ = replayed(assessment, plan)
+    trial = Trial(assessment, plan.weights, Path(source) if source else None, jobs, progress)
+    searched = plan.verification.search_runs if plan.verification else 0
+    return plan.model_copy(update={"verification": trial.verification(plan.measures, numbers, searched)})
+
+
+def seed_numbers(count: int) -> range:
+    if not 2 <= count <= MAX_SEEDS:
+        remedy = tr("Give 2 to {most} seeds.", most=MAX_SEEDS)
+        raise InputError(Problem(tr("the number of seeds, {n}, is out of range", n=count), remedy))
+    return range(1, count + 1)

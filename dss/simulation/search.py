@@ -55,6 +55,7 @@ class Search:
     def best(self, start: Timings) -> Timings:
         """Simulating `start`, and its forced part alone, uses none of the tries."""
         self._tried: dict[tuple[object, ...], Tried] = {}
+        self._seen: set[tuple[object, ...]] = set()
         kept = {name: plan for name, plan in start.items() if name in self.forced}
         self.tries += len({_key(kept), _key(start)})
         self._today = self._try([kept, start])[0]
@@ -66,6 +67,7 @@ class Search:
         self._step()
         self.tries += reserved
         self._prune()
+        self._step()
         return min(self._tried.values(), key=self._with_fees_s).timings
 
     @property
@@ -113,7 +115,7 @@ class Search:
             leader = self._leader
             advice = ({n: best_plan(self._fitted(leader, n, t)) for n in self._worth_trying()} for t in _TRUSTS)
             self._try([self._changed(leader.timings, changes) for changes in advice])
-            if self._leader is leader:
+            if self._leader is leader or self.tries < 4 * _BATCH:
                 break
 
     def _common_cycles(self) -> None:
@@ -126,35 +128,38 @@ class Search:
 
     def _step(self) -> None:
         """Move every signal at once, keep the moves that lowered their own signal's delay, and try those together."""
-        seen: set[tuple[object, ...]] = set()
-        winners: dict[str, SignalPlan] = {}
+        winners = self._winners(list(self._tried.values()))
         while self.tries > 0:
             leader, left = self._leader, self.tries
             batch = [self._changed(leader.timings, winners)] if winners else []
-            while len(batch) < _BATCH and (moves := self._next_moves(leader, seen)):
+            while len(batch) < _BATCH and (moves := self._next_moves(leader)):
                 batch.append(self._changed(leader.timings, moves))
             if not batch:
                 break
             results = self._try(batch)
-            leader, winners = self._leader, {}
-            for name in self.models if self.tries < left else ():
-                rival = min(results, key=lambda tried: tried.by_signal[name])
-                plan = self._plan(rival, name)
-                if rival.by_signal[name] < leader.by_signal[name] and plan.timing != self._plan(leader, name).timing:
-                    winners[name] = plan
+            winners = self._winners(results) if self.tries < left else {}
 
-    def _next_moves(self, leader: Tried, seen: set[tuple[object, ...]]) -> dict[str, SignalPlan]:
+    def _winners(self, results: Sequence[Tried]) -> dict[str, SignalPlan]:
+        """The timings under which a signal lost less than it does in the best run."""
+        leader, winners = self._leader, {}
+        for name in self.models:
+            plan = self._plan(min([leader, *results], key=lambda tried: tried.by_signal[name]), name)
+            if plan.timing != self._plan(leader, name).timing:
+                winners[name] = plan
+        return winners
+
+    def _next_moves(self, leader: Tried) -> dict[str, SignalPlan]:
         """For each signal, the untried step that the fitted model likes best."""
         moves = {}
         for name in self._worth_trying():
             plan, model = self._plan(leader, name), self._fitted(leader, name, _TRUSTS[0])
-            seen.add(_key({name: plan}))
+            self._seen.add(_key({name: plan}))
             for share in _STEP_SHARES:
                 near = neighbours(model, plan, max(_SHORTEST_STEP_S, round(share * plan.cycle_s)))
-                if fresh := [each for each in near if _key({name: each}) not in seen]:
+                if fresh := [each for each in near if _key({name: each}) not in self._seen]:
                     delays = [sum(r.group.volume * r.delay_s for r in model.rate(each)) for each in fresh]
                     moves[name] = fresh[delays.index(min(delays))]
-                    seen.add(_key({name: moves[name]}))
+                    self._seen.add(_key({name: moves[name]}))
                     break
         return moves
 

@@ -20,9 +20,9 @@ from solver.signals.retiming import keeps_limits
 
 # The default number of runs simulates about this much driving: a few minutes on two cores.
 _DRIVING_S = 36e6
-_FEWEST_RUNS, _MOST_RUNS = 12, 120
+_FEWEST_RUNS, _MOST_RUNS = 16, 80
 # From this many runs a period, each candidate gets two seeds.
-_RUNS_FOR_TWO_SEEDS = 100
+_RUNS_FOR_TWO_SEEDS = 120
 # One run's delay is this uncertain, so a smaller difference convicts no measure.
 _NOISE = 0.01
 

@@ -6,6 +6,7 @@ from pathlib import Path
 from dss.diagnosis import Source
 from dss.planning import Plan, Withdrawn, plan_of
 from dss.replay import as_plan, assessment_for, replayed
+from dss.simulation.verdict import verified_fields
 from dss.simulation.verification import DEFAULT_SEEDS, seed_numbers
 from dss.studies import PathLike
 from kb.language import tr
@@ -55,8 +56,8 @@ def refine(
     refined = _with_measures(assessment, plan, measures)
     names = ", ".join(f"{each.kind}:{each.site}" for each in withdrawn)
     cautions = (*[tr("Withdrawn after simulation: {names}.", names=names)] * bool(withdrawn), *refined.cautions)
-    update = {"verification": verification, "withdrawn": (*plan.withdrawn, *withdrawn), "cautions": cautions}
-    return refined.model_copy(update=update)
+    update = verified_fields(verification, refined.assumptions, assessment.network)
+    return refined.model_copy(update=update | {"withdrawn": (*plan.withdrawn, *withdrawn), "cautions": cautions})
 
 
 def _with_measures(assessment: Assessment, plan: Plan, measures: Sequence[Measure]) -> Plan:

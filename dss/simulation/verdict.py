@@ -4,11 +4,13 @@ import hashlib
 from collections.abc import Sequence
 from typing import Literal
 
+from dss.assumptions import Assumption, norm_assumptions
 from dss.documents import Document
 from kb.columns import Record
 from kb.language import later, tr, trn
 from kb.measures import Measure
 from kb.scenarios import Change
+from solver.network import Network
 
 Verdict = Literal["confirmed", "unclear", "contradicted"]
 _LEADS: dict[Verdict, str] = {
@@ -88,6 +90,17 @@ def simulation_in_words(verification: Verification | None) -> str:
     if verification is None:
         return tr("The figures come from Clearway's own model. The plan has not been simulated.")
     return verification.in_words()
+
+
+def verified_fields(
+    verification: Verification | None, assumptions: Sequence[Assumption], network: Network
+) -> dict[str, object]:
+    """What a verdict changes in its plan: it brings its own assumptions, in place of an earlier verdict's."""
+    norms = norm_assumptions(network, ["simulation"])
+    merged = [each for each in assumptions if each.name != "simulation" and each not in norms]
+    if verification:
+        merged += [*(Assumption(name="simulation", text=note) for note in verification.notes), *norms]
+    return {"verification": verification, "assumptions": tuple(merged)}
 
 
 def plan_hash(study_hash: str, changes: Sequence[Change], measures: Sequence[Measure]) -> str:

@@ -5,6 +5,7 @@ from pathlib import Path
 from dss.diagnosis import Source
 from dss.planning import Plan
 from dss.replay import as_plan, assessment_for, replayed
+from dss.simulation.verdict import verified_fields
 from dss.studies import PathLike
 from kb.language import tr
 from kb.problems import InputError, Problem
@@ -36,7 +37,8 @@ def verify(
     plan, _ = replayed(assessment, plan)
     trial = Trial(assessment, plan.weights, Path(source) if source else None, jobs, progress)
     searched = plan.verification.search_runs if plan.verification else 0
-    return plan.model_copy(update={"verification": trial.verification(plan.measures, numbers, searched)})
+    verification = trial.verification(plan.measures, numbers, searched)
+    return plan.model_copy(update=verified_fields(verification, plan.assumptions, assessment.network))
 
 
 def seed_numbers(count: int) -> range:

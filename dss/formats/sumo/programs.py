@@ -135,7 +135,9 @@ def read_programs(source: Source) -> tuple[dict[str, Program], list[str]]:
                 latest[name] = moved, file
             else:
                 latest[name] = element, file
-    programs = {name: _program(element, file) for name, (element, file) in latest.items()}
+    # A timetable of programs would override whatever is written for the signal.
+    switched = {each.get("junctionID") for root in source.roots.values() for each in root.iter("wautJunction")}
+    programs = {name: None if name in switched else _program(element, file) for name, (element, file) in latest.items()}
     return {name: p for name, p in programs.items() if p}, [name for name, p in programs.items() if not p]
 
 

@@ -33,7 +33,8 @@ _KEPT_OPTIONS = re.compile(
     r"|device\.rerouting\.(probability|period|pre-period|adaptation-(steps|interval|weight))"
 )
 _OUTPUT_ELEMENTS = ("timedEvent", "edgeData", "laneData", "vTypeProbe", "vtypeprobe")
-_OUTPUT_KEY = re.compile(r"(file|output|filename)$", re.IGNORECASE)
+# The safety-measure device makes up a file name of its own.
+_OUTPUT_KEY = re.compile(r"(file|output|filename)$|\.ssm\.", re.IGNORECASE)
 _DISCARDED = "NUL"
 _MAX_INCLUDE_DEPTH = 8
 

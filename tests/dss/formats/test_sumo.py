@@ -1,5 +1,6 @@
 import gzip
-from collections import Counter
+from collections import Counter, defaultdict
+from itertools import combinations, groupby
 from xml.etree import ElementTree
 
 import pytest
@@ -119,6 +120,37 @@ def test_a_speed_limit_acts_on_the_original_network(tmp_path):
         imported, tmp_path / "out", SpeedControl(site="XE", speed_kmh=20, variable=False, cost=1, periods=("peak",))
     )
     assert 15 < 3.6 * float(observed(tmp_path / "out", EDGES).find(".//edge[@id='XE']").get("speed")) < 21
+
+
+def test_a_detour_acts_on_the_original_demand(tmp_path):
+    imported = dss.import_study(shared_path("data/sumo/bologna-acosta/run.sumocfg"))
+    (staging,) = stagings(build_network(imported)).values()
+    # Two ways that vehicles already take between the same two links.
+    ways = defaultdict(Counter)
+    for route, vehicles in Counter(vehicle.links for vehicle in staging.demand.vehicles).items():
+        for first, last in combinations(range(len(route)), 2):
+            ways[route[first], route[last]][route[first : last + 1]] += vehicles
+    (run, _), (detour, _) = max((w.most_common(2) for w in ways.values() if len(w) > 1), key=lambda pair: pair[0][1])
+    measure = Reroute(site=run[0], run=run, detour=detour, flows={"peak": 10}, cost=1, periods=("peak",))
+    for file, content in staging.scenario([measure]).folder.items():
+        (tmp_path / file).write_bytes(content)
+    routes = [route.get("edges") for route in read_xml(tmp_path / "demand.rou.xml").iter("route")]
+    today = [" ".join(vehicle.links) for vehicle in staging.demand.vehicles]
+    assert len(routes) == len(today)
+    assert sum(f" {' '.join(detour)} " in f" {route} " for route in routes) == 10 + ways[run[0], run[-1]][detour]
+    edges = observed(tmp_path, EDGES, "--end", str(staging.demand.begin_s + 120)).iter("edge")
+    assert any(int(edge.get("departed")) for edge in edges)
+
+
+def test_an_actuated_program_stays_actuated_with_the_greens_as_its_maximums(tmp_path):
+    program = PROGRAM.replace("static", "actuated").replace('"50"', '"50" minDur="5" maxDur="60"')
+    imported = dss.import_study(write_scenario(tmp_path / "in", program=program))
+    assert imported.signals[0].actuated
+    exported(imported, tmp_path / "out", retime(50, 0, 30, 10))
+    states = observed(tmp_path / "out", STATES, "--end", "600")
+    lengths = {len(list(run)) for green, run in groupby(each.get("state")[1] == "G" for each in states) if green}
+    assert len(lengths) > 1
+    assert max(lengths) <= 10
 
 
 def test_ids_and_names_stay_text_and_the_files_repeat(tmp_path):

@@ -8,7 +8,7 @@ from typing import Annotated, Any
 import typer
 from typer.core import TyperGroup
 
-from cli.commands import decisions, detectors, junctions, maps, networks, studies, uses
+from cli.commands import decisions, detectors, junctions, maps, networks, simulation, studies, uses
 from kb.language import locale_language, use_language
 
 
@@ -26,7 +26,7 @@ class _Commands(TyperGroup):
 app = typer.Typer(cls=_Commands, rich_markup_mode=None, add_completion=False, pretty_exceptions_enable=False)
 
 for command in (
-    *(decisions.plan, decisions.diagnose, decisions.explain, uses.consult, uses.whatif, uses.report),
+    *(decisions.plan, decisions.diagnose, decisions.explain, uses.consult, uses.whatif, simulation.verify, uses.report),
     *(studies.example, studies.import_, studies.check, studies.rules, junctions.export),
     *(junctions.timing, junctions.gaps, maps.counts, networks.assign, networks.impact),
     *(detectors.calibrate, detectors.forecast, detectors.monitor),

@@ -44,6 +44,9 @@ from .knowledge import (
 )
 from .planning import Plan, load_plan, plan
 from .reports.report import Report, report
+from .simulation.refinement import refine
+from .simulation.verdict import Verification
+from .simulation.verification import verify
 from .studies import import_study, load_study, save_study, write_example
 from .timing import CriteriaTiming, criteria_timing, four_phase_timing
 from .whatif.comparison import Comparison, load_scenarios, what_if
@@ -96,6 +99,7 @@ __all__ = [
     "Study",
     "Trips",
     "TurnCount",
+    "Verification",
     "Weights",
     "WhyNot",
     "assign",
@@ -118,10 +122,12 @@ __all__ = [
     "load_study",
     "plan",
     "read_detectors",
+    "refine",
     "report",
     "robustness",
     "save_study",
     "use_language",
+    "verify",
     "what_if",
     "why_not",
     "with_gaps",

@@ -27,7 +27,7 @@ def cautions_for(assessment: Assessment, choice: Choice) -> Iterator[str]:
         )
     yield from equilibrium_cautions(network, choice.dropped)
     yield from queued_count_cautions(assessment)
-    if choice.status == "feasible":
+    if choice.status == "feasible" and not choice.refined:
         yield tr("The solver stopped on its time limit; a better plan may exist.")
     if assessment.set_aside:
         sites = ", ".join(f"{tr(site.type)} {site.id}" for site in list(assessment.set_aside)[:6])

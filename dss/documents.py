@@ -33,11 +33,21 @@ class Document(Record):
         write_file(Path(path), self.to_json() + "\n")
 
 
+class CountFit(Record):
+    """GEH of the demand against the study's link and turn counts; `matched` are within the norm's limit."""
+
+    counts: int
+    matched: int
+    worst_geh: float
+    worst_site: str
+
+
 class Export(Document):
     """The files written, and what was assumed or left out on the way."""
 
     files: tuple[str, ...]
     notes: tuple[str, ...]
+    count_fit: CountFit | None = None
 
 
 class Tabular(Document):

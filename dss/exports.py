@@ -16,7 +16,7 @@ from kb.study import Study
 from solver.measures import applied
 from solver.network import Network
 
-FORMATS = ("gmns", "utdf")
+FORMATS = ("gmns", "sumo", "utdf")
 
 
 def export(
@@ -29,13 +29,21 @@ def export(
     period: str | None = None,
     overwrite: bool = False,
 ) -> Export:
-    """For "utdf", `source` is the file to copy; by default the one that the study was imported from."""
+    """For "utdf" and "sumo", `source` is the file to start from; by default the one that the study was imported from."""
     if to not in FORMATS:
         raise InputError(Problem(f"there is no format '{to}'", suggest(to, FORMATS)))
     study, plan = as_study(study), None if plan is None else as_plan(plan)
     network, measures = changed_network(study, ()), plan.measures if plan else ()
     require_fit(network, measures)
     notes = [stale_caution()] * bool(plan and plan.study_hash != study.fingerprint())
+    if to == "sumo":
+        from dss.formats.sumo.exporter import export_sumo
+
+        network = changed_network(study, plan.changes) if plan and plan.changes else network
+        files, more, fit = export_sumo(
+            network, measures, Path(out), Path(source) if source else None, period, overwrite
+        )
+        return Export(files=tuple(files), notes=(*notes, *more), count_fit=fit)
     if to == "gmns":
         files, more = _to_gmns(network, measures, Path(out), period, overwrite)
     else:

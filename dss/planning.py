@@ -9,6 +9,7 @@ from dss.cautions import cautions_for, measure_cautions
 from dss.diagnosis import Source, assessment_of, findings_at
 from dss.documents import Document, clearway_version, rounded
 from dss.formats.json_files import read_document
+from dss.simulation.verdict import Verification
 from dss.studies import PathLike
 from dss.summaries import Totals, totals, worst_loads
 from dss.terms import limits_for, weights_for
@@ -77,6 +78,7 @@ class Plan(Document):
     study_hash: str
     clearway_version: str
     changes: tuple[Change, ...] = ()
+    verification: Verification | None = None
 
     @property
     def saved_veh_h(self) -> float:

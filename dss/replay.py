@@ -5,6 +5,7 @@ from pathlib import Path
 
 from dss.diagnosis import Diagnosis, Source, assessment_of
 from dss.planning import Plan, load_plan, plan_of
+from dss.simulation.verdict import plan_hash, verified_fields
 from dss.studies import PathLike, as_study
 from dss.whatif.changes import changed_network
 from kb.language import tr
@@ -42,8 +43,12 @@ def replayed(assessment: Assessment, plan: Plan) -> tuple[Plan, AppliedPlan]:
         raise InputError(Problem("; ".join(plan.conflicts), tr("There is no plan: relax the limits.")))
     require_fit(assessment.network, plan.measures)
     applied = AppliedPlan(assessment, plan.measures)
-    fresh = plan_of(Choice(plan.status, plan.gap, plan.estimate, applied), plan.limits, plan.weights)
+    verified = plan.verification
+    choice = Choice(plan.status, plan.gap, plan.estimate, applied, refined=bool(verified and verified.search_runs))
+    fresh = plan_of(choice, plan.limits, plan.weights)
     update: dict[str, object] = {"withdrawn": plan.withdrawn}
+    if verified and verified.plan_hash == plan_hash(fresh.study_hash, fresh.changes, fresh.measures):
+        update |= verified_fields(verified, fresh.assumptions, assessment.network)
     if fresh.study_hash != plan.study_hash:
         cautions = (stale_caution(), *_spent(plan, fresh), *fresh.cautions)
         update |= {"cautions": cautions, "status": "feasible", "gap": None}

@@ -39,11 +39,13 @@ def import_study(
     decimal: str | None = None,
     encoding: str | None = None,
 ) -> Study:
-    """Convert an OpenStreetMap extract, a GMNS folder, TNTP files, a Synchro UTDF file or a turning-count sheet.
+    """Convert an OpenStreetMap extract, a GMNS folder, TNTP or SUMO files, a Synchro UTDF file or a turning-count sheet.
 
     `control` ("priority" or "roundabout") is that of a count sheet's junction.
     `settings.notes` says what was assumed and dropped.
     """
+    from dss.formats.sumo.importer import import_sumo
+    from dss.formats.sumo.scenario import is_sumo
     from dss.formats.tntp import LENGTH_UNITS, import_tntp, is_tntp
     from dss.formats.turn_counts import find_turn_counts, import_turn_counts
     from dss.formats.utdf.importer import import_utdf
@@ -66,11 +68,13 @@ def import_study(
         from dss.formats.osm.importer import import_osm
 
         study = import_osm(files[0], options)
+    elif files and all(map(is_sumo, files)):
+        study = import_sumo(files)
     elif len(files) == 1 and files[0].is_file():
         sheet = find_turn_counts(files[0], options)
         study = import_turn_counts(*sheet, control) if sheet else import_utdf(files[0], options)
     else:
-        remedy = "Give one OpenStreetMap, UTDF or turning-count file, a GMNS folder, or the files of a TNTP network."
+        remedy = "Give one OpenStreetMap, UTDF or turning-count file, a GMNS folder, or TNTP or SUMO files."
         raise InputError(Problem("the format is not recognised", remedy))
     require_sound(study)
     return study

@@ -6,6 +6,7 @@ from typing import Annotated
 import typer
 
 from cli import options as opt
+from cli.commands import simulation
 
 
 def diagnose(
@@ -44,6 +45,10 @@ def plan(
     cars_per_red: opt.CarsPerRed = None,
     gap: Annotated[float | None, typer.Option(metavar="G", help="Stop within this share of the best gain.")] = None,
     time_limit: Annotated[float, typer.Option(metavar="SECONDS", help="Most time the solver may take.")] = 300,
+    verify: simulation.Verify = False,
+    runs: simulation.Runs = None,
+    seeds: simulation.Seeds = 5,
+    jobs: simulation.Jobs = None,
     out: Annotated[Path | None, typer.Option(metavar="FILE", help="Save the plan as JSON.")] = None,
     show_all: opt.ShowAll = False,
     rules: opt.RuleFiles = None,
@@ -59,6 +64,8 @@ def plan(
 
     with terminal(as_json) as term:
         refuse_to_replace_input(out, study, *rules or ())
+        if not verify and (runs, jobs) != (None, None):
+            raise dss.InputError(dss.Problem("--runs and --jobs are for the simulator", "Add --verify."))
         with term.progress() as progress:
             loaded = open_study(term, study, rules, decimal, encoding)
             limits = limit_changes(loaded, budget, only, force, forbid, max_measures, max_spaces)
@@ -68,6 +75,8 @@ def plan(
             result = dss.plan(
                 loaded, limits=limits, weights=weights, gap=gap, time_limit_s=time_limit, progress=progress
             )
+            if verify and result.status != "infeasible":
+                result = dss.refine(loaded, result, runs=runs, seeds=seeds, jobs=jobs, progress=progress)
         if out and result.status != "infeasible":
             result.save(out)
             term.err.print(f"Saved the plan to {out}.")

@@ -87,11 +87,11 @@ def gaps(
 
 
 def export(
-    to: Annotated[str, typer.Option(metavar="utdf|gmns", help="The format.")],
+    to: Annotated[str, typer.Option(metavar="sumo|utdf|gmns", help="The format.")],
     out: Annotated[Path, typer.Option(metavar="DIR", help="A new or empty folder.")],
     study: opt.StudyPath = None,
     plan: opt.PlanFile = None,
-    source: Annotated[Path | None, typer.Option(metavar="FILE", help="The UTDF file, if it has moved.")] = None,
+    source: Annotated[Path | None, typer.Option(metavar="FILE", help="The imported file, if it has moved.")] = None,
     period: opt.PeriodName = None,
     overwrite: opt.Overwrite = False,
     as_json: opt.AsJson = False,

@@ -28,7 +28,9 @@ def example(
 def import_(
     paths: Annotated[
         list[Path],
-        typer.Argument(metavar="PATH...", help="A map, a GMNS or TNTP folder, a UTDF file or a count sheet."),
+        typer.Argument(
+            metavar="PATH...", help="A map, a GMNS or TNTP folder, SUMO files, a UTDF file or a count sheet."
+        ),
     ],
     out: Annotated[Path, typer.Option(metavar="DIR", help="A new or empty folder for the study.")],
     length_unit: Annotated[
@@ -42,7 +44,7 @@ def import_(
     encoding: opt.Encoding = None,
     as_json: opt.AsJson = False,
 ) -> None:
-    """Convert an OpenStreetMap, GMNS, TNTP or Synchro UTDF network to a study."""
+    """Convert an OpenStreetMap, GMNS, TNTP, SUMO or Synchro UTDF network to a study."""
     import dss
     from cli.inputs import refuse_to_replace_input
     from cli.terminal import bullets, print_problems, terminal

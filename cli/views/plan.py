@@ -8,6 +8,7 @@ from rich.table import Table
 import dss
 from cli.terminal import amount, bullets, number, screenful, styled, table
 from cli.views.diagnosis import heading
+from cli.views.simulation import verdict_line
 from dss.planning import why_nothing
 from kb.language import tr, trn
 
@@ -76,7 +77,7 @@ def _outcome(plan: dss.Plan) -> RenderableType:
         lines.append(tr("Hours a day lost by {people}", people=people))
     if plan.weights.co2:
         lines.append(tr("CO2 {both} kg a day", both=both("co2_kg")))
-    return Group(title, *lines, "")
+    return Group(title, *lines, verdict_line(plan.verification), "")
 
 
 def _leftovers(plan: dss.Plan, *, show_all: bool, more: str) -> RenderableType:

@@ -11,6 +11,7 @@ from dss.diagnosis import Diagnosis, assessment_of, diagnosis_of
 from dss.documents import Document
 from dss.formats.json_files import read_document
 from dss.planning import Plan, plan_for
+from dss.simulation.verification import verify
 from dss.studies import PathLike, as_study
 from dss.terms import limits_for, weights_for
 from dss.whatif.changes import changed_network, changed_settings
@@ -101,6 +102,12 @@ class Consultation:
             terms = limits_for(assessment.network, step.limits), weights_for(assessment.network, step.weights)
             self._plans[key] = plan_for(assessment, *terms, progress=self.progress, pinned=step.pinned)
         return self._plans[key]
+
+    def verify(self) -> Plan:
+        """Simulate the present plan, which keeps the verdict from then on."""
+        verified = verify(self.diagnosis(), self.plan(), progress=self.progress)
+        self._plans[self.now.model_dump_json(exclude={"note"})] = verified
+        return verified
 
     def change(self, *changes: str | Change) -> None:
         """Try changes, written as for `--set`. Those of limits and weights set the terms of the plan."""

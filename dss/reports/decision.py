@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from dss.planning import Plan, why_nothing
 from dss.reports.blocks import Block, Bullets, Cell, Number, Section, Table, Text, Tiles, amount
 from dss.reports.report import Report
+from dss.simulation.verdict import simulation_in_words
 from kb.language import later, tr, trn
 
 MEASURES_ON_PAGE = 10
@@ -18,6 +19,8 @@ def decision(report: Report) -> Section:
     blocks: list[Block] = [Text(_recommendation(plan), "lead")]
     if plan.changes:
         blocks.append(Text(tr("For the scenario: {changes}.", changes="; ".join(map(str, plan.changes))), "warning"))
+    if plan.verification and plan.verification.verdict == "contradicted":
+        blocks.append(Text(tr("Simulation contradicts this plan. Do not carry it out as it stands."), "warning"))
     blocks.append(_tiles(plan))
     if plan.measures:
         blocks += [Text(tr("What to do"), "heading"), _measures(plan)]
@@ -107,7 +110,7 @@ def _trust(report: Report) -> Iterator[str]:
         few = later("With plausible errors in the data, the saving was {low} to {high} veh-h a day, in very few draws.")
         yield tr(enough if tested.draws >= _DRAWS_FOR_A_RANGE else few, **figures)
     if plan.measures:
-        yield tr("The figures come from Clearway's own model. The plan has not been simulated.")
+        yield simulation_in_words(plan.verification)
     yield from plan.cautions
     if plan.measures and any(assumption.name.startswith("costs.") for assumption in plan.assumptions):
         yield tr("Some costs are placeholders; set your own before you commit money.")

@@ -34,6 +34,8 @@ class Choice:
     applied: AppliedPlan
     dropped: Sequence[Dropped] = ()
     conflicts: Sequence[str] = ()
+    # Changed in the simulator, and so feasible for that reason and not for a time limit.
+    refined: bool = False
 
 
 def choose(

@@ -29,7 +29,7 @@ def export(
     period: str | None = None,
     overwrite: bool = False,
 ) -> Export:
-    """For "utdf" and "sumo", `source` is the file to start from; by default the one that the study was imported from."""
+    """For "utdf" and "sumo", `source` is the file to start from; by default the one that was imported."""
     if to not in FORMATS:
         raise InputError(Problem(f"there is no format '{to}'", suggest(to, FORMATS)))
     study, plan = as_study(study), None if plan is None else as_plan(plan)

@@ -39,7 +39,7 @@ def import_study(
     decimal: str | None = None,
     encoding: str | None = None,
 ) -> Study:
-    """Convert an OpenStreetMap extract, a GMNS folder, TNTP or SUMO files, a Synchro UTDF file or a turning-count sheet.
+    """Convert an OpenStreetMap extract, a GMNS folder, TNTP or SUMO files, a UTDF file or a turning-count sheet.
 
     `control` ("priority" or "roundabout") is that of a count sheet's junction.
     `settings.notes` says what was assumed and dropped.

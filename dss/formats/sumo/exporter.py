@@ -3,8 +3,8 @@
 from collections.abc import Sequence
 from pathlib import Path
 
+from dss.documents import CountFit
 from dss.formats.output import write_folder
-from dss.formats.sumo.demand import CountFit
 from dss.formats.sumo.scenario import CONFIGURATION, ROUTES, SPEEDS
 from dss.formats.sumo.staging import stagings
 from kb.language import tr

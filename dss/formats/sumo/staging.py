@@ -8,8 +8,9 @@ from functools import cached_property
 from pathlib import Path
 from xml.etree.ElementTree import Element
 
+from dss.documents import CountFit
 from dss.formats.sumo import builder
-from dss.formats.sumo.demand import CountFit, count_fit, demand_from_counts
+from dss.formats.sumo.demand import count_fit, demand_from_counts
 from dss.formats.sumo.detours import diverted, free_time_s
 from dss.formats.sumo.heads import add_program
 from dss.formats.sumo.programs import read_programs

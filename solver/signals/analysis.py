@@ -101,7 +101,7 @@ class SignalModel:
         return self.arrivals.get(group.approach.link.id) if plan.cycle_s == self.plan.cycle_s else None
 
     def _rate(self, group: LaneGroup, plan: SignalPlan) -> Rating:
-        served = service(group, plan, self.norms)
+        served = _service(group, plan, self.norms)
         load = load_of(group.flow, served.capacity)
         if served.capacity <= 0:
             return Rating(group, served, load, 0.0, 3600 * self.period_h if group.flow > 0 else 0.0)
@@ -164,6 +164,24 @@ class SignalModel:
         speed_kmh = group.approach.free_speed_kmh
         uniform = delay.uniform_queue_veh(flow, capacity, served.green_s, plan.cycle_s, on_green, speed_kmh)
         return max(0.0, uniform) + capacity * rating.incremental_delay_s / 3600
+
+
+def _service(group: LaneGroup, plan: SignalPlan, norms: Norms) -> Service:
+    """Kept, since it does not depend on the offsets that a green wave tries."""
+    return _kept_service(group, _Timed((id(plan.barriers), plan.cycle_s, *plan.greens_s.items()), plan), norms)
+
+
+@dataclass(frozen=True)
+class _Timed:
+    """A plan that equals any other with the same phases and greens."""
+
+    key: tuple[object, ...]
+    plan: SignalPlan = field(compare=False)
+
+
+@lru_cache(maxsize=16384)
+def _kept_service(group: LaneGroup, timed: _Timed, norms: Norms) -> Service:
+    return service(group, timed.plan, norms)
 
 
 def signal_model(network: Network, snapshot: Snapshot, junction: JunctionState) -> SignalModel:
@@ -249,7 +267,7 @@ def _platoon(upstream: SignalModel, link_id: str, running_s: float) -> tuple[Pro
     for group in upstream.groups:
         entering = {turn: flow for turn, flow in group.flows.items() if turn.movement.to_link == link_id}
         if (flow := sum(entering.values())) > 0:
-            served = service(group, plan, upstream.norms)
+            served = _service(group, plan, upstream.norms)
             supply = platoons.supply_profile(served.discharges, plan.start_s, plan.cycle_s)
             arriving = steady * min(group.flow, served.capacity) * plan.cycle_s / 3600
             released += platoons.departure_profile(arriving, supply) * flow / group.flow

@@ -66,4 +66,8 @@ def run() -> None:
     gc.set_threshold(200_000, 50, 100)
     # Nothing here multiplies large matrices, and starting the threads costs time.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-    app(prog_name="clearway")
+    try:
+        app(prog_name="clearway")
+    finally:
+        # Else the interpreter sweeps every object once more on its way out.
+        gc.freeze()

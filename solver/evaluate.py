@@ -1,10 +1,12 @@
 """The full traffic model. Diagnosis, every option's estimate, and before and after all come from here."""
 
 from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
 
 from solver import links
 from solver.levels import level_by_load, level_by_speed, load_of
 from solver.network import LinkState, Network, Site, Snapshot
+from solver.peaking import hour_delay_s, off_peak
 from solver.results import Burden, GroupResult, JunctionResult, LinkResult, SiteResult, mean_delay_s
 from solver.signals.analysis import signal_model
 from solver.unsignalised.priority import priority_result
@@ -41,11 +43,16 @@ def _junction_result(network: Network, snapshot: Snapshot, site: Site) -> Juncti
     if site.type != "junction" or not snapshot.junctions[site.id].assessed:
         return None
     junction = snapshot.junctions[site.id]
-    if junction.control == "priority":
-        return priority_result(network, snapshot, junction)
-    if junction.control == "roundabout":
-        return roundabout_result(network, snapshot, junction)
-    return signal_model(network, snapshot, junction).result()
+    if junction.control == "signal":
+        return signal_model(network, snapshot, junction).result()
+    rate = priority_result if junction.control == "priority" else roundabout_result
+    # Off the peak there are more gaps too, so the whole junction is rated again.
+    peak, calm = (rate(network, snapshot, each) for each in (junction, off_peak(junction)))
+    groups = (
+        replace(g, hour_delay_s=hour_delay_s(g.volume, g.flow, g.capacity, g.delay_s, later.delay_s))
+        for g, later in zip(peak.groups, calm.groups, strict=True)
+    )
+    return replace(peak, groups=tuple(groups))
 
 
 def _link_result(
@@ -79,7 +86,7 @@ def _link_result(
     # Against today's flow at free speed, so that a detour's extra distance counts as delay.
     lost_pcu_s = (flow or 0.0) * time_s - ((state.demand or 0.0) - state.displaced) * state.free_time_s
     lost_pcu_s += state.retimed_flow * norms["shifted_trip_s"]
-    delay_veh_h = (lost_pcu_s / state.pcu_per_vehicle + sum(g.volume * g.delay_s for g in groups)) / 3600
+    delay_veh_h = (lost_pcu_s / state.pcu_per_vehicle + sum(g.volume * g.hour_delay_s for g in groups)) / 3600
     extra_free_h = (state.diverted + state.displaced) * state.free_time_s / state.pcu_per_vehicle / 3600
     co2_kg = norms["co2_running_kg_km"] * (flow or 0.0) * link.length_m / 1000
     co2_kg += norms["co2_delay_kg_h"] * (delay_veh_h - extra_free_h)
@@ -96,8 +103,9 @@ def _link_result(
 def _bus_delay_s(state: LinkState, groups: Sequence[GroupResult], time_s: float) -> float:
     """Lost by all the buses of an hour. Those counted by turn wait with their own lane."""
     if turning := sum(group.buses for group in groups):
-        return turning * (time_s - state.free_time_s) + sum(group.buses * group.delay_s for group in groups)
-    return state.buses * (time_s - state.free_time_s + mean_delay_s(groups))
+        return turning * (time_s - state.free_time_s) + sum(group.buses * group.hour_delay_s for group in groups)
+    waiting_s = sum(group.volume * group.hour_delay_s for group in groups) / (sum(g.volume for g in groups) or 1)
+    return state.buses * (time_s - state.free_time_s + waiting_s)
 
 
 def _level(network: Network, state: LinkState, load: float | None) -> str | None:

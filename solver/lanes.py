@@ -3,6 +3,7 @@
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 from solver.network import LinkState, TurnState
 
@@ -18,7 +19,7 @@ class LaneSet:
     at_kerb: bool
     bay_length_m: float | None
 
-    @property
+    @cached_property
     def letters(self) -> str:
         kinds = {turn.movement.turn for turn in self.turns}
         return "".join(letter for kind, letter in LETTERS.items() if kind in kinds)

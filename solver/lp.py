@@ -11,6 +11,7 @@ import pulp
 Variable = Any
 Terms = Iterable[tuple[Variable, float]]
 Status = Literal["optimal", "feasible", "infeasible"]
+_TINY = 30
 
 
 @dataclass(frozen=True)
@@ -58,7 +59,9 @@ class Program:
         if not self._costs:
             return Verdict("optimal", True, 0.0, 0.0)
         self._problem.setObjective(_expression(self._costs))
-        self._problem.solve(pulp.HiGHS(msg=False, gapRel=gap, gapAbs=1e-6, timeLimit=time_limit_s, threads=1))
+        # This heuristic takes several times as long as all the rest of a tiny model.
+        options = {"mip_heuristic_run_feasibility_jump": self.integers > _TINY, "threads": 1}
+        self._problem.solve(pulp.HiGHS(msg=False, gapRel=gap, gapAbs=1e-6, timeLimit=time_limit_s, **options))
         # PuLP 3.3 reports a time-out as optimal, so HiGHS itself is asked.
         model = self._problem.solverModel
         status, info = model.getModelStatus(), model.getInfo()

@@ -32,6 +32,7 @@ class Burden(NamedTuple):
 class GroupResult:
     """Lanes of one approach that serve the same movements. `flow` is the peak rate; all in veh/h.
 
+    `delay_s` is that of the peak, and `hour_delay_s` the mean of the hour.
     `left_yields` if its left turn must find gaps; `blocked_share` is the time such turns hold up a major lane.
     """
 
@@ -45,6 +46,7 @@ class GroupResult:
     capacity: float
     load: float
     delay_s: float
+    hour_delay_s: float
     level: str
     queue_veh: float
     queue95_m: float

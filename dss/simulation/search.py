@@ -13,6 +13,7 @@ from solver.signals.retiming import best_plan
 
 # The signals that get a new timing.
 Timings = Mapping[str, SignalPlan]
+_Key = tuple[object, ...]
 # A teleport hides a wait; this is SUMO's default wait before one.
 _STRANDED_S = 300.0
 _TRUSTS = (0.5, 1.0)
@@ -25,9 +26,10 @@ _BATCH = 2
 
 @dataclass(frozen=True, eq=False)
 class Tried:
-    """Vehicle-seconds, as means over the search's seeds."""
+    """Vehicle-seconds, as means over the first `seeds` of the search's seeds."""
 
     timings: Timings
+    seeds: int
     cost_s: float
     by_approach: dict[str, float]
     by_signal: dict[str, float]
@@ -39,40 +41,48 @@ def cost_s(run: Run) -> float:
 
 @dataclass(eq=False)
 class Search:
-    """`simulate` gives the runs of each set of timings, and is asked for at most `tries` new ones.
+    """`simulate` runs each set of timings on its seed, and is asked for at most `runs` new runs.
+
+    One run flatters or wrongs a timing by chance, so only those that have run on all `seeds` can lead or win.
 
     `fees_s` is what a signal's new timing must save to earn its place; those in `forced` keep one.
     """
 
     models: Mapping[str, SignalModel]
     blame: Blame
-    simulate: Callable[[Sequence[Timings]], list[list[Run]]]
-    tries: int
+    simulate: Callable[[Sequence[tuple[Timings, int]]], list[Run]]
+    seeds: Sequence[int]
+    runs: int
     fees_s: Mapping[str, float]
     forced: frozenset[str]
     affordable: Callable[[Timings], bool]
 
     def best(self, start: Timings) -> Timings:
-        """Simulating `start`, and its forced part alone, uses none of the tries."""
-        self._tried: dict[tuple[object, ...], Tried] = {}
-        self._seen: set[tuple[object, ...]] = set()
+        """`runs` must allow for `start`, and for its forced part alone, on every seed."""
+        self._tried: dict[_Key, Tried] = {}
+        self._made: dict[_Key, list[Run]] = {}
+        self._seen: set[_Key] = set()
         kept = {name: plan for name, plan in start.items() if name in self.forced}
-        self.tries += len({_key(kept), _key(start)})
-        self._today = self._try([kept, start])[0]
-        reserved = min(_BATCH, self.tries // 4)
-        self.tries -= reserved
+        self._run([kept, start], len(self.seeds))
+        self._today = self._tried[_key(kept)]
+        reserved = min(_BATCH * len(self.seeds), self.runs // 4)
+        self.runs -= reserved
         self._fit_and_retime()
-        if self.tries >= 6 * _BATCH:
+        if self.runs >= 6 * _BATCH:
             self._common_cycles()
         self._step()
-        self.tries += reserved
+        self.runs += reserved
         self._prune()
         self._step()
-        return min(self._tried.values(), key=self._with_fees_s).timings
+        return min(self._proven, key=self._with_fees_s).timings
+
+    @property
+    def _proven(self) -> list[Tried]:
+        return [tried for tried in self._tried.values() if tried.seeds == len(self.seeds)]
 
     @property
     def _leader(self) -> Tried:
-        return min(self._tried.values(), key=lambda tried: tried.cost_s)
+        return min(self._proven, key=lambda tried: tried.cost_s)
 
     def _with_fees_s(self, tried: Tried) -> float:
         return tried.cost_s + sum(self.fees_s[name] for name in tried.timings)
@@ -94,15 +104,28 @@ class Search:
         return {n: plan for n, plan in timings.items() if n in self.forced or plan.timing != self.models[n].plan.timing}
 
     def _try(self, candidates: Sequence[Timings]) -> list[Tried]:
-        """Those that have been simulated, now or before."""
-        new = {_key(each): each for each in candidates if _key(each) not in self._tried}
-        new = dict(list(new.items())[: max(0, self.tries)])
-        self.tries -= len(new)
-        for (key, timings), runs in zip(new.items(), self.simulate(list(new.values())), strict=True):
+        """Those that have been simulated, now or before. Each gets one more seed for as long as it is ahead."""
+        keys = list(map(_key, candidates))
+        self._run(candidates, 1)
+        for seeds in range(2, len(self.seeds) + 1):
+            least_s, least_with_fees_s = self._leader.cost_s, min(map(self._with_fees_s, self._proven))
+            racing = sorted((self._tried[key] for key in keys if key in self._tried), key=lambda each: each.cost_s)
+            ahead = [each for each in racing if each.cost_s < least_s or self._with_fees_s(each) < least_with_fees_s]
+            self._run([each.timings for each in ahead[:_BATCH]], seeds)
+        return [self._tried[key] for key in keys if key in self._tried]
+
+    def _run(self, candidates: Sequence[Timings], seeds: int) -> None:
+        """Each on the first `seeds` seeds, as far as the runs last."""
+        distinct = {_key(each): each for each in candidates}
+        tasks = [(key, seed) for key in distinct for seed in self.seeds[len(self._made.get(key, ())) : seeds]]
+        tasks = tasks[: max(0, self.runs)]
+        self.runs -= len(tasks)
+        for (key, _), run in zip(tasks, self.simulate([(distinct[key], seed) for key, seed in tasks]), strict=True):
+            runs = self._made[key] = [*self._made.get(key, ()), run]
             losses = list(map(self.blame.by_approach, runs))
             lost_s = {approach: fmean(each[approach] for each in losses) for approach in losses[0]}
-            self._tried[key] = Tried(timings, fmean(map(cost_s, runs)), lost_s, self.blame.by_signal(lost_s))
-        return [self._tried[key] for key in map(_key, candidates) if key in self._tried]
+            by_signal = self.blame.by_signal(lost_s)
+            self._tried[key] = Tried(distinct[key], len(runs), fmean(map(cost_s, runs)), lost_s, by_signal)
 
     def _fitted(self, tried: Tried, name: str, trust: float) -> SignalModel:
         hours = self.blame.staging.demand.hours
@@ -115,7 +138,7 @@ class Search:
             leader = self._leader
             advice = ({n: best_plan(self._fitted(leader, n, t)) for n in self._worth_trying()} for t in _TRUSTS)
             self._try([self._changed(leader.timings, changes) for changes in advice])
-            if self._leader is leader or self.tries < 4 * _BATCH:
+            if self._leader is leader or self.runs < 4 * _BATCH:
                 break
 
     def _common_cycles(self) -> None:
@@ -129,15 +152,15 @@ class Search:
     def _step(self) -> None:
         """Move every signal at once, keep the moves that lowered their own signal's delay, and try those together."""
         winners = self._winners(list(self._tried.values()))
-        while self.tries > 0:
-            leader, left = self._leader, self.tries
+        while self.runs > 0:
+            leader, left = self._leader, self.runs
             batch = [self._changed(leader.timings, winners)] if winners else []
             while len(batch) < _BATCH and (moves := self._next_moves(leader)):
                 batch.append(self._changed(leader.timings, moves))
             if not batch:
                 break
             results = self._try(batch)
-            winners = self._winners(results) if self.tries < left else {}
+            winners = self._winners(results) if self.runs < left else {}
 
     def _winners(self, results: Sequence[Tried]) -> dict[str, SignalPlan]:
         """The timings under which a signal lost less than it does in the best run."""
@@ -154,13 +177,11 @@ class Search:
         for name in self._worth_trying():
             plan, model = self._plan(leader, name), self._fitted(leader, name, _TRUSTS[0])
             self._seen.add(_key({name: plan}))
-            for share in _STEP_SHARES:
-                near = neighbours(model, plan, max(_SHORTEST_STEP_S, round(share * plan.cycle_s)))
-                if fresh := [each for each in near if _key({name: each}) not in self._seen]:
-                    delays = [sum(r.group.volume * r.delay_s for r in model.rate(each)) for each in fresh]
-                    moves[name] = fresh[delays.index(min(delays))]
-                    self._seen.add(_key({name: moves[name]}))
-                    break
+            steps_s = dict.fromkeys(max(_SHORTEST_STEP_S, round(share * plan.cycle_s)) for share in _STEP_SHARES)
+            near = (each for step_s in steps_s for each in neighbours(model, plan, step_s))
+            if fresh := [each for each in near if _key({name: each}) not in self._seen]:
+                moves[name] = min(fresh, key=model.lost_s)
+                self._seen.add(_key({name: moves[name]}))
         return moves
 
     def _prune(self) -> None:
@@ -172,5 +193,5 @@ class Search:
         self._try([{n: plan for n, plan in leader.timings.items() if n not in dropped} for dropped in drops])
 
 
-def _key(timings: Timings) -> tuple[object, ...]:
+def _key(timings: Timings) -> _Key:
     return tuple((name, *sorted(timings[name].greens_s.items())) for name in sorted(timings))

@@ -20,9 +20,10 @@ from solver.signals.retiming import keeps_limits
 
 # The default number of runs simulates about this much driving: a few minutes on two cores.
 _DRIVING_S = 36e6
-_FEWEST_RUNS, _MOST_RUNS = 16, 80
-# From this many runs a period, each candidate gets two seeds.
-_RUNS_FOR_TWO_SEEDS = 120
+_FEWEST_RUNS, _MOST_RUNS = 16, 200
+# A promising timing gets a further seed for every so many runs of its period.
+_RUNS_A_SEED, _MOST_SEEDS = 25, 4
+_FIRST_SEED = MAX_SEEDS + 1
 # One run's delay is this uncertain, so a smaller difference convicts no measure.
 _NOISE = 0.01
 
@@ -31,7 +32,6 @@ class Sifting:
     def __init__(self, trial: Trial, plan: Plan, runs: int | None) -> None:
         self.trial, self.plan, self.network, self.runs = trial, plan, trial.network, runs
         self.criteria = study_criteria(trial.assessment, plan.weights)
-        self.seeds = [MAX_SEEDS + 1]
 
     def may_withdraw(self, measure: Measure) -> bool:
         """The simulator knows only delay, so it does not judge a measure that was chosen for something else."""
@@ -42,13 +42,11 @@ class Sifting:
         if self.runs is not None and self.runs < 2 * periods:
             return measures, []
         untimed = [measure for measure in measures if measure.kind != "retime" or self._forced(measure)]
-        _, (day,) = self.trial.days([untimed, measures], self.seeds, tr("Simulating the model's plan"))
+        _, (day,) = self.trial.days([untimed, measures], [_FIRST_SEED], tr("Simulating the model's plan"))
         if self.runs is None:
             driven_s = sum(run.driven_s for run in day.values()) / periods
             self.runs = max(_FEWEST_RUNS * periods, min(_MOST_RUNS, round(_DRIVING_S / max(1.0, driven_s))))
         measures, withdrawn = self._without_harmful(measures, day)
-        if self.runs >= _RUNS_FOR_TWO_SEEDS * periods:
-            self.seeds.append(MAX_SEEDS + 2)
         weights = self.plan.weights
         if not (weights.pedestrians or weights.buses):
             for done, period in enumerate(self.trial.stagings):
@@ -81,7 +79,7 @@ class Sifting:
             if (left := left - len(measure.periods)) >= 0:
                 tested.append(measure)
         plans = [[other for other in measures if other is not measure] for measure in tested]
-        days = self.trial.days(plans, self.seeds, tr("Leaving out each measure"))
+        days = self.trial.days(plans, [_FIRST_SEED], tr("Leaving out each measure"))
         withdrawn = []
         for measure, (without,) in zip(tested, days, strict=True):
             if (harm_s := self._cost_s(day) - self._cost_s(without)) > _NOISE * self._cost_s(day):
@@ -96,19 +94,19 @@ class Sifting:
         retimes = {m.site: m for m in measures if isinstance(m, Retime)}
         others: list[Measure] = [m for m in measures if not isinstance(m, Retime)]
         models = self._models(others, retimes, period)
-        # The start, and the start without its retimings, come on top of the tries.
-        if not models or (tries := runs // len(self.seeds) - 2) < 0:
+        # The search needs the start, and the start without its retimings.
+        if not models or runs < 2:
             return list(measures)
 
         def with_timings(timings: Timings) -> list[Measure]:
             changed = (self._retime(name, retimes.get(name), period, timings) for name in {**retimes, **models})
             return [*others, *(retime for retime in changed if retime.periods)]
 
-        def simulate(candidates: Sequence[Timings]) -> list[list[Run]]:
-            scenarios = [staging.scenario(with_timings(timings)) for timings in candidates]
+        def simulate(tasks: Sequence[tuple[Timings, int]]) -> list[Run]:
             label = tr("Searching, {done} of at most {all} runs made", done=self.trial.simulator.runs, all=self.runs)
-            made = iter(self.trial.simulator.run([(each, seed) for each in scenarios for seed in self.seeds], label))
-            return [[next(made) for _ in self.seeds] for _ in scenarios]
+            return self.trial.simulator.run(
+                [(staging.scenario(with_timings(each)), seed) for each, seed in tasks], label
+            )
 
         yearly = self.network.snapshots[period].period.hours_per_year / staging.demand.hours
         fee_s = 3600 * self.criteria.of_measure(self._retime("", None, period, {})) / yearly
@@ -120,7 +118,8 @@ class Sifting:
             models=models,
             blame=Blame(staging),
             simulate=simulate,
-            tries=tries,
+            seeds=range(_FIRST_SEED, _FIRST_SEED + min(_MOST_SEEDS, 1 + runs // _RUNS_A_SEED)),
+            runs=runs,
             fees_s={name: 0.0 if name in paid else fee_s for name in models},
             forced=frozenset(forced),
             affordable=lambda timings: not broken_limits(with_timings(timings), self.plan.limits),

@@ -9,6 +9,7 @@ from kb.norms import Norms
 from solver.levels import level_by_delay, load_of
 from solver.links import running_time_s
 from solver.network import JunctionState, LinkState, Network, Snapshot
+from solver.peaking import hour_delay_s, off_peak_flow
 from solver.pedestrians import signal_crossings
 from solver.results import CrossingResult, GroupResult, JunctionResult, mean_delay_s
 from solver.signals import delay, platoons
@@ -22,14 +23,15 @@ from solver.signals.service import Service, service
 
 @dataclass(slots=True)
 class Rating:
-    """A lane group under one timing."""
+    """A lane group under one timing. Delays are the peak's, but for `hour_delay_s`."""
 
     group: LaneGroup
     service: Service
     load: float
     uniform_delay_s: float
     incremental_delay_s: float
-    overload_delay_s: float = 0.0
+    overload_delay_s: float
+    hour_delay_s: float
 
     @property
     def delay_s(self) -> float:
@@ -91,6 +93,10 @@ class SignalModel:
     def rate(self, plan: SignalPlan) -> list[Rating]:
         return [self._rate(group, plan) for group in self.groups]
 
+    def lost_s(self, plan: SignalPlan) -> float:
+        """Vehicle-seconds in an hour."""
+        return sum(rating.group.volume * rating.hour_delay_s for rating in self.rate(plan))
+
     def result(self) -> JunctionResult:
         groups = tuple(self._group_result(rating) for rating in self.rate(self.plan))
         delay_s = mean_delay_s(groups)
@@ -104,7 +110,8 @@ class SignalModel:
         served = _service(group, plan, self.norms)
         load = load_of(group.flow, served.capacity)
         if served.capacity <= 0:
-            return Rating(group, served, load, 0.0, 3600 * self.period_h if group.flow > 0 else 0.0)
+            stuck_s = 3600 * self.period_h if group.flow > 0 else 0.0
+            return Rating(group, served, load, 0.0, stuck_s, 0.0, stuck_s)
         flow = min(group.flow, served.capacity)
         pattern = self._pattern(group, plan)
         if pattern is None:
@@ -115,11 +122,14 @@ class SignalModel:
         k = self._k(group, plan, served)
         analysis_h = self.norms["analysis_period_h"]
         incremental_s = delay.incremental_delay_s(load, served.capacity, analysis_h, k)
-        if load <= 1:
-            return Rating(group, served, load, uniform_s, incremental_s)
-        lasting_h = min(self.period_h, self.norms["sustained_demand_h"])
-        overload_s = delay.lasting_overload_delay_s(group.volume / served.capacity, lasting_h, analysis_h)
-        return Rating(group, served, load, uniform_s, incremental_s, overload_s)
+        calm_load = off_peak_flow(group.volume, group.flow) / served.capacity
+        calm_s = delay.incremental_delay_s(calm_load, served.capacity, analysis_h, k)
+        random_s = hour_delay_s(group.volume, group.flow, served.capacity, incremental_s, calm_s)
+        overload_s = 0.0
+        if load > 1:
+            lasting_h = min(self.period_h, self.norms["sustained_demand_h"])
+            overload_s = delay.lasting_overload_delay_s(group.volume / served.capacity, lasting_h, analysis_h)
+        return Rating(group, served, load, uniform_s, incremental_s, overload_s, uniform_s + random_s + overload_s)
 
     def _k(self, group: LaneGroup, plan: SignalPlan, served: Service) -> float:
         own = group.left_protected if group.left_share >= 1 and group.left_protected else group.phases
@@ -146,6 +156,7 @@ class SignalModel:
             capacity=served.capacity,
             load=rating.load,
             delay_s=rating.delay_s,
+            hour_delay_s=rating.hour_delay_s,
             level=level_by_delay(rating.delay_s, "signal_delay", norms, load=rating.load),
             queue_veh=queue_veh,
             queue95_m=spacing_m * delay.queue95_veh(queue_veh, rating.load, served.green_s / self.plan.cycle_s),
@@ -250,12 +261,12 @@ def _with_platoons(model: SignalModel, sources: tuple[tuple[SignalModel, tuple[L
 def arrival_pattern(upstream: SignalModel, road: tuple[LinkState, ...]) -> Profile | None:
     """How traffic reaches the end of `road` over the cycle of the signal at its start."""
     running_s = sum(running_time_s(state, upstream.norms) for state in road)
-    platoon, volume = _platoon(upstream, road[0].link.id, running_s)
-    if platoon is None:
+    pattern, volume = _platoon(upstream, road[0].link.id, running_s)
+    if pattern is None:
         return None
     # Whatever joined on the way, or turned on red, arrives evenly.
     share = min(1.0, volume / (road[-1].flow or volume))
-    return share * platoon + (1 - share) / len(platoon)
+    return share * pattern + (1 - share) / len(pattern)
 
 
 @lru_cache(maxsize=4096)

@@ -173,8 +173,12 @@ def _spread_flows(groups: Sequence[LaneGroup], plan: SignalPlan, norms: Norms) -
             group.flows[turn] = turn.rate / len(members)
     free_to_choose = {turn: members for turn, members in choices.items() if len(members) > 1}
     if free_to_choose and all(group.through_saturation > 0 for group in groups):
-        weights = _lane_time_per_vehicle(groups, plan, norms)
-        for _ in range(_SPLIT_ROUNDS if len(free_to_choose) > 1 else 1):
+        paces = _paces(groups, plan, norms)
+        greens_s = {group: _greens_s(group, plan) for group in groups}
+        mixed = any(len(set(own.values())) > 1 for own in greens_s.values())
+        for _ in range(_SPLIT_ROUNDS if mixed or len(free_to_choose) > 1 else 1):
+            running_s = {group: _running_s(group, greens_s[group]) for group in groups}
+            weights = {g: {turn: pace / running_s[g] for turn, pace in paces[g].items()} for g in groups}
             for turn, members in free_to_choose.items():
                 _fill_evenly(turn, members, weights)
     for group in groups:
@@ -189,14 +193,12 @@ def _spread_flows(groups: Sequence[LaneGroup], plan: SignalPlan, norms: Norms) -
         group.right_share = sum(share for kind, share in shares if kind == "right")
 
 
-def _lane_time_per_vehicle(
-    groups: Sequence[LaneGroup], plan: SignalPlan, norms: Norms
-) -> dict[LaneGroup, dict[TurnState, float]]:
-    """What one veh/h of each movement adds to a group's v/c, but for a common factor."""
+def _paces(groups: Sequence[LaneGroup], plan: SignalPlan, norms: Norms) -> dict[LaneGroup, dict[TurnState, float]]:
+    """Hours of a group's green that one vehicle of each movement takes."""
     ahead = [group for group in groups if "T" in group.layout.letters] or groups
     flow_per_lane = sum(sum(group.flows.values()) for group in ahead) / sum(group.lanes for group in ahead)
     changing = saturation.lane_change_probability(flow_per_lane)
-    weights = {}
+    paces = {}
     for group in groups:
         green_s = duration_s(plan.greens(group.phases))
         right = saturation.RIGHT_EQUIVALENT / unopposed_factor(group, "right", plan, green_s)
@@ -209,13 +211,27 @@ def _lane_time_per_vehicle(
             left = group.base_saturation / max(1.0, gap_saturation(group, norms))
         equivalents = {"through": 1.0, "right": 1 + (right - 1) * changing, "left": left, "u_turn": left}
         lane_flow = group.lanes * group.through_saturation
-        # Each movement's own green counts only as far as the lane's does.
-        greens_s = {t: min(green_s, duration_s(plan.greens(_served_in(t, plan)))) for t in group.layout.turns}
-        weights[group] = {
-            turn: equivalents[turn.movement.turn] / lane_flow / (own_s or plan.cycle_s)
-            for turn, own_s in greens_s.items()
-        }
-    return weights
+        paces[group] = {turn: equivalents[turn.movement.turn] / lane_flow for turn in group.layout.turns}
+    return paces
+
+
+def _greens_s(group: LaneGroup, plan: SignalPlan) -> dict[TurnState, float]:
+    """Each movement's own green counts only as far as the lane's does."""
+    lane_s = duration_s(plan.greens(group.phases))
+    return {
+        turn: min(lane_s, duration_s(plan.greens(_served_in(turn, plan)))) or plan.cycle_s
+        for turn in group.layout.turns
+    }
+
+
+def _running_s(group: LaneGroup, greens_s: Mapping[TurnState, float]) -> float:
+    """How long a lane moves in a cycle: beyond its shortest green, only until a car with a red comes first."""
+    shortest_s, longest_s = min(greens_s.values()), max(greens_s.values())
+    held = sum(flow for turn, flow in group.flows.items() if greens_s[turn] < longest_s)
+    if held <= 0:
+        return longest_s
+    headway_s, moving = 3600 / group.through_saturation, 1 - held / sum(group.flows.values())
+    return shortest_s + headway_s * saturation.cars_before_blocking(moving, (longest_s - shortest_s) / headway_s)
 
 
 def _served_in(turn: TurnState, plan: SignalPlan) -> tuple[str, ...]:

@@ -21,10 +21,10 @@ def fitted_model(model: SignalModel, plan: SignalPlan, lost_s: Mapping[str, floa
         low, high = _SCALES
         for _ in range(_BISECTIONS):
             middle = (low + high) / 2
-            modelled_s = sum(r.group.volume * r.delay_s for r in _scaled(own, {approach: middle}).rate(plan))
+            modelled_s = _scaled(own, {approach: middle}).lost_s(plan)
             low, high = (middle, high) if modelled_s > lost_s.get(approach, 0.0) else (low, middle)
         scales[approach] = 1 + trust * ((low + high) / 2 - 1)
-    return _scaled(model, scales)
+    return replace(_scaled(model, scales), aims=model.aims._replace(whole_hour=True))
 
 
 def _scaled(model: SignalModel, scales: Mapping[str, float]) -> SignalModel:

@@ -97,7 +97,8 @@ def scorer(model: SignalModel, balanced: SignalPlan) -> Score:
             for rating, ceiling in zip(model.rate(plan), ceilings, strict=True):
                 excess = max(0.0, rating.group.flow - target * rating.service.capacity)
                 weight = rating.group.volume + per_bus * buses(rating.group)
-                total += (weight * rating.delay_s + penalty_s * excess) / 3600
+                delay_s = rating.hour_delay_s if model.aims.whole_hour else rating.delay_s
+                total += (weight * delay_s + penalty_s * excess) / 3600
                 if rating.load > ceiling:
                     total += _STARVING_PENALTY * min(rating.load - ceiling, 1e3)
             if price := model.aims.pedestrian_price:

@@ -71,3 +71,8 @@ def free_running_s(green_s: float, lefts_per_cycle: float, left_share: float, *,
     by_arrivals = green_s * math.exp(-scale * math.pow(lefts_per_cycle, power)) - 2
     by_share = 2 * (1 - left_share) * (1 - math.pow(1 - left_share, green_s / 2)) / left_share - 2
     return max(0.0, min(by_arrivals, by_share))
+
+
+def cars_before_blocking(share: float, cars: float) -> float:
+    """p (1 - p^n)/(1 - p): how many of n cars leave a lane in which only the share p of them has green."""
+    return cars if share >= 1 - 1e-9 else share * (1 - math.pow(share, cars)) / (1 - share)

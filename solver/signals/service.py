@@ -41,11 +41,6 @@ def service(group: LaneGroup, plan: SignalPlan, norms: Norms) -> Service:
     return _head_of_line(group, served, plan, norms) if group.shares_by_phases and served.capacity > 0 else served
 
 
-def cars_before_blocking(share: float, cars: float) -> float:
-    """p (1 - p^n)/(1 - p): how many of n cars leave a lane in which only the share p of them has green."""
-    return cars if share >= 1 - 1e-9 else share * (1 - math.pow(share, cars)) / (1 - share)
-
-
 def _head_of_line(group: LaneGroup, served: Service, plan: SignalPlan, norms: Norms) -> Service:
     """While only some of a lane's movements have green, it runs until a car of another comes first."""
     cycle_s = plan.cycle_s
@@ -62,7 +57,7 @@ def _head_of_line(group: LaneGroup, served: Service, plan: SignalPlan, norms: No
         rates = [(each, d.rate) for d in served.discharges for each in overlap([window], [d[:2]], cycle_s)]
         rates += [(each, group.lanes * group.through_saturation / 3600) for each in without([window], lead, cycle_s)]
         if (cars := sum((end - start) * rate for (start, end), rate in rates) / group.lanes) > 0:
-            passing = cars_before_blocking(share, cars) / cars
+            passing = saturation.cars_before_blocking(share, cars) / cars
             discharges += [Discharge(start, end, passing * rate) for (start, end), rate in rates]
     return replace(served, discharges=discharges, capacity=_capacity(discharges, cycle_s))
 

@@ -53,6 +53,7 @@ def lane_result(
         capacity=capacity,
         load=load,
         delay_s=delay_s,
+        hour_delay_s=delay_s,
         level=level_by_delay(delay_s, "give_way_delay", norms, load=load),
         queue_veh=queue_veh,
         queue95_m=queue_veh * (norms["queued_car_m"] * (1 - heavy) + norms["queued_heavy_m"] * heavy) / lanes,

@@ -9,7 +9,7 @@ from kb.tables import Phase, Signal
 from solver.signals.delay import lasting_overload_delay_s
 from solver.signals.proposals import fitted_model, neighbours
 from solver.signals.retiming import keeps_limits
-from solver.signals.service import cars_before_blocking
+from solver.signals.saturation import cars_before_blocking
 from tests.builders import crossroads, model_of
 
 

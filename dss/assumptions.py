@@ -6,7 +6,8 @@ from collections.abc import Collection, Iterator
 from dss.network_assumptions import network_notes, network_topics
 from kb.columns import Record
 from kb.findings import show
-from kb.language import tr
+from kb.language import some, tr
+from kb.norms import Norms
 from solver.network import Network
 
 
@@ -23,7 +24,11 @@ def assumptions(network: Network, topics: Collection[str] = ()) -> tuple[Assumpt
 
 
 def norm_assumptions(network: Network, topics: Collection[str]) -> tuple[Assumption, ...]:
-    norms, currency = network.norms, network.study.settings.currency
+    return unsourced(network.norms, topics, network.study.settings.currency)
+
+
+def unsourced(norms: Norms, topics: Collection[str], currency: str = "") -> tuple[Assumption, ...]:
+    """The figures of these topics that no source backs."""
     return tuple(
         Assumption(
             name=f"{'costs' if norms.costs.get(norm.name) is norm else 'norms'}.{norm.name}",
@@ -67,7 +72,7 @@ def _of_the_data(network: Network) -> Iterator[Assumption]:
     for name, count in sorted(guessed.items()):
         yield Assumption(name=f"links.{name}", text=tr("The {column} of {n:,} links is a guess.", column=name, n=count))
     if estimated := [row.link for row in study.calibrations if row.speed_estimated and row.free_speed_kmh]:
-        links = ", ".join(estimated[:4]) + ", ..." * (len(estimated) > 4)
+        links = some(estimated)
         text = tr("The free speed is estimated from a detector's occupancy, not measured, on: {links}.", links=links)
         yield Assumption(name="calibrations.free_speed_kmh", text=text)
     states = [state for snapshot in network.snapshots.values() for state in snapshot.links.values()]

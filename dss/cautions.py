@@ -6,7 +6,7 @@ from collections.abc import Iterator, Sequence
 from dss.network_assumptions import equilibrium_cautions
 from dss.queued_counts import queued_count_cautions
 from dss.summaries import worst_loads
-from kb.language import later, tr
+from kb.language import later, some, tr
 from kb.measures import Measure
 from kb.settings import Limits
 from solver.assessment import Assessment
@@ -16,21 +16,18 @@ from solver.evaluate import Evaluation
 from solver.network import Network
 
 _NOTICEABLE_H = 0.05
-_NAMED = 4
 
 
 def cautions_for(assessment: Assessment, choice: Choice) -> Iterator[str]:
     network = assessment.network
     if unserved := {link for snapshot in network.snapshots.values() for link in unserved_flow(snapshot)}:
-        yield tr(
-            "Traffic with no way round a closure stays unserved on: {links}.", links=", ".join(sorted(unserved)[:6])
-        )
+        yield tr("Traffic with no way round a closure stays unserved on: {links}.", links=some(sorted(unserved), 6))
     yield from equilibrium_cautions(network, choice.dropped)
     yield from queued_count_cautions(assessment)
     if choice.status == "feasible" and not choice.refined:
         yield tr("The solver stopped on its time limit; a better plan may exist.")
     if assessment.set_aside:
-        sites = ", ".join(f"{tr(site.type)} {site.id}" for site in list(assessment.set_aside)[:6])
+        sites = some((f"{tr(site.type)} {site.id}" for site in assessment.set_aside), 6)
         yield tr("Left out for doubtful data ({n}): {sites}.", n=len(assessment.set_aside), sites=sites)
     assessed = worst_loads(assessment.results)
     links = next(iter(network.snapshots.values())).links
@@ -42,14 +39,14 @@ def cautions_for(assessment: Assessment, choice: Choice) -> Iterator[str]:
         yield tr(
             "These exits have no count of their own and are judged by a design flow: {links}. If they run freely, "
             "give them a `capacity`.",
-            links=_some(exits),
+            links=some(exits),
         )
     chosen = choice.applied.measures.values()
     if guessed := [m.site for m in chosen if m.site in network.links and "flow" in network.links[m.site].assumed]:
         yield tr(
             "Measures that rest on an estimated flow: {n} ({sites}). Count those links first.",
             n=len(guessed),
-            sites=_some(guessed),
+            sites=some(guessed),
         )
     retimed = {s for m in choice.applied.measures.values() if m.kind in ("retime", "coordination") for s in m.sites}
     if actuated := len({signal.id for signal in network.study.signals if signal.actuated and signal.id in retimed}):
@@ -71,15 +68,11 @@ def _exits_over_design_flow(assessment: Assessment) -> list[str]:
     return list(dict.fromkeys(over))
 
 
-def _some(names: Sequence[str]) -> str:
-    return ", ".join(names[:_NAMED]) + ", ..." * (len(names) > _NAMED)
-
-
 def measure_cautions(network: Network, measures: Sequence[Measure], limits: Limits) -> Iterator[str]:
     """`measures` carry their gains."""
     chosen = [measure for measure in measures if not any(map(measure.is_named, limits.force))]
     if slowing := [measure.key for measure in chosen if measure.gain_veh_h <= -_NOTICEABLE_H]:
-        yield tr("Chosen for criteria other than delay, which they add to: {names}.", names=_some(slowing))
+        yield tr("Chosen for criteria other than delay, which they add to: {names}.", names=some(slowing))
     settings = network.study.settings
     if settings.currency != "USD" and measures and not settings.costs:
         yield tr(
@@ -102,4 +95,4 @@ def _at_the_cost_of_others(assessment: Assessment, after: Evaluation) -> Iterato
                     more = getattr(result.burden, field) - getattr(was.burden, field)
                     losses[site.id] += more * network.snapshots[period].period.hours
         if worse := sorted((site for site in losses if losses[site] >= _NOTICEABLE_H), key=lambda site: -losses[site]):
-            yield tr(sentence, hours=sum(losses[site] for site in worse), sites=_some(worse))
+            yield tr(sentence, hours=sum(losses[site] for site in worse), sites=some(worse))

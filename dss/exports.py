@@ -10,6 +10,7 @@ from dss.planning import Plan
 from dss.replay import as_plan, require_fit, stale_caution
 from dss.studies import PathLike, as_study
 from dss.whatif.changes import changed_network
+from kb.language import some
 from kb.measures import Measure
 from kb.problems import InputError, Problem, suggest
 from kb.study import Study
@@ -52,7 +53,7 @@ def export(
 
 
 def _by_hand(measures: Sequence[Measure]) -> list[str]:
-    keys = ", ".join(measure.key for measure in measures[:12]) + ", ..." * (len(measures) > 12)
+    keys = some((measure.key for measure in measures), 12)
     return [f"The format cannot hold all of these; enter them yourself: {keys}."] * bool(measures)
 
 

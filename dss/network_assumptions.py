@@ -3,13 +3,11 @@
 from collections.abc import Iterator, Sequence
 
 from kb.centres import Centre
-from kb.language import later, tr
+from kb.language import later, some, tr
 from kb.problems import Problem
 from solver.attraction.profiles import profiles_of
 from solver.choice.recheck import Dropped
 from solver.network import Network
-
-_NAMED = 3
 
 
 def network_topics(network: Network) -> list[str]:
@@ -62,12 +60,12 @@ def demand_problems(network: Network) -> Iterator[Problem]:
             remedy = tr("Changes of route follow the demand, so bring it closer to the counts before trusting them.")
             yield Problem(message, remedy, "demand", severity="warning")
         if rows := sorted(traffic.unserved, key=lambda row: -row.flow):
-            pairs = [tr("{start} to {end}", start=row.origin, end=row.destination) for row in rows[:_NAMED]]
+            pairs = (tr("{start} to {end}", start=row.origin, end=row.destination) for row in rows)
             message = tr(
                 "in period {period}, {flow:,.1f} pcu/h have no route and are unserved: {pairs}",
                 period=period,
                 flow=sum(row.flow for row in rows),
-                pairs=", ".join(pairs + ["..."] * (len(rows) > _NAMED)),
+                pairs=some(pairs, 3),
             )
             yield Problem(
                 message, tr("Check one-way streets, banned turns and closures."), "demand", severity="warning"

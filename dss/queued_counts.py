@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 
-from kb.language import tr
+from kb.language import some, tr
 from kb.rules.facts import LinkFacts
 from solver.assessment import Assessment
 from solver.evaluate import link_results
@@ -24,7 +24,7 @@ def queued_count_cautions(assessment: Assessment) -> Iterator[str]:
         "Counts taken in a queue ({links}) show what got through, not the demand, so loads, delay and savings are "
         "understated. Where speeds were measured they imply {measured:,.0f} veh-h a day; the model gives "
         "{modelled:,.1f}.",
-        links=", ".join(queued[:4]) + ", ..." * (len(queued) > 4),
+        links=some(queued),
         measured=sum(facts.measured_delay_veh_h or 0.0 for facts in timed.values()),
         modelled=sum(results[period][link].delay_veh_h * snapshots[period].period.hours for link, period in timed),
     )

@@ -1,7 +1,7 @@
 """Finds the link or junction that a user names."""
 
 from kb.findings import SiteType
-from kb.language import tr
+from kb.language import some, tr
 from kb.problems import InputError, Problem, suggest
 from solver.network import Network, Site
 
@@ -32,6 +32,6 @@ def find_site(network: Network, text: str, prefer: SiteType | None = None) -> tu
     raise InputError(
         Problem(
             tr("there is no link or modelled junction '{text}'", text=text),
-            tr("Links there: {links}.", links=", ".join(nearby[:12])) if nearby else remedy,
+            tr("Links there: {links}.", links=some(nearby, 12)) if nearby else remedy,
         )
     )

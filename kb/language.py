@@ -3,11 +3,12 @@
 import gettext
 import io
 import os
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 from functools import cache
 from importlib.resources import files
+from itertools import islice
 from string import Formatter
 
 LANGUAGES = ("en", "uk")
@@ -58,6 +59,12 @@ def figure(value: float, spec: str) -> str:
     """In Ukrainian a comma would read as a decimal mark, so thousands are set apart by a space."""
     text = format(value, spec)
     return text if language() == "en" else text.replace(",", "\u00a0")
+
+
+def some(names: Iterable[str], most: int = 4) -> str:
+    """The first few, with a mark where there are more."""
+    first = list(islice(names, most + 1))
+    return ", ".join([*first[:most], *["..."] * (len(first) > most)])
 
 
 class _Figures(Formatter):

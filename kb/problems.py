@@ -7,7 +7,7 @@ from typing import Literal
 
 from pydantic import ValidationError
 
-from kb.language import tr
+from kb.language import some, tr
 
 
 @dataclass(frozen=True)
@@ -67,7 +67,7 @@ def suggest(word: str, known: Iterable[str], otherwise: str = "") -> str:
         return tr("Did you mean '{match}'?", match=match)
     if otherwise:
         return otherwise
-    return tr("Use one of: {names}.", names=", ".join(names[:16]) + ", ..." * (len(names) > 16))
+    return tr("Use one of: {names}.", names=some(names, 16))
 
 
 _BOUNDS = {

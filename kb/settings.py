@@ -25,13 +25,19 @@ class Period(Record):
         return self.hours * self.days_per_year
 
     @property
-    def clock(self) -> str | None:
-        """Such as 07:30-09:30."""
+    def start_min(self) -> int | None:
+        """Since midnight."""
         if self.start is None:
             return None
         hour, minute = map(int, self.start.split(":"))
-        end = round(hour * 60 + minute + self.hours * 60) % (24 * 60)
-        return f"{hour:02d}:{minute:02d}-{end // 60:02d}:{end % 60:02d}"
+        return 60 * hour + minute
+
+    @property
+    def clock(self) -> str | None:
+        """Such as 07:30-09:30."""
+        if (start := self.start_min) is None:
+            return None
+        return "-".join(f"{at // 60 % 24:02d}:{at % 60:02d}" for at in (start, round(start + 60 * self.hours)))
 
 
 class Limits(Record):

@@ -9,7 +9,7 @@ import dss
 from cli.terminal import amount, bullets, number, screenful, styled, table
 from dss.whatif.comparison import Outcome, Shift
 from dss.whatif.robustness import Stability
-from kb.language import tr, trn
+from kb.language import some, tr, trn
 
 _SHIFTS_SHOWN = 3
 
@@ -40,7 +40,7 @@ def unserved_lines(outcome: Outcome) -> list[str]:
     text = tr(
         "{flow:,.0f} pcu a day find no way round {links}; each is charged its whole period.",
         flow=outcome.unserved_pcu,
-        links=", ".join(outcome.unserved_links[:4]),
+        links=some(outcome.unserved_links),
     )
     return [text] if outcome.unserved_links else []
 

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import shapely
 
 from dss.formats.headers import simplified
-from kb.language import tr
+from kb.language import some, tr
 from kb.problems import suggest
 from kb.street_counts import StreetCount
 from solver.geometry import (
@@ -144,7 +144,7 @@ class Placer:
             if len({simplified(street) for street in streets}) == 1:
                 return [link for street in streets for link in self._by_street[street]]
             if streets:
-                remedy = tr("Write one of: {streets}.", streets=", ".join(sorted(streets)[:8]))
+                remedy = tr("Write one of: {streets}.", streets=some(sorted(streets), 8))
                 raise PlacingError(tr("'{name}' fits several streets", name=name), remedy, column)
         remedy = suggest(name, self._by_street, tr("Use a name from the links table, or give lon and lat."))
         raise PlacingError(tr("there is no street '{name}'", name=name), remedy, column)

@@ -7,8 +7,7 @@ from dss.detectors.events import Advice
 from dss.diagnosis import diagnose
 from dss.planning import plan
 from kb.calibrations import Calibration
-from kb.language import tr
-from kb.measures import MEASURE_SITES
+from kb.language import some, tr
 from kb.norms import Norms
 from kb.scenarios import Change
 from kb.settings import Limits, Period, Settings
@@ -38,13 +37,12 @@ def advise(
     period = period_at(network, clock_s)
     changes = [change for watch in watches for change in _changes(watch, links.get(watch.name, watch.name), period)]
     diagnosis = diagnose(network, changes=changes)
-    quick = [kind for kind in QUICK_MEASURES if kind in MEASURE_SITES]
     # What the study forces into its own plan is no answer to an alert.
     limits = network.settings.limits.model_copy(update={"force": ()}) if study else Limits()
     # Lower speeds and a gate's rate can put a breakdown off, but do not clear a link that is already crawling.
     queued = [links.get(watch.name, watch.name) for watch in watches if watch.alert != "breakdown_risk"]
     futile = [f"{kind}:{link}" for link in queued for kind in ("speed_control", "metering")]
-    chosen = plan(diagnosis, only=quick, forbid=futile, limits=limits, time_limit_s=_TIME_LIMIT_S)
+    chosen = plan(diagnosis, only=QUICK_MEASURES, forbid=futile, limits=limits, time_limit_s=_TIME_LIMIT_S)
     # The plan is for the whole study; only what acts on these links, their approaches or their junctions is advice.
     alerted = {change.site for change in changes}
     near = alerted | {link.to_node for link in network.links if link.id in alerted}
@@ -65,7 +63,7 @@ def advise(
 
 def advice_text(advice: Advice) -> str:
     lines = [f"{line.rstrip('.')}." for each in advice.measures for line in (each.summary, *each.details[:_DETAILS])]
-    lines = lines or [tr("No quick measure helps at {detectors}.", detectors=", ".join(advice.detectors[:6]))]
+    lines = lines or [tr("No quick measure helps at {detectors}.", detectors=some(advice.detectors, 6))]
     if advice.basis == "sketch":
         lines.append(tr("(From a sketch, not a study.)"))
     return " ".join(lines)
@@ -75,10 +73,9 @@ def period_at(study: Study, clock_s: int) -> str:
     """The period that holds this time, or else the nearest; the first if none has a clock time."""
 
     def distance_s(period: Period) -> float:
-        if period.start is None:
+        if period.start_min is None:
             return math.inf
-        hour, minute = map(int, period.start.split(":"))
-        since_s = (clock_s - HOUR_S * hour - 60 * minute) % DAY_S
+        since_s = (clock_s - 60 * period.start_min) % DAY_S
         return -1 if since_s < HOUR_S * period.hours else min(since_s - HOUR_S * period.hours, DAY_S - since_s)
 
     return min(study.periods, key=lambda name: distance_s(study.periods[name]))

@@ -16,7 +16,7 @@ from dss.formats.detectors.options import DetectorFormat
 from dss.formats.detectors.stamps import stamp_text
 from dss.formats.detectors.units import MILE_KM
 from dss.studies import PathLike
-from kb.language import tr
+from kb.language import some, tr
 from kb.problems import InputError
 from kb.study import Study, natural_order
 from solver.detectors.screening import highest
@@ -206,7 +206,7 @@ class Monitor:
             standing = [watch for name, watch in self._watches.items() if name in self._links and can_advise(watch)]
             watches = standing if len(left) < len(alerted) else []
             reason = tr(
-                "No advice for {names}: not a link of the study (--link).", names=", ".join(w.name for w in left[:6])
+                "No advice for {names}: not a link of the study (--link).", names=some((w.name for w in left), 6)
             )
         if left:
             yield MonitorEvent(event="note", time=when, text=reason)

@@ -5,11 +5,10 @@ from collections.abc import Collection, Iterable
 from dataclasses import dataclass, replace
 from pathlib import Path
 
-from dss.assumptions import Assumption
+from dss.assumptions import Assumption, unsourced
 from dss.formats.detectors.options import DetectorFormat
 from dss.formats.detectors.recording import Recording, read_recording
 from dss.studies import PathLike, as_study
-from kb.findings import show
 from kb.language import tr
 from kb.norms import Norms, norms_for, shipped_norms
 from kb.problems import InputError, Problem, suggest
@@ -104,8 +103,4 @@ def with_lanes(series: Iterable[Series], study: Study | None, links: dict[str, s
 
 def assumed(notes: Iterable[str], norms: Norms, topics: Collection[str]) -> tuple[Assumption, ...]:
     """What reading took for granted, then the thresholds that no source backs."""
-    figures = (
-        Assumption(name=f"norms.{norm.name}", text=f"{tr(norm.meaning)}: {show(norm.value, norm.unit)}.")
-        for norm in norms.assumptions(topics)
-    )
-    return (*(Assumption(name="reading", text=note) for note in notes), *figures)
+    return (*(Assumption(name="reading", text=note) for note in notes), *unsourced(norms, topics))

@@ -12,7 +12,7 @@ from dss.detectors.results import DetectorRow
 from dss.formats.amending import Amendment, amend_study
 from dss.studies import load_study
 from kb.calibrations import Calibration
-from kb.language import tr, trn
+from kb.language import some, tr, trn
 from kb.problems import InputError, Problem
 from kb.settings import Period
 from kb.study import Study
@@ -70,7 +70,7 @@ def write_into(rows: Sequence[DetectorRow], evidence: "Evidence", folder: Path, 
             tr("Periods with no `start` in study.toml get no figures: {names}."),
         ),
     ):
-        done += [message.format(names=", ".join(left[:6]) + ", ..." * (len(left) > 6))] * bool(left)
+        done += [message.format(names=some(left, 6))] * bool(left)
     if counts:
         done.append(tr("Detectors count vehicles of every class; they are entered as cars."))
     if carried:
@@ -134,10 +134,9 @@ def _by_period(series: Series, quantity: Quantity, study: Study) -> Iterator[tup
 
 
 def _starts_s(period: Period, *, alone: bool) -> Sequence[int]:
-    if period.start is None:
+    if period.start_min is None:
         return range(0, 24 * HOUR_S, HOUR_S // 4) if alone else ()
-    hour, minute = map(int, period.start.split(":"))
-    return [HOUR_S * hour + 60 * minute]
+    return [60 * period.start_min]
 
 
 def _carried_over(counts: Sequence[Count], study: Study) -> Iterator[Count]:

@@ -1,16 +1,15 @@
 """The report's section on attraction centres."""
 
 from functools import partial
-from typing import TYPE_CHECKING
+
+from matplotlib.figure import Figure
 
 from dss.centres.impact import Impact, impact
 from dss.centres.words import clock, findings, verdict
 from dss.reports.blocks import Block, Bullets, Cell, Level, Number, Picture, Section, Table, Text
+from dss.reports.charts import new_figure
 from kb.language import tr
 from solver.choice.recheck import AppliedPlan
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
 
 _LEVELS_SHOWN = 20
 
@@ -53,10 +52,8 @@ def centre_sections(applied: AppliedPlan) -> list[Section]:
     return [Section(tr("Attraction centres"), [*blocks, *(Text(caution, "warning") for caution in result.cautions)])]
 
 
-def _day(result: Impact) -> "Figure":
-    from matplotlib.figure import Figure
-
-    figure = Figure(figsize=(7, 2.4), layout="constrained")
+def _day(result: Impact) -> Figure:
+    figure = new_figure(2.4)
     axes = figure.subplots()
     for hour in result.hours:
         axes.axvspan(hour, hour + 1, color="0.92", linewidth=0)
@@ -68,6 +65,5 @@ def _day(result: Impact) -> "Figure":
         by_hour = zip(*(getattr(centre, field) for centre in result.centres), strict=True)
         axes.stairs(list(map(sum, by_hour)), range(25), label=label, baseline=None, linewidth=1.5)
     axes.set(xlim=(0, 24), xticks=range(0, 25, 3), xlabel=tr("Hour of the day"))
-    axes.spines[["top", "right"]].set_visible(False)
-    axes.legend(frameon=False)
+    axes.legend()
     return figure

@@ -8,7 +8,7 @@ from dss.reports.blocks import Block, Bullets, Cell, Number, Picture, Section, T
 from dss.reports.plots import benefit_plot, frontier_plot
 from dss.reports.report import Report
 from kb.findings import Finding
-from kb.language import tr
+from kb.language import some, tr
 from kb.norms import sources
 
 _ROWS = 20
@@ -83,7 +83,7 @@ def assumptions(report: Report) -> Section:
     doubts: list[list[Cell]] = []
     for findings in by_rule.values():
         sites = list(dict.fromkeys(finding.site for finding in findings))
-        named = ", ".join(sites[:_DOUBTED_SITES]) + ", …" * (len(sites) > _DOUBTED_SITES)
+        named = some(sites, _DOUBTED_SITES)
         doubts.append([findings[0].title, Number(len(sites)), named, findings[0].advice])
     listed = (*report.plan.assumptions, *(report.robustness.assumptions if report.robustness else ()))
     figures: list[list[Cell]] = [

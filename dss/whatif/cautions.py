@@ -5,14 +5,13 @@ from collections.abc import Iterator, Sequence
 from typing import TYPE_CHECKING
 
 from dss.whatif.keys import canonical_key
-from kb.language import later, tr
+from kb.language import later, some, tr
 from kb.scenarios import Change, Scenario
 from kb.study import Study
 
 if TYPE_CHECKING:
     from dss.whatif.comparison import Outcome
 
-_NAMED = 3
 _CLOSURE_GAINS = later(
     "{names}: delay falls because the closure takes traffic off a bottleneck. The streets that take it may not be "
     "meant for it: see which sites lose level."
@@ -39,7 +38,7 @@ def scenario_cautions(study: Study, scenarios: Sequence[Scenario], outcomes: Seq
             named[_PLANNED].append(outcome.name)
     for sentence, names in named.items():
         if names:
-            yield tr(sentence, names=", ".join(names[:_NAMED]) + ", ..." * (len(names) > _NAMED))
+            yield tr(sentence, names=some(names, 3))
 
 
 def _lost_plus(change: Change) -> bool:

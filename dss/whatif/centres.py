@@ -1,7 +1,7 @@
 """The scenario key `centre.ID=open|closed|FACTOR`: which centre it names."""
 
 from kb.centres import Centre
-from kb.language import tr
+from kb.language import some, tr
 from kb.problems import suggest
 from kb.scenarios import Change
 from kb.study import Study
@@ -17,7 +17,7 @@ def centre_named(study: Study, change: Change) -> Centre:
     found = [centre for centre in study.centres if centre.id == change.site]
     found = found or [centre for centre in study.centres if wanted in (centre.id.casefold(), centre.name.casefold())]
     if len(found) > 1:
-        remedy = tr("Give one of the ids: {ids}.", ids=", ".join(sorted(centre.id for centre in found)[:8]))
+        remedy = tr("Give one of the ids: {ids}.", ids=some(sorted(centre.id for centre in found), 8))
         raise change.fault(tr("several centres are called '{name}'", name=change.site), remedy)
     if not found:
         known = {name for centre in study.centres for name in (centre.id, centre.name) if name}

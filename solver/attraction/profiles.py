@@ -45,12 +45,11 @@ class Profile:
 
     def hours_of(self, period: Period) -> dict[int, float]:
         """The share of a period that lies in each clock hour. One with no clock time is the busiest hour."""
-        if period.start is None:
+        if period.start_min is None:
             return {self.busiest_hour: 1.0}
-        hour, minute = map(int, period.start.split(":"))
-        start, end = hour + minute / 60, hour + minute / 60 + period.hours
+        start, end = period.start_min / 60, period.start_min / 60 + period.hours
         shares: dict[int, float] = defaultdict(float)
-        for each in range(hour, math.ceil(round(end, 6))):
+        for each in range(int(start), math.ceil(round(end, 6))):
             shares[each % HOURS] += (min(end, each + 1) - max(start, each)) / period.hours
         return dict(shares)
 

@@ -15,10 +15,8 @@ def neighbours(network: Network, period: str) -> list[str]:
     """Periods close on the clock. Without a clock time nothing says that two periods are neighbours."""
 
     def span_h(name: str) -> tuple[float, float] | None:
-        if (own := network.snapshots[name].period).start is None:
-            return None
-        hour, minute = map(int, own.start.split(":"))
-        return hour + minute / 60, hour + minute / 60 + own.hours
+        own = network.snapshots[name].period
+        return None if own.start_min is None else (own.start_min / 60, own.start_min / 60 + own.hours)
 
     own = span_h(period)
     others = {name: span for name in network.snapshots if name != period and (span := span_h(name))} if own else {}

@@ -22,7 +22,10 @@ from harness import DATA, clearway, machine
 
 SCENARIOS = ("cologne1", "cologne8", "ingolstadt7", "bologna-acosta")
 STUDIES = ("example", "grand-avenue")
-SEEDS = (101, 102, 103)
+# One run in several jams by chance, so three seeds leave a mean uncertain by several points.
+SEEDS = range(101, 111)
+# Enough for the Webster tool, which is far off and slow to run, and for the large studies.
+FEW = 3
 RUN_S = 7200
 HOME = Path(sumo.SUMO_HOME)
 
@@ -79,7 +82,11 @@ def retiming(name: str, work: Path) -> list[float]:
         plans.append(json.loads(made.output))
         seconds.append(made.seconds)
     with ThreadPoolExecutor(os.cpu_count()) as pool:
-        jobs = [[pool.submit(judged_s, configuration, each, seed) for seed in SEEDS] for each in signals]
+        seeds = (SEEDS, SEEDS[:FEW], SEEDS, SEEDS)
+        jobs = [
+            [pool.submit(judged_s, configuration, each, n) for n in own]
+            for each, own in zip(signals, seeds, strict=True)
+        ]
         existing, *others = (fmean(job.result() for job in row) for row in jobs)
     verification = plans[1]["verification"] or {"search_runs": "-", "verdict": "withdrawn"}
     cells = [name, f"{existing:.1f}", *(f"{each:.1f} ({share(each, existing)})" for each in others)]
@@ -95,7 +102,7 @@ def prediction(name: str, work: Path) -> None:
         (file,) = (path for path in sorted((DATA / "utdf").rglob("*.csv")) if "grand" in str(path).casefold())
         clearway("import", file, "--out", work / "study")
         study = [work / "study"]
-    made = clearway("verify", *study, "--seeds", len(SEEDS), "--json")
+    made = clearway("verify", *study, "--seeds", FEW, "--json")
     found = json.loads(made.output)
     modelled, simulated = found["predicted_before_veh_h"], found["before"]["delay_veh_h"]
     print(

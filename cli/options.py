@@ -34,3 +34,7 @@ Jobs = Annotated[int, typer.Option(metavar="N", help="Processes to run side by s
 CarsPerGreen = Annotated[int | None, typer.Option(metavar="M", help="Fewest cars a lane to pass on each green.")]
 CarsPerRed = Annotated[int | None, typer.Option(metavar="N", help="Most cars a lane to gather on each red.")]
 PeriodName = Annotated[str | None, typer.Option("--period", metavar="NAME", help="One of the study's periods.")]
+Changes = Annotated[
+    list[str] | None,
+    typer.Option("--set", metavar="KEY[.SITE]=VALUE", help="A change for a one-off scenario; repeatable."),
+]

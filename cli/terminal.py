@@ -95,7 +95,7 @@ def print_problems(console: Console, problems: Sequence[Problem], *, show_all: b
         colour = "bold red" if problem.severity == "error" else "yellow"
         console.print(Text.assemble((f"{tr(problem.severity)}: ", colour), styled(str(problem))), soft_wrap=True)
     if not show_all and len(problems) > _PROBLEMS_SHOWN:
-        console.print(f"... and {len(problems) - _PROBLEMS_SHOWN:,} more; `clearway check --all` lists them.")
+        console.print(tr("... and {n:,} more; `clearway check --all` lists them.", n=len(problems) - _PROBLEMS_SHOWN))
 
 
 class Terminal:

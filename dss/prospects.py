@@ -1,6 +1,6 @@
 """How each kind of measure stands at a site, on its own."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import Literal
 
 from dss.diagnosis import findings_at
@@ -8,7 +8,7 @@ from dss.planning import in_words
 from kb.columns import Record
 from kb.findings import SiteType
 from kb.language import later, tr
-from kb.measures import MEASURE_SITES, Measure, SavedMeasure
+from kb.measures import MEASURE_SITES, Coordination, Measure, SavedMeasure
 from kb.settings import Limits
 from solver.assessment import Assessment
 from solver.choice.corridors import corridor_drafts
@@ -31,9 +31,20 @@ def kinds_at(assessment: Assessment, site_type: SiteType, site_id: str) -> list[
     signal = site_type == "junction" and any(
         s.junctions[site_id].control == "signal" for s in assessment.network.snapshots.values()
     )
-    usual = ("parking_ban", "speed_control", "reroute", *(("retime",) if signal else ("signalise", "roundabout")))
+    usual: tuple[str, ...] = (
+        "parking_ban",
+        "speed_control",
+        "reroute",
+        *(("retime",) if signal else ("signalise", "roundabout")),
+    )
+    usual += ("coordination",) * bool(signal and _waves_through(assessment, site_id))
     kinds = (kind for kind, at in MEASURE_SITES.items() if at == site_type)
     return [kind for kind in kinds if kind in usual or (kind, site_id) in assessment.proposals]
+
+
+def _waves_through(assessment: Assessment, signal: str) -> list[Coordination]:
+    """Any signal of a corridor may have asked for its wave."""
+    return [draft for draft in corridor_drafts(assessment, Limits(only=("coordination",))) if signal in draft.sites]
 
 
 def prospect_of(assessment: Assessment, kind: str, site_id: str) -> Prospect:
@@ -42,7 +53,8 @@ def prospect_of(assessment: Assessment, kind: str, site_id: str) -> Prospect:
         subject, rule = veto
         text = next(found.text for found in findings_at(assessment, subject) if found.rule == rule.id)
         return Prospect(kind=kind, status="vetoed", text=tr("Vetoed by rule {rule}: {text}", rule=rule.id, text=text))
-    if (kind, site_id) not in assessment.proposals:
+    waves = _waves_through(assessment, site_id) if kind == "coordination" else []
+    if (kind, site_id) not in assessment.proposals and not waves:
         rules = [rule for rule in assessment.base.for_site(site_type) if rule.proposes == kind]
         causes = dict.fromkeys(name for rule in rules for name in (*rule.needs, *rule.needs_any))
         periods = assessment.network.snapshots
@@ -53,7 +65,8 @@ def prospect_of(assessment: Assessment, kind: str, site_id: str) -> Prospect:
             else tr("Not proposed: the rules found none of {causes}.", causes=", ".join(causes))
         )
         return Prospect(kind=kind, status="not proposed", text=text)
-    alone = [AppliedPlan(assessment, [measure]).with_gains()[0] for measure in _variants(assessment, kind, site_id)]
+    drafts = waves or KINDS[kind].drafts(assessment.network, site_id, assessment.proposals[kind, site_id])
+    alone = [AppliedPlan(assessment, [each]).with_gains()[0] for each in _variants(assessment, kind, site_id, drafts)]
     if not alone:
         text = tr("Proposed, but {obstacle}.", obstacle=tr(KINDS[kind].obstacle))
         return Prospect(kind=kind, status="nothing to gain", text=text)
@@ -63,11 +76,8 @@ def prospect_of(assessment: Assessment, kind: str, site_id: str) -> Prospect:
     return Prospect(kind=kind, status="candidate", text=f"{best.summary}. {effect}", measure=best)
 
 
-def _variants(assessment: Assessment, kind: str, site_id: str) -> Iterator[Measure]:
+def _variants(assessment: Assessment, kind: str, site_id: str, drafts: Sequence[Measure]) -> Iterator[Measure]:
     network = assessment.network
-    drafts = KINDS[kind].drafts(network, site_id, assessment.proposals[kind, site_id])
-    if kind == "coordination":
-        drafts = corridor_drafts(assessment, Limits(only=("retime",), force=(f"{kind}:{site_id}",)))
     for draft in drafts:
         if measure := KINDS[kind].fitted(draft, network, network.snapshots):
             yield measure

@@ -7,6 +7,7 @@ import typer
 
 from cli import options as opt
 from cli.commands import simulation
+from kb.language import tr
 
 
 def diagnose(
@@ -39,6 +40,7 @@ def plan(
     force: opt.Force = None,
     forbid: opt.Forbid = None,
     weight: opt.Weight = None,
+    changes: opt.Changes = None,
     max_measures: opt.MaxMeasures = None,
     max_spaces: opt.MaxSpaces = None,
     cars_per_green: opt.CarsPerGreen = None,
@@ -68,18 +70,22 @@ def plan(
             raise dss.InputError(dss.Problem("--runs and --jobs are for the simulator", "Add --verify."))
         with term.progress() as progress:
             loaded = open_study(term, study, rules, decimal, encoding)
+            source: dss.Study | dss.Diagnosis = loaded
+            if changes:
+                source = dss.diagnose(loaded, changes=changes, progress=progress)
+                loaded = source.study
             limits = limit_changes(loaded, budget, only, force, forbid, max_measures, max_spaces)
             criteria = {"cars_per_green": cars_per_green, "cars_per_red": cars_per_red}
             limits |= {name: cars for name, cars in criteria.items() if cars is not None}
             weights = parse_weights(weight)
             result = dss.plan(
-                loaded, limits=limits, weights=weights, gap=gap, time_limit_s=time_limit, progress=progress
+                source, limits=limits, weights=weights, gap=gap, time_limit_s=time_limit, progress=progress
             )
             if verify and result.status != "infeasible":
-                result = dss.refine(loaded, result, runs=runs, seeds=seeds, jobs=jobs, progress=progress)
+                result = dss.refine(source, result, runs=runs, seeds=seeds, jobs=jobs, progress=progress)
         if out and result.status != "infeasible":
             result.save(out)
-            term.err.print(f"Saved the plan to {out}.")
+            term.err.print(tr("Saved the plan to {path}.", path=out))
         if as_json:
             term.print_json(result)
         else:

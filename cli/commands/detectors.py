@@ -100,13 +100,13 @@ def calibrate(
             if phases:
                 result.save_phases(phases)
             for path in out or ():
-                progress(f"Writing {path}")
+                progress(tr("Writing {path}", path=path))
                 result.save(path)
         if as_json:
             term.print_json(result)
         else:
             show_calibration(term.out, result, show_all=show_all, hint=not out)
-        for line in (*done, *(f"Saved to {path}." for path in (*(out or ()), phases) if path)):
+        for line in (*done, *(tr("Saved to {path}.", path=path) for path in (*(out or ()), phases) if path)):
             term.err.print(line)
 
 

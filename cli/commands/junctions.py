@@ -6,6 +6,7 @@ from typing import Annotated
 import typer
 
 from cli import options as opt
+from kb.language import tr
 
 
 def timing(
@@ -75,7 +76,14 @@ def gaps(
         estimates = dss.estimate_gaps(survey, decimal=decimal, encoding=encoding)
         if study and movement and out:
             dss.save_study(dss.with_gaps(study, estimates, movement=movement, method=method), out, overwrite=overwrite)
-            term.err.print(f"Wrote {out}, with the {method} estimate on {movement}.")
+            term.err.print(
+                tr(
+                    "Wrote {path}, with the {method} estimate on {movement}.",
+                    path=out,
+                    method=method,
+                    movement=movement,
+                )
+            )
         elif study or movement or out:
             raise dss.InputError(
                 dss.Problem("the study cannot be written", "Give --study, --movement and --out together.")
@@ -105,5 +113,5 @@ def export(
         if as_json:
             term.print_json(result)
         else:
-            term.out.print(f"Wrote {', '.join(result.files)} to {out}.")
+            term.out.print(tr("Wrote {files} to {path}.", files=", ".join(result.files), path=out))
             term.out.print(bullets(result.notes))

@@ -6,6 +6,7 @@ from typing import Annotated
 import typer
 
 from cli import options as opt
+from kb.language import tr
 
 
 def example(
@@ -22,7 +23,8 @@ def example(
         if as_json:
             term.print_json({"out": str(folder), "files": files})
             return
-        term.out.print(f"Wrote {', '.join(files)} to {folder}.\nNext: edit them, then run clearway plan {folder}")
+        term.out.print(tr("Wrote {files} to {path}.", files=", ".join(files), path=folder))
+        term.out.print(tr("Next: edit them, then run clearway plan {path}", path=folder))
 
 
 def import_(
@@ -65,11 +67,14 @@ def import_(
         if as_json:
             term.print_json({"out": str(out), "rows": study.row_counts(), "notes": study.settings.notes})
             return
-        term.out.print(f"Wrote {out}: {row_counts(study.row_counts())}.")
+        term.out.print(tr("Wrote {path}.", path=f"{out}: {row_counts(study.row_counts())}"))
         term.out.print(bullets(study.settings.notes))
         has_traffic = study.demand or study.turn_counts or any(link.flow is not None for link in study.links)
-        step = f"diagnose {out}" if has_traffic else f"counts {out} COUNTS.csv --out DIR, as there are no flows yet"
-        term.out.print(f"Next: clearway {step}", style="dim")
+        if has_traffic:
+            step = tr("Next: clearway diagnose {path}", path=out)
+        else:
+            step = tr("Next: clearway counts {path} COUNTS.csv --out DIR, as there are no flows yet", path=out)
+        term.out.print(step, style="dim")
 
 
 def check(
@@ -112,7 +117,9 @@ def rules(
         loaded = dss.load_study(study, rules=rules or ()) if study or rules else None
         result = dss.check_rules(loaded)
         if docs:
-            term.err.print(f"Wrote {', '.join(dss.write_rule_book(docs, loaded))} to {docs}.")
+            term.err.print(
+                tr("Wrote {files} to {path}.", files=", ".join(dss.write_rule_book(docs, loaded)), path=docs)
+            )
         if as_json:
             term.print_json(result)
         else:

@@ -40,10 +40,7 @@ def consult(
 def whatif(
     study: opt.StudyPath = None,
     scenarios: Annotated[Path | None, typer.Option(metavar="FILE", help="Named scenarios, in TOML or CSV.")] = None,
-    changes: Annotated[
-        list[str] | None,
-        typer.Option("--set", metavar="KEY[.SITE]=VALUE", help="A change for a one-off scenario; repeatable."),
-    ] = None,
+    changes: opt.Changes = None,
     sweep: Annotated[
         list[str] | None, typer.Option(metavar="KEY=FROM:TO:STEP", help="Run at each value, or at A,B,C; repeatable.")
     ] = None,
@@ -125,6 +122,7 @@ def report(
     force: opt.Force = None,
     forbid: opt.Forbid = None,
     weight: opt.Weight = None,
+    changes: opt.Changes = None,
     draws: Annotated[int | None, typer.Option(metavar="N", help="Draws for robustness; 0 leaves it out.")] = None,
     seed: opt.Seed = 1,
     jobs: opt.Jobs = 1,
@@ -144,21 +142,23 @@ def report(
         for path in out:
             refuse_to_replace_input(path, study, plan, *rules or ())
             require_known_format(path)
-        if plan and (budget is not None or only or force or forbid or weight):
+        if plan and (budget is not None or only or force or forbid or weight or changes):
             raise dss.InputError(
-                dss.Problem("a saved plan has its own limits and weights", "Leave out --plan, or them.")
+                dss.Problem("a saved plan has its own limits, weights and scenario", "Leave out --plan, or them.")
             )
         with term.progress() as progress:
             loaded = open_study(term, study, rules, decimal, encoding)
-            source = loaded if plan else dss.diagnose(loaded, progress=progress)
-            limits, weights = limit_changes(loaded, budget, only, force, forbid), parse_weights(weight)
-            chosen = (
-                dss.load_plan(plan) if plan else dss.plan(source, limits=limits, weights=weights, progress=progress)
-            )
+            source: dss.Study | dss.Diagnosis
+            if plan:
+                source, chosen = loaded, dss.load_plan(plan)
+            else:
+                source = dss.diagnose(loaded, changes=changes or (), progress=progress)
+                limits = limit_changes(source.study, budget, only, force, forbid)
+                chosen = dss.plan(source, limits=limits, weights=parse_weights(weight), progress=progress)
             if chosen.status != "infeasible":
                 result = dss.report(source, chosen, draws=draws, seed=seed, jobs=jobs, progress=progress)
                 for path in out:
-                    progress(f"Writing {path}")
+                    progress(tr("Writing {path}", path=path))
                     result.save(path)
         if chosen.status == "infeasible":
             show_plan(term.err, chosen, show_all=False)

@@ -89,7 +89,7 @@ def _show_rows(
     shown = len(rows) if show_all else screenful(console, rows, build, reserve=12, least=24)
     console.print(build(rows[:shown]))
     if shown < len(rows):
-        console.print(tr("... and {more:,} more; --all lists them.", more=len(rows) - shown), style="dim")
+        console.print(tr("... and {n:,} more; --all lists them.", n=len(rows) - shown), style="dim")
 
 
 def _diagram_table(rows: Sequence[DetectorRow]) -> Table:

@@ -49,6 +49,8 @@ def _outcome(plan: dss.Plan) -> RenderableType:
     price = f"{number(plan.cost)}{within} {plan.currency}"
     what = trn("{n} measure for {price}", "{n} measures for {price}", len(plan.measures), price=price)
     title = heading(plan.name, plan.origin) + styled(f": {what} ({proof})")
+    if plan.changes:
+        title += styled("\n" + tr("For the scenario: {changes}.", changes="; ".join(map(str, plan.changes))), "yellow")
     if not plan.measures:
         delay = " " + tr("Delay is {delay} veh-h a day.", delay=amount(before.delay_veh_h))
         return Group(title, why_nothing(plan) + delay * bool(plan.links_assessed))

@@ -16,7 +16,7 @@ _DRAWS_FOR_A_RANGE = 20
 
 def decision(report: Report) -> Section:
     plan = report.plan
-    blocks: list[Block] = [Text(_recommendation(plan), "lead")]
+    blocks: list[Block] = [Text(_recommendation(plan) + _simulated(plan), "lead")]
     if plan.changes:
         blocks.append(Text(tr("For the scenario: {changes}.", changes="; ".join(map(str, plan.changes))), "warning"))
     if plan.verification and plan.verification.verdict == "contradicted":
@@ -44,6 +44,19 @@ def _recommendation(plan: Plan) -> str:
     if plan.saved_veh_h < 0:
         return action + tr(" For the sake of other criteria, delay rises by {day} vehicle-hours a day.", **figures)
     return action + tr(" Delay falls by {day} vehicle-hours a day, about {year:,.0f} a year.", **figures)
+
+
+def _simulated(plan: Plan) -> str:
+    """The model's figure does not stand alone once there is an independent one."""
+    if not (plan.measures and plan.verification):
+        return ""
+    change = plan.verification.change_veh_h
+    text = (
+        later(" In simulation it rises by {day} a day.")
+        if change > 0
+        else later(" In simulation it falls by {day} a day.")
+    )
+    return tr(text, day=amount(abs(change)))
 
 
 def _tiles(plan: Plan) -> Tiles:

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 
 class Aims(NamedTuple):
-    """Prices are in vehicle-hours for a person's hour. Delay is the peak's, unless that of the `whole_hour` is asked for."""
+    """Prices are in vehicle-hours for a person's hour. Delay is the peak's, or that of the `whole_hour`."""
 
     pedestrian_price: float = 0.0
     bus_price: float = 0.0

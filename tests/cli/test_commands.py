@@ -54,6 +54,14 @@ def test_bad_input_exits_with_2_and_writes_nothing(tmp_path):
     assert [path.name for path in tmp_path.iterdir()] == ["bad"]
 
 
+def test_a_plan_for_a_scenario_keeps_it_down_to_the_report(street, tmp_path):
+    saved, page = tmp_path / "plan.json", tmp_path / "report.md"
+    assert "demand=+50%" in run("plan", street, "--set", "demand=+50%", "--out", saved).stdout
+    reported = run_json("report", street, "--plan", saved, "--out", page, "--draws", 0)["plan"]
+    assert reported == run_json("report", street, "--set", "demand=+50%", "--out", page, "--draws", 0)["plan"]
+    assert reported["before"]["delay_veh_h"] > run_json("plan", street)["before"]["delay_veh_h"]
+
+
 def test_limits_that_cannot_be_met_exit_with_3(street):
     assert run_json("plan", street, "--force", "parking_ban:a", "--budget", 1, code=3)["status"] == "infeasible"
 

@@ -33,3 +33,9 @@ def test_why_not_a_measure_prices_forcing_it_in():
 def test_a_mistyped_site_gets_a_suggestion():
     with pytest.raises(dss.InputError, match="Did you mean 'A-B'"):
         dss.explain(TWO_KERBS, site="A_B")
+
+
+@pytest.mark.parametrize("signal", ["B4", "C2", "D4"])
+def test_a_signal_is_shown_a_green_wave_that_passes_it(example, signal):
+    (wave,) = (each.measure for each in dss.explain(example, site=signal).measures if each.kind == "coordination")
+    assert signal in wave.sites

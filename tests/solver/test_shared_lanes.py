@@ -44,6 +44,19 @@ def test_an_arrow_helps_a_shared_lane_as_far_as_its_cars_turn():
     assert 0 < gains[0] < 1 < gains[1] < 14 * 1900 / 3600
 
 
+def test_drivers_even_out_the_load_of_a_lane_that_a_red_arrow_blocks():
+    base = with_arrow({"EB.L": 330, "EB.T": 900, "NB.T": 100})
+    ways = {"EB.L": {"phases": ("3",), "lane_numbers": (1, 2)}, "EB.T": {"phases": ("1", "3"), "lane_numbers": (2, 3)}}
+    movements = [
+        m.model_copy(update={"permitted_phases": (), **ways[m.id]}) if m.id in ways else m for m in base.movements
+    ]
+    links = [each.model_copy(update={"lanes": 3}) for each in base.links]
+    model = model_of(base.model_copy(update={"movements": movements, "links": links}))
+    loads = [r.load for r in model.rate(model.plan) if r.group.approach.link.id == "W-X"]
+    assert len(loads) == 3
+    assert max(loads) < 1.15 * min(loads)
+
+
 def test_a_lasting_overload_adds_the_growth_of_its_queue():
     def mean_wait_s(hours):
         # Car n arrives at n/1200 h and leaves at n/1000 h.

@@ -1,7 +1,10 @@
 """Finds SUMO's programs and runs them, side by side, leaving none behind."""
 
 import os
+import signal
 import subprocess
+import sys
+import threading
 import time
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
@@ -48,6 +51,22 @@ def scratch(files: Mapping[str, bytes] | None = None) -> Iterator[Path]:
         yield Path(name)
 
 
+@contextmanager
+def _ending_tidily() -> Iterator[None]:
+    """SIGTERM would end Python at once, and leave its simulations running."""
+    unhandled = (
+        threading.current_thread() is threading.main_thread() and signal.getsignal(signal.SIGTERM) == signal.SIG_DFL
+    )
+    if unhandled:
+        signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
+    try:
+        yield
+    finally:
+        if unhandled:
+            signal.signal(signal.SIGTERM, signal.SIG_DFL)
+
+
+@_ending_tidily()
 def run_jobs(
     jobs: Sequence[Job],
     *,

@@ -1,3 +1,4 @@
+import signal
 import subprocess
 
 import pytest
@@ -90,6 +91,7 @@ def test_the_verdict_is_saved_reported_and_lapses(town, tmp_path):
     assert found["before"]["vehicles"] == found["after"]["vehicles"]
     run("report", folder, "--plan", file, "--out", page)
     assert "Confirmed in SUMO" in page.read_text(encoding="utf-8")
+    assert f"In simulation it falls by {-found['change_veh_h']:.1f} a day" in page.read_text(encoding="utf-8")
     dss.load_plan(file).model_copy(update={"measures": (starving(),)}).save(file)
     run("report", folder, "--plan", file, "--out", page)
     assert "has not been simulated" in page.read_text(encoding="utf-8")
@@ -140,6 +142,20 @@ def test_a_time_out_is_explained_and_leaves_no_process(town, started):
     with pytest.raises(dss.InputError, match=r"was stopped after 0\.001 s"):
         Simulator(2, time_out_s=0.001).run([(scenario, 1), (scenario, 2)])
     assert all(process.returncode is not None for process in started)
+
+
+@needs_sumo
+def test_a_terminated_command_leaves_no_process(town, started):
+    scenario = stagings(build_network(town))["peak"].scenario()
+
+    def terminate_once_running(_):
+        if any("--seed" in process.args for process in started):
+            signal.raise_signal(signal.SIGTERM)
+
+    with pytest.raises(SystemExit):
+        Simulator(2, progress=terminate_once_running).run([(scenario, seed) for seed in (1, 2, 3)])
+    assert all(process.returncode is not None for process in started)
+    assert signal.getsignal(signal.SIGTERM) == signal.SIG_DFL
 
 
 @needs_sumo

@@ -62,6 +62,14 @@ class Turning:
         return {feeder: self.onward(feeder)[link_id] for feeder in entering if link_id in self.onward(feeder)}
 
 
+def opposite_link(network: Network, link_id: str) -> list[str]:
+    """The link back between the same two nodes, nearest in length; none on a one-way street."""
+    link = network.links[link_id]
+    back = [network.links[name] for name in network.leaving.get(link.to_node, ()) if name != link_id]
+    back = [other for other in back if other.to_node == link.from_node]
+    return [other.id for other in sorted(back, key=lambda other: abs(other.length_m - link.length_m))[:1]]
+
+
 def same_street_upstream(network: Network, link_id: str) -> str | None:
     """The link that this one continues: the only feeder, or the only one of the same name."""
     link = network.links[link_id]

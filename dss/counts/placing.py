@@ -25,6 +25,7 @@ from solver.geometry import (
 from solver.layout import layout_of
 from solver.names import names_of
 from solver.network import Network
+from solver.topology import opposite_link
 
 # Anticlockwise from east, in steps of 45 degrees.
 _COMPASS = (
@@ -84,7 +85,7 @@ class Placer:
             if count.link not in self._network.links:
                 remedy = suggest(count.link, self._network.links, tr("Use an id from the links table."))
                 raise PlacingError(tr("there is no link '{link}'", link=count.link), remedy, "link")
-            return Placing((count.link, *(self._reverse(count.link) if word in _BOTH else ())))
+            return Placing((count.link, *(opposite_link(self._network, count.link) if word in _BOTH else ())))
         located = count.lon is not None or count.lat is not None
         options = self._at_point(count) if located else self._on_street(count)
         links = self._chosen(options, word, exact=located)
@@ -101,7 +102,7 @@ class Placer:
             runs = names_of(self._network).link(best.link)
             message = tr("no link here heads {word}; the likeliest is {runs}", word=word, runs=runs)
             raise PlacingError(message, tr("Check the direction, or give the link's id."), "direction")
-        opposite = self._reverse(best.link)
+        opposite = opposite_link(self._network, best.link)
         if not opposite and best.heading_deg is not None and links[best.link].name and (word or not exact):
             # The other half of a dual carriageway.
             same_street = [option for option in options if links[option.link].name == links[best.link].name]
@@ -110,14 +111,6 @@ class Placer:
             remedy = tr("Give its direction, such as north, or both if the count is their sum.")
             raise PlacingError(tr("the street is two-way here"), remedy, "direction")
         return (best.link, *opposite)
-
-    def _reverse(self, link_id: str) -> list[str]:
-        links = self._network.links
-        link = links[link_id]
-        back = [
-            other for other in self._network.leaving.get(link.to_node, ()) if links[other].to_node == link.from_node
-        ]
-        return sorted(back, key=lambda other: abs(links[other].length_m - link.length_m))[:1]
 
     def _on_street(self, count: StreetCount) -> list[_Option]:
         """The approaches to the crossing street, then the exits from it; without one, the longest link first."""

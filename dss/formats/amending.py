@@ -14,7 +14,7 @@ from typing import Any
 from dss.formats.cells import decimal_mark
 from dss.formats.headers import Header, known_headers, simplified
 from dss.formats.output import write_folder
-from dss.formats.sheets import HEADER_SEARCH_ROWS, TEXT_SUFFIXES, WORKBOOK_SUFFIXES, as_text, inert, read_sheets
+from dss.formats.sheets import TEXT_SUFFIXES, WORKBOOK_SUFFIXES, as_text, inert, read_sheets
 from dss.formats.studies import DECIMAL_MARKS, SETTINGS_FILE, read_study
 from dss.formats.tables import data_rows, header_score, read_table, table_text
 from dss.formats.text import ReadOptions, read_text
@@ -105,7 +105,7 @@ def _amended(path: Path, amendment: Amendment, fresh: Sequence[Record], study: S
             return table_text(fresh).encode()
         path_text, header_line, titles, body, delimiter = "", 1, [], [], ";"
     else:
-        start = max(range(min(len(sheet.rows), HEADER_SEARCH_ROWS)), key=lambda index: score(sheet.rows[index][1]))
+        start = sheet.header_index(score)
         header_line, titles = sheet.rows[start][0], list(map(as_text, sheet.rows[start][1]))
         path_text, body, delimiter = read_text(path, options, []), data_rows(sheet, start, []), sheet.delimiter
     lines = _records_by_line(path_text, delimiter)

@@ -6,6 +6,7 @@ from itertools import pairwise
 from typing import NamedTuple
 
 from dss.formats.sheets import Cell, as_text
+from kb.language import later, tr
 
 _NOON_MIN = 720
 # Assumption: a count seldom starts before this hour of the morning.
@@ -49,12 +50,13 @@ def starts_min(stamps: Sequence[Stamp]) -> tuple[list[int], list[str]]:
     latest_first = sum((a > b) - (a < b) for a, b in pairwise(written)) > 0
     order = slice(None, None, -1 if latest_first else 1)
     starts = _running_on(stamps[order])[order]
-    remedy = "If that is wrong, write am and pm, or use the 24-hour clock."
+    remedy = tr("If that is wrong, write am and pm, or use the 24-hour clock.")
     if moved := [start for start, was in zip(starts, written, strict=True) if start > was]:
-        span = f"{clock(min(moved))} to {clock(max(moved))}"
-        return starts, [f"The times run backwards with no am or pm, so later rows are read as {span}. {remedy}"]
+        text = later("The times run backwards with no am or pm, so later rows are read as {first} to {last}. {remedy}")
+        return starts, [tr(text, first=clock(min(moved)), last=clock(max(moved)), remedy=remedy)]
     if len(bare) == len(stamps) and min(starts) < _EARLY_MIN:
-        return starts, [f"The times have no am or pm, and {clock(min(starts))} is read as the morning. {remedy}"]
+        text = later("The times have no am or pm, and {first} is read as the morning. {remedy}")
+        return starts, [tr(text, first=clock(min(starts)), remedy=remedy)]
     return starts, []
 
 

@@ -7,7 +7,7 @@ from typing import Any
 
 from dss.formats.cells import CellError, decimal_mark, parse_flag, parse_number
 from dss.formats.headers import simplified
-from dss.formats.sheets import HEADER_SEARCH_ROWS, Cell, as_text, read_sheets
+from dss.formats.sheets import Cell, as_text, read_sheets
 from dss.formats.tables import data_rows
 from dss.formats.text import ReadOptions
 from dss.formats.toml_files import TomlFile
@@ -123,7 +123,7 @@ def _from_table(path: Path, options: ReadOptions, problems: list[Problem]) -> It
     if not sheets:
         return
     sheet = sheets[0]
-    start = max(range(min(len(sheet.rows), HEADER_SEARCH_ROWS)), key=lambda index: _score(sheet.rows[index][1]))
+    start = sheet.header_index(_score)
     header_row, titles = sheet.rows[start][0], [as_text(cell) for cell in sheet.rows[start][1]]
     heads = [simplified(title) for title in titles]
     named = next((index for index, head in enumerate(heads) if head in _NAME), None)

@@ -36,6 +36,10 @@ class Sheet:
     rows: list[tuple[int, list[Cell]]]
     delimiter: str = ""
 
+    def header_index(self, score: Callable[[Sequence[Cell]], int]) -> int:
+        """The early row that looks most like a header."""
+        return max(range(min(len(self.rows), HEADER_SEARCH_ROWS)), key=lambda index: score(self.rows[index][1]))
+
 
 def read_sheets(
     path: Path, options: ReadOptions, problems: list[Problem], score: Callable[[Sequence[Cell]], int] = len

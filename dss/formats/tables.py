@@ -13,7 +13,7 @@ from pydantic import ValidationError
 
 from dss.formats.cells import CellError, decimal_mark, is_unknown, maybe_thousands, parse_flag, parse_number
 from dss.formats.headers import UNITS, Header, known_headers, renaming, simplified, unit_remedy
-from dss.formats.sheets import HEADER_SEARCH_ROWS, Cell, Sheet, as_text, inert
+from dss.formats.sheets import Cell, Sheet, as_text, inert
 from dss.formats.text import ReadOptions
 from kb.columns import Column, Record, columns_of
 from kb.problems import Problem, describe_invalid, nearest, suggest
@@ -54,7 +54,7 @@ def read_table(sheet: Sheet, record: type[Record], options: ReadOptions, problem
     if not sheet.rows:
         return table
     score = header_score(record)
-    start = max(range(min(len(sheet.rows), HEADER_SEARCH_ROWS)), key=lambda index: score(sheet.rows[index][1]))
+    start = sheet.header_index(score)
     header_number, titles = sheet.rows[start]
     headers = _match_headers(sheet.place, header_number, titles, record, problems)
     if headers is None:

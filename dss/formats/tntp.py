@@ -14,7 +14,8 @@ from pydantic import ValidationError
 
 from dss.formats.headers import FOOT_M, MILE_M
 from dss.formats.text import ReadOptions, read_text
-from dss.formats.tntp_trips import read_trips
+from dss.formats.tntp_trips import number_or_nan, read_trips
+from kb.language import tr
 from kb.problems import InputError, Problem, describe_invalid, raise_errors
 from kb.settings import DEFAULT_PERIOD, Period, Settings
 from kb.study import Study
@@ -52,7 +53,7 @@ def import_tntp(paths: Sequence[Path], options: ReadOptions, length_unit: str | 
     if stated != len(net.rows):
         message = f"holds {len(net.rows)} links, but its header says {stated}"
         problems.append(Problem(message, "The file may be cut short; correct it or its header.", net.name))
-    notes = ["TNTP has no lanes, parking or signals, so only rerouting and speed control can apply."]
+    notes = [tr("TNTP has no lanes, parking or signals, so only rerouting and speed control can apply.")]
     unit = length_unit or _length_unit(net, notes)
     first_through, zones = (_tag(net, name) for name in ("FIRST THRU NODE", "NUMBER OF ZONES"))
     links = list(_links(net, flows, LENGTH_UNITS[unit], first_through, zones, problems))
@@ -61,17 +62,24 @@ def import_tntp(paths: Sequence[Path], options: ReadOptions, length_unit: str | 
     demand = read_trips(files["trips"], ends, options, problems) if "trips" in files else []
     raise_errors(problems)
     kinds = Counter(link.category for link in links)
-    notes.append("Flows and capacities are taken as pcu/h in one peak hour.")
+    notes.append(tr("Flows and capacities are taken as pcu/h in one peak hour."))
     if kinds["connector"]:
-        notes.append(f"{kinds['connector']:,} zone connectors are kept but not assessed.")
+        notes.append(tr("{n:,} zone connectors are kept but not assessed.", n=kinds["connector"]))
     if kinds["expressway"]:
-        notes.append(f"{kinds['expressway']:,} links of {_EXPRESSWAY_KMH} km/h or more are assumed to be expressways.")
+        notes.append(
+            tr(
+                "{n:,} links of {speed} km/h or more are assumed to be expressways.",
+                n=kinds["expressway"],
+                speed=_EXPRESSWAY_KMH,
+            )
+        )
     if unknown := sum(link.flow is None for link in links):
-        fate = "they get it by assigning the trips" if demand else "they are not assessed"
-        notes.append(f"{unknown:,} links have no flow{'' if flows else ', as there is no flow file'}; {fate}.")
+        fate = tr("they get it by assigning the trips") if demand else tr("they are not assessed")
+        cause = "" if flows else tr(", as there is no flow file")
+        notes.append(tr("{n:,} links have no flow{cause}; {fate}.", n=unknown, cause=cause, fate=fate))
     weights = _cost_weights(net, LENGTH_UNITS[unit])
     if demand and not weights:
-        notes.append("The files give no weights for tolls or distance, so routes are chosen by time alone.")
+        notes.append(tr("The files give no weights for tolls or distance, so routes are chosen by time alone."))
     name = re.sub(r"[_-]?net$", "", files["net"].stem, flags=re.IGNORECASE)
     periods = {DEFAULT_PERIOD: Period()}
     settings = Settings(name=name, origin="imported", notes=tuple(notes), periods=periods, norms=weights)
@@ -83,7 +91,7 @@ def import_tntp(paths: Sequence[Path], options: ReadOptions, length_unit: str | 
 def _cost_weights(net: _File, unit_m: float) -> dict[str, float]:
     """The norms of the generalised cost, where the header states them."""
     tags = {"toll_weight_min": ("TOLL FACTOR", 1.0), "distance_weight_min_km": ("DISTANCE FACTOR", 1000 / unit_m)}
-    weights = {norm: _number(net.tags.get(tag, "")) * factor for norm, (tag, factor) in tags.items()}
+    weights = {norm: number_or_nan(net.tags.get(tag, "")) * factor for norm, (tag, factor) in tags.items()}
     return {norm: weight for norm, weight in weights.items() if math.isfinite(weight)}
 
 
@@ -116,7 +124,7 @@ def _read(path: Path, columns: Sequence[str], options: ReadOptions, problems: li
         if not words or (not seen_data and words[0][0].isalpha()):
             continue
         seen_data = True
-        values = [_number(word) for word in words]
+        values = [number_or_nan(word) for word in words]
         bad = next((index for index, value in enumerate(values) if not math.isfinite(value)), None)
         if bad is not None:
             column = columns[bad] if bad < len(columns) else str(bad + 1)
@@ -127,13 +135,6 @@ def _read(path: Path, columns: Sequence[str], options: ReadOptions, problems: li
         else:
             rows.append((number, values))
     return _File(path.name, tags, rows)
-
-
-def _number(word: str) -> float:
-    try:
-        return float(word)
-    except ValueError:
-        return math.nan
 
 
 def _tag(net: _File, name: str) -> int:
@@ -149,7 +150,11 @@ def _length_unit(net: _File, notes: list[str]) -> str:
     unit = min(("mi", "m", "ft"), key=lambda u: abs(math.log(per_hour * LENGTH_UNITS[u] / 1000 / _TYPICAL_SPEED_KMH)))
     speed_kmh = per_hour * LENGTH_UNITS[unit] / 1000
     notes.append(
-        f"The length unit is not stated; assumed {unit} (median speed {speed_kmh:.0f} km/h). --length-unit sets it."
+        tr(
+            "The length unit is not stated; assumed {unit} (median speed {speed:.0f} km/h). --length-unit sets it.",
+            unit=unit,
+            speed=speed_kmh,
+        )
     )
     return unit
 
@@ -229,7 +234,7 @@ def _nodes(
     scale = median(ratios or [LENGTH_UNITS[unit]])
     geographic = scale > 20_000 and all(abs(x) <= 180 and abs(y) <= 90 for x, y in points.values())
     if points and not geographic:
-        notes.append("Node coordinates are scaled to the link lengths; they are for drawing only.")
+        notes.append(tr("Node coordinates are scaled to the link lengths; they are for drawing only."))
     nodes = []
     for name in sorted({end for link in links for end in (link.from_node, link.to_node)}, key=int):
         place: dict[str, Any] = {}

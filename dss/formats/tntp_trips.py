@@ -31,7 +31,7 @@ def read_trips(path: Path, nodes: Collection[str], options: ReadOptions, problem
         text = line.partition("~")[0]
         if tag := _TAG.match(text):
             if tag[1].upper() == "TOTAL OD FLOW":
-                stated, stated_row = _number(tag[2]), row
+                stated, stated_row = number_or_nan(tag[2]), row
             continue
         if heading := _ORIGIN.match(text):
             origin, text = _node(heading[1]), heading[2]
@@ -39,7 +39,7 @@ def read_trips(path: Path, nodes: Collection[str], options: ReadOptions, problem
             fault(f"'{rest[:40]}' is not an entry", "Write each as DESTINATION : TRIPS;")
             continue
         for word, figure in _ENTRY.findall(text) if not rest else ():
-            destination, flow = _node(word), _number(figure)
+            destination, flow = _node(word), number_or_nan(figure)
             if origin is None:
                 fault("these trips have no origin", "Put a line such as `Origin 1` above them.")
                 break
@@ -68,7 +68,7 @@ def _node(word: str) -> str:
     return word.lstrip("0") or word
 
 
-def _number(word: str) -> float:
+def number_or_nan(word: str) -> float:
     try:
         return float(word)
     except ValueError:

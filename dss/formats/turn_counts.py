@@ -1,7 +1,7 @@
 """A turning-count sheet as counters export it, made into a study of one junction in its peak hours."""
 
 import math
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from itertools import pairwise
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -13,6 +13,7 @@ from dss.formats.count_clocks import clock, stamp_of, starts_min
 from dss.formats.headers import simplified
 from dss.formats.sheets import Cell, Sheet, as_text, read_sheets
 from dss.formats.text import ReadOptions
+from kb.language import later, tr
 from kb.problems import InputError, Problem, raise_errors
 from kb.settings import Period
 from kb.study import Study
@@ -79,21 +80,7 @@ def import_turn_counts(sheet: Sheet, header: int, columns: dict[int, Key], contr
         for key in dict.fromkeys(columns.values())
         if all(blanks.unused(i) for i in columns if columns[i] == key)
     ]
-    notes = [
-        *clock_notes,
-        *(
-            f"Peak hour {name}: {period.clock}, {sum(peaks[name].totals):,.0f} vehicles, "
-            f"factor {factors[name] or 'unknown'}."
-            for name, period in periods.items()
-        ),
-        *(f"Peak hour {name}: {note}" for name, hour in peaks.items() for note in hour.notes),
-        *[f"Blank throughout, so taken as no such movement: {', '.join(absent)}."] * bool(absent),
-        "Totals and unassigned vehicles are not counted. U-turns are added to the left turns.",
-        f"The sheet has no lanes. Assumed: one for each {_ASSUMED_LANE_FLOW} veh/h, a bay from {_ASSUMED_BAY_FROM} "
-        "left turns an hour, and priority for the busier road. Correct them in links.csv and movements.csv.",
-        *["The junction is not assessed until it has a --control, or a signal plan for stages 1 and 2."]
-        * (not control),
-    ]
+    notes = [*clock_notes, *_notes(peaks, periods, factors, absent, controlled=bool(control))]
     settings = {"origin": "imported", "periods": periods, "notes": (*notes, *study.settings.notes)}
     tables = {
         "links": tuple(link.model_copy(update={"assumed": ("lanes", *link.assumed)}) for link in study.links),
@@ -102,6 +89,31 @@ def import_turn_counts(sheet: Sheet, header: int, columns: dict[int, Key], contr
     return study.model_copy(
         update=tables | {"turn_counts": tuple(counts), "settings": study.settings.model_copy(update=settings)}
     )
+
+
+def _notes(
+    peaks: Mapping[str, _Hour],
+    periods: Mapping[str, Period],
+    factors: Mapping[str, float | None],
+    absent: Sequence[str],
+    *,
+    controlled: bool,
+) -> Iterator[str]:
+    for name, hour in peaks.items():
+        figures = {"clock": periods[name].clock, "n": sum(hour.totals), "factor": factors[name] or tr("unknown")}
+        found = tr("{clock}, {n:,.0f} vehicles, factor {factor}.", **figures)
+        yield from (tr("Peak hour {name}: {note}", name=name, note=note) for note in (found, *hour.notes))
+    if absent:
+        yield tr("Blank throughout, so taken as no such movement: {names}.", names=", ".join(absent))
+    yield tr("Totals and unassigned vehicles are not counted. U-turns are added to the left turns.")
+    yield tr(
+        "The sheet has no lanes. Assumed: one for each {flow} veh/h, a bay from {lefts} left turns an hour, and "
+        "priority for the busier road. Correct them in links.csv and movements.csv.",
+        flow=_ASSUMED_LANE_FLOW,
+        lefts=_ASSUMED_BAY_FROM,
+    )
+    if not controlled:
+        yield tr("The junction is not assessed until it has a --control, or a signal plan for stages 1 and 2.")
 
 
 def _busiest(hours: Iterable[_Hour], key: Key) -> float | None:
@@ -185,19 +197,21 @@ def _hour(intervals: Sequence[Interval], columns: dict[int, Key], blanks: Blanks
         if not missed or blanks.unused(index):
             continue
         if blank is None:
-            hour.notes.append(f"{name} is blank, so its flow is unknown.")
+            hour.notes.append(tr("{name} is blank, so its flow is unknown.", name=name))
         elif blank:
-            hour.notes.append(
-                f"{name} is blank at {', '.join(missed)}, so it is scaled from {len(rows) - len(missed)} of "
-                f"{len(rows)} intervals to {sum(counts):,.0f} vehicles. Write 0 if none passed."
+            text = later(
+                "{name} is blank at {times}, so it is scaled from {known} of {all} intervals to {n:,.0f} vehicles. "
+                "Write 0 if none passed."
             )
+            known = len(rows) - len(missed)
+            hour.notes.append(tr(text, name=name, times=", ".join(missed), known=known, all=len(rows), n=sum(counts)))
         else:
             empty.append(name)
     if empty:
-        hour.notes.append(
-            f"blanks in columns of {', '.join(dict.fromkeys(empty))} are taken as no vehicle, "
-            f"since their other intervals average under {LIGHT_COUNT}."
+        text = later(
+            "blanks in columns of {names} are taken as no vehicle, since their other intervals average under {n}."
         )
+        hour.notes.append(tr(text, names=", ".join(dict.fromkeys(empty)), n=LIGHT_COUNT))
     return hour
 
 

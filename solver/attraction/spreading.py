@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 
 from solver.assignment.curves import is_impassable
 from solver.network import Network, Snapshot
-from solver.topology import onward_links, turns_from
+from solver.topology import onward_links, opposite_link, turns_from
 
 # Links of no length never use up the trip's length, so a ring of them needs a bound of its own.
 _MAX_JUNCTIONS = 1000
@@ -60,10 +60,7 @@ class Influence:
 
 def street_of(network: Network, gate: str) -> list[str]:
     """The gate's link and, on a two-way street, the one that runs the other way."""
-    link = network.links[gate]
-    back = [network.links[name] for name in network.leaving.get(link.to_node, ()) if name != gate]
-    back = [other for other in back if other.to_node == link.from_node]
-    return [gate, *(other.id for other in sorted(back, key=lambda other: abs(other.length_m - link.length_m))[:1])]
+    return [gate, *opposite_link(network, gate)]
 
 
 def influence(shares: Shares, gates: Sequence[str], peak_flow: float, *, arriving: bool) -> Influence:

@@ -8,7 +8,7 @@ import tempfile
 import zlib
 from pathlib import Path
 
-from dss.formats.sheets import as_text, read_sheets
+from dss.formats.sheets import as_text, is_workbook, read_sheets
 from dss.formats.text import ReadOptions, read_bytes, read_text
 from kb.problems import InputError, Problem
 
@@ -20,7 +20,7 @@ def utf8_bytes(path: Path, encoding: str | None, problems: list[Problem]) -> byt
     data = read_bytes(path)
     if data.startswith(b"\x1f\x8b"):
         data = _gunzip(data, path.name)
-    workbook = data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0"))
+    workbook = is_workbook(data)
     # The common case stays bytes, since ten million rows as text would double the memory.
     if not workbook and _is_plain(data):
         return data.removeprefix(codecs.BOM_UTF8)

@@ -11,7 +11,7 @@ from pydantic import ValidationError
 from dss.formats.cells import CellError, decimal_mark, is_unknown, parse_flag, parse_number
 from dss.formats.gmns.spec import ALIASES, MAX_LANE_NUM, OWN_COLUMNS, TABLES, TableSpec
 from dss.formats.headers import Header, simplified
-from dss.formats.sheets import HEADER_SEARCH_ROWS, Cell, as_text, read_sheets
+from dss.formats.sheets import Cell, as_text, read_sheets
 from dss.formats.tables import cell_reader, data_rows
 from dss.formats.text import ReadOptions
 from kb.columns import Record, columns_of
@@ -148,7 +148,7 @@ def _rows(
         return None
     if not sheet.rows:
         return []
-    start = max(range(min(len(sheet.rows), HEADER_SEARCH_ROWS)), key=lambda index: score(sheet.rows[index][1]))
+    start = sheet.header_index(score)
     header_number, header = sheet.rows[start][0], titles(sheet.rows[start][1])
     missing = [name for name in spec.required if name not in header]
     for name in missing:

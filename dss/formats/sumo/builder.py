@@ -9,6 +9,7 @@ from xml.etree.ElementTree import Element
 from dss.formats.sumo.heads import add_program
 from dss.formats.sumo.tools import Job, run_jobs, scratch
 from dss.formats.sumo.xml_files import add, sumo_id, xml_bytes
+from kb.maps import map_defaults
 from solver.lanes import lane_sets
 from solver.layout import Point, layout_of
 from solver.links import running_time_s
@@ -20,8 +21,6 @@ _SHORTEST_M = 5.0
 # Where the study gives more stop-line lanes than running lanes but no bay length.
 _USUAL_BAY_M = 50.0
 _MOST_LANES = 20
-# For a link with a capacity and no lanes.
-_LANE_CAPACITY = 1800
 _PLAIN = ("node", "edge", "connection", "tllogic")
 
 
@@ -97,7 +96,9 @@ def converted(plain: Mapping[str, bytes]) -> bytes:
 
 
 def _street(state: LinkState, turns: list[TurnState]) -> Street:
-    lanes = state.running_lanes or min(_MOST_LANES, max(1, round((state.link.capacity or 0) / _LANE_CAPACITY)))
+    lanes = state.running_lanes or min(
+        _MOST_LANES, max(1, round((state.link.capacity or 0) / map_defaults().lane_capacity))
+    )
     if not turns:
         return Street(state, lanes, lanes, 0.0, 0, {})
     from_kerb = [layout for layout in reversed(lane_sets(turns, state)) for _ in range(layout.lanes)]

@@ -14,14 +14,13 @@ from dss.formats.sumo.programs import Program, read_programs
 from dss.formats.sumo.routes import Demand, Vehicle, routed_demand
 from dss.formats.sumo.scenario import Source, read_source
 from kb.language import later, tr
+from kb.maps import map_defaults
 from kb.problems import InputError, Problem, describe_invalid
 from kb.settings import DEFAULT_PERIOD, Period, Settings
 from kb.study import Study
 from kb.tables import Count, Link, Movement, Node, Turn, TurnCount
 
 _TURNS: dict[str, Turn] = {"l": "left", "L": "left", "r": "right", "R": "right", "t": "u_turn", "T": "u_turn"}
-# A network says nothing of what limits an edge that ends at no signal.
-_OPEN_ROAD_LANE_CAPACITY = 1800
 _QUARTER_S = 900
 _MAX_LOST_TIME_ADJUST_S = 10.0
 
@@ -131,7 +130,7 @@ def _link(edge: Edge, *, modelled: bool) -> Link:
         lanes=len(edge.lanes),
         name=edge.name,
         speed_kmh=edge.speed_kmh,
-        capacity=None if modelled else len(edge.lanes) * _OPEN_ROAD_LANE_CAPACITY,
+        capacity=None if modelled else len(edge.lanes) * map_defaults().lane_capacity,
         no_detour=not edge.open_to_cars,
         assumed=() if modelled else ("capacity",),
     )
@@ -210,8 +209,9 @@ def _notes(
         hours=demand.hours,
     )
     yield tr(
-        "Junctions without a signal are not modelled: links that end there are assumed to carry {flow} pcu/h a lane.",
-        flow=_OPEN_ROAD_LANE_CAPACITY,
+        "Junctions without a signal are not modelled: links that end there are assumed to carry {flow:.0f} pcu/h "
+        "a lane.",
+        flow=map_defaults().lane_capacity,
     )
     yield tr("Saturation flows and lost time are estimated from the scenario's vehicle types and speeds.")
     trips = (e for root in source.roots.values() for e in root if e.tag in ("trip", "flow") and "route" not in e.attrib)

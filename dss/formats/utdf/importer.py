@@ -13,6 +13,8 @@ from dss.formats.text import ReadOptions
 from dss.formats.utdf.file import Block, UtdfFile, read_utdf
 from dss.formats.utdf.lanes import TURNS, Approach, movements_of
 from dss.formats.utdf.plans import Plans, read_plans
+from kb.language import later, some, tr
+from kb.maps import map_defaults
 from kb.problems import describe_invalid, raise_errors
 from kb.settings import DEFAULT_PERIOD, Period, Settings
 from kb.study import Study
@@ -21,8 +23,6 @@ from kb.tables import Link, Movement, Node, TurnCount
 SIGNALISED, EXTERNAL, BEND, UNSIGNALISED, ROUNDABOUT = range(5)
 _Control = Literal["priority", "roundabout"]
 _DIRECTIONS = ("NB", "SB", "EB", "WB", "NE", "NW", "SE", "SW")
-# UTDF says nothing of what limits a link that ends at no junction of the file.
-_OPEN_ROAD_LANE_CAPACITY = 1800
 
 
 @dataclass(frozen=True)
@@ -159,7 +159,7 @@ def _link(
             length_m=road.length_m,
             lanes=lanes,
             name=block.text("name", direction),
-            capacity=None if modelled else lanes * _OPEN_ROAD_LANE_CAPACITY,
+            capacity=None if modelled else lanes * map_defaults().lane_capacity,
             speed_kmh=round(speed * unit_kmh, 1) if speed else None,
             grade_percent=block.number("grade", direction) or 0.0,
             stopping_buses=max(buses, default=0.0),
@@ -208,23 +208,26 @@ def _nodes(
 def _notes(types: dict[str, float | None], plans: Plans, tally: Counter[str]) -> Iterator[str]:
     kinds = Counter(types.values())
     planless = sum(kind == SIGNALISED and node not in plans.signal_of_node for node, kind in types.items())
-    yield "The volumes are taken as one peak hour, on 250 days a year."
-    yield f"Links that end at no modelled junction are assumed to carry {_OPEN_ROAD_LANE_CAPACITY} pcu/h a lane."
+    yield tr("The volumes are taken as one peak hour, on 250 days a year.")
+    yield tr(
+        "Links that end at no modelled junction are assumed to carry {flow:.0f} pcu/h a lane.",
+        flow=map_defaults().lane_capacity,
+    )
     actuated = sum(signal.actuated for signal in plans.signals.values())
     grouped = sum(signal.group is not None for signal in plans.signals.values())
     for count, text in (
-        (actuated, "Actuated signals, treated as fixed-time at their maximum greens"),
-        (grouped, "Coordinated signals, where those with the same cycle are taken as one group"),
-        (tally["uncounted"], "Approaches with only zero volumes, read as not counted"),
-        (tally["on_red"], "Right turns with a volume on red, estimated from Synchro's SatFlowRTOR"),
-        (tally["unphased"], "Movements with traffic but no phase, assumed to go with their approach"),
-        (len(plans.stretched), f"Plans levelled because they did not add up ({', '.join(plans.stretched[:8])})"),
-        (tally["priority"], "Priority junctions, where give-way signs are treated as stop signs"),
-        (tally["all_way"], "All-way stops and junctions with no signs, not modelled"),
-        (kinds[BEND], "Bends merged into their links"),
-        (planless, "Signalised nodes with no timing plan, not modelled"),
-        (tally["no_exit"], "Movements with traffic that lead to no link, dropped"),
+        (actuated, later("Actuated signals, treated as fixed-time at their maximum greens: {n:,}.")),
+        (grouped, later("Coordinated signals, where those with the same cycle are taken as one group: {n:,}.")),
+        (tally["uncounted"], later("Approaches with only zero volumes, read as not counted: {n:,}.")),
+        (tally["on_red"], later("Right turns with a volume on red, estimated from Synchro's SatFlowRTOR: {n:,}.")),
+        (tally["unphased"], later("Movements with traffic but no phase, assumed to go with their approach: {n:,}.")),
+        (len(plans.stretched), later("Plans levelled because they did not add up ({names}): {n:,}.")),
+        (tally["priority"], later("Priority junctions, where give-way signs are treated as stop signs: {n:,}.")),
+        (tally["all_way"], later("All-way stops and junctions with no signs, not modelled: {n:,}.")),
+        (kinds[BEND], later("Bends merged into their links: {n:,}.")),
+        (planless, later("Signalised nodes with no timing plan, not modelled: {n:,}.")),
+        (tally["no_exit"], later("Movements with traffic that lead to no link, dropped: {n:,}.")),
     ):
         if count:
-            yield f"{text}: {count:,}."
-    yield "Dropped: detectors, recall settings, bicycles, mid-block flows and Synchro's own saturation flows."
+            yield tr(text, n=count, names=some(plans.stretched, 8))
+    yield tr("Dropped: detectors, recall settings, bicycles, mid-block flows and Synchro's own saturation flows.")

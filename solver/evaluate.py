@@ -49,7 +49,9 @@ def _junction_result(network: Network, snapshot: Snapshot, site: Site) -> Juncti
     # Off the peak there are more gaps too, so the whole junction is rated again.
     peak, calm = (rate(network, snapshot, each) for each in (junction, off_peak(junction)))
     groups = (
-        replace(g, hour_delay_s=hour_delay_s(g.volume, g.flow, g.capacity, g.delay_s, later.delay_s))
+        replace(
+            g, hour_delay_s=hour_delay_s(g.volume, g.flow, (g.capacity, later.capacity), (g.delay_s, later.delay_s))
+        )
         for g, later in zip(peak.groups, calm.groups, strict=True)
     )
     return replace(peak, groups=tuple(groups))

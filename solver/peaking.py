@@ -21,17 +21,24 @@ def off_peak(junction: JunctionState) -> JunctionState:
     return replace(junction, turns=tuple(turns))
 
 
-def hour_delay_s(volume: float, peak_flow: float, capacity: float, peak_s: float, off_peak_s: float) -> float:
-    """The mean over the hour's vehicles. Later ones also wait behind the queue Q that the peak leaves.
+def hour_mean(peak: float, later: float) -> float:
+    return _PEAK_H * peak + _REST_H * later
 
-    Q = (v - S)/4 drains at S - v', where S is the capacity, or the hour's volume if that is more.
+
+def hour_delay_s(
+    volume: float, peak_flow: float, capacities: tuple[float, float], delays_s: tuple[float, float]
+) -> float:
+    """The mean over the hour's vehicles, from the capacity and the delay in the peak and after it.
+
+    Later vehicles also wait behind the queue Q = (v - c - e)/4 that the peak leaves, which drains at c' + e - v'.
+    e is what the hour as a whole cannot serve: that queue never drains, and is charged as a lasting overload.
     """
-    if capacity <= 0 or not 0 < volume < peak_flow:
+    (capacity, later), (peak_s, later_s) = capacities, delays_s
+    if min(capacity, later) <= 0 or not 0 < volume < peak_flow:
         return peak_s
-    served = max(capacity, volume)
-    if peak_flow > served:
-        queue = _PEAK_H * (peak_flow - served)
-        draining_h = queue / (served - off_peak_flow(volume, peak_flow))
-        off_peak_s += 3600 * queue / capacity / 2 * draining_h / _REST_H
+    excess = max(0.0, volume - hour_mean(capacity, later))
+    if (queue := _PEAK_H * (peak_flow - capacity - excess)) > 0:
+        draining_h = queue / (later + excess - off_peak_flow(volume, peak_flow))
+        later_s += 3600 * queue / later / 2 * draining_h / _REST_H
     share = min(1.0, _PEAK_H * peak_flow / volume)
-    return share * peak_s + (1 - share) * off_peak_s
+    return share * peak_s + (1 - share) * later_s

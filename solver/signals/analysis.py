@@ -9,7 +9,7 @@ from kb.norms import Norms
 from solver.levels import level_by_delay, load_of
 from solver.links import running_time_s
 from solver.network import JunctionState, LinkState, Network, Snapshot
-from solver.peaking import hour_delay_s, off_peak_flow
+from solver.peaking import hour_delay_s, hour_mean, off_peak_flow
 from solver.pedestrians import signal_crossings
 from solver.results import CrossingResult, GroupResult, JunctionResult, mean_delay_s
 from solver.signals import delay, platoons
@@ -122,13 +122,18 @@ class SignalModel:
         k = self._k(group, plan, served)
         analysis_h = self.norms["analysis_period_h"]
         incremental_s = delay.incremental_delay_s(load, served.capacity, analysis_h, k)
+        # Left-turners find more gaps after the peak, which counts only where it leaves them a queue.
+        later = served.capacity
+        if load > 1 and group.left_share > 0 and group.opposing_flow > 0:
+            later = max(later, _service(group.off_peak, plan, self.norms).capacity)
         calm_load = off_peak_flow(group.volume, group.flow) / served.capacity
         calm_s = delay.incremental_delay_s(calm_load, served.capacity, analysis_h, k)
-        random_s = hour_delay_s(group.volume, group.flow, served.capacity, incremental_s, calm_s)
+        random_s = hour_delay_s(group.volume, group.flow, (served.capacity, later), (incremental_s, calm_s))
         overload_s = 0.0
         if load > 1:
             lasting_h = min(self.period_h, self.norms["sustained_demand_h"])
-            overload_s = delay.lasting_overload_delay_s(group.volume / served.capacity, lasting_h, analysis_h)
+            hour_load = group.volume / hour_mean(served.capacity, later)
+            overload_s = delay.lasting_overload_delay_s(hour_load, lasting_h, analysis_h)
         return Rating(group, served, load, uniform_s, incremental_s, overload_s, uniform_s + random_s + overload_s)
 
     def _k(self, group: LaneGroup, plan: SignalPlan, served: Service) -> float:

@@ -2,12 +2,14 @@
 
 from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from functools import cached_property
 
 from kb.norms import Norms
 from solver.gaps import harders_capacity
 from solver.lanes import LaneSet, lane_numbers, lane_sets
 from solver.network import JunctionState, LinkState, TurnState
+from solver.peaking import off_peak_flow
 from solver.signals import saturation
 from solver.signals.plan import SignalPlan, duration_s
 
@@ -47,6 +49,13 @@ class LaneGroup:
     @property
     def lanes(self) -> int:
         return self.layout.lanes
+
+    @cached_property
+    def off_peak(self) -> "LaneGroup":
+        """The same group, facing the traffic of the hour's other three quarters."""
+        opposing = [replace(other, flow=off_peak_flow(other.volume, other.flow)) for other in self.opposing]
+        share = sum(other.flow for other in opposing) / (sum(other.flow for other in self.opposing) or 1)
+        return replace(self, opposing=opposing, opposing_flow=share * self.opposing_flow)
 
 
 def lane_groups(junction: JunctionState, plan: SignalPlan, legs: Iterable[LinkState], norms: Norms) -> list[LaneGroup]:

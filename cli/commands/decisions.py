@@ -51,6 +51,7 @@ def plan(
     runs: simulation.Runs = None,
     seeds: simulation.Seeds = 5,
     jobs: simulation.Jobs = None,
+    source: simulation.Source = None,
     out: Annotated[Path | None, typer.Option(metavar="FILE", help="Save the plan as JSON.")] = None,
     show_all: opt.ShowAll = False,
     rules: opt.RuleFiles = None,
@@ -65,24 +66,26 @@ def plan(
     from cli.views.plan import show_plan
 
     with terminal(as_json) as term:
-        refuse_to_replace_input(out, study, *rules or ())
-        if not verify and (runs, jobs) != (None, None):
-            raise dss.InputError(dss.Problem("--runs and --jobs are for the simulator", "Add --verify."))
+        refuse_to_replace_input(out, study, source, *rules or ())
+        if not verify and (runs, jobs, source) != (None, None, None):
+            raise dss.InputError(dss.Problem("--runs, --jobs and --source are for the simulator", "Add --verify."))
         with term.progress() as progress:
             loaded = open_study(term, study, rules, decimal, encoding)
-            source: dss.Study | dss.Diagnosis = loaded
+            subject: dss.Study | dss.Diagnosis = loaded
             if changes:
-                source = dss.diagnose(loaded, changes=changes, progress=progress)
-                loaded = source.study
+                subject = dss.diagnose(loaded, changes=changes, progress=progress)
+                loaded = subject.study
             limits = limit_changes(loaded, budget, only, force, forbid, max_measures, max_spaces)
             criteria = {"cars_per_green": cars_per_green, "cars_per_red": cars_per_red}
             limits |= {name: cars for name, cars in criteria.items() if cars is not None}
             weights = parse_weights(weight)
             result = dss.plan(
-                source, limits=limits, weights=weights, gap=gap, time_limit_s=time_limit, progress=progress
+                subject, limits=limits, weights=weights, gap=gap, time_limit_s=time_limit, progress=progress
             )
             if verify and result.status != "infeasible":
-                result = dss.refine(source, result, runs=runs, seeds=seeds, jobs=jobs, progress=progress)
+                result = dss.refine(
+                    subject, result, runs=runs, seeds=seeds, jobs=jobs, source=source, progress=progress
+                )
         if out and result.status != "infeasible":
             result.save(out)
             term.err.print(tr("Saved the plan to {path}.", path=out))

@@ -13,6 +13,7 @@ Runs = Annotated[
 ]
 Seeds = Annotated[int, typer.Option(metavar="N", help="Seeds on which before and after are simulated.")]
 Jobs = Annotated[int | None, typer.Option(metavar="N", help="Simulations to run side by side. Default: all cores.")]
+Source = Annotated[Path | None, typer.Option(metavar="FILE", help="The .sumocfg file, if it has moved.")]
 
 
 def verify(
@@ -20,7 +21,7 @@ def verify(
     plan: opt.PlanFile = None,
     seeds: Seeds = 5,
     jobs: Jobs = None,
-    source: Annotated[Path | None, typer.Option(metavar="FILE", help="The .sumocfg file, if it has moved.")] = None,
+    source: Source = None,
     out: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Save the plan with its verdict here, not in --plan.")
     ] = None,

@@ -2,7 +2,7 @@
 
 from collections import Counter
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cache, cached_property, partial
 
 import numpy as np
 
@@ -143,20 +143,16 @@ def _touched(assessment: Assessment, plan: Plan) -> list[Site]:
 
 def _draw(trial: _Trial, number: int) -> tuple[float, list[str] | None]:
     plan, drawn = trial.plan, drawn_network(trial.network, trial.seed, number)
-    treated = applied(drawn, as_followed(plan.measures, trial.network, drawn))
-    before, after = (
-        total_burden(drawn, evaluate(drawn, snapshots, trial.sites), (), yearly=False).delay_veh_h
-        for snapshots in (drawn.snapshots, treated)
-    )
+    measures, assessed = as_followed(plan.measures, trial.network, drawn), cache(partial(assess, drawn))
     if drawn.traffic:
-        settled = AppliedPlan(assess(drawn), as_followed(plan.measures, trial.network, drawn))
-        before, after = (
-            total_burden(drawn, results, settled.assessment.set_aside, yearly=False).delay_veh_h
-            for results in (settled.assessment.results, settled.results)
-        )
+        results, set_aside = (assessed().results, AppliedPlan(assessed(), measures).results), set(assessed().set_aside)
+    else:
+        results = evaluate(drawn, drawn.snapshots, trial.sites), evaluate(drawn, applied(drawn, measures), trial.sites)
+        set_aside = set()
+    before, after = (total_burden(drawn, each, set_aside, yearly=False).delay_veh_h for each in results)
     if number >= trial.replans:
         return before - after, None
-    choice = choose(assess(drawn), plan.limits, plan.weights, time_limit_s=DEFAULT_TIME_LIMIT_S)
+    choice = choose(assessed(), plan.limits, plan.weights, time_limit_s=DEFAULT_TIME_LIMIT_S)
     # A detour round the same link counts as the same measure, whichever link it is filed under.
     keys = {
         next((own.key for own in plan.measures if measure.is_named(own.key)), measure.key)

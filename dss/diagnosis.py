@@ -155,7 +155,8 @@ def _troubles(
             by_site[found.site_type, found.site].append(found)
     troubles = []
     for (site_type, site_id), found_here in by_site.items():
-        explaining = [found for found in found_here if found.layer != "state"]
+        # "Bottleneck" says where a queue starts, not why, so it comes last.
+        explaining = sorted((f for f in found_here if f.layer != "state"), key=lambda f: f.rule == "bottleneck")
         worst = found_here[0]
         row = max((rows[site_type, site_id, found.period] for found in found_here), key=_strain)
         site = network.site_of(site_type, site_id)

@@ -45,7 +45,8 @@ def test_the_head_of_a_queue_is_the_bottleneck_and_the_links_behind_are_victims(
     diagnosis = dss.diagnose(study(link("A-B", 700, lanes=3), link("B-C", 700, lanes=3), link("C-D", 700, lanes=1)))
     spillback = {"bottleneck", "spillback_victim"}
     assert [fired(diagnosis, site) & spillback for site in ("C-D", "B-C")] == [{"bottleneck"}, {"spillback_victim"}]
-    assert diagnosis.troubles[0].site == "C-D"
+    worst = diagnosis.troubles[0]
+    assert (worst.site, worst.causes[0], worst.causes[-1]) == ("C-D", "Lane drop", "Bottleneck")
 
 
 def test_a_blank_flow_is_not_assessed():

@@ -187,6 +187,7 @@ def test_a_scenario_writes_nothing_of_its_own(tmp_path):
     [
         ("town.rou.xml", '<!DOCTYPE r [<!ENTITY a "b">]><routes>&a;</routes>', "town.rou.xml, row 1: XML entities"),
         ("town.rou.xml", "<routes>\n<trip></routes>", "town.rou.xml, row 2: not valid XML"),
+        ("town.rou.xml", "", "town.rou.xml: is empty"),
         ("town.rou.xml", "<routes/>", "no vehicle drives"),
         ("town.add.xml", PROGRAM.replace('"50"', '"long"'), "duration 'long' is not a number"),
         ("town.add.xml", PROGRAM.replace("rrr", "r", 1), "tlLogic 'X'"),

@@ -16,6 +16,10 @@ class Timing(Record):
     greens_s: dict[str, Annotated[float, Field(gt=0)]]
 
 
+# Fields that describe a measure within its plan, and so change with the other measures.
+DESCRIPTIVE = frozenset({"gain_veh_h", "summary", "details", "reasons"})
+
+
 class BaseMeasure(Record):
     """What every measure has. `gain_veh_h` is the delay that returns, a day, if it alone is left out."""
 

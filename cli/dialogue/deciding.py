@@ -12,6 +12,7 @@ from dss.diagnosis import assessment_of
 from dss.whatif.frontier import frontier_for
 from dss.whatif.keys import KEYS
 from kb.language import later, tr
+from kb.measures import DESCRIPTIVE, Measure
 
 _NAMED = 5
 _DRAWS = 20
@@ -22,6 +23,10 @@ def plan(talk: Talk, words: list[str]) -> None:
     result = talk.consultation.plan()
     talk.listed = result.measures
     show_plan(talk.console, result, show_all=bool(words), more="plan all")
+
+
+def _substance(measure: Measure) -> dict[str, object]:
+    return measure.model_dump(exclude={*DESCRIPTIVE})
 
 
 def _and_show_the_plan(talk: Talk, decide: Callable[[], object]) -> None:
@@ -37,7 +42,7 @@ def _and_show_the_plan(talk: Talk, decide: Callable[[], object]) -> None:
     for title, measures in (
         (tr("Out"), [measure for key, measure in old.items() if key not in new]),
         (tr("In"), [measure for key, measure in new.items() if key not in old]),
-        (tr("Changed"), [m for key, m in new.items() if key in old and m.details != old[key].details]),
+        (tr("Changed"), [m for key, m in new.items() if key in old and _substance(m) != _substance(old[key])]),
     ):
         lines = [measure.summary for measure in measures[:_NAMED]]
         lines += [tr("... and {n:,} more.", n=len(measures) - _NAMED)] * (len(measures) > _NAMED)

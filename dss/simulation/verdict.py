@@ -8,7 +8,7 @@ from dss.assumptions import Assumption, norm_assumptions
 from dss.documents import Document
 from kb.columns import Record
 from kb.language import later, tr, trn
-from kb.measures import Measure
+from kb.measures import DESCRIPTIVE, Measure
 from kb.scenarios import Change
 from solver.network import Network
 
@@ -105,6 +105,6 @@ def verified_fields(
 
 def plan_hash(study_hash: str, changes: Sequence[Change], measures: Sequence[Measure]) -> str:
     """Of all that a verdict depends on, so that it lapses when the study or a measure is edited."""
-    wording = {"gain_veh_h", "summary", "details", "reasons", "cost"}
+    wording = {*DESCRIPTIVE, "cost"}
     parts = sorted(measure.model_dump_json(exclude=wording, exclude_defaults=True) for measure in measures)
     return hashlib.sha256("\n".join([study_hash, *map(str, changes), *parts]).encode()).hexdigest()

@@ -7,7 +7,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from kb.measures import Measure, Reroute
+from kb.measures import DESCRIPTIVE, Measure, Reroute
 from kb.settings import Limits
 from solver.measures.parking_ban import Place
 from solver.network import Site
@@ -88,9 +88,7 @@ class Problem:
 
 def identity(measure: Measure) -> str:
     """Tells variants apart, but is the same for a measure however it is fitted to its bundle."""
-    return measure.model_dump_json(
-        exclude={"periods", "timings", "waves", "flows", "rates", "gain_veh_h", "summary", "details", "reasons"}
-    )
+    return measure.model_dump_json(exclude={"periods", "timings", "waves", "flows", "rates", *DESCRIPTIVE})
 
 
 def signature(*measures: Measure) -> tuple[str, ...]:

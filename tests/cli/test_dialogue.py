@@ -45,6 +45,12 @@ def test_a_piped_consultation_replays():
     assert max(map(len, output.splitlines())) <= 80
 
 
+def test_a_measure_is_not_called_changed_when_only_its_neighbours_are():
+    output = talk("reject parking_ban:B2-C2")
+    assert "Out: Ban parking" in output
+    assert "Changed: Ban parking" not in output
+
+
 def test_from_a_jammed_street_to_a_study_and_a_report(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     answers = ["High Street", "why", "6400", "back", "640", "", "2", "1", *["unknown"] * 8]

@@ -30,16 +30,21 @@ def unserved_flow(snapshot: Snapshot) -> dict[str, float]:
 
 def send_round_closures(network: Network, snapshot: Snapshot, staying: Mapping[str, float] | None = None) -> None:
     """Changes the snapshot, which must be the network's own. `staying` is pcu/h known to have no way round."""
+    # Only a link's own traffic can leave it: what an earlier closure sent there is bound elsewhere.
+    own = snapshot.copy()
     for closed in unserved_flow(snapshot):
-        turning = Turning(network, snapshot.copy())
-        moving = (snapshot.links[closed].demand or 0.0) - (staying or {}).get(closed, 0.0)
+        turning = Turning(network, own.copy())
+        moving = (own.links[closed].demand or 0.0) - (staying or {}).get(closed, 0.0)
         streams = list(_streams(turning, (closed,), moving))
         for _ in range(_SLICES):
             times = _Times(network, snapshot)
             for run, flow in streams:
                 if found := _way_round(turning, times, run):
-                    divert(network, snapshot, *found, min(flow / _SLICES, *_flows(snapshot, found[0])))
+                    moved = min(flow / _SLICES, *_flows(own, found[0]))
+                    divert(network, snapshot, *found, moved)
+                    divert(network, own, *found, moved, arriving=False)
         _settle(snapshot)
+        _settle(own)
 
 
 def _flows(snapshot: Snapshot, run: Run) -> list[float]:

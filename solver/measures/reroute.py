@@ -70,8 +70,16 @@ class Reroutings(Kind[Reroute]):
         return Specification(summary, tuple(details))
 
 
-def divert(network: Network, snapshot: Snapshot, run: Sequence[str], detour: Sequence[str], flow: float) -> None:
-    """Move `flow` pcu/h from one path to another, on the links and on every turn they use."""
+def divert(
+    network: Network,
+    snapshot: Snapshot,
+    run: Sequence[str],
+    detour: Sequence[str],
+    flow: float,
+    *,
+    arriving: bool = True,
+) -> None:
+    """Move `flow` pcu/h from one path to another, on the links and on every turn they use, or only take it off."""
     today = network.snapshots[snapshot.name]
     links = network.links
     feeders = {
@@ -81,7 +89,7 @@ def divert(network: Network, snapshot: Snapshot, run: Sequence[str], detour: Seq
     }
     exits = turning_flows(network, today, run[-1]) if links[run[-1]].to_node in network.junction_at else {}
     exits = {link: share for link, share in exits.items() if link in onward_links(network, today, detour[-1])}
-    for path, change in ((run, -flow), (detour, flow)):
+    for path, change in [(run, -flow), *[(detour, flow)] * arriving]:
         for link in path:
             state = snapshot.links[link]
             snapshot.links[link] = replace(state, diverted=state.diverted + change)

@@ -65,6 +65,15 @@ def test_traffic_with_no_way_round_is_unserved():
     assert outcome.difference["delay_veh_h"] > 500
 
 
+@pytest.mark.parametrize("closed", ["A-B,B-A", "B-A,A-B"])
+def test_the_two_directions_of_a_closed_street_do_not_cancel(closed):
+    triangle = [link("A-B", 700), link("B-A", 480), link("B-C", 700), link("C-B", 0), link("A-C", 100)]
+    for links in (triangle, triangle[::-1]):
+        diagnosis = dss.diagnose(study(*links), changes=[f"close={closed}"])
+        # Nothing else leads to A, so of B-A's traffic only what goes on to C has another way.
+        assert (row(diagnosis, "A-C").flow, row(diagnosis, "B-A").flow) == (700, 380)
+
+
 def balance(diagnosis):
     net = {}
     for each in diagnosis.study.links:

@@ -24,7 +24,7 @@ def cautions_for(assessment: Assessment, choice: Choice) -> Iterator[str]:
         yield tr("Traffic with no way round a closure stays unserved on: {links}.", links=some(sorted(unserved), 6))
     yield from equilibrium_cautions(network, choice.dropped)
     yield from queued_count_cautions(assessment)
-    if choice.status == "feasible" and not choice.refined:
+    if choice.status == "feasible" and not choice.altered:
         yield tr("The solver stopped on its time limit; a better plan may exist.")
     if assessment.set_aside:
         sites = some((f"{tr(site.type)} {site.id}" for site in assessment.set_aside), 6)
@@ -51,6 +51,10 @@ def cautions_for(assessment: Assessment, choice: Choice) -> Iterator[str]:
     retimed = {s for m in choice.applied.measures.values() if m.kind in ("retime", "coordination") for s in m.sites}
     if actuated := len({signal.id for signal in network.study.signals if signal.actuated and signal.id in retimed}):
         yield tr("Actuated signals are treated as fixed-time ({n} retimed), so their gain may be smaller.", n=actuated)
+    target, loads = network.norms["target_load"], worst_loads(choice.applied.results, assessment.set_aside)
+    today = {link: load for link, (_, load) in assessed.items()}
+    if tipped := [link for link, (_, load) in loads.items() if today.get(link, load) <= target < load]:
+        yield tr("The plan takes these links above the target load: {links}.", links=some(tipped))
     yield from _at_the_cost_of_others(assessment, choice.applied.results)
 
 

@@ -13,6 +13,7 @@ from dss.simulation.verdict import Verification
 from dss.studies import PathLike
 from dss.summaries import Totals, totals, worst_loads
 from dss.terms import limits_for, weights_for
+from dss.whatif.keys import is_about_terms
 from kb.columns import Record
 from kb.language import tr
 from kb.measures import MEASURE_SITES, Measure, SavedMeasure
@@ -174,6 +175,17 @@ def why_nothing(plan: Plan) -> str:
     if plan.links_assessed:
         return tr("Do nothing: no measure earns its place within the limits.")
     return tr("No advice can be given, as no link has a usable flow and capacity. Add counts first.")
+
+
+def is_refined(plan: Plan) -> bool:
+    """Whether the simulator had a say in the choice, so that the optimiser's proof does not hold."""
+    return plan.status == "feasible" and bool(plan.verification and plan.verification.search_runs)
+
+
+def scenario_in_words(plan: Plan) -> str:
+    """Empty for the study as it is. Limits and weights are the plan's own, and may have been given again."""
+    changes = "; ".join(str(change) for change in plan.changes if not is_about_terms(change))
+    return tr("For the scenario: {changes}.", changes=changes) if changes else ""
 
 
 def load_plan(path: PathLike) -> Plan:

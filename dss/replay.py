@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from dss.diagnosis import Diagnosis, Source, assessment_of
-from dss.planning import Plan, load_plan, plan_of
+from dss.planning import Plan, is_refined, load_plan, plan_of
 from dss.simulation.verdict import plan_hash, verified_fields
 from dss.studies import PathLike, as_study
 from dss.whatif.changes import changed_network
@@ -44,12 +44,13 @@ def replayed(assessment: Assessment, plan: Plan) -> tuple[Plan, AppliedPlan]:
     require_fit(assessment.network, plan.measures)
     applied = AppliedPlan(assessment, plan.measures)
     verified = plan.verification
-    choice = Choice(plan.status, plan.gap, plan.estimate, applied, refined=bool(verified and verified.search_runs))
+    stale = assessment.network.original.fingerprint() != plan.study_hash
+    choice = Choice(plan.status, plan.gap, plan.estimate, applied, altered=stale or is_refined(plan))
     fresh = plan_of(choice, plan.limits, plan.weights)
     update: dict[str, object] = {"withdrawn": plan.withdrawn}
     if verified and verified.plan_hash == plan_hash(fresh.study_hash, fresh.changes, fresh.measures):
         update |= verified_fields(verified, fresh.assumptions, assessment.network)
-    if fresh.study_hash != plan.study_hash:
+    if stale:
         cautions = (stale_caution(), *_spent(plan, fresh), *fresh.cautions)
         update |= {"cautions": cautions, "status": "feasible", "gap": None}
     return fresh.model_copy(update=update), applied

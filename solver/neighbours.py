@@ -72,9 +72,9 @@ def node_mismatches(network: Network, snapshot: Snapshot) -> dict[str, tuple[flo
 
 
 def turn_mismatch(network: Network, snapshot: Snapshot, state: LinkState) -> float | None:
-    """Between counts only: assigned trips may end at the node, and so make no turn."""
+    """Between counts only: assigned trips may end at the node, and so make no turn. So may all at a dead end."""
     turns = turns_from(network, snapshot, state.link.id)
-    if not turns or not state.demand or state.flow_source == "assigned":
+    if all(turn.movement.turn == "u_turn" for turn in turns) or not state.demand or state.flow_source == "assigned":
         return None
     if any(turn.demand is None or turn.assigned for turn in turns):
         return None

@@ -13,7 +13,7 @@ Runs = Annotated[
 ]
 Seeds = Annotated[int, typer.Option(metavar="N", help="Seeds on which before and after are simulated.")]
 Jobs = Annotated[int | None, typer.Option(metavar="N", help="Simulations to run side by side. Default: all cores.")]
-Source = Annotated[Path | None, typer.Option(metavar="FILE", help="The .sumocfg file, if it has moved.")]
+Source = Annotated[Path | None, typer.Option(metavar="PATH", help="The SUMO scenario or its folder, if it has moved.")]
 
 
 def verify(
@@ -35,6 +35,7 @@ def verify(
     from cli.inputs import open_study, refuse_to_replace_input
     from cli.terminal import terminal
     from cli.views.simulation import show_verification
+    from dss.replay import stale_caution
     from kb.language import tr
 
     with terminal(as_json) as term:
@@ -44,6 +45,8 @@ def verify(
             chosen = plan or dss.plan(loaded, progress=progress)
             verified = dss.verify(loaded, chosen, seeds=seeds, jobs=jobs, source=source, progress=progress)
         assert verified.verification is not None
+        if verified.study_hash != loaded.fingerprint():
+            term.err.print(stale_caution(), style="yellow")
         if target := out or plan:
             verified.save(target)
             term.err.print(tr("Saved the plan with its verdict to {file}.", file=target))

@@ -9,7 +9,7 @@ import dss
 from cli.terminal import amount, bullets, number, screenful, styled, table
 from cli.views.diagnosis import heading
 from cli.views.simulation import verdict_line
-from dss.planning import why_nothing
+from dss.planning import is_refined, scenario_in_words, why_nothing
 from kb.language import tr, trn
 
 _OVERLOADS_NAMED = 3
@@ -45,12 +45,13 @@ def measure_table(measures: Sequence[dss.Measure], *, detailed: bool = False) ->
 def _outcome(plan: dss.Plan) -> RenderableType:
     before, after, budget = plan.before, plan.after, plan.limits.budget
     within = "" if budget is None else tr(" of {budget:,.0f}", budget=budget)
-    proof = tr(plan.status) + (tr(" within {gap:.1%}", gap=plan.gap) if plan.gap and plan.gap >= 0.0005 else "")
+    proof = tr("refined in SUMO") if is_refined(plan) else tr(plan.status)
+    proof += tr(" within {gap:.1%}", gap=plan.gap) if plan.gap and plan.gap >= 0.0005 else ""
     price = f"{number(plan.cost)}{within} {plan.currency}"
     what = trn("{n} measure for {price}", "{n} measures for {price}", len(plan.measures), price=price)
     title = heading(plan.name, plan.origin) + styled(f": {what} ({proof})")
-    if plan.changes:
-        title += styled("\n" + tr("For the scenario: {changes}.", changes="; ".join(map(str, plan.changes))), "yellow")
+    if scenario := scenario_in_words(plan):
+        title += styled("\n" + scenario, "yellow")
     if not plan.measures:
         delay = " " + tr("Delay is {delay} veh-h a day.", delay=amount(before.delay_veh_h))
         return Group(title, why_nothing(plan) + delay * bool(plan.links_assessed))
@@ -94,7 +95,11 @@ def _leftovers(plan: dss.Plan, *, show_all: bool, more: str) -> RenderableType:
         parts += [grid, ""]
     elif plan.still_overloaded:
         worst = [
-            tr("{link} at {load}", link=link.id, load=number(link.load_after, 2))
+            (
+                tr("{link} with no capacity", link=link.id)
+                if link.load_after is None
+                else tr("{link} at {load}", link=link.id, load=number(link.load_after, 2))
+            )
             + f" ({tr('needs reconstruction')})" * link.needs_reconstruction
             for link in plan.still_overloaded[:_OVERLOADS_NAMED]
         ]

@@ -2,10 +2,10 @@
 
 from collections.abc import Iterator
 
-from dss.planning import Plan, why_nothing
+from dss.planning import Plan, scenario_in_words, why_nothing
 from dss.reports.blocks import Block, Bullets, Cell, Number, Section, Table, Text, Tiles, amount
 from dss.reports.report import Report
-from dss.simulation.verdict import simulation_in_words
+from dss.simulation.verdict import simulation_in_words, tested_nothing
 from kb.language import later, tr, trn
 
 MEASURES_ON_PAGE = 10
@@ -17,8 +17,8 @@ _DRAWS_FOR_A_RANGE = 20
 def decision(report: Report) -> Section:
     plan = report.plan
     blocks: list[Block] = [Text(_recommendation(plan) + _simulated(plan), "lead")]
-    if plan.changes:
-        blocks.append(Text(tr("For the scenario: {changes}.", changes="; ".join(map(str, plan.changes))), "warning"))
+    if scenario := scenario_in_words(plan):
+        blocks.append(Text(scenario, "warning"))
     if plan.verification and plan.verification.verdict == "contradicted":
         blocks.append(Text(tr("Simulation contradicts this plan. Do not carry it out as it stands."), "warning"))
     blocks.append(_tiles(plan))
@@ -48,8 +48,10 @@ def _recommendation(plan: Plan) -> str:
 
 def _simulated(plan: Plan) -> str:
     """The model's figure does not stand alone once there is an independent one."""
-    if not (plan.measures and plan.verification):
+    if not (plan.measures and plan.verification) or tested_nothing(plan.verification):
         return ""
+    if not plan.verification.jam_reproduced:
+        return tr(" The simulation does not show this jam at all.")
     change = plan.verification.change_veh_h
     text = (
         later(" In simulation it rises by {day} a day.")
@@ -62,6 +64,7 @@ def _simulated(plan: Plan) -> str:
 def _tiles(plan: Plan) -> Tiles:
     before, after, budget = plan.before, plan.after, plan.limits.budget
     share = f"{-plan.saved_veh_h / before.delay_veh_h:+.0%}".replace("-", "−") if before.delay_veh_h else "-"
+    share = share if plan.saved_veh_h else "0%"
     spent = (
         plan.currency
         if budget is None
@@ -100,7 +103,7 @@ def _broken(plan: Plan) -> Iterator[Block]:
         return
     lines = []
     for link in left[:_BROKEN_ON_PAGE]:
-        where = link.name if link.name == link.id else f"{link.name} ({link.id})"
+        where = link.name if link.name == link.id or link.name.endswith(f"({link.id})") else f"{link.name} ({link.id})"
         load = tr("no capacity") if link.load_after is None else tr("load {load:.2f}", load=link.load_after)
         verdict = tr(" No operational measure is enough: it needs reconstruction.") * link.needs_reconstruction
         lines.append(f"{where}, {link.period}: {load}.{verdict}")

@@ -4,6 +4,7 @@ from collections import defaultdict
 from functools import partial
 
 from dss.formats.sheets import as_text
+from dss.planning import is_refined
 from dss.reports.blocks import Block, Bullets, Cell, Number, Picture, Section, Table, Text, amount
 from dss.reports.plots import benefit_plot, frontier_plot
 from dss.reports.report import Report
@@ -26,7 +27,7 @@ def rejected(report: Report) -> Section:
         blocks.append(Text(tr("Ruled out beforehand: {kinds}.", kinds=", ".join(kinds))))
     if plan.limits.only:
         blocks.append(Text(tr("Only these were considered: {kinds}.", kinds=", ".join(plan.limits.only))))
-    return Section(tr("Rejected alternatives"), blocks)
+    return Section(tr("Rejected alternatives"), [*blocks, *_by_the_model(report)])
 
 
 def frontier(report: Report) -> Section:
@@ -46,7 +47,12 @@ def frontier(report: Report) -> Section:
     header = [plan.currency, tr("Measures"), tr("Saved, veh-h a day"), tr("Per further 1,000"), tr("Overloaded links")]
     caption = tr("Each point is the best plan within a budget; the last has no limit.")
     picture = Picture(partial(frontier_plot, report.frontier, plan.cost, plan.saved_veh_h), caption)
-    return Section(tr("What more money buys"), [picture, Table(header, rows)])
+    return Section(tr("What more money buys"), [picture, Table(header, rows), *_by_the_model(report)])
+
+
+def _by_the_model(report: Report) -> list[Block]:
+    text = tr("These figures are the model's. The plan was refined in SUMO, which may rank measures differently.")
+    return [Text(text)] if is_refined(report.plan) else []
 
 
 def robustness(report: Report) -> Section:

@@ -46,7 +46,9 @@ def refine(
     verification = trial.verification(measures, numbers, searched) if measures else None
     if verification and (
         verification.verdict == "contradicted"
-        or verification.change_veh_h > trial.accepted_rise(verification.predicted_change_veh_h)
+        or verification.change_veh_h
+        > trial.accepted_rise(verification.predicted_change_veh_h)
+        + trial.excused_veh_h(verification.before.delay_veh_h)
     ):
         harmful = list(filter(sifting.may_withdraw, measures))
         reason = tr("on fresh seeds in SUMO the plan did harm (delay {share:+.0%})", share=verification.change_share)
@@ -64,5 +66,5 @@ def _with_measures(assessment: Assessment, plan: Plan, measures: Sequence[Measur
     """Once the simulator has changed a plan, the optimiser's proof no longer holds for it."""
     if list(measures) == list(plan.measures):
         return plan
-    choice = Choice("feasible", None, plan.estimate, AppliedPlan(assessment, measures), refined=True)
+    choice = Choice("feasible", None, plan.estimate, AppliedPlan(assessment, measures), altered=True)
     return plan_of(choice, plan.limits, plan.weights)

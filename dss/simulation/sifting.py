@@ -6,7 +6,7 @@ from dss.planning import Plan, Withdrawn
 from dss.simulation.blame import Blame
 from dss.simulation.runs import Run
 from dss.simulation.search import Search, Timings, cost_s
-from dss.simulation.trial import Day, Trial
+from dss.simulation.trial import NOISE, Day, Trial
 from dss.simulation.verification import MAX_SEEDS
 from kb.language import tr
 from kb.measures import Measure, Retime
@@ -24,8 +24,6 @@ _FEWEST_RUNS, _MOST_RUNS = 16, 200
 # A promising timing gets a further seed for every so many runs of its period.
 _RUNS_A_SEED, _MOST_SEEDS = 25, 4
 _FIRST_SEED = MAX_SEEDS + 1
-# One run's delay is this uncertain, so a smaller difference convicts no measure.
-_NOISE = 0.01
 
 
 class Sifting:
@@ -69,6 +67,11 @@ class Sifting:
     def _cost_s(self, day: Day) -> float:
         return sum(cost_s(run) * self.trial.repeats(period) for period, run in day.items())
 
+    def _excused_veh_h(self, day: Day) -> float:
+        """Today has not been simulated, so the plan's own day is scaled by the gain that the model expects."""
+        before, after = self.plan.before.delay_veh_h, self.plan.after.delay_veh_h
+        return self.trial.excused_veh_h(self.trial.delay_veh_h(day) * before / after) if after > 0 else 0.0
+
     def _without_harmful(self, measures: list[Measure], day: Day) -> tuple[list[Measure], list[Withdrawn]]:
         """On up to half of the runs, starting with the measures that the model expects least of."""
         suspects = sorted(
@@ -80,10 +83,10 @@ class Sifting:
                 tested.append(measure)
         plans = [[other for other in measures if other is not measure] for measure in tested]
         days = self.trial.days(plans, [_FIRST_SEED], tr("Leaving out each measure"))
-        withdrawn = []
+        withdrawn, harmless_s = [], max(NOISE * self._cost_s(day), 3600 * self._excused_veh_h(day))
         for measure, (without,) in zip(tested, days, strict=True):
-            if (harm_s := self._cost_s(day) - self._cost_s(without)) > _NOISE * self._cost_s(day):
-                reason = tr("in SUMO the plan loses {hours:,.1f} veh-h a day less without it", hours=harm_s / 3600)
+            if (harm_s := self._cost_s(day) - self._cost_s(without)) > harmless_s:
+                reason = tr("in SUMO it adds {hours:,.1f} veh-h of delay a day", hours=harm_s / 3600)
                 withdrawn.append(Withdrawn(kind=measure.kind, site=measure.site, reason=reason))
                 measures = [other for other in measures if other is not measure]
         return measures, withdrawn

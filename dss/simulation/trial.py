@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from functools import cached_property
 from pathlib import Path
 from statistics import fmean, stdev
 
@@ -20,6 +21,8 @@ from solver.choice.recheck import AppliedPlan
 
 # The runs of one seed, by period.
 Day = dict[str, Run]
+# One run's delay is this uncertain, so a smaller difference convicts no measure.
+NOISE = 0.01
 
 
 class Trial:
@@ -42,6 +45,19 @@ class Trial:
         """Only a plan that weighs other criteria may add delay, and no more than the model said."""
         return max(0.0, predicted_veh_h) if self.trades_delay else 0.0
 
+    @cached_property
+    def today_veh_h(self) -> float:
+        """By the model."""
+        return totals(self.network, self.assessment.results, self.assessment.set_aside).delay_veh_h
+
+    def reproduces_jam(self, delay_veh_h: float) -> bool:
+        """SUMO's lanes often carry with ease what overloads a design flow."""
+        return delay_veh_h >= self.network.norms["reproduced_share"] * self.today_veh_h
+
+    def excused_veh_h(self, delay_veh_h: float) -> float:
+        """Without the jam, a detour round it can only add a little delay, and that convicts nothing."""
+        return 0.0 if self.reproduces_jam(delay_veh_h) else NOISE * self.today_veh_h
+
     def days(self, plans: Sequence[Sequence[Measure]], seeds: Sequence[int], label: str) -> list[list[Day]]:
         """For each set of measures, a day for each seed."""
         scenarios = [{name: each.scenario(measures) for name, each in self.stagings.items()} for measures in plans]
@@ -63,24 +79,28 @@ class Trial:
         changes = [self.delay_veh_h(new) - self.delay_veh_h(old) for old, new in zip(before, after, strict=True)]
         confidence = network.norms["simulation_confidence"]
         low, high = interval(changes, confidence)
-        modelled = [
-            totals(network, results, assessment.set_aside).delay_veh_h
-            for results in (assessment.results, AppliedPlan(assessment, simulated).results)
-        ]
-        predicted, old, new = modelled[1] - modelled[0], self._mean(before), self._mean(after)
+        planned = totals(network, AppliedPlan(assessment, simulated).results, assessment.set_aside).delay_veh_h
+        predicted, old, new = planned - self.today_veh_h, self._mean(before), self._mean(after)
+        claimed = self.accepted_rise(predicted) + self.excused_veh_h(old.delay_veh_h)
+        verdict, reproduced = (
+            verdict_of(low, high, claimed, old, new, network.norms),
+            self.reproduces_jam(old.delay_veh_h),
+        )
         fits = (f"{name}: {fit_in_words(each.fit(), network)}" for name, each in self.stagings.items())
         return Verification(
-            verdict=verdict_of(low, high, self.accepted_rise(predicted), old, new, network.norms),
+            verdict="unclear" if verdict == "confirmed" and not reproduced else verdict,
             before=old,
             after=new,
             change_veh_h=round(fmean(changes), 3),
             low_veh_h=round(low, 3),
             high_veh_h=round(high, 3),
             confidence=confidence,
-            predicted_before_veh_h=modelled[0],
+            predicted_before_veh_h=self.today_veh_h,
             predicted_change_veh_h=round(predicted, 3),
             seeds=tuple(seeds),
             search_runs=search_runs,
+            jam_reproduced=reproduced,
+            rebuilt=any(each.rebuilt for each in self.stagings.values()),
             not_simulated=tuple(measure.key for measure in measures if not self.represents(measure)),
             notes=(*fits, *{note: None for each in self.stagings.values() for note in each.notes}),
             plan_hash=plan_hash(network.original.fingerprint(), network.changes, measures),

@@ -38,7 +38,7 @@ class Verification(Document):
     """Changes are after minus before, in veh-h a day; `low_veh_h` and `high_veh_h` bound the simulated one.
 
     The prediction is the model's for the simulated measures alone. `search_runs` were spent on other seeds
-    to choose the plan.
+    to choose the plan. `rebuilt` says that a network built from the tables stood in for the imported scenario.
     """
 
     verdict: Verdict
@@ -52,6 +52,8 @@ class Verification(Document):
     predicted_change_veh_h: float
     seeds: tuple[int, ...]
     search_runs: int = 0
+    jam_reproduced: bool = True
+    rebuilt: bool = False
     not_simulated: tuple[str, ...] = ()
     notes: tuple[str, ...] = ()
     plan_hash: str
@@ -65,6 +67,8 @@ class Verification(Document):
         return self.predicted_change_veh_h / self.predicted_before_veh_h if self.predicted_before_veh_h else 0.0
 
     def in_words(self) -> str:
+        if tested_nothing(self):
+            return tr("SUMO cannot represent this plan's measures, so it has not been put to the test.")
         text = tr(
             "{lead}: delay changes by {change:+,.1f} veh-h a day ({share:+.0%}; {confidence:.0%} interval "
             "{low:+,.1f} to {high:+,.1f}, {seeds} seeds). The model predicts {predicted:+,.1f} ({expected:+.0%}).",
@@ -78,12 +82,26 @@ class Verification(Document):
             predicted=self.predicted_change_veh_h,
             expected=self.predicted_share,
         )
+        if not self.jam_reproduced:
+            text += tr(
+                " SUMO does not reproduce the jam: today's delay is {simulated:,.1f} there and {modelled:,.1f} in the "
+                "model. Measure the capacities before you trust either figure.",
+                simulated=self.before.delay_veh_h,
+                modelled=self.predicted_before_veh_h,
+            )
+        if self.rebuilt:
+            text += tr(" The study differs from its SUMO scenario, so a network built from its tables was simulated.")
         if round(self.before.stranded) or round(self.after.stranded):
             stranded = {"before": self.before.stranded, "after": self.after.stranded}
             text += tr(" Vehicles stranded or teleported: {before:,.0f} before, {after:,.0f} after.", **stranded)
         if left := len(self.not_simulated):
             text += trn(" {n} measure could not be simulated.", " {n} measures could not be simulated.", left)
         return text
+
+
+def tested_nothing(verification: Verification) -> bool:
+    unchanged = verification.before == verification.after and not verification.predicted_change_veh_h
+    return unchanged and bool(verification.not_simulated)
 
 
 def simulation_in_words(verification: Verification | None) -> str:

@@ -34,11 +34,13 @@ def verify(
 
     numbers, plan = seed_numbers(seeds), as_plan(plan)
     assessment = assessment_for(study, plan, progress)
-    plan, _ = replayed(assessment, plan)
+    chosen_for, (plan, _) = plan.study_hash, replayed(assessment, plan)
     trial = Trial(assessment, plan.weights, Path(source) if source else None, jobs, progress)
     searched = plan.verification.search_runs if plan.verification else 0
     verification = trial.verification(plan.measures, numbers, searched)
-    return plan.model_copy(update=verified_fields(verification, plan.assumptions, assessment.network))
+    # A verdict does not bring the choice of measures up to date, so a stale plan stays stale.
+    update = verified_fields(verification, plan.assumptions, assessment.network) | {"study_hash": chosen_for}
+    return plan.model_copy(update=update)
 
 
 def seed_numbers(count: int) -> range:

@@ -65,6 +65,11 @@ def is_about_terms(change: Change) -> bool:
     return canonical_key(change) in (*_LIMITS, "weights")
 
 
+def is_about_streets(change: Change) -> bool:
+    """Whether it changes streets or traffic, and not just how they are judged."""
+    return not is_about_terms(change) and canonical_key(change) not in ("costs", "norms")
+
+
 def add_change(draft: Draft, change: Change) -> None:
     if change.key not in KEYS:
         remedy = suggest(change.key, KEYS, "docs/what-if.md lists the keys.")

@@ -34,8 +34,8 @@ class Choice:
     applied: AppliedPlan
     dropped: Sequence[Dropped] = ()
     conflicts: Sequence[str] = ()
-    # Changed in the simulator, and so feasible for that reason and not for a time limit.
-    refined: bool = False
+    # The measures or the study changed after the optimiser ran: feasible for that reason, not for a time limit.
+    altered: bool = False
 
 
 def choose(

@@ -8,12 +8,16 @@ from kb.measures import BaseMeasure, Coordination, Corridor, Wave
 from kb.norms import Norms
 from solver.coordination.corridors import Passage
 from solver.measures.kind import Kind, Specification, when
-from solver.measures.retime import timing_caveats, timing_change, timing_misfit
+from solver.measures.retime import timing_change, timing_misfit
 from solver.names import names_of
 from solver.network import Network, Site, Snapshot
 from solver.signals.aims import NO_AIMS, Aims
 
 _SIGN_STEP_KMH = 5
+
+_ACTUATED = later(
+    "Actuated signals were treated as fixed-time. Hold them to the common cycle, or the offsets will drift."
+)
 
 
 class Coordinations(Kind[Coordination]):
@@ -112,7 +116,8 @@ class Coordinations(Kind[Coordination]):
                         "phase {phase} starts at {offset:g} s", phase=plan.reference_phase, offset=timing.offset_s
                     )
                     timings.append(f"{period}, {signal}: {offset}; {timing_change(plan, timing)}.")
-                    caveats |= dict.fromkeys(timing_caveats(network, plan, timing)[:1])
+                    if plan.signal.actuated:
+                        caveats[tr(_ACTUATED)] = None
         route = names.span([link for road in corridor.courses[0].roads for link in road])
         summary = tr("Coordinate {n} signals on {route}", n=len(corridor.signals), route=route)
         summary += tr(", advising {speed:g} km/h", speed=measure.speed_kmh) if measure.speed_kmh else ""

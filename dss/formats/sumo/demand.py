@@ -50,7 +50,10 @@ def demand_from_counts(network: Network, snapshot: Snapshot) -> Demand:
     for link, onward in turns.items():
         state = snapshot.links[link]
         passing = sum(onward.values())
-        at_end = passing if _counted_turns(network, snapshot, link) else max(passing, _vehicles(state))
+        # At the edge of a study the only turn is back, and those who do not make it drive off the end.
+        at_edge = all(turn.movement.turn == "u_turn" for turn in turns_from(network, snapshot, link))
+        counted = _counted_turns(network, snapshot, link) and not at_edge
+        at_end = passing if counted else max(passing, _vehicles(state))
         choosers[link] = _Chooser({**onward, link: at_end - passing, _LEAVES: entering[link] - at_end})
         starts[link] = round(max(0.0, at_end - entering[link])) if state.running_lanes != 0 else 0
     # One fixed draw, so that the same study gives the same file; each seed then shifts the departures.

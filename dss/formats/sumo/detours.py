@@ -1,6 +1,6 @@
 """Detours and turn bans in a simulation: the same vehicles leave at the same times, and some take another path."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from itertools import pairwise
 
@@ -40,9 +40,17 @@ def diverted(network: Network, period: str, demand: Demand, measures: Sequence[M
     return replace(demand, vehicles=tuple(vehicles)), notes
 
 
-def free_time_s(network: Network, snapshot: Snapshot, demand: Demand) -> float:
-    """All vehicles' time on empty streets."""
-    times_s = {name: running_time_s(state, network.norms) for name, state in snapshot.links.items()}
+def free_time_s(snapshot: Snapshot, demand: Demand) -> float:
+    """All vehicles' time at the links' free speeds."""
+    return _total_s({name: state.free_time_s for name, state in snapshot.links.items()}, demand)
+
+
+def running_s(network: Network, snapshot: Snapshot, demand: Demand) -> float:
+    """All vehicles' time on empty streets, with their parked cars and speed limits."""
+    return _total_s({name: running_time_s(state, network.norms) for name, state in snapshot.links.items()}, demand)
+
+
+def _total_s(times_s: Mapping[str, float], demand: Demand) -> float:
     whole_s = sum(times_s.get(link, 0.0) for vehicle in demand.vehicles for link in vehicle.links)
     return whole_s - sum(times_s[vehicle.links[-1]] / 2 for vehicle in demand.vehicles if vehicle.leaves_midway)
 

@@ -6,7 +6,7 @@ from pathlib import Path
 from dss.documents import CountFit
 from dss.formats.output import write_folder
 from dss.formats.sumo.scenario import CONFIGURATION, ROUTES, SPEEDS
-from dss.formats.sumo.staging import stagings
+from dss.formats.sumo.staging import source_paths, stagings
 from kb.language import tr
 from kb.measures import Measure
 from kb.problems import InputError, Problem, suggest
@@ -19,8 +19,7 @@ def export_sumo(
     """The files, the notes, and how well the demand matches the counts. The busiest period unless one is named."""
     if period is not None and period not in network.snapshots:
         raise InputError(Problem(tr("there is no period '{name}'", name=period), suggest(period, network.snapshots)))
-    originals = [source] if source else map(Path, network.study.settings.source.splitlines())
-    if any(path.resolve().parent == out.resolve() for path in originals):
+    if any(path.resolve().parent == out.resolve() for path in source_paths(network.study, source)):
         raise InputError(Problem(tr("holds the study's original files"), tr("Write to another folder."), str(out)))
     name = period or max(network.snapshots.values(), key=_traffic).name
     staging = stagings(network, source)[name]

@@ -216,7 +216,10 @@ def _notes(
     yield tr("Saturation flows and lost time are estimated from the scenario's vehicle types and speeds.")
     trips = (e for root in source.roots.values() for e in root if e.tag in ("trip", "flow") and "route" not in e.attrib)
     for count, text in (
-        (sum(e.find("route") is None for e in trips), later("Trips and flows sent along the quickest path: {n:,}.")),
+        (
+            sum(e.find("route") is None for e in trips),
+            later("Trip and flow elements with no route, sent along the quickest path: {n:,}."),
+        ),
         (demand.unroutable, later("Vehicles with no route, dropped: {n:,}.")),
         (sum(p.actuated for p in programs.values()), later("Actuated signals, treated as fixed-time: {n:,}.")),
         (grouped, later("Signals with one cycle and different offsets, taken as coordinated: {n:,}.")),

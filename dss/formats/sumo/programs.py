@@ -107,11 +107,16 @@ class Program:
         return own == [(phase.id, phase.yellow_s, phase.all_red_s) for phase in plan.phases.values()]
 
     def retimed(self, plan: SignalPlan) -> Element:
-        """Every state and every change interval stays. An actuated program gets the greens as its maximums."""
+        """Every state and every change interval stays.
+
+        An actuated program gets the greens as its maximums, but runs fixed-time in a group, whose offsets need it.
+        """
         element = deepcopy(self.element)
         originals = element.findall("phase")
         element[:] = [child for child in element if child.tag != "phase"]
         element.attrib |= {"programID": PROGRAM_ID, "offset": as_text(float(plan.start_s))}
+        if plan.group:
+            element.set("type", "static")
         for name, stage in self.stages.items():
             first, green_s = originals[stage.greens[0].index], float(plan.greens_s[name])
             first.set("duration", as_text(green_s))

@@ -11,21 +11,25 @@ from xml.etree.ElementTree import Element
 from dss.documents import CountFit
 from dss.formats.sumo import builder
 from dss.formats.sumo.demand import count_fit, demand_from_counts
-from dss.formats.sumo.detours import diverted, free_time_s
+from dss.formats.sumo.detours import diverted, free_time_s, running_s
 from dss.formats.sumo.heads import add_program
+from dss.formats.sumo.net import read_net
 from dss.formats.sumo.programs import read_programs
 from dss.formats.sumo.routes import Demand, bounded, routed_demand
 from dss.formats.sumo.scenario import ROUTES, SIGNALS, SPEEDS, Scenario, Source, is_sumo, read_source
 from dss.formats.sumo.tools import sumo_home
 from dss.formats.sumo.xml_files import add, sumo_id, xml_bytes
+from dss.whatif.keys import is_about_streets
 from kb.language import tr
 from kb.measures import Measure
 from kb.problems import InputError, Problem
+from kb.study import Study
 from solver.measures import applied
 from solver.network import Network, Snapshot
 
 # Each seed puts off every departure by up to this, so that arrivals are random and differ between seeds.
 _SCATTER_S = 120
+_SAME_SPEED_KMH = 1.0
 
 
 class Staging(ABC):
@@ -36,6 +40,8 @@ class Staging(ABC):
     def __init__(self, network: Network, period: str) -> None:
         self.network, self.period, self.today = network, period, network.snapshots[period]
         self.notes: dict[str, None] = {}
+        # Whether it stands in for an imported scenario that the study has left behind.
+        self.rebuilt = False
 
     @property
     @abstractmethod
@@ -59,10 +65,17 @@ class Staging(ABC):
             demand, notes = diverted(self.network, self.period, demand, acting)
             self.notes |= dict.fromkeys(notes)
         scenario = self._scenario(snapshot, demand)
+        return replace(scenario, added_s=self._added_s(snapshot, demand, acting))
+
+    def _added_s(self, snapshot: Snapshot, demand: Demand, acting: Sequence[Measure]) -> float:
+        """SUMO counts no loss for a longer way or a lower speed, whether a sign or parked cars cause it."""
         if all(measure.kind == "retime" for measure in acting):
-            return scenario
-        added_s = free_time_s(self.network, snapshot, demand) - free_time_s(self.network, self.today, self.demand)
-        return replace(scenario, added_s=added_s)
+            return self._slowed_today_s
+        return running_s(self.network, snapshot, demand) - free_time_s(self.today, self.demand)
+
+    @cached_property
+    def _slowed_today_s(self) -> float:
+        return running_s(self.network, self.today, self.demand) - free_time_s(self.today, self.demand)
 
 
 class Original(Staging):
@@ -85,17 +98,27 @@ class Original(Staging):
 
     def departure(self) -> str | None:
         """What the study now holds that the original files cannot show."""
-        if self.network.changes:
-            return tr("the plan is for a scenario")
+        if any(map(is_about_streets, self.network.changes)):
+            return tr("the plan is for changed streets or traffic")
+        file = self.source.scenario.net
+        edges = read_net(self.source.roots[file], file).edges
         for name, state in self.today.links.items():
-            if name not in self.edges:
+            if name not in edges:
                 return tr("link {link} is not in it", link=name)
+            link, edge = state.link, edges[name]
+            if link.lanes != len(edge.lanes) or abs(state.free_speed_kmh - edge.speed_kmh) > _SAME_SPEED_KMH:
+                return tr("link {link} has other lanes or another speed", link=name)
             if state.lost_lanes or state.has_parked_cars or state.running_lanes == 0:
                 return tr("link {link} has parked cars or is closed", link=name)
         for name, junction in self.today.junctions.items():
             if junction.plan and not (name in self.programs and self.programs[name].fits(junction.plan)):
                 return tr("signal {signal} has other phases or intergreens", signal=name)
-        return None
+        fit = self.fit()
+        return (
+            tr("its traffic does not match the count at {site}", site=fit.worst_site)
+            if fit.matched < fit.counts
+            else None
+        )
 
     def _scenario(self, snapshot: Snapshot, demand: Demand) -> Scenario:
         scenario = bounded(self.source.scenario, self.demand)
@@ -183,22 +206,34 @@ class Built(Staging):
         return scenario.with_additional(SIGNALS, signals)
 
 
+def source_paths(study: Study, source: Path | None) -> list[Path]:
+    """The imported files. If they have moved, `source` is their folder, one of them, or a configuration."""
+    paths = [Path(line) for line in study.settings.source.splitlines()]
+    if source and paths and source.is_dir():
+        return [source / path.name for path in paths]
+    if source and source.name in (path.name for path in paths):
+        return [source.parent / path.name for path in paths]
+    return [source] if source else paths
+
+
 def stagings(network: Network, source: Path | None = None) -> dict[str, Staging]:
     """One for each period. `source` is the imported scenario, if it has moved."""
     sumo_home()
-    paths = [source] if source else [Path(line) for line in network.study.settings.source.splitlines()]
-    reason = None
+    paths, reason = source_paths(network.study, source), None
     if source or (paths and all(map(is_sumo, paths))):
+        remedy = tr("Give the folder that holds it with --source, or correct `source` in study.toml.")
         if missing := [path for path in paths if not path.is_file()]:
-            remedy = tr("Give its .sumocfg file with --source, or correct `source` in study.toml.")
             raise InputError(Problem(tr("the study's SUMO scenario is not there"), remedy, str(missing[0])))
         period, *more = network.snapshots
         original = Original(network, period, read_source(paths))
+        if 2 * sum(link in original.edges for link in network.links) < len(network.links):
+            raise InputError(Problem(tr("the study came from another SUMO scenario"), remedy, str(paths[0])))
         if not (reason := tr("the study has several periods") if more else original.departure()):
             return {period: original}
     built: dict[str, Staging] = {period: Built(network, period) for period in network.snapshots}
     for staging in built.values() if reason else ():
-        staging.notes[tr("The original SUMO scenario is not used, because {reason}.", reason=reason)] = None
+        note = tr("The original SUMO scenario is not used, because {reason}.", reason=reason)
+        staging.notes, staging.rebuilt = {note: None} | staging.notes, True
     return built
 
 

@@ -111,7 +111,10 @@ def test_a_ban_a_limit_and_a_detour_show_in_sumo(tmp_path):
     assert seen == [(1, 100, False), (2, 150, True)]
     (staging,) = stagings(build_network(town)).values()
     # 50 cars go 400 m further at 50 km/h, and 400 cars drive 400 m at 30 instead of 50.
-    assert staging.scenario(measures[1:]).added_s == pytest.approx(50 * 28.8 + 400 * (48 - 28.8))
+    assert staging.scenario(measures).added_s == pytest.approx(50 * 28.8 + 400 * (48 - 28.8))
+    # Today the parked cars slow the 400 on O-A.
+    slowed_kmh = 50 - staging.network.norms["parking_speed_loss_kmh"]
+    assert staging.scenario().added_s == pytest.approx(400 * (1440 / slowed_kmh - 28.8))
 
 
 def test_a_speed_limit_acts_on_the_original_network(tmp_path):
@@ -151,6 +154,15 @@ def test_an_actuated_program_stays_actuated_with_the_greens_as_its_maximums(tmp_
     lengths = {len(list(run)) for green, run in groupby(each.get("state")[1] == "G" for each in states) if green}
     assert len(lengths) > 1
     assert max(lengths) <= 10
+
+
+def test_an_actuated_program_in_a_group_keeps_its_cycle(tmp_path):
+    program = PROGRAM.replace("static", "actuated").replace('"50"', '"50" minDur="5" maxDur="60"')
+    imported = dss.import_study(write_scenario(tmp_path / "in", program=program))
+    grouped = imported.model_copy(update={"signals": (imported.signals[0].model_copy(update={"group": "wave"}),)})
+    exported(grouped, tmp_path / "out", retime(50, 0, 30, 10))
+    states = observed(tmp_path / "out", STATES, "--end", "600")
+    assert {len(list(run)) for green, run in groupby(each.get("state")[1] == "G" for each in states) if green} == {10}
 
 
 def test_ids_and_names_stay_text_and_the_files_repeat(tmp_path):

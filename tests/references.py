@@ -51,7 +51,8 @@ def commands_page() -> str:
         "# Commands",
         "With no STUDY, a command uses the embedded example. `--json` prints one document on standard output, with "
         "progress and warnings on standard error. `--lang uk`, or a Ukrainian locale, gives results in Ukrainian; the "
-        "translation is model-made, and messages about faulty files stay in English.",
+        "translation is model-made, and messages about faulty files stay in English. Notes saved with a study or "
+        "a plan keep the language they were written in.",
         "Exit codes: 0 done, 2 bad input or usage, 3 the stated limits cannot be met.",
     ]
     group = typer.main.get_command(app)

@@ -5,15 +5,17 @@ parallel streets as they fill. What has no way round stays on the closed link as
 """
 
 import heapq
+from collections import defaultdict
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
 
 from solver.evaluate import evaluate_site
 from solver.measures.reroute import divert
 from solver.network import LinkState, Network, Snapshot
-from solver.topology import Turning, onward_links
+from solver.topology import BalancedTurning, Turning, onward_links
 
 _SLICES = 4
+_FOLLOWED_JUNCTIONS = 50
 _SMALLEST_STREAM = 0.01
 Run = tuple[str, ...]
 
@@ -33,7 +35,7 @@ def send_round_closures(network: Network, snapshot: Snapshot, staying: Mapping[s
     # Only a link's own traffic can leave it: what an earlier closure sent there is bound elsewhere.
     own = snapshot.copy()
     for closed in unserved_flow(snapshot):
-        turning = Turning(network, own.copy())
+        turning = BalancedTurning(network, own.copy())
         moving = (own.links[closed].demand or 0.0) - (staying or {}).get(closed, 0.0)
         streams = list(_streams(turning, (closed,), moving))
         for _ in range(_SLICES):
@@ -45,6 +47,40 @@ def send_round_closures(network: Network, snapshot: Snapshot, staying: Mapping[s
                     divert(network, own, *found, moved, arriving=False)
         _settle(snapshot)
         _settle(own)
+
+
+def count_unserved_once(
+    network: Network, snapshot: Snapshot, routed: Mapping[str, float], repeated: Mapping[str, float]
+) -> None:
+    """Takes off each closed link the traffic that an earlier closure already holds up.
+
+    Of the pcu/h with known routes, `routed`, that part is `repeated`. The rest is followed by turning shares.
+    """
+    if len(left := unserved_flow(snapshot)) < 2:
+        return
+    turning, twice = BalancedTurning(network, snapshot.copy()), defaultdict(float, repeated)
+    for closed, flow in left.items():
+        for link, arriving in _closures_reached(turning, closed, flow - routed.get(closed, 0.0)).items():
+            twice[link] += arriving
+    shares = {link: max(0.0, 1 - twice[link] / flow) for link, flow in left.items()}
+    # On a closed ring all the traffic seems to come from another closure.
+    if sum(shares[link] * flow for link, flow in left.items()) < max(left.values()) - 1:
+        shares[max(left, key=left.__getitem__)] = 1.0
+    snapshot.scale_demand({link: share if share * left[link] > 0.5 else 0.0 for link, share in shares.items()})
+
+
+def _closures_reached(turning: Turning, closed: str, flow: float) -> dict[str, float]:
+    states, wave = turning.snapshot.links, {closed: flow}
+    reached: dict[str, float] = defaultdict(float)
+    for _ in range(_FOLLOWED_JUNCTIONS):
+        ahead: dict[str, float] = defaultdict(float)
+        for link, part in wave.items():
+            for out, turned in turning.onward(link).items() if part > _SMALLEST_STREAM else ():
+                (reached if is_closed(states[out]) else ahead)[out] += (
+                    part * turned / (states[link].demand or turned or 1)
+                )
+        wave = ahead
+    return {link: part for link, part in reached.items() if link != closed}
 
 
 def _flows(snapshot: Snapshot, run: Run) -> list[float]:

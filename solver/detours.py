@@ -51,7 +51,7 @@ class DetourFinder:
         run, path = detour.run, detour.path
         if any(link not in self.room for link in path) or self._time(path) > self._time_limit_s(run):
             return 0.0
-        run_m, path_m = (sum(self.network.links[link].length_m for link in links) for links in (run, path))
+        run_m, path_m = self._length_m(run), self._length_m(path)
         if run_m and path_m > self.norms["detour_length_ratio"] * run_m:
             return 0.0
         return self.norms["compliance"] * min(self._through_flow(detour), *(self.states[n].demand or 0.0 for n in run))
@@ -65,6 +65,9 @@ class DetourFinder:
         traffic = self.network.traffic.get(self.turning.snapshot.name)
         if traffic and (assigned := traffic.flow_on(run[0])):
             return flow * traffic.streams.flow_along(run, can_enter, can_leave) / assigned
+        # Shares alone would send some round three sides of a block, where the fourth is the obvious way.
+        if len(run) > 1 and self._length_m(run) >= self.norms["winding_run_ratio"] * self._length_m(path) > 0:
+            return 0.0
         for link, onward in pairwise(run):
             flow *= self._share(self.turning.onward(link).get(onward, 0.0), link)
         stuck_in = sum(v for link, v in self.turning.feeders(run[0]).items() if link not in can_enter)
@@ -94,6 +97,9 @@ class DetourFinder:
     def _share(self, flow: float, link_id: str) -> float:
         demand = self.states[link_id].demand
         return min(1.0, flow / demand) if demand else 0.0
+
+    def _length_m(self, links: Sequence[str]) -> float:
+        return sum(self.network.links[link].length_m for link in links)
 
     def _time(self, links: Sequence[str]) -> float:
         return sum(self._time_s[link] for link in links)

@@ -86,10 +86,12 @@ def _link_result(
         load = load_of(flow, capacity)
         excess = max(0.0, flow - norms["target_load"] * capacity)
     # Against today's flow at free speed, so that a detour's extra distance counts as delay.
-    lost_pcu_s = (flow or 0.0) * time_s - ((state.demand or 0.0) - state.displaced) * state.free_time_s
+    today = (state.demand or 0.0) - state.displaced
+    lost_pcu_s = (flow or 0.0) * time_s - today * state.reference_time_s
     lost_pcu_s += state.retimed_flow * norms["shifted_trip_s"]
     delay_veh_h = (lost_pcu_s / state.pcu_per_vehicle + sum(g.volume * g.hour_delay_s for g in groups)) / 3600
-    extra_free_h = (state.diverted + state.displaced) * state.free_time_s / state.pcu_per_vehicle / 3600
+    extra_free_s = (state.diverted + state.displaced + today) * state.free_time_s - today * state.reference_time_s
+    extra_free_h = extra_free_s / state.pcu_per_vehicle / 3600
     co2_kg = norms["co2_running_kg_km"] * (flow or 0.0) * link.length_m / 1000
     co2_kg += norms["co2_delay_kg_h"] * (delay_veh_h - extra_free_h)
     crashes = state.crashes_per_pcu * (flow or 0.0) * links.crash_factor(state, norms)

@@ -56,6 +56,12 @@ class LinkState:
     metered: bool = False
     # Flow that has moved here from another period, and pays for the inconvenience.
     retimed_flow: float = 0.0
+    # The free-flow time before a scenario changed it. Delay is counted against this.
+    former_time_s: float | None = None
+
+    @property
+    def reference_time_s(self) -> float:
+        return self.free_time_s if self.former_time_s is None else self.former_time_s
 
     @property
     def flow(self) -> float | None:

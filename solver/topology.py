@@ -1,6 +1,11 @@
 """Who feeds whom: allowed turns, turning flows, and the roads between neighbouring signals."""
 
+from collections import defaultdict
+from collections.abc import Sequence
+
 from solver.network import Feed, Network, Snapshot, TurnState
+
+_BALANCING_ROUNDS = 200
 
 
 def listed_turns(network: Network, snapshot: Snapshot, node: str) -> list[TurnState]:
@@ -60,6 +65,32 @@ class Turning:
         """pcu/h into this link from each link that can enter it."""
         entering = self.network.entering.get(self.network.links[link_id].from_node, ())
         return {feeder: self.onward(feeder)[link_id] for feeder in entering if link_id in self.onward(feeder)}
+
+
+class BalancedTurning(Turning):
+    """Estimated turns are fitted together (Furness), so that no exit gets more from all approaches than it carries."""
+
+    def onward(self, link_id: str) -> dict[str, float]:
+        if link_id not in self._onward:
+            self._balance(self.network.entering[self.network.links[link_id].to_node])
+        return self._onward[link_id]
+
+    def _balance(self, approaches: Sequence[str]) -> None:
+        network, snapshot, states = self.network, self.snapshot, self.snapshot.links
+        flows = {link: turning_flows(network, snapshot, link) for link in approaches}
+        self._onward |= flows
+        if any(turn.demand is not None for link in approaches for turn in turns_from(network, snapshot, link)):
+            return
+        for _ in range(_BALANCING_ROUNDS):
+            taken: dict[str, float] = defaultdict(float)
+            for link, onward in flows.items():
+                scale = (states[link].demand or 0.0) / (sum(onward.values()) or 1.0)
+                for out in onward:
+                    onward[out] *= scale
+                    taken[out] += onward[out]
+            for onward in flows.values():
+                for out in onward:
+                    onward[out] *= min(1.0, (states[out].demand or 0.0) / (taken[out] or 1.0))
 
 
 def opposite_link(network: Network, link_id: str) -> list[str]:

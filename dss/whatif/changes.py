@@ -15,7 +15,7 @@ from kb.study import Study
 from solver.assessment import Progress
 from solver.assignment.reassignment import reassign
 from solver.attraction.loads import change_centres, draws_in
-from solver.closures import send_round_closures
+from solver.closures import count_unserved_once, send_round_closures
 from solver.network import Network
 from solver.resolve import build_network
 
@@ -39,6 +39,8 @@ def changed_network(study: Study, changes: Sequence[Change], progress: Progress 
     network = replace(
         build_network(draft.study), original=study, changes=tuple(changes), centre_scales=draft.centre_scales
     )
+    if draft.study.links != study.links:
+        _keep_former_times(network, build_network(study))
     traffic = dict(assigned_traffic(study, progress))
     for name, snapshot in network.snapshots.items():
         if name in traffic:
@@ -54,7 +56,16 @@ def changed_network(study: Study, changes: Sequence[Change], progress: Progress 
             traffic[name] = reassign(network, snapshot, traffic[name], growth)
         elif draft.edits:
             send_round_closures(network, snapshot)
+            count_unserved_once(network, snapshot, {}, {})
     return replace(network, traffic=traffic)
+
+
+def _keep_former_times(network: Network, today: Network) -> None:
+    """Else a slower street would cost nothing, and those who leave it would seem to gain."""
+    for name, snapshot in network.snapshots.items():
+        for link, was in today.snapshots[name].links.items():
+            if snapshot.links[link].free_time_s != was.free_time_s:
+                snapshot.links[link] = replace(snapshot.links[link], former_time_s=was.free_time_s)
 
 
 def _drafted(study: Study, changes: Iterable[Change]) -> tuple[Draft, list[Problem]]:

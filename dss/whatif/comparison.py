@@ -202,7 +202,11 @@ class Bench:
         reference = self._reference
         plan = self._plan(scenario, assessment)
         applied = AppliedPlan(assessment, plan.measures if plan else self._still_possible(assessment))
-        return outcome_of(scenario, reference, applied, plan)
+        outcome = outcome_of(scenario, reference, applied, plan)
+        if not plan and (lapsed := [m.key for m in self.measures if m.key not in {o.key for o in outcome.measures}]):
+            message = tr("Not in force, as it meets a closure: {names}.", names=", ".join(lapsed))
+            return outcome.model_copy(update={"message": message})
+        return outcome
 
     def _plan(self, scenario: Scenario, assessment: Assessment) -> Plan | None:
         keys = set(map(canonical_key, scenario.changes))

@@ -42,6 +42,8 @@ class Draft:
     # Factors on all the trips, each with its periods.
     growth: list[tuple[tuple[str, ...], float]] = field(default_factory=list)
     centre_scales: dict[str, float] = field(default_factory=dict)
+    # Links whose capacity the scenario states.
+    rated: list[str] = field(default_factory=list)
 
     def update(self, **tables: Any) -> None:
         self.study = self.study.model_copy(update=tables)
@@ -52,6 +54,16 @@ class Draft:
     def edit_links(self, change: Change, links: Sequence[str], **values: Any) -> None:
         def edit(snapshot: Snapshot) -> None:
             snapshot.links.update({n: replace(snapshot.links[n], measured_speed_kmh=None, **values) for n in links})
+
+        self.edits.append((change.periods, edit))
+
+    def close(self, change: Change, links: Sequence[str], lanes: int | None = None) -> None:
+        """All the lanes that a link ends up with, unless a number is given. No later change opens them again."""
+
+        def edit(snapshot: Snapshot) -> None:
+            for state in [snapshot.links[name] for name in links]:
+                closed = max(state.closed_lanes, (state.link.lanes or 1) if lanes is None else lanes)
+                snapshot.links[state.link.id] = replace(state, measured_speed_kmh=None, closed_lanes=closed)
 
         self.edits.append((change.periods, edit))
 
@@ -147,9 +159,7 @@ def _close(draft: Draft, change: Change) -> None:
     whole = change.site or change.value
     is_one = any(whole in (link.id, link.name) for link in draft.study.links)
     for site in [whole] if is_one else whole.replace(";", ",").split(","):
-        links = set(_links_named(draft.study, change, site.strip()))
-        for link in (link for link in draft.study.links if link.id in links):
-            draft.edit_links(change, [link.id], closed_lanes=link.lanes or 1)
+        draft.close(change, _links_named(draft.study, change, site.strip()))
 
 
 def _close_lanes(draft: Draft, change: Change) -> None:
@@ -158,7 +168,7 @@ def _close_lanes(draft: Draft, change: Change) -> None:
         if not 0 <= count <= (link.lanes or 0):
             message = tr("link {link} has {lanes} lanes", link=link.id, lanes=link.lanes or "?")
             raise change.fault(message, tr("Close no more than it has, or give an incident's share of capacity."))
-    draft.edit_links(change, links, closed_lanes=count)
+    draft.close(change, links, count)
 
 
 def _incident(draft: Draft, change: Change) -> None:
@@ -194,6 +204,10 @@ def _link_column(draft: Draft, change: Change) -> None:
     study = draft.study
     old = {link.id: link for link in study.links if link.id in links}
     new = {name: changed(link, value) for name, link in old.items()}
+    if column.field == "capacity":
+        draft.rated += links
+    elif column.field == "lanes":
+        new |= {name: _with_capacity_per_lane(old[name], new[name]) for name in links.difference(draft.rated)}
     draft.update(links=tuple(new.get(link.id, link) for link in study.links))
     if column.field in _PHYSICAL:
         rebuilt = {name for name in links if new[name] != old[name]}
@@ -203,6 +217,12 @@ def _link_column(draft: Draft, change: Change) -> None:
         )
         counts = (c.model_copy(update={"speed_kmh": None}) if c.link in rebuilt else c for c in study.counts)
         draft.update(calibrations=tuple(calibrations), counts=tuple(counts))
+
+
+def _with_capacity_per_lane(old: Link, new: Link) -> Link:
+    if not (old.capacity and old.lanes and new.lanes):
+        return new
+    return new.model_copy(update={"capacity": old.capacity * new.lanes / old.lanes})
 
 
 def _carried_over(row: Calibration, old: Link, new: Link, column: str) -> Calibration:

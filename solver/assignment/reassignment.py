@@ -10,7 +10,7 @@ from kb.measures import Measure, TurnBan
 from solver.assessment import Assessment
 from solver.assignment.traffic import Traffic
 from solver.choice.options import affected_sites
-from solver.closures import empty_closed_turns, send_round_closures
+from solver.closures import count_unserved_once, empty_closed_turns, send_round_closures, unserved_flow
 from solver.evaluate import Evaluation, evaluate
 from solver.measures import applied
 from solver.measures.reroute import divert
@@ -36,7 +36,10 @@ def reassign(network: Network, snapshot: Snapshot, today: Traffic, growth: float
     later = today.under(network, snapshot, growth)
     stranded = growth * today.stranded_in(later)
     today.move(snapshot, later.equilibrium.flow + stranded - growth * today.equilibrium.flow)
-    send_round_closures(network, snapshot, staying=dict(zip(today.graph.links, stranded.tolist(), strict=False)))
+    staying = dict(zip(today.graph.links, stranded.tolist(), strict=False))
+    send_round_closures(network, snapshot, staying)
+    repeated = today.stranded_again(later, unserved_flow(snapshot))
+    count_unserved_once(network, snapshot, staying, {link: growth * flow for link, flow in repeated.items()})
     empty_closed_turns(snapshot)
     return later
 

@@ -65,6 +65,17 @@ class Traffic:
         cut_off = self.equilibrium.served & ~later.equilibrium.served
         return self.equilibrium.flow_of(cut_off) if cut_off.any() else np.zeros(len(self.equilibrium.flow))
 
+    def stranded_again(self, later: "Traffic", closed: Collection[str]) -> dict[str, float]:
+        """Of those trips, the flow on each closed link that has met another one on its way there."""
+        paths, links = self.equilibrium.paths, {self.graph.arc_of[link]: link for link in closed}
+        flows = dict.fromkeys(closed, 0.0)
+        cut_off = self.equilibrium.served & ~later.equilibrium.served
+        for path in np.flatnonzero(np.repeat(cut_off, np.diff(paths.first))) if len(links) > 1 else ():
+            arcs = paths.arcs[paths.start[path] : paths.start[path + 1]].tolist()
+            for link in [links[arc] for arc in arcs if arc in links][1:]:
+                flows[link] += float(paths.flow[path])
+        return flows
+
     def fill(self, network: Network, snapshot: Snapshot) -> None:
         """Give links and turns that have no count their assigned flow. Turns are scaled to their approach's count."""
         hours_per_year = sum(each.period.hours_per_year for each in network.snapshots.values())

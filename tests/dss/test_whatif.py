@@ -10,6 +10,7 @@ from distributed import LocalCluster
 
 import dss
 from dss.workers import Failure, Workers
+from kb.demand import Trips
 from tests.builders import crossroads, link, row, study
 from tests.random_studies import random_street
 
@@ -72,6 +73,47 @@ def test_the_two_directions_of_a_closed_street_do_not_cancel(closed):
         diagnosis = dss.diagnose(study(*links), changes=[f"close={closed}"])
         # Nothing else leads to A, so of B-A's traffic only what goes on to C has another way.
         assert (row(diagnosis, "A-C").flow, row(diagnosis, "B-A").flow) == (700, 380)
+
+
+@pytest.mark.parametrize("closed", ["A-B,B-C,C-D", "C-D,A-B", "B-C,A-B"])
+def test_a_trip_is_unserved_once_however_many_closures_lie_on_its_way(closed):
+    names = ("A-B", "B-C", "C-D")
+    counted = study(*(link(name, 600) for name in names))
+    routed = study(*map(link, names), demand=[Trips(origin="A", destination="D", flow=600)])
+    for each in (counted, routed):
+        outcome = only(each, f"close={closed}")
+        assert (outcome.unserved_pcu, outcome.unserved_links) == (600, ("A-B",))
+        assert outcome.totals.delay_veh_h == pytest.approx(600, rel=0.02)
+
+
+def test_a_closed_junction_of_a_symmetric_grid_gives_a_symmetric_result():
+    nodes = [x + y for x in "ABC" for y in "123"]
+    pairs = [(a, b) for a in nodes for b in nodes if abs(ord(a[0]) - ord(b[0])) + abs(int(a[1]) - int(b[1])) == 1]
+    grid = study(*(link(f"{a}-{b}", 700 if a[1] == b[1] == "2" else 100) for a, b in pairs))
+    flows = {each.id: each.flow for each in dss.diagnose(grid, changes=["close=B2"]).links}
+    assert max(flow for name, flow in flows.items() if "B2" in name) == 0
+    mirrored = {name.translate(str.maketrans("AC", "CA")): flow for name, flow in flows.items()}
+    assert sum(flows[name] for name in flows if name[:2] < name[3:]) == pytest.approx(
+        sum(mirrored[name] for name in flows if name[:2] < name[3:]), rel=0.1
+    )
+
+
+@pytest.mark.parametrize("other", ["close_lanes.A-B=1", "lanes.A-B=3", "speed_kmh.A-B=10"])
+def test_nothing_else_done_to_a_closed_link_matters(other):
+    square = study(link("A-B", 300), link("A-M", 0), link("M-B", 0))
+    expected = only(square, "close=A-B").totals
+    assert only(square, "close=A-B", other).totals == only(square, other, "close=A-B").totals == expected
+
+
+def test_a_slower_street_costs_its_extra_time():
+    # 600 cars take 400 m at 25 km/h instead of 50.
+    assert only(STREET, "speed_kmh.A-B=25").difference["delay_veh_h"] == pytest.approx(600 * 0.4 / 50, rel=0.05)
+
+
+def test_a_stated_capacity_follows_the_lanes_unless_the_scenario_states_one():
+    street = study(link("A-B", 600, capacity=1200))
+    assert row(dss.diagnose(street, changes=["lanes.A-B=1"]), "A-B").capacity == 600
+    assert row(dss.diagnose(street, changes=["capacity.A-B=900", "lanes.A-B=1"]), "A-B").capacity == 900
 
 
 def balance(diagnosis):

@@ -42,7 +42,7 @@ def diverted(network: Network, period: str, demand: Demand, measures: Sequence[M
 
 def free_time_s(snapshot: Snapshot, demand: Demand) -> float:
     """All vehicles' time at the links' free speeds."""
-    return _total_s({name: state.free_time_s for name, state in snapshot.links.items()}, demand)
+    return _total_s({name: state.reference_time_s for name, state in snapshot.links.items()}, demand)
 
 
 def running_s(network: Network, snapshot: Snapshot, demand: Demand) -> float:

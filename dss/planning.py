@@ -23,6 +23,7 @@ from kb.settings import Limits, Weights
 from solver.assessment import Assessment, Progress
 from solver.choice.choose import Choice, choose, objective
 from solver.choice.problem import spaces_lost
+from solver.closures import is_closed
 from solver.evaluate import Evaluation
 from solver.measures import KINDS
 from solver.names import names_of
@@ -229,6 +230,7 @@ def _still_overloaded(assessment: Assessment, after: Evaluation) -> Iterator[Ove
     for link, (period, load) in sorted(worst.items(), key=lambda entry: -entry[1][1]):
         if load > network.norms["target_load"]:
             at_fault_too = load > network.norms["capacity_load"] and tuple(network.site_of_link[link]) in hopeless
+            at_fault_too &= not is_closed(network.snapshots[period].links[link])
             yield Overload(
                 id=link,
                 name=names_of(network).link(link),

@@ -15,6 +15,8 @@ from solver.network import LinkState, Network, Snapshot
 from solver.topology import BalancedTurning, Turning, onward_links
 
 _SLICES = 4
+# The fitted turns of a node may miss this share of an approach, which is no unserved traffic.
+_FITTING_ERROR = 0.002
 _FOLLOWED_JUNCTIONS = 50
 _SMALLEST_STREAM = 0.01
 Run = tuple[str, ...]
@@ -155,7 +157,8 @@ def _settle(snapshot: Snapshot) -> None:
     """Diverted traffic becomes the demand that rules and measures start from."""
     for name, state in snapshot.links.items():
         if state.diverted:
-            flow = None if state.flow is None else round(state.flow, 6) if state.flow > 0.5 else 0.0
+            least = max(0.5, _FITTING_ERROR * (state.demand or 0.0) * is_closed(state))
+            flow = None if state.flow is None else round(state.flow, 6) if state.flow > least else 0.0
             snapshot.links[name] = replace(state.with_demand(flow, moved=True), diverted=0.0)
     for name, junction in snapshot.junctions.items():
         if any(turn.diverted for turn in junction.turns):

@@ -10,6 +10,7 @@ from solver.results import LinkResult
 from solver.topology import Turning, same_street_upstream
 
 DETOURS_PER_LINK = 2
+_MAIN_STREAM = 0.5
 
 
 @dataclass(frozen=True)
@@ -38,8 +39,16 @@ class DetourFinder:
         return self._around[link_id]
 
     def _best(self, link_id: str) -> list[Detour]:
+        whole = self._chain(link_id, 0.0)
+        if found := self._usable(*whole):
+            return found
+        # Side streets at both ends of a chain can fence off every way round its main stream.
+        main = self._chain(link_id, _MAIN_STREAM)
+        return self._usable(*main) if main != whole else []
+
+    def _usable(self, chain: Sequence[str], position: int) -> list[Detour]:
         found: list[tuple[float, int, Detour]] = []
-        for detour in self._search(*self._chain(link_id)):
+        for detour in self._search(chain, position):
             flow = self.usable_flow(detour)
             if flow >= self.norms["min_diverted_flow"]:
                 saved_s = sum(map(self.marginal_s, detour.run)) - sum(map(self.marginal_s, detour.path))
@@ -107,7 +116,7 @@ class DetourFinder:
     def _time_limit_s(self, run: Sequence[str]) -> float:
         return self.norms["detour_time_ratio"] * self._time(run) + self.norms["detour_extra_s"]
 
-    def _chain(self, link_id: str) -> tuple[list[str], int]:
+    def _chain(self, link_id: str, least_share: float) -> tuple[list[str], int]:
         """The link with the heaviest streams before and after it, and its place among them."""
         links = self.network.links
         nodes = {links[link_id].from_node, links[link_id].to_node}
@@ -120,6 +129,8 @@ class DetourFinder:
                 flows = neighbours(side[-1])
                 best = max(flows, key=flows.__getitem__, default=None)
                 if best is None or not flows[best] or self.states[best].virtual or getattr(links[best], end) in nodes:
+                    break
+                if self._share(flows[best], side[-1]) < least_share:
                     break
                 nodes.add(getattr(links[best], end))
                 side.append(best)

@@ -20,7 +20,7 @@ SIGNAL_CAUSES = {"bad_split", "short_cycle", "long_cycle", "junction_excess_dema
         ([link("A-B", 1300)], {"excess_demand", "needs_reconstruction"}),
         ([link("A-B", 850), link("Z-A", 850, lanes=3)], {"lane_drop"}),
         ([link("A-B", 300, crashes_per_year=3)], {"crash_risk"}),
-        ([link("A-B", 300, lanes=0)], {"closed_link", "needs_reconstruction"}),
+        ([link("A-B", 300, lanes=0)], {"closed_link"}),
     ],
 )
 def test_link_causes(links, expected):

@@ -86,16 +86,22 @@ def test_a_trip_is_unserved_once_however_many_closures_lie_on_its_way(closed):
         assert outcome.totals.delay_veh_h == pytest.approx(600, rel=0.02)
 
 
-def test_a_closed_junction_of_a_symmetric_grid_gives_a_symmetric_result():
+def grid(main_flow):
+    """Three by three, with a busy street from A2 to C2."""
     nodes = [x + y for x in "ABC" for y in "123"]
     pairs = [(a, b) for a in nodes for b in nodes if abs(ord(a[0]) - ord(b[0])) + abs(int(a[1]) - int(b[1])) == 1]
-    grid = study(*(link(f"{a}-{b}", 700 if a[1] == b[1] == "2" else 100) for a, b in pairs))
-    flows = {each.id: each.flow for each in dss.diagnose(grid, changes=["close=B2"]).links}
-    assert max(flow for name, flow in flows.items() if "B2" in name) == 0
-    mirrored = {name.translate(str.maketrans("AC", "CA")): flow for name, flow in flows.items()}
-    assert sum(flows[name] for name in flows if name[:2] < name[3:]) == pytest.approx(
-        sum(mirrored[name] for name in flows if name[:2] < name[3:]), rel=0.1
-    )
+    return study(*(link(f"{a}-{b}", main_flow if a[1] == b[1] == "2" else 100) for a, b in pairs))
+
+
+def test_a_closed_junction_with_a_ring_round_it_is_emptied_and_serves_all():
+    diagnosis = dss.diagnose(grid(1000), changes=["close=B2"])
+    assert max(each.flow for each in diagnosis.links if "B2" in each.id) < 2
+    assert only(grid(1000), "close=B2").unserved_pcu == 0
+
+
+def test_both_directions_of_a_symmetric_street_get_a_detour():
+    starts = {measure.run[0] for measure in dss.plan(grid(1100), only=["reroute"]).measures}
+    assert starts >= {"A2-B2", "C2-B2"}
 
 
 @pytest.mark.parametrize("other", ["close_lanes.A-B=1", "lanes.A-B=3", "speed_kmh.A-B=10"])

@@ -5,7 +5,6 @@ parallel streets as they fill. What has no way round stays on the closed link as
 """
 
 import heapq
-from collections import defaultdict
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
 
@@ -17,7 +16,6 @@ from solver.topology import BalancedTurning, Turning, onward_links
 _SLICES = 4
 # The fitted turns of a node may miss this share of an approach, which is no unserved traffic.
 _FITTING_ERROR = 0.002
-_FOLLOWED_JUNCTIONS = 50
 _SMALLEST_STREAM = 0.01
 Run = tuple[str, ...]
 
@@ -36,53 +34,20 @@ def send_round_closures(network: Network, snapshot: Snapshot, staying: Mapping[s
     """Changes the snapshot, which must be the network's own. `staying` is pcu/h known to have no way round."""
     # Only a link's own traffic can leave it: what an earlier closure sent there is bound elsewhere.
     own = snapshot.copy()
+    free_s = {name: state.reference_time_s for name, state in snapshot.links.items()}
     for closed in unserved_flow(snapshot):
         turning = BalancedTurning(network, own.copy())
         moving = (own.links[closed].demand or 0.0) - (staying or {}).get(closed, 0.0)
-        streams = list(_streams(turning, (closed,), moving))
+        streams = [(_avoidable(turning, free_s, run), flow) for run, flow in _streams(turning, (closed,), moving)]
         for _ in range(_SLICES):
             times = _Times(network, snapshot)
             for run, flow in streams:
-                if found := _way_round(turning, times, run):
-                    moved = min(flow / _SLICES, *_flows(own, found[0]))
-                    divert(network, snapshot, *found, moved)
-                    divert(network, own, *found, moved, arriving=False)
+                if run and (path := _quickest(turning, times, run)):
+                    moved = min(flow / _SLICES, *_flows(own, run))
+                    divert(network, snapshot, run, path, moved)
+                    divert(network, own, run, path, moved, arriving=False)
         _settle(snapshot)
         _settle(own)
-
-
-def count_unserved_once(
-    network: Network, snapshot: Snapshot, routed: Mapping[str, float], repeated: Mapping[str, float]
-) -> None:
-    """Takes off each closed link the traffic that an earlier closure already holds up.
-
-    Of the pcu/h with known routes, `routed`, that part is `repeated`. The rest is followed by turning shares.
-    """
-    if len(left := unserved_flow(snapshot)) < 2:
-        return
-    turning, twice = BalancedTurning(network, snapshot.copy()), defaultdict(float, repeated)
-    for closed, flow in left.items():
-        for link, arriving in _closures_reached(turning, closed, flow - routed.get(closed, 0.0)).items():
-            twice[link] += arriving
-    shares = {link: max(0.0, 1 - twice[link] / flow) for link, flow in left.items()}
-    # On a closed ring all the traffic seems to come from another closure.
-    if sum(shares[link] * flow for link, flow in left.items()) < max(left.values()) - 1:
-        shares[max(left, key=left.__getitem__)] = 1.0
-    snapshot.scale_demand({link: share if share * left[link] > 0.5 else 0.0 for link, share in shares.items()})
-
-
-def _closures_reached(turning: Turning, closed: str, flow: float) -> dict[str, float]:
-    states, wave = turning.snapshot.links, {closed: flow}
-    reached: dict[str, float] = defaultdict(float)
-    for _ in range(_FOLLOWED_JUNCTIONS):
-        ahead: dict[str, float] = defaultdict(float)
-        for link, part in wave.items():
-            for out, turned in turning.onward(link).items() if part > _SMALLEST_STREAM else ():
-                (reached if is_closed(states[out]) else ahead)[out] += (
-                    part * turned / (states[link].demand or turned or 1)
-                )
-        wave = ahead
-    return {link: part for link, part in reached.items() if link != closed}
 
 
 def _flows(snapshot: Snapshot, run: Run) -> list[float]:
@@ -116,23 +81,45 @@ def _streams(turning: Turning, run: Run, flow: float, *, backwards: bool = True)
         yield from _streams(turning, run, rest, backwards=False) if backwards else [(run, rest)]
 
 
-def _way_round(turning: Turning, times: _Times, run: Run) -> tuple[Run, Run] | None:
-    """The run and the path that replaces it. With no way round, the run grows along its heaviest streams."""
-    for _ in range(int(turning.network.norms["detour_reach_links"]) + 1):
-        if (path := _quickest(turning, times, run)) is not None:
-            return run, path
-        before, after = (_heaviest(flows, run) for flows in (turning.feeders(run[0]), turning.onward(run[-1])))
-        run = (*before, *run, *after)
+def _avoidable(turning: Turning, free_s: Mapping[str, float], run: Run) -> Run | None:
+    """The stretch that a stream leaves out: its run, else a part of it, else the run grown along its heaviest streams.
+
+    Turning shares also send streams round three sides of a block. So a stretch with open links counts only if the
+    way round is no shorter, or its drivers would be on that way already.
+    """
+    links, states = turning.network.links, turning.snapshot.links
+    for stretch in _stretches(turning, run):
+        is_loop = links[stretch[0]].from_node == links[stretch[-1]].to_node
+        if not is_loop and (path := _quickest(turning, free_s, stretch)):
+            extra_s = sum(free_s[link] for link in path) - sum(free_s[link] for link in stretch)
+            if extra_s > -1e-6 or all(is_closed(states[link]) for link in stretch):
+                return stretch
     return None
+
+
+def _stretches(turning: Turning, run: Run) -> Iterator[Run]:
+    first, last = (is_closed(turning.snapshot.links[link]) for link in (run[0], run[-1]))
+    start, end = int(not first), len(run) - (not last)
+    yield from dict.fromkeys((run, run[start:], run[:end], run[start:end]))
+    for _ in range(int(turning.network.norms["detour_reach_links"])):
+        before, after = (_heaviest(flows, run) for flows in (turning.feeders(run[0]), turning.onward(run[-1])))
+        if not before and not after:
+            return
+        yield from dict.fromkeys(
+            each for each in ((*run, *after), (*before, *run), (*before, *run, *after)) if each != run
+        )
+        run = (*before, *run, *after)
 
 
 def _heaviest(flows: Mapping[str, float], taken: Run) -> list[str]:
     return sorted((link for link in flows if flows[link] and link not in taken), key=flows.__getitem__)[-1:]
 
 
-def _quickest(turning: Turning, times: _Times, run: Run) -> Run | None:
+def _quickest(turning: Turning, times: Mapping[str, float], run: Run) -> Run | None:
     network, snapshot = turning.network, turning.snapshot
     start, end = network.links[run[0]].from_node, network.links[run[-1]].to_node
+    if not any(_is_usable(snapshot.links[link]) for link in network.entering[end]):
+        return None
     queue: list[tuple[float, Run]] = [(0.0, ())]
     reached: set[str] = set()
     while queue:
@@ -140,12 +127,14 @@ def _quickest(turning: Turning, times: _Times, run: Run) -> Run | None:
         if path and network.links[path[-1]].to_node == end:
             return path
         for link in onward_links(network, snapshot, path[-1]) if path else network.leaving[start]:
-            state = snapshot.links[link]
-            usable = not is_closed(state) and state.running_lanes != 0 and (state.virtual or _carries_cars(state))
-            if link not in reached and usable:
+            if link not in reached and _is_usable(snapshot.links[link]):
                 reached.add(link)
                 heapq.heappush(queue, (time_s + times[link], (*path, link)))
     return None
+
+
+def _is_usable(state: LinkState) -> bool:
+    return not is_closed(state) and state.running_lanes != 0 and (state.virtual or _carries_cars(state))
 
 
 def _carries_cars(state: LinkState) -> bool:

@@ -15,9 +15,10 @@ from kb.study import Study
 from solver.assessment import Progress
 from solver.assignment.reassignment import reassign
 from solver.attraction.loads import change_centres, draws_in
-from solver.closures import count_unserved_once, send_round_closures
+from solver.closures import send_round_closures
 from solver.network import Network
 from solver.resolve import build_network
+from solver.unserved import count_unserved_once
 
 
 def check_changes(study: Study, changes: Iterable[Change]) -> list[Problem]:

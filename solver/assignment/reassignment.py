@@ -10,12 +10,13 @@ from kb.measures import Measure, TurnBan
 from solver.assessment import Assessment
 from solver.assignment.traffic import Traffic
 from solver.choice.options import affected_sites
-from solver.closures import count_unserved_once, empty_closed_turns, send_round_closures, unserved_flow
+from solver.closures import empty_closed_turns, send_round_closures, unserved_flow
 from solver.evaluate import Evaluation, evaluate
 from solver.measures import applied
 from solver.measures.reroute import divert
 from solver.network import Network, Site, Snapshot
 from solver.topology import turns_from
+from solver.unserved import count_unserved_once
 
 
 @dataclass(frozen=True)

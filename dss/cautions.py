@@ -77,12 +77,27 @@ def measure_cautions(network: Network, measures: Sequence[Measure], limits: Limi
     chosen = [measure for measure in measures if not any(map(measure.is_named, limits.force))]
     if slowing := [measure.key for measure in chosen if measure.gain_veh_h <= -_NOTICEABLE_H]:
         yield tr("Chosen for criteria other than delay, which they add to: {names}.", names=some(slowing))
+    if unchecked := _crossings_unchecked(network, measures):
+        yield tr(
+            "No crossing is given at {sites}, so the new greens may be too short for pedestrians. Check them, or give "
+            "the crossings.",
+            sites=some(unchecked),
+        )
     settings = network.study.settings
     if settings.currency != "USD" and measures and not settings.costs:
         yield tr(
             "The placeholder costs are sized for USD and are not converted to {currency}: set [costs] in study.toml.",
             currency=settings.currency,
         )
+
+
+def _crossings_unchecked(network: Network, measures: Sequence[Measure]) -> list[str]:
+    """Signals that are new or retimed, of whose pedestrians the study says nothing."""
+    study = network.study
+    known = {phase.signal for phase in study.phases if phase.crossing_m or phase.walk_s or phase.pedestrian_clear_s}
+    known |= {crossing.node for crossing in study.crossings}
+    timed = (site for m in measures if m.kind in ("retime", "coordination", "signalise") for site in m.sites)
+    return [site for site in dict.fromkeys(timed) if site not in known]
 
 
 def _at_the_cost_of_others(assessment: Assessment, after: Evaluation) -> Iterator[str]:

@@ -186,3 +186,10 @@ def test_an_exit_judged_by_its_design_flow_gets_a_caution():
         return any("X-E. If they run freely" in text for text in plan.cautions)
 
     assert (doubted(), doubted(capacity=1800)) == (True, False)
+
+
+@pytest.mark.parametrize(("phase", "warned"), [({}, True), ({"crossing_m": 7}, False)])
+def test_a_retiming_says_when_no_crossing_time_was_checked(phase, warned):
+    plan = dss.plan(crossroads({"EB.T": 1700, "NB.T": 300}, (20, 20), phase=phase), only=["retime"])
+    assert plan.measures
+    assert any("too short for pedestrians" in caution for caution in plan.cautions) == warned

@@ -71,8 +71,8 @@ def test_the_two_directions_of_a_closed_street_do_not_cancel(closed):
     triangle = [link("A-B", 700), link("B-A", 480), link("B-C", 700), link("C-B", 0), link("A-C", 100)]
     for links in (triangle, triangle[::-1]):
         diagnosis = dss.diagnose(study(*links), changes=[f"close={closed}"])
-        # Nothing else leads to A, so of B-A's traffic only what goes on to C has another way.
-        assert (row(diagnosis, "A-C").flow, row(diagnosis, "B-A").flow) == (700, 380)
+        # Nothing else leads to A, and nobody drives from B to C by way of it.
+        assert (row(diagnosis, "A-C").flow, row(diagnosis, "B-A").flow) == (800, 480)
 
 
 @pytest.mark.parametrize("closed", ["A-B,B-C,C-D", "C-D,A-B", "B-C,A-B"])
@@ -97,6 +97,22 @@ def test_a_closed_junction_with_a_ring_round_it_is_emptied_and_serves_all():
     diagnosis = dss.diagnose(grid(1000), changes=["close=B2"])
     assert max(each.flow for each in diagnosis.links if "B2" in each.id) < 2
     assert only(grid(1000), "close=B2").unserved_pcu == 0
+
+
+@pytest.mark.parametrize("closed", ["B2-C2", "A1-B1", "A1-B1,B1-A1"])
+def test_closing_a_street_of_a_quiet_grid_saves_nothing(closed):
+    assert only(grid(100), f"close={closed}").difference["delay_veh_h"] >= 0
+
+
+def test_all_that_crosses_a_cut_is_unserved():
+    assert only(grid(700), "close=B1-C1,B2-C2,B3-C3").unserved_pcu == pytest.approx(900, rel=0.02)
+
+
+def test_a_narrow_approach_holds_its_traffic_whatever_the_signal_does():
+    junction = crossroads({"EB.T": 600, "NB.T": 300})
+    # The queue grows by 300 an hour, so the mean car waits half an hour.
+    assert only(junction, "capacity.W-X=300").difference["delay_veh_h"] == pytest.approx(300, rel=0.05)
+    assert only(junction, "capacity.W-X=3000").difference["delay_veh_h"] == 0
 
 
 def test_both_directions_of_a_symmetric_street_get_a_detour():

@@ -32,10 +32,12 @@ def unserved_flow(snapshot: Snapshot) -> dict[str, float]:
 
 def send_round_closures(network: Network, snapshot: Snapshot, staying: Mapping[str, float] | None = None) -> None:
     """Changes the snapshot, which must be the network's own. `staying` is pcu/h known to have no way round."""
+    if not (closures := unserved_flow(snapshot)):
+        return
     # Only a link's own traffic can leave it: what an earlier closure sent there is bound elsewhere.
     own = snapshot.copy()
     free_s = {name: state.reference_time_s for name, state in snapshot.links.items()}
-    for closed in unserved_flow(snapshot):
+    for closed in closures:
         turning = BalancedTurning(network, own.copy())
         moving = (own.links[closed].demand or 0.0) - (staying or {}).get(closed, 0.0)
         streams = [(_avoidable(turning, free_s, run), flow) for run, flow in _streams(turning, (closed,), moving)]

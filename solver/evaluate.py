@@ -74,8 +74,7 @@ def _link_result(
         queue_m = max(group.queue95_m for group in groups)
         if source in ("study", "detector") and flow and capacity is not None and not network.placeholder_capacities:
             # Two bottlenecks in a row hold one queue, so the link adds only what the junction's delay leaves.
-            waiting_s = sum(g.volume * g.hour_delay_s for g in groups) / (sum(g.volume for g in groups) or 1)
-            time_s += max(0.0, links.congestion_delay_s(state, flow, capacity, period_h, norms) - waiting_s)
+            time_s += max(0.0, links.congestion_delay_s(state, flow, capacity, period_h, norms) - _waiting_s(groups))
     elif flow is not None and capacity is not None:
         time_s += links.congestion_delay_s(state, flow, capacity, period_h, norms)
         queue_m = links.overflow_queue_m(state, flow, capacity, period_h, norms)
@@ -112,8 +111,12 @@ def _bus_delay_s(state: LinkState, groups: Sequence[GroupResult], time_s: float)
     """Lost by all the buses of an hour. Those counted by turn wait with their own lane."""
     if turning := sum(group.buses for group in groups):
         return turning * (time_s - state.reference_time_s) + sum(group.buses * group.hour_delay_s for group in groups)
-    waiting_s = sum(group.volume * group.hour_delay_s for group in groups) / (sum(g.volume for g in groups) or 1)
-    return state.buses * (time_s - state.reference_time_s + waiting_s)
+    return state.buses * (time_s - state.reference_time_s + _waiting_s(groups))
+
+
+def _waiting_s(groups: Sequence[GroupResult]) -> float:
+    """At the junction, as a mean over the hour's vehicles."""
+    return sum(group.volume * group.hour_delay_s for group in groups) / (sum(group.volume for group in groups) or 1)
 
 
 def _level(network: Network, state: LinkState, load: float | None) -> str | None:

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from solver.lanes import lane_numbers
 from solver.network import LinkState, Network, Snapshot
 from solver.results import LinkResult
-from solver.topology import Turning, same_street_upstream, turns_from
+from solver.topology import Turning, lists_no_way_on, same_street_upstream, turns_from
 
 
 def flow_per_lane(network: Network, snapshot: Snapshot, state: LinkState) -> float | None:
@@ -74,7 +74,7 @@ def node_mismatches(network: Network, snapshot: Snapshot) -> dict[str, tuple[flo
 def turn_mismatch(network: Network, snapshot: Snapshot, state: LinkState) -> float | None:
     """Between counts only: assigned trips may end at the node, and so make no turn. So may all at a dead end."""
     turns = turns_from(network, snapshot, state.link.id)
-    if all(turn.movement.turn == "u_turn" for turn in turns) or not state.demand or state.flow_source == "assigned":
+    if lists_no_way_on(turns) or not state.demand or state.flow_source == "assigned":
         return None
     if any(turn.demand is None or turn.assigned for turn in turns):
         return None

@@ -19,6 +19,11 @@ def turns_from(network: Network, snapshot: Snapshot, link_id: str) -> list[TurnS
     return [t for t in snapshot.junctions[junction].turns if t.movement.from_link == link_id] if junction else []
 
 
+def lists_no_way_on(turns: Sequence[TurnState]) -> bool:
+    """No turn from a link is listed but the one back, as at the edge of a study."""
+    return all(turn.movement.turn == "u_turn" for turn in turns)
+
+
 def onward_links(network: Network, snapshot: Snapshot, link_id: str) -> list[str]:
     """Links that through traffic can enter from this one, without turning back or crossing a zone."""
     link = network.links[link_id]

@@ -47,8 +47,7 @@ def refine(
     if verification and (
         verification.verdict == "contradicted"
         or verification.change_veh_h
-        > trial.accepted_rise(verification.predicted_change_veh_h)
-        + trial.excused_veh_h(verification.before.delay_veh_h)
+        > trial.accepted_rise(verification.predicted_change_veh_h, verification.before.delay_veh_h)
     ):
         harmful = list(filter(sifting.may_withdraw, measures))
         reason = tr("on fresh seeds in SUMO the plan did harm (delay {share:+.0%})", share=verification.change_share)

@@ -41,9 +41,10 @@ class Trial:
     def represents(self, measure: Measure) -> bool:
         return all(measure.kind in staging.kinds for staging in self.stagings.values())
 
-    def accepted_rise(self, predicted_veh_h: float) -> float:
-        """Only a plan that weighs other criteria may add delay, and no more than the model said."""
-        return max(0.0, predicted_veh_h) if self.trades_delay else 0.0
+    def accepted_rise(self, predicted_veh_h: float, simulated_today_veh_h: float) -> float:
+        """Beyond what is excused, only a plan that weighs other criteria may add delay, as far as the model said."""
+        traded_veh_h = max(0.0, predicted_veh_h) if self.trades_delay else 0.0
+        return traded_veh_h + self.excused_veh_h(simulated_today_veh_h)
 
     @cached_property
     def today_veh_h(self) -> float:
@@ -81,11 +82,8 @@ class Trial:
         low, high = interval(changes, confidence)
         planned = totals(network, AppliedPlan(assessment, simulated).results, assessment.set_aside).delay_veh_h
         predicted, old, new = planned - self.today_veh_h, self._mean(before), self._mean(after)
-        claimed = self.accepted_rise(predicted) + self.excused_veh_h(old.delay_veh_h)
-        verdict, reproduced = (
-            verdict_of(low, high, claimed, old, new, network.norms),
-            self.reproduces_jam(old.delay_veh_h),
-        )
+        verdict = verdict_of(low, high, self.accepted_rise(predicted, old.delay_veh_h), old, new, network.norms)
+        reproduced = self.reproduces_jam(old.delay_veh_h)
         fits = (f"{name}: {fit_in_words(each.fit(), network)}" for name, each in self.stagings.items())
         return Verification(
             verdict="unclear" if verdict == "confirmed" and not reproduced else verdict,

@@ -203,7 +203,8 @@ class Bench:
         plan = self._plan(scenario, assessment)
         applied = AppliedPlan(assessment, plan.measures if plan else self._still_possible(assessment))
         outcome = outcome_of(scenario, reference, applied, plan)
-        if not plan and (lapsed := [m.key for m in self.measures if m.key not in {o.key for o in outcome.measures}]):
+        in_force = {measure.key for measure in outcome.measures}
+        if not plan and (lapsed := [measure.key for measure in self.measures if measure.key not in in_force]):
             message = tr("Not in force, as it meets a closure: {names}.", names=", ".join(lapsed))
             return outcome.model_copy(update={"message": message})
         return outcome

@@ -9,7 +9,7 @@ from random import Random
 from dss.documents import CountFit
 from dss.formats.sumo.routes import Demand, Vehicle
 from solver.network import LinkState, Network, Snapshot
-from solver.topology import turning_flows, turns_from
+from solver.topology import lists_no_way_on, turning_flows, turns_from
 
 _HOUR_S = 3600.0
 _LEAVES = ""
@@ -51,7 +51,7 @@ def demand_from_counts(network: Network, snapshot: Snapshot) -> Demand:
         state = snapshot.links[link]
         passing = sum(onward.values())
         # At the edge of a study the only turn is back, and those who do not make it drive off the end.
-        at_edge = all(turn.movement.turn == "u_turn" for turn in turns_from(network, snapshot, link))
+        at_edge = lists_no_way_on(turns_from(network, snapshot, link))
         counted = _counted_turns(network, snapshot, link) and not at_edge
         at_end = passing if counted else max(passing, _vehicles(state))
         choosers[link] = _Chooser({**onward, link: at_end - passing, _LEAVES: entering[link] - at_end})

@@ -63,7 +63,7 @@ def _content(path: Path) -> bytes:
         raise InputError(Problem(message, tr("Check the path and the file."), str(path))) from error
     if len(content) > _MAX_BYTES:
         raise InputError(Problem(tr("holds more than 1 GB"), tr("Cut out the district to be studied."), path.name))
-    if not content.strip():
+    if not content or content.isspace():
         raise InputError(Problem(tr("is empty"), tr("Give a file that SUMO reads."), path.name))
     # Blank lines before the declaration are a common slip of editors.
     return content.lstrip(b" \t\r\n") if content.lstrip(b" \t\r\n").startswith(b"<?xml") else content

@@ -17,11 +17,11 @@ import numpy as np
 from harness import DATA, clearway, machine
 
 import dss
-from solver.assignment.arrays import CAPACITY, FIXED
-from solver.assignment.curves import cost_curves
-from solver.assignment.equilibrium import solve
-from solver.assignment.graph import graph_of
-from solver.resolve import build_network
+from solver.flows.assignment.arrays import CAPACITY, FIXED
+from solver.flows.assignment.curves import cost_curves
+from solver.flows.assignment.equilibrium import solve
+from solver.flows.assignment.graph import graph_of
+from solver.network.resolve import resolve
 
 NETWORKS = ("Chicago-Sketch", "Anaheim")
 GAPS = (1e-4, 1e-6)
@@ -37,7 +37,7 @@ def timed(function, *arguments, **options):
 
 
 def problem_of(study):
-    network = build_network(study)
+    network = resolve(study)
     graph, snapshot = graph_of(network), network.snapshots["peak"]
     return graph, graph.pairs(study.demand)[0], cost_curves(network, graph, snapshot, snapshot)
 

@@ -18,7 +18,7 @@ from solver.detectors.forecasting import fit_flow_model
 from solver.detectors.risk import breaks_down, fit_risk_model, loads
 from solver.detectors.screening import screen
 from solver.detectors.series import DAY_S, Mask, Series, runs
-from solver.lorenz import stability
+from solver.model.lorenz import stability
 
 NORMS = shipped_norms()
 # File, test days, and horizons in minutes; warnings are scored at the first.

@@ -9,8 +9,8 @@ from statistics import mean
 from harness import DATA, machine
 
 import dss
-from solver.estimation.spread import FlowEstimator, relative_error
-from solver.resolve import build_network
+from solver.flows.estimation.spread import FlowEstimator, relative_error
+from solver.network.resolve import resolve
 
 DRAWS = {
     "tntp/SiouxFalls": 20,
@@ -45,7 +45,7 @@ def main():
     print(machine())
     print("| Network | Counts | Method | Equal load | Mean count | Cross-validated | +10 advised | +10 at random |")
     for name, draws in DRAWS.items():
-        network = build_network(dss.import_study(DATA / name))
+        network = resolve(dss.import_study(DATA / name))
         snapshot = network.snapshots["peak"]
         truth = {link: k.demand for link, k in snapshot.links.items() if k.demand is not None and not k.virtual}
         estimator = FlowEstimator(network, snapshot)

@@ -6,8 +6,8 @@ from itertools import pairwise
 from rich.text import Text
 
 from cli.terminal import LEVEL_STYLES, number, styled
-from dss.drawing import Drawing
-from dss.explanation import Moment
+from dss.explaining.explanation import Moment
+from dss.results.drawing import Drawing
 from kb.language import tr
 
 Point = tuple[float, float]

@@ -8,7 +8,7 @@ from typing import Annotated, Any
 import typer
 from typer.core import TyperGroup
 
-from cli.commands import decisions, detectors, junctions, maps, networks, simulation, studies, uses
+from cli.commands import consult, decisions, detectors, junctions, maps, networks, report, simulation, studies, whatif
 from kb.language import locale_language, use_language
 
 
@@ -26,7 +26,8 @@ class _Commands(TyperGroup):
 app = typer.Typer(cls=_Commands, rich_markup_mode=None, add_completion=False, pretty_exceptions_enable=False)
 
 for command in (
-    *(decisions.plan, decisions.diagnose, decisions.explain, uses.consult, uses.whatif, simulation.verify, uses.report),
+    *(decisions.plan, decisions.diagnose, decisions.explain, consult.consult, whatif.whatif),
+    *(simulation.verify, report.report),
     *(studies.example, studies.import_, studies.check, studies.rules, junctions.export),
     *(junctions.timing, junctions.gaps, maps.counts, networks.assign, networks.impact),
     *(detectors.calibrate, detectors.forecast, detectors.monitor),
@@ -56,7 +57,7 @@ def main(
     except ValueError as error:
         raise typer.BadParameter(str(error), param_hint="--lang") from None
     if context.invoked_subcommand is None and sys.stdin.isatty() and sys.stdout.isatty():
-        uses.consult()
+        consult.consult()
     elif context.invoked_subcommand is None:
         typer.echo(context.get_help())
 

@@ -1,21 +1,5 @@
-from .absences import WhyNot, why_not
-from .assignment import Assignment, assign
-from .centres.impact import Impact, impact
-from .checks import Check, RuleCheck, check, check_rules, write_rule_book
-from .consult.consultation import Consultation
-from .counts.estimate import FlowEstimate, estimate_flows
-from .detectors.calibration import DetectorCalibration, calibrate
-from .detectors.events import MonitorEvent
-from .detectors.forecast import Forecast, forecast
-from .detectors.monitor import Monitor
-from .detectors.readings import Readings, read_detectors
-from .diagnosis import Diagnosis, diagnose
-from .documents import Export
-from .explanation import Explanation, explain
-from .exports import export
-from .formats.detectors.options import DetectorFormat
-from .gap_surveys import GapEstimates, estimate_gaps, with_gaps
-from .knowledge import (
+from .base.documents import Export
+from .base.knowledge import (
     Calibration,
     Centre,
     Change,
@@ -42,13 +26,30 @@ from .knowledge import (
     Weights,
     use_language,
 )
-from .planning import Plan, load_plan, plan
-from .reports.report import Report, report
+from .centres.impact import Impact, impact
+from .consult.consultation import Consultation
+from .detectors.calibration import DetectorCalibration, calibrate
+from .detectors.events import MonitorEvent
+from .detectors.forecast import Forecast, forecast
+from .detectors.monitor import Monitor
+from .detectors.readings import Readings, read_detectors
+from .diagnosis.checks import Check, RuleCheck, check, check_rules, write_rule_book
+from .diagnosis.diagnose import Diagnosis, diagnose
+from .explaining.explanation import Explanation, explain
+from .explaining.why_not import WhyNot, why_not
+from .flows.assignment import Assignment, assign
+from .flows.estimate import FlowEstimate, estimate_flows
+from .formats.detectors.options import DetectorFormat
+from .junctions.gap_surveys import GapEstimates, estimate_gaps, with_gaps
+from .junctions.timing import CriteriaTiming, criteria_timing, four_phase_timing
+from .planning.document import Plan, load_plan
+from .planning.exports import export
+from .planning.plan import plan
+from .reports.gathering import Report, report
+from .results.verdict import Verification
 from .simulation.refinement import refine
-from .simulation.verdict import Verification
 from .simulation.verification import verify
-from .studies import import_study, load_study, save_study, write_example
-from .timing import CriteriaTiming, criteria_timing, four_phase_timing
+from .studies.files import import_study, load_study, save_study, write_example
 from .whatif.comparison import Comparison, load_scenarios, what_if
 from .whatif.frontier import Frontier, frontier
 from .whatif.robustness import Robustness, robustness

@@ -1,6 +1,7 @@
 """The measures a plan is made of, as they are saved. `solver.measures` gives them their effect."""
 
-from typing import Annotated, Literal
+from collections.abc import Mapping
+from typing import Annotated, ClassVar, Literal, NamedTuple
 
 from pydantic import Field
 
@@ -32,6 +33,17 @@ class BaseMeasure(Record):
     details: tuple[str, ...] = ()
     reasons: tuple[str, ...] = ()
 
+    # It changes a junction's control, lanes or timing, all of which a study's tables can hold.
+    alters_junction: ClassVar[bool] = False
+    # It takes building work, so it is the first thing to leave out of a bundle that may not fit the budget.
+    is_construction: ClassVar[bool] = False
+    # It sets one signal's greens and nothing else, so any other timing of that signal can take its place.
+    is_timing_only: ClassVar[bool] = False
+
+    def __hash__(self) -> int:
+        # Some kinds hold dictionaries, which pydantic cannot hash. Equality still compares every field.
+        return hash((self.kind, self.site, self.periods))
+
     @property
     def key(self) -> str:
         """Its name in `--force` and `--forbid`."""
@@ -47,6 +59,73 @@ class BaseMeasure(Record):
         kind, _, site = name.partition(":")
         return kind == self.kind and (not site or site in self.sites)
 
+    @property
+    def kerb_spaces_lost(self) -> int:
+        return 0
+
+    @property
+    def parking_banned_in(self) -> tuple[str, ...]:
+        """The periods in which it displaces the cars parked on its link."""
+        return ()
+
+    @property
+    def timed_signals(self) -> tuple[str, ...]:
+        """The signals, new or old, whose greens it sets."""
+        return ()
+
+    @property
+    def retimed_signals(self) -> tuple[str, ...]:
+        """The existing signals whose greens it changes."""
+        return self.timed_signals
+
+    @property
+    def banned_turn(self) -> tuple[str, str] | None:
+        """The approach and the exit of the turn that it forbids."""
+        return None
+
+    @property
+    def rerouting(self) -> "Rerouting | None":
+        """The traffic that it sends another way."""
+        return None
+
+    @property
+    def signed_flows(self) -> Mapping[str, float]:
+        """The pcu/h that follow its detour by choice, by period."""
+        return {}
+
+    @property
+    def advised_speed_kmh(self) -> float | None:
+        """A speed that goes with its timings, which no table of a study or timing file can hold."""
+        return None
+
+    @property
+    def standing_columns(self) -> Mapping[str, object]:
+        """The columns of its link that it changes for good; empty if it holds only at some hours."""
+        return {}
+
+
+class Rerouting(NamedTuple):
+    """Traffic that leaves the links of `run` for those of `detour`."""
+
+    run: tuple[str, ...]
+    detour: tuple[str, ...]
+
+
+class Withdrawn(Record):
+    """A measure that the optimiser chose and a judge then refused."""
+
+    kind: str
+    site: str
+    reason: str
+
+    @classmethod
+    def of(cls, measure: BaseMeasure, reason: str) -> "Withdrawn":
+        return cls(kind=measure.kind, site=measure.site, reason=reason)
+
+    @property
+    def key(self) -> str:
+        return f"{self.kind}:{self.site}"
+
 
 class ParkingBan(BaseMeasure):
     """Clear a link's kerb."""
@@ -54,6 +133,18 @@ class ParkingBan(BaseMeasure):
     kind: Literal["parking_ban"] = "parking_ban"
     all_day: bool
     spaces_lost: int = Field(ge=0)
+
+    @property
+    def kerb_spaces_lost(self) -> int:
+        return self.spaces_lost
+
+    @property
+    def parking_banned_in(self) -> tuple[str, ...]:
+        return self.periods
+
+    @property
+    def standing_columns(self) -> Mapping[str, object]:
+        return {"parking_lanes": 0, "parking_bay": False, "parking_spaces": None} if self.all_day else {}
 
 
 class SpeedControl(BaseMeasure):
@@ -63,12 +154,23 @@ class SpeedControl(BaseMeasure):
     speed_kmh: float = Field(gt=0)
     variable: bool
 
+    @property
+    def standing_columns(self) -> Mapping[str, object]:
+        return {} if self.variable else {"speed_kmh": self.speed_kmh, "free_flow_time_s": None}
+
 
 class Retime(BaseMeasure):
     """Give a signal a new timing in each of `periods`."""
 
     kind: Literal["retime"] = "retime"
     timings: dict[str, Timing]
+
+    alters_junction: ClassVar[bool] = True
+    is_timing_only: ClassVar[bool] = True
+
+    @property
+    def timed_signals(self) -> tuple[str, ...]:
+        return self.sites
 
 
 class Reroute(BaseMeasure):
@@ -82,6 +184,14 @@ class Reroute(BaseMeasure):
     @property
     def sites(self) -> tuple[str, ...]:
         return self.run
+
+    @property
+    def rerouting(self) -> Rerouting:
+        return Rerouting(self.run, self.detour)
+
+    @property
+    def signed_flows(self) -> Mapping[str, float]:
+        return self.flows
 
 
 class Course(Record):
@@ -118,9 +228,19 @@ class Coordination(BaseMeasure):
     waves: dict[str, Wave]
     speed_kmh: float | None = Field(default=None, gt=0)
 
+    alters_junction: ClassVar[bool] = True
+
     @property
     def sites(self) -> tuple[str, ...]:
         return self.corridor.signals
+
+    @property
+    def timed_signals(self) -> tuple[str, ...]:
+        return self.sites
+
+    @property
+    def advised_speed_kmh(self) -> float | None:
+        return self.speed_kmh
 
 
 class TurnLane(BaseMeasure):
@@ -128,6 +248,9 @@ class TurnLane(BaseMeasure):
 
     kind: Literal["turn_lane"] = "turn_lane"
     length_m: float = Field(gt=0)
+
+    alters_junction: ClassVar[bool] = True
+    is_construction: ClassVar[bool] = True
 
 
 class TurnBan(BaseMeasure):
@@ -137,6 +260,14 @@ class TurnBan(BaseMeasure):
     to_link: str
     detour: tuple[str, ...] = Field(min_length=2)
 
+    @property
+    def banned_turn(self) -> tuple[str, str]:
+        return self.site, self.to_link
+
+    @property
+    def rerouting(self) -> Rerouting:
+        return Rerouting(self.banned_turn, self.detour)
+
 
 class Signalise(BaseMeasure):
     """Put up a two-stage signal."""
@@ -144,12 +275,26 @@ class Signalise(BaseMeasure):
     kind: Literal["signalise"] = "signalise"
     timings: dict[str, Timing]
 
+    alters_junction: ClassVar[bool] = True
+    is_construction: ClassVar[bool] = True
+
+    @property
+    def timed_signals(self) -> tuple[str, ...]:
+        return self.sites
+
+    @property
+    def retimed_signals(self) -> tuple[str, ...]:
+        return ()
+
 
 class Roundabout(BaseMeasure):
     """Build a roundabout with this many lanes on its ring."""
 
     kind: Literal["roundabout"] = "roundabout"
     lanes: int = Field(ge=1, le=2)
+
+    alters_junction: ClassVar[bool] = True
+    is_construction: ClassVar[bool] = True
 
 
 class Metering(BaseMeasure):

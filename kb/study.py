@@ -5,14 +5,14 @@ import re
 
 from pydantic import Field
 
-from kb.calibrations import Calibration
-from kb.centres import Centre, GateCount
 from kb.columns import Record
-from kb.demand import Trips
 from kb.problems import Problem
 from kb.rules.rule import RuleFile
-from kb.settings import DEFAULT_PERIOD, Period, Settings
-from kb.tables import Count, Crossing, Link, Movement, Node, ParkingSurvey, Phase, Signal, TurnCount
+from kb.schema.calibrations import Calibration
+from kb.schema.centres import Centre, GateCount
+from kb.schema.demand import Trips
+from kb.schema.settings import DEFAULT_PERIOD, Period, Settings
+from kb.schema.tables import Count, Crossing, Link, Movement, Node, ParkingSurvey, Phase, Signal, TurnCount
 
 TABLES: dict[str, type[Record]] = {
     "links": Link,

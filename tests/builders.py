@@ -1,10 +1,10 @@
 """Small studies for tests."""
 
-from kb.settings import Settings
+from kb.schema.settings import Settings
+from kb.schema.tables import Link, Movement, Node, Phase, Signal, TurnCount
 from kb.study import Study
-from kb.tables import Link, Movement, Node, Phase, Signal, TurnCount
-from solver.resolve import build_network
-from solver.signals.analysis import signal_model
+from solver.model.signals.analysis import signal_model
+from solver.network.resolve import resolve
 
 # For each direction of travel: the leg it comes from, and the legs of its left, through and right.
 LEGS = {"EB": "WNES", "WB": "ESWN", "NB": "SWNE", "SB": "NESW"}
@@ -98,6 +98,6 @@ def unsignalised(flows, control="priority", *, movements=None, counts=None, link
 
 
 def parts_of(a_study, junction="X"):
-    network = build_network(a_study)
+    network = resolve(a_study)
     snapshot = next(iter(network.snapshots.values()))
     return network, snapshot, snapshot.junctions[junction]

@@ -7,17 +7,17 @@ from typing import get_args
 from babel.messages import Catalog, pofile
 
 from dss.consult.interview import TOPICS
-from dss.whatif.comparison import Outcome
-from kb.centres import CentreKind
+from dss.whatif.outcomes import Outcome
 from kb.columns import columns_of
 from kb.findings import SEVERITIES, SiteType
 from kb.language import LANGUAGES
 from kb.norms import ASSUMPTION, STUDY, shipped_norms, sources
 from kb.rules.base import shipped_rules
 from kb.rules.facts import FACTS
-from solver.attraction.profiles import Basis
-from solver.links import CapacitySource
-from solver.network import Control, FlowSource
+from kb.schema.centres import CentreKind
+from solver.flows.attraction.profiles import Basis
+from solver.model.links import CapacitySource
+from solver.network.states import Control, FlowSource
 
 ROOT = Path(__file__).parents[1]
 PACKAGES = ("kb", "solver", "dss", "cli")

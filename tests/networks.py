@@ -3,7 +3,7 @@
 import random
 from itertools import product
 
-from kb.demand import Trips
+from kb.schema.demand import Trips
 from tests.builders import link, study
 
 

@@ -2,7 +2,7 @@
 
 import random
 
-from kb.tables import Count, Phase, Signal, TurnCount
+from kb.schema.tables import Count, Phase, Signal, TurnCount
 from tests.builders import LEGS, legs, link, movement, study
 
 PERIODS = {"am": {"hours": 1.5}, "day": {"hours": 4, "peak": False}}

@@ -8,7 +8,7 @@ from cli.main import app
 from kb.columns import Column, Record, columns_of
 from kb.findings import show
 from kb.rules.book import markdown_table
-from kb.settings import Limits, Period, Weights
+from kb.schema.settings import Limits, Period, Weights
 from kb.study import TABLES
 
 _KINDS = {"flag": "yes or no", "words": "list", "integers": "list", "share": "0 to 1, or %", "number": "number"}

@@ -45,3 +45,13 @@ def test_the_consultation_resumes_whole(folder, tmp_path):
     assert holds(read(tmp_path / "again.json"), read(folder / "consultation.json"))
     [pinned] = consultation.now.pinned
     assert pinned.key in [measure.key for measure in consultation.plan().measures]
+
+
+@pytest.mark.parametrize(
+    ("status", "reason"), [("optimal", None), ("feasible", "time_limit"), ("infeasible", "limits_conflict")]
+)
+def test_a_plan_saved_without_a_reason_for_its_status_gets_one(folder, tmp_path, status, reason):
+    saved = read(folder / "plan.json") | {"status": status}
+    saved.pop("status_reason", None)
+    (tmp_path / "plan.json").write_text(json.dumps(saved), encoding="utf-8")
+    assert dss.load_plan(tmp_path / "plan.json").status_reason == reason

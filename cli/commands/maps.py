@@ -27,7 +27,7 @@ def counts(
     from cli.inputs import open_study, refuse_to_replace_input
     from cli.terminal import print_problems, terminal
     from cli.views.counts import show_estimate
-    from dss.counts.estimate import estimate_flows
+    from dss.flows.estimate import estimate_flows
 
     with terminal(as_json) as term:
         loaded = open_study(term, study, None, decimal, encoding)

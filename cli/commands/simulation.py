@@ -35,7 +35,7 @@ def verify(
     from cli.inputs import open_study, refuse_to_replace_input
     from cli.terminal import terminal
     from cli.views.simulation import show_verification
-    from dss.replay import stale_caution
+    from dss.planning.replay import stale_caution
     from kb.language import tr
 
     with terminal(as_json) as term:

@@ -8,9 +8,9 @@ from cli.dialogue.talk import Talk, command
 from cli.terminal import amount, bullets, styled
 from cli.views.plan import show_plan
 from cli.views.whatif import shift_lines, show_comparison, show_frontier, show_robustness, unserved_lines
-from dss.diagnosis import assessment_of
+from dss.diagnosis.diagnose import assessment_of
+from dss.studies.scenario_keys import KEYS
 from dss.whatif.frontier import frontier_for
-from dss.whatif.keys import KEYS
 from kb.language import later, tr
 from kb.measures import DESCRIPTIVE, Measure
 

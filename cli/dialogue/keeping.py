@@ -11,7 +11,7 @@ from cli.dialogue.screen import state_folder
 from cli.dialogue.talk import Talk, command
 from cli.inputs import refuse_to_replace_input
 from cli.terminal import print_problems
-from dss.reports.report import require_known_format
+from dss.reports.gathering import require_known_format
 from kb.language import later, tr
 
 

@@ -12,8 +12,8 @@ from cli.terminal import bullets, screenful, styled
 from cli.views.diagnosis import show_summary, trouble_table
 from cli.views.explanation import show_figures, show_prospects, show_reasons
 from cli.views.junctions import show_timing
-from dss.diagnosis import Trouble, assessment_of
-from dss.drawing import drawing_of
+from dss.diagnosis.diagnose import Trouble, assessment_of
+from dss.results.drawing import drawing_of
 from kb.language import later, tr
 from kb.measures import MEASURE_SITES
 

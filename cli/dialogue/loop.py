@@ -7,7 +7,7 @@ from contextlib import suppress
 from pathlib import Path
 
 import dss
-from cli.dialogue import asking, centres, deciding, keeping, looking, simulating
+from cli.dialogue import asking, deciding, impact, keeping, looking, simulating
 from cli.dialogue.screen import Screen
 from cli.dialogue.talk import COMMANDS, Talk, command
 from cli.terminal import Terminal, bullets, print_problems, styled, table
@@ -39,7 +39,7 @@ _GROUPS = {
     looking: later("Look"),
     simulating: later("Test"),
     deciding: later("Decide"),
-    centres: later("Centres"),
+    impact: later("Centres"),
     keeping: later("Files"),
     asking: later("No data yet"),
 }

@@ -8,8 +8,8 @@ from rich.console import Console
 
 import dss
 from cli.dialogue.screen import Screen
-from dss.diagnosis import assessment_of
-from dss.sites import find_site
+from dss.diagnosis.diagnose import assessment_of
+from dss.studies.sites import find_site
 from kb.language import tr
 from kb.measures import MEASURE_SITES
 from kb.problems import suggest
@@ -38,7 +38,7 @@ class Talk:
     def position(self) -> object:
         consultation = self.consultation
         answers = consultation.interview and tuple(consultation.interview.answers.items())
-        return id(consultation.study), tuple(consultation.steps), answers or None
+        return consultation.study, tuple(consultation.steps), answers or None
 
     def site_named(self, words: list[str], prefer: str = "") -> str:
         """The site that the words name, else the last one, else the worst; as `type:id`."""

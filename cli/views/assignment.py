@@ -7,7 +7,7 @@ from rich.table import Table
 
 import dss
 from cli.terminal import amount, bullets, level, number, screenful, styled, table
-from dss.assignment import AssignedLink
+from dss.flows.assignment import AssignedLink
 from kb.language import tr, trn
 
 _UNSERVED_SHOWN = 5

@@ -5,7 +5,7 @@ from pathlib import Path
 from rich.console import Console
 
 from cli.terminal import bullets, number, styled, table
-from dss.counts.estimate import FlowEstimate
+from dss.flows.estimate import FlowEstimate
 from kb.language import later, tr
 
 _COUNTS_SHOWN = 20

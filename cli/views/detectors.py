@@ -9,10 +9,10 @@ from rich.table import Table
 from rich.text import Text
 
 from cli.terminal import bullets, number, screenful, styled, table
-from dss.assumptions import Assumption
 from dss.detectors.calibration import DetectorCalibration
 from dss.detectors.forecast import Forecast, ForecastRow
 from dss.detectors.results import DetectorRow, ParkingRow, left_out_text
+from dss.results.assumptions import Assumption
 from kb.language import later, tr, trn
 
 _WORDS = {

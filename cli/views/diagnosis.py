@@ -9,9 +9,9 @@ from rich.text import Text
 
 import dss
 from cli.terminal import LEVEL_STYLES, amount, level, number, screenful, styled, table
-from dss.diagnosis import Trouble
-from dss.drawing import worst_levels
-from dss.summaries import JunctionRow, LinkRow
+from dss.diagnosis.diagnose import Trouble
+from dss.results.drawing import worst_levels
+from dss.results.summaries import JunctionRow, LinkRow
 from kb.language import tr, trn
 
 

@@ -6,8 +6,8 @@ from rich.table import Table
 import dss
 from cli.terminal import bullets, level, number, styled, table
 from cli.views.junctions import show_timing
-from dss.explanation import Moment
-from dss.summaries import JunctionRow
+from dss.explaining.explanation import Moment
+from dss.results.summaries import JunctionRow
 from kb.language import tr
 
 _SEVERITY_STYLES = {"critical": "bold red", "major": "bold dark_orange", "minor": "bold yellow"}

@@ -9,7 +9,7 @@ import dss
 from cli.terminal import amount, bullets, number, screenful, styled, table
 from cli.views.diagnosis import heading
 from cli.views.simulation import verdict_line
-from dss.planning import is_refined, scenario_in_words, why_nothing
+from dss.planning.document import scenario_in_words, why_nothing
 from kb.language import tr, trn
 
 _OVERLOADS_NAMED = 3
@@ -45,7 +45,7 @@ def measure_table(measures: Sequence[dss.Measure], *, detailed: bool = False) ->
 def _outcome(plan: dss.Plan) -> RenderableType:
     before, after, budget = plan.before, plan.after, plan.limits.budget
     within = "" if budget is None else tr(" of {budget:,.0f}", budget=budget)
-    proof = tr("refined in SUMO") if is_refined(plan) else tr(plan.status)
+    proof = tr("refined in SUMO") if plan.status_reason == "refined_in_sumo" else tr(plan.status)
     proof += tr(" within {gap:.1%}", gap=plan.gap) if plan.gap and plan.gap >= 0.0005 else ""
     price = f"{number(plan.cost)}{within} {plan.currency}"
     what = trn("{n} measure for {price}", "{n} measures for {price}", len(plan.measures), price=price)

@@ -5,7 +5,7 @@ from rich.text import Text
 
 import dss
 from cli.terminal import amount, bullets, number, styled, table
-from dss.simulation.verdict import simulation_in_words
+from dss.results.verdict import simulation_in_words
 from kb.language import tr
 
 _STYLES = {"confirmed": "green", "unclear": "yellow", "contradicted": "bold red"}

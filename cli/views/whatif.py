@@ -7,7 +7,7 @@ from rich.table import Table
 
 import dss
 from cli.terminal import amount, bullets, number, screenful, styled, table
-from dss.whatif.comparison import Outcome, Shift
+from dss.whatif.outcomes import Outcome, Shift
 from dss.whatif.robustness import Stability
 from kb.language import some, tr, trn
 

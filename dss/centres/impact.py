@@ -2,34 +2,34 @@
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 
-from dss.assumptions import Assumption, assumptions
+from dss.base.documents import Document, rounded
 from dss.centres.sizes import size_cautions
-from dss.diagnosis import Diagnosis, Source, assessment_of
-from dss.documents import Document, rounded
-from dss.planning import in_words
-from dss.studies import as_study
-from dss.summaries import Totals, totals
-from dss.whatif.centres import centre_named
-from dss.whatif.changes import changed_network
-from dss.whatif.keys import canonical_key
+from dss.diagnosis.diagnose import Diagnosis, Source, assessment_of
+from dss.planning.describing import in_words
+from dss.results.assumptions import Assumption, assumptions
+from dss.results.summaries import Totals, totals
+from dss.studies.building import build_network
+from dss.studies.centre_key import centre_named
+from dss.studies.files import as_study
 from kb.columns import Record
 from kb.findings import SiteType
 from kb.language import later, tr
 from kb.measures import SavedMeasure
 from kb.problems import InputError, Problem
-from kb.scenarios import Change
-from kb.settings import Limits
+from kb.progress import Progress, silent
+from kb.schema.scenarios import Change, canonical_key
+from kb.schema.settings import Limits
 from kb.study import Study
-from solver.assessment import Assessment, Progress
-from solver.attraction.hours import Hour, Rating, Spot, changed_draws, hours_of
-from solver.attraction.loads import Draw, Load, kerbs_at
-from solver.attraction.profiles import HOURS
-from solver.attraction.restoring import Restoration, target_level
-from solver.evaluate import evaluate
-from solver.links import kerb_spaces
+from solver.choice.restoring import Restoration, target_level
+from solver.diagnosis.assessment import Assessment, assess
+from solver.flows.attraction.hours import Hour, Rating, Spot, changed_draws, hours_of
+from solver.flows.attraction.loads import Draw, Load, kerbs_at
+from solver.flows.attraction.profiles import HOURS
 from solver.measures.parking_ban import parked_cars
-from solver.names import names_of
-from solver.network import Network, Site
+from solver.model.evaluate import evaluate
+from solver.model.links import kerb_spaces
+from solver.network.names import names_of
+from solver.network.network import Network, Site
 
 
 class CentreChange(Record):
@@ -130,9 +130,9 @@ def impact(
     others = [change for change in tried if canonical_key(change) != "centre"]
     changes = _changes(original, centres) or [change for change in tried if change not in others]
     changes = changes or _changes(original, _planned(original))
-    before = changed_network(original, others, progress)
-    after = assessment_of(changed_network(original, [*others, *changes], progress), progress)
-    return _impact(before, after, changes, progress or (lambda _: None))
+    before = build_network(original, others, progress)
+    after = assess(build_network(before, [*others, *changes], progress), progress)
+    return _impact(before, after, changes, progress or silent)
 
 
 def _planned(study: Study) -> list[str]:

@@ -4,7 +4,7 @@ from collections.abc import Collection, Iterator
 
 from kb.language import later, tr
 from kb.study import Study
-from solver.attraction.profiles import size_of
+from solver.flows.attraction.profiles import size_of
 
 _SIZES = {
     "education": later("{n:,.0f} pupils"),

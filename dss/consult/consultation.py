@@ -6,26 +6,29 @@ from typing import Literal
 
 from pydantic import field_serializer
 
+from dss.base.documents import Document
+from dss.base.paths import PathLike
 from dss.consult.interview import Interview
-from dss.diagnosis import Diagnosis, assessment_of, diagnosis_of
-from dss.documents import Document
+from dss.diagnosis.diagnose import Diagnosis, assessment_of, diagnosis_of
 from dss.formats.json_files import read_document
-from dss.planning import Plan, plan_for
+from dss.planning.document import Plan
+from dss.planning.plan import plan as make_plan
 from dss.simulation.verification import verify
-from dss.studies import PathLike, as_study
-from dss.terms import limits_for, weights_for
-from dss.whatif.changes import changed_network, changed_settings
-from dss.whatif.comparison import Comparison, Outcome, outcome_of
-from dss.whatif.keys import is_about_terms
+from dss.studies.building import build_network, changed_settings
+from dss.studies.files import as_study
+from dss.studies.terms import limits_for, weights_for
+from dss.whatif.comparison import Comparison
+from dss.whatif.outcomes import Outcome, outcome_of
 from kb.columns import Record
 from kb.language import tr
 from kb.measures import Measure, SavedMeasure
 from kb.problems import InputError, Problem
-from kb.scenarios import Change, Scenario
-from kb.settings import Limits, Weights
+from kb.progress import Progress
+from kb.schema.scenarios import Change, Scenario, is_about_terms
+from kb.schema.settings import Limits, Weights
 from kb.study import Study
-from solver.assessment import Assessment, Progress
-from solver.choice.recheck import AppliedPlan
+from solver.diagnosis.assessment import Assessment, assess
+from solver.judging.applying import apply_plan
 
 _KEPT_RESULTS = 8
 
@@ -91,16 +94,22 @@ class Consultation:
         if changes not in self._diagnoses:
             if len(self._diagnoses) >= _KEPT_RESULTS:
                 self._diagnoses.popitem()
-            self._diagnoses[changes] = diagnosis_of(assessment_of(changed_network(self.study, changes), self.progress))
+            known = (assessment_of(diagnosis).network for diagnosis in self._diagnoses.values())
+            network = build_network(next(known, self.study), changes)
+            self._diagnoses[changes] = diagnosis_of(assess(network, self.progress))
         return self._diagnoses[changes]
 
     def plan(self, step: Step | None = None) -> Plan:
         step = step or self.now
         key = step.model_dump_json(exclude={"note"})
         if key not in self._plans:
-            assessment = self._assessment(step)
-            terms = limits_for(assessment.network, step.limits), weights_for(assessment.network, step.weights)
-            self._plans[key] = plan_for(assessment, *terms, progress=self.progress, pinned=step.pinned)
+            self._plans[key] = make_plan(
+                self.diagnosis(step),
+                limits=step.limits,
+                weights=step.weights,
+                pinned=step.pinned,
+                progress=self.progress,
+            )
         return self._plans[key]
 
     def verify(self) -> Plan:
@@ -153,8 +162,8 @@ class Consultation:
         return Comparison(name=settings.name, currency=settings.currency, base=base, scenarios=tuple(outcomes))
 
     def _outcome(self, name: str, step: Step, plan: Plan | None) -> Outcome:
-        today = AppliedPlan(self._assessment(self.steps[0]), ())
-        applied = AppliedPlan(self._assessment(step), plan.measures if plan else ())
+        today = apply_plan(self._assessment(self.steps[0]), ())
+        applied = apply_plan(self._assessment(step), plan.measures if plan else ())
         return outcome_of(Scenario(name=name, changes=step.changes), today, applied, plan)
 
     def _assessment(self, step: Step) -> Assessment:

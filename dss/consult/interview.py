@@ -12,15 +12,15 @@ from pydantic import ValidationError
 from dss.consult.junction import JUNCTION_TOPIC
 from dss.consult.questions import Question, Topic
 from dss.consult.street import STREET_TOPIC
-from dss.diagnosis import assessment_of
+from dss.diagnosis.diagnose import assessment_of
 from dss.formats.cells import is_unknown
+from kb.checks.integrity import require_sound
 from kb.findings import SiteType
-from kb.integrity import require_sound
 from kb.language import tr
 from kb.problems import InputError, Problem, describe_invalid
 from kb.rules.rule import Rule
 from kb.study import Study
-from solver.assessment import Assessment
+from solver.diagnosis.assessment import Assessment
 
 TOPICS: dict[str, Topic] = {"street": STREET_TOPIC, "junction": JUNCTION_TOPIC}
 

@@ -5,11 +5,11 @@ from functools import partial
 from typing import Any
 
 from dss.consult.questions import Question, Topic, Values, column_of
-from dss.crossroads import APPROACHES, Arm, crossroads
+from dss.formats.crossroads import APPROACHES, Arm, crossroads
 from kb.columns import Record
 from kb.language import tr
+from kb.schema.tables import Crossing, Link, Movement, Node, Phase, Signal, TurnCount
 from kb.study import Study
-from kb.tables import Crossing, Link, Movement, Node, Phase, Signal, TurnCount
 
 JUNCTION = "junction"
 _LOAD = ("worst_load", "delay_s")

@@ -6,9 +6,9 @@ from typing import Any
 from dss.consult.questions import Question, Topic, Values, column_of
 from kb.language import tr
 from kb.norms import shipped_norms
-from kb.settings import DEFAULT_PERIOD, Settings
+from kb.schema.settings import DEFAULT_PERIOD, Settings
+from kb.schema.tables import Count, Link, Node
 from kb.study import Study
-from kb.tables import Count, Link, Node
 
 STREET = "street"
 _LOAD = ("flow", "capacity", "load", "unparked_load", "best_load", "normal_limit", "jam_limit")

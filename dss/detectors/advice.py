@@ -4,15 +4,15 @@ import math
 from collections.abc import Mapping, Sequence
 
 from dss.detectors.events import Advice
-from dss.diagnosis import diagnose
-from dss.planning import plan
-from kb.calibrations import Calibration
+from dss.diagnosis.diagnose import diagnose
+from dss.planning.plan import plan
 from kb.language import some, tr
 from kb.norms import Norms
-from kb.scenarios import Change
-from kb.settings import Limits, Period, Settings
+from kb.schema.calibrations import Calibration
+from kb.schema.scenarios import Change
+from kb.schema.settings import Limits, Period, Settings
+from kb.schema.tables import Link
 from kb.study import Study
-from kb.tables import Link
 from solver.detectors.series import DAY_S, HOUR_S
 from solver.detectors.watching import Watch
 

@@ -1,12 +1,12 @@
 """Each detector's diagram, band and profiles, and the bottlenecks along its road."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
 from pathlib import Path
 
 from pydantic import PrivateAttr
 
-from dss.assumptions import Assumption
+from dss.base.output import write_file
+from dss.base.paths import PathLike
 from dss.detectors.readings import (
     Source,
     as_readings,
@@ -17,47 +17,32 @@ from dss.detectors.readings import (
     study_and_norms,
     with_lanes,
 )
-from dss.detectors.results import Bottleneck, DetectorRow, ParkingRow, bottleneck, detector_row, parking_row
-from dss.documents import Tabular
-from dss.formats.output import write_file
+from dss.detectors.results import (
+    CalibrationContent,
+    DetectorRow,
+    Evidence,
+    ParkingRow,
+    bottleneck,
+    detector_row,
+    parking_row,
+)
 from dss.formats.sheets import inert
 from dss.formats.tables import csv_text
-from dss.studies import PathLike
 from kb.language import tr
-from kb.norms import Norms
 from kb.problems import InputError, Problem
+from kb.progress import Progress
 from kb.study import Study
-from solver.assessment import Progress
 from solver.detectors.fitting import fit_diagram, phases
 from solver.detectors.roads import Station, odd_ones, queue_heads, runs_forward
 from solver.detectors.screening import screen
-from solver.detectors.series import Series
-from solver.phases import PHASES
+from solver.model.traffic_phases import PHASES
 
 FORMATS = (".html", ".json", ".csv")
 _NESTED = ("lorenz", "band", "phase_shares", "profiles", "left_out")
 
 
-@dataclass(frozen=True, eq=False)
-class Evidence:
-    """The screened readings behind a result, for its pictures and for a study."""
-
-    stations: dict[str, Station]
-    parking: dict[str, Series]
-    links: dict[str, str]
-    norms: Norms
-
-
-class DetectorCalibration(Tabular):
-    """`road` lists the detectors that lie along one road, in the direction of travel if that is known."""
-
-    files: tuple[str, ...]
-    detectors: tuple[DetectorRow, ...]
-    parking: tuple[ParkingRow, ...]
-    road: tuple[str, ...]
-    bottlenecks: tuple[Bottleneck, ...]
-    lines_skipped: int
-    assumptions: tuple[Assumption, ...]
+class DetectorCalibration(CalibrationContent):
+    """What the detectors showed, with the ways to save it and to put it into a study."""
 
     _evidence: Evidence = PrivateAttr()
 

@@ -3,7 +3,7 @@
 import math
 from typing import Literal
 
-from dss.documents import Document, rounded
+from dss.base.documents import Document, rounded
 from dss.formats.detectors.stamps import stamp_text
 from kb.columns import Record
 from kb.language import tr

@@ -5,25 +5,25 @@ from typing import Any
 
 import numpy as np
 
-from dss.assumptions import Assumption
+from dss.base.documents import Tabular, rounded
+from dss.base.paths import PathLike
 from dss.detectors.readings import Readings, Source, as_readings, assumed, recording_of, study_and_norms
-from dss.documents import Tabular, rounded
 from dss.formats.detectors.stamps import Stamp, moment, place_in_time
 from dss.formats.tables import csv_text
-from dss.studies import PathLike
+from dss.results.assumptions import Assumption
 from kb.columns import Record
 from kb.language import tr
 from kb.norms import Norms
 from kb.problems import InputError, Problem
+from kb.progress import Progress
 from kb.study import Study
-from solver.assessment import Progress
 from solver.detectors.fitting import fit_diagram, phases, speeds
 from solver.detectors.forecasting import fit_flow_model, profile_forecast, recent
 from solver.detectors.risk import fit_risk_model, loads
 from solver.detectors.screening import screen
 from solver.detectors.series import DAY_S, Series, steps_in
-from solver.lorenz import stability
-from solver.phases import PHASES
+from solver.model.lorenz import stability
+from solver.model.traffic_phases import PHASES
 
 SHORTEST_HORIZON_MIN, LONGEST_HORIZON_MIN = 5, 60
 

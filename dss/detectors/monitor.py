@@ -7,6 +7,7 @@ from itertools import islice
 from pathlib import Path
 from typing import Any, BinaryIO
 
+from dss.base.paths import PathLike
 from dss.detectors.advice import advice_text, advise, can_advise
 from dss.detectors.arrivals import Arrival, LiveFeed, replayed
 from dss.detectors.events import DetectorState, MonitorEvent, alert_text, clear_text, state_of
@@ -15,7 +16,6 @@ from dss.formats.detectors.feed import followed_lines, stream_lines
 from dss.formats.detectors.options import DetectorFormat
 from dss.formats.detectors.stamps import stamp_text
 from dss.formats.detectors.units import MILE_KM
-from dss.studies import PathLike
 from kb.language import some, tr
 from kb.problems import InputError
 from kb.study import Study, natural_order

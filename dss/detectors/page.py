@@ -3,26 +3,22 @@
 from collections.abc import Iterator
 from functools import partial
 from statistics import median
-from typing import TYPE_CHECKING
 
 from dss.detectors import plots
-from dss.detectors.results import DetectorRow, left_out_text
+from dss.detectors.results import CalibrationContent, DetectorRow, Evidence, left_out_text
 from dss.formats.detectors.stamps import moment
 from dss.reports.blocks import Block, Bullets, Card, Number, Pages, Picture, Section, Table, Text
 from dss.reports.html import page_html
 from kb.language import tr
 from solver.detectors.roads import most_congested_day
 from solver.detectors.series import DAY_S
-from solver.lorenz import Lorenz
-
-if TYPE_CHECKING:
-    from dss.detectors.calibration import DetectorCalibration, Evidence
+from solver.model.lorenz import Lorenz
 
 # Each picture takes a quarter of a second and 50 kB.
 MOST_PICTURES = 40
 
 
-def calibration_page(result: "DetectorCalibration", evidence: "Evidence") -> str:
+def calibration_page(result: CalibrationContent, evidence: Evidence) -> str:
     parts = (
         (tr("Diagrams"), _summary(result)),
         (tr("Along the road"), _road(result, evidence)),
@@ -35,7 +31,7 @@ def calibration_page(result: "DetectorCalibration", evidence: "Evidence") -> str
     return page_html(Pages(tr("Detector calibration"), ", ".join(result.files), sections))
 
 
-def _summary(result: "DetectorCalibration") -> Iterator[Block]:
+def _summary(result: CalibrationContent) -> Iterator[Block]:
     if not result.detectors:
         return
     header = (
@@ -61,7 +57,7 @@ def _summary(result: "DetectorCalibration") -> Iterator[Block]:
     yield Text(tr("Flows and densities are of all lanes together. A dash is what the readings cannot show."), "note")
 
 
-def _road(result: "DetectorCalibration", evidence: "Evidence") -> Iterator[Block]:
+def _road(result: CalibrationContent, evidence: Evidence) -> Iterator[Block]:
     road = [evidence.stations[name] for name in result.road]
     if len(road) < 2:
         return
@@ -72,7 +68,7 @@ def _road(result: "DetectorCalibration", evidence: "Evidence") -> Iterator[Block
         yield Picture(partial(draw, day), tr("The most congested day, {day}.", day=f"{moment(day * DAY_S):%Y-%m-%d}"))
 
 
-def _detectors(result: "DetectorCalibration", evidence: "Evidence") -> Iterator[Block]:
+def _detectors(result: CalibrationContent, evidence: Evidence) -> Iterator[Block]:
     shown = sorted(result.detectors, key=lambda row: -row.breakdowns)[:MOST_PICTURES]
     if len(shown) < len(result.detectors):
         yield Text(
@@ -96,7 +92,7 @@ def _caption(row: DetectorRow) -> str:
     return " ".join(parts)
 
 
-def _lorenz(result: "DetectorCalibration", evidence: "Evidence") -> Iterator[Block]:
+def _lorenz(result: CalibrationContent, evidence: Evidence) -> Iterator[Block]:
     if not result.detectors:
         return
     ratios = [row.recovery_ratio for row in result.detectors if row.recovery_ratio and not row.doubtful]
@@ -114,7 +110,7 @@ def _lorenz(result: "DetectorCalibration", evidence: "Evidence") -> Iterator[Blo
     yield Picture(partial(plots.lorenz_plot, Lorenz.with_recovery_ratio(ratio)), caption)
 
 
-def _parking(result: "DetectorCalibration") -> Iterator[Block]:
+def _parking(result: CalibrationContent) -> Iterator[Block]:
     if not result.parking:
         return
     header = (tr("Place"), tr("Mean"), tr("Busiest hour"), tr("Readings over full"), tr("Left out"))

@@ -14,7 +14,7 @@ from kb.norms import Norms
 from solver.detectors.fitting import density_of, speeds
 from solver.detectors.roads import Station
 from solver.detectors.series import DAY_S
-from solver.lorenz import Lorenz
+from solver.model.lorenz import Lorenz
 
 _PHASE_COLOURS = (LEVEL_COLOURS["C"], LEVEL_COLOURS["D"], LEVEL_COLOURS["F"])
 _MOST_POINTS = 6000

@@ -5,10 +5,11 @@ from collections.abc import Collection, Iterable
 from dataclasses import dataclass, replace
 from pathlib import Path
 
-from dss.assumptions import Assumption, unsourced
+from dss.base.paths import PathLike
 from dss.formats.detectors.options import DetectorFormat
 from dss.formats.detectors.recording import Recording, read_recording
-from dss.studies import PathLike, as_study
+from dss.results.assumptions import Assumption, unsourced
+from dss.studies.files import as_study
 from kb.language import tr
 from kb.norms import Norms, norms_for, shipped_norms
 from kb.problems import InputError, Problem, suggest

@@ -1,12 +1,14 @@
 """The rows of a calibration: what each detector showed, in numbers and in words."""
 
 from collections.abc import Iterator
+from dataclasses import dataclass
 from datetime import time
 
 import numpy as np
 
-from dss.documents import rounded
+from dss.base.documents import Tabular, rounded
 from dss.formats.detectors.stamps import stamp_text
+from dss.results.assumptions import Assumption
 from kb.columns import Record
 from kb.language import tr, trn
 from kb.norms import Norms
@@ -16,8 +18,8 @@ from solver.detectors.profiles import DAY_TYPES, hourly_profiles
 from solver.detectors.roads import QueueHead, Station
 from solver.detectors.screening import Screened
 from solver.detectors.series import Quantity, Series, known
-from solver.lorenz import Lorenz
-from solver.phases import PHASES
+from solver.model.lorenz import Lorenz
+from solver.model.traffic_phases import PHASES
 
 Profiles = dict[str, tuple[float | None, ...]]
 
@@ -267,3 +269,25 @@ def _notes(screened: Screened, station: Station, odd: bool, norms: Norms) -> Ite
         yield trn(
             "Its flow is more than {n} lane can carry.", "Its flow is more than {n} lanes can carry.", series.lanes
         )
+
+
+@dataclass(frozen=True, eq=False)
+class Evidence:
+    """The screened readings behind a result, for its pictures and for a study."""
+
+    stations: dict[str, Station]
+    parking: dict[str, Series]
+    links: dict[str, str]
+    norms: Norms
+
+
+class CalibrationContent(Tabular):
+    """The rows of a calibration. `road` lists the detectors along one road, in the direction of travel if known."""
+
+    files: tuple[str, ...]
+    detectors: tuple[DetectorRow, ...]
+    parking: tuple[ParkingRow, ...]
+    road: tuple[str, ...]
+    bottlenecks: tuple[Bottleneck, ...]
+    lines_skipped: int
+    assumptions: tuple[Assumption, ...]

@@ -3,31 +3,28 @@
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from dss.detectors.readings import linked
-from dss.detectors.results import DetectorRow
+from dss.detectors.results import DetectorRow, Evidence
 from dss.formats.amending import Amendment, amend_study
-from dss.studies import load_study
-from kb.calibrations import Calibration
+from dss.studies.files import load_study
 from kb.language import some, tr, trn
 from kb.problems import InputError, Problem
-from kb.settings import Period
+from kb.schema.calibrations import Calibration
+from kb.schema.settings import Period
+from kb.schema.tables import Count, ParkingSurvey
 from kb.study import Study
-from kb.tables import Count, ParkingSurvey
 from solver.detectors.profiles import period_means
 from solver.detectors.series import HOUR_S, Quantity, Series
-
-if TYPE_CHECKING:
-    from dss.detectors.calibration import Evidence
 
 # A period on more days a year than this takes in weekends too.
 _WORKING_DAYS = 262
 
 
-def write_into(rows: Sequence[DetectorRow], evidence: "Evidence", folder: Path, *, overwrite: bool) -> list[str]:
+def write_into(rows: Sequence[DetectorRow], evidence: Evidence, folder: Path, *, overwrite: bool) -> list[str]:
     study = load_study(folder)
     links = linked(study, evidence.links)
     names = list(dict.fromkeys([*(row.id for row in rows), *evidence.parking]))
@@ -100,7 +97,7 @@ def _with_other_counts(counts: Sequence[Count], carried: Sequence[Count], study:
     }
 
 
-def _calibration(row: DetectorRow, link: str, evidence: "Evidence", *, flows_measured: bool) -> Calibration:
+def _calibration(row: DetectorRow, link: str, evidence: Evidence, *, flows_measured: bool) -> Calibration:
     measured: dict[str, Any] = {
         name: getattr(row, name) for name in Calibration.model_fields if name in DetectorRow.model_fields
     }

@@ -11,9 +11,9 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+from dss.base.output import write_folder
 from dss.formats.cells import decimal_mark
 from dss.formats.headers import Header, known_headers, simplified
-from dss.formats.output import write_folder
 from dss.formats.sheets import TEXT_SUFFIXES, WORKBOOK_SUFFIXES, as_text, inert, read_sheets
 from dss.formats.studies import DECIMAL_MARKS, SETTINGS_FILE, read_study
 from dss.formats.tables import data_rows, header_score, read_table, table_text

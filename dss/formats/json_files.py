@@ -6,7 +6,7 @@ from typing import TypeVar
 
 from pydantic import ValidationError
 
-from dss.documents import SCHEMA, Document
+from dss.base.documents import SCHEMA, Document
 from dss.formats.text import ReadOptions, read_text
 from kb.problems import InputError, Problem, describe_invalid
 

@@ -8,19 +8,19 @@ from typing import Any
 
 import tomli_w
 
+from dss.base.output import write_folder
 from dss.formats.headers import simplified
-from dss.formats.output import write_folder
 from dss.formats.sheets import TEXT_SUFFIXES, WORKBOOK_SUFFIXES, Sheet, read_sheets
 from dss.formats.tables import Table, header_score, read_table, table_text
 from dss.formats.text import ReadOptions
 from dss.formats.toml_files import TomlFile
-from kb.integrity import find_problems
+from kb.checks.integrity import find_problems
+from kb.checks.plausibility import find_warnings
 from kb.norms import Norms, try_norms_for
-from kb.plausibility import find_warnings
 from kb.problems import InputError, Problem, nearest, raise_errors
 from kb.rules.base import build_rule_base
 from kb.rules.rule import RuleFile
-from kb.settings import STUDY_FORMAT, Settings
+from kb.schema.settings import STUDY_FORMAT, Settings
 from kb.study import TABLES, Study
 
 SETTINGS_FILE = "study.toml"

@@ -17,9 +17,9 @@ from dss.formats.text import ReadOptions, read_text
 from dss.formats.tntp_trips import number_or_nan, read_trips
 from kb.language import tr
 from kb.problems import InputError, Problem, describe_invalid, raise_errors
-from kb.settings import DEFAULT_PERIOD, Period, Settings
+from kb.schema.settings import DEFAULT_PERIOD, Period, Settings
+from kb.schema.tables import Link, Node
 from kb.study import Study
-from kb.tables import Link, Node
 
 LENGTH_UNITS = {"mi": MILE_M, "km": 1000.0, "m": 1.0, "ft": FOOT_M}
 _STATED_UNITS = {"mile": "mi", "miles": "mi", "feet": "ft", "meter": "m", "meters": "m"} | {u: u for u in LENGTH_UNITS}

@@ -6,8 +6,8 @@ from collections.abc import Collection
 from pathlib import Path
 
 from dss.formats.text import ReadOptions, read_text
-from kb.demand import MAX_TRIPS, Trips
 from kb.problems import Problem
+from kb.schema.demand import MAX_TRIPS, Trips
 
 _TAG = re.compile(r"\s*<([^>]+)>(.*)")
 _ORIGIN = re.compile(r"\s*origin\b\s*([^\s;]*)(.*)", re.IGNORECASE)

@@ -6,18 +6,18 @@ from itertools import pairwise
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from dss.crossroads import APPROACHES, TURNS, Arm, crossroads
 from dss.formats.cells import CellError, is_unknown, maybe_thousands, parse_number
 from dss.formats.count_blanks import LIGHT_COUNT, Blanks, Row
 from dss.formats.count_clocks import clock, stamp_of, starts_min
+from dss.formats.crossroads import APPROACHES, TURNS, Arm, crossroads
 from dss.formats.headers import simplified
 from dss.formats.sheets import Cell, Sheet, as_text, read_sheets
 from dss.formats.text import ReadOptions
 from kb.language import later, tr
 from kb.problems import InputError, Problem, raise_errors
-from kb.settings import Period
+from kb.schema.settings import Period
+from kb.schema.tables import Node, TurnCount
 from kb.study import Study
-from kb.tables import Node, TurnCount
 
 NODE = "junction"
 _SIDES = {"northbound": "south", "southbound": "north", "eastbound": "west", "westbound": "east"}

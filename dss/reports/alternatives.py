@@ -2,17 +2,17 @@
 
 from collections.abc import Iterator
 
-from dss.diagnosis import findings_at
-from dss.planning import Plan
+from dss.diagnosis.diagnose import findings_at
+from dss.planning.document import Plan
 from kb.columns import Record
 from kb.language import tr
 from kb.measures import MEASURE_SITES, Measure
-from solver.choice.choose import problem_for, study_criteria
-from solver.choice.options import affected_sites
-from solver.choice.recheck import AppliedPlan, broken_limits
-from solver.evaluate import evaluate
-from solver.measures import KINDS, applied, clash
-from solver.names import names_of
+from solver.choice.choose import problem_for
+from solver.diagnosis.assessment import reassessed
+from solver.judging.applied_plan import AppliedPlan
+from solver.judging.criteria import added_delay_veh_h, study_criteria
+from solver.measures import KINDS, applied, changed_sites, clash
+from solver.network.names import names_of
 
 SHOWN = 12
 _WEIGHED = 60
@@ -61,23 +61,19 @@ def alternatives(plan: Plan, in_force: AppliedPlan) -> list[Alternative]:
 def _gain(in_force: AppliedPlan, measure: Measure, *, on_top: bool, plan: Plan | None = None) -> tuple[float, float]:
     """Delay saved a day and, given the plan, how far the weighted gain exceeds what a measure must earn."""
     assessment, network = in_force.assessment, in_force.network
-    sites = affected_sites(assessment, KINDS[measure.kind].changed_sites(measure, network))
     before = in_force.results if on_top else assessment.results
-    after = evaluate(network, applied(network, [measure], in_force.snapshots if on_top else None), sites)
-    saved = sum(
-        network.snapshots[name].period.hours * (before[name][site].burden.delay_veh_h - result.burden.delay_veh_h)
-        for name, by_site in after.items()
-        for site, result in by_site.items()
-    )
+    snapshots = applied(network, [measure], in_force.snapshots if on_top else None)
+    after = reassessed(assessment, snapshots, changed_sites(network, [measure]), before)
+    saved = -added_delay_veh_h(network, before, after)
     if plan is None:
         return saved, 0.0
     criteria = study_criteria(assessment, plan.weights)
-    return saved, criteria.of_results(before, sites) - criteria.of_results(after, sites) - criteria.of_measure(measure)
+    return saved, -criteria.of_change(before, after) - criteria.of_measure(measure)
 
 
 def _reason(plan: Plan, in_force: AppliedPlan, measure: Measure) -> str:
     for gone in plan.withdrawn:
-        if (gone.kind, gone.site) == (measure.kind, measure.site):
+        if gone.key == measure.key:
             return tr("Withdrawn: {reason}.", reason=gone.reason)
     saved, surplus = _gain(in_force, measure, on_top=True, plan=plan)
     if saved < -0.05 and surplus <= 0:
@@ -91,9 +87,9 @@ def _reason(plan: Plan, in_force: AppliedPlan, measure: Measure) -> str:
         "parking_spaces": tr("the limit on parking"),
         "measures": tr("the number of measures"),
     }
-    if broken := [limits[name] for name in broken_limits([*plan.measures, measure], plan.limits) if name in limits]:
+    if broken := [limits[name] for name in plan.limits.broken_by([*plan.measures, measure]) if name in limits]:
         return tr("It would save {amount:,.1f} veh-h a day more, but exceeds {limit}.", amount=saved, limit=broken[0])
-    if measure.kind == "reroute":
+    if measure.signed_flows:
         return tr("Its detour has no room beside the rest of the plan.")
     return tr("It conflicts with another limit, or its gain lies within the solver's gap.")
 

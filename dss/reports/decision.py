@@ -2,10 +2,10 @@
 
 from collections.abc import Iterator
 
-from dss.planning import Plan, scenario_in_words, why_nothing
+from dss.planning.document import Plan, scenario_in_words, why_nothing
 from dss.reports.blocks import Block, Bullets, Cell, Number, Section, Table, Text, Tiles, amount
-from dss.reports.report import Report
-from dss.simulation.verdict import simulation_in_words, tested_nothing
+from dss.reports.content import ReportContent
+from dss.results.verdict import simulation_in_words, tested_nothing
 from kb.language import later, tr, trn
 
 MEASURES_ON_PAGE = 10
@@ -14,7 +14,7 @@ _BROKEN_ON_PAGE = 4
 _DRAWS_FOR_A_RANGE = 20
 
 
-def decision(report: Report) -> Section:
+def decision(report: ReportContent) -> Section:
     plan = report.plan
     blocks: list[Block] = [Text(_recommendation(plan) + _simulated(plan), "lead")]
     if scenario := scenario_in_words(plan):
@@ -114,7 +114,7 @@ def _broken(plan: Plan) -> Iterator[Block]:
     yield Bullets(lines)
 
 
-def _trust(report: Report) -> Iterator[str]:
+def _trust(report: ReportContent) -> Iterator[str]:
     plan = report.plan
     if plan.origin == "illustrative":
         yield tr("The study is illustrative: its streets and counts are invented.")

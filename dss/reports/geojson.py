@@ -6,19 +6,19 @@ from collections.abc import Iterator, Sequence
 from typing import Any
 
 from dss.formats.notes import credit_lines
-from dss.reports.report import Report
-from dss.summaries import JunctionRow, LinkRow
+from dss.reports.content import ReportContent
+from dss.results.summaries import JunctionRow, LinkRow
 from kb.measures import MEASURE_SITES, Measure
-from solver.choice.recheck import AppliedPlan
-from solver.geometry import Line, geographic_courses, geographic_places, planar_courses
-from solver.layout import Point, layout_of
-from solver.names import METRES_PER_DEGREE
-from solver.network import Network
+from solver.geometry.layout import Point, layout_of
+from solver.geometry.shapes import Line, geographic_courses, geographic_places, planar_courses
+from solver.judging.applied_plan import AppliedPlan
+from solver.network.names import METRES_PER_DEGREE
+from solver.network.network import Network
 
 _FIGURES = {"link": ("flow", "capacity", "load", "los"), "junction": ("control", "worst_load", "delay_s", "los")}
 
 
-def render(report: Report, applied: AppliedPlan) -> str:
+def render(report: ReportContent, applied: AppliedPlan) -> str:
     network = applied.network
     places, courses, georeferenced = _shapes(network)
     measures: dict[tuple[str, str], list[Measure]] = defaultdict(list)
@@ -54,7 +54,7 @@ def _shapes(network: Network) -> tuple[dict[str, Point], dict[str, Line], bool]:
     return {node: degrees(point) for node, point in planar.items()}, courses, False
 
 
-def _sites(report: Report) -> Iterator[tuple[str, dict[str, Any]]]:
+def _sites(report: ReportContent) -> Iterator[tuple[str, dict[str, Any]]]:
     """Each site in the period that is worst today."""
     for site_type, fields in _FIGURES.items():
         rows: list[Sequence[LinkRow | JunctionRow]] = [

@@ -4,10 +4,9 @@ from collections import defaultdict
 from functools import partial
 
 from dss.formats.sheets import as_text
-from dss.planning import is_refined
 from dss.reports.blocks import Block, Bullets, Cell, Number, Picture, Section, Table, Text, amount
+from dss.reports.content import ReportContent
 from dss.reports.plots import benefit_plot, frontier_plot
-from dss.reports.report import Report
 from kb.findings import Finding
 from kb.language import some, tr
 from kb.norms import sources
@@ -16,7 +15,7 @@ _ROWS = 20
 _DOUBTED_SITES = 8
 
 
-def rejected(report: Report) -> Section:
+def rejected(report: ReportContent) -> Section:
     rows: list[list[Cell]] = [
         [each.summary, Number(each.cost), Number(each.gain_veh_h, 1), each.reason] for each in report.alternatives
     ]
@@ -30,7 +29,7 @@ def rejected(report: Report) -> Section:
     return Section(tr("Rejected alternatives"), [*blocks, *_by_the_model(report)])
 
 
-def frontier(report: Report) -> Section:
+def frontier(report: ReportContent) -> Section:
     plan, points = report.plan, report.frontier.points
     if len(points) < 2:
         return Section(tr("What more money buys"), [Text(tr("No larger budget buys a better plan."))])
@@ -50,12 +49,12 @@ def frontier(report: Report) -> Section:
     return Section(tr("What more money buys"), [picture, Table(header, rows), *_by_the_model(report)])
 
 
-def _by_the_model(report: Report) -> list[Block]:
+def _by_the_model(report: ReportContent) -> list[Block]:
     text = tr("These figures are the model's. The plan was refined in SUMO, which may rank measures differently.")
-    return [Text(text)] if is_refined(report.plan) else []
+    return [Text(text)] if report.plan.status_reason == "refined_in_sumo" else []
 
 
-def robustness(report: Report) -> Section:
+def robustness(report: ReportContent) -> Section:
     tested = report.robustness
     if tested is None:
         return Section(tr("Robustness"), [Text(tr("Not tested."))])
@@ -82,7 +81,7 @@ def robustness(report: Report) -> Section:
     return Section(tr("Robustness"), [*blocks, Table(header, rows)])
 
 
-def assumptions(report: Report) -> Section:
+def assumptions(report: ReportContent) -> Section:
     by_rule: dict[str, list[Finding]] = defaultdict(list)
     for doubt in report.doubts:
         by_rule[doubt.rule].append(doubt)
@@ -106,7 +105,7 @@ def assumptions(report: Report) -> Section:
     return Section(tr("Assumptions and doubtful data"), blocks)
 
 
-def reproduction(report: Report) -> Section:
+def reproduction(report: ReportContent) -> Section:
     plan = report.plan
     limits = plan.limits.model_dump(mode="json", exclude_defaults=True)
     gap = "" if plan.gap is None else tr(", gap {gap:.2%}", gap=plan.gap)

@@ -7,13 +7,13 @@ from jinja2 import Environment
 
 from dss.reports.blocks import Number, Pages, Picture, Table
 from dss.reports.charts import image_bytes
+from dss.reports.content import ReportContent
 from dss.reports.pages import pages_of
-from dss.reports.report import Report
 from kb.language import language
-from solver.choice.recheck import AppliedPlan
+from solver.judging.applied_plan import AppliedPlan
 
 
-def render(report: Report, applied: AppliedPlan) -> str:
+def render(report: ReportContent, applied: AppliedPlan) -> str:
     return page_html(pages_of(report, applied))
 
 

@@ -3,20 +3,20 @@
 from collections.abc import Iterator
 from itertools import zip_longest
 
+from dss.junctions.timing import timing_of
 from dss.reports.blocks import Block, Cell, Level, Number, Section, Table, Text
-from dss.reports.report import Report
-from dss.summaries import CrossingRow
-from dss.timing import timing_of
+from dss.reports.content import ReportContent
+from dss.results.summaries import CrossingRow
 from kb.language import tr
-from solver.choice.recheck import AppliedPlan
-from solver.network import Network
-from solver.unsignalised.methods import compare_methods
+from solver.judging.applied_plan import AppliedPlan
+from solver.model.unsignalised.methods import compare_methods
+from solver.network.network import Network
 
 _ROWS = 20
 _JUNCTIONS = 4
 
 
-def junction_sections(report: Report, applied: AppliedPlan) -> Iterator[Section]:
+def junction_sections(report: ReportContent, applied: AppliedPlan) -> Iterator[Section]:
     for title, blocks in (
         (tr("Pedestrians"), list(_crossings(report))),
         (tr("Priority junctions"), list(_methods(report, applied.network))),
@@ -26,7 +26,7 @@ def junction_sections(report: Report, applied: AppliedPlan) -> Iterator[Section]
             yield Section(title, blocks)
 
 
-def _crossings(report: Report) -> Iterator[Block]:
+def _crossings(report: ReportContent) -> Iterator[Block]:
     def figures(crossing: CrossingRow | None) -> list[Cell]:
         return [Number(crossing.delay_s), Level(crossing.los)] if crossing else [Number(None), ""]
 
@@ -48,7 +48,7 @@ def _crossings(report: Report) -> Iterator[Block]:
         yield Table(header, rows[_ROWS:], tr("The other {n:,} (on screen and in the workbook)", n=len(rows) - _ROWS))
 
 
-def _methods(report: Report, network: Network) -> Iterator[Block]:
+def _methods(report: ReportContent, network: Network) -> Iterator[Block]:
     rated = (row for row in report.before.junctions if row.control == "priority" and row.delay_s is not None)
     worst = {row.id: row for row in sorted(rated, key=lambda row: row.delay_veh_h)}
     header = [
@@ -87,7 +87,7 @@ def _methods(report: Report, network: Network) -> Iterator[Block]:
         yield Text(tr("Capacities today, in veh/h. * Its constants are unconfirmed. Decisions use the HCM."), "note")
 
 
-def _criteria(report: Report, network: Network) -> Iterator[Block]:
+def _criteria(report: ReportContent, network: Network) -> Iterator[Block]:
     limits = report.plan.limits
     if not (limits.cars_per_green or limits.cars_per_red):
         return

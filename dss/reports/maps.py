@@ -10,8 +10,8 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patheffects import withStroke
 
-from dss.drawing import Drawing, Stroke
 from dss.reports.charts import ACCENT, INK, LEVEL_COLOURS, MUTED, NOT_ASSESSED, PAGE_WIDTH_IN, new_figure
+from dss.results.drawing import Drawing, Stroke
 from kb.language import tr
 
 # Width tells the level too, for a grey print.

@@ -4,16 +4,16 @@ import re
 from collections.abc import Iterable, Iterator
 
 from dss.reports.blocks import Block, Bullets, Card, Number, Table, Text, Tiles
+from dss.reports.content import ReportContent
 from dss.reports.pages import pages_of
-from dss.reports.report import Report
-from solver.choice.recheck import AppliedPlan
+from solver.judging.applied_plan import AppliedPlan
 
 _ENTITIES = {"<": "&lt;", ">": "&gt;", "&": "&amp;"}
 # An underscore inside a word is plain; a leading mark or number would start a list.
 _MARKUP = re.compile(r"[\\`*\[\]|~#$@]|(?<!\w)_|_(?![^\W_])|^[-+=]|(?<=^\d)[.)](?= )|:(?=//)|(?<=www)\.")
 
 
-def render(report: Report, applied: AppliedPlan) -> str:
+def render(report: ReportContent, applied: AppliedPlan) -> str:
     pages = pages_of(report, applied)
     parts = [f"# {_plain(pages.title)}", _plain(pages.subtitle)]
     for section in pages.sections:

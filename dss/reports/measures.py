@@ -4,22 +4,22 @@ from collections.abc import Iterator, Mapping
 from functools import partial
 
 from dss.reports.blocks import Block, Bullets, Card, Cell, Number, Picture, Section, Table, Text, amount
-from dss.reports.report import Report
+from dss.reports.content import ReportContent
 from dss.reports.signal_plots import ring_diagram, time_space_diagram
 from kb.language import tr
 from kb.measures import Coordination, Measure, Retime, Timing
-from solver.coordination.corridors import Passage
-from solver.lanes import LETTERS
 from solver.measures import applied
 from solver.measures.retime import timing_change
-from solver.names import names_of
-from solver.network import Network
-from solver.signals.limits import minimum_greens_s
+from solver.model.signals.limits import minimum_greens_s
+from solver.network.lanes import LETTERS
+from solver.network.names import names_of
+from solver.network.network import Network
+from solver.timing.corridors import Passage
 
 IN_FULL = 20
 
 
-def measures(report: Report, network: Network) -> Section:
+def measures(report: ReportContent, network: Network) -> Section:
     plan = report.plan
     blocks: list[Block] = [
         Text(

@@ -2,17 +2,17 @@
 
 from dss.reports import grounds
 from dss.reports.blocks import Pages
-from dss.reports.centres import centre_sections
+from dss.reports.content import ReportContent
 from dss.reports.decision import decision
+from dss.reports.impact_section import centre_sections
 from dss.reports.junctions import junction_sections
 from dss.reports.measures import measures
-from dss.reports.report import Report
 from dss.reports.situation import critical_sites, situation
 from kb.language import language, tr
-from solver.choice.recheck import AppliedPlan
+from solver.judging.applied_plan import AppliedPlan
 
 
-def pages_of(report: Report, applied: AppliedPlan) -> Pages:
+def pages_of(report: ReportContent, applied: AppliedPlan) -> Pages:
     network = applied.network
     periods = [f"{name} {snapshot.period.clock or ''}".strip() for name, snapshot in network.snapshots.items()]
     scope = tr("Links: {links:,}. Periods: {periods}.", links=len(network.links), periods=", ".join(periods))

@@ -12,7 +12,7 @@ from dss.reports.charts import ACCENT, INK, LEVEL_COLOURS, MUTED, new_figure
 from dss.whatif.frontier import Frontier
 from dss.whatif.robustness import Robustness
 from kb.language import tr
-from solver.diagram import Band, Diagram
+from solver.model.diagram import Band, Diagram
 
 
 class LinkPanel(NamedTuple):

@@ -8,8 +8,8 @@ from matplotlib.figure import Figure
 
 from dss.reports.charts import ACCENT, INK, new_figure
 from kb.language import tr
-from solver.coordination.corridors import Passage
-from solver.signals.plan import SignalPlan
+from solver.network.signal_plan import SignalPlan
+from solver.timing.corridors import Passage
 
 GREEN, YELLOW, RED = "#8cc7a1", "#f0cd5a", "#c4515a"
 

@@ -5,18 +5,18 @@ from collections.abc import Iterator
 from functools import partial
 from textwrap import shorten
 
-from dss.drawing import drawing_of, worst_levels
-from dss.explanation import link_band
+from dss.explaining.explanation import link_band
 from dss.reports.blocks import Block, Cell, Level, Number, Picture, Section, Table, Text
+from dss.reports.content import ReportContent, State
 from dss.reports.maps import before_and_after
 from dss.reports.plots import LinkPanel, link_diagrams
-from dss.reports.report import Report, State
-from dss.summaries import JunctionRow, LinkRow
+from dss.results.drawing import drawing_of, worst_levels
+from dss.results.summaries import JunctionRow, LinkRow
 from kb.language import tr
 from kb.measures import MEASURE_SITES
-from solver.choice.recheck import AppliedPlan
-from solver.diagram import diagram
-from solver.levels import LEVELS
+from solver.judging.applied_plan import AppliedPlan
+from solver.model.diagram import diagram
+from solver.model.levels import LEVELS
 
 _SITES_SHOWN = 15
 _DIAGRAMS = 6
@@ -24,7 +24,7 @@ _NUMBERED = 20
 Rows = dict[tuple[str, str, str], LinkRow | JunctionRow]
 
 
-def situation(report: Report, applied: AppliedPlan) -> Section:
+def situation(report: ReportContent, applied: AppliedPlan) -> Section:
     drawings = [drawing_of(applied.network, state.links, state.junctions) for state in (report.before, report.after)]
     numbered: dict[tuple[str, str], str] = {}
     for number, measure in enumerate(report.plan.measures[:_NUMBERED], 1):
@@ -38,7 +38,7 @@ def situation(report: Report, applied: AppliedPlan) -> Section:
     return Section(tr("Before and after"), [*blocks, _level_counts(report), _totals(report)])
 
 
-def critical_sites(report: Report, applied: AppliedPlan) -> Section:
+def critical_sites(report: ReportContent, applied: AppliedPlan) -> Section:
     before, after = _by_site(report.before), _by_site(report.after)
     rows: list[list[Cell]] = []
     for trouble in report.troubles[:_SITES_SHOWN]:
@@ -68,7 +68,7 @@ def _by_site(state: State) -> Rows:
     return rows | {("junction", row.id, row.period): row for row in state.junctions}
 
 
-def _level_counts(report: Report) -> Table:
+def _level_counts(report: ReportContent) -> Table:
     rows: list[list[Cell]] = []
     for field, today, planned in (
         ("links", tr("Links today"), tr("Links with the plan")),
@@ -80,7 +80,7 @@ def _level_counts(report: Report) -> Table:
     return Table([tr("Level of service"), *LEVELS, tr("None")], rows)
 
 
-def _totals(report: Report) -> Table:
+def _totals(report: ReportContent) -> Table:
     figures = (
         (tr("Delay, veh-h a day"), "delay_veh_h", 1),
         (tr("Pedestrians' waiting, h a day"), "pedestrian_delay_h", 1),
@@ -97,7 +97,7 @@ def _totals(report: Report) -> Table:
     return Table([tr("In the studied periods"), tr("Today"), tr("With the plan")], rows)
 
 
-def _panels(report: Report, applied: AppliedPlan, before: Rows, after: Rows) -> Iterator[LinkPanel]:
+def _panels(report: ReportContent, applied: AppliedPlan, before: Rows, after: Rows) -> Iterator[LinkPanel]:
     network = applied.network
     trusted = (r for r in report.before.links if network.site_of_link[r.id] not in applied.assessment.set_aside)
     loaded = sorted((r for r in trusted if (r.load or 0) > network.norms["target_load"]), key=lambda r: -(r.load or 0))

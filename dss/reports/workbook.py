@@ -8,18 +8,18 @@ from typing import Any
 
 import xlsxwriter
 
-from dss.formats.output import AUTHOR
+from dss.base.output import AUTHOR
 from dss.reports.blocks import Block, Bullets, Card, Cell, Level, Number, Section, Table, Text, Tiles
+from dss.reports.content import ReportContent
 from dss.reports.pages import pages_of
-from dss.reports.report import Report
-from dss.summaries import JunctionRow, LinkRow
+from dss.results.summaries import JunctionRow, LinkRow
 from kb.language import tr
-from solver.choice.recheck import AppliedPlan
+from solver.judging.applied_plan import AppliedPlan
 
 _WIDEST = 70
 
 
-def render(report: Report, applied: AppliedPlan) -> bytes:
+def render(report: ReportContent, applied: AppliedPlan) -> bytes:
     pages, buffer = pages_of(report, applied), io.BytesIO()
     with xlsxwriter.Workbook(buffer, {"in_memory": True}) as book:
         # A fixed date, so that the same report gives the same bytes.
@@ -80,7 +80,7 @@ def _flat(blocks: Iterable[Block]) -> Iterator[Block]:
         yield from (Text(block.title, "heading"), *block.blocks) if isinstance(block, Card) else (block,)
 
 
-def _data_sections(report: Report) -> Iterator[Section]:
+def _data_sections(report: ReportContent) -> Iterator[Section]:
     def both(*labels: str) -> list[str]:
         return [f"{label} ({when})" for when in (tr("today"), tr("with the plan")) for label in labels]
 

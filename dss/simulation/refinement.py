@@ -3,18 +3,20 @@
 from collections.abc import Sequence
 from pathlib import Path
 
-from dss.diagnosis import Source
-from dss.planning import Plan, Withdrawn, plan_of
-from dss.replay import as_plan, assessment_for, replayed
-from dss.simulation.verdict import verified_fields
+from dss.base.paths import PathLike
+from dss.diagnosis.diagnose import Source
+from dss.planning.describing import plan_of
+from dss.planning.document import Plan
+from dss.planning.replay import as_plan, assessment_for, replayed
+from dss.results.verdict import verified_fields
 from dss.simulation.verification import DEFAULT_SEEDS, seed_numbers
-from dss.studies import PathLike
 from kb.language import tr
-from kb.measures import Measure
+from kb.measures import Measure, Withdrawn
 from kb.problems import InputError, Problem
-from solver.assessment import Assessment, Progress
-from solver.choice.choose import Choice
-from solver.choice.recheck import AppliedPlan
+from kb.progress import Progress
+from solver.choice.judged import Choice
+from solver.diagnosis.assessment import Assessment
+from solver.judging.applying import apply_plan
 
 
 def refine(
@@ -31,7 +33,7 @@ def refine(
 
     By default a larger scenario gets fewer runs. Forced measures stay, whatever the verdict.
     """
-    from dss.simulation.sifting import Sifting
+    from dss.simulation.refiner import Refiner
     from dss.simulation.trial import Trial
 
     numbers, plan = seed_numbers(seeds), as_plan(plan)
@@ -40,8 +42,8 @@ def refine(
     assessment = assessment_for(study, plan, progress)
     plan, _ = replayed(assessment, plan)
     trial = Trial(assessment, plan.weights, Path(source) if source else None, jobs, progress)
-    sifting = Sifting(trial, plan, runs)
-    measures, withdrawn = sifting.sifted()
+    refiner = Refiner(trial, plan, runs)
+    measures, withdrawn = refiner.refined()
     searched = trial.simulator.runs
     verification = trial.verification(measures, numbers, searched) if measures else None
     if verification and (
@@ -49,13 +51,13 @@ def refine(
         or verification.change_veh_h
         > trial.accepted_rise(verification.predicted_change_veh_h, verification.before.delay_veh_h)
     ):
-        harmful = list(filter(sifting.may_withdraw, measures))
+        harmful = list(filter(refiner.may_withdraw, measures))
         reason = tr("on fresh seeds in SUMO the plan did harm (delay {share:+.0%})", share=verification.change_share)
-        withdrawn += [Withdrawn(kind=measure.kind, site=measure.site, reason=reason) for measure in harmful]
+        withdrawn += [Withdrawn.of(measure, reason) for measure in harmful]
         measures = [measure for measure in measures if measure not in harmful]
         verification = trial.verification(measures, numbers, searched) if measures else None
     refined = _with_measures(assessment, plan, measures)
-    names = ", ".join(f"{each.kind}:{each.site}" for each in withdrawn)
+    names = ", ".join(each.key for each in withdrawn)
     cautions = (*[tr("Withdrawn after simulation: {names}.", names=names)] * bool(withdrawn), *refined.cautions)
     update = verified_fields(verification, refined.assumptions, assessment.network)
     return refined.model_copy(update=update | {"withdrawn": (*plan.withdrawn, *withdrawn), "cautions": cautions})
@@ -65,5 +67,5 @@ def _with_measures(assessment: Assessment, plan: Plan, measures: Sequence[Measur
     """Once the simulator has changed a plan, the optimiser's proof no longer holds for it."""
     if list(measures) == list(plan.measures):
         return plan
-    choice = Choice("feasible", None, plan.estimate, AppliedPlan(assessment, measures), altered=True)
+    choice = Choice("feasible", "refined_in_sumo", None, plan.estimate, apply_plan(assessment, measures, plan.weights))
     return plan_of(choice, plan.limits, plan.weights)

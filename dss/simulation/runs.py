@@ -12,7 +12,7 @@ from dss.formats.sumo.tools import DEFAULT_TIME_OUT_S, Job, run_jobs, scratch
 from dss.formats.sumo.xml_files import add, read_xml, xml_bytes
 from kb.language import tr
 from kb.problems import InputError, Problem
-from solver.assessment import Progress
+from kb.progress import Progress
 
 _TRIPS, _STATISTICS, _EDGES, _PROBE = "out.trips.xml", "out.statistics.xml", "out.edges.xml", "out.probe.xml"
 

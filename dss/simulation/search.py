@@ -4,12 +4,12 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from statistics import fmean
 
-from dss.simulation.blame import Blame
+from dss.simulation.attribution import DelayAttribution
 from dss.simulation.runs import Run
-from solver.signals.analysis import SignalModel
-from solver.signals.plan import SignalPlan
-from solver.signals.proposals import fitted_model, neighbours, plan_at
-from solver.signals.retiming import best_plan
+from solver.model.signals.analysis import SignalModel
+from solver.network.signal_plan import SignalPlan
+from solver.timing.proposals import fitted_model, neighbours, plan_at
+from solver.timing.retiming import best_plan
 
 # The signals that get a new timing.
 Timings = Mapping[str, SignalPlan]
@@ -49,7 +49,7 @@ class Search:
     """
 
     models: Mapping[str, SignalModel]
-    blame: Blame
+    attribution: DelayAttribution
     simulate: Callable[[Sequence[tuple[Timings, int]]], list[Run]]
     seeds: Sequence[int]
     runs: int
@@ -122,13 +122,13 @@ class Search:
         self.runs -= len(tasks)
         for (key, _), run in zip(tasks, self.simulate([(distinct[key], seed) for key, seed in tasks]), strict=True):
             runs = self._made[key] = [*self._made.get(key, ()), run]
-            losses = list(map(self.blame.by_approach, runs))
+            losses = list(map(self.attribution.by_approach, runs))
             lost_s = {approach: fmean(each[approach] for each in losses) for approach in losses[0]}
-            by_signal = self.blame.by_signal(lost_s)
+            by_signal = self.attribution.by_signal(lost_s)
             self._tried[key] = Tried(distinct[key], len(runs), fmean(map(cost_s, runs)), lost_s, by_signal)
 
     def _fitted(self, tried: Tried, name: str, trust: float) -> SignalModel:
-        hours = self.blame.staging.demand.hours
+        hours = self.attribution.staging.demand.hours
         lost_s = {approach: seconds / hours for approach, seconds in tried.by_approach.items()}
         return fitted_model(self.models[name], self._plan(tried, name), lost_s, trust)
 

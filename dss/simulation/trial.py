@@ -8,16 +8,17 @@ from statistics import fmean, stdev
 
 from dss.formats.sumo.exporter import fit_in_words
 from dss.formats.sumo.staging import stagings
+from dss.results.summaries import totals
+from dss.results.verdict import Simulated, Verdict, Verification, plan_hash
 from dss.simulation.runs import Run, Simulator
-from dss.simulation.verdict import Simulated, Verdict, Verification, plan_hash
-from dss.summaries import totals
 from kb.language import tr
 from kb.measures import Measure
 from kb.norms import Norms
 from kb.problems import InputError, Problem
-from kb.settings import Weights
-from solver.assessment import Assessment, Progress
-from solver.choice.recheck import AppliedPlan
+from kb.progress import Progress
+from kb.schema.settings import Weights
+from solver.diagnosis.assessment import Assessment
+from solver.judging.applying import apply_plan
 
 # The runs of one seed, by period.
 Day = dict[str, Run]
@@ -80,7 +81,7 @@ class Trial:
         changes = [self.delay_veh_h(new) - self.delay_veh_h(old) for old, new in zip(before, after, strict=True)]
         confidence = network.norms["simulation_confidence"]
         low, high = interval(changes, confidence)
-        planned = totals(network, AppliedPlan(assessment, simulated).results, assessment.set_aside).delay_veh_h
+        planned = totals(network, apply_plan(assessment, simulated).results, assessment.set_aside).delay_veh_h
         predicted, old, new = planned - self.today_veh_h, self._mean(before), self._mean(after)
         verdict = verdict_of(low, high, self.accepted_rise(predicted, old.delay_veh_h), old, new, network.norms)
         reproduced = self.reproduces_jam(old.delay_veh_h)

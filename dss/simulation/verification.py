@@ -2,14 +2,14 @@
 
 from pathlib import Path
 
-from dss.diagnosis import Source
-from dss.planning import Plan
-from dss.replay import as_plan, assessment_for, replayed
-from dss.simulation.verdict import verified_fields
-from dss.studies import PathLike
+from dss.base.paths import PathLike
+from dss.diagnosis.diagnose import Source
+from dss.planning.document import Plan
+from dss.planning.replay import as_plan, assessment_for, replayed
+from dss.results.verdict import verified_fields
 from kb.language import tr
 from kb.problems import InputError, Problem
-from solver.assessment import Progress
+from kb.progress import Progress
 
 DEFAULT_SEEDS = 5
 # Searches use seeds above this, so a verdict never rests on a seed that the plan was fitted to.

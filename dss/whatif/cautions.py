@@ -2,15 +2,11 @@
 
 import re
 from collections.abc import Iterator, Sequence
-from typing import TYPE_CHECKING
 
-from dss.whatif.keys import canonical_key
+from dss.whatif.outcomes import Outcome
 from kb.language import later, some, tr
-from kb.scenarios import Change, Scenario
+from kb.schema.scenarios import Change, Scenario, canonical_key
 from kb.study import Study
-
-if TYPE_CHECKING:
-    from dss.whatif.comparison import Outcome
 
 _CLOSURE_GAINS = later(
     "{names}: delay falls because the closure takes traffic off a bottleneck. The streets that take it may not be "
@@ -27,7 +23,7 @@ _NOT_TRIPS = later(
 _PLANNED = later("{names}: the change from the base includes the gain of the scenario's own new plan.")
 
 
-def scenario_cautions(study: Study, scenarios: Sequence[Scenario], outcomes: Sequence["Outcome"]) -> Iterator[str]:
+def scenario_cautions(study: Study, scenarios: Sequence[Scenario], outcomes: Sequence[Outcome]) -> Iterator[str]:
     if cuts := [each for scenario in scenarios for each in scenario.changes if _lost_plus(each)]:
         yield tr("{cut} leaves only that share of the traffic. Growth is +{value}.", cut=cuts[-1], value=cuts[-1].value)
     named: dict[str, list[str]] = {_CLOSURE_GAINS: [], _STAY_PUT: [], _NOT_TRIPS: [], _PLANNED: []}

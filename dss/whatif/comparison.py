@@ -1,77 +1,37 @@
 """Scenarios side by side with the base."""
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import chain
 from pathlib import Path
-from typing import Literal
 
-from pydantic import Field
-
-from dss.diagnosis import assessment_of
-from dss.documents import Tabular, rounded
-from dss.formats.scenarios import read_scenarios
+from dss.base.documents import Tabular
+from dss.base.paths import PathLike
+from dss.base.workers import Failure, Workers
+from dss.diagnosis.diagnose import assessment_of
 from dss.formats.tables import csv_text
-from dss.network_assumptions import demand_problems
-from dss.planning import Plan, plan_for
-from dss.replay import as_plan, require_fit, stale_caution
-from dss.studies import PathLike, as_study, read_options
-from dss.summaries import Totals, totals
-from dss.terms import limits_for, weights_for
+from dss.planning.document import Plan
+from dss.planning.plan import plan as make_plan
+from dss.planning.replay import as_plan, require_fit, stale_caution
+from dss.results.network_assumptions import demand_problems
+from dss.studies.building import build_network, check_changes
+from dss.studies.files import as_study, read_options
+from dss.studies.scenario_files import read_scenarios
+from dss.studies.scenario_keys import PLANNING_KEYS
+from dss.studies.sweeps import check_count, swept
+from dss.studies.terms import limits_for
 from dss.whatif.cautions import scenario_cautions
-from dss.whatif.changes import changed_network, check_changes
-from dss.whatif.keys import PLANNING_KEYS, canonical_key
-from dss.whatif.sweeps import check_count, swept
-from dss.workers import Failure, Workers
-from kb.columns import Record
-from kb.findings import SiteType
+from dss.whatif.outcomes import COMPARED, Outcome, outcome_of
 from kb.language import tr
-from kb.measures import Measure, SavedMeasure
+from kb.measures import Measure
 from kb.problems import InputError, Problem, raise_errors
-from kb.scenarios import Change, Scenario
+from kb.progress import Progress
+from kb.schema.scenarios import Change, Scenario, canonical_key
 from kb.study import Study
-from solver.assessment import Assessment, Progress
-from solver.choice.recheck import AppliedPlan
-from solver.closures import is_closed, unserved_flow
-from solver.evaluate import Evaluation
-from solver.names import names_of
-from solver.network import Site
-from solver.results import SiteResult
-
-_COMPARED = ("delay_veh_h", "overloaded", "over_capacity", "co2_kg", "crashes_per_year")
-
-
-class Shift(Record):
-    """A link or junction whose level of service differs from the base's."""
-
-    site: str
-    site_type: SiteType
-    name: str
-    period: str
-    los_before: str | None
-    los_after: str | None
-    load_before: float | None
-    load_after: float | None
-
-
-class Outcome(Record):
-    """One scenario. `totals` has its measures in force and `untreated` has none; `difference` is from the base.
-
-    `unserved_pcu` is the traffic of one day that finds no way round a closure.
-    """
-
-    name: str
-    changes: tuple[str, ...]
-    status: Literal["evaluated", "optimal", "feasible", "infeasible", "failed"]
-    message: str = ""
-    totals: Totals | None = None
-    untreated: Totals | None = None
-    difference: dict[str, float] = Field(default_factory=dict)
-    unserved_pcu: float = 0.0
-    unserved_links: tuple[str, ...] = ()
-    cost: float = 0.0
-    measures: tuple[SavedMeasure, ...] = ()
-    shifts: tuple[Shift, ...] = ()
+from solver.diagnosis.assessment import Assessment, assess
+from solver.judging.applied_plan import AppliedPlan
+from solver.judging.applying import apply_plan
 
 
 class Comparison(Tabular):
@@ -84,13 +44,13 @@ class Comparison(Tabular):
     cautions: tuple[str, ...] = ()
 
     def to_csv(self) -> str:
-        figures = [name for field in _COMPARED for name in (field, f"{field}_difference")]
+        figures = [name for field in COMPARED for name in (field, f"{field}_difference")]
         header = ["scenario", "status", *figures, "unserved_pcu", "cost", "measures", "changes", "message"]
         rows = [
             [
                 each.name,
                 each.status,
-                *(value for f in _COMPARED for value in (getattr(each.totals, f, None), each.difference.get(f))),
+                *(value for f in COMPARED for value in (getattr(each.totals, f, None), each.difference.get(f))),
                 each.unserved_pcu,
                 each.cost,
                 "; ".join(measure.key for measure in each.measures),
@@ -196,12 +156,12 @@ class Bench:
     @cached_property
     def _reference(self) -> AppliedPlan:
         require_fit(self.base.network, self.measures)
-        return AppliedPlan(self.base, self.measures)
+        return apply_plan(self.base, self.measures)
 
     def outcome(self, scenario: Scenario, assessment: Assessment) -> Outcome:
         reference = self._reference
         plan = self._plan(scenario, assessment)
-        applied = AppliedPlan(assessment, plan.measures if plan else self._still_possible(assessment))
+        applied = apply_plan(assessment, plan.measures if plan else self._still_possible(assessment))
         outcome = outcome_of(scenario, reference, applied, plan)
         in_force = {measure.key for measure in outcome.measures}
         if not plan and (lapsed := [measure.key for measure in self.measures if measure.key not in in_force]):
@@ -218,70 +178,15 @@ class Bench:
         if not anew:
             # As it is, but for the measures it forces.
             limits = limits.model_copy(update={"measures": len(limits.force), "budget": None})
-        return plan_for(assessment, limits, weights_for(assessment.network))
+        return make_plan(assessment, limits=limits)
 
     def _still_possible(self, assessment: Assessment) -> list[Measure]:
         """A signed detour is not followed through a closure."""
         snapshots = assessment.network.snapshots.values()
-        closed = {link for snapshot in snapshots for link, state in snapshot.links.items() if is_closed(state)}
-        return [m for m in self.measures if m.kind != "reroute" or closed.isdisjoint((*m.run, *m.detour))]
+        closed = {link for snapshot in snapshots for link, state in snapshot.links.items() if state.has_closure}
+        blocked = [m for m in self.measures if m.signed_flows and not closed.isdisjoint(chain(*m.rerouting or ()))]
+        return [measure for measure in self.measures if measure not in blocked]
 
 
 def _run(bench: Bench, scenario: Scenario) -> Outcome:
-    return bench.outcome(scenario, assessment_of(changed_network(bench.study, scenario.changes)))
-
-
-def outcome_of(scenario: Scenario, reference: AppliedPlan, applied: AppliedPlan, plan: Plan | None = None) -> Outcome:
-    network, base = applied.network, reference.assessment
-    # The base decides what is left out, so that a scenario cannot gain by making a flow implausible.
-    before, after = (totals(each.network, each.results, base.set_aside) for each in (reference, applied))
-    unserved = {name: unserved_flow(snapshot) for name, snapshot in applied.snapshots.items()}
-    measures = tuple(plan.measures if plan else applied.measures.values())
-    return Outcome(
-        name=scenario.name,
-        changes=tuple(map(str, scenario.changes)),
-        status=plan.status if plan else "evaluated",
-        message="; ".join(plan.conflicts) if plan else "",
-        totals=after,
-        untreated=totals(network, applied.assessment.results, base.set_aside),
-        difference={field: round(getattr(after, field) - getattr(before, field), 3) for field in _COMPARED},
-        unserved_pcu=round(sum(sum(f.values()) * network.snapshots[p].period.hours for p, f in unserved.items()), 1),
-        unserved_links=tuple(dict.fromkeys(link for flows in unserved.values() for link in flows)),
-        cost=sum(measure.cost for measure in measures),
-        measures=measures,
-        shifts=tuple(sorted(_shifts(reference.results, applied), key=_seriousness, reverse=True)),
-    )
-
-
-def _shifts(before: Evaluation, applied: AppliedPlan) -> Iterator[Shift]:
-    names = names_of(applied.network)
-    for period, by_site in applied.results.items():
-        old = _ratings(before[period])
-        for (site_type, site), (level, load) in _ratings(by_site).items():
-            old_level, old_load = old.get((site_type, site), (None, None))
-            emptied = site_type == "link" and is_closed(applied.snapshots[period].links[site]) and not load
-            if level != old_level and not emptied:
-                yield Shift(
-                    site=site,
-                    site_type=site_type,
-                    name=names.site(site_type, site),
-                    period=period,
-                    los_before=old_level,
-                    los_after=level,
-                    load_before=rounded(old_load, 4),
-                    load_after=rounded(load, 4),
-                )
-
-
-def _ratings(results: dict[Site, SiteResult]) -> dict[tuple[SiteType, str], tuple[str | None, float | None]]:
-    ratings: dict[tuple[SiteType, str], tuple[str | None, float | None]] = {}
-    for site, result in results.items():
-        ratings |= {("link", link.id): (link.level, link.load) for link in result.links}
-        if result.junction and result.junction.worst:
-            ratings["junction", site.id] = (result.junction.level, result.junction.worst.load)
-    return ratings
-
-
-def _seriousness(shift: Shift) -> tuple[bool, str, float]:
-    before, after = shift.los_before or "", shift.los_after or ""
-    return after > before, max(before, after), abs((shift.load_after or 0) - (shift.load_before or 0))
+    return bench.outcome(scenario, assess(build_network(bench.base.network, scenario.changes)))

@@ -4,19 +4,21 @@ import math
 from collections.abc import Iterable, Mapping
 from typing import Any
 
-from dss.diagnosis import Source, assessment_of
-from dss.documents import Tabular
+from dss.base.documents import Tabular
+from dss.diagnosis.diagnose import Source, assessment_of
 from dss.formats.tables import csv_text
-from dss.planning import DEFAULT_TIME_LIMIT_S
-from dss.summaries import totals
-from dss.terms import changed, limits_for, weights_for
+from dss.planning.plan import DEFAULT_TIME_LIMIT_S
+from dss.results.summaries import totals
+from dss.studies.terms import changed, limits_for, weights_for
 from kb.columns import Record
 from kb.language import tr
 from kb.measures import Measure
-from kb.settings import Limits, Weights
-from solver.assessment import Assessment, Progress
-from solver.choice.choose import choose
-from solver.choice.recheck import AppliedPlan
+from kb.progress import Progress
+from kb.schema.settings import Limits, Weights
+from solver.choice.choose import Terms, choose
+from solver.choice.judged import judge
+from solver.diagnosis.assessment import Assessment
+from solver.judging.applied_plan import AppliedPlan
 
 STEPS = 10
 
@@ -78,7 +80,7 @@ def frontier_for(
         if progress and math.isfinite(budget):
             progress(tr("Frontier: a budget of {budget:,.0f}", budget=budget))
         within = changed(limits, {"budget": budget})
-        choice = choose(assessment, within, weights, time_limit_s=DEFAULT_TIME_LIMIT_S, pinned=pinned)
+        choice = judge(choose(assessment, Terms(within, weights, time_limit_s=DEFAULT_TIME_LIMIT_S, pinned=pinned)))
         return None if choice.status == "infeasible" else choice.applied
 
     everything = best(math.inf)
@@ -98,13 +100,13 @@ def frontier_for(
 
 
 def _cost(applied: AppliedPlan) -> float:
-    return sum(measure.cost for measure in applied.measures.values())
+    return sum(measure.cost for measure in applied.measures)
 
 
 def _point(budget: float | None, applied: AppliedPlan, previous: FrontierPoint | None) -> FrontierPoint:
     assessment = applied.assessment
     before, after = (totals(applied.network, r, assessment.set_aside) for r in (assessment.results, applied.results))
-    keys = tuple(sorted(measure.key for measure in applied.measures.values()))
+    keys = tuple(sorted(measure.key for measure in applied.measures))
     had = previous.measures if previous else ()
     saved, cost = round(before.delay_veh_h - after.delay_veh_h, 3), _cost(applied)
     more_saved, more_cost = (saved - previous.saved_veh_h, cost - previous.cost) if previous else (saved, cost)

@@ -6,30 +6,33 @@ from functools import cache, cached_property, partial
 
 import numpy as np
 
-from dss.assumptions import Assumption, norm_assumptions
-from dss.diagnosis import Source, assessment_of
-from dss.documents import Tabular
+from dss.base.documents import Tabular
+from dss.base.paths import PathLike
+from dss.base.workers import Failure, Workers
+from dss.diagnosis.diagnose import Source, assessment_of
 from dss.formats.tables import csv_text
-from dss.planning import DEFAULT_TIME_LIMIT_S, Plan
-from dss.planning import plan as make_plan
-from dss.replay import as_plan, assessment_for, replayed
-from dss.studies import PathLike
-from dss.whatif.changes import changed_network
-from dss.whatif.sweeps import check_count
-from dss.workers import Failure, Workers
+from dss.planning.document import Plan
+from dss.planning.plan import DEFAULT_TIME_LIMIT_S
+from dss.planning.plan import plan as make_plan
+from dss.planning.replay import as_plan, assessment_for, replayed
+from dss.results.assumptions import Assumption, norm_assumptions
+from dss.studies.building import build_network
+from dss.studies.sweeps import check_count
 from kb.columns import Record
 from kb.language import tr
 from kb.problems import InputError, Problem
+from kb.progress import Progress
 from kb.study import Study
-from solver.assessment import Assessment, Progress, assess
-from solver.choice.choose import choose
-from solver.choice.criteria import total_burden
-from solver.choice.options import affected_sites
-from solver.choice.recheck import AppliedPlan
-from solver.evaluate import evaluate
-from solver.measures import KINDS, applied
-from solver.network import Network, Site
-from solver.uncertainty import as_followed, drawn_network
+from solver.choice.choose import Terms, choose
+from solver.choice.judged import judge
+from solver.diagnosis.assessment import assess
+from solver.flows.loaded import LoadedNetwork
+from solver.judging.applying import apply_plan
+from solver.judging.criteria import total_burden
+from solver.judging.uncertainty import as_followed, drawn_network
+from solver.measures import applied, changed_sites
+from solver.model.evaluate import evaluate
+from solver.network.network import Site
 
 DEFAULT_DRAWS = 40
 _PERCENTILES = (5, 50, 95)
@@ -88,7 +91,9 @@ def robustness(
         assessment = assessment_for(study, plan := as_plan(plan), progress)
     plan, _ = replayed(assessment, plan)
     replans = draws if replans is None else min(draws, replans)
-    trial = _Trial(assessment.network.original, plan, _touched(assessment, plan), seed, replans)
+    reached = assessment.network.with_dependants(changed_sites(assessment.network, plan.measures))
+    sites = [site for site in reached if site not in assessment.set_aside]
+    trial = _Trial(assessment.network.original, plan, sites, seed, replans)
     trial.__dict__["network"] = assessment.network
     results = Workers(jobs, scheduler).map(_draw, trial, range(draws), progress, tr("Draws"))
     done = [result for result in results if not isinstance(result, Failure)]
@@ -132,30 +137,25 @@ class _Trial:
         return {name: value for name, value in self.__dict__.items() if name != "network"}
 
     @cached_property
-    def network(self) -> Network:
-        return changed_network(self.study, self.plan.changes)
-
-
-def _touched(assessment: Assessment, plan: Plan) -> list[Site]:
-    changed = [site for m in plan.measures for site in KINDS[m.kind].changed_sites(m, assessment.network)]
-    return affected_sites(assessment, changed)
+    def network(self) -> LoadedNetwork:
+        return build_network(self.study, self.plan.changes)
 
 
 def _draw(trial: _Trial, number: int) -> tuple[float, list[str] | None]:
     plan, drawn = trial.plan, drawn_network(trial.network, trial.seed, number)
     measures, assessed = as_followed(plan.measures, trial.network, drawn), cache(partial(assess, drawn))
     if drawn.traffic:
-        results, set_aside = (assessed().results, AppliedPlan(assessed(), measures).results), set(assessed().set_aside)
+        results, set_aside = (assessed().results, apply_plan(assessed(), measures).results), set(assessed().set_aside)
     else:
         results = evaluate(drawn, drawn.snapshots, trial.sites), evaluate(drawn, applied(drawn, measures), trial.sites)
         set_aside = set()
     before, after = (total_burden(drawn, each, set_aside, yearly=False).delay_veh_h for each in results)
     if number >= trial.replans:
         return before - after, None
-    choice = choose(assessed(), plan.limits, plan.weights, time_limit_s=DEFAULT_TIME_LIMIT_S)
+    choice = judge(choose(assessed(), Terms(plan.limits, plan.weights, time_limit_s=DEFAULT_TIME_LIMIT_S)))
     # A detour round the same link counts as the same measure, whichever link it is filed under.
     keys = {
         next((own.key for own in plan.measures if measure.is_named(own.key)), measure.key)
-        for measure in choice.applied.measures.values()
+        for measure in choice.applied.measures
     }
     return before - after, sorted(keys)

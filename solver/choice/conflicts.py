@@ -5,9 +5,9 @@ from dataclasses import replace
 
 from kb.language import tr
 from kb.measures import MEASURE_SITES
-from solver.assessment import Assessment
 from solver.choice import milp
 from solver.choice.problem import Problem
+from solver.diagnosis.assessment import Assessment
 from solver.measures import KINDS
 
 

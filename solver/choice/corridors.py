@@ -1,19 +1,21 @@
 """Green waves as options. A corridor's option stands in for those of all its signals."""
 
 from collections.abc import Mapping, Sequence
-from functools import partial
 
+from kb.caching import cached_on_owner
 from kb.language import tr
-from kb.measures import Coordination, Measure
-from kb.settings import Limits
-from solver.assessment import Assessment, Progress
-from solver.choice.criteria import Criteria
-from solver.choice.options import aims_for, is_allowed, valued
-from solver.choice.problem import Option, signature
-from solver.coordination.corridors import find_corridors
+from kb.measures import Coordination, Corridor, Measure
+from kb.progress import Progress
+from kb.schema.settings import Limits
+from solver.choice.options import aims_for, valued
+from solver.choice.problem import Option
+from solver.diagnosis.assessment import Assessment
+from solver.judging.criteria import Criteria
 from solver.measures import applied
 from solver.measures.coordination import Coordinations
-from solver.network import Site
+from solver.model.signals.aims import Aims
+from solver.network.network import Network, Site
+from solver.timing.corridors import find_corridors
 
 _KIND = Coordinations()
 
@@ -43,9 +45,8 @@ def corridor_drafts(assessment: Assessment, limits: Limits) -> list[Coordination
         trial = Coordination(site=site, cost=0, periods=(), corridor=corridor, waves={})
         slowable = "speed_control" not in limits.forbid and (not limits.only or "speed_control" in limits.only)
         slowable &= not any(assessment.veto("speed_control", "link", link) for link in corridor.links)
-        if is_allowed(trial, limits):
-            draft = partial(_KIND.corridor_drafts, network, site, corridor, advise_speed=slowable)
-            drafts += assessment.remembered(("corridor", site, corridor, slowable), draft)
+        if limits.allows(trial):
+            drafts += _drafts(network, site, corridor, slowable)
     return drafts
 
 
@@ -70,10 +71,9 @@ def corridor_options(
             for site in sites
             if site in options
         )
-        others = tuple(measure for option in best for measure in option.measures if measure.kind != "retime")
+        others = tuple(measure for option in best for measure in option.measures if not measure.is_timing_only)
         for bundle in ((), others) if others else ((),):
-            fit = partial(_KIND.fitted, draft, network, applied(network, bundle), aims)
-            wave = draft if draft in fixed else assessment.remembered(("wave", signature(draft, *bundle), aims), fit)
+            wave = draft if draft in fixed else _fitted_wave(network, draft, bundle, aims)
             if wave:
                 option = valued(assessment, criteria, (*bundle, wave))
                 option.spans = sites
@@ -83,6 +83,16 @@ def corridor_options(
 
 def _charged(option: Option, criteria: Criteria, limits: Limits) -> tuple[int, bool, float]:
     """Forced measures first. Building is left out if it can be, since it may not fit the budget."""
-    forced = sum(any(map(measure.is_named, limits.force)) for measure in option.measures)
-    built = any(measure.kind == "turn_lane" for measure in option.measures)
+    forced = sum(limits.forces(measure) for measure in option.measures)
+    built = any(measure.is_construction for measure in option.measures)
     return -forced, built, option.value + sum(map(criteria.of_measure, option.measures))
+
+
+@cached_on_owner
+def _drafts(network: Network, site: str, corridor: Corridor, advise_speed: bool) -> list[Coordination]:
+    return _KIND.corridor_drafts(network, site, corridor, advise_speed=advise_speed)
+
+
+@cached_on_owner
+def _fitted_wave(network: Network, draft: Coordination, bundle: tuple[Measure, ...], aims: Aims) -> Coordination | None:
+    return _KIND.fitted(draft, network, applied(network, bundle), aims)

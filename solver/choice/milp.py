@@ -5,10 +5,10 @@ from collections import defaultdict
 from dataclasses import dataclass, field
 
 from kb.measures import Measure
-from solver.choice.problem import Load, Problem, identity, spaces_lost
+from solver.choice.problem import Load, Problem, identity
 from solver.lp import Program, Variable, Verdict, value
 from solver.measures.parking_ban import Place
-from solver.network import Site
+from solver.network.network import Site
 
 # Small models are solved exactly; past this many binaries a gap of 1 % of the gain is accepted.
 EXACT_UP_TO = 400
@@ -128,7 +128,7 @@ def add_resource_limits(model: _Model) -> None:
     limits = model.problem.limits
     for most, use in (
         (limits.budget, lambda measure: measure.cost),
-        (limits.parking_spaces, spaces_lost),
+        (limits.parking_spaces, lambda measure: measure.kerb_spaces_lost),
         (limits.measures, lambda _: 1),
     ):
         if most is not None:
@@ -147,7 +147,7 @@ def add_room_for_displaced_cars(model: _Model) -> None:
     program = model.program
     bans: dict[tuple[str, str], list[Variable]] = defaultdict(list)
     for measure, binaries in model.measures:
-        for period in measure.periods if measure.kind == "parking_ban" else ():
+        for period in measure.parking_banned_in:
             bans[measure.site, period] += binaries
     arriving: dict[tuple[Place, str, int], list[Variable]] = defaultdict(list)
     for moved in model.problem.displacements:

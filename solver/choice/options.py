@@ -5,24 +5,19 @@ from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from itertools import combinations, product
 
+from kb.caching import cached_on_owner
 from kb.measures import MEASURE_SITES, Measure
-from kb.settings import Limits
-from solver.assessment import Assessment
-from solver.choice.criteria import Criteria
-from solver.choice.problem import Option, signature
-from solver.evaluate import evaluate
-from solver.measures import KINDS, applied, clash
-from solver.network import Network, Site
-from solver.signals.aims import Aims
+from kb.schema.settings import Limits
+from solver.choice.problem import Option
+from solver.diagnosis.assessment import Assessment, reassessed
+from solver.judging.criteria import Criteria
+from solver.measures import KINDS, applied, changed_sites, clash
+from solver.model.evaluate import Evaluation
+from solver.model.signals.aims import Aims
+from solver.network.network import Network, Site
 
 # Past this many bundles a site gets only the small ones and the complete ones.
 MAX_BUNDLES = 200
-
-
-def is_allowed(measure: Measure, limits: Limits) -> bool:
-    if any(measure.is_named(name) for name in limits.forbid):
-        return False
-    return not limits.only or measure.kind in limits.only or any(map(measure.is_named, limits.force))
 
 
 def drafts_by_site(
@@ -38,7 +33,7 @@ def drafts_by_site(
     order = list(KINDS)
     for (kind, site_id), periods in sorted(wanted.items(), key=lambda entry: order.index(entry[0][0])):
         if not assessment.veto(kind, MEASURE_SITES[kind], site_id):
-            variants = [m for m in KINDS[kind].drafts(network, site_id, periods) if is_allowed(m, limits)]
+            variants = [m for m in KINDS[kind].drafts(network, site_id, periods) if limits.allows(m)]
             variants = [m for m in pinned if variants and (m.kind, m.site) == (kind, site_id)] or variants
             if variants:
                 drafts[network.site_of(MEASURE_SITES[kind], site_id)].append(variants)
@@ -65,21 +60,14 @@ def site_options(
 
 
 def valued(assessment: Assessment, criteria: Criteria, measures: tuple[Measure, ...]) -> Option:
-    """The value includes what the bundle's platoons and displaced turns do at other sites."""
+    """A bundle as an option. Its value includes what it does at other sites."""
+    return Option(measures, criteria.of_change(assessment.results, _results_with(assessment, measures)))
+
+
+@cached_on_owner
+def _results_with(assessment: Assessment, measures: tuple[Measure, ...]) -> Evaluation:
     network = assessment.network
-    changed = [site for measure in measures for site in KINDS[measure.kind].changed_sites(measure, network)]
-    affected = affected_sites(assessment, changed)
-    results = assessment.remembered(
-        ("results", signature(*measures)), lambda: evaluate(network, applied(network, measures), affected)
-    )
-    return Option(measures, criteria.of_results(results, affected) - criteria.of_results(assessment.results, affected))
-
-
-def affected_sites(assessment: Assessment, changed: Sequence[Site]) -> list[Site]:
-    """The changed sites and the signals they send platoons to, without those set aside."""
-    downstream = assessment.network.downstream
-    reached = dict.fromkeys([*changed, *(other for site in changed for other in downstream.get(site, ()))])
-    return [site for site in reached if site not in assessment.set_aside]
+    return reassessed(assessment, applied(network, measures), changed_sites(network, measures))
 
 
 def _bundles(drafts: Sequence[list[Measure]]) -> Iterator[tuple[Measure, ...]]:

@@ -8,9 +8,9 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from kb.measures import DESCRIPTIVE, Measure, Reroute
-from kb.settings import Limits
+from kb.schema.settings import Limits
 from solver.measures.parking_ban import Place
-from solver.network import Site
+from solver.network.network import Site
 
 
 class Load(NamedTuple):
@@ -89,12 +89,3 @@ class Problem:
 def identity(measure: Measure) -> str:
     """Tells variants apart, but is the same for a measure however it is fitted to its bundle."""
     return measure.model_dump_json(exclude={"periods", "timings", "waves", "flows", "rates", *DESCRIPTIVE})
-
-
-def signature(*measures: Measure) -> tuple[str, ...]:
-    """Equal only for measures that are the same in every detail."""
-    return tuple(measure.model_dump_json() for measure in measures)
-
-
-def spaces_lost(measure: Measure) -> int:
-    return getattr(measure, "spaces_lost", 0)

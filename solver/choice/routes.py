@@ -6,28 +6,24 @@ Cost is convex in flow and is drawn with chords, which lie above it: a gain is n
 from collections import defaultdict
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
-from functools import partial
 from itertools import pairwise, product
 
+from kb.caching import Keyed, cached_on_owner
 from kb.measures import Measure, Reroute
-from kb.settings import Limits
-from solver.assessment import Assessment, Diversion, find_diversions
-from solver.choice.criteria import Criteria
-from solver.choice.options import is_allowed
-from solver.choice.problem import Load, Option, Route, Segment, signature
-from solver.evaluate import evaluate_site
+from kb.schema.settings import Limits
+from solver.choice.problem import Load, Option, Route, Segment
+from solver.diagnosis.assessment import Assessment, Diversion, find_diversions, load_ceiling
+from solver.flows.diverting import divert
+from solver.judging.criteria import Criteria
 from solver.measures import KINDS, applied
-from solver.measures.reroute import Reroutings, divert
-from solver.network import Site, Snapshot
-from solver.results import Burden, LinkResult, SiteResult
+from solver.measures.reroute import Reroutings
+from solver.model.evaluate import evaluate_site
+from solver.model.results import Burden, LinkResult, SiteResult
+from solver.network.network import Site
+from solver.network.states import Snapshot
 
 SEGMENTS = 3
 JUNCTION_SEGMENTS = 2
-
-
-def load_ceiling(assessment: Assessment, period: str, link: str) -> float:
-    """A link that receives diverted flow stays within the target, or within its present load if higher."""
-    return max(assessment.network.norms["target_load"], assessment.finders[period].results[link].load or 0.0)
 
 
 def candidate_routes(
@@ -46,7 +42,7 @@ def candidate_routes(
         reroute_for(assessment, each) for each in (*assessment.diversions, *find_diversions(assessment, unproposed))
     ]
     for measure in (*(m for m in pinned if isinstance(m, Reroute)), *found):
-        if not measure.flows or not is_allowed(measure, limits):
+        if not measure.flows or not limits.allows(measure):
             continue
         sites = KINDS["reroute"].changed_sites(measure, network)
         if any(site in assessment.set_aside for site in sites):
@@ -60,7 +56,7 @@ def candidate_routes(
         # The bound holds for plain links whose capacity no option raises.
         unbounded = any(network.site_of_link[link].type == "junction" for link in measure.run)
         unbounded |= any(Site("link", link) in options for link in measure.detour)
-        wanted = any(map(measure.is_named, limits.force))
+        wanted = limits.forces(measure)
         if wanted or unbounded or _gain_bound(assessment, criteria, route, slopes) > criteria.of_measure(measure):
             routes.append(route)
     return routes
@@ -83,24 +79,24 @@ def add_curves(
                 most_less[load] = max(most_less[load], flow)
     for site, touched in loads.items():
         for option in options.setdefault(site, [Option((), 0.0)]):
-            snapshots, bundle = applied(assessment.network, option.measures), signature(*option.measures)
             for load in touched:
-                snapshot = snapshots[load.period]
-                undiverted = partial(evaluate_site, assessment.network, snapshot, site)
-                start = (
-                    assessment.remembered(("start", site, load.period, bundle), undiverted)
-                    if bundle
-                    else assessment.results[load.period][site]
-                )
                 if load.diversion is None:
+                    snapshot, start = _under_option(assessment, option.measures, site, load.period)
                     curve = _link_curve(assessment, criteria, snapshot, site, most_less[load], most_more[load], start)
                 else:
+                    priced = Keyed(criteria.prices, criteria)
                     detour = routes[load.diversion].measure
-                    key = ("curve", site, load.period, bundle, signature(detour), criteria.prices)
-                    curve = assessment.remembered(
-                        key, partial(_junction_curve, assessment, criteria, snapshot, site, detour, start)
-                    )
+                    curve = _junction_curve(assessment, priced, option.measures, site, load.period, detour)
                 option.curves[load] = curve
+
+
+@cached_on_owner
+def _under_option(
+    assessment: Assessment, bundle: tuple[Measure, ...], site: Site, period: str
+) -> tuple[Snapshot, SiteResult]:
+    """A period's states with a bundle in force and nothing diverted, and the site's result in them."""
+    snapshot = applied(assessment.network, bundle)[period]
+    return snapshot, evaluate_site(assessment.network, snapshot, site) if bundle else assessment.results[period][site]
 
 
 def reroute_for(assessment: Assessment, diversion: Diversion) -> Reroute:
@@ -162,11 +158,18 @@ def _link_curve(
     return [*_chords(cost, -1, less), *_chords(cost, 1, min(more, room))]
 
 
+@cached_on_owner
 def _junction_curve(
-    assessment: Assessment, criteria: Criteria, snapshot: Snapshot, site: Site, measure: Reroute, start: SiteResult
+    assessment: Assessment,
+    priced: Keyed[Criteria],
+    bundle: tuple[Measure, ...],
+    site: Site,
+    period: str,
+    measure: Reroute,
 ) -> list[Segment]:
-    """`start` is the site's result under the option with nothing diverted."""
-    network, period = assessment.network, snapshot.name
+    """The cost of a detour's flow at a junction that has this bundle in force."""
+    network, criteria = assessment.network, priced.value
+    snapshot, start = _under_option(assessment, bundle, site, period)
     # An approach that only feeds the detour may stay wherever the option itself puts it.
     ceilings = [
         max(load_ceiling(assessment, period, link.id), 0.0 if link.id in measure.detour else link.load or 0.0)

@@ -9,7 +9,7 @@ from kb.norms import Norms
 from solver.detectors.fitting import Fit
 from solver.detectors.profiles import hourly_profiles
 from solver.detectors.series import Series, known
-from solver.diagram import Band, uncertainty_band
+from solver.model.diagram import Band, uncertainty_band
 
 _DAYTIME = slice(7, 19)
 

@@ -4,15 +4,15 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from kb.calibrations import Calibration
 from kb.norms import Norms
+from kb.schema.calibrations import Calibration
 from solver.detectors.bands import peaks_of
 from solver.detectors.fitting import Fit, fit_diagram, phases
 from solver.detectors.profiles import Usual, usual, weekday
 from solver.detectors.risk import CONGESTION_SMOOTHING_MIN, RiskModel, fit_risk_model
 from solver.detectors.screening import screen
 from solver.detectors.series import DAY_S, Series
-from solver.diagram import Band
+from solver.model.diagram import Band
 
 
 @dataclass(frozen=True, eq=False)

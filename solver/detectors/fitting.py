@@ -8,7 +8,7 @@ import numpy as np
 
 from kb.norms import Norms
 from solver.detectors.series import DAY_S, Floats, Integers, Mask, Series, covered, known, median, runs
-from solver.phases import phase_index
+from solver.model.traffic_phases import phase_index
 
 LEAST_READINGS = 12
 _LEAST_CONGESTED = 6

@@ -8,14 +8,14 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from kb.calibrations import Calibration
 from kb.norms import Norms
+from kb.schema.calibrations import Calibration
 from solver.detectors.baselines import Baseline, learn, with_stated
 from solver.detectors.fitting import LEAST_READINGS, Fit, density_of
 from solver.detectors.screening import STANDING_OCCUPANCY, count_is_stuck, level_is_stuck
 from solver.detectors.series import DAY_S, HOUR_S, Quantity, Series, steps_in
-from solver.lorenz import Stability, stability
-from solver.phases import TrafficPhase, phase_of
+from solver.model.lorenz import Stability, stability
+from solver.model.traffic_phases import TrafficPhase, phase_of
 
 AlertKind = Literal["incident", "congestion", "breakdown_risk", "faulty", "silent"]
 Trend = Literal["rising", "steady", "falling"]

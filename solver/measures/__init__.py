@@ -14,7 +14,8 @@ from solver.measures.reroute import Reroutings
 from solver.measures.retime import Retimings
 from solver.measures.speed_control import SpeedControls
 from solver.measures.turns import TurnBans, TurnLanes
-from solver.network import Network, Snapshot
+from solver.network.network import Network, Site
+from solver.network.states import Snapshot
 
 # Within a bundle, each kind is fitted to those listed before it.
 KINDS: dict[str, Kind[Any]] = {
@@ -41,6 +42,11 @@ def applied(
         for name in measure.periods:
             KINDS[measure.kind].apply(measure, network, snapshots[name])
     return snapshots
+
+
+def changed_sites(network: Network, measures: Iterable[Measure]) -> list[Site]:
+    """The sites whose states these measures replace, each once."""
+    return list(dict.fromkeys(site for each in measures for site in KINDS[each.kind].changed_sites(each, network)))
 
 
 def clash(first: Measure, second: Measure, network: Network) -> bool:

@@ -6,15 +6,16 @@ from dataclasses import replace
 from kb.language import later, tr
 from kb.measures import BaseMeasure, Roundabout, Signalise
 from kb.norms import Norms
-from kb.tables import Phase, Signal
+from kb.schema.tables import Phase, Signal
 from solver.measures.kind import Kind, Specification
-from solver.names import names_of
-from solver.network import JunctionState, Network, Site, Snapshot, TurnState
-from solver.pedestrians import crossing_length_m
-from solver.signals.aims import NO_AIMS, Aims
-from solver.signals.analysis import aimed, isolated_model
-from solver.signals.plan import SignalPlan
-from solver.signals.retiming import best_plan
+from solver.model.pedestrians import crossing_length_m
+from solver.model.signals.aims import NO_AIMS, Aims
+from solver.model.signals.analysis import aimed, isolated_model
+from solver.network.names import names_of
+from solver.network.network import Network, Site
+from solver.network.signal_plan import SignalPlan
+from solver.network.states import JunctionState, Snapshot, TurnState
+from solver.timing.retiming import best_plan
 
 _FIRST_GREEN_S = 20.0
 

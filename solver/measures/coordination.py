@@ -6,12 +6,13 @@ from dataclasses import replace
 from kb.language import later, tr
 from kb.measures import BaseMeasure, Coordination, Corridor, Wave
 from kb.norms import Norms
-from solver.coordination.corridors import Passage
 from solver.measures.kind import Kind, Specification, when
 from solver.measures.retime import timing_change, timing_misfit
-from solver.names import names_of
-from solver.network import Network, Site, Snapshot
-from solver.signals.aims import NO_AIMS, Aims
+from solver.model.signals.aims import NO_AIMS, Aims
+from solver.network.names import names_of
+from solver.network.network import Network, Site
+from solver.network.states import Snapshot
+from solver.timing.corridors import Passage
 
 _SIGN_STEP_KMH = 5
 
@@ -31,7 +32,7 @@ class Coordinations(Kind[Coordination]):
     def corridor_drafts(
         self, network: Network, site: str, corridor: Corridor, *, advise_speed: bool
     ) -> list[Coordination]:
-        from solver.coordination.timing import CorridorTimer
+        from solver.timing.corridor_timing import CorridorTimer
 
         norms, snapshots = network.norms, network.snapshots
         periods = tuple(p for p in snapshots if all(snapshots[p].junctions[s].assessed for s in corridor.signals))
@@ -53,7 +54,7 @@ class Coordinations(Kind[Coordination]):
     def fitted(
         self, draft: Coordination, network: Network, snapshots: Mapping[str, Snapshot], aims: Aims = NO_AIMS
     ) -> Coordination | None:
-        from solver.coordination.timing import CorridorTimer
+        from solver.timing.corridor_timing import CorridorTimer
 
         waves = {}
         for name in draft.periods:

@@ -8,8 +8,9 @@ from typing import Generic, TypeVar
 from kb.language import later, tr
 from kb.measures import BaseMeasure
 from kb.norms import Norms
-from solver.network import Network, Site, Snapshot
-from solver.signals.aims import NO_AIMS, Aims
+from solver.model.signals.aims import NO_AIMS, Aims
+from solver.network.network import Network, Site
+from solver.network.states import Snapshot
 
 M = TypeVar("M", bound=BaseMeasure)
 

@@ -5,12 +5,13 @@ from dataclasses import replace
 
 from kb.language import later, tr
 from kb.measures import Metering
-from solver.links import breakdown_flow, discharge, link_capacity, recovery_ratio
 from solver.measures.kind import Kind, Specification, when
-from solver.names import names_of
-from solver.network import LinkState, Network, Snapshot
-from solver.signals.aims import NO_AIMS, Aims
-from solver.topology import Turning, same_street_upstream
+from solver.model.links import breakdown_flow, discharge, link_capacity, recovery_ratio
+from solver.model.signals.aims import NO_AIMS, Aims
+from solver.network.names import names_of
+from solver.network.network import Network
+from solver.network.states import LinkState, Snapshot
+from solver.network.topology import Turning, same_street_upstream
 
 
 class Meterings(Kind[Metering]):

@@ -1,6 +1,5 @@
 """Parking ban: the kerb lane and the speed come back, spaces are lost, and cars are displaced."""
 
-import heapq
 import math
 from collections.abc import Sequence
 from dataclasses import replace
@@ -9,10 +8,12 @@ from functools import lru_cache
 from kb.language import later, tr
 from kb.measures import BaseMeasure, ParkingBan
 from kb.norms import Norms
-from solver.links import kerb_spaces
 from solver.measures.kind import Kind, Specification, when
-from solver.names import names_of
-from solver.network import LinkState, Network, Snapshot
+from solver.model.links import kerb_spaces
+from solver.network.names import names_of
+from solver.network.network import Network
+from solver.network.paths import Step, cheapest_routes
+from solver.network.states import LinkState, Snapshot
 
 # A place to park: ("link", id) for a kerb, ("node", id) for off-street spaces.
 Place = tuple[str, str]
@@ -35,23 +36,23 @@ def free_spaces_near(network: Network, snapshot: Snapshot, link_id: str) -> dict
     """Free spaces within walking distance, along the streets, of either end of a link."""
     link, norms = network.links[link_id], network.norms
     off_street = {node.id: node.spare_parking for node in network.study.nodes if node.spare_parking}
-    queue = sorted([(0.0, link.from_node), (0.0, link.to_node)])
-    reached: set[str] = set()
+
+    def links_at(node: str) -> list[LinkState]:
+        return [snapshot.links[name] for name in (*network.entering.get(node, ()), *network.leaving.get(node, ()))]
+
+    def walks_from(node: str) -> list[Step]:
+        return [
+            (each.link.length_m, end) for each in links_at(node) for end in (each.link.from_node, each.link.to_node)
+        ]
+
     free: dict[Place, int] = {}
-    while queue:
-        distance_m, node = heapq.heappop(queue)
-        if node in reached or distance_m > norms["walking_distance_m"]:
-            continue
-        reached.add(node)
-        free["node", node] = off_street.get(node, 0)
-        for other_id in (*network.entering.get(node, ()), *network.leaving.get(node, ())):
-            state = snapshot.links[other_id]
+    for walk in cheapest_routes([(0.0, link.from_node), (0.0, link.to_node)], walks_from, norms["walking_distance_m"]):
+        free["node", walk.end] = off_street.get(walk.end, 0)
+        for state in links_at(walk.end):
             # A kerb that stands empty is a running lane in this period: parking there would take it.
-            if other_id != link_id and (state.has_parked_cars or not state.link.parking_lanes):
+            if state.link.id != link_id and (state.has_parked_cars or not state.link.parking_lanes):
                 usable = kerb_spaces(state, norms) * norms["usable_occupancy"]
-                free["link", other_id] = math.floor(usable - parked_cars(network, state) + 1e-9)
-            for end in (state.link.from_node, state.link.to_node):
-                heapq.heappush(queue, (distance_m + state.link.length_m, end))
+                free["link", state.link.id] = math.floor(usable - parked_cars(network, state) + 1e-9)
     return {place: spaces for place, spaces in free.items() if spaces > 0}
 
 

@@ -5,10 +5,11 @@ from dataclasses import replace
 
 from kb.language import later, tr
 from kb.measures import PeakSpreading, Shift
-from solver.links import link_capacity
 from solver.measures.kind import Kind, Specification, when
-from solver.names import names_of
-from solver.network import Network, Snapshot
+from solver.model.links import link_capacity
+from solver.network.names import names_of
+from solver.network.network import Network
+from solver.network.states import Snapshot
 
 
 def neighbours(network: Network, period: str) -> list[str]:

@@ -3,17 +3,18 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
-from kb.integrity import TIMING_TOLERANCE_S
+from kb.checks.integrity import TIMING_TOLERANCE_S
 from kb.language import later, tr
 from kb.measures import Retime, Timing
 from solver.measures.kind import Kind, Specification, when
-from solver.names import names_of
-from solver.network import Network, Site, Snapshot
-from solver.signals.aims import NO_AIMS, Aims
-from solver.signals.analysis import aimed, signal_model
-from solver.signals.limits import crossing_time_s, cycle_needed_s, minimum_greens_s
-from solver.signals.plan import SignalPlan
-from solver.signals.retiming import best_plan, keeps_limits, scorer
+from solver.model.signals.aims import NO_AIMS, Aims
+from solver.model.signals.analysis import aimed, signal_model
+from solver.model.signals.limits import crossing_time_s, cycle_needed_s, minimum_greens_s
+from solver.network.names import names_of
+from solver.network.network import Network, Site
+from solver.network.signal_plan import SignalPlan
+from solver.network.states import Snapshot
+from solver.timing.retiming import best_plan, keeps_limits, scorer
 
 # A period keeps its timing unless a new one lowers its score by this share.
 _WORTHWHILE = 0.01

@@ -5,11 +5,12 @@ from dataclasses import replace
 
 from kb.language import later, tr
 from kb.measures import SpeedControl
-from solver.levels import load_of
-from solver.links import capacity_drop, crash_factor, drop_avoided, link_capacity
 from solver.measures.kind import Kind, Specification, when
-from solver.names import names_of
-from solver.network import LinkState, Network, Snapshot
+from solver.model.levels import load_of
+from solver.model.links import capacity_drop, crash_factor, drop_avoided, link_capacity
+from solver.network.names import names_of
+from solver.network.network import Network
+from solver.network.states import LinkState, Snapshot
 
 _SIGN_STEP_KMH = 10
 

@@ -1,20 +1,21 @@
 """Two cures for left turns that cannot find gaps: a lane of their own, or a ban."""
 
-import heapq
 from collections.abc import Mapping, Sequence
 from itertools import pairwise
 
 from kb.language import later, tr
 from kb.measures import BaseMeasure, TurnBan, TurnLane
 from kb.norms import Norms
-from solver.evaluate import evaluate_site
-from solver.lanes import lane_numbers
+from solver.flows.diverting import divert
 from solver.measures.kind import Kind, Specification
-from solver.measures.reroute import divert
-from solver.names import names_of
-from solver.network import Network, Site, Snapshot, TurnState
-from solver.signals.aims import NO_AIMS, Aims
-from solver.topology import onward_links, turns_from
+from solver.model.evaluate import evaluate_site
+from solver.model.signals.aims import NO_AIMS, Aims
+from solver.network.lanes import lane_numbers
+from solver.network.names import names_of
+from solver.network.network import Network, Site
+from solver.network.paths import Step, cheapest_routes
+from solver.network.states import LinkState, Snapshot, TurnState
+from solver.network.topology import onward_links, turns_from
 
 _LEFTWARD = ("left", "u_turn")
 
@@ -118,8 +119,11 @@ class TurnBans(Kind[TurnBan]):
         return norms["turn_ban_hurdle"]
 
     def clashes(self, measure: TurnBan, other: BaseMeasure, network: Network) -> bool:
-        paths = (getattr(other, "run", ()), getattr(other, "detour", ()))
-        return any((measure.site, measure.to_link) in pairwise(path) for path in paths)
+        if other.rerouting is None:
+            return False
+        # A second ban's run is its own banned turn, which nobody drives any longer.
+        paths = [other.rerouting.detour] if other.banned_turn else other.rerouting
+        return any(measure.banned_turn in pairwise(path) for path in paths)
 
     def misfit(self, measure: TurnBan, network: Network) -> str | None:
         missing = [link for link in (measure.to_link, *measure.detour) if link not in network.links]
@@ -147,18 +151,21 @@ def _way_round(network: Network, snapshot: Snapshot, approach: str, exit_link: s
     """The shortest path from the approach to the exit's end without that turn, on counted through streets."""
     links, goal = network.links, network.links[exit_link].to_node
     longest_m = network.norms["detour_length_ratio"] * (links[approach].length_m + links[exit_link].length_m)
-    queue: list[tuple[float, tuple[str, ...]]] = [(links[approach].length_m, (approach,))]
-    reached = {approach}
-    while queue and queue[0][0] <= longest_m:
-        length_m, path = heapq.heappop(queue)
-        if len(path) > 1 and links[path[-1]].to_node == goal:
-            return path
-        u_turns = [t.movement.to_link for t in turns_from(network, snapshot, path[-1]) if t.movement.turn == "u_turn"]
-        for link in (*onward_links(network, snapshot, path[-1]), *(u_turns if len(path) > 1 else ())):
-            state = snapshot.links[link]
-            usable = state.demand is not None and state.running_lanes != 0 and not state.link.no_detour
-            usable &= state.category is None or state.category.through_traffic
-            if usable and link not in reached and (path[-1], link) != (approach, exit_link):
-                reached.add(link)
-                heapq.heappush(queue, (length_m + state.link.length_m, (*path, link)))
+
+    def steps_from(link: str) -> list[Step]:
+        onward = onward_links(network, snapshot, link)
+        if link == approach:
+            onward = [out for out in onward if out != exit_link]
+        else:
+            onward += [t.movement.to_link for t in turns_from(network, snapshot, link) if t.movement.turn == "u_turn"]
+        return [(links[out].length_m, out) for out in onward if _takes_banned_traffic(snapshot.links[out])]
+
+    for route in cheapest_routes([(links[approach].length_m, approach)], steps_from, longest_m):
+        if route.end != approach and links[route.end].to_node == goal:
+            return route.path
     return ()
+
+
+def _takes_banned_traffic(state: LinkState) -> bool:
+    for_through_traffic = state.category is None or state.category.through_traffic
+    return state.is_open and state.demand is not None and for_through_traffic and not state.link.no_detour

@@ -7,9 +7,9 @@ from pathlib import Path
 import pytest
 
 import dss
-from dss.diagnosis import assessment_of
-from dss.drawing import drawing_of
-from solver.geometry import line_length
+from dss.diagnosis.diagnose import assessment_of
+from dss.results.drawing import drawing_of
+from solver.geometry.shapes import line_length
 from tests.builders import write
 from tests.cli.running import run, run_json, run_process
 from tests.maps import CROSS, arms, by_id, lon_lat, osm

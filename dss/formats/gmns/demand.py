@@ -5,8 +5,8 @@ from collections.abc import Collection
 
 from dss.formats.gmns.dataset import Dataset
 from dss.formats.notes import Tally
-from kb.demand import Trips
 from kb.language import later
+from kb.schema.demand import Trips
 
 _ENDS = ("o_zone_id", "d_zone_id")
 

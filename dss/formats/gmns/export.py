@@ -3,23 +3,24 @@
 from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
 
-from dss.documents import Export
+from dss.base.documents import Export
+from dss.base.output import write_folder
+from dss.base.paths import PathLike
 from dss.formats.gmns.export_signals import signal_tables
 from dss.formats.gmns.records import Cells, gmns_text, own_cells
 from dss.formats.gmns.spec import MAX_FREE_SPEED, TABLES, TURN_TYPES, VERSION
 from dss.formats.notes import Tally, credit_lines, summary
-from dss.formats.output import write_folder
-from dss.studies import PathLike
-from kb.integrity import require_sound, signal_of_node
+from kb.checks.integrity import require_sound, signal_of_node
 from kb.language import later, tr
-from kb.maps import map_defaults
+from kb.norms.map_defaults import map_defaults
 from kb.problems import InputError, Problem
+from kb.schema.tables import Link, Node
 from kb.study import Study
-from kb.tables import Link, Node
-from solver.geometry import Line, geographic_courses, geographic_places, line_wkt, planar_courses
-from solver.layout import Point, layout_of
-from solver.network import LinkState, Network, Snapshot
-from solver.resolve import build_network
+from solver.geometry.layout import Point, layout_of
+from solver.geometry.shapes import Line, geographic_courses, geographic_places, line_wkt, planar_courses
+from solver.network.network import Network
+from solver.network.resolve import resolve
+from solver.network.states import LinkState, Snapshot
 
 _LOCAL_PLANE = 'LOCAL_CS["Local plane",UNIT["metre",1]]'
 _MAX_LANES = 20
@@ -35,7 +36,7 @@ def export_gmns(study: Study, folder: PathLike, *, period: str | None = None, ov
     require_sound(study)
     if period is not None and period not in study.periods:
         raise InputError(Problem(f"there is no period '{period}'", f"Give --period: {', '.join(study.periods)}."))
-    network, tally = build_network(study), Tally()
+    network, tally = resolve(study), Tally()
     busiest = max(network.snapshots.values(), key=lambda each: sum(k.demand or 0.0 for k in each.links.values()))
     snapshot = busiest if period is None else network.snapshots[period]
     # A flow with no count holds in every period; a count only in its own.

@@ -7,11 +7,11 @@ from itertools import count
 from dss.formats.gmns.records import Cells, own_cells
 from dss.formats.gmns.times import ALWAYS, time_day
 from dss.formats.notes import Tally
-from kb.integrity import signal_of_node
+from kb.checks.integrity import signal_of_node
 from kb.language import later
+from kb.schema.tables import Movement, Phase, Signal
 from kb.study import Study
-from kb.tables import Movement, Phase, Signal
-from solver.signals.plan import SignalPlan
+from solver.network.signal_plan import SignalPlan
 
 # The highest number that `coord_phase` may have.
 _MAX_PHASE_NUM = 32

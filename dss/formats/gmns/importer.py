@@ -15,10 +15,10 @@ from dss.formats.notes import Tally, summary
 from dss.formats.text import ReadOptions
 from kb.language import later, tr
 from kb.problems import Problem, raise_errors
-from kb.settings import Period, Settings
+from kb.schema.settings import Period, Settings
+from kb.schema.tables import Link, Node
 from kb.study import Study
-from kb.tables import Link, Node
-from solver.layout import Point
+from solver.geometry.layout import Point
 
 _CONTROLS = {"signal": "signal", "yield": "priority", "stop": "priority", "4_stop": "priority"}
 

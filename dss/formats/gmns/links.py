@@ -11,11 +11,11 @@ from dss.formats.gmns.units import Units
 from dss.formats.gmns.uses import Uses
 from dss.formats.notes import Tally
 from kb.language import later
-from kb.maps import map_defaults
 from kb.norms import shipped_norms
-from kb.tables import Link
-from solver.geometry import Line, Plane, line_length, line_wkt, parse_line
-from solver.layout import Point
+from kb.norms.map_defaults import map_defaults
+from kb.schema.tables import Link
+from solver.geometry.layout import Point
+from solver.geometry.shapes import Line, Plane, line_length, line_wkt, parse_line
 
 # The other direction of an undirected link has its id and this ending.
 REVERSE = "_r"

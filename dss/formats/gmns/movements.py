@@ -12,7 +12,7 @@ from dss.formats.gmns.units import Units
 from dss.formats.gmns.uses import Uses
 from dss.formats.notes import Tally
 from kb.language import later
-from kb.tables import Link, Movement
+from kb.schema.tables import Link, Movement
 
 _TURNS = {name: turn for turn, name in TURN_TYPES.items()}
 _YIELDING = ("yield", "stop", "stop_2_way", "stop_4_way")

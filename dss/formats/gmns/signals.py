@@ -11,8 +11,8 @@ from dss.formats.gmns.times import read_time
 from dss.formats.gmns.timings import Phases, cycle_s, is_actuated, read_phases
 from dss.formats.notes import Tally
 from kb.language import later
-from kb.settings import Period
-from kb.tables import Link, Movement, Phase, Signal
+from kb.schema.settings import Period
+from kb.schema.tables import Link, Movement, Phase, Signal
 
 
 @dataclass

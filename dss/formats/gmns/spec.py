@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 
 from kb.columns import Record
-from kb.tables import Link, Movement, Node, Phase, Signal, Turn
+from kb.schema.tables import Link, Movement, Node, Phase, Signal, Turn
 
 VERSION = 0.96
 DAYS = ("sunday", "monday", "tuesday", "wednesday", "thursday", "friday", "saturday")

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from dss.formats.gmns.dataset import Row
 from dss.formats.gmns.spec import DAYS
-from kb.settings import Period
+from kb.schema.settings import Period
 
 ALWAYS = "11111111_0000_2400"
 _TIME_DAY = re.compile(r"([01]{7})[01]_([01]\d|2[0-4]):?([0-5]\d)_([01]\d|2[0-4]):?([0-5]\d)")

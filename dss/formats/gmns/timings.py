@@ -6,9 +6,9 @@ from typing import Any
 
 from dss.formats.gmns.dataset import Row
 from dss.formats.notes import Tally
-from kb.integrity import TIMING_TOLERANCE_S
+from kb.checks.integrity import TIMING_TOLERANCE_S
 from kb.language import later
-from kb.tables import Phase
+from kb.schema.tables import Phase
 
 # Barrier, ring and position of the eight phases of the standard dual ring.
 _NEMA = {str(n + 1): {"barrier": n // 2 % 2 + 1, "ring": n // 4 + 1, "position": n % 2 + 1} for n in range(8)}

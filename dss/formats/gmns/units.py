@@ -10,8 +10,8 @@ from dss.formats.gmns.dataset import Dataset, Row
 from dss.formats.headers import FOOT_M, MILE_M
 from kb.language import tr
 from kb.problems import InputError, Problem, suggest
-from solver.geometry import Line
-from solver.layout import Point
+from solver.geometry.layout import Point
+from solver.geometry.shapes import Line
 
 _MPH = MILE_M / 1000
 _LENGTHS_M = {

@@ -10,7 +10,7 @@ from dss.formats.osm.links import main_highway
 from dss.formats.osm.roads import Road, Streets
 from dss.formats.osm.tags import is_roundabout
 from kb.language import later
-from kb.maps import map_defaults
+from kb.norms.map_defaults import map_defaults
 
 _SIGNS = ("give_way", "stop")
 

@@ -11,9 +11,9 @@ from typing import Any
 import osmium
 
 from dss.formats.text import ReadOptions, read_text
-from kb.maps import map_defaults
+from kb.norms.map_defaults import map_defaults
 from kb.problems import InputError, Problem
-from solver.layout import Point
+from solver.geometry.layout import Point
 
 Tags = Mapping[str, str]
 _Source = osmium.io.File | osmium.io.FileBuffer

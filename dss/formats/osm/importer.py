@@ -3,7 +3,7 @@
 from pathlib import Path
 
 from dss.formats.notes import Tally, summary
-from dss.formats.osm.centres import find_centres
+from dss.formats.osm.attractions import find_centres
 from dss.formats.osm.controls import Controls, find_controls
 from dss.formats.osm.extract import read_extract
 from dss.formats.osm.links import link_of
@@ -11,12 +11,12 @@ from dss.formats.osm.roads import build_streets
 from dss.formats.osm.turns import find_movements
 from dss.formats.text import ReadOptions
 from kb.language import tr
-from kb.maps import map_defaults
+from kb.norms.map_defaults import map_defaults
 from kb.problems import InputError, Problem
-from kb.settings import Settings
+from kb.schema.settings import Settings
+from kb.schema.tables import Link, Node
 from kb.study import Study
-from kb.tables import Link, Node
-from solver.geometry import Plane
+from solver.geometry.shapes import Plane
 
 
 def import_osm(path: Path, options: ReadOptions) -> Study:

@@ -8,10 +8,10 @@ from dss.formats.notes import Tally
 from dss.formats.osm.roads import Road
 from dss.formats.osm.tags import NO_LANES, NO_SPEED, SHARED_LANE, UNPLACED_PARKING, Carriageway, Guess
 from kb.language import later
-from kb.maps import map_defaults
 from kb.norms import shipped_norms
-from kb.tables import Link
-from solver.geometry import line_wkt
+from kb.norms.map_defaults import map_defaults
+from kb.schema.tables import Link
+from solver.geometry.shapes import line_wkt
 
 _CATEGORY = Guess("category", later("Links whose category is assumed from their road class: {n}."))
 _SOME_LANES = Guess("lanes", later("Links with a lane count on only a part, assumed to have it throughout: {n}."))

@@ -12,9 +12,9 @@ from dss.formats.notes import Tally
 from dss.formats.osm.extract import Extract, Tags
 from dss.formats.osm.tags import Carriageway, access, carriageways, is_closed, is_roundabout
 from kb.language import later
-from kb.maps import map_defaults
-from solver.geometry import Line
-from solver.layout import Point
+from kb.norms.map_defaults import map_defaults
+from solver.geometry.layout import Point
+from solver.geometry.shapes import Line
 
 _EARTH = Geod(ellps="WGS84")
 _BLOCKING = {"bollard", "block", "bus_trap", "jersey_barrier", "planter", "cycle_barrier", "sump_buster"}

@@ -8,7 +8,7 @@ from typing import Literal, NamedTuple
 from dss.formats.headers import MILE_M
 from dss.formats.osm.extract import Tags
 from kb.language import later
-from kb.maps import map_defaults
+from kb.norms.map_defaults import map_defaults
 
 Direction = Literal["forward", "backward"]
 DIRECTIONS: tuple[Direction, ...] = ("forward", "backward")

@@ -7,9 +7,9 @@ from dss.formats.notes import Tally
 from dss.formats.osm.extract import Extract, Relation
 from dss.formats.osm.roads import Road, Streets
 from kb.language import later
-from kb.maps import map_defaults
-from kb.tables import Movement, Turn
-from solver.geometry import Plane, heading_deg, point_along, turn_deg
+from kb.norms.map_defaults import map_defaults
+from kb.schema.tables import Movement, Turn
+from solver.geometry.shapes import Plane, heading_deg, point_along, turn_deg
 
 _KEYS = ("restriction:motorcar", "restriction:motor_vehicle", "restriction")
 _TIME_KEYS = ("restriction:conditional", "time", "hour_on", "day_on")

@@ -9,12 +9,13 @@ from xml.etree.ElementTree import Element
 from dss.formats.sumo.heads import add_program
 from dss.formats.sumo.tools import Job, run_jobs, scratch
 from dss.formats.sumo.xml_files import add, sumo_id, xml_bytes
-from kb.maps import map_defaults
-from solver.lanes import lane_sets
-from solver.layout import Point, layout_of
-from solver.links import running_time_s
-from solver.network import JunctionState, LinkState, Network, Snapshot, TurnState
-from solver.topology import listed_turns, onward_links, turns_from
+from kb.norms.map_defaults import map_defaults
+from solver.geometry.layout import Point, layout_of
+from solver.model.links import running_time_s
+from solver.network.lanes import lane_sets
+from solver.network.network import Network
+from solver.network.states import JunctionState, LinkState, Snapshot, TurnState
+from solver.network.topology import listed_turns, onward_links, turns_from
 
 NET = "streets.net.xml"
 _SHORTEST_M = 5.0
@@ -50,7 +51,7 @@ def streets_of(network: Network, snapshot: Snapshot) -> dict[str, Street]:
     return {
         name: _street(state, turns_from(network, snapshot, name))
         for name, state in snapshot.links.items()
-        if state.running_lanes != 0 and state.link.from_node != state.link.to_node
+        if state.is_open and state.link.from_node != state.link.to_node
     }
 
 

@@ -6,10 +6,11 @@ from collections.abc import Iterator, Mapping
 from itertools import pairwise
 from random import Random
 
-from dss.documents import CountFit
+from dss.base.documents import CountFit
 from dss.formats.sumo.routes import Demand, Vehicle
-from solver.network import LinkState, Network, Snapshot
-from solver.topology import lists_no_way_on, turning_flows, turns_from
+from solver.network.network import Network
+from solver.network.states import LinkState, Snapshot
+from solver.network.topology import lists_no_way_on, turning_flows, turns_from
 
 _HOUR_S = 3600.0
 _LEAVES = ""
@@ -55,7 +56,7 @@ def demand_from_counts(network: Network, snapshot: Snapshot) -> Demand:
         counted = _counted_turns(network, snapshot, link) and not at_edge
         at_end = passing if counted else max(passing, _vehicles(state))
         choosers[link] = _Chooser({**onward, link: at_end - passing, _LEAVES: entering[link] - at_end})
-        starts[link] = round(max(0.0, at_end - entering[link])) if state.running_lanes != 0 else 0
+        starts[link] = round(max(0.0, at_end - entering[link])) if state.is_open else 0
     # One fixed draw, so that the same study gives the same file; each seed then shifts the departures.
     random = Random(0)
     departures = [
@@ -113,7 +114,7 @@ def _turns(network: Network, snapshot: Snapshot) -> dict[str, dict[str, float]]:
         room = _vehicles(state) - sum(turns[feeder][link] for feeder in feeders if counted[feeder])
         wanted = sum(turns[feeder][link] for feeder in feeders if not counted[feeder])
         for feeder in feeders:
-            if state.running_lanes == 0 or snapshot.links[feeder].running_lanes == 0:
+            if not (state.is_open and snapshot.links[feeder].is_open):
                 del turns[feeder][link]
             elif not counted[feeder] and wanted > max(0.0, room):
                 turns[feeder][link] *= max(0.0, room) / wanted

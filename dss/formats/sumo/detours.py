@@ -7,9 +7,10 @@ from itertools import pairwise
 from dss.formats.sumo.routes import Demand, Vehicle
 from kb.language import tr
 from kb.measures import Measure
-from solver.links import running_time_s
-from solver.network import Network, Snapshot
-from solver.topology import onward_links
+from solver.model.links import running_time_s
+from solver.network.network import Network
+from solver.network.states import Snapshot
+from solver.network.topology import onward_links
 
 # A shortfall smaller than this share of a detour's flow is rounding.
 _SHORTFALL_NOTED = 0.1
@@ -19,17 +20,15 @@ def diverted(network: Network, period: str, demand: Demand, measures: Sequence[M
     """The demand with the plan's routes, and a note for each detour that too few vehicles can take."""
     snapshot, vehicles, notes = network.snapshots[period], list(demand.vehicles), []
     for measure in measures:
-        if measure.kind == "reroute":
-            run, wanted = measure.run, measure.flows[period] / snapshot.links[measure.site].pcu_per_vehicle
-        elif measure.kind == "turn_ban":
-            run, wanted = (measure.site, measure.to_link), None
-        else:
+        if measure.rerouting is None:
             continue
-        choices = [(n, _via(network, snapshot, vehicle, run, measure.detour)) for n, vehicle in enumerate(vehicles)]
+        run, detour = measure.rerouting
+        choices = [(n, _via(network, snapshot, vehicle, run, detour)) for n, vehicle in enumerate(vehicles)]
         able = [(n, vehicle) for n, vehicle in choices if vehicle]
-        asked = (
-            sum(_find(v.links, run) is not None for v in vehicles) if wanted is None else round(wanted * demand.hours)
-        )
+        if measure.banned_turn:
+            asked = sum(_find(vehicle.links, run) is not None for vehicle in vehicles)
+        else:
+            asked = round(measure.signed_flows[period] / snapshot.links[measure.site].pcu_per_vehicle * demand.hours)
         moved = min(asked, len(able))
         for step in range(moved):
             index, vehicle = able[step * len(able) // moved]

@@ -3,14 +3,15 @@
 from collections.abc import Sequence
 from pathlib import Path
 
-from dss.documents import CountFit
-from dss.formats.output import write_folder
+from dss.base.documents import CountFit
+from dss.base.output import write_folder
 from dss.formats.sumo.scenario import CONFIGURATION, ROUTES, SPEEDS
 from dss.formats.sumo.staging import source_paths, stagings
 from kb.language import tr
 from kb.measures import Measure
 from kb.problems import InputError, Problem, suggest
-from solver.network import Network, Snapshot
+from solver.network.network import Network
+from solver.network.states import Snapshot
 
 
 def export_sumo(

@@ -6,8 +6,8 @@ from xml.etree.ElementTree import Element
 
 from dss.formats.sumo.programs import PROGRAM_ID
 from dss.formats.sumo.xml_files import add, sumo_id
-from solver.network import TurnState
-from solver.signals.plan import SignalPlan, Window
+from solver.network.signal_plan import SignalPlan, Window
+from solver.network.states import TurnState
 
 
 def add_program(parent: Element, plan: SignalPlan, turns: Sequence[TurnState], program_id: str = PROGRAM_ID) -> None:

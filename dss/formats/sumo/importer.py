@@ -14,11 +14,11 @@ from dss.formats.sumo.programs import Program, read_programs
 from dss.formats.sumo.routes import Demand, Vehicle, routed_demand
 from dss.formats.sumo.scenario import Source, read_source
 from kb.language import later, tr
-from kb.maps import map_defaults
+from kb.norms.map_defaults import map_defaults
 from kb.problems import InputError, Problem, describe_invalid
-from kb.settings import DEFAULT_PERIOD, Period, Settings
+from kb.schema.settings import DEFAULT_PERIOD, Period, Settings
+from kb.schema.tables import Count, Link, Movement, Node, Turn, TurnCount
 from kb.study import Study
-from kb.tables import Count, Link, Movement, Node, Turn, TurnCount
 
 _TURNS: dict[str, Turn] = {"l": "left", "L": "left", "r": "right", "R": "right", "t": "u_turn", "T": "u_turn"}
 _QUARTER_S = 900

@@ -9,8 +9,8 @@ from dss.formats.sumo.scenario import Source
 from dss.formats.sumo.xml_files import as_text, number_of, place, text_of
 from kb.language import tr
 from kb.problems import InputError, Problem
-from kb.tables import MAX_CYCLE_S, Phase, Signal
-from solver.signals.plan import SignalPlan
+from kb.schema.tables import MAX_CYCLE_S, Phase, Signal
+from solver.network.signal_plan import SignalPlan
 
 PROGRAM_ID = "clearway"
 _MAX_INTERGREEN_S = 60

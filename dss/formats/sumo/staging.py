@@ -8,7 +8,7 @@ from functools import cached_property
 from pathlib import Path
 from xml.etree.ElementTree import Element
 
-from dss.documents import CountFit
+from dss.base.documents import CountFit
 from dss.formats.sumo import builder
 from dss.formats.sumo.demand import count_fit, demand_from_counts
 from dss.formats.sumo.detours import diverted, free_time_s, running_s
@@ -19,13 +19,14 @@ from dss.formats.sumo.routes import Demand, bounded, routed_demand
 from dss.formats.sumo.scenario import ROUTES, SIGNALS, SPEEDS, Scenario, Source, is_sumo, read_source
 from dss.formats.sumo.tools import sumo_home
 from dss.formats.sumo.xml_files import add, sumo_id, xml_bytes
-from dss.whatif.keys import is_about_streets
 from kb.language import tr
 from kb.measures import Measure
 from kb.problems import InputError, Problem
+from kb.schema.scenarios import is_about_streets
 from kb.study import Study
 from solver.measures import applied
-from solver.network import Network, Snapshot
+from solver.network.network import Network
+from solver.network.states import Snapshot
 
 # Each seed puts off every departure by up to this, so that arrivals are random and differ between seeds.
 _SCATTER_S = 120
@@ -61,7 +62,7 @@ class Staging(ABC):
         """With those of the measures that it can represent."""
         acting = [measure for measure in measures if measure.kind in self.kinds and self.period in measure.periods]
         snapshot, demand = applied(self.network, acting)[self.period], self.demand
-        if any(measure.kind in ("reroute", "turn_ban") for measure in acting):
+        if any(measure.rerouting for measure in acting):
             demand, notes = diverted(self.network, self.period, demand, acting)
             self.notes |= dict.fromkeys(notes)
         scenario = self._scenario(snapshot, demand)
@@ -69,7 +70,7 @@ class Staging(ABC):
 
     def _added_s(self, snapshot: Snapshot, demand: Demand, acting: Sequence[Measure]) -> float:
         """SUMO counts no loss for a longer way or a lower speed, whether a sign or parked cars cause it."""
-        if all(measure.kind == "retime" for measure in acting):
+        if all(measure.is_timing_only for measure in acting):
             return self._slowed_today_s
         return running_s(self.network, snapshot, demand) - free_time_s(self.today, self.demand)
 
@@ -108,7 +109,7 @@ class Original(Staging):
             link, edge = state.link, edges[name]
             if link.lanes != len(edge.lanes) or abs(state.free_speed_kmh - edge.speed_kmh) > _SAME_SPEED_KMH:
                 return tr("link {link} has other lanes or another speed", link=name)
-            if state.lost_lanes or state.has_parked_cars or state.running_lanes == 0:
+            if state.lost_lanes or state.has_parked_cars or not state.is_open:
                 return tr("link {link} has parked cars or is closed", link=name)
         for name, junction in self.today.junctions.items():
             if junction.plan and not (name in self.programs and self.programs[name].fits(junction.plan)):

@@ -9,7 +9,7 @@ from dss.formats.text import ReadOptions, encoding_of, read_bytes
 from dss.formats.utdf.file import Block, UtdfFile, read_utdf
 from dss.formats.utdf.plans import COORDINATED, PRETIMED
 from kb.problems import InputError, Problem, raise_errors
-from solver.signals.plan import SignalPlan
+from solver.network.signal_plan import SignalPlan
 
 # "Referenced To": the event of the reference phases that the offset times, and which of two counts.
 # The codes are inferred from files that Synchro wrote; 4 was in none of them.

@@ -14,11 +14,11 @@ from dss.formats.utdf.file import Block, UtdfFile, read_utdf
 from dss.formats.utdf.lanes import TURNS, Approach, movements_of
 from dss.formats.utdf.plans import Plans, read_plans
 from kb.language import later, some, tr
-from kb.maps import map_defaults
+from kb.norms.map_defaults import map_defaults
 from kb.problems import describe_invalid, raise_errors
-from kb.settings import DEFAULT_PERIOD, Period, Settings
+from kb.schema.settings import DEFAULT_PERIOD, Period, Settings
+from kb.schema.tables import Link, Movement, Node, TurnCount
 from kb.study import Study
-from kb.tables import Link, Movement, Node, TurnCount
 
 SIGNALISED, EXTERNAL, BEND, UNSIGNALISED, ROUNDABOUT = range(5)
 _Control = Literal["priority", "roundabout"]

@@ -8,8 +8,8 @@ from pydantic import ValidationError
 
 from dss.formats.utdf.file import Block
 from kb.problems import describe_invalid
-from kb.settings import DEFAULT_PERIOD
-from kb.tables import Movement, Phase, Turn, TurnCount
+from kb.schema.settings import DEFAULT_PERIOD
+from kb.schema.tables import Movement, Phase, Turn, TurnCount
 
 # A column is a direction and one of these, listed from left to right.
 TURNS: dict[str, Turn] = {"U": "u_turn", "L2": "left", "L": "left", "T": "through", "R": "right", "R2": "right"}

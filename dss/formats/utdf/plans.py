@@ -7,7 +7,7 @@ from pydantic import ValidationError
 
 from dss.formats.utdf.file import Block, UtdfFile
 from kb.problems import describe_invalid
-from kb.tables import Phase, Signal
+from kb.schema.tables import Phase, Signal
 
 PRETIMED, COORDINATED = 0, 3
 _ROUNDING_S = 0.25

@@ -11,8 +11,8 @@ from dss.detectors.monitor import Monitor
 from dss.detectors.readings import read_detectors
 from dss.formats.detectors.feed import followed_lines
 from dss.formats.detectors.options import DetectorFormat
-from kb.calibrations import Calibration
 from kb.norms import shipped_norms
+from kb.schema.calibrations import Calibration
 from solver.detectors import watching
 from tests.builders import link, study
 from tests.detector_data import HEADER, Road, lines, saved, stamp

@@ -9,8 +9,8 @@ from frictionless import Resource, Schema
 import dss
 from dss.formats.gmns.export import export_gmns
 from dss.formats.gmns.spec import TABLES
-from kb.demand import Trips
-from solver.geometry import geographic_courses
+from kb.schema.demand import Trips
+from solver.geometry.shapes import geographic_courses
 from tests.builders import crossroads, fired, link, study, write
 from tests.maps import by_id
 from tests.shared import shared_path

@@ -5,7 +5,7 @@ import pytest
 import dss
 from tests.builders import fired
 from tests.shared import shared_path
-from tests.solver.test_retiming import assert_keeps_limits
+from tests.solver.timing.test_retiming import assert_keeps_limits
 
 NET = """<NUMBER OF ZONES> 1
 <FIRST THRU NODE> 2

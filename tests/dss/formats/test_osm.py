@@ -10,9 +10,9 @@ import osmium
 import pytest
 
 import dss
-from solver.geometry import parse_line
-from solver.resolve import build_network
-from solver.topology import onward_links
+from solver.geometry.shapes import parse_line
+from solver.network.resolve import resolve
+from solver.network.topology import onward_links
 from tests.maps import CROSS, arms, by_id, imported, osm
 from tests.shared import shared_path
 
@@ -26,7 +26,7 @@ def street(folder, text):
 
 
 def onward(study, link):
-    network = build_network(study)
+    network = resolve(study)
     return set(onward_links(network, network.snapshots["peak"], link))
 
 

@@ -4,9 +4,9 @@ import pytest
 
 import dss
 from dss.formats.utdf.exporter import with_timings
-from dss.whatif.changes import changed_network
+from dss.studies.building import build_network
 from tests.shared import shared_path
-from tests.solver.test_retiming import assert_keeps_limits
+from tests.solver.timing.test_retiming import assert_keeps_limits
 
 TIMED = {"cycle length", "offset", "control type", "maxgreen", "start", "end", "yield", "yield170"}
 
@@ -14,7 +14,7 @@ TIMED = {"cycle length", "offset", "control type", "maxgreen", "start", "end", "
 @pytest.mark.parametrize("name", ["grand_ave", "tempe"])
 def test_writing_the_present_timings_gives_synchros_own_offsets_and_times(name):
     path = shared_path(f"data/utdf/{name}.csv")
-    junctions = changed_network(dss.import_study(path), ()).snapshots["peak"].junctions
+    junctions = build_network(dss.import_study(path), ()).snapshots["peak"].junctions
     written = with_timings(path, {site: junction.plan for site, junction in junctions.items() if junction.plan})
     pairs = zip(path.read_bytes().splitlines(), written.splitlines(), strict=True)
     # A ring that ended before its barrier was levelled on import.

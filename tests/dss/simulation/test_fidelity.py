@@ -6,8 +6,8 @@ import pytest
 
 import dss
 from dss.formats.sumo.staging import Original, stagings
-from dss.whatif.changes import changed_network
-from kb.scenarios import Change
+from dss.studies.building import build_network
+from kb.schema.scenarios import Change
 from tests.builders import link, study
 from tests.cli.running import run
 from tests.shared import shared_path
@@ -27,7 +27,7 @@ def town(configuration):
 
 
 def staged(a_study, *changes, source=None):
-    return stagings(changed_network(a_study, [*map(Change.parse, changes)]), source)["peak"]
+    return stagings(build_network(a_study, [*map(Change.parse, changes)]), source)["peak"]
 
 
 def edited(a_study, table, key, name, **update):

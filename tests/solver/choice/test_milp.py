@@ -8,12 +8,12 @@ import pytest
 from scipy.optimize import linprog
 
 import dss
-from dss.diagnosis import assessment_of
+from dss.diagnosis.diagnose import assessment_of
 from solver.choice import milp
 from solver.choice.choose import problem_for
 from solver.choice.problem import identity
-from solver.evaluate import evaluate, link_results
 from solver.measures import applied
+from solver.model.evaluate import evaluate, link_results
 from tests.random_studies import random_signal, random_street
 
 

@@ -1,0 +1,1 @@
+"""What every other part of `dss` uses: documents, files and workers."""

@@ -1,0 +1,85 @@
+"""Everything that is wrong with a study's data, or with its rule base."""
+
+from collections.abc import Iterable
+from pathlib import Path
+
+from dss.base.documents import Document
+from dss.base.output import write_folder
+from dss.base.paths import PathLike
+from dss.diagnosis.diagnose import assessment_of, diagnose
+from dss.results.network_assumptions import demand_problems
+from dss.studies.files import as_study, load_study
+from kb.checks.plausibility import find_warnings
+from kb.findings import Finding
+from kb.norms import norms_for
+from kb.problems import InputError, Problem
+from kb.progress import Progress
+from kb.rules.audit import audit
+from kb.rules.base import RuleBase, build_rule_base
+from kb.rules.book import rule_book
+from kb.rules.rule import Rule
+from kb.study import Study
+
+
+class Check(Document):
+    """`ok` is false if any problem is an error. `doubts` are values that read well but look wrong."""
+
+    ok: bool
+    problems: tuple[Problem, ...]
+    doubts: tuple[Finding, ...] = ()
+    rows: dict[str, int]
+
+
+class RuleCheck(Document):
+    """The rules in firing order, and the faults of the base."""
+
+    ok: bool
+    rules: tuple[Rule, ...]
+    problems: tuple[Problem, ...]
+
+
+def check(
+    study: Study | PathLike | None = None,
+    *,
+    rules: Iterable[PathLike] = (),
+    decimal: str | None = None,
+    encoding: str | None = None,
+    progress: Progress | None = None,
+) -> Check:
+    """List every problem. Unlike the other functions, this one does not raise on bad input."""
+    try:
+        if not isinstance(study, Study):
+            study = load_study(study, rules=rules, decimal=decimal, encoding=encoding)
+        diagnosis = diagnose(study, progress=progress)
+    except InputError as error:
+        return Check(ok=False, problems=error.problems, rows={})
+    doubts = tuple(found for found in diagnosis.findings if found.about_data)
+    # A study that was not read from files has had no warnings made.
+    warnings = study.warnings or find_warnings(study)
+    problems = (*warnings, *demand_problems(assessment_of(diagnosis).network))
+    return Check(ok=True, problems=problems, doubts=doubts, rows=study.row_counts())
+
+
+def check_rules(study: Study | PathLike | None = None) -> RuleCheck:
+    """Look for gaps, overlaps, contradictions, dead rules and causes with no remedy."""
+    base = _rule_base(study)
+    problems = audit(base)
+    return RuleCheck(ok=not problems, rules=base.rules, problems=tuple(problems))
+
+
+def write_rule_book(folder: PathLike, study: Study | PathLike | None = None) -> list[str]:
+    """Write the rules and norms in force as Markdown. Returns the file names."""
+    pages = rule_book(_rule_base(study))
+    path = Path(folder)
+    for name, text in pages.items():
+        marker = text.partition("\n")[0].encode()
+        if (path / name).is_file() and not (path / name).read_bytes().startswith(marker):
+            raise InputError(Problem("is not a page of a rule book", "Choose another folder.", str(path / name)))
+    write_folder(path, pages, overwrite=True)
+    return list(pages)
+
+
+def _rule_base(source: Study | PathLike | None) -> RuleBase:
+    # The shipped rule book must not show the example's own settings.
+    study = Study(links=()) if source is None else as_study(source)
+    return build_rule_base(norms_for(study.settings, study.rules.norms()), study.rules)

@@ -1,0 +1,187 @@
+"""Where the network fails, and why."""
+
+from collections import defaultdict
+from collections.abc import Iterable, Iterator
+
+from pydantic import PrivateAttr
+
+from dss.base.documents import Document
+from dss.base.paths import PathLike
+from dss.results.assumptions import Assumption, assumptions
+from dss.results.queued_counts import queued_count_cautions
+from dss.results.summaries import JunctionRow, LinkRow, Totals, junction_rows, link_rows, totals
+from dss.studies.building import build_network
+from dss.studies.files import as_study
+from kb.columns import Record
+from kb.findings import SEVERITIES, Finding, Severity, SiteType
+from kb.language import tr
+from kb.measures import MEASURE_SITES
+from kb.progress import Progress
+from kb.rules.facts import FACTS
+from kb.rules.reasons import finding
+from kb.schema.scenarios import Change
+from kb.study import Study
+from solver.diagnosis.assessment import Assessment, Subject, assess
+
+
+class Trouble(Record):
+    """A link or junction that needs attention, in its worst period. `delay_veh_h` is for the whole day."""
+
+    site: str
+    site_type: SiteType
+    name: str
+    period: str
+    severity: Severity
+    los: str | None
+    load: float | None
+    delay_veh_h: float
+    causes: tuple[str, ...]
+
+
+class Candidate(Record):
+    """A measure that the rules propose, with the rule that vetoes it, if one does."""
+
+    kind: str
+    site: str
+    periods: tuple[str, ...]
+    vetoed_by: str | None
+
+
+class Diagnosis(Document):
+    """`findings` and `troubles` come worst first. `set_aside` are sites whose data cannot be right."""
+
+    name: str
+    origin: str
+    periods: tuple[str, ...]
+    totals: Totals
+    troubles: tuple[Trouble, ...]
+    links: tuple[LinkRow, ...]
+    junctions: tuple[JunctionRow, ...]
+    findings: tuple[Finding, ...]
+    candidates: tuple[Candidate, ...]
+    set_aside: tuple[str, ...]
+    assumptions: tuple[Assumption, ...]
+    cautions: tuple[str, ...] = ()
+
+    _assessment: Assessment = PrivateAttr()
+
+    @property
+    def study(self) -> Study:
+        return self._assessment.network.study
+
+
+Source = Study | Diagnosis | Assessment | PathLike | None
+
+
+def diagnose(
+    study: Study | PathLike | None = None, *, changes: Iterable[str | Change] = (), progress: Progress | None = None
+) -> Diagnosis:
+    """Load, level of service, findings and causes of a study, a path, or the embedded example.
+
+    `changes` are those of a scenario, such as "demand=+10%". What is given the diagnosis works with them too.
+    """
+    parsed = [Change.parse(change) if isinstance(change, str) else change for change in changes]
+    network = build_network(as_study(study), parsed, progress)
+    return diagnosis_of(assess(network, progress))
+
+
+def assessment_of(source: Source, progress: Progress | None = None) -> Assessment:
+    """The assessment that a diagnosis holds, or a new one of a study as it is."""
+    if isinstance(source, Diagnosis):
+        return source._assessment
+    if isinstance(source, Assessment):
+        return source
+    return assess(build_network(as_study(source), progress=progress), progress)
+
+
+def diagnosis_of(assessment: Assessment) -> Diagnosis:
+    network = assessment.network
+    links = link_rows(network, network.snapshots, assessment.results)
+    junctions = junction_rows(network, network.snapshots, assessment.results)
+    rows: dict[Subject, LinkRow | JunctionRow] = {("link", row.id, row.period): row for row in links}
+    rows |= {("junction", row.id, row.period): row for row in junctions}
+    findings = sorted(
+        _notable_findings(assessment),
+        key=lambda f: (-SEVERITIES.index(f.severity), -rows[f.site_type, f.site, f.period].delay_veh_h),
+    )
+    diagnosis = Diagnosis(
+        name=network.study.settings.name,
+        origin=network.study.settings.origin,
+        periods=tuple(network.snapshots),
+        totals=totals(network, assessment.results, assessment.set_aside),
+        troubles=tuple(_troubles(assessment, findings, rows)),
+        links=tuple(links),
+        junctions=tuple(junctions),
+        findings=tuple(findings),
+        candidates=tuple(_candidates(assessment)),
+        set_aside=tuple(site.id for site in assessment.set_aside),
+        assumptions=assumptions(network),
+        cautions=tuple(queued_count_cautions(assessment)),
+    )
+    diagnosis._assessment = assessment
+    return diagnosis
+
+
+def findings_at(assessment: Assessment, subject: Subject) -> list[Finding]:
+    """Every firing at one site in one period, in the order the rules fired."""
+    site_type, site_id, period = subject
+    engine, fired = assessment.engine(site_type), assessment.fired.get(subject, ())
+    return [finding(engine, rule, assessment.facts[subject], fired, site_id, period) for rule in fired]
+
+
+def _notable_findings(assessment: Assessment) -> Iterator[Finding]:
+    engines = {site_type: assessment.engine(site_type) for site_type in FACTS}
+    for subject, fired in assessment.fired.items():
+        site_type, site_id, period = subject
+        for rule in fired:
+            if rule.severity != "info":
+                yield finding(engines[site_type], rule, assessment.facts[subject], fired, site_id, period)
+
+
+def _candidates(assessment: Assessment) -> Iterator[Candidate]:
+    for (kind, site), periods in assessment.proposals.items():
+        veto = assessment.veto(kind, MEASURE_SITES[kind], site)
+        yield Candidate(kind=kind, site=site, periods=tuple(periods), vetoed_by=veto[1].id if veto else None)
+
+
+def _troubles(
+    assessment: Assessment, findings: list[Finding], rows: dict[Subject, LinkRow | JunctionRow]
+) -> list[Trouble]:
+    network = assessment.network
+    by_site: dict[tuple[SiteType, str], list[Finding]] = defaultdict(list)
+    for found in findings:
+        if found.severity != "note":
+            by_site[found.site_type, found.site].append(found)
+    troubles = []
+    for (site_type, site_id), found_here in by_site.items():
+        # "Bottleneck" says where a queue starts, not why, so it comes last.
+        explaining = sorted((f for f in found_here if f.layer != "state"), key=lambda f: f.rule == "bottleneck")
+        worst = found_here[0]
+        row = max((rows[site_type, site_id, found.period] for found in found_here), key=_strain)
+        site = network.site_of(site_type, site_id)
+        # An approach with no cause of its own is told of under its junction.
+        if site_type == "link" and site.type == "junction" and not explaining and ("junction", site.id) in by_site:
+            continue
+        doubted = assessment.set_aside.get(site)
+        titles = [tr("Doubtful data: set aside")] if doubted else [found.title for found in explaining or found_here]
+        trouble = Trouble(
+            site=site_id,
+            site_type=site_type,
+            name=row.name,
+            period=row.period,
+            severity="note" if doubted else worst.severity,
+            los=row.los,
+            load=_load(row),
+            delay_veh_h=round(sum(rows[site_type, site_id, period].delay_veh_h for period in network.snapshots), 3),
+            causes=tuple(dict.fromkeys(titles)),
+        )
+        troubles.append(trouble)
+    return sorted(troubles, key=lambda trouble: (-SEVERITIES.index(trouble.severity), -trouble.delay_veh_h))
+
+
+def _load(row: LinkRow | JunctionRow) -> float | None:
+    return row.load if isinstance(row, LinkRow) else row.worst_load
+
+
+def _strain(row: LinkRow | JunctionRow) -> tuple[str, float]:
+    return row.los or "", _load(row) or 0.0

@@ -1,0 +1,120 @@
+"""The figures, findings and possible measures of one link or junction."""
+
+from dss.base.documents import Document
+from dss.diagnosis.diagnose import Source, assessment_of, findings_at
+from dss.explaining.prospects import Prospect, kinds_at, prospect_of
+from dss.junctions.timing import CriteriaTiming, timing_of
+from dss.results.summaries import JunctionRow, LinkRow, junction_row, link_row
+from dss.studies.sites import find_site
+from kb.columns import Record
+from kb.findings import Finding, Miss, SiteType
+from kb.progress import Progress
+from kb.rules.reasons import miss
+from solver.diagnosis.assessment import Assessment, Subject
+from solver.model.diagram import Band, Diagram, diagram, uncertainty_band
+from solver.model.unsignalised.methods import MovementMethods, compare_methods
+from solver.network.names import names_of
+from solver.network.network import Network
+
+
+class Moment(Record):
+    """A site in one period: the model's figures, every rule that fired, and why the other causes did not.
+
+    `methods` compares a priority junction's capacities; `timing` answers the study's cars per green and per red.
+    """
+
+    period: str
+    link: LinkRow | None
+    diagram: Diagram | None
+    operating_point: tuple[float, float] | None
+    junction: JunctionRow | None
+    methods: tuple[MovementMethods, ...]
+    timing: CriteriaTiming | None
+    findings: tuple[Finding, ...]
+    misses: tuple[Miss, ...]
+
+
+class Explanation(Document):
+    """`band` is the region of uncertainty between a link's quietest and busiest period."""
+
+    site: str
+    site_type: SiteType
+    name: str
+    currency: str
+    worst_period: str
+    periods: tuple[Moment, ...]
+    band: Band | None
+    measures: tuple[Prospect, ...]
+
+
+def explain(study: Source = None, *, site: str, progress: Progress | None = None) -> Explanation:
+    """Explain a link or junction. Where both have the id, write `link:ID` or `junction:ID`."""
+    assessment = assessment_of(study, progress)
+    network = assessment.network
+    site_type, site_id = find_site(network, site)
+    moments = [_moment(assessment, (site_type, site_id, period)) for period in network.snapshots]
+
+    def strain(moment: Moment) -> tuple[bool, float]:
+        if moment.link:
+            return moment.link.los == "F", moment.link.load or 0.0
+        return False, (moment.junction and moment.junction.delay_s) or 0.0
+
+    names = names_of(network)
+    return Explanation(
+        site=site_id,
+        site_type=site_type,
+        name=names.stretch([site_id]) if site_type == "link" else names.junction(site_id),
+        currency=network.study.settings.currency,
+        worst_period=max(moments, key=strain).period,
+        periods=tuple(moments),
+        band=link_band(network, site_id) if site_type == "link" else None,
+        measures=tuple(prospect_of(assessment, kind, site_id) for kind in kinds_at(assessment, site_type, site_id)),
+    )
+
+
+def _moment(assessment: Assessment, subject: Subject) -> Moment:
+    site_type, site_id, period = subject
+    network = assessment.network
+    snapshot, site = network.snapshots[period], network.site_of(site_type, site_id)
+    link = assessment.finders[period].results[site_id] if site_type == "link" else None
+    shape = point = None
+    if link and link.capacity:
+        state = snapshot.links[site_id]
+        shape = diagram(link.capacity, state.free_speed_kmh, state.running_lanes, network.norms)
+        point = None if link.flow is None else shape.operating_point(link.flow, state.measured_speed_kmh)
+    engine, fired = assessment.engine(site_type), assessment.fired.get(subject, ())
+    unfired = [
+        rule for rule in engine.rules if rule.layer == "cause" and rule not in fired and subject in assessment.facts
+    ]
+    junction, limits = (
+        snapshot.junctions.get(site.id) if site.type == "junction" else None,
+        network.study.settings.limits,
+    )
+    methods = (
+        compare_methods(network, snapshot, junction) if junction and junction.assessed and not junction.plan else []
+    )
+    timed = junction and junction.plan and junction.assessed and (limits.cars_per_green or limits.cars_per_red)
+    return Moment(
+        methods=tuple(each for each in methods if site_type == "junction" or each.approach == site_id),
+        timing=timing_of(network, site.id, period, limits.cars_per_green, limits.cars_per_red) if timed else None,
+        period=period,
+        link=link_row(network, snapshot, link) if link else None,
+        diagram=shape,
+        operating_point=point,
+        junction=junction_row(network, snapshot, site.id, assessment.results[period][site])
+        if site.type == "junction"
+        else None,
+        findings=tuple(findings_at(assessment, subject)),
+        misses=tuple(miss(engine, rule, assessment.facts[subject], fired) for rule in unfired),
+    )
+
+
+def link_band(network: Network, link_id: str) -> Band | None:
+    states = [snapshot.links[link_id] for snapshot in network.snapshots.values()]
+    counted = sorted((state for state in states if state.flow), key=lambda state: state.flow or 0)
+    if len(counted) < 2 or not counted[-1].running_lanes:
+        return None
+    quiet, busy = counted[0], counted[-1]
+    return uncertainty_band(
+        quiet.flow or 0, busy.flow or 0, busy.free_speed_kmh, busy.running_lanes or 1, network.norms
+    )

@@ -1,0 +1,119 @@
+"""Why a rule did not fire, or a measure was not chosen."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any
+
+from dss.base.documents import Document
+from dss.diagnosis.diagnose import Source, assessment_of
+from dss.explaining.prospects import prospect_of
+from dss.planning.document import Plan
+from dss.planning.plan import plan
+from dss.studies.sites import find_site
+from dss.studies.terms import limits_for, weights_for
+from kb.findings import SiteType
+from kb.language import later, tr
+from kb.measures import MEASURE_SITES, Measure
+from kb.problems import InputError, Problem, suggest
+from kb.progress import Progress
+from kb.rules.reasons import miss
+from kb.schema.settings import Limits, Weights
+from solver.diagnosis.assessment import Assessment
+
+
+class WhyNot(Document):
+    """The answer for one finding or measure. `forced` is the best plan that has the measure in it."""
+
+    site: str
+    about: str
+    answer: tuple[str, ...]
+    forced: Plan | None = None
+
+
+def why_not(
+    study: Source = None,
+    *,
+    site: str,
+    about: str,
+    limits: Limits | Mapping[str, Any] | None = None,
+    weights: Weights | Mapping[str, float] | None = None,
+    pinned: Sequence[Measure] = (),
+    progress: Progress | None = None,
+) -> WhyNot:
+    """Why a rule did not fire, or a kind of measure was not chosen, at a site.
+
+    For a measure that is not vetoed, the answer is the price of forcing it in, found by solving again.
+    """
+    assessment = assessment_of(study, progress)
+    network = assessment.network
+    site_type, site_id = find_site(network, site, prefer=MEASURE_SITES.get(about))
+    if about not in MEASURE_SITES:
+        return WhyNot(site=site_id, about=about, answer=tuple(_why_not_rule(assessment, site_type, site_id, about)))
+    if site_type != MEASURE_SITES[about]:
+        if site_type == "link" and network.site_of_link[site_id].type == "junction":
+            site_id = network.site_of_link[site_id].id
+        else:
+            raise InputError(
+                Problem(
+                    tr("{kind} does not apply to this site", kind=about),
+                    tr("Name a site of the type: {type}.", type=tr(MEASURE_SITES[about])),
+                )
+            )
+    prospect = prospect_of(assessment, about, site_id)
+    if prospect.status == "vetoed":
+        return WhyNot(site=site_id, about=about, answer=(prospect.text,))
+    terms, criteria, name = limits_for(network, limits), weights_for(network, weights), f"{about}:{site_id}"
+    free = plan(assessment, limits=terms, weights=criteria, progress=progress, pinned=pinned)
+    if chosen := [measure for measure in free.measures if measure.is_named(name)]:
+        return WhyNot(
+            site=site_id, about=about, answer=(tr("It is in the plan: {measure}.", measure=chosen[0].summary),)
+        )
+    answer = [prospect.text] if prospect.status != "candidate" else []
+    answer += [tr("It is forbidden.")] if name in terms.forbid else []
+    forcing = terms.model_copy(
+        update={"force": (*terms.force, name), "forbid": tuple(n for n in terms.forbid if n != name)}
+    )
+    forced = plan(assessment, limits=forcing, weights=criteria, progress=progress, pinned=pinned)
+    return WhyNot(site=site_id, about=about, answer=(*answer, *_price(free, forced, name)), forced=forced)
+
+
+def _why_not_rule(assessment: Assessment, site_type: SiteType, site_id: str, about: str) -> Iterator[str]:
+    engine = assessment.engine(site_type)
+    rules = [rule for rule in engine.rules if about in (rule.id, rule.conclusion)]
+    if not rules:
+        known = [*MEASURE_SITES, *(rule.id for rule in engine.rules)]
+        remedy = suggest(about, known, tr("`clearway rules` lists the rules."))
+        raise InputError(Problem(tr("there is no measure or rule '{name}' for this site", name=about), remedy))
+    for period in assessment.network.snapshots:
+        subject = (site_type, site_id, period)
+        if subject not in assessment.facts:
+            yield tr("{period}: a zone connector is not assessed.", period=period)
+            continue
+        fired = assessment.fired[subject]
+        for rule in [rule for rule in rules if rule in fired] or rules:
+            reasons = miss(engine, rule, assessment.facts[subject], fired).reasons
+            verdict = (
+                later("{period}: {rule} did fire.") if rule in fired else later("{period}: {rule} did not fire: {why}.")
+            )
+            yield tr(verdict, period=period, rule=rule.id, why="; ".join(reasons))
+
+
+def _price(free: Plan, forced: Plan, name: str) -> Iterator[str]:
+    if forced.status == "infeasible":
+        yield tr("It cannot be forced in: {why}.", why="; ".join(forced.conflicts))
+        return
+    measure = next(measure for measure in forced.measures if measure.is_named(name))
+    more_veh_h = forced.after.delay_veh_h - free.after.delay_veh_h
+    yield tr(
+        "Forced in ({measure}), it changes the plan's delay by {change:+,.1f} veh-h a day, "
+        "and its cost from {old:,.0f} to {new:,.0f} {currency}.",
+        measure=measure.summary,
+        change=more_veh_h,
+        old=free.cost,
+        new=forced.cost,
+        currency=free.currency,
+    )
+    kept = {other.key for other in forced.measures}
+    if pushed_out := [other.summary for other in free.measures if other.key not in kept]:
+        yield tr("It pushes out: {measures}.", measures="; ".join(pushed_out[:5]))
+    elif more_veh_h < 0 and forced.objective >= free.objective:
+        yield tr("That gain is too small to earn a measure its place (the norm negligible_gain_veh_h).")

@@ -1,0 +1,1 @@
+"""`assign` and `estimate_flows`."""

@@ -1,0 +1,188 @@
+"""Finds the link that a count was taken on, from its id, its street or its coordinates."""
+
+import math
+from collections import defaultdict
+from collections.abc import Callable
+from functools import cached_property
+from typing import NamedTuple
+
+import shapely
+
+from dss.formats.headers import simplified
+from kb.language import some, tr
+from kb.problems import suggest
+from kb.schema.street_counts import StreetCount
+from solver.geometry.layout import layout_of
+from solver.geometry.shapes import (
+    Line,
+    Plane,
+    geographic_courses,
+    geographic_places,
+    heading_deg,
+    planar_courses,
+    point_along,
+    turn_deg,
+)
+from solver.network.names import names_of
+from solver.network.network import Network
+from solver.network.topology import opposite_link
+
+# Anticlockwise from east, in steps of 45 degrees.
+_COMPASS = (
+    ("east", "e", "схід"),
+    ("northeast", "ne", "північнийсхід"),
+    ("north", "n", "північ"),
+    ("northwest", "nw", "північнийзахід"),
+    ("west", "w", "захід"),
+    ("southwest", "sw", "південнийзахід"),
+    ("south", "s", "південь"),
+    ("southeast", "se", "південнийсхід"),
+)
+_HEADINGS_DEG = {
+    spelling: 45.0 * step
+    for step, (word, letters, ukrainian) in enumerate(_COMPASS)
+    for spelling in (word, f"{word}bound", letters, f"{letters}b", ukrainian, f"на{ukrainian}")
+}
+_BOTH = ("both", "bothways", "twoway", "обидва")
+# A street that runs northeast may fairly be called northbound or eastbound.
+_HEADING_TOLERANCE_DEG = 67.5
+_TANGENT_M = 10
+
+
+class PlacingError(ValueError):
+    """A count that fits no link, or more than one: `args` are the message, the remedy and the column."""
+
+
+class Placing(NamedTuple):
+    """One link, or the two that share a count of both directions. `loose` if only the street was named."""
+
+    links: tuple[str, ...]
+    loose: bool = False
+
+
+class _Option(NamedTuple):
+    link: str
+    heading_deg: float | None
+
+
+class Placer:
+    """Places counts on one network."""
+
+    def __init__(self, network: Network) -> None:
+        self._network = network
+        self._by_street: dict[str, list[str]] = defaultdict(list)
+        for link in network.links.values():
+            if link.name:
+                self._by_street[link.name].append(link.id)
+
+    def place(self, count: StreetCount) -> Placing:
+        """Raises `PlacingError`. A link id goes before coordinates, and they before a street name."""
+        word = simplified(count.direction).replace("_", "")
+        if word and word not in _HEADINGS_DEG and word not in _BOTH:
+            remedy = tr("Write a point of the compass, such as north or SW, or both.")
+            raise PlacingError(tr("'{word}' is not a direction", word=count.direction), remedy, "direction")
+        if count.link:
+            if count.link not in self._network.links:
+                remedy = suggest(count.link, self._network.links, tr("Use an id from the links table."))
+                raise PlacingError(tr("there is no link '{link}'", link=count.link), remedy, "link")
+            return Placing((count.link, *(opposite_link(self._network, count.link) if word in _BOTH else ())))
+        located = count.lon is not None or count.lat is not None
+        options = self._at_point(count) if located else self._on_street(count)
+        links = self._chosen(options, word, exact=located)
+        return Placing(links, loose=not located and not count.near and len(options) > 2)
+
+    def _chosen(self, options: list[_Option], word: str, *, exact: bool) -> tuple[str, ...]:
+        """`options` come best first."""
+        links, best = self._network.links, options[0]
+        if word in _HEADINGS_DEG:
+            if best.heading_deg is None:
+                raise PlacingError(tr("the study has no coordinates"), tr("Give the link's id."), "direction")
+            if fitting := _heading(options, _HEADINGS_DEG[word]):
+                return (fitting[0],)
+            runs = names_of(self._network).link(best.link)
+            message = tr("no link here heads {word}; the likeliest is {runs}", word=word, runs=runs)
+            raise PlacingError(message, tr("Check the direction, or give the link's id."), "direction")
+        opposite = opposite_link(self._network, best.link)
+        if not opposite and best.heading_deg is not None and links[best.link].name and (word or not exact):
+            # The other half of a dual carriageway.
+            same_street = [option for option in options if links[option.link].name == links[best.link].name]
+            opposite = _heading(same_street, best.heading_deg + 180)[:1]
+        if opposite and not word:
+            remedy = tr("Give its direction, such as north, or both if the count is their sum.")
+            raise PlacingError(tr("the street is two-way here"), remedy, "direction")
+        return (best.link, *opposite)
+
+    def _on_street(self, count: StreetCount) -> list[_Option]:
+        """The approaches to the crossing street, then the exits from it; without one, the longest link first."""
+        if not count.street:
+            raise PlacingError(tr("the count has no place"), tr("Give its link, its street, or lon and lat."), "")
+        links = self._network.links
+        candidates = sorted(self._street(count.street, "street"), key=lambda link: -links[link].length_m)
+        if count.near:
+            crossing = {end for k in self._street(count.near, "near") for end in (links[k].from_node, links[k].to_node)}
+            approaches = [link for link in candidates if links[link].to_node in crossing]
+            candidates = approaches + [link for link in candidates if links[link].from_node in crossing]
+        if not candidates:
+            message = tr("{street} does not meet {near}", street=count.street, near=count.near)
+            raise PlacingError(message, tr("Name another crossing street, or give lon and lat."), "near")
+        courses = self._drawn_courses
+        return [_Option(k, heading_deg(courses[k][0], courses[k][-1]) if k in courses else None) for k in candidates]
+
+    def _street(self, name: str, column: str) -> list[str]:
+        """The links of the street with this name, or else of the only one whose name holds all its words."""
+        words = set(simplified(name).split("_"))
+        tests: list[Callable[[set[str]], bool]] = [words.__eq__, words.__le__]
+        for test in tests:
+            streets = [street for street in self._by_street if test(set(simplified(street).split("_")))]
+            if len({simplified(street) for street in streets}) == 1:
+                return [link for street in streets for link in self._by_street[street]]
+            if streets:
+                remedy = tr("Write one of: {streets}.", streets=some(sorted(streets), 8))
+                raise PlacingError(tr("'{name}' fits several streets", name=name), remedy, column)
+        remedy = suggest(name, self._by_street, tr("Use a name from the links table, or give lon and lat."))
+        raise PlacingError(tr("there is no street '{name}'", name=name), remedy, column)
+
+    def _at_point(self, count: StreetCount) -> list[_Option]:
+        """The links within reach, nearest first, each with its heading at that point."""
+        if count.lon is None or count.lat is None:
+            raise PlacingError(tr("one coordinate is missing"), tr("Give both lon and lat."), "lon")
+        if not geographic_places(self._network.study):
+            raise PlacingError(tr("the study has no longitudes and latitudes"), tr("Give the link or street."), "lon")
+        plane, courses = self._on_the_ground
+        spot = shapely.Point(plane.point((count.lon, count.lat)))
+        names = [k for k in self._street(count.street, "street") if k in courses] if count.street else list(courses)
+        distances_m = shapely.distance([courses[name] for name in names], spot).round(2).tolist()
+        nearby = sorted(pair for pair in zip(distances_m, names, strict=True) if pair[0] <= self._reach_m)
+        if not nearby:
+            message = tr(
+                "the nearest link that fits is {metres:,.0f} m away", metres=min(distances_m, default=math.inf)
+            )
+            raise PlacingError(message, tr("Check the coordinates, and that lon and lat are not swapped."), "lon")
+        return [_Option(name, _tangent_deg(courses[name], spot)) for _, name in nearby]
+
+    @property
+    def _reach_m(self) -> float:
+        return self._network.norms["count_reach_m"]
+
+    @cached_property
+    def _drawn_courses(self) -> dict[str, Line]:
+        return {} if layout_of(self._network).schematic else planar_courses(self._network)
+
+    @cached_property
+    def _on_the_ground(self) -> tuple[Plane, dict[str, shapely.LineString]]:
+        study = self._network.study
+        plane = Plane.around(geographic_places(study).values())
+        return plane, {name: shapely.LineString(plane.line(line)) for name, line in geographic_courses(study).items()}
+
+
+def _heading(options: list[_Option], wanted_deg: float) -> list[str]:
+    return [
+        link
+        for link, its_deg in options
+        if its_deg is not None and abs(turn_deg(its_deg, wanted_deg)) <= _HEADING_TOLERANCE_DEG
+    ]
+
+
+def _tangent_deg(course: shapely.LineString, spot: shapely.Point) -> float:
+    points, along_m = [(x, y) for x, y in course.coords], course.project(spot)
+    return heading_deg(point_along(points, max(0.0, along_m - _TANGENT_M)), point_along(points, along_m + _TANGENT_M))

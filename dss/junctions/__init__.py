@@ -1,0 +1,1 @@
+"""Timings from criteria, and gap surveys."""

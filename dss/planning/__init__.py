@@ -1,0 +1,1 @@
+"""`plan`, and what is done with a saved plan."""

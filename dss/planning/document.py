@@ -1,0 +1,99 @@
+"""A plan as it is printed and saved."""
+
+from pathlib import Path
+from typing import Any, Literal
+
+from pydantic import model_validator
+
+from dss.base.documents import Document
+from dss.base.paths import PathLike
+from dss.formats.json_files import read_document
+from dss.results.assumptions import Assumption
+from dss.results.summaries import Totals
+from dss.results.verdict import Verification
+from kb.columns import Record
+from kb.language import tr
+from kb.measures import SavedMeasure, Withdrawn
+from kb.schema.scenarios import Change, is_about_terms
+from kb.schema.settings import Limits, Weights
+from solver.choice.judged import StatusReason
+
+
+class Overload(Record):
+    """A link that the plan leaves above the target load. A load of None means no capacity at all."""
+
+    id: str
+    name: str
+    period: str
+    load_before: float | None
+    load_after: float | None
+    needs_reconstruction: bool
+
+
+class Plan(Document):
+    """`objective` is the weighted change from doing nothing, in veh-h a year, by the full model.
+
+    `estimate` is the optimiser's own figure for it. `status_reason` says why a plan is not optimal, and
+    `conflicts` why it is infeasible. `changes` are those of the scenario it was made for, and `study_hash` is of the
+    study without them.
+    """
+
+    status: Literal["optimal", "feasible", "infeasible"]
+    gap: float | None
+    cost: float
+    currency: str
+    measures: tuple[SavedMeasure, ...]
+    before: Totals
+    after: Totals
+    links_assessed: int
+    spaces_lost: int
+    still_overloaded: tuple[Overload, ...]
+    withdrawn: tuple[Withdrawn, ...]
+    conflicts: tuple[str, ...]
+    cautions: tuple[str, ...]
+    objective: float
+    estimate: float
+    limits: Limits
+    weights: Weights
+    assumptions: tuple[Assumption, ...]
+    name: str
+    origin: str
+    study_hash: str
+    clearway_version: str
+    changes: tuple[Change, ...] = ()
+    verification: Verification | None = None
+    status_reason: StatusReason | None = None
+
+    @model_validator(mode="before")
+    @classmethod
+    def _with_status_reason(cls, saved: Any) -> Any:
+        """Give a plan that was saved without a reason for its status the one that its other fields imply."""
+        if not isinstance(saved, dict) or "status_reason" in saved:
+            return saved
+        verification = saved.get("verification")
+        searched = isinstance(verification, dict) and verification.get("search_runs")
+        reasons = {"infeasible": "limits_conflict", "feasible": "refined_in_sumo" if searched else "time_limit"}
+        return saved | {"status_reason": reasons.get(str(saved.get("status")))}
+
+    @property
+    def saved_veh_h(self) -> float:
+        """Delay saved on one day."""
+        return self.before.delay_veh_h - self.after.delay_veh_h
+
+
+def why_nothing(plan: Plan) -> str:
+    """The verdict of a plan with no measures."""
+    if plan.links_assessed:
+        return tr("Do nothing: no measure earns its place within the limits.")
+    return tr("No advice can be given, as no link has a usable flow and capacity. Add counts first.")
+
+
+def scenario_in_words(plan: Plan) -> str:
+    """Empty for the study as it is. Limits and weights are the plan's own, and may have been given again."""
+    changes = "; ".join(str(change) for change in plan.changes if not is_about_terms(change))
+    return tr("For the scenario: {changes}.", changes=changes) if changes else ""
+
+
+def load_plan(path: PathLike) -> Plan:
+    """Open a plan saved by `Plan.save` or `clearway plan --out`."""
+    return read_document(Path(path), Plan, "measures", "Give a file written by `clearway plan --out`.")

@@ -1,0 +1,97 @@
+"""Hands a study, with a plan in force, to other tools."""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+from dss.base.documents import Export
+from dss.base.output import write_folder
+from dss.base.paths import PathLike
+from dss.formats.enactment import enacted
+from dss.planning.document import Plan
+from dss.planning.replay import as_plan, require_fit, stale_caution
+from dss.studies.building import build_network
+from dss.studies.files import as_study
+from kb.language import some
+from kb.measures import Measure
+from kb.problems import InputError, Problem, suggest
+from kb.study import Study
+from solver.measures import applied
+from solver.network.network import Network
+
+FORMATS = ("gmns", "sumo", "utdf")
+
+
+def export(
+    study: Study | PathLike | None = None,
+    plan: Plan | PathLike | None = None,
+    *,
+    to: str,
+    out: PathLike,
+    source: PathLike | None = None,
+    period: str | None = None,
+    overwrite: bool = False,
+) -> Export:
+    """For "utdf" and "sumo", `source` is the file to start from; by default the one that was imported."""
+    if to not in FORMATS:
+        raise InputError(Problem(f"there is no format '{to}'", suggest(to, FORMATS)))
+    study, plan = as_study(study), None if plan is None else as_plan(plan)
+    network, measures = build_network(study), plan.measures if plan else ()
+    require_fit(network, measures)
+    notes = [stale_caution()] * bool(plan and plan.study_hash != study.fingerprint())
+    if to == "sumo":
+        from dss.formats.sumo.exporter import export_sumo
+
+        network = build_network(network, plan.changes) if plan and plan.changes else network
+        files, more, fit = export_sumo(
+            network, measures, Path(out), Path(source) if source else None, period, overwrite
+        )
+        return Export(files=tuple(files), notes=(*notes, *more), count_fit=fit)
+    if to == "gmns":
+        files, more = _to_gmns(network, measures, Path(out), period, overwrite)
+    else:
+        files, more = _to_utdf(network, measures, Path(out), source, period, overwrite)
+    return Export(files=tuple(files), notes=(*notes, *more))
+
+
+def _by_hand(measures: Sequence[Measure]) -> list[str]:
+    keys = some((measure.key for measure in measures), 12)
+    return [f"The format cannot hold all of these; enter them yourself: {keys}."] * bool(measures)
+
+
+def _to_gmns(
+    network: Network, measures: Sequence[Measure], out: Path, period: str | None, overwrite: bool
+) -> tuple[list[str], list[str]]:
+    from dss.formats.gmns.export import export_gmns
+
+    if any(out.glob("[Ll]inks.*")):
+        raise InputError(Problem("holds a study", "Write to another folder.", str(out)))
+    study, left = enacted(network, measures)
+    written = export_gmns(study, out, period=period, overwrite=overwrite)
+    return list(written.files), [*written.notes, *_by_hand(left)]
+
+
+def _to_utdf(
+    network: Network,
+    measures: tuple[Measure, ...],
+    out: Path,
+    source: PathLike | None,
+    period: str | None,
+    overwrite: bool,
+) -> tuple[list[str], list[str]]:
+    from dss.formats.utdf.exporter import with_timings
+
+    original = Path(source or network.study.settings.source)
+    if not original.is_file():
+        message = f"the UTDF file {original} is not there" if original.name else "the study names no UTDF file"
+        raise InputError(Problem(message, "Give the file that it was imported from with --source."))
+    if (out / original.name).resolve() == original.resolve():
+        raise InputError(Problem("holds the original file", "Write to another folder.", str(out)))
+    if period not in network.snapshots and (period or len(network.snapshots) > 1):
+        raise InputError(Problem("a UTDF file holds one period", f"Give --period: {', '.join(network.snapshots)}."))
+    name = period or next(iter(network.snapshots))
+    timed = [measure for measure in measures if measure.retimed_signals]
+    junctions = applied(network, timed)[name].junctions
+    plans = {site: plan for m in timed if name in m.periods for site in m.sites if (plan := junctions[site].plan)}
+    write_folder(out, {original.name: with_timings(original, plans)}, overwrite=overwrite)
+    notes = [f"New timings for {len(plans):,} signals. Synchro's own results in the file are now stale."]
+    return [original.name], notes + _by_hand([m for m in measures if m not in timed or m.advised_speed_kmh])

@@ -1,0 +1,97 @@
+"""Gathers a decision report, and saves it."""
+
+from importlib import import_module
+from pathlib import Path
+
+from pydantic import PrivateAttr
+
+from dss.base.output import write_file
+from dss.base.paths import PathLike
+from dss.diagnosis.diagnose import Diagnosis, Source, assessment_of, diagnosis_of
+from dss.planning.document import Plan
+from dss.planning.plan import plan as make_plan
+from dss.planning.replay import as_plan, assessment_for, replayed
+from dss.reports.alternatives import alternatives
+from dss.reports.content import ReportContent, State
+from dss.results.summaries import junction_rows, link_rows
+from dss.whatif.frontier import STEPS, frontier_for
+from dss.whatif.robustness import DEFAULT_DRAWS, robustness
+from kb.language import tr
+from kb.problems import InputError, Problem
+from kb.progress import Progress
+from solver.diagnosis.assessment import Assessment
+from solver.judging.applied_plan import AppliedPlan
+
+_WRITERS = {".html": "html", ".htm": "html", ".md": "markdown", ".xlsx": "workbook", ".geojson": "geojson"}
+# In link-periods, with a junction as 100. Effort follows size, not the clock, so a report can be reproduced.
+_EFFORT = 24_000
+
+
+class Report(ReportContent):
+    """A decision report. `save` picks the format by the file's extension."""
+
+    _applied: AppliedPlan = PrivateAttr()
+
+    def save(self, path: PathLike) -> None:
+        file = Path(path)
+        require_known_format(file)
+        if writer := _WRITERS.get(file.suffix.casefold()):
+            write_file(file, import_module(f"dss.reports.{writer}").render(self, self._applied))
+        else:
+            super().save(file)
+
+
+def require_known_format(path: Path) -> None:
+    if path.suffix.casefold() not in (*_WRITERS, ".json"):
+        remedy = tr("End the name with .html, .md, .xlsx, .json or .geojson. For a PDF, print the HTML.")
+        raise InputError(Problem(tr("its format is not known"), remedy, str(path)))
+
+
+def report(
+    study: Source = None,
+    plan: Plan | PathLike | None = None,
+    *,
+    draws: int | None = None,
+    replans: int | None = None,
+    seed: int = 1,
+    jobs: int = 1,
+    progress: Progress | None = None,
+) -> Report:
+    """Gather the report of a plan, by default the study's best. A saved plan's figures are recomputed.
+
+    Of the `draws` for robustness, `replans` are planned anew: all if `draws` is given, else fewer as the study grows.
+    """
+    if plan is None:
+        assessment = assessment_of(study, progress)
+        plan = make_plan(assessment, progress=progress)
+    else:
+        assessment = assessment_for(study, plan := as_plan(plan), progress)
+    plan, applied = replayed(assessment, plan)
+    own = isinstance(study, Diagnosis) and assessment_of(study) is assessment
+    diagnosis = study if own and isinstance(study, Diagnosis) else diagnosis_of(assessment)
+    network, runs = assessment.network, _affordable_runs(assessment)
+    tested = None
+    if draws != 0 and plan.measures:
+        if replans is None:
+            replans = draws or (min(runs, DEFAULT_DRAWS // 4) if runs >= 5 else 0)
+        count = draws or (DEFAULT_DRAWS if runs else DEFAULT_DRAWS // 2)
+        tested = robustness(assessment, plan, draws=count, replans=replans, seed=seed, jobs=jobs, progress=progress)
+    result = Report(
+        plan=plan,
+        troubles=diagnosis.troubles,
+        alternatives=tuple(alternatives(plan, applied)),
+        frontier=frontier_for(assessment, plan.limits, plan.weights, steps=STEPS if runs else 4, progress=progress),
+        robustness=tested,
+        doubts=tuple(finding for finding in diagnosis.findings if finding.about_data),
+        before=State(links=diagnosis.links, junctions=diagnosis.junctions),
+        after=State(
+            links=tuple(link_rows(network, applied.snapshots, applied.results)),
+            junctions=tuple(junction_rows(network, applied.snapshots, applied.results)),
+        ),
+    )
+    result._applied = applied
+    return result
+
+
+def _affordable_runs(assessment: Assessment) -> int:
+    return _EFFORT // sum(100 if site_type == "junction" else 1 for site_type, *_ in assessment.facts or [("",)])

@@ -1,0 +1,1 @@
+"""The rows, totals, assumptions and cautions that results share."""

@@ -1,0 +1,197 @@
+"""The model's results as the rows and totals that users see."""
+
+from collections.abc import Collection, Mapping
+
+from dss.base.documents import rounded
+from kb.columns import Record
+from kb.language import tr
+from solver.judging.criteria import total_burden
+from solver.model.evaluate import Evaluation
+from solver.model.results import CrossingResult, GroupResult, LinkResult, SiteResult
+from solver.network.names import names_of
+from solver.network.network import Network, Site
+from solver.network.states import Snapshot
+
+
+class LinkRow(Record):
+    """A link in a period; flows in pcu/h. `load` is None where it is unknown or the capacity is 0."""
+
+    id: str
+    period: str
+    name: str
+    flow: float | None
+    flow_source: str
+    capacity: float | None
+    capacity_source: str
+    load: float | None
+    los: str | None
+    travel_time_s: float | None
+    delay_veh_h: float
+    queue_m: float | None
+
+
+class LaneGroupRow(Record):
+    """Lanes that serve the same movements; flows are peak rates in veh/h."""
+
+    name: str
+    approach: str
+    turns: str
+    movements: tuple[str, ...]
+    lanes: int
+    flow: float
+    saturation_flow: float | None
+    capacity: float
+    load: float | None
+    delay_s: float
+    los: str
+    queue95_m: float
+
+
+class CrossingRow(Record):
+    """The crossing of a signal's phase, or over one leg of another junction."""
+
+    name: str
+    phase: str | None
+    link: str | None
+    pedestrians: float
+    delay_s: float
+    los: str
+
+
+class JunctionRow(Record):
+    """A junction in a period. One that is not assessed has no delay and no level.
+
+    A priority junction has the level of its worst lane.
+    """
+
+    id: str
+    period: str
+    name: str
+    control: str
+    delay_s: float | None
+    los: str | None
+    worst_load: float | None
+    delay_veh_h: float
+    cycle_s: float | None
+    lane_groups: tuple[LaneGroupRow, ...]
+    crossings: tuple[CrossingRow, ...]
+
+
+class Totals(Record):
+    """The study's periods on one day. `overloaded` counts links above the target load in any of them."""
+
+    delay_veh_h: float
+    delay_veh_h_per_year: float
+    overloaded: int
+    over_capacity: int
+    co2_kg: float
+    crashes_per_year: float
+    pedestrian_delay_h: float
+    bus_passenger_delay_h: float
+
+
+def link_rows(network: Network, snapshots: Mapping[str, Snapshot], results: Evaluation) -> list[LinkRow]:
+    return [
+        link_row(network, snapshots[period], link)
+        for period, by_site in results.items()
+        for result in by_site.values()
+        for link in result.links
+    ]
+
+
+def link_row(network: Network, snapshot: Snapshot, link: LinkResult) -> LinkRow:
+    return LinkRow(
+        id=link.id,
+        period=snapshot.name,
+        name=names_of(network).link(link.id),
+        flow=rounded(link.flow, 2),
+        flow_source=snapshot.links[link.id].flow_source,
+        capacity=rounded(link.capacity, 2),
+        capacity_source=link.capacity_source,
+        load=rounded(link.load, 6),
+        los=link.level,
+        travel_time_s=None if link.flow is None else round(link.time_s + link.junction_delay_s, 1),
+        delay_veh_h=round(link.delay_veh_h * snapshot.period.hours, 3),
+        queue_m=rounded(link.queue_m, 0),
+    )
+
+
+def junction_rows(network: Network, snapshots: Mapping[str, Snapshot], results: Evaluation) -> list[JunctionRow]:
+    return [
+        junction_row(network, snapshots[period], site.id, result)
+        for period, by_site in results.items()
+        for site, result in by_site.items()
+        if site.type == "junction"
+    ]
+
+
+def junction_row(network: Network, snapshot: Snapshot, junction_id: str, site: SiteResult) -> JunctionRow:
+    junction, result = snapshot.junctions[junction_id], site.junction
+    return JunctionRow(
+        id=junction_id,
+        period=snapshot.name,
+        name=names_of(network).junction(junction_id),
+        control=junction.control,
+        delay_s=round(result.delay_s, 2) if result else None,
+        los=result.level if result else None,
+        worst_load=rounded(result.worst.load, 4) if result and result.worst else None,
+        delay_veh_h=round(site.burden.delay_veh_h * snapshot.period.hours, 3),
+        cycle_s=junction.plan.cycle_s if junction.plan else None,
+        lane_groups=tuple(_group_row(network, group) for group in result.groups) if result else (),
+        crossings=tuple(_crossing_row(network, crossing) for crossing in result.crossings) if result else (),
+    )
+
+
+def totals(network: Network, results: Evaluation, set_aside: Collection[Site]) -> Totals:
+    day, year = (total_burden(network, results, set_aside, yearly=yearly) for yearly in (False, True))
+    loads = [load for _, load in worst_loads(results, set_aside).values()]
+    return Totals(
+        delay_veh_h=round(day.delay_veh_h, 3),
+        delay_veh_h_per_year=round(year.delay_veh_h, 1),
+        overloaded=sum(load > network.norms["target_load"] for load in loads),
+        over_capacity=sum(load > network.norms["capacity_load"] for load in loads),
+        co2_kg=round(day.co2_kg, 1),
+        crashes_per_year=round(year.crashes, 3),
+        pedestrian_delay_h=round(day.pedestrian_h, 3),
+        bus_passenger_delay_h=round(day.bus_passenger_h, 3),
+    )
+
+
+def worst_loads(results: Evaluation, set_aside: Collection[Site] = ()) -> dict[str, tuple[str, float]]:
+    """Each assessed link's highest load, with its period."""
+    worst: dict[str, tuple[str, float]] = {}
+    for period, by_site in results.items():
+        for site, result in by_site.items():
+            for link in result.links if site not in set_aside else ():
+                if link.load is not None and (link.id not in worst or link.load > worst[link.id][1]):
+                    worst[link.id] = (period, link.load)
+    return worst
+
+
+def _group_row(network: Network, group: GroupResult) -> LaneGroupRow:
+    return LaneGroupRow(
+        name=names_of(network).lane_group(group.approach, group.turns),
+        approach=group.approach,
+        turns=group.turns,
+        movements=group.movements,
+        lanes=group.lanes,
+        flow=round(group.flow, 1),
+        saturation_flow=round(group.saturation_flow, 1) or None,
+        capacity=round(group.capacity, 1),
+        load=rounded(group.load, 4),
+        delay_s=round(group.delay_s, 2),
+        los=group.level,
+        queue95_m=round(group.queue95_m),
+    )
+
+
+def _crossing_row(network: Network, crossing: CrossingResult) -> CrossingRow:
+    street = crossing.link and (network.links[crossing.link].name or crossing.link)
+    return CrossingRow(
+        name=tr("over {street}", street=street) if street else tr("in phase {phase}", phase=crossing.phase),
+        phase=crossing.phase,
+        link=crossing.link,
+        pedestrians=crossing.pedestrians,
+        delay_s=round(crossing.delay_s, 1),
+        los=crossing.level,
+    )

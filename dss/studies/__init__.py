@@ -1,0 +1,1 @@
+"""Opening a study, and building its network with or without a scenario."""

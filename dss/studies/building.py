@@ -1,0 +1,104 @@
+"""Builds the network of a study, as it is or with a scenario's changes."""
+
+import math
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
+
+from dss.formats.cells import CellError
+from dss.studies.scenario_keys import Draft, add_change
+from kb.checks.integrity import require_sound
+from kb.problems import InputError, Problem, raise_errors
+from kb.progress import Progress, silent
+from kb.schema.scenarios import Change, canonical_key
+from kb.schema.settings import Settings
+from kb.study import Study
+from solver.flows.assignment.reassignment import reassign
+from solver.flows.assignment.traffic import Traffic, assign_trips
+from solver.flows.attraction.loads import change_centres, draws_in
+from solver.flows.closures import send_round_closures
+from solver.flows.loaded import LoadedNetwork
+from solver.flows.unserved import count_unserved_once
+from solver.network.network import Network
+from solver.network.resolve import free_times_s, resolve
+from solver.network.states import Snapshot
+
+
+def check_changes(study: Study, changes: Iterable[Change]) -> list[Problem]:
+    """The faults of each change, without building anything."""
+    return _drafted(study, changes)[1]
+
+
+def changed_settings(study: Study, changes: Iterable[Change]) -> Settings:
+    draft, problems = _drafted(study, changes)
+    raise_errors(problems)
+    return draft.study.settings
+
+
+def build_network(
+    source: Study | LoadedNetwork, changes: Sequence[Change] = (), progress: Progress | None = None
+) -> LoadedNetwork:
+    """Resolve a study with the changes made, and load it with its traffic.
+
+    A network as `source` stands for its study without changes, and saves solving that study's equilibrium again.
+    """
+    study = source.original if isinstance(source, LoadedNetwork) else source
+    draft, problems = _drafted(study, changes)
+    raise_errors(problems)
+    require_sound(draft.study)
+    network = replace(resolve(draft.study), original=study, changes=tuple(changes), centre_scales=draft.centre_scales)
+    if draft.study.links != study.links:
+        _keep_former_times(network)
+
+    original_traffic: Mapping[str, Traffic] = {}
+    if isinstance(source, LoadedNetwork):
+        original_traffic = source.original_traffic
+    elif study.demand:
+        unchanged = network if draft.study is study else resolve(study)
+        original_traffic = assign_trips(unchanged, progress=progress or silent)
+
+    traffic = {}
+    for name, snapshot in network.snapshots.items():
+        if changed := _load_period(network, snapshot, draft, original_traffic.get(name)):
+            traffic[name] = changed
+    return LoadedNetwork.of(network, traffic, original_traffic)
+
+
+def _load_period(network: Network, snapshot: Snapshot, draft: Draft, today: Traffic | None) -> Traffic | None:
+    """Bring one period's flows to the scenario's, and return its equilibrium if it has demand."""
+    if today:
+        today.fill(network, snapshot)
+    # A centre's traffic spreads by the turning shares of the streets as they were, and then meets the closures.
+    draws = draws_in(network, snapshot) if draft.centre_scales else []
+    for periods, edit in draft.edits:
+        if not periods or snapshot.name in periods:
+            edit(snapshot)
+    change_centres(network, snapshot, draws)
+    if today and network.changes:
+        growth = math.prod(factor for periods, factor in draft.growth if not periods or snapshot.name in periods)
+        return reassign(network, snapshot, today, growth)
+    if draft.edits:
+        send_round_closures(network, snapshot)
+        count_unserved_once(network, snapshot, {}, {})
+    return today
+
+
+def _keep_former_times(network: Network) -> None:
+    """Note the free-flow times that the scenario changed, or else a slower street would cost nothing."""
+    former_times_s = free_times_s(network.original, network.norms)
+    for snapshot in network.snapshots.values():
+        for link, former_s in former_times_s.items():
+            if snapshot.links[link].free_time_s != former_s:
+                snapshot.links[link] = replace(snapshot.links[link], former_time_s=former_s)
+
+
+def _drafted(study: Study, changes: Iterable[Change]) -> tuple[Draft, list[Problem]]:
+    draft = Draft(study)
+    problems: list[Problem] = []
+    for change in changes:
+        try:
+            add_change(draft, change.model_copy(update={"key": canonical_key(change)}))
+        except CellError as error:
+            problems += change.fault(*error.args).problems
+        except InputError as error:
+            problems += [replace(p, file=change.file, row=change.row, column=change.key) for p in error.problems]
+    return draft, problems

@@ -1,0 +1,110 @@
+"""What one scenario changes against the base."""
+
+from collections.abc import Iterator
+from typing import Literal
+
+from pydantic import Field
+
+from dss.base.documents import rounded
+from dss.planning.document import Plan
+from dss.results.summaries import Totals, totals
+from kb.columns import Record
+from kb.findings import SiteType
+from kb.measures import SavedMeasure
+from kb.schema.scenarios import Scenario
+from solver.judging.applied_plan import AppliedPlan
+from solver.model.evaluate import Evaluation
+from solver.model.results import SiteResult
+from solver.network.names import names_of
+from solver.network.network import Site
+
+COMPARED = ("delay_veh_h", "overloaded", "over_capacity", "co2_kg", "crashes_per_year")
+
+
+class Shift(Record):
+    """A link or junction whose level of service differs from the base's."""
+
+    site: str
+    site_type: SiteType
+    name: str
+    period: str
+    los_before: str | None
+    los_after: str | None
+    load_before: float | None
+    load_after: float | None
+
+
+class Outcome(Record):
+    """One scenario. `totals` has its measures in force and `untreated` has none; `difference` is from the base.
+
+    `unserved_pcu` is the traffic of one day that finds no way round a closure.
+    """
+
+    name: str
+    changes: tuple[str, ...]
+    status: Literal["evaluated", "optimal", "feasible", "infeasible", "failed"]
+    message: str = ""
+    totals: Totals | None = None
+    untreated: Totals | None = None
+    difference: dict[str, float] = Field(default_factory=dict)
+    unserved_pcu: float = 0.0
+    unserved_links: tuple[str, ...] = ()
+    cost: float = 0.0
+    measures: tuple[SavedMeasure, ...] = ()
+    shifts: tuple[Shift, ...] = ()
+
+
+def outcome_of(scenario: Scenario, reference: AppliedPlan, applied: AppliedPlan, plan: Plan | None = None) -> Outcome:
+    network, base = applied.network, reference.assessment
+    # The base decides what is left out, so that a scenario cannot gain by making a flow implausible.
+    before, after = (totals(each.network, each.results, base.set_aside) for each in (reference, applied))
+    unserved = {name: snapshot.unserved_flow() for name, snapshot in applied.snapshots.items()}
+    measures = tuple(plan.measures if plan else applied.measures)
+    return Outcome(
+        name=scenario.name,
+        changes=tuple(map(str, scenario.changes)),
+        status=plan.status if plan else "evaluated",
+        message="; ".join(plan.conflicts) if plan else "",
+        totals=after,
+        untreated=totals(network, applied.assessment.results, base.set_aside),
+        difference={field: round(getattr(after, field) - getattr(before, field), 3) for field in COMPARED},
+        unserved_pcu=round(sum(sum(f.values()) * network.snapshots[p].period.hours for p, f in unserved.items()), 1),
+        unserved_links=tuple(dict.fromkeys(link for flows in unserved.values() for link in flows)),
+        cost=sum(measure.cost for measure in measures),
+        measures=measures,
+        shifts=tuple(sorted(_shifts(reference.results, applied), key=_seriousness, reverse=True)),
+    )
+
+
+def _shifts(before: Evaluation, applied: AppliedPlan) -> Iterator[Shift]:
+    names = names_of(applied.network)
+    for period, by_site in applied.results.items():
+        old = _ratings(before[period])
+        for (site_type, site), (level, load) in _ratings(by_site).items():
+            old_level, old_load = old.get((site_type, site), (None, None))
+            emptied = site_type == "link" and applied.snapshots[period].links[site].has_closure and not load
+            if level != old_level and not emptied:
+                yield Shift(
+                    site=site,
+                    site_type=site_type,
+                    name=names.site(site_type, site),
+                    period=period,
+                    los_before=old_level,
+                    los_after=level,
+                    load_before=rounded(old_load, 4),
+                    load_after=rounded(load, 4),
+                )
+
+
+def _ratings(results: dict[Site, SiteResult]) -> dict[tuple[SiteType, str], tuple[str | None, float | None]]:
+    ratings: dict[tuple[SiteType, str], tuple[str | None, float | None]] = {}
+    for site, result in results.items():
+        ratings |= {("link", link.id): (link.level, link.load) for link in result.links}
+        if result.junction and result.junction.worst:
+            ratings["junction", site.id] = (result.junction.level, result.junction.worst.load)
+    return ratings
+
+
+def _seriousness(shift: Shift) -> tuple[bool, str, float]:
+    before, after = shift.los_before or "", shift.los_after or ""
+    return after > before, max(before, after), abs((shift.load_after or 0) - (shift.load_before or 0))

@@ -1,0 +1,1 @@
+"""Checks of a study across its rows and tables."""

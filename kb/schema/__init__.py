@@ -1,0 +1,1 @@
+"""The rows and settings of a study, and of a scenario."""

@@ -1,0 +1,118 @@
+"""What `study.toml` holds: periods, limits, criteria weights and overrides of the norms."""
+
+from collections.abc import Sequence
+from typing import Literal
+
+from pydantic import Field
+
+from kb.columns import Record, column
+from kb.measures import BaseMeasure
+
+STUDY_FORMAT = 1
+DEFAULT_PERIOD = "peak"
+
+
+class Period(Record):
+    """A part of the day with steady demand."""
+
+    hours: float = column(1.0, meaning="Length of the period", unit="h", gt=0, le=24)
+    days_per_year: float = column(250.0, meaning="Days a year on which it occurs", gt=0, le=366)
+    peak: bool = column(True, meaning="A peak-only parking ban may cover it")
+    start: str | None = column(
+        None, meaning="Clock time at which it starts, such as `07:30`", pattern=r"^([01]?\d|2[0-3]):[0-5]\d$"
+    )
+
+    @property
+    def hours_per_year(self) -> float:
+        return self.hours * self.days_per_year
+
+    @property
+    def start_min(self) -> int | None:
+        """Since midnight."""
+        if self.start is None:
+            return None
+        hour, minute = map(int, self.start.split(":"))
+        return 60 * hour + minute
+
+    @property
+    def clock(self) -> str | None:
+        """Such as 07:30-09:30."""
+        if (start := self.start_min) is None:
+            return None
+        return "-".join(f"{at // 60 % 24:02d}:{at % 60:02d}" for at in (start, round(start + 60 * self.hours)))
+
+
+class Limits(Record):
+    """What a plan must respect. A measure is named `kind` or `kind:site`."""
+
+    budget: float | None = column(None, meaning="Most the plan may cost", ge=0)
+    parking_spaces: int | None = column(None, meaning="Most kerb spaces the plan may take", ge=0)
+    displaced_cars_must_fit: bool = column(
+        False, meaning="Every car a ban displaces needs a free space within walking distance"
+    )
+    measures: int | None = column(None, meaning="Most measures in the plan", ge=0)
+    cars_per_green: int | None = column(
+        None, meaning="Fewest cars a lane that a new timing lets through on a green", ge=1, le=1000
+    )
+    cars_per_red: int | None = column(
+        None, meaning="Most cars a lane that a new timing lets gather on a red", ge=1, le=1000
+    )
+    only: tuple[str, ...] = column((), meaning="Kinds of measure to consider; all if empty")
+    force: tuple[str, ...] = column((), meaning="Measures that must be in the plan, as `kind:site`")
+    forbid: tuple[str, ...] = column((), meaning="Measures that must not, as `kind` or `kind:site`")
+
+    def forces(self, measure: BaseMeasure) -> bool:
+        return any(map(measure.is_named, self.force))
+
+    def allows(self, measure: BaseMeasure) -> bool:
+        """Whether the measure may be in a plan. Forcing overrides `only`, but not `forbid`."""
+        if any(map(measure.is_named, self.forbid)):
+            return False
+        return not self.only or measure.kind in self.only or self.forces(measure)
+
+    def broken_by(self, measures: Sequence[BaseMeasure]) -> list[str]:
+        """The names of the limits that these measures break together."""
+        used = {
+            "budget": sum(measure.cost for measure in measures),
+            "parking_spaces": sum(measure.kerb_spaces_lost for measure in measures),
+            "measures": len(measures),
+        }
+        broken = []
+        for name, amount in used.items():
+            most = getattr(self, name)
+            if most is not None and amount > most + 1e-6:
+                broken.append(name)
+        missing = (name for name in self.force if not any(measure.is_named(name) for measure in measures))
+        return broken + [f"force {name}" for name in missing]
+
+
+class Weights(Record):
+    """Criteria. At equal weights, one per cent of today's value counts the same in each."""
+
+    delay: float = column(1.0, meaning="Vehicle-hours of delay", ge=0, le=1000)
+    overload: float = column(0.0, meaning="Flow above the target load, beyond its standing penalty", ge=0, le=1000)
+    co2: float = column(0.0, meaning="CO2 emitted", ge=0, le=1000)
+    crash: float = column(0.0, meaning="Expected injury crashes", ge=0, le=1000)
+    pedestrians: float = column(0.0, meaning="Pedestrians' delay; at 1 their hour counts as a vehicle's", ge=0, le=1000)
+    buses: float = column(0.0, meaning="Bus passengers' delay; at 1 their hour counts as a vehicle's", ge=0, le=1000)
+    cost: float = column(0.0, meaning="Money; at 1 a measure must repay itself in a year of time saved", ge=0, le=1000)
+
+
+class Settings(Record):
+    """The settings of a study. The last five tables override entries of the norms."""
+
+    format: int = STUDY_FORMAT
+    name: str = ""
+    description: str = ""
+    origin: Literal["measured", "imported", "illustrative"] = "measured"
+    source: str = ""
+    currency: str = "USD"
+    notes: tuple[str, ...] = ()
+    periods: dict[str, Period] = Field(default_factory=dict)
+    limits: Limits = Field(default_factory=Limits)
+    weights: Weights = Field(default_factory=Weights)
+    norms: dict[str, float] = Field(default_factory=dict)
+    costs: dict[str, float] = Field(default_factory=dict)
+    car_equivalents: dict[str, float] = Field(default_factory=dict)
+    categories: dict[str, dict[str, float | bool]] = Field(default_factory=dict)
+    levels: dict[str, tuple[float, float, float, float, float]] = Field(default_factory=dict)

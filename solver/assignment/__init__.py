@@ -1,1 +1,0 @@
-"""User equilibrium: the flows at which no driver gains by changing route."""

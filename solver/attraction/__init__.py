@@ -1,1 +1,0 @@
-"""Attraction centres: the traffic that a shop, school or workplace adds to each link, hour by hour."""

@@ -1,0 +1,99 @@
+"""Puts the optimiser's selection before the full model, and keeps what holds up."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Literal
+
+from kb.language import tr
+from kb.measures import Withdrawn
+from kb.progress import Progress, silent
+from kb.schema.settings import Limits
+from solver.choice.choose import Selection, Terms, choose
+from solver.choice.conflicts import why_infeasible
+from solver.judging.applied_plan import AppliedPlan
+from solver.judging.applying import apply_plan
+from solver.judging.judge import leave_one_out
+from solver.lp import Status
+
+# Why a plan is not proven best.
+StatusReason = Literal["time_limit", "study_changed", "refined_in_sumo", "limits_conflict"]
+# Times that the money freed by withdrawn measures is offered to others.
+MAX_REPAIRS = 2
+
+
+@dataclass(frozen=True)
+class Choice:
+    """Measures in force that have been judged. `estimate` is the MILP's objective."""
+
+    status: Status
+    status_reason: StatusReason | None
+    gap: float | None
+    estimate: float
+    applied: AppliedPlan
+    withdrawn: Sequence[Withdrawn] = ()
+    conflicts: Sequence[str] = ()
+
+
+def judge(selection: Selection, progress: Progress = silent) -> Choice:
+    """Withdraw what fails in the full model. With demand, that is barred and its money is offered to others."""
+    assessment, terms = selection.assessment, selection.terms
+    best = last = _judged_once(selection, progress)
+    withdrawn, barred = list(best.withdrawn), terms.limits.forbid
+    repairs = MAX_REPAIRS if assessment.network.traffic and _is_rationed(terms.limits) else 0
+    for _ in range(repairs):
+        failed = [each.key for each in last.withdrawn if each.key not in terms.limits.force]
+        if not failed:
+            break
+        barred = (*barred, *failed)
+        narrowed = replace(terms, limits=terms.limits.model_copy(update={"forbid": barred}))
+        last = _judged_once(choose(assessment, narrowed, progress), progress)
+        withdrawn += last.withdrawn
+        if last.status != "infeasible" and last.applied.objective < best.applied.objective:
+            best = last
+    if best is not last:
+        # A later round may have withdrawn what the best one keeps.
+        kept = {measure.key for measure in best.applied.measures}
+        withdrawn = [each for each in withdrawn if each.key not in kept]
+    return replace(best, withdrawn=withdrawn)
+
+
+def _is_rationed(limits: Limits) -> bool:
+    """Whether a withdrawn measure can have kept another out."""
+    return any(most is not None for most in (limits.budget, limits.parking_spaces, limits.measures))
+
+
+def _judged_once(selection: Selection, progress: Progress) -> Choice:
+    assessment, terms, verdict = selection.assessment, selection.terms, selection.verdict
+    progress(tr("Checking the plan in the full model"))
+    plan = apply_plan(assessment, selection.measures, terms.weights)
+    withdrawn = plan.withdraw_overfilled_detours()
+    withdrawn += leave_one_out(plan, terms.limits, progress)
+    if assessment.network.traffic and plan.objective > 0:
+        plan, together = _without_joint_harm(plan, terms)
+        withdrawn += together
+
+    estimate = verdict.objective if verdict.solved else 0.0
+    stopped: StatusReason | None = "time_limit" if verdict.status == "feasible" else None
+    if broken := terms.limits.broken_by(plan.measures):
+        nothing, conflicts = apply_plan(assessment, [], terms.weights), _conflicts(selection, broken)
+        reason: StatusReason = "time_limit" if stopped and not verdict.solved else "limits_conflict"
+        return Choice("infeasible", reason, verdict.gap, estimate, nothing, withdrawn, conflicts)
+    return Choice(verdict.status, stopped, verdict.gap, estimate, plan, withdrawn)
+
+
+def _conflicts(selection: Selection, broken: Sequence[str]) -> list[str]:
+    if selection.verdict.status == "infeasible":
+        return list(why_infeasible(selection.assessment, selection.problem, selection.terms.time_limit_s))
+    if not selection.verdict.solved:
+        return [tr("the time limit passed before any plan with the forced measures was found")]
+    return [tr("recomputed in the full model, the plan breaks the limit: {name}", name=name) for name in broken]
+
+
+def _without_joint_harm(plan: AppliedPlan, terms: Terms) -> tuple[AppliedPlan, list[Withdrawn]]:
+    """Measures can cover for each other, so that leaving out any one gains nothing and leaving out all does."""
+    forced = list(filter(terms.limits.forces, plan.measures))
+    bare = apply_plan(plan.assessment, forced, terms.weights)
+    if bare.objective >= plan.objective:
+        return plan, []
+    reason = tr("once drivers change route, the plan as a whole is no better than doing nothing")
+    return bare, [Withdrawn.of(measure, reason) for measure in plan.measures if measure not in forced]

@@ -1,1 +1,0 @@
-"""Green waves: corridors of signals, MAXBAND, and the timing of a corridor."""

@@ -1,0 +1,1 @@
+"""The model's results as facts, and the rules run over them."""

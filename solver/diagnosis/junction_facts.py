@@ -1,0 +1,159 @@
+"""The facts that junction rules see, among them what a textbook retiming would achieve."""
+
+from typing import Any
+
+from kb.rules.facts import JunctionFacts
+from solver.diagnosis.neighbours import flow_per_lane
+from solver.measures.parking_ban import cleared
+from solver.model.results import JunctionResult, SiteResult
+from solver.model.signals.aims import Aims
+from solver.model.signals.analysis import SignalModel, aimed, signal_model
+from solver.model.signals.limits import crossing_time_s, cycle_needed_s, cycle_range_s
+from solver.model.unsignalised.warrants import peak_hour_threshold, volumes_of, warrant_hours
+from solver.network.names import names_of
+from solver.network.network import Network
+from solver.network.signal_plan import SignalPlan, duration_s, without
+from solver.network.states import JunctionState, Snapshot
+from solver.timing.retiming import allowed_cycles_s, shortest_cycle_s
+from solver.timing.splits import balanced_plan, critical_path, cycle_for_load_s, phase_flow_ratios, webster_cycle_s
+
+
+def junction_facts(network: Network, snapshot: Snapshot, junction: JunctionState, site: SiteResult) -> JunctionFacts:
+    plan, result = junction.plan, site.junction
+    facts: dict[str, Any] = {
+        "assessed": result is not None,
+        "uncounted_movements": sum(turn.demand is None for turn in junction.turns),
+        "signalised": junction.control == "signal",
+        "priority": junction.control == "priority",
+        "odd_layout": junction.control != "signal" and not junction.legs,
+        "no_widening": junction.id in network.cramped_nodes,
+        "actuated": plan is not None and plan.signal.actuated,
+        "coordinated": plan is not None and plan.group is not None,
+    }
+    if result is not None and result.groups:
+        facts |= _performance(network, snapshot, site, result)
+        facts |= (_timing if plan else _give_way)(network, snapshot, junction, result)
+    return JunctionFacts(**facts)
+
+
+def _give_way(network: Network, snapshot: Snapshot, junction: JunctionState, result: JunctionResult) -> dict[str, Any]:
+    slowest, volumes = (
+        max(result.groups, key=lambda group: group.delay_s * (group.flow > 0)),
+        volumes_of(snapshot, junction),
+    )
+    return {
+        "give_way_delay_s": slowest.delay_s * (slowest.flow > 0),
+        "slowest_group": names_of(network).lane_group(slowest.approach, slowest.turns),
+        "minor_flow": volumes.minor,
+        "warrant_flow": peak_hour_threshold(volumes),
+        "warranted_hours": warrant_hours(network, junction.id),
+    }
+
+
+def _red_arrivals(network: Network, model: SignalModel) -> float | None:
+    feeds = ((rating, network.feeds.get(rating.group.approach.link.id)) for rating in model.rate(model.plan))
+    fed = [r for r, feed in feeds if feed and feed.upstream != model.junction.id and "T" in r.group.layout.letters]
+    flow = sum(rating.group.flow for rating in fed)
+    return min(1.0, max(0.0, sum(r.group.flow * model.red_arrivals(r) for r in fed) / flow)) if flow else None
+
+
+def _criteria(network: Network, model: SignalModel) -> dict[str, Any]:
+    limits, plan = network.study.settings.limits, model.plan
+    if not (limits.cars_per_green or limits.cars_per_red):
+        return {}
+    held = aimed(model, Aims(cars_per_green=limits.cars_per_green, cars_per_red=limits.cars_per_red))
+    lacking = (stream.least_green_s(held.aims, plan.cycle_s) - plan.greens_s[n] for n, stream in held.streams.items())
+    fits = any(cycle_needed_s(plan, held.floors_s(cycle_s)) <= cycle_s for cycle_s in allowed_cycles_s(model))
+    return {"criteria_shortfall_s": max((0.0, *lacking)), "criteria_conflict": not fits}
+
+
+def _performance(network: Network, snapshot: Snapshot, site: SiteResult, result: JunctionResult) -> dict[str, Any]:
+    names = names_of(network)
+    worst = max(result.groups, key=lambda group: group.load)
+    bays = [
+        (g.queue95_m / g.bay_length_m, names.lane_group(g.approach, g.turns)) for g in result.groups if g.bay_length_m
+    ]
+    bay_fill, full_bay = max(bays, default=(None, None))
+    return {
+        "delay_s": result.delay_s,
+        "level": result.level,
+        "worst_load": worst.load,
+        "worst_group": names.lane_group(worst.approach, worst.turns),
+        "flow_per_lane": max(flow_per_lane(network, snapshot, snapshot.links[link.id]) or 0 for link in site.links),
+        "parked_approaches": sum(
+            snapshot.links[link.id].has_parked_cars and (link.load or 0) > network.norms["target_load"]
+            for link in site.links
+        ),
+        "bay_fill": bay_fill,
+        "full_bay": full_bay,
+        "pedestrian_delay_s": max((each.delay_s for each in result.crossings if each.pedestrians), default=None),
+    }
+
+
+def _timing(network: Network, snapshot: Snapshot, junction: JunctionState, result: JunctionResult) -> dict[str, Any]:
+    norms = network.norms
+    model = signal_model(network, snapshot, junction)
+    plan = model.plan
+    worst_load = max(group.load for group in result.groups)
+    balanced = balanced_plan(model, plan.cycle_s) or plan
+    flow_ratio, lost_s = critical_path(phase_flow_ratios(model.rate(balanced), balanced), balanced)
+    balanced_load = min(worst_load, _worst_load(model, balanced))
+    low_s, high_s = cycle_range_s(plan, norms)
+    shortest_s = shortest_cycle_s(model)
+    needed_s = max(low_s, shortest_s, min(high_s, webster_cycle_s(lost_s, flow_ratio)))
+    longest_load = min(balanced_load, _worst_load(model, balanced_plan(model, high_s)))
+    retimed_load = longest_load if plan.group is None else balanced_load
+    shortfall_s, short_phase = max(
+        (round(crossing_time_s(phase, plan.cycle_s, norms) - plan.greens_s[name], 1), name)
+        for name, phase in plan.phases.items()
+    )
+    return {
+        "flow_ratio": flow_ratio,
+        "cycle_s": plan.cycle_s,
+        "max_cycle_s": allowed_cycles_s(model)[-1],
+        "shortest_cycle_s": shortest_s,
+        "needed_cycle_s": needed_s,
+        "practical_cycle_s": cycle_for_load_s(lost_s, flow_ratio, norms["junction_load"]),
+        "cycle_ratio": plan.cycle_s / needed_s,
+        "balanced_load": balanced_load,
+        "imbalance": _fall(worst_load, balanced_load),
+        "balancing_saves_s": result.delay_s - _mean_delay_s(model, balanced),
+        "longer_cycle_gain": _fall(balanced_load, longest_load),
+        "retimed_load": retimed_load,
+        "best_load": min(retimed_load, _cleared_load(network, snapshot, model)),
+        "on_call_share": _vehicle_free_s(junction, plan) / plan.cycle_s if plan.signal.actuated else 0.0,
+        "crossing_shortfall_s": max(0.0, shortfall_s),
+        "short_phase": short_phase,
+        "red_arrivals": _red_arrivals(network, model),
+    } | _criteria(network, model)
+
+
+def _vehicle_free_s(junction: JunctionState, plan: SignalPlan) -> float:
+    used = {name for turn in junction.turns for name in (*turn.movement.phases, *turn.movement.permitted_phases)}
+    spans = [plan.spans[name] for name in plan.phases if name in used]
+    return duration_s(without([(0.0, plan.cycle_s)], spans, plan.cycle_s))
+
+
+def _fall(before: float, after: float) -> float:
+    # Both are infinite on a closed approach.
+    return before - after if before > after else 0.0
+
+
+def _worst_load(model: SignalModel, plan: SignalPlan | None) -> float:
+    return float("inf") if plan is None else max(rating.load for rating in model.rate(plan))
+
+
+def _mean_delay_s(model: SignalModel, plan: SignalPlan) -> float:
+    flow = sum(group.flow for group in model.groups)
+    return sum(rating.group.flow * rating.delay_s for rating in model.rate(plan)) / flow if flow else 0.0
+
+
+def _cleared_load(network: Network, snapshot: Snapshot, model: SignalModel) -> float:
+    approaches = dict.fromkeys(group.approach for group in model.groups)
+    parked = [state for state in approaches if state.has_parked_cars and not state.link.protected_kerb]
+    if not parked:
+        return float("inf")
+    changed = snapshot.editable()
+    changed.links.update({state.link.id: cleared(state) for state in parked})
+    unparked = signal_model(network, changed, model.junction)
+    return _worst_load(unparked, balanced_plan(unparked, allowed_cycles_s(unparked)[-1]))

@@ -1,0 +1,124 @@
+"""The facts that link rules see: the model's results, with the neighbours' values joined in."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+from kb.rules.facts import LinkFacts
+from solver.diagnosis.centre_facts import centre_facts
+from solver.diagnosis.neighbours import flow_per_lane, lanes_dropped, node_mismatches, spillback, turn_mismatch
+from solver.measures.parking_ban import cleared
+from solver.measures.peak_spreading import quiet_neighbour
+from solver.model.diagram import diagram
+from solver.model.evaluate import evaluate_site
+from solver.model.links import breakdown_flow, link_capacity, measured_delay_veh_h, recovery_ratio, stated_capacity
+from solver.model.lorenz import stability
+from solver.model.results import LinkResult
+from solver.model.traffic_phases import phase_of
+from solver.network.names import names_of
+from solver.network.network import Network
+from solver.network.states import LinkState, Snapshot
+from solver.network.topology import Turning, turns_from
+
+
+def link_facts(turning: Turning, results: Mapping[str, LinkResult]) -> dict[str, LinkFacts]:
+    """Facts of every real link of one snapshot. `best_load` waits for the detours."""
+    network, snapshot = turning.network, turning.snapshot
+    norms, names = network.norms, names_of(network)
+    spilling, blocked_by = spillback(turning, results)
+    mismatches = node_mismatches(network, snapshot)
+    centres = centre_facts(network, snapshot)
+    facts = {}
+    for link_id, state in snapshot.links.items():
+        if state.virtual:
+            continue
+        link, result = state.link, results[link_id]
+        shape = diagram(result.capacity, state.free_speed_kmh, state.running_lanes, norms) if result.capacity else None
+        limited = result.capacity_source == "junction"
+        mismatch, mismatch_flow = mismatches.get(link_id, (None, None))
+        crashes, measured_kmh = link.crashes_per_year, state.measured_speed_kmh
+        facts[link_id] = LinkFacts(
+            flow_known=result.flow is not None,
+            capacity_known=result.capacity is not None,
+            flow=result.flow,
+            capacity=result.capacity,
+            load=result.load,
+            level=result.level,
+            normal_limit=shape.normal_limit if shape else None,
+            jam_limit=shape.jam_limit if shape else None,
+            speed_kmh=state.free_speed_kmh,
+            speed_ratio=None if measured_kmh is None else measured_kmh / state.free_speed_kmh,
+            speed_room_kmh=state.free_speed_kmh - norms["lowest_speed_kmh"],
+            uninterrupted=state.uninterrupted,
+            through_traffic=state.category is None or state.category.through_traffic,
+            no_detour=link.no_detour,
+            junction_limited=limited,
+            junction=network.site_of_link[link_id].id if limited else None,
+            lanes=link.lanes,
+            lanes_dropped=lanes_dropped(network, state),
+            incident_loss=1 - (1 - state.incident_loss) * (1 - min(1, state.closed_lanes / (link.lanes or 1))),
+            flow_per_lane=flow_per_lane(network, snapshot, state),
+            parked_lanes=state.parked_lanes,
+            parked_in_bay=state.parked_in_bay,
+            protected_kerb=link.protected_kerb,
+            occupancy=state.occupancy,
+            unparked_load=_unparked_load(network, snapshot, link_id) if state.has_parked_cars else result.load,
+            best_load=None,
+            queue_m=result.queue_m,
+            length_m=link.length_m,
+            spills_back=link_id in spilling,
+            blocked=link_id in blocked_by,
+            blocked_by=names.stretch([blocked_by[link_id]]) if link_id in blocked_by else None,
+            queue_growing=state.queue_growing,
+            **_measured_facts(network, snapshot, state, result),
+            **_left_turn_facts(network, snapshot, result),
+            end_node=link.to_node,
+            node_mismatch=mismatch,
+            node_mismatch_flow=mismatch_flow,
+            turn_mismatch=turn_mismatch(network, snapshot, state),
+            crashes_per_year=crashes,
+            crashes_per_km=1000 * crashes / link.length_m if crashes is not None and link.length_m else None,
+            **centres.get(link_id, {}),
+        )
+    return facts
+
+
+def _measured_facts(network: Network, snapshot: Snapshot, state: LinkState, result: LinkResult) -> dict[str, Any]:
+    norms = network.norms
+    facts: dict[str, Any] = {
+        "capacity_observed": result.capacity_source == "detector",
+        "measured_delay_veh_h": measured_delay_veh_h(state, snapshot.period.hours),
+    }
+    if len(network.snapshots) > 1 and (other := quiet_neighbour(network, state.link.id, snapshot.name)):
+        facts |= {"quiet_neighbour": True, "quiet_period": other}
+    if result.capacity_source.startswith("detector") and result.capacity and (stated := stated_capacity(state)[0]):
+        seen = link_capacity(replace(state, incident_loss=0.0, capacity_scale=1.0), norms)[0] or 0.0
+        facts |= {"stated_capacity": stated, "measured_capacity": seen, "capacity_gap": abs(seen / stated - 1)}
+    if state.can_break_down and result.capacity and result.flow is not None and result.capacity_source != "junction":
+        speed_kmh = state.measured_speed_kmh
+        phase = None if speed_kmh is None else phase_of(speed_kmh / state.free_speed_kmh, result.load, norms)
+        verdict = stability(result.flow, breakdown_flow(state, result.capacity), recovery_ratio(state, norms), phase)
+        facts |= {"can_break_down": True, "recovery_flow": verdict.recovery_flow, "flow_to_shed": verdict.excess_flow}
+        facts |= {verdict.state: True, "phase": phase, "counted_in_queue": phase in ("synchronised", "jam")}
+    return facts
+
+
+def _left_turn_facts(network: Network, snapshot: Snapshot, result: LinkResult) -> dict[str, Any]:
+    if (left := result.left_turn) is None:
+        return {}
+    signalised = snapshot.junctions[network.site_of_link[result.id].id].control == "signal"
+    others = [t for t in turns_from(network, snapshot, result.id) if t.movement.turn in ("through", "right") and t.rate]
+    return {
+        "left_load": left.load,
+        "left_give_way_delay_s": None if signalised else left.delay_s,
+        "left_shares_lane": left.blocked_share > 0 or any(turn.movement.id in left.movements for turn in others),
+        "left_blocking": left.blocked_share,
+        "no_widening": network.links[result.id].to_node in network.cramped_nodes,
+    }
+
+
+def _unparked_load(network: Network, snapshot: Snapshot, link_id: str) -> float | None:
+    changed = snapshot.editable()
+    changed.links[link_id] = cleared(snapshot.links[link_id])
+    results = evaluate_site(network, changed, network.site_of_link[link_id]).links
+    return next(result.load for result in results if result.id == link_id)

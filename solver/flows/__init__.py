@@ -1,0 +1,1 @@
+"""What decides the flows: demand, counts, closures, detours and attraction centres."""

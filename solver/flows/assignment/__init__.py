@@ -1,0 +1,1 @@
+"""Equilibrium assignment of origin-destination demand."""

@@ -1,0 +1,72 @@
+"""A scenario's levels of service hour by hour: each period's traffic, with the centres at that hour's flow."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from kb.findings import SiteType
+from solver.flows.attraction.loads import Draw, Load, draws_in
+from solver.model.evaluate import evaluate_site
+from solver.model.results import SiteResult
+from solver.network.network import Network, Site
+from solver.network.states import Snapshot
+
+
+class Spot(NamedTuple):
+    """A link or a junction in one clock hour of a period."""
+
+    site_type: SiteType
+    site: str
+    period: str
+    hour: int
+
+
+class Rating(NamedTuple):
+    level: str
+    load: float
+
+
+@dataclass(frozen=True)
+class Hour:
+    """`beyond_mean` is what the centres add in this hour over their mean, which the period's snapshot holds."""
+
+    period: str
+    hour: int
+    beyond_mean: Load
+
+    def rate(self, network: Network, snapshot: Snapshot, sites: Iterable[Site]) -> dict[Spot, Rating]:
+        loaded = snapshot.editable()
+        self.beyond_mean.put_on(loaded)
+        return self.ratings({site: evaluate_site(network, loaded, site) for site in sites})
+
+    def ratings(self, results: Mapping[Site, SiteResult]) -> dict[Spot, Rating]:
+        """Of the links and junctions that are assessed."""
+        found = {}
+        for site, result in results.items():
+            for link in result.links:
+                if link.level:
+                    found[Spot("link", link.id, self.period, self.hour)] = Rating(link.level, link.load or 0.0)
+            if (junction := result.junction) and junction.level and junction.worst:
+                found[Spot("junction", site.id, self.period, self.hour)] = Rating(junction.level, junction.worst.load)
+        return found
+
+
+def changed_draws(before: Network, after: Network) -> dict[str, list[Draw]]:
+    """By period, the centres whose traffic the scenario changes, spread by the turning shares before it."""
+    return {
+        name: [draw for draw in draws_in(after, snapshot) if draw.growth] for name, snapshot in before.snapshots.items()
+    }
+
+
+def hours_of(after: Network, draws: Mapping[str, list[Draw]]) -> list[Hour]:
+    """The clock hours that the periods cover. For the others, the rest of the traffic is unknown."""
+    hours = []
+    for period, changed in draws.items():
+        states = after.snapshots[period].links
+        for hour in dict.fromkeys(hour for draw in changed for hour in draw.hours):
+            load = Load()
+            for draw in changed:
+                load.add(draw, draw.growth, hour).add(draw, -draw.growth)
+            load.links = {link: flow for link, flow in load.links.items() if not states[link].has_closure}
+            hours.append(Hour(period, hour, load))
+    return hours

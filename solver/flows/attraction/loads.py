@@ -1,0 +1,130 @@
+"""The load that centres put on the streets, and what opening, enlarging or closing one changes."""
+
+from collections import defaultdict
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+from kb.schema.centres import Centre
+from solver.flows.attraction.profiles import Hourly, Profile, profiles_of, spilled_cars
+from solver.flows.attraction.spreading import Influence, Shares, influence, street_of
+from solver.model.links import kerb_spaces
+from solver.network.network import Network
+from solver.network.states import LinkState, Snapshot
+
+
+@dataclass(frozen=True, eq=False)
+class Draw:
+    """A centre's traffic in one period. `scale` is its traffic in the scenario over that of its profile."""
+
+    centre: Centre
+    profile: Profile
+    scale: float
+    hours: Mapping[int, float]
+    shares: Shares
+
+    @property
+    def growth(self) -> float:
+        """What the scenario adds, as a multiple of the profile. The counts already hold an open centre's traffic."""
+        return self.scale - self.centre.open
+
+    @cached_property
+    def inward(self) -> Influence:
+        return influence(self.shares, self.centre.links, self._peak_flow, arriving=True)
+
+    @cached_property
+    def outward(self) -> Influence:
+        return influence(self.shares, self.centre.links, self._peak_flow, arriving=False)
+
+    @property
+    def _peak_flow(self) -> float:
+        return self.profile.peak * max(self.scale, self.centre.open)
+
+    @property
+    def added_spill(self) -> Hourly:
+        """Further cars on the kerb in each hour of the day."""
+        after, before = (spilled_cars(self.centre, self.profile, s) for s in (self.scale, float(self.centre.open)))
+        return after - before
+
+    def gate_flows(self, hour: int | None = None) -> tuple[float, float]:
+        """The profile's arrivals and departures in an hour, or on average over the period."""
+        hours = self.hours if hour is None else {hour: 1.0}
+        flows = (self.profile.arrivals, self.profile.departures)
+        arrivals, departures = (sum(float(each[h]) * share for h, share in hours.items()) for each in flows)
+        return arrivals, departures
+
+
+class Load:
+    """veh/h on links and turns, summed over centres: r_in I_in + r_out I_out."""
+
+    def __init__(self) -> None:
+        self.links: dict[str, float] = defaultdict(float)
+        self.turns: dict[tuple[str, str], float] = defaultdict(float)
+
+    def add(self, draw: Draw, times: float, hour: int | None = None) -> "Load":
+        for reach, flow in zip((draw.inward, draw.outward), draw.gate_flows(hour), strict=True):
+            for link, part in reach.links.items():
+                self.links[link] += times * flow * part
+            for turn, part in reach.turns.items():
+                self.turns[turn] += times * flow * part
+        return self
+
+    def put_on(self, snapshot: Snapshot) -> None:
+        """An unknown flow stays unknown, and none falls below zero."""
+        for link, flow in self.links.items():
+            if flow and (state := snapshot.links[link]).demand is not None:
+                snapshot.links[link] = state.with_demand(max(0.0, state.demand + flow))
+        for name, junction in list(snapshot.junctions.items()):
+            ends = [(turn.movement.from_link, turn.movement.to_link) for turn in junction.turns]
+            if any(map(self.turns.get, ends)):
+                turns = list(junction.turns)
+                for index, (turn, end) in enumerate(zip(junction.turns, ends, strict=True)):
+                    if turn.demand is not None:
+                        flow = self.turns.get(end, 0.0) / ends.count(end)
+                        turns[index] = replace(turn, demand=max(0.0, turn.demand + flow))
+                snapshot.junctions[name] = replace(junction, turns=tuple(turns))
+
+
+def draws_in(network: Network, snapshot: Snapshot) -> list[Draw]:
+    """Every centre that is open today or in the scenario, by id. The snapshot supplies the turning shares."""
+    centres = sorted(network.study.centres, key=lambda centre: centre.id)
+    if not (centres := [centre for centre in centres if centre.open or network.centre_scales.get(centre.id)]):
+        return []
+    profiles, shares = profiles_of(network.study), Shares(network, snapshot.copy())
+    return [
+        Draw(c, profiles[c.id], network.centre_scales.get(c.id, 1.0), profiles[c.id].hours_of(snapshot.period), shares)
+        for c in centres
+    ]
+
+
+def change_centres(network: Network, snapshot: Snapshot, draws: Iterable[Draw]) -> None:
+    """Add to a period the mean traffic of the centres that the scenario changes, and the most kerb they take."""
+    load = Load()
+    for draw in draws:
+        if draw.growth:
+            load.add(draw, draw.growth)
+            _park(network, snapshot, draw)
+    load.put_on(snapshot)
+
+
+def kerbs_at(network: Network, snapshot: Snapshot, centre: Centre) -> list[LinkState]:
+    """Both sides of the streets at its gates, where they have spaces."""
+    links = dict.fromkeys(link for gate in centre.links for link in street_of(network, gate))
+    return [snapshot.links[link] for link in links if kerb_spaces(snapshot.links[link], network.norms)]
+
+
+def _park(network: Network, snapshot: Snapshot, draw: Draw) -> None:
+    """Spilled cars share the kerbs at the gates by their spaces, and may so take a lane that stood empty."""
+    norms, kerbs = network.norms, kerbs_at(network, snapshot, draw.centre)
+    cars = max(draw.added_spill[list(draw.hours)].tolist(), key=abs)
+    for state in kerbs if cars else ():
+        before = norms["default_occupancy"] if state.occupancy is None else state.occupancy
+        occupancy = before + cars / sum(kerb_spaces(kerb, norms) for kerb in kerbs)
+        occupancy = max(0.0, min(occupancy, max(1.0, before)))
+        in_use = occupancy > norms["blocking_occupancy"]
+        snapshot.links[state.link.id] = replace(
+            state,
+            occupancy=occupancy,
+            parked_lanes=state.link.parking_lanes * in_use,
+            parked_in_bay=state.link.parking_bay and in_use,
+        )

@@ -1,0 +1,171 @@
+"""Finds real paths that take traffic round an overloaded link."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from itertools import pairwise
+
+from kb.caching import cached_on_owner
+from solver.flows.assignment.traffic import Traffic
+from solver.model.links import congestion_delay_s
+from solver.model.results import LinkResult
+from solver.network.paths import Step, cheapest_routes
+from solver.network.topology import Turning, same_street_upstream
+
+DETOURS_PER_LINK = 2
+_MAIN_STREAM = 0.5
+
+
+@dataclass(frozen=True)
+class Detour:
+    """`path` joins the same two nodes as `run`."""
+
+    run: tuple[str, ...]
+    path: tuple[str, ...]
+
+
+class DetourFinder:
+    """Detours in one period. `room` is the pcu/h that each link open to diverted traffic can take."""
+
+    def __init__(
+        self, turning: Turning, results: Mapping[str, LinkResult], room: Mapping[str, float], traffic: Traffic | None
+    ) -> None:
+        self.turning, self.network, self.states = turning, turning.network, turning.snapshot.links
+        self.results, self.room, self.traffic = results, room, traffic
+        self.norms = self.network.norms
+        self._time_s = {link: result.time_s + result.junction_delay_s for link, result in results.items()}
+
+    @cached_on_owner
+    def around(self, link_id: str) -> list[Detour]:
+        """The most promising detours that avoid this link."""
+        whole = self._chain(link_id, 0.0)
+        if found := self._usable(*whole):
+            return found
+        # Side streets at both ends of a chain can fence off every way round its main stream.
+        main = self._chain(link_id, _MAIN_STREAM)
+        return self._usable(*main) if main != whole else []
+
+    def _usable(self, chain: Sequence[str], position: int) -> list[Detour]:
+        found: list[tuple[float, int, Detour]] = []
+        for detour in self._search(chain, position):
+            flow = self.usable_flow(detour)
+            if flow >= self.norms["min_diverted_flow"]:
+                saved_s = sum(map(self.marginal_s, detour.run)) - sum(map(self.marginal_s, detour.path))
+                found.append((-flow * saved_s, len(found), detour))
+        return [detour for *_, detour in sorted(found)[:DETOURS_PER_LINK]]
+
+    def willing_flow(self, detour: Detour) -> float:
+        """Compliance times the flow that travels the whole run and can enter and leave the detour."""
+        run, path = detour.run, detour.path
+        if any(link not in self.room for link in path) or self._time(path) > self._time_limit_s(run):
+            return 0.0
+        run_m, path_m = self._length_m(run), self._length_m(path)
+        if run_m and path_m > self.norms["detour_length_ratio"] * run_m:
+            return 0.0
+        return self.norms["compliance"] * min(self._through_flow(detour), *(self.states[n].demand or 0.0 for n in run))
+
+    def _through_flow(self, detour: Detour) -> float:
+        """From the assigned routes where there are any, scaled to the count; else from the turning shares."""
+        run, path = detour.run, detour.path
+        flow = self.states[run[0]].demand or 0.0
+        # Drivers who would have to turn back, or make a banned turn, cannot follow the sign.
+        can_enter, can_leave = self.turning.feeders(path[0]), self.turning.onward(path[-1])
+        if self.traffic and (assigned := self.traffic.flow_on(run[0])):
+            return flow * self.traffic.streams.flow_along(run, can_enter, can_leave) / assigned
+        # Shares alone would send some round three sides of a block, where the fourth is the obvious way.
+        if len(run) > 1 and self._length_m(run) >= self.norms["winding_run_ratio"] * self._length_m(path) > 0:
+            return 0.0
+        for link, onward in pairwise(run):
+            flow *= self._share(self.turning.onward(link).get(onward, 0.0), link)
+        stuck_in = sum(v for link, v in self.turning.feeders(run[0]).items() if link not in can_enter)
+        stuck_out = sum(v for link, v in self.turning.onward(run[-1]).items() if link not in can_leave)
+        stuck_in = max(stuck_in, self._straight_on(run[0], can_enter))
+        return flow * ((1 - self._share(stuck_in, run[0])) * (1 - self._share(stuck_out, run[-1])))
+
+    def usable_flow(self, detour: Detour) -> float:
+        """The willing flow, as far as the detour has room for it."""
+        return min(self.willing_flow(detour), *(self.room.get(link, 0.0) for link in detour.path))
+
+    def marginal_s(self, link_id: str) -> float:
+        """Roughly what one more vehicle costs all on the link; used only to rank detours."""
+        result, state = self.results[link_id], self.states[link_id]
+        if result.junction_delay_s or not result.flow or not result.capacity:
+            return result.time_s + 2 * result.junction_delay_s
+        hours = self.turning.snapshot.period.hours
+        now_s, more_s = (congestion_delay_s(state, result.flow + x, result.capacity, hours, self.norms) for x in (0, 1))
+        return result.time_s + result.flow * (more_s - now_s)
+
+    def _straight_on(self, link_id: str, can_enter: Mapping[str, float]) -> float:
+        """Without turning counts, a detour back down the same street is taken to miss all who come up it."""
+        upstream = same_street_upstream(self.network, link_id)
+        counted = self.network.links[link_id].from_node in self.network.junction_at
+        return 0.0 if counted or upstream is None or upstream in can_enter else self.states[upstream].demand or 0.0
+
+    def _share(self, flow: float, link_id: str) -> float:
+        demand = self.states[link_id].demand
+        return min(1.0, flow / demand) if demand else 0.0
+
+    def _length_m(self, links: Sequence[str]) -> float:
+        return sum(self.network.links[link].length_m for link in links)
+
+    def _time(self, links: Sequence[str]) -> float:
+        return sum(self._time_s[link] for link in links)
+
+    def _time_limit_s(self, run: Sequence[str]) -> float:
+        return self.norms["detour_time_ratio"] * self._time(run) + self.norms["detour_extra_s"]
+
+    def _chain(self, link_id: str, least_share: float) -> tuple[list[str], int]:
+        """The link with the heaviest streams before and after it, and its place among them."""
+        links = self.network.links
+        nodes = {links[link_id].from_node, links[link_id].to_node}
+        before, after = [link_id], [link_id]
+        for side, neighbours, end in (
+            (before, self.turning.feeders, "from_node"),
+            (after, self.turning.onward, "to_node"),
+        ):
+            for _ in range(int(self.norms["detour_reach_links"])):
+                flows = neighbours(side[-1])
+                best = max(flows, key=flows.__getitem__, default=None)
+                if best is None or not flows[best] or self.states[best].virtual or getattr(links[best], end) in nodes:
+                    break
+                if self._share(flows[best], side[-1]) < least_share:
+                    break
+                nodes.add(getattr(links[best], end))
+                side.append(best)
+        return [*reversed(before), *after[1:]], len(before) - 1
+
+    @cached_on_owner
+    def _open_onward(self, link_id: str) -> list[Step]:
+        return [(self._time_s[link], link) for link in self.turning.onward(link_id) if link in self.room]
+
+    def _search(self, chain: Sequence[str], position: int) -> Iterator[Detour]:
+        """The quickest way from the nodes before the link to each node past it.
+
+        Dijkstra runs over links, so that turn bans hold, and from all those nodes at once. The chain
+        counts at its free-flow time, so that a detour starts no earlier than it must.
+        """
+        links, network = self.network.links, self.network
+        starts = {links[link].from_node: index for index, link in enumerate(chain[: position + 1])}
+        ends = {links[link].to_node: index for index, link in enumerate(chain) if index >= position}
+        open_ends = {node for node in ends if any(link in self.room for link in network.entering[node])}
+        if not open_ends:
+            return
+        first_steps = [
+            (sum(self.states[step].free_time_s for step in chain[:index]) + self._time_s[link], link)
+            for node, index in starts.items()
+            for link in network.leaving[node]
+            if link in self.room and link != chain[index]
+            if index == 0 or link in self.turning.onward(chain[index - 1])
+        ]
+
+        def steps_from(link: str) -> list[Step]:
+            node = links[link].to_node
+            return [] if node in starts or node in ends else self._open_onward(link)
+
+        limit_s = self._time_limit_s(chain[: max(ends[node] for node in open_ends) + 1])
+        for _, path in cheapest_routes(first_steps, steps_from, limit_s):
+            node = links[path[-1]].to_node
+            if node in open_ends and len({links[step].to_node for step in path}) == len(path):
+                yield Detour(tuple(chain[starts[links[path[0]].from_node] : ends[node] + 1]), path)
+                open_ends.remove(node)
+                if not open_ends:
+                    return

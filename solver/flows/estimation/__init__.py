@@ -1,0 +1,1 @@
+"""Flows on every link from counts on a few."""

@@ -1,0 +1,1 @@
+"""Where links and nodes lie, on a map or in a sketch."""

@@ -1,0 +1,137 @@
+"""The judge of a study with demand: measures are weighed once drivers have chosen their routes again."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+
+from kb.caching import cached_on_owner
+from kb.language import later, tr
+from kb.measures import Measure
+from kb.schema.settings import Weights
+from solver.diagnosis.assessment import Assessment, reassessed
+from solver.flows.assignment.traffic import Traffic
+from solver.flows.diverting import divert
+from solver.judging.applied_plan import AppliedPlan
+from solver.judging.criteria import added_delay_veh_h
+from solver.measures import applied
+from solver.model.evaluate import Evaluation, link_results
+from solver.network.names import names_of
+from solver.network.network import Network, Site
+from solver.network.states import Snapshot
+from solver.network.topology import turns_from
+
+# Veh-h a day. Less is not worth a sentence, and may be what is left of the gap.
+_NOTICEABLE = 0.05
+
+
+@dataclass(frozen=True)
+class Settled:
+    """Every period once drivers have adjusted to a set of measures."""
+
+    snapshots: dict[str, Snapshot]
+    results: Evaluation
+    traffic: dict[str, Traffic]
+
+
+class EquilibriumJudge(AppliedPlan):
+    """Judges measures at the equilibrium that they lead to."""
+
+    def __init__(self, assessment: Assessment, measures: Sequence[Measure], weights: Weights) -> None:
+        super().__init__(assessment, measures, weights)
+        self._adopt(settle(assessment, measures))
+
+    def results_without(self, measure: Measure) -> Evaluation:
+        return self._settled_without(measure).results
+
+    def gain_veh_h(self, measure: Measure) -> float:
+        if measure not in self._gains_veh_h:
+            self._settled_without(measure)
+        return self._gains_veh_h[measure]
+
+    def _adopt_without(self, measure: Measure) -> None:
+        self._adopt(self._settled_without(measure))
+
+    def _reason(self, without_it: Evaluation, worth: float) -> str:
+        return _reason_at_equilibrium(self.network, self.results, without_it)
+
+    def _adopt(self, settled: Settled) -> None:
+        self.snapshots, self.results, self._traffic = settled.snapshots, settled.results, settled.traffic
+        # An equilibrium is dear and large, so the last trial and the gains of all trials last until the plan changes.
+        self._last_trial: tuple[Measure, Settled] | None = None
+        self._gains_veh_h: dict[Measure, float] = {}
+
+    def _settled_without(self, measure: Measure) -> Settled:
+        if self._last_trial is None or self._last_trial[0] != measure:
+            others = [other for other in self.measures if other != measure]
+            settled = settle(self.assessment, others, self._traffic if others else None)
+            self._last_trial = measure, settled
+            self._gains_veh_h[measure] = added_delay_veh_h(self.network, self.results, settled.results)
+        return self._last_trial[1]
+
+
+def settle(assessment: Assessment, measures: Sequence[Measure], start: Mapping[str, Traffic] | None = None) -> Settled:
+    """The full model at the equilibrium with these measures in force. `start` is a nearby one to solve from.
+
+    A signed detour keeps its drivers, and all the others choose again around them. Those who lose a turn find their
+    own way; only counted traffic that the demand does not explain takes the way that the ban names.
+    """
+    network, baseline = assessment.network, _baseline(assessment)
+    bans = [measure for measure in measures if measure.banned_turn]
+    snapshots = {name: each.copy() for name, each in applied(network, (m for m in measures if m not in bans)).items()}
+    traffic = {}
+    for name, snapshot in snapshots.items():
+        in_force = [ban.rerouting for ban in bans if ban.rerouting and name in ban.periods]
+        if today := baseline.get(name):
+            banned = {(approach, exit_link) for (approach, exit_link), _ in in_force}
+            later = traffic[name] = (start or baseline)[name].under(network, _as_seen(network, snapshot), banned=banned)
+            today.move(snapshot, later.equilibrium.flow + today.stranded_in(later) - today.equilibrium.flow)
+        for (approach, exit_link), detour in in_force:
+            turns = (t for t in turns_from(network, snapshot, approach) if t.movement.to_link == exit_link)
+            if flow := sum(turn.volume * turn.pcu_per_vehicle for turn in turns):
+                divert(network, snapshot, (approach, exit_link), detour, flow)
+    results = {}
+    for name, snapshot in snapshots.items():
+        changed = reassessed(assessment, {name: snapshot}, _changed_sites(network, snapshot))
+        results[name] = assessment.results[name] | changed[name]
+    return Settled(snapshots, results, traffic)
+
+
+def _as_seen(network: Network, snapshot: Snapshot) -> Snapshot:
+    """Traffic that a measure moves to another period leaves room that other drivers notice, as a detour's does."""
+    seen, today = snapshot.copy(), network.snapshots[snapshot.name].links
+    for link, state in snapshot.links.items():
+        if change := (state.demand or 0.0) - (today[link].demand or 0.0):
+            seen.links[link] = replace(state, diverted=state.diverted + change)
+    return seen
+
+
+@cached_on_owner
+def _baseline(assessment: Assessment) -> dict[str, Traffic]:
+    """The network's own equilibria, solved again if its capacities were changed since, as in a random draw."""
+    network = assessment.network
+    return {name: each.under(network, network.snapshots[name]) for name, each in network.traffic.items()}
+
+
+def _changed_sites(network: Network, snapshot: Snapshot) -> list[Site]:
+    today = network.snapshots[snapshot.name]
+    sites = [network.site_of_link[link] for link, state in snapshot.links.items() if state is not today.links[link]]
+    junctions = (Site("junction", name) for name, j in snapshot.junctions.items() if j is not today.junctions.get(name))
+    return sites + [site for site in junctions if site in network.sites]
+
+
+def _reason_at_equilibrium(network: Network, with_it: Evaluation, without_it: Evaluation) -> str:
+    """Why a measure that looked good at today's routes fails once drivers have adjusted to it."""
+    added = dict.fromkeys(network.links, 0.0)
+    for period, by_site in with_it.items():
+        hours, before = network.snapshots[period].period.hours, link_results(without_it[period])
+        for link in link_results(by_site).values():
+            added[link.id] += hours * (link.delay_veh_h - before[link.id].delay_veh_h)
+    worst, total = max(added, key=added.__getitem__), sum(added.values())
+    place = names_of(network).stretch([worst])
+    if total > _NOTICEABLE:
+        text = later(
+            "once drivers change route it makes things worse, by {total:,.1f} veh-h a day, most of all on {place}"
+        )
+        return tr(text, total=total, place=place)
+    if added[worst] > max(_NOTICEABLE, -total):
+        return tr("once drivers change route it only moves the jam, to {place}", place=place)
+    return tr("once drivers change route it gains too little")

@@ -1,0 +1,47 @@
+"""The judge of a study with counts alone: drivers keep their routes, so only what a measure reaches is run again."""
+
+from collections.abc import Sequence
+
+from kb.language import tr
+from kb.measures import Measure
+from kb.schema.settings import Weights
+from solver.diagnosis.assessment import Assessment, reassessed
+from solver.judging.applied_plan import AppliedPlan
+from solver.measures import applied, changed_sites
+from solver.model.evaluate import Evaluation
+from solver.network.states import Snapshot
+
+
+class SiteModelJudge(AppliedPlan):
+    """Judges measures at today's routes."""
+
+    def __init__(self, assessment: Assessment, measures: Sequence[Measure], weights: Weights) -> None:
+        super().__init__(assessment, measures, weights)
+        self.snapshots = {name: snapshot.copy() for name, snapshot in applied(self.network, measures).items()}
+        changed = reassessed(assessment, self.snapshots, self._measures_at)
+        self.results = {period: by_site | changed[period] for period, by_site in assessment.results.items()}
+
+    def results_without(self, measure: Measure) -> Evaluation:
+        sites = changed_sites(self.network, [measure])
+        return reassessed(self.assessment, self._snapshots_without(measure), sites, self.results)
+
+    def _adopt_without(self, measure: Measure) -> None:
+        trial, results = self._snapshots_without(measure), self.results_without(measure)
+        for period, snapshot in self.snapshots.items():
+            self.network.take_sites(snapshot, trial[period], changed_sites(self.network, [measure]))
+            self.results[period].update(results[period])
+
+    def _reason(self, without_it: Evaluation, worth: float) -> str:
+        if worth < 0:
+            return tr("recomputed with the rest of the plan, it makes things worse")
+        return tr("recomputed with the rest of the plan, it gains too little")
+
+    def _snapshots_without(self, measure: Measure) -> dict[str, Snapshot]:
+        """The present states, with those of the measure's sites built again from the other measures there."""
+        sites = changed_sites(self.network, [measure])
+        others = {other for site in sites for other in self._measures_at[site]} - {measure}
+        rebuilt = applied(self.network, sorted(others, key=self._places.__getitem__))
+        trial = {period: snapshot.editable() for period, snapshot in self.snapshots.items()}
+        for period, snapshot in trial.items():
+            self.network.take_sites(snapshot, rebuilt[period], sites)
+        return trial

@@ -1,0 +1,1 @@
+"""The traffic model: capacity, delay and queues at given flows."""

@@ -1,0 +1,164 @@
+"""Capacity and travel time of a link between junctions."""
+
+import math
+from typing import Literal
+
+from kb.norms import Norms
+from solver.network.states import LinkState
+
+CapacitySource = Literal["detector", "detector (at least)", "study", "junction", "norm", "unknown"]
+# Parking friction never takes more than this share of the free speed.
+_MAX_FRICTION = 0.5
+
+
+def link_capacity(state: LinkState, norms: Norms) -> tuple[float | None, CapacitySource]:
+    """pcu/h from a detector that saw a breakdown, else the study's figure, else the norm, for the open lanes.
+
+    A detector that saw none can only raise the figure to what it did see pass.
+    """
+    capacity, source = stated_capacity(state)
+    if (known := state.calibration) and known.capacity:
+        seen = known.capacity * state.pcu_per_vehicle * _share_as_measured(state)
+        if state.measured:
+            capacity, source = seen, "detector"
+        elif capacity is not None and seen > capacity:
+            capacity, source = seen, "detector (at least)"
+    if capacity is None:
+        return None, source
+    capacity = capacity * (1 - state.incident_loss) * state.capacity_scale
+    return capacity if state.measured else capacity * (1 + _control_gain(state, capacity, norms)), source
+
+
+def _control_gain(state: LinkState, capacity: float, norms: Norms) -> float:
+    """Share won on a figure that already allows for queues. A gate wins nothing while the traffic fits."""
+    without_gate = speed_control_gain(norms) if state.speed_managed else 0.0
+    if not state.metered or capacity <= 0:
+        return without_gate
+    excess = (state.flow or 0.0) / capacity - 1
+    return max(without_gate, min(excess, norms["capacity_drop"] * norms["metering_drop_avoided"]))
+
+
+def stated_capacity(state: LinkState) -> tuple[float | None, CapacitySource]:
+    """What the study's figure or the norm says, whatever a detector saw."""
+    link, lanes = state.link, state.running_lanes
+    if link.capacity is not None:
+        open_share = float(not state.closed_lanes) if lanes is None else lanes / link.lanes if link.lanes else 0.0
+        return link.capacity * open_share, "study"
+    if state.category is not None and lanes is not None:
+        return state.category.lane_capacity * lanes, "norm"
+    return None, "unknown"
+
+
+def _share_as_measured(state: LinkState) -> float:
+    """Open lanes over those that the detector saw, which is taken to be with the usual parking."""
+    link, lanes = state.link, state.running_lanes
+    if lanes is None or link.lanes is None:
+        return float(not state.closed_lanes)
+    return lanes / max(1, link.lanes - link.parking_lanes)
+
+
+def capacity_drop(state: LinkState, norms: Norms) -> float:
+    measured = state.measured
+    return norms["capacity_drop"] if measured is None or measured.capacity_drop is None else measured.capacity_drop
+
+
+def drop_avoided(state: LinkState, norms: Norms) -> float:
+    """The part of the capacity drop that metering, or else speed control, prevents."""
+    if state.metered:
+        return norms["metering_drop_avoided"]
+    return norms["capacity_drop_avoided"] if state.speed_managed else 0.0
+
+
+def speed_control_gain(norms: Norms) -> float:
+    """Share of capacity that variable speed control wins on an uninterrupted link."""
+    return norms["capacity_drop"] * norms["capacity_drop_avoided"]
+
+
+def discharge(state: LinkState, flow: float, capacity: float, norms: Norms) -> float:
+    """What a link passes once queues are allowed for.
+
+    A norm's figure already is that. A measured capacity is the flow before breakdown, and the drop sets in
+    between the recovery flow and it. A gate admits no more than the flow at which the link was seen to break down.
+    """
+    if not state.measured or not state.can_break_down or capacity <= 0:
+        return capacity
+    safe = recovery_ratio(state, norms)
+    exposed = min(1.0, max(0.0, (flow / capacity - safe) / max(0.01, 1 - safe)))
+    passed = capacity * (1 - exposed * capacity_drop(state, norms) * (1 - drop_avoided(state, norms)))
+    return min(passed, breakdown_flow(state, capacity)) if state.metered else passed
+
+
+def breakdown_flow(state: LinkState, capacity: float) -> float:
+    """The detector's, in the terms of the link as it now runs; with none, the capacity."""
+    measured = state.measured
+    if measured and measured.capacity and measured.breakdown_flow:
+        return capacity * (measured.breakdown_flow / measured.capacity)
+    return capacity
+
+
+def recovery_ratio(state: LinkState, norms: Norms) -> float:
+    return (state.measured and state.measured.recovery_ratio) or norms["recovery_ratio"]
+
+
+def running_time_s(state: LinkState, norms: Norms) -> float:
+    """The free-flow time, lengthened by parking friction and any speed limit."""
+    speed_kmh = state.free_speed_kmh
+    if state.has_parked_cars:
+        speed_kmh -= min(norms["parking_speed_loss_kmh"], _MAX_FRICTION * speed_kmh)
+    return state.free_time_s * (state.free_speed_kmh / min(speed_kmh, state.speed_limit_kmh or speed_kmh))
+
+
+def congestion_delay_s(state: LinkState, flow: float, capacity: float, period_h: float, norms: Norms) -> float:
+    """Time on top of the running time. With no capacity, each vehicle is charged the whole period."""
+    if flow <= 0:
+        return 0.0
+    if capacity <= 0:
+        return 3600 * period_h
+    link, capacity = state.link, max(1e-6, discharge(state, flow, capacity, norms))
+    if link.bpr_b is not None:
+        return bpr_delay_s(state.free_time_s, flow / capacity, link.bpr_b, link.bpr_power)
+    parameter = state.category.delay_parameter if state.category else None
+    return akcelik_delay_s(flow / capacity, capacity, parameter or norms["default_delay_parameter"], period_h)
+
+
+def measured_delay_veh_h(state: LinkState, period_h: float) -> float | None:
+    """What the counted vehicles lose in the period at their measured speed. None with no speed, or at a standstill."""
+    if not state.measured_speed_kmh or state.demand is None:
+        return None
+    lost_s = state.free_time_s * max(0.0, state.free_speed_kmh / state.measured_speed_kmh - 1)
+    return state.demand / state.pcu_per_vehicle * period_h * lost_s / 3600
+
+
+def bpr_delay_s(free_time_s: float, load: float, b: float, power: float) -> float:
+    """t0 b z^power."""
+    return free_time_s * b * math.pow(load, power)
+
+
+def akcelik_delay_s(load: float, capacity: float, delay_parameter: float, period_h: float) -> float:
+    """0.25 T (z - 1 + sqrt((z - 1)^2 + 8 J z/(P T))) hours. Convex, and finite above capacity."""
+    excess = load - 1
+    return 900 * period_h * (excess + math.sqrt(excess**2 + 8 * delay_parameter * load / (capacity * period_h)))
+
+
+def crash_factor(state: LinkState, norms: Norms) -> float:
+    """The power model: (speed after / speed before)^n, for a speed limit."""
+    if state.speed_limit_kmh is None or state.speed_limit_kmh >= state.free_speed_kmh:
+        return 1.0
+    exponent = norms["crash_exponent_uninterrupted" if state.uninterrupted else "crash_exponent_urban"]
+    return math.pow(state.speed_limit_kmh / state.free_speed_kmh, exponent)
+
+
+def overflow_queue_m(state: LinkState, flow: float, capacity: float, period_h: float, norms: Norms) -> float | None:
+    """Length of the (N - P) T cars still waiting at the end of the period; None without a lane count."""
+    if state.running_lanes is None:
+        return None
+    waiting = 0.0 if state.metered else max(0.0, flow - discharge(state, flow, capacity, norms)) * period_h
+    return waiting * (norms["car_length_m"] + norms["jam_gap_m"]) / max(1, state.running_lanes)
+
+
+def kerb_spaces(state: LinkState, norms: Norms) -> int:
+    """The link's own figure, else an estimate from its length."""
+    link = state.link
+    if link.parking_spaces is not None:
+        return link.parking_spaces
+    return round((link.parking_lanes + link.parking_bay) * link.length_m / norms["kerb_per_space_m"])

@@ -1,0 +1,281 @@
+"""Rates a signalised junction: capacity, delay, queue and level of service of each lane group."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property, lru_cache
+
+from kb.caching import Keyed
+from kb.norms import Norms
+from solver.model.levels import level_by_delay, load_of
+from solver.model.links import running_time_s
+from solver.model.peaking import hour_delay_s, hour_mean, off_peak_flow
+from solver.model.pedestrians import signal_crossings
+from solver.model.results import CrossingResult, GroupResult, JunctionResult, mean_delay_s
+from solver.model.signals import delay, platoons
+from solver.model.signals.aims import NO_AIMS, Aims, Stream
+from solver.model.signals.groups import LaneGroup, lane_groups
+from solver.model.signals.limits import minimum_greens_s
+from solver.model.signals.platoons import Profile
+from solver.model.signals.service import Service, service
+from solver.network.network import Network
+from solver.network.signal_plan import SignalPlan
+from solver.network.states import JunctionState, LinkState, Snapshot
+
+
+@dataclass(slots=True)
+class Rating:
+    """A lane group under one timing. Delays are the peak's, but for `hour_delay_s`."""
+
+    group: LaneGroup
+    service: Service
+    load: float
+    uniform_delay_s: float
+    incremental_delay_s: float
+    overload_delay_s: float
+    hour_delay_s: float
+
+    @property
+    def delay_s(self) -> float:
+        return self.uniform_delay_s + self.incremental_delay_s + self.overload_delay_s
+
+
+@dataclass(frozen=True, eq=False)
+class SignalModel:
+    """A junction's lane groups and arrivals, ready to be rated under any timing.
+
+    `arrivals` holds the pattern on each approach that a coordinated neighbour feeds, on `plan`'s cycle.
+    """
+
+    junction: JunctionState
+    plan: SignalPlan
+    groups: Sequence[LaneGroup]
+    arrivals: Mapping[str, Profile]
+    period_h: float
+    norms: Norms
+    aims: Aims = NO_AIMS
+
+    def floors_s(self, cycle_s: float) -> dict[str, float]:
+        """The shortest green of each phase at this cycle, with the criteria of cars per green and per red."""
+        floors = minimum_greens_s(self.junction, self.plan, cycle_s, self.norms)
+        for name, stream in self.streams.items() if self.aims.cars_per_green or self.aims.cars_per_red else ():
+            floors[name] = max(floors[name], math.ceil(stream.least_green_s(self.aims, cycle_s) - 1e-9))
+        return floors
+
+    @cached_property
+    def streams(self) -> dict[str, Stream]:
+        """The busiest lane of each phase that has traffic of its own."""
+        flows: dict[str, float] = {}
+        for group in self.groups:
+            own = group.left_protected if group.left_share >= 1 and group.left_protected else group.phases
+            if group.flow > 0 and group.lanes and own:
+                longest = max(own, key=lambda name: self.plan.phases[name].green_s)
+                flows[longest] = max(flows.get(longest, 0.0), group.flow / group.lanes)
+        step_s, usual = self.norms["cell_step_s"], self.norms["junction_cells"]
+        return {
+            name: Stream(usual if phase.cells is None else phase.cells, 3600 / flows[name] / step_s, step_s)
+            for name, phase in self.plan.phases.items()
+            if name in flows
+        }
+
+    def crossings(self, plan: SignalPlan) -> list[CrossingResult]:
+        return signal_crossings(self.junction, plan, self.norms)
+
+    def red_arrivals(self, rating: Rating) -> float:
+        """Share of a lane group's traffic that arrives on red."""
+        served, plan = rating.service, self.plan
+        if (pattern := self._pattern(rating.group, plan)) is None:
+            return 1 - served.green_s / plan.cycle_s
+        greens = [discharge._replace(rate=1.0, at_end=0.0) for discharge in served.discharges]
+        return (
+            1
+            - float(pattern @ platoons.supply_profile(greens, plan.start_s, plan.cycle_s)) * len(pattern) / plan.cycle_s
+        )
+
+    def rate(self, plan: SignalPlan) -> list[Rating]:
+        return [self._rate(group, plan) for group in self.groups]
+
+    def lost_s(self, plan: SignalPlan) -> float:
+        """Vehicle-seconds in an hour."""
+        return sum(rating.group.volume * rating.hour_delay_s for rating in self.rate(plan))
+
+    def result(self) -> JunctionResult:
+        groups = tuple(self._group_result(rating) for rating in self.rate(self.plan))
+        delay_s = mean_delay_s(groups)
+        level = level_by_delay(delay_s, "signal_delay", self.norms)
+        return JunctionResult(groups, delay_s, level, tuple(self.crossings(self.plan)))
+
+    def _pattern(self, group: LaneGroup, plan: SignalPlan) -> Profile | None:
+        return self.arrivals.get(group.approach.link.id) if plan.cycle_s == self.plan.cycle_s else None
+
+    def _rate(self, group: LaneGroup, plan: SignalPlan) -> Rating:
+        served = _service(group, plan, self.norms)
+        load = load_of(group.flow, served.capacity)
+        if served.capacity <= 0:
+            stuck_s = 3600 * self.period_h if group.flow > 0 else 0.0
+            return Rating(group, served, load, 0.0, stuck_s, 0.0, stuck_s)
+        flow = min(group.flow, served.capacity)
+        pattern = self._pattern(group, plan)
+        if pattern is None:
+            uniform_s = delay.uniform_delay_s(served.discharges, flow, plan.cycle_s)
+        else:
+            supply = platoons.supply_profile(served.discharges, plan.start_s, plan.cycle_s)
+            uniform_s = platoons.platoon_delay_s(pattern, supply, flow, plan.cycle_s)
+        k = self._k(group, plan, served)
+        analysis_h = self.norms["analysis_period_h"]
+        incremental_s = delay.incremental_delay_s(load, served.capacity, analysis_h, k)
+        # Left-turners find more gaps after the peak, which counts only where it leaves them a queue.
+        later = served.capacity
+        if load > 1 and group.left_share > 0 and group.opposing_flow > 0:
+            later = max(later, _service(group.off_peak, plan, self.norms).capacity)
+        calm_load = off_peak_flow(group.volume, group.flow) / served.capacity
+        calm_s = delay.incremental_delay_s(calm_load, served.capacity, analysis_h, k)
+        random_s = hour_delay_s(group.volume, group.flow, (served.capacity, later), (incremental_s, calm_s))
+        overload_s = 0.0
+        if load > 1:
+            lasting_h = min(self.period_h, self.norms["sustained_demand_h"])
+            hour_load = group.volume / hour_mean(served.capacity, later)
+            overload_s = delay.lasting_overload_delay_s(hour_load, lasting_h, analysis_h)
+        return Rating(group, served, load, uniform_s, incremental_s, overload_s, uniform_s + random_s + overload_s)
+
+    def _k(self, group: LaneGroup, plan: SignalPlan, served: Service) -> float:
+        own = group.left_protected if group.left_share >= 1 and group.left_protected else group.phases
+        phase = plan.phases[own[0]]
+        if phase.passage_s is None or phase.max_green_s is None:
+            return delay.FIXED_TIME_K
+        stretch_s = max(0.0, phase.max_green_s - plan.greens_s[phase.id])
+        available = served.capacity + group.lanes * served.saturation_flow * stretch_s / plan.cycle_s
+        return delay.actuated_k(phase.passage_s, group.flow / available)
+
+    def _group_result(self, rating: Rating) -> GroupResult:
+        group, served, norms = rating.group, rating.service, self.norms
+        queue_veh = self._queue_veh(rating)
+        heavy = sum(flow * turn.heavy_percent for turn, flow in group.flows.items()) / 100 / (group.flow or 1)
+        spacing_m = norms["queued_car_m"] * (1 - heavy) + norms["queued_heavy_m"] * heavy
+        return GroupResult(
+            approach=group.approach.link.id,
+            turns=group.layout.letters,
+            movements=tuple(turn.movement.id for turn in group.layout.turns),
+            lanes=group.lanes,
+            volume=group.volume,
+            flow=group.flow,
+            saturation_flow=served.saturation_flow,
+            capacity=served.capacity,
+            load=rating.load,
+            delay_s=rating.delay_s,
+            hour_delay_s=rating.hour_delay_s,
+            level=level_by_delay(rating.delay_s, "signal_delay", norms, load=rating.load),
+            queue_veh=queue_veh,
+            queue95_m=spacing_m * delay.queue95_veh(queue_veh, rating.load, served.green_s / self.plan.cycle_s),
+            bay_length_m=group.layout.bay_length_m,
+            left_yields=group.left_share > 0 and group.opposing_flow > 0 and not group.left_protected,
+            buses=group.buses,
+        )
+
+    def _queue_veh(self, rating: Rating) -> float:
+        """Q1 + Q2 in one lane."""
+        group, served, plan = rating.group, rating.service, self.plan
+        if served.capacity <= 0:
+            return group.flow * self.period_h
+        on_green = 1 - self.red_arrivals(rating)
+        flow, capacity = group.flow / group.lanes, served.capacity / group.lanes
+        speed_kmh = group.approach.free_speed_kmh
+        uniform = delay.uniform_queue_veh(flow, capacity, served.green_s, plan.cycle_s, on_green, speed_kmh)
+        return max(0.0, uniform) + capacity * rating.incremental_delay_s / 3600
+
+
+def _service(group: LaneGroup, plan: SignalPlan, norms: Norms) -> Service:
+    """Kept, since it does not depend on the offsets that a green wave tries."""
+    return _kept_service(group, plan.whatever_offset, norms)
+
+
+@lru_cache(maxsize=16384)
+def _kept_service(group: LaneGroup, plan: Keyed[SignalPlan], norms: Norms) -> Service:
+    return service(group, plan.value, norms)
+
+
+def signal_model(network: Network, snapshot: Snapshot, junction: JunctionState) -> SignalModel:
+    """The model of an assessed signal, with the platoons its coordinated neighbours send.
+
+    The same states give the same object, so callers can cache on it.
+    """
+
+    def alone(state: JunctionState) -> SignalModel:
+        return isolated_model(network, snapshot, state)
+
+    model = alone(junction)
+    sources = []
+    for link_id in dict.fromkeys(group.approach.link.id for group in model.groups):
+        feed = network.feeds.get(link_id)
+        upstream = snapshot.junctions[feed.upstream] if feed else None
+        if feed and upstream and upstream.assessed and in_step(upstream.plan, model.plan):
+            sources.append((alone(upstream), tuple(snapshot.links[link] for link in feed.links)))
+    return _with_platoons(model, tuple(sources)) if sources else model
+
+
+def isolated_model(network: Network, snapshot: Snapshot, junction: JunctionState) -> SignalModel:
+    """With random arrivals."""
+    return _isolated(junction, network.leg_states(snapshot, junction), snapshot.period.hours, network.norms)
+
+
+@lru_cache(maxsize=4096)
+def aimed(model: SignalModel, aims: Aims) -> SignalModel:
+    return model if aims == model.aims else replace(model, aims=aims)
+
+
+def in_step(upstream: SignalPlan | None, plan: SignalPlan) -> bool:
+    if upstream is None or upstream.cycle_s != plan.cycle_s:
+        return False
+    return upstream.signal.id == plan.signal.id or (plan.group is not None and upstream.group == plan.group)
+
+
+@lru_cache(maxsize=4096)
+def _isolated(junction: JunctionState, legs: tuple[LinkState, ...], period_h: float, norms: Norms) -> SignalModel:
+    assert junction.plan is not None
+    plan = junction.plan
+    # Lane groups do not depend on the offset.
+    groups = _groups(Keyed(junction.turns, junction), plan.whatever_offset, legs, norms)
+    return SignalModel(junction, plan, groups, {}, period_h, norms)
+
+
+@lru_cache(maxsize=4096)
+def _groups(
+    junction: Keyed[JunctionState], plan: Keyed[SignalPlan], legs: tuple[LinkState, ...], norms: Norms
+) -> list[LaneGroup]:
+    return lane_groups(junction.value, plan.value, legs, norms)
+
+
+@lru_cache(maxsize=4096)
+def _with_platoons(model: SignalModel, sources: tuple[tuple[SignalModel, tuple[LinkState, ...]], ...]) -> SignalModel:
+    patterns = {road[-1].link.id: arrival_pattern(upstream, road) for upstream, road in sources}
+    return replace(model, arrivals={link: shares for link, shares in patterns.items() if shares is not None})
+
+
+def arrival_pattern(upstream: SignalModel, road: tuple[LinkState, ...]) -> Profile | None:
+    """How traffic reaches the end of `road` over the cycle of the signal at its start."""
+    running_s = sum(running_time_s(state, upstream.norms) for state in road)
+    pattern, volume = _platoon(upstream, road[0].link.id, running_s)
+    if pattern is None:
+        return None
+    # Whatever joined on the way, or turned on red, arrives evenly.
+    share = min(1.0, volume / (road[-1].flow or volume))
+    return share * pattern + (1 - share) / len(pattern)
+
+
+@lru_cache(maxsize=4096)
+def _platoon(upstream: SignalModel, link_id: str, running_s: float) -> tuple[Profile | None, float]:
+    """The pattern of what a signal releases into a link, `running_s` on, and its pcu/h."""
+    plan = upstream.plan
+    steady = platoons.steady_profile(plan.cycle_s)
+    released, volume = 0 * steady, 0.0
+    for group in upstream.groups:
+        entering = {turn: flow for turn, flow in group.flows.items() if turn.movement.to_link == link_id}
+        if (flow := sum(entering.values())) > 0:
+            served = _service(group, plan, upstream.norms)
+            supply = platoons.supply_profile(served.discharges, plan.start_s, plan.cycle_s)
+            arriving = steady * min(group.flow, served.capacity) * plan.cycle_s / 3600
+            released += platoons.departure_profile(arriving, supply) * flow / group.flow
+            volume += sum(rate * turn.peak_hour_factor * turn.pcu_per_vehicle for turn, rate in entering.items())
+    if released.sum() <= 0:
+        return None, 0.0
+    return platoons.dispersed(released / released.sum(), running_s, plan.cycle_s), volume

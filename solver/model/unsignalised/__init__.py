@@ -1,0 +1,1 @@
+"""The models of priority junctions and roundabouts."""

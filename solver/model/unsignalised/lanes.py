@@ -1,0 +1,62 @@
+"""What priority junctions and roundabouts share: their approaches, and the result of one lane."""
+
+from collections.abc import Iterator, Mapping
+
+from kb.norms import Norms
+from solver.model.gaps import queue95_veh
+from solver.model.levels import level_by_delay, load_of
+from solver.model.results import GroupResult
+from solver.network.lanes import LETTERS
+from solver.network.states import JunctionState, LinkState, Snapshot, TurnState
+
+
+def approaches(snapshot: Snapshot, junction: JunctionState) -> Iterator[tuple[LinkState, list[TurnState]]]:
+    """Each approach that has a count, with its turns."""
+    for link in dict.fromkeys(turn.movement.from_link for turn in junction.turns):
+        turns = [turn for turn in junction.turns if turn.movement.from_link == link]
+        if any(turn.demand is not None for turn in turns):
+            yield snapshot.links[link], turns
+
+
+def open_share(approach: LinkState) -> float:
+    """What closures and incidents leave of a lane's capacity."""
+    return (approach.running_lanes != 0) * (1 - approach.incident_loss) * approach.capacity_scale
+
+
+def lane_result(
+    approach: LinkState,
+    flows: Mapping[TurnState, float],
+    capacity: float,
+    delay_s: float,
+    period_h: float,
+    norms: Norms,
+    *,
+    lanes: int = 1,
+    yields: bool = True,
+) -> GroupResult:
+    """Nobody is charged more than the whole period, which is also the charge where there is no capacity."""
+    flow = sum(flows.values())
+    load = load_of(flow, capacity)
+    delay_s = min(delay_s, 3600 * max(1.0, period_h)) if flow > 0 or capacity > 0 else 0.0
+    queue_veh = queue95_veh(flow, capacity, norms["analysis_period_h"]) if yields or load > 1 else 0.0
+    heavy = sum(rate * turn.heavy_percent for turn, rate in flows.items()) / 100 / (flow or 1)
+    kinds = {turn.movement.turn for turn in flows}
+    bays = [turn.movement.bay_length_m for turn in flows]
+    return GroupResult(
+        approach=approach.link.id,
+        turns="".join(letter for kind, letter in LETTERS.items() if kind in kinds),
+        movements=tuple(turn.movement.id for turn in flows),
+        lanes=lanes,
+        volume=sum(rate * turn.peak_hour_factor for turn, rate in flows.items()),
+        flow=flow,
+        saturation_flow=0.0,
+        capacity=capacity,
+        load=load,
+        delay_s=delay_s,
+        hour_delay_s=delay_s,
+        level=level_by_delay(delay_s, "give_way_delay", norms, load=load),
+        queue_veh=queue_veh,
+        queue95_m=queue_veh * (norms["queued_car_m"] * (1 - heavy) + norms["queued_heavy_m"] * heavy) / lanes,
+        bay_length_m=bays[0] if all(bays) else None,
+        buses=sum(turn.buses * rate / turn.rate for turn, rate in flows.items() if turn.rate),
+    )

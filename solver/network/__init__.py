@@ -1,0 +1,1 @@
+"""A study resolved into links, junctions and their states in each period."""

@@ -1,0 +1,134 @@
+"""Sites as people name them: by street, direction and crossing street."""
+
+import math
+from collections import Counter
+from collections.abc import Iterable, Sequence
+from functools import cached_property
+from itertools import groupby
+
+from kb.caching import cached_on_owner
+from kb.language import later, tr
+from solver.network.network import Network, Site
+
+_COMPASS = (
+    later("{street} eastbound"),
+    later("{street} northeastbound"),
+    later("{street} northbound"),
+    later("{street} northwestbound"),
+    later("{street} westbound"),
+    later("{street} southwestbound"),
+    later("{street} southbound"),
+    later("{street} southeastbound"),
+)
+_TURN_WORDS = {"U": later("U-turn"), "L": later("left"), "T": later("through"), "R": later("right")}
+METRES_PER_DEGREE = 111_320
+
+
+class Names:
+    """Labels for the links, junctions and lane groups of a network."""
+
+    def __init__(self, network: Network) -> None:
+        self._network = network
+        self._nodes = {node.id: node for node in network.study.nodes}
+
+    @cached_property
+    def positions_m(self) -> dict[str, tuple[float, float]]:
+        """Nodes on a plane. Longitude and latitude are used where no node has plane coordinates."""
+        nodes = self._nodes.values()
+        planar = {n.id: (n.x_m, n.y_m) for n in nodes if n.x_m is not None and n.y_m is not None}
+        geographic = {n.id: (n.lon, n.lat) for n in nodes if n.lon is not None and n.lat is not None}
+        if planar or not geographic:
+            return planar
+        squeeze = math.cos(math.radians(sum(lat for _, lat in geographic.values()) / len(geographic)))
+        return {
+            node: (lon * squeeze * METRES_PER_DEGREE, lat * METRES_PER_DEGREE)
+            for node, (lon, lat) in geographic.items()
+        }
+
+    def bearing_deg(self, link_id: str) -> float | None:
+        """Direction of travel, anticlockwise from east."""
+        link = self._network.links[link_id]
+        start, end = self.positions_m.get(link.from_node), self.positions_m.get(link.to_node)
+        if start is None or end is None or start == end:
+            return None
+        return math.degrees(math.atan2(end[1] - start[1], end[0] - start[0])) % 360
+
+    def link(self, link_id: str) -> str:
+        """Such as `Market Street eastbound`; the id where the link has no name, and both where that is ambiguous."""
+        link, label = self._network.links[link_id], self._heading(link_id)
+        if not link.name:
+            return label
+        if self.bearing_deg(link_id) is None:
+            shared = self._links_named[link.name] > 1
+        else:
+            shared = sum(self._heading(each) == label for each in self._network.entering[link.to_node]) > 1
+        return f"{label} ({link_id})" if shared else label
+
+    @cached_property
+    def _links_named(self) -> Counter[str]:
+        return Counter(link.name for link in self._network.links.values())
+
+    def _heading(self, link_id: str) -> str:
+        name, bearing = self._network.links[link_id].name, self.bearing_deg(link_id)
+        if not name:
+            return link_id
+        return name if bearing is None else tr(_COMPASS[round(bearing / 45) % 8], street=name)
+
+    def stretch(self, link_ids: Sequence[str]) -> str:
+        """Such as `Market Street eastbound from Mill Road to Quay Street`."""
+        first, last = self._network.links[link_ids[0]], self._network.links[link_ids[-1]]
+        if len(link_ids) == 1 and not first.name:
+            return tr("link {id}", id=first.id)
+        if not any(self._network.links[link].name for link in link_ids):
+            return tr(
+                "the {n} links from node {start} to node {end}",
+                n=len(link_ids),
+                start=first.from_node,
+                end=last.to_node,
+            )
+        route = self._heading(first.id) if first.name and first.name == last.name else self.route(link_ids)
+        start, end = self._corner(first.from_node, first.name), self._corner(last.to_node, last.name)
+        if start == end:
+            return self.link(first.id) if len(link_ids) == 1 else route
+        return tr("{route} from {start} to {end}", route=route, start=start, end=end)
+
+    def span(self, link_ids: Sequence[str]) -> str:
+        """As `stretch`, for both directions."""
+        first = self._network.links[link_ids[0]]
+        stretch = self.stretch(link_ids)
+        return stretch.replace(self._heading(first.id), first.name, 1) if first.name else stretch
+
+    def route(self, link_ids: Iterable[str]) -> str:
+        """The streets of a path, in order."""
+        return ", ".join(name for name, _ in groupby(self._network.links[link].name or link for link in link_ids))
+
+    def junction(self, junction_id: str) -> str:
+        node = self._nodes.get(junction_id)
+        if node and node.name:
+            return node.name
+        approaches = self._network.sites.get(Site("junction", junction_id), ())
+        streets = self._streets(sorted(approaches, key=lambda link: -(self._network.links[link].lanes or 0)))
+        return f"{streets[0]} ({junction_id})" if len(streets) == 1 else " / ".join(streets[:2]) or junction_id
+
+    def site(self, site_type: str, site_id: str) -> str:
+        return self.link(site_id) if site_type == "link" else self.junction(site_id)
+
+    def lane_group(self, approach: str, turns: str) -> str:
+        node = self._network.links[approach].to_node
+        elsewhere = tr(" at node {node}", node=node) if self._network.junction_at.get(node, node) != node else ""
+        return f"{self.link(approach)} {'+'.join(tr(_TURN_WORDS[letter]) for letter in turns)}{elsewhere}"
+
+    def _streets(self, link_ids: Iterable[str]) -> list[str]:
+        names = (self._network.links[link].name for link in link_ids)
+        return list({name.casefold(): name for name in names if name}.values())
+
+    def _corner(self, node: str, street: str) -> str:
+        legs = (*self._network.entering.get(node, ()), *self._network.leaving.get(node, ()))
+        crossing = [name for name in self._streets(legs) if name.casefold() != street.casefold()]
+        named = self._nodes[node].name if node in self._nodes else ""
+        return crossing[0] if crossing else named or tr("node {node}", node=node)
+
+
+@cached_on_owner
+def names_of(network: Network) -> Names:
+    return Names(network)

@@ -1,0 +1,209 @@
+"""From a study's tables to a network: picks each period's counts, parking and signal plans."""
+
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import replace
+from typing import TypeVar
+
+from kb.checks.integrity import modelled_junctions
+from kb.norms import Norms, norms_for
+from kb.schema.calibrations import Calibration
+from kb.schema.tables import Count, Link, Movement, ParkingSurvey, TurnCount
+from kb.study import Study, natural_order
+from solver.network.legs import number_legs
+from solver.network.network import Network, Site
+from solver.network.signal_plan import SignalPlan
+from solver.network.states import Control, FlowSource, JunctionState, LinkState, Snapshot, TurnState
+from solver.network.topology import signal_feeds
+
+_Row = TypeVar("_Row")
+_Key = TypeVar("_Key")
+
+
+def resolve(study: Study) -> Network:
+    """Resolve a sound study. Rows are sorted by id, so their order in the files changes nothing."""
+    norms = norms_for(study.settings, study.rules.norms())
+    links = {link.id: link for link in sorted(study.links, key=lambda link: natural_order(link.id))}
+    controllers = modelled_junctions(study)
+    junction_at = {links[m.from_link].to_node: links[m.from_link].to_node for m in study.movements} | controllers
+    site_of_link = {
+        link.id: Site("junction", controllers[link.to_node]) if link.to_node in controllers else Site("link", link.id)
+        for link in links.values()
+    }
+    capacities = [link.capacity for link in study.links]
+    network = Network(
+        study=study,
+        original=study,
+        norms=norms,
+        snapshots={name: _snapshot(study, norms, links, junction_at, name) for name in study.periods},
+        links=links,
+        leaving=_grouped(links, lambda link: links[link].from_node),
+        entering=_grouped(links, lambda link: links[link].to_node),
+        zones=frozenset(node.id for node in study.nodes if node.zone),
+        cramped_nodes=frozenset(node.id for node in study.nodes if node.no_widening),
+        junction_at=junction_at,
+        sites=_grouped(links, site_of_link.__getitem__),
+        site_of_link=site_of_link,
+        placeholder_capacities=any(capacities) and all(c is not None and c <= 1 for c in capacities),
+    )
+    feeds = signal_feeds(network)
+    fed = _grouped(feeds, lambda link: Site("junction", feeds[link].upstream))
+    downstream = {site: tuple(dict.fromkeys(site_of_link[link] for link in ends)) for site, ends in fed.items()}
+    return replace(network, feeds=feeds, downstream=downstream)
+
+
+def free_times_s(study: Study, norms: Norms) -> dict[str, float]:
+    """The free-flow time of each link, without resolving the rest of the study."""
+    states = {link.id: _link_state(link, norms, None, "unknown") for link in study.links}
+    for calibration in study.calibrations:
+        states[calibration.link] = _calibrated(states[calibration.link], calibration)
+    return {link: state.free_time_s for link, state in states.items()}
+
+
+def _grouped(rows: Iterable[_Row], key: Callable[[_Row], _Key]) -> dict[_Key, tuple[_Row, ...]]:
+    groups = defaultdict(list)
+    for row in rows:
+        groups[key(row)].append(row)
+    return {name: tuple(members) for name, members in groups.items()}
+
+
+def _snapshot(
+    study: Study, norms: Norms, links: Mapping[str, Link], junction_at: Mapping[str, str], period: str
+) -> Snapshot:
+    turn_counts = _grouped(study.turn_counts, lambda count: count.movement)
+    turns = [
+        _turn_state(movement, links[movement.from_link].to_node, turn_counts.get(movement.id, ()), period, norms)
+        for movement in sorted(study.movements, key=lambda movement: natural_order(movement.id))
+    ]
+    from_link = _grouped(turns, lambda turn: turn.movement.from_link)
+    to_link = _grouped(turns, lambda turn: turn.movement.to_link)
+    counts = _grouped(study.counts, lambda count: count.link)
+    surveys = {survey.link: survey for survey in study.parking if survey.period == period}
+    periods = study.periods
+    hours_per_year = sum(each.hours_per_year for each in periods.values())
+    calibrations = {row.link: row for row in study.calibrations}
+    states = {}
+    for link in links.values():
+        state = _link_state(
+            link, norms, surveys.get(link.id), study.settings.origin if len(periods) == 1 else "assumed"
+        )
+        if link.id in calibrations:
+            state = _calibrated(state, calibrations[link.id])
+        if link.id in counts:
+            origin = "measured" if state.calibration and state.calibration.flows_measured else study.settings.origin
+            state = _counted(state, [c for c in counts[link.id] if c.period == period], origin, norms)
+        for side in (from_link, to_link):
+            if state.demand is None and link.id in side:
+                state = _summed(state, side[link.id])
+        if link.crashes_per_year is not None and state.demand:
+            # The record is spread evenly over the studied hours.
+            state = replace(state, crashes_per_pcu=link.crashes_per_year / hours_per_year / state.demand)
+        states[link.id] = state
+    return Snapshot(period, periods[period], states, _junctions(study, links, junction_at, turns, period))
+
+
+def _link_state(link: Link, norms: Norms, survey: ParkingSurvey | None, source: FlowSource) -> LinkState:
+    category = norms.categories[link.category] if link.category else None
+    if link.speed_kmh is not None:
+        speed_kmh = link.speed_kmh
+    elif link.free_flow_time_s and link.length_m:
+        speed_kmh = 3.6 * link.length_m / link.free_flow_time_s
+    else:
+        speed_kmh = category.speed_kmh if category else norms["default_speed_kmh"]
+    occupancy = survey.occupancy if survey and survey.occupancy is not None else link.parking_occupancy
+    in_use = occupancy is None or occupancy > norms["blocking_occupancy"]
+    return LinkState(
+        link=link,
+        category=category,
+        free_speed_kmh=speed_kmh,
+        free_time_s=3.6 * link.length_m / speed_kmh if link.free_flow_time_s is None else link.free_flow_time_s,
+        demand=link.flow,
+        flow_source="unknown" if link.flow is None else "assumed" if "flow" in link.assumed else source,
+        crashes_per_pcu=norms["crash_rate"] * link.length_m / 1e9,
+        parked_lanes=link.parking_lanes if in_use else 0,
+        parked_in_bay=link.parking_bay and in_use,
+        occupancy=occupancy,
+        manoeuvres=survey.manoeuvres if survey else None,
+    )
+
+
+def _calibrated(state: LinkState, calibration: Calibration) -> LinkState:
+    speed_kmh = calibration.free_speed_kmh or state.free_speed_kmh
+    free_time_s = state.free_time_s * state.free_speed_kmh / speed_kmh
+    return replace(state, calibration=calibration, free_speed_kmh=speed_kmh, free_time_s=free_time_s)
+
+
+def _counted(state: LinkState, counts: Sequence[Count], source: FlowSource, norms: Norms) -> LinkState:
+    counts = sorted(counts, key=lambda count: count.vehicle_class)
+    known = bool(counts) and all(count.flow is not None for count in counts)
+    vehicles = sum(count.flow or 0.0 for count in counts)
+    pcu = sum((count.flow or 0.0) * norms.car_equivalents[count.vehicle_class] for count in counts)
+    timed = [(count.speed_kmh, count.flow or 1.0) for count in counts if count.speed_kmh is not None]
+    return replace(
+        state,
+        demand=pcu if known else None,
+        flow_source=source if known else "unknown",
+        pcu_per_vehicle=pcu / vehicles if vehicles else 1.0,
+        measured_speed_kmh=sum(v * n for v, n in timed) / sum(n for _, n in timed) if timed else None,
+        buses=sum(count.flow or 0.0 for count in counts if count.vehicle_class == "bus"),
+        queue_growing=any(count.queue_growing for count in counts),
+    )
+
+
+def _summed(state: LinkState, turns: Sequence[TurnState]) -> LinkState:
+    if any(turn.demand is None for turn in turns):
+        return state
+    vehicles = sum(turn.volume for turn in turns)
+    pcu = sum(turn.volume * turn.pcu_per_vehicle for turn in turns)
+    return replace(state, demand=pcu, flow_source="turning counts", pcu_per_vehicle=pcu / vehicles if vehicles else 1.0)
+
+
+def _turn_state(movement: Movement, node: str, counts: Sequence[TurnCount], period: str, norms: Norms) -> TurnState:
+    fallback = TurnCount(movement=movement.id, period=period, flow=None if counts else movement.flow)
+    count = next((count for count in counts if count.period == period), fallback)
+    heavy_percent = norms["heavy_percent"] if count.heavy_percent is None else count.heavy_percent
+    return TurnState(
+        movement=movement,
+        node=node,
+        demand=count.flow,
+        peak_hour_factor=count.peak_hour_factor or norms["peak_hour_factor"],
+        heavy_percent=heavy_percent,
+        pcu_per_vehicle=1 + heavy_percent / 100 * (norms["heavy_equivalent"] - 1),
+        pedestrians=count.pedestrians,
+        right_on_red=count.right_on_red,
+        buses=count.buses,
+    )
+
+
+def _junctions(
+    study: Study, links: Mapping[str, Link], junction_at: Mapping[str, str], turns: Sequence[TurnState], period: str
+) -> dict[str, JunctionState]:
+    signals = {(signal.id, signal.period): signal for signal in study.signals}
+    signal_ids = {signal.id for signal in study.signals}
+    phases = _grouped(study.phases, lambda phase: (phase.signal, phase.period))
+    turns_of = _grouped(turns, lambda turn: junction_at[turn.node])
+    central = {node.id for node in study.nodes if node.city_centre}
+    places = {node.id: node for node in study.nodes}
+    crossings = {
+        (row.node, row.link): row for wanted in (None, period) for row in study.crossings if row.period == wanted
+    }
+    crossings_at = _grouped((crossings[key] for key in sorted(crossings)), lambda crossing: crossing.node)
+    junctions = {}
+    for name, nodes in _grouped(sorted(junction_at, key=natural_order), junction_at.__getitem__).items():
+        signal = signals.get((name, period)) or signals.get((name, None))
+        stated = places[name].control if name in places else None
+        control: Control = (
+            "signal" if name in signal_ids else stated if stated in ("priority", "roundabout") else "none"
+        )
+        movements = [turn.movement for turn in turns_of.get(name, ())]
+        junctions[name] = JunctionState(
+            id=name,
+            control=control,
+            legs=number_legs(movements, links, places, control) if control in ("priority", "roundabout") else {},
+            crossings=crossings_at.get(name, ()),
+            nodes=nodes,
+            turns=turns_of.get(name, ()),
+            plan=SignalPlan.of(signal, phases[name, signal.period]) if signal else None,
+            city_centre=not central.isdisjoint(nodes),
+        )
+    return junctions

@@ -1,0 +1,140 @@
+"""Who feeds whom: allowed turns, turning flows, and the roads between neighbouring signals."""
+
+from collections import defaultdict
+from collections.abc import Sequence
+
+from kb.caching import cached_on_owner
+from solver.network.network import Feed, Network
+from solver.network.states import Snapshot, TurnState
+
+_BALANCING_ROUNDS = 200
+
+
+def listed_turns(network: Network, snapshot: Snapshot, node: str) -> list[TurnState]:
+    """The movements the study lists at a node; none if any turn but a U-turn may be made."""
+    junction = network.junction_at.get(node)
+    return [turn for turn in snapshot.junctions[junction].turns if turn.node == node] if junction else []
+
+
+def turns_from(network: Network, snapshot: Snapshot, link_id: str) -> list[TurnState]:
+    junction = network.junction_at.get(network.links[link_id].to_node)
+    return [t for t in snapshot.junctions[junction].turns if t.movement.from_link == link_id] if junction else []
+
+
+def lists_no_way_on(turns: Sequence[TurnState]) -> bool:
+    """No turn from a link is listed but the one back, as at the edge of a study."""
+    return all(turn.movement.turn == "u_turn" for turn in turns)
+
+
+def onward_links(network: Network, snapshot: Snapshot, link_id: str) -> list[str]:
+    """Links that through traffic can enter from this one, without turning back or crossing a zone."""
+    link = network.links[link_id]
+    if link.to_node in network.zones:
+        return []
+    if turns := listed_turns(network, snapshot, link.to_node):
+        movements = (turn.movement for turn in turns)
+        return list(dict.fromkeys(m.to_link for m in movements if m.from_link == link_id and m.turn != "u_turn"))
+    return [out for out in network.leaving.get(link.to_node, ()) if network.links[out].to_node != link.from_node]
+
+
+def turning_flows(network: Network, snapshot: Snapshot, link_id: str) -> dict[str, float]:
+    """pcu/h from this link into each onward link.
+
+    Counted where the node has turning counts. Elsewhere the link's flow is shared among the exits in
+    proportion to their flows, and no exit gets more than it carries.
+    """
+    flows = dict.fromkeys(onward_links(network, snapshot, link_id), 0.0)
+    turns = turns_from(network, snapshot, link_id)
+    if any(turn.demand is not None for turn in turns):
+        for turn in turns:
+            if turn.movement.to_link in flows:
+                flows[turn.movement.to_link] += (turn.demand or 0.0) * turn.pcu_per_vehicle
+        return flows
+    exits = {out: snapshot.links[out].demand or 0.0 for out in flows}
+    total = sum(exits.values())
+    scale = min(1.0, (snapshot.links[link_id].demand or 0.0) / total) if total else 0.0
+    return {out: scale * flow for out, flow in exits.items()}
+
+
+class Turning:
+    """Turning flows of one snapshot, each link's worked out once."""
+
+    def __init__(self, network: Network, snapshot: Snapshot) -> None:
+        self.network, self.snapshot = network, snapshot
+
+    @cached_on_owner
+    def onward(self, link_id: str) -> dict[str, float]:
+        """pcu/h from this link into each link that it can enter."""
+        return turning_flows(self.network, self.snapshot, link_id)
+
+    def feeders(self, link_id: str) -> dict[str, float]:
+        """pcu/h into this link from each link that can enter it."""
+        entering = self.network.entering.get(self.network.links[link_id].from_node, ())
+        return {feeder: self.onward(feeder)[link_id] for feeder in entering if link_id in self.onward(feeder)}
+
+
+class BalancedTurning(Turning):
+    """Estimated turns are fitted together (Furness), so that no exit gets more from all approaches than it carries."""
+
+    def onward(self, link_id: str) -> dict[str, float]:
+        return self._balanced(self.network.links[link_id].to_node)[link_id]
+
+    @cached_on_owner
+    def _balanced(self, node: str) -> dict[str, dict[str, float]]:
+        approaches = self.network.entering[node]
+        network, snapshot, states = self.network, self.snapshot, self.snapshot.links
+        flows = {link: turning_flows(network, snapshot, link) for link in approaches}
+        if any(turn.demand is not None for link in approaches for turn in turns_from(network, snapshot, link)):
+            return flows
+        for _ in range(_BALANCING_ROUNDS):
+            taken: dict[str, float] = defaultdict(float)
+            for link, onward in flows.items():
+                scale = (states[link].demand or 0.0) / (sum(onward.values()) or 1.0)
+                for out in onward:
+                    onward[out] *= scale
+                    taken[out] += onward[out]
+            for onward in flows.values():
+                for out in onward:
+                    onward[out] *= min(1.0, (states[out].demand or 0.0) / (taken[out] or 1.0))
+        return flows
+
+
+def opposite_link(network: Network, link_id: str) -> list[str]:
+    """The link back between the same two nodes, nearest in length; none on a one-way street."""
+    link = network.links[link_id]
+    back = [network.links[name] for name in network.leaving.get(link.to_node, ()) if name != link_id]
+    back = [other for other in back if other.to_node == link.from_node]
+    return [other.id for other in sorted(back, key=lambda other: abs(other.length_m - link.length_m))[:1]]
+
+
+def same_street_upstream(network: Network, link_id: str) -> str | None:
+    """The link that this one continues: the only feeder, or the only one of the same name."""
+    link = network.links[link_id]
+    if link.from_node in network.zones:
+        return None
+    feeders = [network.links[feeder] for feeder in network.entering.get(link.from_node, ())]
+    feeders = [feeder for feeder in feeders if feeder.from_node != link.to_node]
+    if len(feeders) > 1:
+        feeders = [feeder for feeder in feeders if link.name and feeder.name == link.name]
+    return feeders[0].id if len(feeders) == 1 else None
+
+
+def signal_feeds(network: Network) -> dict[str, Feed]:
+    """For each approach of a modelled junction, the road from the nearest signal upstream."""
+    junctions = next(iter(network.snapshots.values())).junctions
+    feeds = {}
+    for site, approaches in network.sites.items():
+        for approach in approaches if site.type == "junction" else ():
+            road: list[str] = []
+            link_id: str | None = approach
+            length_m = 0.0
+            while link_id is not None and link_id not in road:
+                road.insert(0, link_id)
+                length_m += network.links[link_id].length_m
+                upstream = network.junction_at.get(network.links[link_id].from_node)
+                if upstream is not None and junctions[upstream].control == "signal":
+                    if length_m <= network.norms["platoon_reach_m"]:
+                        feeds[approach] = Feed(upstream, tuple(road), length_m)
+                    break
+                link_id = same_street_upstream(network, link_id)
+    return feeds

@@ -1,1 +1,0 @@
-"""Signalised junctions by HCM lane groups, for staged and dual-ring plans."""

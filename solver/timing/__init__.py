@@ -1,0 +1,1 @@
+"""New timings for one signal or a corridor."""

@@ -1,1 +1,0 @@
-"""Junctions without signals: priority junctions and roundabouts."""

@@ -18,11 +18,17 @@ class Timing(Record):
 
 
 # Fields that describe a measure within its plan, and so change with the other measures.
-DESCRIPTIVE = frozenset({"gain_veh_h", "summary", "details", "reasons"})
+DESCRIPTIVE = frozenset(
+    {"gain_veh_h", "summary", "details", "reasons", "gain_range_veh_h", "firm", "survey", "chosen_for"}
+)
 
 
 class BaseMeasure(Record):
-    """What every measure has. `gain_veh_h` is the delay that returns, a day, if it alone is left out."""
+    """What every measure has. `gain_veh_h` is the delay that returns, a day, if it alone is left out.
+
+    `gain_range_veh_h` bounds that gain. A `firm` measure earns its place at the low end too; for any other, `survey`
+    names the observation that would settle it. `chosen_for` says what it earns its place by.
+    """
 
     kind: str
     site: str
@@ -32,6 +38,10 @@ class BaseMeasure(Record):
     summary: str = ""
     details: tuple[str, ...] = ()
     reasons: tuple[str, ...] = ()
+    gain_range_veh_h: tuple[float, float] | None = None
+    firm: bool | None = None
+    survey: str = ""
+    chosen_for: Literal["time", "norm", "other criteria", "forced"] | None = None
 
     # It changes a junction's control, lanes or timing, all of which a study's tables can hold.
     alters_junction: ClassVar[bool] = False
@@ -65,8 +75,18 @@ class BaseMeasure(Record):
 
     @property
     def parking_banned_in(self) -> tuple[str, ...]:
-        """The periods in which it displaces the cars parked on its link."""
+        """The periods in which it displaces cars parked on its link."""
         return ()
+
+    @property
+    def banned_kerb_share(self) -> float:
+        """The share of its link's parked cars that it displaces."""
+        return 0.0
+
+    @property
+    def effect_is_assumed(self) -> bool:
+        """Whether its gain rests on a coefficient that nobody has measured, and so may be nothing."""
+        return False
 
     @property
     def timed_signals(self) -> tuple[str, ...]:
@@ -128,11 +148,13 @@ class Withdrawn(Record):
 
 
 class ParkingBan(BaseMeasure):
-    """Clear a link's kerb."""
+    """Clear a link's kerb, or only its `last_m` before the stop line, which holds `kerb_share` of its spaces."""
 
     kind: Literal["parking_ban"] = "parking_ban"
     all_day: bool
     spaces_lost: int = Field(ge=0)
+    last_m: float | None = Field(default=None, gt=0)
+    kerb_share: float = Field(default=1.0, ge=0, le=1)
 
     @property
     def kerb_spaces_lost(self) -> int:
@@ -143,8 +165,16 @@ class ParkingBan(BaseMeasure):
         return self.periods
 
     @property
+    def banned_kerb_share(self) -> float:
+        return self.kerb_share
+
+    @property
     def standing_columns(self) -> Mapping[str, object]:
-        return {"parking_lanes": 0, "parking_bay": False, "parking_spaces": None} if self.all_day else {}
+        if not self.all_day:
+            return {}
+        if self.last_m:
+            return {"clear_kerb_m": self.last_m}
+        return {"parking_lanes": 0, "parking_bay": False, "parking_spaces": None}
 
 
 class SpeedControl(BaseMeasure):
@@ -153,6 +183,10 @@ class SpeedControl(BaseMeasure):
     kind: Literal["speed_control"] = "speed_control"
     speed_kmh: float = Field(gt=0)
     variable: bool
+
+    @property
+    def effect_is_assumed(self) -> bool:
+        return self.variable
 
     @property
     def standing_columns(self) -> Mapping[str, object]:
@@ -304,6 +338,10 @@ class Metering(BaseMeasure):
     gates: tuple[str, ...] = Field(min_length=1)
     rates: dict[str, float]
 
+    @property
+    def effect_is_assumed(self) -> bool:
+        return True
+
 
 class Shift(Record):
     """`vehicles` (pcu a day) that travel in another period."""
@@ -318,6 +356,10 @@ class PeakSpreading(BaseMeasure):
 
     kind: Literal["peak_spreading"] = "peak_spreading"
     shifts: tuple[Shift, ...] = Field(min_length=1)
+
+    @property
+    def effect_is_assumed(self) -> bool:
+        return True
 
 
 Measure = (

@@ -15,6 +15,7 @@ from kb.norms import ASSUMPTION, STUDY, shipped_norms, sources
 from kb.rules.base import shipped_rules
 from kb.rules.facts import FACTS
 from kb.schema.centres import CentreKind
+from kb.schema.tables import EndControl
 from solver.flows.attraction.profiles import Basis
 from solver.model.links import CapacitySource
 from solver.network.states import Control, FlowSource
@@ -49,7 +50,7 @@ def in_data():
     figures = [*norms.values.values(), *norms.costs.values()]
     questions = [question for topic in TOPICS.values() for question in topic.questions()]
     status = Outcome.model_fields["status"].annotation
-    types = (Basis, CapacitySource, Control, FlowSource, SiteType, CentreKind, status)
+    types = (Basis, EndControl, CapacitySource, Control, FlowSource, SiteType, CentreKind, status)
     yield from (("rules", text) for r in shipped_rules() for text in (r.title, r.says, r.advice, r.rationale))
     yield from (("norms", norm.meaning) for norm in figures if norm.source == ASSUMPTION)
     yield from (("sources", text.partition(", ")[0]) for text in (ASSUMPTION, STUDY, *sources().values()))

@@ -11,6 +11,7 @@ from dss.consult.interview import Asking, Interview
 from kb.language import later, tr
 
 _RULES_SHOWN = 4
+_ENDING_COMMANDS = ("look", "plan", "status", "report", "save")
 _LEAVING = ("quit", "exit", "вихід")
 
 
@@ -24,8 +25,12 @@ def junction(talk: Talk, _: list[str]) -> None:
     talk.consultation.interview = Interview("junction")
 
 
-def conduct(talk: Talk, interview: Interview) -> None:
-    """Ask until no rule is waiting, then make the answers the study. `quit` raises `EOFError`."""
+def conduct(talk: Talk, interview: Interview) -> str:
+    """Ask until no rule is waiting, then make the answers the study. `quit` raises `EOFError`.
+
+    A command in place of an answer leaves the other questions at their defaults, and is returned to be run.
+    """
+    command_line = ""
     console = talk.console
     how = tr("Enter takes the [default]. You can also type why, unknown, back or quit.")
     console.print(how, style="dim")
@@ -47,18 +52,23 @@ def conduct(talk: Talk, interview: Interview) -> None:
             if not interview.back():
                 talk.consultation.interview = None
                 console.print(tr("Back at the prompt; `help` lists the commands."))
-                return
+                return ""
         else:
             try:
                 interview.answer(question, text)
             except dss.InputError as error:
-                print_problems(console, error.problems)
+                if word.partition(" ")[0] in _ENDING_COMMANDS:
+                    command_line = text
+                    interview.take_defaults()
+                else:
+                    print_problems(console, error.problems)
     talk.consultation.interview = None
     keep_unsaved(talk)
     talk.consultation, talk.source, talk.site = dss.Consultation(interview.study()), None, None
     with talk.screen.page():
         status(talk, [])
         console.print(tr("`save study DIR` keeps your answers as a study."), style="dim")
+    return command_line
 
 
 def _say_why(talk: Talk, asking: Asking) -> None:

@@ -64,7 +64,7 @@ def converse(term: Terminal, consultation: dss.Consultation | None, source: Path
                 talk.consultation.plan()
         while True:
             while interview := talk.consultation.interview:
-                asking.conduct(talk, interview)
+                _respond(talk, asking.conduct(talk, interview))
             talk.screen.completions = lambda before: _completions(talk, before)
             _respond(talk, talk.screen.read("clearway> "))
     except (EOFError, KeyboardInterrupt):

@@ -37,9 +37,9 @@ def show_summary(console: Console, diagnosis: dss.Diagnosis) -> None:
     console.print(level_summary(tr("Links"), diagnosis.links))
     if diagnosis.junctions:
         console.print(level_summary(tr("Junctions"), diagnosis.junctions))
-    figures = {"delay": amount(totals.delay_veh_h), "overloaded": totals.overloaded, "over": totals.over_capacity}
+    figures = {"delay": amount(totals.delay_veh_h), "overloaded": totals.overloaded, "jammed": number(totals.jammed)}
     console.print(
-        tr("Delay {delay} veh-h a day. Links overloaded: {overloaded:,}; over capacity: {over:,}.", **figures)
+        tr("Delay {delay} veh-h a day. Above the target load: {overloaded:,}; cannot get through: {jammed}.", **figures)
     )
 
 

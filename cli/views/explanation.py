@@ -1,14 +1,13 @@
 """What `explain` prints: how the figures arise, why the rules fired, and why others did not."""
 
 from rich.console import Console, Group, RenderableType
-from rich.table import Table
 
 import dss
 from cli.terminal import bullets, level, number, styled, table
 from cli.views.junctions import show_timing
 from dss.explaining.explanation import Moment
-from dss.results.summaries import JunctionRow
-from kb.language import tr
+from dss.results.summaries import JunctionRow, LinkRow
+from kb.language import later, tr
 
 _SEVERITY_STYLES = {"critical": "bold red", "major": "bold dark_orange", "minor": "bold yellow"}
 
@@ -73,7 +72,7 @@ def _moments(explanation: dss.Explanation, show_all: bool) -> list[Moment]:
     return [moment for moment in explanation.periods if show_all or moment.period == explanation.worst_period]
 
 
-def _link_table(explanation: dss.Explanation) -> Table:
+def _link_table(explanation: dss.Explanation) -> RenderableType:
     grid = table(
         tr("Period"),
         tr(">Flow"),
@@ -83,6 +82,7 @@ def _link_table(explanation: dss.Explanation) -> Table:
         tr(">Load"),
         tr("LOS"),
         tr("Regime"),
+        tr(">Passes"),
         tr(">Time s"),
     )
     for moment in explanation.periods:
@@ -93,9 +93,24 @@ def _link_table(explanation: dss.Explanation) -> Table:
                 regime = tr("jam")
             capacity = (number(link.capacity), tr(link.capacity_source), number(link.load, 2), level(link.los))
             grid.add_row(
-                moment.period, number(link.flow), tr(link.flow_source), *capacity, regime, number(link.travel_time_s)
+                moment.period,
+                number(link.flow),
+                tr(link.flow_source),
+                *capacity,
+                regime,
+                number(link.physical_capacity),
+                number(link.travel_time_s),
             )
-    return grid
+    worst = next((each.link for each in explanation.periods if each.period == explanation.worst_period), None)
+    return Group(grid, styled(_what_passes(worst), "dim")) if worst and worst.physical_capacity is not None else grid
+
+
+def _what_passes(link: LinkRow) -> str:
+    text = tr("Passes: what can get through, from: {source}.", source=tr(link.physical_capacity_source))
+    if link.end_control:
+        end = later(" Its end is assumed: {control}.") if link.end_assumed else later(" Its end: {control}.")
+        text += tr(end, control=tr(link.end_control))
+    return text
 
 
 def _junction_table(junction: JunctionRow, approach: str | None) -> RenderableType:

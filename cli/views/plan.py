@@ -9,7 +9,7 @@ import dss
 from cli.terminal import amount, bullets, number, screenful, styled, table
 from cli.views.diagnosis import heading
 from cli.views.simulation import verdict_line
-from dss.planning.document import scenario_in_words, why_nothing
+from dss.planning.document import Overload, scenario_in_words, standing_of, why_nothing
 from kb.language import tr, trn
 
 _OVERLOADS_NAMED = 3
@@ -35,11 +35,23 @@ def show_plan(console: Console, plan: dss.Plan, *, show_all: bool, more: str = "
 def measure_table(measures: Sequence[dss.Measure], *, detailed: bool = False) -> Table:
     grid = table(">#", tr("Site"), tr("*Measure"), tr(">Cost"), tr(">Veh-h"))
     for rank, measure in enumerate(measures, 1):
-        text: RenderableType = measure.summary
+        text = styled(measure.summary, "bold" if detailed else "")
+        if standing := standing_of(measure):
+            text += styled(f" [{standing}]", "green" if measure.firm else "yellow")
+        cell: RenderableType = text
         if detailed:
-            text = Group(styled(measure.summary, "bold"), bullets(measure.reasons, "?"), bullets(measure.details), "")
-        grid.add_row(str(rank), measure.site, text, number(measure.cost), amount(measure.gain_veh_h))
+            survey = bullets([measure.survey] if measure.survey else [], "!")
+            cell = Group(text, survey, bullets(measure.reasons, "?"), bullets(measure.details), "")
+        gain = styled(amount(measure.gain_veh_h))
+        if measure.gain_range_veh_h:
+            gain += styled("\n" + _span(measure.gain_range_veh_h), "dim")
+        grid.add_row(str(rank), measure.site, cell, number(measure.cost), gain)
     return grid
+
+
+def _span(range_veh_h: tuple[float, float]) -> str:
+    low, high = range_veh_h
+    return tr("{low} to {high}", low=amount(low), high=amount(high))
 
 
 def _outcome(plan: dss.Plan) -> RenderableType:
@@ -53,22 +65,27 @@ def _outcome(plan: dss.Plan) -> RenderableType:
     if scenario := scenario_in_words(plan):
         title += styled("\n" + scenario, "yellow")
     if not plan.measures:
-        delay = " " + tr("Delay is {delay} veh-h a day.", delay=amount(before.delay_veh_h))
-        return Group(title, why_nothing(plan) + delay * bool(plan.links_assessed))
+        verdict = why_nothing(plan)
+        if plan.links_assessed and not plan.not_assessed:
+            verdict += " " + tr("Delay is {delay} veh-h a day.", delay=amount(before.delay_veh_h))
+        return Group(title, verdict)
     change = f" ({-plan.saved_veh_h / before.delay_veh_h:+.0%})" if before.delay_veh_h else ""
     lost = trn("; {n} parking space lost", "; {n} parking spaces lost", plan.spaces_lost) * bool(plan.spaces_lost)
 
     def both(field: str, shown: Callable[[float], str] = amount) -> str:
         return " -> ".join(shown(getattr(totals, field)) for totals in (before, after))
 
-    lines = [
-        tr("Delay {both} veh-h a day", both=both("delay_veh_h")) + change + lost,
+    lines = [tr("Delay {both} veh-h a day", both=both("delay_veh_h")) + change + lost]
+    if plan.gain_range_veh_h:
+        saving = {"saved": amount(plan.saved_veh_h), "span": _span(plan.gain_range_veh_h)}
+        lines.append(tr("Saving {saved} veh-h a day, likely {span}", **saving))
+    lines.append(
         tr(
-            "Links overloaded {some}, over capacity {bad}",
+            "Links above the target load {some}; cannot get through {jammed}",
             some=both("overloaded", number),
-            bad=both("over_capacity", number),
-        ),
-    ]
+            jammed=both("jammed", number),
+        )
+    )
     if plan.weights.crash:
         lines.append(tr("Injury crashes {both} a year", both=both("crashes_per_year")))
     others = (
@@ -88,7 +105,7 @@ def _leftovers(plan: dss.Plan, *, show_all: bool, more: str) -> RenderableType:
     if show_all and plan.still_overloaded:
         grid = table(tr("Still overloaded"), tr("*Where"), tr("When"), tr(">Before"), tr(">After"), "*")
         for link in plan.still_overloaded:
-            verdict = tr("needs reconstruction") if link.needs_reconstruction else ""
+            verdict = _fate(link)
             grid.add_row(
                 link.id, link.name, link.period, number(link.load_before, 2), number(link.load_after, 2), verdict
             )
@@ -100,18 +117,27 @@ def _leftovers(plan: dss.Plan, *, show_all: bool, more: str) -> RenderableType:
                 if link.load_after is None
                 else tr("{link} at {load}", link=link.id, load=number(link.load_after, 2))
             )
-            + f" ({tr('needs reconstruction')})" * link.needs_reconstruction
+            + (f" ({_fate(link)})" if _fate(link) else "")
             for link in plan.still_overloaded[:_OVERLOADS_NAMED]
         ]
         parts.append(tr("Worst still overloaded: {links}.", links=", ".join(worst)))
-    parts += [styled(caution, "yellow") for caution in plan.cautions]
+    headline = "" if plan.measures else why_nothing(plan)
+    parts += [styled(caution, "yellow") for caution in plan.cautions if caution not in headline]
     if show_all:
         parts += [tr("Withdrawn: {kind} at {site}; {reason}.", **gone.model_dump()) for gone in plan.withdrawn]
         parts += [styled(tr("Assumptions"), "bold"), bullets(f"{a.text} [{a.name}]" for a in plan.assumptions)]
     else:
         placeholders = any(assumption.name.startswith("costs.") for assumption in plan.assumptions)
         note = tr("Costs are placeholders. ") * placeholders + tr(
-            "`{more}` adds specifications, reasons, assumptions.", more=more
+            "`{more}` adds details and what to survey.", more=more
         )
         parts.append(styled(note, "dim"))
     return Group(*parts)
+
+
+def _fate(link: Overload) -> str:
+    if link.needs_reconstruction:
+        return tr("needs reconstruction")
+    if link.gets_through is None:
+        return ""
+    return tr("gets through") if link.gets_through else tr("cannot get through")

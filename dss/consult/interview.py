@@ -67,6 +67,11 @@ class Interview:
             raise InputError(*(Problem(p.message, p.remedy) for p in error.problems[:1])) from error
         self.answers = trial.answers
 
+    def take_defaults(self) -> None:
+        """Answer every question that is still open with its default."""
+        while asking := self.next():
+            self.answer(asking.question, "")
+
     def back(self) -> bool:
         """Take back the last answer, if there is one."""
         return bool(self.answers and self.answers.popitem())

@@ -46,7 +46,7 @@ class Question:
     def shown_default(self) -> str:
         figures = self.default if isinstance(self.default, tuple) else [self.default]
         return " ".join(
-            tr(figure) if self.choices else show(figure, "share" if self.column.kind == "share" else " ")
+            tr(figure) if self.choices and figure else show(figure, "share" if self.column.kind == "share" else " ")
             for figure in figures
         )
 

@@ -1,17 +1,18 @@
 """The interview about one direction of one street."""
 
 from functools import partial
-from typing import Any
+from typing import Any, get_args
 
 from dss.consult.questions import Question, Topic, Values, column_of
 from kb.language import tr
 from kb.norms import shipped_norms
 from kb.schema.settings import DEFAULT_PERIOD, Settings
-from kb.schema.tables import Count, Link, Node
+from kb.schema.tables import Count, EndControl, Link, Node
 from kb.study import Study
 
 STREET = "street"
 _LOAD = ("flow", "capacity", "load", "unparked_load", "best_load", "normal_limit", "jam_limit")
+_PASSING = ("physical_capacity", "physical_load", "unparked_physical_load", "best_physical_load")
 
 
 def _counted(values: Values) -> bool:
@@ -20,6 +21,10 @@ def _counted(values: Values) -> bool:
 
 def _parked(values: Values) -> bool:
     return _counted(values) and bool(values["parking_lanes"])
+
+
+def _signalised(values: Values) -> bool:
+    return _counted(values) and values["end_control"] == "signal"
 
 
 def _has_parallel(values: Values) -> bool:
@@ -34,6 +39,7 @@ def _ask(key: str, text: str, default: Any, *facts: str, field: str = "", **rest
 def _questions() -> list[Question]:
     categories = tuple(name for name, kind in shipped_norms().categories.items() if kind.lane_capacity)
     ask, counted, parked = _ask, partial(_ask, applies=_counted), partial(_ask, applies=_parked)
+    signalised = partial(_ask, applies=_signalised)
     parallel = partial(_ask, serves="reroute", applies=_has_parallel)
     return [
         ask("name", tr("What is the street called?"), tr("My street")),
@@ -45,6 +51,9 @@ def _questions() -> list[Question]:
         counted("speed", tr("How fast does traffic move then?"), None, "speed_ratio", record=Count, field="speed_kmh"),
         ask("crashes_per_year", tr("How many injury crashes are there?"), None, "crashes_per_year", "crashes_per_km"),
         ask("length_m", tr("How long is the stretch?"), 400.0, "crashes_per_km", "spills_back", minimum=1),
+        counted("end_control", tr("What stops traffic at its end?"), None, *_PASSING, choices=get_args(EndControl)),
+        signalised("cycle_s", tr("How long is that signal's cycle?"), None, *_PASSING),
+        signalised("green_s", tr("For how long has this street green in each cycle?"), None, *_PASSING),
         counted(
             "lanes_before", tr("How many lanes has it just upstream?"), None, "lanes_dropped", field="lanes", minimum=1
         ),
@@ -75,6 +84,7 @@ def _study(values: Values) -> Study:
     links = [Link(id=STREET, from_node="start", to_node="end", **own)]
     if values["lanes_before"]:
         upstream = {"lanes": values["lanes_before"], "category": values["category"], "name": values["name"]}
+        upstream["flow"] = values["flow"]
         links.append(Link(id="upstream", from_node="before", to_node="start", length_m=values["length_m"], **upstream))
     if _has_parallel(values):
         parallel = {name: values[f"parallel_{name}"] for name in ("flow", "category", "lanes", "length_m")}

@@ -5,27 +5,34 @@ from collections.abc import Iterator, Sequence
 from dss.base.documents import clearway_version, rounded
 from dss.diagnosis.diagnose import findings_at
 from dss.planning.document import Overload, Plan
+from dss.planning.surveys import survey_for
 from dss.results.assumptions import assumptions
 from dss.results.cautions import cautions_for, measure_cautions
-from dss.results.summaries import totals, worst_loads
+from dss.results.gaps import not_assessed
+from dss.results.summaries import jammed_links, totals, worst_loads
 from kb.language import tr
 from kb.measures import MEASURE_SITES, Measure
 from kb.schema.settings import Limits, Weights
 from solver.choice.judged import Choice
 from solver.diagnosis.assessment import Assessment
+from solver.judging.ranges import Prospect, Range, ranges_of
 from solver.measures import KINDS
 from solver.model.evaluate import Evaluation
 from solver.network.names import names_of
+from solver.network.network import Network
 
 
 def plan_of(choice: Choice, limits: Limits, weights: Weights) -> Plan:
     assessment, network = choice.applied.assessment, choice.applied.network
-    ranked = sorted(choice.applied.with_gains(), key=lambda measure: -measure.gain_veh_h)
+    ranges = ranges_of(choice.applied, limits)
+    weighed = zip(choice.applied.with_gains(), ranges.prospects, strict=True)
+    ranked = sorted((_with_prospect(*each, network) for each in weighed), key=lambda measure: -measure.gain_veh_h)
     measures = [in_words(assessment, measure, limits, ranked) for measure in ranked]
     topics = {
         "plan",
         *(kind for kind, _ in assessment.proposals),
         *(m.kind for m in measures),
+        *(["range"] if measures else []),
         *(["cost"] if weights.cost else []),
         *(["timing_criteria"] if limits.cars_per_green else []),
     }
@@ -42,6 +49,8 @@ def plan_of(choice: Choice, limits: Limits, weights: Weights) -> Plan:
         measures=tuple(measures),
         before=before,
         after=after,
+        gain_range_veh_h=_rounded_range(ranges.plan_veh_h),
+        not_assessed=tuple(not_assessed(assessment)),
         links_assessed=len(worst_loads(assessment.results, assessment.set_aside)),
         spaces_lost=sum(measure.kerb_spaces_lost for measure in measures),
         still_overloaded=tuple(_still_overloaded(assessment, choice.applied.results)),
@@ -59,6 +68,21 @@ def plan_of(choice: Choice, limits: Limits, weights: Weights) -> Plan:
         changes=network.changes,
         clearway_version=clearway_version(),
     )
+
+
+def _with_prospect(measure: Measure, prospect: Prospect, network: Network) -> Measure:
+    update = {
+        "gain_range_veh_h": _rounded_range(prospect.range_veh_h),
+        "firm": prospect.doubt is None,
+        "survey": survey_for(prospect.doubt, measure, network) if prospect.doubt else "",
+        "chosen_for": prospect.purpose,
+    }
+    return measure.model_copy(update=update)
+
+
+def _rounded_range(range_veh_h: Range) -> Range:
+    low, high = range_veh_h
+    return round(low, 3), round(high, 3)
 
 
 def in_words(assessment: Assessment, measure: Measure, limits: Limits, among: Sequence[Measure] = ()) -> Measure:
@@ -80,6 +104,8 @@ def in_words(assessment: Assessment, measure: Measure, limits: Limits, among: Se
             reasons.setdefault(
                 f"{found.rule} {found.site}", f"{found.title} ({found.site}, {found.period}): {found.text}"
             )
+    if measure.chosen_for == "norm":
+        reasons["norm"] = tr("It is chosen to meet the norm for the load; the time that it saves would not be enough.")
     if limits.forces(measure):
         reasons["forced"] = tr("Forced into the plan.")
     words = {"summary": specification.summary, "details": specification.details, "reasons": tuple(reasons.values())}
@@ -94,8 +120,9 @@ def _still_overloaded(assessment: Assessment, after: Evaluation) -> Iterator[Ove
         if any(rule.conclusion.endswith("needs_reconstruction") for rule in fired)
     }
     worst = worst_loads(after, assessment.set_aside)
+    jammed = jammed_links(network, after, assessment.set_aside)
     for link, (period, load) in sorted(worst.items(), key=lambda entry: -entry[1][1]):
-        if load > network.norms["target_load"]:
+        if load > network.norms["target_load"] or link in jammed:
             at_fault_too = load > network.norms["capacity_load"] and tuple(network.site_of_link[link]) in hopeless
             at_fault_too &= not network.snapshots[period].links[link].has_closure
             yield Overload(
@@ -105,4 +132,5 @@ def _still_overloaded(assessment: Assessment, after: Evaluation) -> Iterator[Ove
                 load_before=rounded(assessment.finders[period].results[link].load, 4),
                 load_after=rounded(load, 4),
                 needs_reconstruction=("link", link) in hopeless or at_fault_too,
+                gets_through=link not in jammed,
             )

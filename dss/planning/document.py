@@ -13,7 +13,7 @@ from dss.results.summaries import Totals
 from dss.results.verdict import Verification
 from kb.columns import Record
 from kb.language import tr
-from kb.measures import SavedMeasure, Withdrawn
+from kb.measures import Measure, SavedMeasure, Withdrawn
 from kb.schema.scenarios import Change, is_about_terms
 from kb.schema.settings import Limits, Weights
 from solver.choice.judged import StatusReason
@@ -28,6 +28,7 @@ class Overload(Record):
     load_before: float | None
     load_after: float | None
     needs_reconstruction: bool
+    gets_through: bool | None = None
 
 
 class Plan(Document):
@@ -35,7 +36,8 @@ class Plan(Document):
 
     `estimate` is the optimiser's own figure for it. `status_reason` says why a plan is not optimal, and
     `conflicts` why it is infeasible. `changes` are those of the scenario it was made for, and `study_hash` is of the
-    study without them.
+    study without them. `gain_range_veh_h` bounds the delay saved in a day. `not_assessed` names the sites about which
+    nothing can be said.
     """
 
     status: Literal["optimal", "feasible", "infeasible"]
@@ -63,6 +65,8 @@ class Plan(Document):
     changes: tuple[Change, ...] = ()
     verification: Verification | None = None
     status_reason: StatusReason | None = None
+    gain_range_veh_h: tuple[float, float] | None = None
+    not_assessed: tuple[str, ...] = ()
 
     @model_validator(mode="before")
     @classmethod
@@ -82,10 +86,25 @@ class Plan(Document):
 
 
 def why_nothing(plan: Plan) -> str:
-    """The verdict of a plan with no measures."""
-    if plan.links_assessed:
-        return tr("Do nothing: no measure earns its place within the limits.")
-    return tr("No advice can be given, as no link has a usable flow and capacity. Add counts first.")
+    """The verdict of a plan with no measures. It is "do nothing" only if everything was assessed and weighed."""
+    if plan.status_reason == "time_limit":
+        return tr("No plan was found within the time limit. Allow more time with --time-limit.")
+    if not plan.links_assessed:
+        return tr("No advice can be given, as no link has a usable flow and capacity. Add counts first.")
+    if plan.not_assessed:
+        return tr(
+            "No advice can be given for the whole study. {gap} At the other sites no measure earns its place.",
+            gap=plan.not_assessed[0],
+        )
+    return tr("Do nothing: no measure earns its place within the limits.")
+
+
+def standing_of(measure: Measure) -> str:
+    """Whether a measure is firm, and what it is for if that is not time."""
+    words = [] if measure.firm is None else [tr("firm") if measure.firm else tr("survey first")]
+    if measure.chosen_for == "norm":
+        words.append(tr("for the norm"))
+    return ", ".join(words)
 
 
 def scenario_in_words(plan: Plan) -> str:

@@ -2,16 +2,15 @@
 
 from collections.abc import Iterator
 
-from dss.planning.document import Plan, scenario_in_words, why_nothing
-from dss.reports.blocks import Block, Bullets, Cell, Number, Section, Table, Text, Tiles, amount
+from dss.planning.document import Overload, Plan, scenario_in_words, standing_of, why_nothing
+from dss.reports.blocks import Block, Bullets, Cell, Number, Section, Table, Text, Tiles, amount, span
 from dss.reports.content import ReportContent
 from dss.results.verdict import simulation_in_words, tested_nothing
 from kb.language import later, tr, trn
 
 MEASURES_ON_PAGE = 10
 _BROKEN_ON_PAGE = 4
-# With fewer, no draw falls outside the 5th and 95th percentiles.
-_DRAWS_FOR_A_RANGE = 20
+_SURVEYS_ON_PAGE = 3
 
 
 def decision(report: ReportContent) -> Section:
@@ -43,7 +42,10 @@ def _recommendation(plan: Plan) -> str:
     figures = {"day": amount(abs(plan.saved_veh_h)), "year": float(f"{abs(yearly):.3g}")}
     if plan.saved_veh_h < 0:
         return action + tr(" For the sake of other criteria, delay rises by {day} vehicle-hours a day.", **figures)
-    return action + tr(" Delay falls by {day} vehicle-hours a day, about {year:,.0f} a year.", **figures)
+    action += tr(" Delay falls by {day} vehicle-hours a day, about {year:,.0f} a year.", **figures)
+    if plan.gain_range_veh_h:
+        action += tr(" The daily saving is likely to be {span}.", span=span(plan.gain_range_veh_h))
+    return action
 
 
 def _simulated(plan: Plan) -> str:
@@ -80,7 +82,7 @@ def _tiles(plan: Plan) -> Tiles:
             ),
         ),
         (str(Number(plan.cost)), spent),
-        (f"{Number(before.over_capacity)} → {Number(after.over_capacity)}", tr("links over capacity")),
+        (f"{Number(before.jammed)} → {Number(after.jammed)}", tr("links where traffic cannot get through")),
         (f"{Number(before.overloaded)} → {Number(after.overloaded)}", tr("links above the target load")),
     ]
     return Tiles(items + [(str(Number(plan.spaces_lost)), tr("parking spaces lost"))] * bool(plan.spaces_lost))
@@ -88,12 +90,15 @@ def _tiles(plan: Plan) -> Tiles:
 
 def _measures(plan: Plan) -> Table:
     shown, rest = plan.measures[:MEASURES_ON_PAGE], plan.measures[MEASURES_ON_PAGE:]
-    rows: list[list[Cell]] = [[str(n), m.summary, Number(m.cost), amount(m.gain_veh_h)] for n, m in enumerate(shown, 1)]
+    rows: list[list[Cell]] = [
+        [str(n), m.summary, Number(m.cost), amount(m.gain_veh_h), span(m.gain_range_veh_h), standing_of(m)]
+        for n, m in enumerate(shown, 1)
+    ]
     if rest:
         more = trn("{n} smaller measure", "{n} smaller measures", len(rest))
-        rows.append(["", more, Number(sum(m.cost for m in rest)), amount(sum(m.gain_veh_h for m in rest))])
-    header = ["#", tr("Measure"), tr("Cost, {currency}", currency=plan.currency), tr("Saves, veh-h a day")]
-    return Table(header, rows)
+        rows.append(["", more, Number(sum(m.cost for m in rest)), amount(sum(m.gain_veh_h for m in rest)), "", ""])
+    cost = tr("Cost, {currency}", currency=plan.currency)
+    return Table(["#", tr("Measure"), cost, tr("Saves, veh-h a day"), tr("Range"), tr("Standing")], rows)
 
 
 def _broken(plan: Plan) -> Iterator[Block]:
@@ -105,8 +110,7 @@ def _broken(plan: Plan) -> Iterator[Block]:
     for link in left[:_BROKEN_ON_PAGE]:
         where = link.name if link.name == link.id or link.name.endswith(f"({link.id})") else f"{link.name} ({link.id})"
         load = tr("no capacity") if link.load_after is None else tr("load {load:.2f}", load=link.load_after)
-        verdict = tr(" No operational measure is enough: it needs reconstruction.") * link.needs_reconstruction
-        lines.append(f"{where}, {link.period}: {load}.{verdict}")
+        lines.append(f"{where}, {link.period}: {load}. {_fate(link)}")
     if more := len(left) - len(lines):
         lines.append(
             trn("{n} more link stays above the target load.", "{n} more links stay above the target load.", more)
@@ -114,19 +118,26 @@ def _broken(plan: Plan) -> Iterator[Block]:
     yield Bullets(lines)
 
 
+def _fate(link: Overload) -> str:
+    if link.needs_reconstruction:
+        return tr("No operational measure is enough: it needs reconstruction.")
+    if link.gets_through:
+        return tr("It carries more than it should, but its traffic gets through.")
+    return tr("Its traffic cannot get through.")
+
+
 def _trust(report: ReportContent) -> Iterator[str]:
     plan = report.plan
     if plan.origin == "illustrative":
         yield tr("The study is illustrative: its streets and counts are invented.")
-    if tested := report.robustness:
-        figures = {"low": amount(tested.low_veh_h), "high": amount(tested.high_veh_h)}
-        enough = later(
-            "With plausible errors in the data, the saving is {low} to {high} veh-h a day in nine cases of ten."
-        )
-        few = later("With plausible errors in the data, the saving was {low} to {high} veh-h a day, in very few draws.")
-        yield tr(enough if tested.draws >= _DRAWS_FOR_A_RANGE else few, **figures)
-    if plan.measures:
+    if not plan.measures:
+        yield tr("The figures come from Clearway's own model. Check today's delay against a timed trip.")
+    else:
         yield simulation_in_words(plan.verification)
+        yield tr("The ranges allow for errors in the counts, in what was assumed, and in the model itself.")
+    surveys = [(number, measure.survey) for number, measure in enumerate(plan.measures, 1) if measure.survey]
+    for number, survey in surveys[:_SURVEYS_ON_PAGE]:
+        yield tr("Before measure {number}: {survey}", number=number, survey=survey)
     yield from plan.cautions
     if plan.measures and any(assumption.name.startswith("costs.") for assumption in plan.assumptions):
         yield tr("Some costs are placeholders; set your own before you commit money.")

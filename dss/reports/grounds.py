@@ -61,7 +61,8 @@ def robustness(report: ReportContent) -> Section:
     figures = {name: amount(getattr(tested, f"{name}_veh_h")) for name in ("low", "median", "high")}
     summary = tr(
         "In {draws} draws of counts, capacities and compliance, the plan saves {low} to {high} veh-h a day "
-        "in nine cases of ten, with a median of {median}. It does harm in {harm:.0%} of them.",
+        "in nine cases of ten, with a median of {median}. It does harm in {harm:.0%} of them. These draws leave "
+        "out the model's own error, which the range on the first page includes.",
         draws=tested.draws,
         harm=tested.harmful_share,
         **figures,

@@ -57,7 +57,7 @@ def critical_sites(report: ReportContent, applied: AppliedPlan) -> Section:
         blocks.append(Text(tr("{n:,} lesser sites are in the workbook and the JSON.", n=more), "note"))
     if panels := list(_panels(report, applied, before, after)):
         caption = tr(
-            "Flow against density on the most loaded links. A point above its triangle is demand that cannot pass."
+            "Flow against density on the most loaded links. A point above its triangle is above the design flow."
         )
         blocks.append(Picture(partial(link_diagrams, panels), caption))
     return Section(tr("Critical sites"), blocks)

@@ -85,7 +85,8 @@ def _data_sections(report: ReportContent) -> Iterator[Section]:
         return [f"{label} ({when})" for when in (tr("today"), tr("with the plan")) for label in labels]
 
     def link(row: LinkRow) -> list[Cell]:
-        return [Number(row.flow), Number(row.capacity), Number(row.load, 2), Level(row.los), Number(row.delay_veh_h, 1)]
+        rating: list[Cell] = [Number(row.flow), Number(row.capacity), Number(row.load, 2), Level(row.los)]
+        return [*rating, Number(row.physical_capacity), Number(row.delay_veh_h, 1)]
 
     def junction(row: JunctionRow) -> list[Cell]:
         return [tr(row.control), Number(row.cycle_s), Number(row.worst_load, 2), Number(row.delay_s, 1), Level(row.los)]
@@ -94,7 +95,7 @@ def _data_sections(report: ReportContent) -> Iterator[Section]:
         [old.id, old.name, old.period, tr(old.flow_source), tr(old.capacity_source), *link(old), *link(new)]
         for old, new in zip(report.before.links, report.after.links, strict=True)
     ]
-    figures = both(tr("Flow"), tr("Capacity"), tr("Load"), tr("LOS"), tr("Delay, veh-h"))
+    figures = both(tr("Flow"), tr("Capacity"), tr("Load"), tr("LOS"), tr("Can pass"), tr("Delay, veh-h"))
     yield Section(
         tr("Links"),
         [Table([tr("Link"), tr("Name"), tr("Period"), tr("Flow from"), tr("Capacity from"), *figures], links)],

@@ -48,6 +48,8 @@ def _topics(network: LoadedNetwork) -> Iterator[str]:
         yield "buses"
     if any("flow" in link.assumed for link in study.links):
         yield "estimation"
+    if any(state.end for snapshot in snapshots for state in snapshot.links.values()):
+        yield "ends"
     if study.calibrations:
         yield "calibrations"
     if any(link.category is None and link.bpr_b is None for link in study.links):
@@ -85,3 +87,12 @@ def _of_the_data(network: LoadedNetwork) -> Iterator[Assumption]:
     if any(link.category and link.bpr_b is None for link in study.links):
         text = tr("Akcelik's delay parameter J of each street category is an unconfirmed default.")
         yield Assumption(name="categories.NAME.delay_parameter", text=text)
+    if any(state.category and state.category.open_lane_flow and state.link.capacity is None for state in states):
+        text = tr("What a lane of an uninterrupted road can pass is assumed from its category.")
+        yield Assumption(name="categories.NAME.open_lane_flow", text=text)
+    unmodelled = (state for state in states if network.site_of_link[state.link.id].type == "link")
+    if count := len({s.link.id for s in unmodelled if s.end and (s.end.control_assumed or s.end.timing_assumed)}):
+        text = tr(
+            "The control at the end of {n:,} links, or its timing, is what is typical of their category.", n=count
+        )
+        yield Assumption(name="links.end_control", text=text)

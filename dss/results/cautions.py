@@ -3,6 +3,7 @@
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 
+from dss.results.gaps import guesses, not_assessed
 from dss.results.network_assumptions import equilibrium_cautions
 from dss.results.queued_counts import queued_count_cautions
 from dss.results.summaries import worst_loads
@@ -25,21 +26,8 @@ def cautions_for(assessment: Assessment, choice: Choice) -> Iterator[str]:
     yield from queued_count_cautions(assessment)
     if choice.status_reason == "time_limit":
         yield tr("The solver stopped on its time limit; a better plan may exist.")
-    if assessment.set_aside:
-        sites = some((f"{tr(site.type)} {site.id}" for site in assessment.set_aside), 6)
-        yield tr("Left out for doubtful data ({n}): {sites}.", n=len(assessment.set_aside), sites=sites)
-    assessed = worst_loads(assessment.results)
-    links = next(iter(network.snapshots.values())).links
-    if unknown := sum(link not in assessed and not state.virtual for link, state in links.items()):
-        yield tr(
-            "Not assessed, for want of a flow or a real capacity: {n:,} of {all:,} links.", n=unknown, all=len(links)
-        )
-    if exits := _exits_over_design_flow(assessment):
-        yield tr(
-            "These exits have no count of their own and are judged by a design flow: {links}. If they run freely, "
-            "give them a `capacity`.",
-            links=some(exits),
-        )
+    yield from not_assessed(assessment)
+    yield from guesses(assessment)
     chosen = choice.applied.measures
     if guessed := [m.site for m in chosen if m.site in network.links and "flow" in network.links[m.site].assumed]:
         yield tr(
@@ -51,24 +39,10 @@ def cautions_for(assessment: Assessment, choice: Choice) -> Iterator[str]:
     if actuated := len({signal.id for signal in network.study.signals if signal.actuated and signal.id in retimed}):
         yield tr("Actuated signals are treated as fixed-time ({n} retimed), so their gain may be smaller.", n=actuated)
     target, loads = network.norms["target_load"], worst_loads(choice.applied.results, assessment.set_aside)
-    today = {link: load for link, (_, load) in assessed.items()}
+    today = {link: load for link, (_, load) in worst_loads(assessment.results).items()}
     if tipped := [link for link, (_, load) in loads.items() if today.get(link, load) <= target < load]:
         yield tr("The plan takes these links above the target load: {links}.", links=some(tipped))
     yield from _at_the_cost_of_others(assessment, choice.applied.results)
-
-
-def _exits_over_design_flow(assessment: Assessment) -> list[str]:
-    """The arms of a junction are often entered only to give its turns somewhere to go."""
-    over = (
-        link.id
-        for period, by_site in assessment.results.items()
-        for result in by_site.values()
-        for link in result.links
-        if link.capacity_source == "norm"
-        and (link.load or 0) > assessment.network.norms["capacity_load"]
-        and assessment.network.snapshots[period].links[link.id].flow_source == "turning counts"
-    )
-    return list(dict.fromkeys(over))
 
 
 def measure_cautions(network: Network, measures: Sequence[Measure], limits: Limits) -> Iterator[str]:

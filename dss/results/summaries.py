@@ -14,7 +14,12 @@ from solver.network.states import Snapshot
 
 
 class LinkRow(Record):
-    """A link in a period; flows in pcu/h. `load` is None where it is unknown or the capacity is 0."""
+    """A link in a period; flows in pcu/h. `load` is None where it is unknown or the capacity is 0.
+
+    `capacity`, `load` and `los` go by the design flow, unless a capacity is stated, measured or modelled.
+    `physical_capacity` is what the link can pass, and gives its time, delay and queue. `end_control` is what stops its
+    traffic where no junction is modelled.
+    """
 
     id: str
     period: str
@@ -28,6 +33,11 @@ class LinkRow(Record):
     travel_time_s: float | None
     delay_veh_h: float
     queue_m: float | None
+    physical_capacity: float | None = None
+    physical_capacity_source: str = "unknown"
+    physical_load: float | None = None
+    end_control: str | None = None
+    end_assumed: bool = False
 
 
 class LaneGroupRow(Record):
@@ -78,7 +88,10 @@ class JunctionRow(Record):
 
 
 class Totals(Record):
-    """The study's periods on one day. `overloaded` counts links above the target load in any of them."""
+    """The study's periods on one day. `overloaded` counts links above the target load in any of them.
+
+    `over_capacity` counts those at a load above 1, and `jammed` those whose traffic cannot get through.
+    """
 
     delay_veh_h: float
     delay_veh_h_per_year: float
@@ -88,6 +101,7 @@ class Totals(Record):
     crashes_per_year: float
     pedestrian_delay_h: float
     bus_passenger_delay_h: float
+    jammed: int | None = None
 
 
 def link_rows(network: Network, snapshots: Mapping[str, Snapshot], results: Evaluation) -> list[LinkRow]:
@@ -100,6 +114,8 @@ def link_rows(network: Network, snapshots: Mapping[str, Snapshot], results: Eval
 
 
 def link_row(network: Network, snapshot: Snapshot, link: LinkResult) -> LinkRow:
+    passage = link.passage
+    end = passage.state.end if passage.steady_s and not passage.groups else None
     return LinkRow(
         id=link.id,
         period=snapshot.name,
@@ -113,6 +129,11 @@ def link_row(network: Network, snapshot: Snapshot, link: LinkResult) -> LinkRow:
         travel_time_s=None if link.flow is None else round(link.time_s + link.junction_delay_s, 1),
         delay_veh_h=round(link.delay_veh_h * snapshot.period.hours, 3),
         queue_m=rounded(link.queue_m, 0),
+        physical_capacity=rounded(passage.physical_capacity, 2),
+        physical_capacity_source=passage.physical_source,
+        physical_load=rounded(passage.physical_load, 6),
+        end_control=end.control if end else None,
+        end_assumed=end is not None and (end.control_assumed or end.timing_assumed),
     )
 
 
@@ -150,11 +171,23 @@ def totals(network: Network, results: Evaluation, set_aside: Collection[Site]) -
         delay_veh_h_per_year=round(year.delay_veh_h, 1),
         overloaded=sum(load > network.norms["target_load"] for load in loads),
         over_capacity=sum(load > network.norms["capacity_load"] for load in loads),
+        jammed=len(jammed_links(network, results, set_aside)),
         co2_kg=round(day.co2_kg, 1),
         crashes_per_year=round(year.crashes, 3),
         pedestrian_delay_h=round(day.pedestrian_h, 3),
         bus_passenger_delay_h=round(day.bus_passenger_h, 3),
     )
+
+
+def jammed_links(network: Network, results: Evaluation, set_aside: Collection[Site]) -> set[str]:
+    """The links whose flow is above their physical capacity in some period."""
+    return {
+        link.id
+        for by_site in results.values()
+        for site, result in by_site.items()
+        for link in result.links
+        if site not in set_aside and (link.passage.physical_load or 0.0) > network.norms["capacity_load"]
+    }
 
 
 def worst_loads(results: Evaluation, set_aside: Collection[Site] = ()) -> dict[str, tuple[str, float]]:

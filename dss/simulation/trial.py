@@ -40,7 +40,10 @@ class Trial:
             raise InputError(Problem(tr("the study has no traffic to simulate"), tr("Give flows or counts.")))
 
     def represents(self, measure: Measure) -> bool:
-        return all(measure.kind in staging.kinds for staging in self.stagings.values())
+        """Whether SUMO can show what the measure does. An assumed effect on capacity is not among its physics."""
+        return not measure.effect_is_assumed and all(
+            measure.kind in staging.kinds for staging in self.stagings.values()
+        )
 
     def accepted_rise(self, predicted_veh_h: float, simulated_today_veh_h: float) -> float:
         """Beyond what is excused, only a plan that weighs other criteria may add delay, as far as the model said."""
@@ -53,7 +56,7 @@ class Trial:
         return totals(self.network, self.assessment.results, self.assessment.set_aside).delay_veh_h
 
     def reproduces_jam(self, delay_veh_h: float) -> bool:
-        """SUMO's lanes often carry with ease what overloads a design flow."""
+        """Whether SUMO has today's jam. Its lanes may carry with ease what overloads a stated capacity."""
         return delay_veh_h >= self.network.norms["reproduced_share"] * self.today_veh_h
 
     def excused_veh_h(self, delay_veh_h: float) -> float:

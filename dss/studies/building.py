@@ -19,7 +19,7 @@ from solver.flows.closures import send_round_closures
 from solver.flows.loaded import LoadedNetwork
 from solver.flows.unserved import count_unserved_once
 from solver.network.network import Network
-from solver.network.resolve import free_times_s, resolve
+from solver.network.resolve import resolve
 from solver.network.states import Snapshot
 
 
@@ -45,17 +45,21 @@ def build_network(
     draft, problems = _drafted(study, changes)
     raise_errors(problems)
     require_sound(draft.study)
-    network = replace(resolve(draft.study), original=study, changes=tuple(changes), centre_scales=draft.centre_scales)
-    if draft.study.links != study.links:
-        _keep_former_times(network)
+    resolved = resolve(draft.study)
 
     original_traffic: Mapping[str, Traffic] = {}
     if isinstance(source, LoadedNetwork):
         original_traffic = source.original_traffic
     elif study.demand:
-        unchanged = network if draft.study is study else resolve(study)
+        unchanged = resolved if draft.study is study else resolve(study)
         original_traffic = assign_trips(unchanged, progress=progress or silent)
 
+    survey = _survey(resolved, study, original_traffic)
+    network = replace(
+        resolved.editable(), original=study, survey=survey, changes=tuple(changes), centre_scales=draft.centre_scales
+    )
+    if draft.study.links != study.links:
+        _keep_former_times(network)
     traffic = {}
     for name, snapshot in network.snapshots.items():
         if changed := _load_period(network, snapshot, draft, original_traffic.get(name)):
@@ -82,13 +86,24 @@ def _load_period(network: Network, snapshot: Snapshot, draft: Draft, today: Traf
     return today
 
 
+def _survey(changed: Network, study: Study, traffic: Mapping[str, Traffic]) -> Network:
+    """The streets and signals on which the study's counts and speeds were observed, under the scenario's norms."""
+    unchanged = study.model_copy(update={"settings": changed.study.settings})
+    survey = changed if unchanged == changed.study else resolve(unchanged)
+    if not traffic:
+        return survey
+    filled = survey.editable()
+    for name, each in traffic.items():
+        each.fill(filled, filled.snapshots[name])
+    return replace(filled, survey=None)
+
+
 def _keep_former_times(network: Network) -> None:
     """Note the free-flow times that the scenario changed, or else a slower street would cost nothing."""
-    former_times_s = free_times_s(network.original, network.norms)
-    for snapshot in network.snapshots.values():
-        for link, former_s in former_times_s.items():
-            if snapshot.links[link].free_time_s != former_s:
-                snapshot.links[link] = replace(snapshot.links[link], former_time_s=former_s)
+    for name, snapshot in network.snapshots.items():
+        for link, former in network.surveyed.snapshots[name].links.items():
+            if snapshot.links[link].free_time_s != former.free_time_s:
+                snapshot.links[link] = replace(snapshot.links[link], former_time_s=former.free_time_s)
 
 
 def _drafted(study: Study, changes: Iterable[Change]) -> tuple[Draft, list[Problem]]:

@@ -29,9 +29,9 @@ from solver.diagnosis.assessment import assess
 from solver.flows.loaded import LoadedNetwork
 from solver.judging.applying import apply_plan
 from solver.judging.criteria import total_burden
-from solver.judging.uncertainty import as_followed, drawn_network
+from solver.judging.uncertainty import drawn_network, followed_by
 from solver.measures import applied, changed_sites
-from solver.model.evaluate import evaluate
+from solver.model.evaluate import evaluate, reevaluate
 from solver.network.network import Site
 
 DEFAULT_DRAWS = 40
@@ -91,9 +91,7 @@ def robustness(
         assessment = assessment_for(study, plan := as_plan(plan), progress)
     plan, _ = replayed(assessment, plan)
     replans = draws if replans is None else min(draws, replans)
-    reached = assessment.network.with_dependants(changed_sites(assessment.network, plan.measures))
-    sites = [site for site in reached if site not in assessment.set_aside]
-    trial = _Trial(assessment.network.original, plan, sites, seed, replans)
+    trial = _Trial(assessment.network.original, plan, set(assessment.set_aside), seed, replans)
     trial.__dict__["network"] = assessment.network
     results = Workers(jobs, scheduler).map(_draw, trial, range(draws), progress, tr("Draws"))
     done = [result for result in results if not isinstance(result, Failure)]
@@ -129,7 +127,7 @@ def robustness(
 class _Trial:
     study: Study
     plan: Plan
-    sites: list[Site]
+    set_aside: set[Site]
     seed: int
     replans: int
 
@@ -143,12 +141,15 @@ class _Trial:
 
 def _draw(trial: _Trial, number: int) -> tuple[float, list[str] | None]:
     plan, drawn = trial.plan, drawn_network(trial.network, trial.seed, number)
-    measures, assessed = as_followed(plan.measures, trial.network, drawn), cache(partial(assess, drawn))
+    measures = followed_by(plan.measures, trial.network, drawn.snapshots, drawn.norms["compliance"])
+    assessed = cache(partial(assess, drawn))
     if drawn.traffic:
         results, set_aside = (assessed().results, apply_plan(assessed(), measures).results), set(assessed().set_aside)
     else:
-        results = evaluate(drawn, drawn.snapshots, trial.sites), evaluate(drawn, applied(drawn, measures), trial.sites)
-        set_aside = set()
+        today = evaluate(drawn, drawn.snapshots)
+        changed = reevaluate(drawn, applied(drawn, measures), changed_sites(drawn, measures), today)
+        results = today, {period: by_site | changed[period] for period, by_site in today.items()}
+        set_aside = trial.set_aside
     before, after = (total_burden(drawn, each, set_aside, yearly=False).delay_veh_h for each in results)
     if number >= trial.replans:
         return before - after, None

@@ -147,6 +147,14 @@ def _link_faults(study: Study) -> Iterator[Fault]:
     approaches = {movement.from_link for movement in study.movements}
     approaches |= {row.link for row in study.calibrations if row.capacity_observed and row.capacity}
     for index, link in enumerate(study.links):
+        if link.green_s and link.cycle_s and link.green_s >= link.cycle_s:
+            message = f"a green of {link.green_s:g} s does not fit in a cycle of {link.cycle_s:g} s"
+            yield Fault(
+                "links", index, "green_s", message, "Give the green of this street alone, or correct `cycle_s`."
+            )
+        if (link.green_s or link.cycle_s) and link.end_control not in (None, "signal"):
+            message = f"the link has a signal's times, but its end is '{link.end_control}'"
+            yield Fault("links", index, "end_control", message, "Write signal, or clear `cycle_s` and `green_s`.")
         if link.lanes is None and link.parking_lanes:
             yield Fault("links", index, "lanes", "a parked lane needs the number of lanes", "Fill it in.")
         elif link.lanes is not None and link.parking_lanes > link.lanes:

@@ -13,6 +13,7 @@ from pydantic import Field, ValidationError
 from kb.columns import Record
 from kb.problems import Problem, describe_invalid, raise_errors, suggest
 from kb.schema.settings import Settings
+from kb.schema.tables import EndControl
 
 ASSUMPTION = "assumption"
 STUDY = "set by the study"
@@ -49,6 +50,9 @@ class Category(Record):
     lane_capacity: float = Field(ge=0, le=5000)
     speed_kmh: float = Field(gt=0, le=300)
     delay_parameter: float | None = Field(None, gt=0, le=10)
+    open_lane_flow: float | None = Field(None, gt=0, le=5000)
+    end_control: EndControl = "none"
+    green_share: float | None = Field(None, gt=0, lt=1)
     uninterrupted: bool = False
     through_traffic: bool = True
     virtual: bool = False

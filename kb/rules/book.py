@@ -89,7 +89,16 @@ def _figures(figures: Iterable[Norm]) -> str:
 
 
 def _norms(norms: Norms) -> list[str]:
-    fields = ("lane_capacity", "speed_kmh", "delay_parameter", "uninterrupted", "through_traffic")
+    fields = (
+        "lane_capacity",
+        "speed_kmh",
+        "delay_parameter",
+        "uninterrupted",
+        "through_traffic",
+        "open_lane_flow",
+        "end_control",
+        "green_share",
+    )
     categories = [
         (f"`{name}`", *(str(getattr(category, field)).lower().removesuffix(".0") for field in fields))
         for name, category in norms.categories.items()

@@ -17,8 +17,22 @@ class LinkFacts(_Facts):
     flow_known: bool = column(meaning="There is a count or a flow")
     capacity_known: bool = column(meaning="The capacity is a real one, not a placeholder")
     flow: float | None = column(meaning="Flow", unit="pcu/h", ge=0)
-    capacity: float | None = column(meaning="Capacity as the link runs in this period", unit="pcu/h", ge=0)
+    capacity: float | None = column(
+        meaning="Design flow as the link runs in this period, or a stated, measured or modelled capacity",
+        unit="pcu/h",
+        ge=0,
+    )
     load: float | None = column(meaning="Flow over capacity", ge=0)
+    physical_capacity: float | None = column(None, meaning="What the link can pass", unit="pcu/h", ge=0)
+    physical_load: float | None = column(None, meaning="Flow over what the link can pass", ge=0)
+    unparked_physical_load: float | None = column(None, meaning="The same with the kerb cleared", ge=0)
+    best_physical_load: float | None = column(None, meaning="The same with all that gives `best_load`", ge=0)
+    delay_s: float = column(0.0, meaning="Time that a vehicle loses on it", unit="s", ge=0)
+    guessed: bool = column(False, meaning="Its flow, its lanes or what it can pass is a guess")
+    capacity_raised: bool = column(False, meaning="Its count is more than was assumed to get through with ease")
+    count_contradicted: bool = column(False, meaning="Its count is above a stated or modelled capacity")
+    ends_at_stop_line: bool = column(False, meaning="It ends at a control that only the links table describes")
+    chokes_stop_line: bool = column(False, meaning="Its parked cars narrow the way to or from a nearly full stop line")
     level: str | None = column(meaning="Level of service")
     normal_limit: float | None = column(meaning="Highest flow of the normal regime", unit="pcu/h", ge=0)
     jam_limit: float | None = column(meaning="Flow above which the regime is a jam", unit="pcu/h", ge=0)
@@ -48,7 +62,7 @@ class LinkFacts(_Facts):
         meaning="Queue: 95th percentile at a junction, else at the period's end", unit="m", ge=0
     )
     length_m: float = column(meaning="Length", unit="m", ge=0)
-    spills_back: bool = column(meaning="Its queue is longer than the link and reaches another")
+    spills_back: bool = column(meaning="Its queue fills the link and reaches another")
     blocked: bool = column(meaning="It feeds a link whose queue spills back")
     blocked_by: str | None = column(meaning="That link")
     stated_capacity: float | None = column(
@@ -61,6 +75,7 @@ class LinkFacts(_Facts):
         None, meaning="Delay in the period that the measured speed implies", unit="veh-h", ge=0
     )
     can_break_down: bool = column(False, meaning="It is uninterrupted, or a detector saw its capacity drop")
+    street_load: float | None = column(None, meaning="There: flow over the capacity before a breakdown", ge=0)
     phase: str | None = column(None, meaning="There: free, synchronised or jam, from the measured speed")
     counted_in_queue: bool = column(False, meaning="There: the measured phase is congested")
     stable: bool = column(False, meaning="There: the flow is too low for a jam to last")
@@ -107,6 +122,7 @@ class JunctionFacts(_Facts):
     priority: bool = column(meaning="It is a priority junction")
     odd_layout: bool = column(meaning="Without a signal: its turns make no T or crossroads with a straight major road")
     no_widening: bool = column(meaning="It has no room to grow")
+    guessed: bool = column(False, meaning="Its turning flows, or the flow or lanes of an approach, are guesses")
     actuated: bool = column(meaning="The signal is actuated")
     coordinated: bool = column(meaning="The signal belongs to a coordinated group")
     delay_s: float | None = column(None, meaning="Mean control delay", unit="s", ge=0)

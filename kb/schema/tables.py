@@ -8,6 +8,7 @@ MAX_FLOW = 1e7
 MAX_CYCLE_S = 600
 
 Turn = Literal["left", "through", "right", "u_turn"]
+EndControl = Literal["none", "signal", "give_way", "roundabout"]
 
 
 class Link(Record):
@@ -52,11 +53,25 @@ class Link(Record):
         gt=0,
         le=1000,
     )
+    end_control: EndControl | None = column(
+        None,
+        meaning="What stops traffic at its end, if no junction is modelled there; typical of the category if blank",
+        aliases="регулювання в кінці",
+    )
+    cycle_s: float | None = column(
+        None, meaning="Cycle of the signal at its end", unit="s", aliases="cycle, цикл", gt=0, le=MAX_CYCLE_S
+    )
+    green_s: float | None = column(
+        None, meaning="Its green at that signal", unit="s", aliases="green, зелений", gt=0, le=MAX_CYCLE_S
+    )
     parking_lanes: int = column(
         0, meaning="Running lanes in which cars park", aliases="parked_lanes, смуги паркування", ge=0
     )
     parking_bay: bool = column(
         False, meaning="Cars park in a bay beside the running lanes", aliases="паркувальна кишеня"
+    )
+    clear_kerb_m: float | None = column(
+        None, meaning="Kerb kept free of parked cars before the stop line; the norm if blank", unit="m", ge=0, le=1e7
     )
     parking_spaces: int | None = column(
         None,
@@ -149,13 +164,15 @@ class Count(Record):
     )
     speed_kmh: float | None = column(
         None,
-        meaning="Measured mean speed; it can worsen the level of service",
+        meaning="Measured mean speed over the link, stops included; it gives today's travel time",
         unit="km/h",
         aliases="speed, швидкість",
         ge=0,
         le=300,
     )
-    queue_growing: bool = column(False, meaning="The queue grew while the count was taken", aliases="черга зростає")
+    queue_growing: bool = column(
+        False, meaning="The flow is a demand, or the queue grew while it was counted", aliases="черга зростає"
+    )
 
 
 class ParkingSurvey(Record):

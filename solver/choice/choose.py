@@ -9,6 +9,7 @@ from kb.measures import Measure
 from kb.progress import Progress, silent
 from kb.schema.settings import Limits, Weights
 from solver.choice import milp
+from solver.choice.chains import chain_options
 from solver.choice.corridors import corridor_options
 from solver.choice.options import aims_for, drafts_by_site, site_options
 from solver.choice.problem import Displacement, Problem, identity
@@ -72,12 +73,13 @@ def _problem(
     for done, (site, variants) in enumerate(drafts.items()):
         progress(tr("Valuing options: site {done:,} of {all:,}", done=done + 1, all=len(drafts)))
         options[site] = site_options(assessment, criteria, variants, pinned, aims_for(criteria, limits))
-    corridors = corridor_options(assessment, criteria, limits, options, pinned, progress)
+    joint = corridor_options(assessment, criteria, limits, options, pinned, progress)
+    joint += chain_options(assessment, criteria, options)
     progress(tr("Valuing detours"))
     routes = candidate_routes(assessment, criteria, limits, options, pinned)
-    add_curves(assessment, criteria, options, routes)
+    add_curves(assessment, criteria, options, joint, routes)
 
-    problem = Problem(options, routes, {}, limits, network.norms["min_diverted_flow"], corridors=corridors)
+    problem = Problem(options, routes, {}, limits, network.norms["min_diverted_flow"], joint=joint)
     measures = problem.offered()
     problem.charges = {identity(measure): criteria.of_measure(measure) for measure in measures}
     bans = (measure for measure in measures if measure.banned_turn)

@@ -68,7 +68,7 @@ def _judged_once(selection: Selection, progress: Progress) -> Choice:
     plan = apply_plan(assessment, selection.measures, terms.weights)
     withdrawn = plan.withdraw_overfilled_detours()
     withdrawn += leave_one_out(plan, terms.limits, progress)
-    if assessment.network.traffic and plan.objective > 0:
+    if plan.objective > 0:
         plan, together = _without_joint_harm(plan, terms)
         withdrawn += together
 
@@ -95,5 +95,5 @@ def _without_joint_harm(plan: AppliedPlan, terms: Terms) -> tuple[AppliedPlan, l
     bare = apply_plan(plan.assessment, forced, terms.weights)
     if bare.objective >= plan.objective:
         return plan, []
-    reason = tr("once drivers change route, the plan as a whole is no better than doing nothing")
+    reason = tr("recomputed in the full model, the plan as a whole is no better than doing nothing")
     return bare, [Withdrawn.of(measure, reason) for measure in plan.measures if measure not in forced]

@@ -5,7 +5,7 @@ from collections import defaultdict
 from dataclasses import dataclass, field
 
 from kb.measures import Measure
-from solver.choice.problem import Load, Problem, identity
+from solver.choice.problem import Load, Option, Problem, identity
 from solver.lp import Program, Variable, Verdict, value
 from solver.measures.parking_ban import Place
 from solver.network.network import Site
@@ -19,8 +19,9 @@ LARGE_GAP = 0.01
 class _Model:
     problem: Problem
     program: Program = field(default_factory=Program)
-    option_vars: dict[Site, list[Variable]] = field(default_factory=dict)
-    corridor_vars: list[Variable] = field(default_factory=list)
+    option_vars: list[tuple[Option, Variable]] = field(default_factory=list)
+    # The options, its own and joint ones, among which each site with a choice picks one.
+    choices: dict[Site, list[tuple[Option, Variable]]] = field(default_factory=lambda: defaultdict(list))
     route_vars: list[Variable] = field(default_factory=list)
     flow_vars: list[dict[str, Variable]] = field(default_factory=list)
     # Each measure, with the binaries whose sum is 1 when it is in the plan.
@@ -33,7 +34,6 @@ def solve(
     """The best set of measures within the limits."""
     model = _Model(problem)
     add_options(model)
-    add_corridors(model)
     add_routes(model)
     add_exclusions(model)
     add_capacity_limits(model)
@@ -47,34 +47,28 @@ def solve(
 
 
 def add_options(model: _Model) -> None:
-    """Exactly one option a site: sum of y = 1."""
-    charges = model.problem.charges
-    for site, options in model.problem.options.items():
-        if len(options) == 1:
-            continue
-        uses: dict[str, tuple[Measure, list[Variable]]] = {}
-        model.option_vars[site] = []
-        for option in options:
-            keys = [identity(measure) for measure in option.measures]
-            chosen = model.program.binary(cost=option.value + sum(charges[key] for key in keys))
-            model.option_vars[site].append(chosen)
-            for key, measure in zip(keys, option.measures, strict=True):
-                uses.setdefault(key, (measure, []))[1].append(chosen)
-        model.program.require(((chosen, 1) for chosen in model.option_vars[site]), "==", 1)
-        model.measures += uses.values()
+    """Exactly one option a site, its own or a joint one: sum of y = 1."""
+    problem = model.problem
+    spanned = dict.fromkeys(site for option in problem.joint for site in option.spans)
+    offers: list[tuple[Option, tuple[Site, ...]]] = []
+    for site in problem.options | spanned:
+        own = problem.options.get(site) or [Option((), 0.0)]
+        if len(own) > 1 or site in spanned:
+            offers += [(option, (site,)) for option in own]
+    offers += [(option, option.spans) for option in problem.joint]
 
-
-def add_corridors(model: _Model) -> None:
-    """A signal joins at most one corridor, and only if its own option is to do nothing: sum of w <= y0."""
-    joined: dict[Site, list[Variable]] = defaultdict(list)
-    for option in model.problem.corridors:
-        charge = sum(model.problem.charges[identity(measure)] for measure in option.measures)
-        model.corridor_vars.append(chosen := model.program.binary(cost=option.value + charge))
-        model.measures += [(measure, [chosen]) for measure in option.measures]
-        for site in option.spans:
-            joined[site].append(chosen)
-    for site, rivals in joined.items():
-        model.program.require(((chosen, 1) for chosen in (*rivals, *model.option_vars.get(site, [])[1:])), "<=", 1)
+    uses: dict[str, tuple[Measure, list[Variable]]] = {}
+    for option, sites in offers:
+        keys = [identity(measure) for measure in option.measures]
+        chosen = model.program.binary(cost=option.value + sum(problem.charges[key] for key in keys))
+        model.option_vars.append((option, chosen))
+        for site in sites:
+            model.choices[site].append((option, chosen))
+        for key, measure in zip(keys, option.measures, strict=True):
+            uses.setdefault(key, (measure, []))[1].append(chosen)
+    for choices in model.choices.values():
+        model.program.require(((chosen, 1) for _, chosen in choices), "==", 1)
+    model.measures += uses.values()
 
 
 def add_exclusions(model: _Model) -> None:
@@ -92,7 +86,10 @@ def add_routes(model: _Model) -> None:
     claimed: dict[Site, list[Variable]] = defaultdict(list)
     for route in model.problem.routes:
         signed = program.binary(cost=model.problem.charges[identity(route.measure)])
-        flows = {period: program.continuous(most * route.pinned, most) for period, most in route.measure.flows.items()}
+        flows = {
+            period: program.continuous(most if route.pinned else 0, most, cost=route.interplay.get(period, 0.0))
+            for period, most in route.measure.flows.items()
+        }
         for period, flow in flows.items():
             program.require([(flow, 1), (signed, -route.measure.flows[period])], "<=", 0)
         program.require([*((flow, 1) for flow in flows.values()), (signed, -model.problem.min_diverted_flow)], ">=", 0)
@@ -114,12 +111,13 @@ def add_capacity_limits(model: _Model) -> None:
         for load, sign in route.effects.items():
             changes[load].append((flows[load.period], sign))
     for load, terms in changes.items():
-        for index, option in enumerate(model.problem.options[load.site]):
+        only_option = [(model.problem.options[load.site][0], None)]
+        for option, chosen in model.choices.get(load.site) or only_option:
             for segment in option.curves[load]:
                 part = program.continuous(0, segment.width, cost=segment.slope)
                 terms.append((part, -segment.sign))
-                if load.site in model.option_vars:
-                    program.require([(part, 1), (model.option_vars[load.site][index], -segment.width)], "<=", 0)
+                if chosen is not None:
+                    program.require([(part, 1), (chosen, -segment.width)], "<=", 0)
         program.require(terms, "==", 0)
 
 
@@ -145,28 +143,25 @@ def add_forced_measures(model: _Model) -> None:
 def add_room_for_displaced_cars(model: _Model) -> None:
     """Every displaced car goes to a free space nearby; a kerb that is banned itself offers none."""
     program = model.program
-    bans: dict[tuple[str, str], list[Variable]] = defaultdict(list)
+    bans: dict[tuple[str, str], list[tuple[Variable, float]]] = defaultdict(list)
     for measure, binaries in model.measures:
         for period in measure.parking_banned_in:
-            bans[measure.site, period] += binaries
+            bans[measure.site, period] += [(chosen, measure.banned_kerb_share) for chosen in binaries]
     arriving: dict[tuple[Place, str, int], list[Variable]] = defaultdict(list)
     for moved in model.problem.displacements:
         cars = {place: program.continuous(0, free) for place, free in moved.places.items()}
-        banned = [(chosen, -moved.cars) for chosen in bans[moved.link, moved.period]]
+        banned = [(chosen, -share * moved.cars) for chosen, share in bans[moved.link, moved.period]]
         program.require([*((number, 1) for number in cars.values()), *banned], "==", 0)
         for place, number in cars.items():
             arriving[place, moved.period, moved.places[place]].append(number)
     for ((place_type, place_id), period, free), numbers in arriving.items():
-        closed = [(chosen, free) for chosen in bans[place_id, period]] if place_type == "link" else []
+        closed = [(chosen, share * free) for chosen, share in bans[place_id, period]] if place_type == "link" else []
         program.require([*((number, 1) for number in numbers), *closed], "<=", free)
 
 
 def _chosen(model: _Model) -> list[Measure]:
     measures: list[Measure] = []
-    for site, binaries in model.option_vars.items():
-        for option, chosen in zip(model.problem.options[site], binaries, strict=True):
-            measures += option.measures if value(chosen) > 0.5 else ()
-    for option, chosen in zip(model.problem.corridors, model.corridor_vars, strict=True):
+    for option, chosen in model.option_vars:
         measures += option.measures if value(chosen) > 0.5 else ()
     for route, signed, flow_vars in zip(model.problem.routes, model.route_vars, model.flow_vars, strict=True):
         # Rounded down, so that a detour filled to its limit stays within it.

@@ -33,7 +33,7 @@ class Segment(NamedTuple):
 class Option:
     """A bundle of measures at one site. Where a curve ends, the site can take no more.
 
-    A corridor's option `spans` several sites, which must then do nothing of their own.
+    A joint option `spans` several sites, and stands in for an option of each.
     """
 
     measures: tuple[Measure, ...]
@@ -51,6 +51,8 @@ class Route:
     # At most one chosen route may hold each of these: a link it relieves or a junction it crosses.
     claims: tuple[Site, ...]
     pinned: bool = False
+    # By period, what each pcu/h costs beyond the curves of its sites, because their queues act on each other.
+    interplay: dict[str, float] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)
@@ -73,12 +75,12 @@ class Problem:
     limits: Limits
     min_diverted_flow: float
     displacements: list[Displacement] = field(default_factory=list)
-    corridors: list[Option] = field(default_factory=list)
+    joint: list[Option] = field(default_factory=list)
     # Pairs of measures, by identity, that belong to different sites and exclude each other.
     clashes: list[tuple[str, str]] = field(default_factory=list)
 
     def every_option(self) -> list[Option]:
-        return [*(option for options in self.options.values() for option in options), *self.corridors]
+        return [*(option for options in self.options.values() for option in options), *self.joint]
 
     def offered(self) -> list[Measure]:
         """Every measure the MILP could choose, once each."""

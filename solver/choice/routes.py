@@ -3,6 +3,7 @@
 Cost is convex in flow and is drawn with chords, which lie above it: a gain is never overstated.
 """
 
+import math
 from collections import defaultdict
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
@@ -12,10 +13,10 @@ from kb.caching import Keyed, cached_on_owner
 from kb.measures import Measure, Reroute
 from kb.schema.settings import Limits
 from solver.choice.problem import Load, Option, Route, Segment
-from solver.diagnosis.assessment import Assessment, Diversion, find_diversions, load_ceiling
+from solver.diagnosis.assessment import Assessment, Diversion, find_diversions, load_ceiling, reassessed
 from solver.flows.diverting import divert
 from solver.judging.criteria import Criteria
-from solver.measures import KINDS, applied
+from solver.measures import KINDS, applied, changed_sites
 from solver.measures.reroute import Reroutings
 from solver.model.evaluate import evaluate_site
 from solver.model.results import Burden, LinkResult, SiteResult
@@ -56,6 +57,9 @@ def candidate_routes(
         # The bound holds for plain links whose capacity no option raises.
         unbounded = any(network.site_of_link[link].type == "junction" for link in measure.run)
         unbounded |= any(Site("link", link) in options for link in measure.detour)
+        # Nor does it hold where the detour would also free traffic that is stuck behind the queue.
+        results = (assessment.finders[period].results for period in measure.flows)
+        unbounded |= any(by_link[link].queueing.tail for by_link in results for link in measure.run)
         wanted = limits.forces(measure)
         if wanted or unbounded or _gain_bound(assessment, criteria, route, slopes) > criteria.of_measure(measure):
             routes.append(route)
@@ -63,9 +67,13 @@ def candidate_routes(
 
 
 def add_curves(
-    assessment: Assessment, criteria: Criteria, options: dict[Site, list[Option]], routes: Sequence[Route]
+    assessment: Assessment,
+    criteria: Criteria,
+    options: dict[Site, list[Option]],
+    joint: Sequence[Option],
+    routes: Sequence[Route],
 ) -> None:
-    """Give every option of every site that a route touches its cost of a changed flow."""
+    """Give every option of every site that a route touches its cost of a changed flow, and each route its interplay."""
     most_less: dict[Load, float] = defaultdict(float)
     most_more: dict[Load, float] = defaultdict(float)
     loads: dict[Site, dict[Load, None]] = defaultdict(dict)
@@ -77,8 +85,12 @@ def add_curves(
                 most_more[load] += flow
             else:
                 most_less[load] = max(most_less[load], flow)
+    spanning: dict[Site, list[Option]] = defaultdict(list)
+    for option in joint:
+        for site in option.spans:
+            spanning[site].append(option)
     for site, touched in loads.items():
-        for option in options.setdefault(site, [Option((), 0.0)]):
+        for option in (*options.setdefault(site, [Option((), 0.0)]), *spanning[site]):
             for load in touched:
                 if load.diversion is None:
                     snapshot, start = _under_option(assessment, option.measures, site, load.period)
@@ -88,15 +100,38 @@ def add_curves(
                     detour = routes[load.diversion].measure
                     curve = _junction_curve(assessment, priced, option.measures, site, load.period, detour)
                 option.curves[load] = curve
+    for route in routes:
+        route.interplay = {
+            period: criteria.of_burden(burden, period)
+            for period, burden in _interplay(assessment, route.measure).items()
+        }
+
+
+@cached_on_owner
+def _interplay(assessment: Assessment, measure: Reroute) -> dict[str, Burden]:
+    """By period, what the full model adds for each diverted pcu/h to the changes at the sites taken by themselves."""
+    network = assessment.network
+    snapshots, sites = applied(network, [measure]), changed_sites(network, [measure])
+    after = reassessed(assessment, {period: snapshots[period] for period in measure.flows}, sites)
+    added = {}
+    for period, flow in measure.flows.items():
+        missed = Burden()
+        for site, result in after[period].items():
+            missed = missed.plus(result.burden).plus(assessment.results[period][site].burden, -1)
+        for site in sites:
+            missed = missed.plus(evaluate_site(network, snapshots[period], site).burden, -1)
+            missed = missed.plus(_under_option(assessment, (), site, period)[1].burden)
+        added[period] = Burden().plus(missed, 1 / flow if flow else 0.0)
+    return added
 
 
 @cached_on_owner
 def _under_option(
     assessment: Assessment, bundle: tuple[Measure, ...], site: Site, period: str
 ) -> tuple[Snapshot, SiteResult]:
-    """A period's states with a bundle in force and nothing diverted, and the site's result in them."""
+    """A period's states with a bundle in force and nothing diverted, and the site's result by itself."""
     snapshot = applied(assessment.network, bundle)[period]
-    return snapshot, evaluate_site(assessment.network, snapshot, site) if bundle else assessment.results[period][site]
+    return snapshot, evaluate_site(assessment.network, snapshot, site)
 
 
 def reroute_for(assessment: Assessment, diversion: Diversion) -> Reroute:
@@ -127,7 +162,7 @@ def _gain_bound(
                 continue
             if (site, period, sign) not in slopes:
                 burden = _with_flow(assessment, snapshot, site, sign).burden
-                change = burden.plus(assessment.results[period][site].burden, -1)
+                change = burden.plus(_under_option(assessment, (), site, period)[1].burden, -1)
                 slopes[site, period, sign] = criteria.of_burden(change, period)
             first_vehicle += slopes[site, period, sign]
         gain += max(0.0, -first_vehicle * flow)
@@ -136,8 +171,9 @@ def _gain_bound(
 
 def _with_flow(assessment: Assessment, snapshot: Snapshot, site: Site, change: float) -> SiteResult:
     state = snapshot.links[site.id]
-    alone = Snapshot(snapshot.name, snapshot.period, {site.id: replace(state, diverted=state.diverted + change)}, {})
-    return evaluate_site(assessment.network, alone, site)
+    changed = snapshot.editable()
+    changed.links[site.id] = replace(state, diverted=state.diverted + change)
+    return evaluate_site(assessment.network, changed, site)
 
 
 def _link_curve(
@@ -155,7 +191,7 @@ def _link_curve(
 
     link = start.links[0]
     room = load_ceiling(assessment, snapshot.name, site.id) * (link.capacity or 0) - (link.flow or 0)
-    return [*_chords(cost, -1, less), *_chords(cost, 1, min(more, room))]
+    return _convex(_chords(cost, -1, less), _chords(cost, 1, min(more, room)))
 
 
 @cached_on_owner
@@ -207,3 +243,15 @@ def _chords(cost: Callable[[float], float], sign: int, extent: float) -> list[Se
     width = extent / SEGMENTS
     costs = [cost(sign * width * step) for step in range(SEGMENTS + 1)]
     return [Segment(sign, width, (after - before) / width) for before, after in pairwise(costs)]
+
+
+def _convex(less: Sequence[Segment], more: Sequence[Segment]) -> list[Segment]:
+    """The chords of both directions, raised where the cost bends the wrong way, so that no gain is overstated."""
+    segments: list[Segment] = []
+    for chords in (less, more):
+        # Adding a vehicle and taking it off again must not gain anything.
+        lowest = -segments[0].slope if segments else -math.inf
+        for chord in chords:
+            lowest = max(lowest, chord.slope)
+            segments.append(chord._replace(slope=lowest))
+    return segments

@@ -161,22 +161,30 @@ def _room(assessment: Assessment, period: str) -> dict[str, float]:
 
 
 def _add_best_loads(assessment: Assessment) -> None:
-    """Detours are searched for only where they decide whether the link can be saved."""
+    """Work out the least loads that the measures on offer could leave on each link above a target."""
     norms = assessment.network.norms
     for subject, facts in assessment.facts.items():
-        if not isinstance(facts, LinkFacts) or facts.load is None or facts.load <= norms["target_load"]:
+        if not isinstance(facts, LinkFacts) or facts.load is None or facts.physical_load is None:
+            continue
+        if facts.load <= norms["target_load"] and facts.physical_load <= norms["reconstruction_load"]:
             continue
         _, link, period = subject
-        load = (facts.unparked_load or 0.0) if assessment.is_open("parking_ban", "link", link) else facts.load
+        loads = [facts.load, facts.physical_load]
+        if assessment.is_open("parking_ban", "link", link):
+            loads = [facts.unparked_load or 0.0, facts.unparked_physical_load or 0.0]
         if facts.uninterrupted and assessment.is_open("speed_control", "link", link):
-            load /= 1 + speed_control_gain(norms)
+            loads = [load / (1 + speed_control_gain(norms)) for load in loads]
+        relief = 0.0
         if facts.flow and assessment.is_open("reroute", "link", link):
             relief = norms["compliance"]
-            if load * (1 - relief) <= norms["reconstruction_load"] < load:
+            # Detours are searched for only where they decide whether the link can be saved.
+            if any(load * (1 - relief) <= norms["reconstruction_load"] < load for load in loads):
                 finder = assessment.finders[period]
                 relief = max(map(finder.usable_flow, finder.around(link)), default=0.0) / facts.flow
-            load *= 1 - relief
-        assessment.facts[subject] = facts.model_copy(update={"best_load": load})
+        best_load, best_physical_load = (load * (1 - relief) for load in loads)
+        assessment.facts[subject] = facts.model_copy(
+            update={"best_load": best_load, "best_physical_load": best_physical_load}
+        )
 
 
 def load_ceiling(assessment: Assessment, period: str, link: str) -> float:

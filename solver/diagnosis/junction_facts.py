@@ -3,7 +3,6 @@
 from typing import Any
 
 from kb.rules.facts import JunctionFacts
-from solver.diagnosis.neighbours import flow_per_lane
 from solver.measures.parking_ban import cleared
 from solver.model.results import JunctionResult, SiteResult
 from solver.model.signals.aims import Aims
@@ -14,6 +13,7 @@ from solver.network.names import names_of
 from solver.network.network import Network
 from solver.network.signal_plan import SignalPlan, duration_s, without
 from solver.network.states import JunctionState, Snapshot
+from solver.network.streams import flow_per_lane
 from solver.timing.retiming import allowed_cycles_s, shortest_cycle_s
 from solver.timing.splits import balanced_plan, critical_path, cycle_for_load_s, phase_flow_ratios, webster_cycle_s
 
@@ -28,6 +28,8 @@ def junction_facts(network: Network, snapshot: Snapshot, junction: JunctionState
         "odd_layout": junction.control != "signal" and not junction.legs,
         "no_widening": junction.id in network.cramped_nodes,
         "actuated": plan is not None and plan.signal.actuated,
+        "guessed": any(turn.assigned for turn in junction.turns)
+        or any(link.passage.state.is_guessed for link in site.links if link.passage.groups),
         "coordinated": plan is not None and plan.group is not None,
     }
     if result is not None and result.groups:

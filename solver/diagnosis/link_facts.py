@@ -6,26 +6,34 @@ from typing import Any
 
 from kb.rules.facts import LinkFacts
 from solver.diagnosis.centre_facts import centre_facts
-from solver.diagnosis.neighbours import flow_per_lane, lanes_dropped, node_mismatches, spillback, turn_mismatch
+from solver.diagnosis.neighbours import lanes_dropped, node_mismatches, turn_mismatch
 from solver.measures.parking_ban import cleared
 from solver.measures.peak_spreading import quiet_neighbour
+from solver.model.bottlenecks import ASSUMED_SOURCES, street_capacity
 from solver.model.diagram import diagram
-from solver.model.evaluate import evaluate_site
+from solver.model.junctions import counted_loads
+from solver.model.levels import load_of
 from solver.model.links import breakdown_flow, link_capacity, measured_delay_veh_h, recovery_ratio, stated_capacity
 from solver.model.lorenz import stability
-from solver.model.results import LinkResult
+from solver.model.passages import site_passages
+from solver.model.results import LinkResult, Passage
 from solver.model.traffic_phases import phase_of
 from solver.network.names import names_of
 from solver.network.network import Network
 from solver.network.states import LinkState, Snapshot
+from solver.network.streams import flow_per_lane, streams_from
 from solver.network.topology import Turning, turns_from
+
+# An exit matters to a stop line if it takes more than this share of the traffic.
+_MAIN_STREAM = 0.5
 
 
 def link_facts(turning: Turning, results: Mapping[str, LinkResult]) -> dict[str, LinkFacts]:
     """Facts of every real link of one snapshot. `best_load` waits for the detours."""
     network, snapshot = turning.network, turning.snapshot
     norms, names = network.norms, names_of(network)
-    spilling, blocked_by = spillback(turning, results)
+    spilling = {result.queueing.held_by for result in results.values()}
+    choking = _choking_links(network, snapshot, results)
     mismatches = node_mismatches(network, snapshot)
     centres = centre_facts(network, snapshot)
     facts = {}
@@ -36,6 +44,8 @@ def link_facts(turning: Turning, results: Mapping[str, LinkResult]) -> dict[str,
         shape = diagram(result.capacity, state.free_speed_kmh, state.running_lanes, norms) if result.capacity else None
         limited = result.capacity_source == "junction"
         mismatch, mismatch_flow = mismatches.get(link_id, (None, None))
+        unparked = _unparked(network, snapshot, link_id) if state.has_parked_cars else result.passage
+        blocked_by = result.queueing.held_by
         crashes, measured_kmh = link.crashes_per_year, state.measured_speed_kmh
         facts[link_id] = LinkFacts(
             flow_known=result.flow is not None,
@@ -62,13 +72,16 @@ def link_facts(turning: Turning, results: Mapping[str, LinkResult]) -> dict[str,
             parked_in_bay=state.parked_in_bay,
             protected_kerb=link.protected_kerb,
             occupancy=state.occupancy,
-            unparked_load=_unparked_load(network, snapshot, link_id) if state.has_parked_cars else result.load,
+            unparked_load=unparked.load,
+            **_physical_facts(network, snapshot, result.passage, unparked),
             best_load=None,
             queue_m=result.queue_m,
             length_m=link.length_m,
+            delay_s=max(0.0, result.time_s + result.junction_delay_s - state.reference_time_s),
+            chokes_stop_line=state.parked_lanes > 0 and link_id in choking,
             spills_back=link_id in spilling,
-            blocked=link_id in blocked_by,
-            blocked_by=names.stretch([blocked_by[link_id]]) if link_id in blocked_by else None,
+            blocked=blocked_by is not None,
+            blocked_by=names.stretch([blocked_by]) if blocked_by else None,
             queue_growing=state.queue_growing,
             **_measured_facts(network, snapshot, state, result),
             **_left_turn_facts(network, snapshot, result),
@@ -83,6 +96,22 @@ def link_facts(turning: Turning, results: Mapping[str, LinkResult]) -> dict[str,
     return facts
 
 
+def _choking_links(network: Network, snapshot: Snapshot, results: Mapping[str, LinkResult]) -> set[str]:
+    """The links just before and just after each stop line that is nearly full, whose parked cars can narrow it."""
+    choking: set[str] = set()
+    for link, result in results.items():
+        passage = result.passage
+        if passage.steady_s and (passage.physical_load or 0.0) > network.norms["junction_load"]:
+            choking.update(
+                s.target for s in streams_from(network, snapshot.name, link) if s.leaving_share > _MAIN_STREAM
+            )
+            piece = link
+            while piece in network.previous:
+                piece = network.previous[piece]
+                choking.add(piece)
+    return choking
+
+
 def _measured_facts(network: Network, snapshot: Snapshot, state: LinkState, result: LinkResult) -> dict[str, Any]:
     norms = network.norms
     facts: dict[str, Any] = {
@@ -94,11 +123,18 @@ def _measured_facts(network: Network, snapshot: Snapshot, state: LinkState, resu
     if result.capacity_source.startswith("detector") and result.capacity and (stated := stated_capacity(state)[0]):
         seen = link_capacity(replace(state, incident_loss=0.0, capacity_scale=1.0), norms)[0] or 0.0
         facts |= {"stated_capacity": stated, "measured_capacity": seen, "capacity_gap": abs(seen / stated - 1)}
-    if state.can_break_down and result.capacity and result.flow is not None and result.capacity_source != "junction":
+    capacity = street_capacity(network, snapshot.name, state)[0] if state.can_break_down else None
+    if capacity and result.flow is not None and result.capacity is not None and result.capacity_source != "junction":
+        load = load_of(result.flow, capacity)
         speed_kmh = state.measured_speed_kmh
-        phase = None if speed_kmh is None else phase_of(speed_kmh / state.free_speed_kmh, result.load, norms)
-        verdict = stability(result.flow, breakdown_flow(state, result.capacity), recovery_ratio(state, norms), phase)
-        facts |= {"can_break_down": True, "recovery_flow": verdict.recovery_flow, "flow_to_shed": verdict.excess_flow}
+        phase = None if speed_kmh is None else phase_of(speed_kmh / state.free_speed_kmh, load, norms)
+        verdict = stability(result.flow, breakdown_flow(state, capacity), recovery_ratio(state, norms), phase)
+        facts |= {
+            "can_break_down": True,
+            "street_load": load,
+            "recovery_flow": verdict.recovery_flow,
+            "flow_to_shed": verdict.excess_flow,
+        }
         facts |= {verdict.state: True, "phase": phase, "counted_in_queue": phase in ("synchronised", "jam")}
     return facts
 
@@ -117,8 +153,36 @@ def _left_turn_facts(network: Network, snapshot: Snapshot, result: LinkResult) -
     }
 
 
-def _unparked_load(network: Network, snapshot: Snapshot, link_id: str) -> float | None:
+def _physical_facts(network: Network, snapshot: Snapshot, passage: Passage, unparked: Passage) -> dict[str, Any]:
+    state = passage.state
+    assumed = passage.physical_source in ASSUMED_SOURCES
+    return {
+        "physical_capacity": passage.physical_capacity,
+        "physical_load": passage.physical_load,
+        "unparked_physical_load": unparked.physical_load,
+        "guessed": assumed or state.is_guessed or state.flow_source == "assigned",
+        "ends_at_stop_line": state.end is not None and not passage.groups,
+        "capacity_raised": passage.physical_source == "count",
+        "count_contradicted": not assumed and _count_exceeds_capacity(network, snapshot, passage),
+    }
+
+
+def _count_exceeds_capacity(network: Network, snapshot: Snapshot, passage: Passage) -> bool:
+    """Whether more was counted than the link, as it was then, can pass."""
+    link = passage.state.link
+    # A BPR capacity only scales a curve, and the volumes of a study that says how long they last are a demand.
+    lasting = passage.groups and "sustained_demand_h" in network.study.settings.norms
+    if (passage.physical_load or 0.0) <= 1 or link.bpr_b is not None or lasting or "flow" in link.assumed:
+        return False
+    survey, site = network.surveyed, network.site_of_link[link.id]
+    if passage.physical_source == "junction":
+        return counted_loads(survey, snapshot.name, site.id).get(link.id, 0.0) > 1
+    counted = site_passages(survey, survey.snapshots[snapshot.name], site).links[network.sites[site].index(link.id)]
+    return not counted.state.flow_is_demand and (counted.physical_load or 0.0) > 1
+
+
+def _unparked(network: Network, snapshot: Snapshot, link_id: str) -> Passage:
     changed = snapshot.editable()
     changed.links[link_id] = cleared(snapshot.links[link_id])
-    results = evaluate_site(network, changed, network.site_of_link[link_id]).links
-    return next(result.load for result in results if result.id == link_id)
+    site = network.site_of_link[link_id]
+    return site_passages(network, changed, site).links[network.sites[site].index(link_id)]

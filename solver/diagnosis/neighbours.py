@@ -1,56 +1,13 @@
-"""What a link learns from those round it: queues that reach it, and counts that disagree."""
+"""What a link learns from those round it: lanes that end, and counts that disagree."""
 
-from collections.abc import Mapping
-
-from solver.model.results import LinkResult
-from solver.network.lanes import lane_numbers
 from solver.network.network import Network
 from solver.network.states import LinkState, Snapshot
-from solver.network.topology import Turning, lists_no_way_on, same_street_upstream, turns_from
-
-
-def flow_per_lane(network: Network, snapshot: Snapshot, state: LinkState) -> float | None:
-    """Over the link's lanes, or over those of its stop line if there are more."""
-    link = state.link
-    turns = turns_from(network, snapshot, link.id)
-    lanes = max(link.lanes or 0, len({lane for turn in turns for lane in lane_numbers(turn, state)}))
-    flow = max(state.demand or 0.0, sum((turn.demand or 0.0) * turn.pcu_per_vehicle for turn in turns))
-    return flow / lanes if lanes else None
+from solver.network.topology import lists_no_way_on, same_street_upstream, turns_from
 
 
 def lanes_dropped(network: Network, state: LinkState) -> int:
     upstream = same_street_upstream(network, state.link.id) if state.link.lanes else None
     return max(0, (network.links[upstream].lanes or 0) - (state.link.lanes or 0)) if upstream else 0
-
-
-def spillback(turning: Turning, results: Mapping[str, LinkResult]) -> tuple[set[str], dict[str, str]]:
-    """Links whose queue reaches another, and for each link so reached the one whose queue it is."""
-    network, states = turning.network, turning.snapshot.links
-    spilling: set[str] = set()
-    blocked_by: dict[str, str] = {}
-    for head, result in results.items():
-        overrun_m = (result.queue_m or 0.0) - network.links[head].length_m
-        if (
-            overrun_m > 0
-            and (flow_per_lane(network, turning.snapshot, states[head]) or 0) > network.norms["plausible_lane_flow"]
-        ):
-            continue
-        frontier = [(head, overrun_m)] if overrun_m > 0 and (result.load or 0) > network.norms["target_load"] else []
-        reached = {head}
-        while frontier:
-            link_id, overrun_m = frontier.pop()
-            feeders = turning.feeders(link_id)
-            for feeder, flow in feeders.items():
-                state = states[feeder]
-                if feeder in reached or state.virtual or flow <= network.norms["blocking_share"] * (state.demand or 0):
-                    continue
-                reached.add(feeder)
-                spilling.add(head)
-                blocked_by.setdefault(feeder, head)
-                # The queue divides among the feeders as their flows do.
-                if (rest_m := overrun_m * flow / sum(feeders.values()) - state.link.length_m) > 0:
-                    frontier.append((feeder, rest_m))
-    return spilling, blocked_by
 
 
 def node_mismatches(network: Network, snapshot: Snapshot) -> dict[str, tuple[float, float]]:

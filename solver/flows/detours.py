@@ -6,7 +6,7 @@ from itertools import pairwise
 
 from kb.caching import cached_on_owner
 from solver.flows.assignment.traffic import Traffic
-from solver.model.links import congestion_delay_s
+from solver.model.links import akcelik_delay_s
 from solver.model.results import LinkResult
 from solver.network.paths import Step, cheapest_routes
 from solver.network.topology import Turning, same_street_upstream
@@ -87,12 +87,18 @@ class DetourFinder:
 
     def marginal_s(self, link_id: str) -> float:
         """Roughly what one more vehicle costs all on the link; used only to rank detours."""
-        result, state = self.results[link_id], self.states[link_id]
-        if result.junction_delay_s or not result.flow or not result.capacity:
-            return result.time_s + 2 * result.junction_delay_s
+        result, time_s = self.results[link_id], self._time_s[link_id]
+        passage, flow = result.passage, result.flow or 0.0
+        link, capacity = passage.state.link, passage.physical_capacity
+        if link.bpr_b is not None:
+            return time_s + link.bpr_power * max(0.0, result.time_s - passage.state.free_time_s)
+        if not capacity:
+            return time_s
         hours = self.turning.snapshot.period.hours
-        now_s, more_s = (congestion_delay_s(state, result.flow + x, result.capacity, hours, self.norms) for x in (0, 1))
-        return result.time_s + result.flow * (more_s - now_s)
+        now_s, more_s = (
+            akcelik_delay_s((flow + x) / capacity, capacity, passage.delay_parameter, hours) for x in (0, 1)
+        )
+        return time_s + flow * (more_s - now_s)
 
     def _straight_on(self, link_id: str, can_enter: Mapping[str, float]) -> float:
         """Without turning counts, a detour back down the same street is taken to miss all who come up it."""

@@ -24,7 +24,7 @@ class AppliedPlan(ABC):
     results: Evaluation
 
     def __init__(self, assessment: Assessment, measures: Sequence[Measure], weights: Weights) -> None:
-        self.assessment, self.network = assessment, assessment.network
+        self.assessment, self.network, self.weights = assessment, assessment.network, weights
         self.criteria = study_criteria(assessment, weights)
         # Each measure with its place in the order in which they are applied.
         self._places = {measure: place for place, measure in enumerate(measures)}

@@ -1,6 +1,6 @@
 """The judge of a study with counts alone: drivers keep their routes, so only what a measure reaches is run again."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 from kb.language import tr
 from kb.measures import Measure
@@ -13,11 +13,18 @@ from solver.network.states import Snapshot
 
 
 class SiteModelJudge(AppliedPlan):
-    """Judges measures at today's routes."""
+    """Judges measures at today's routes. `today` are the states of the assessment's results, if not the network's."""
 
-    def __init__(self, assessment: Assessment, measures: Sequence[Measure], weights: Weights) -> None:
+    def __init__(
+        self,
+        assessment: Assessment,
+        measures: Sequence[Measure],
+        weights: Weights,
+        today: Mapping[str, Snapshot] | None = None,
+    ) -> None:
         super().__init__(assessment, measures, weights)
-        self.snapshots = {name: snapshot.copy() for name, snapshot in applied(self.network, measures).items()}
+        self._today = today
+        self.snapshots = {name: snapshot.copy() for name, snapshot in applied(self.network, measures, today).items()}
         changed = reassessed(assessment, self.snapshots, self._measures_at)
         self.results = {period: by_site | changed[period] for period, by_site in assessment.results.items()}
 
@@ -40,7 +47,7 @@ class SiteModelJudge(AppliedPlan):
         """The present states, with those of the measure's sites built again from the other measures there."""
         sites = changed_sites(self.network, [measure])
         others = {other for site in sites for other in self._measures_at[site]} - {measure}
-        rebuilt = applied(self.network, sorted(others, key=self._places.__getitem__))
+        rebuilt = applied(self.network, sorted(others, key=self._places.__getitem__), self._today)
         trial = {period: snapshot.editable() for period, snapshot in self.snapshots.items()}
         for period, snapshot in trial.items():
             self.network.take_sites(snapshot, rebuilt[period], sites)

@@ -1,13 +1,15 @@
 """Seeded draws of what the counts, the capacities and drivers' compliance might really be."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
 
 from kb.measures import Measure
 from solver.flows.loaded import LoadedNetwork
+from solver.network.network import Network
+from solver.network.states import Snapshot
 
 
 def drawn_network(network: LoadedNetwork, seed: int, draw: int) -> LoadedNetwork:
@@ -30,13 +32,15 @@ def drawn_network(network: LoadedNetwork, seed: int, draw: int) -> LoadedNetwork
     return drawn
 
 
-def as_followed(measures: Sequence[Measure], planned: LoadedNetwork, drawn: LoadedNetwork) -> list[Measure]:
-    """Signs and timings stay as planned, but a detour gets the traffic that really follows it."""
+def followed_by(
+    measures: Sequence[Measure], planned: Network, snapshots: Mapping[str, Snapshot], compliance: float
+) -> list[Measure]:
+    """The measures among other flows and another compliance: a detour gets the traffic that really follows it."""
 
     def followed(measure: Measure, period: str) -> float:
-        before, now = (each.snapshots[period].links for each in (planned, drawn))
+        before, now = planned.snapshots[period].links, snapshots[period].links
         growth = (now[measure.site].demand or 0.0) / (before[measure.site].demand or 1.0)
-        flow = measure.signed_flows[period] * growth * drawn.norms["compliance"] / (planned.norms["compliance"] or 1.0)
+        flow = measure.signed_flows[period] * growth * compliance / (planned.norms["compliance"] or 1.0)
         return min(flow, *(now[link].demand or 0.0 for link in measure.sites))
 
     return [

@@ -6,7 +6,8 @@ from dataclasses import replace
 from kb.language import later, tr
 from kb.measures import Metering
 from solver.measures.kind import Kind, Specification, when
-from solver.model.links import breakdown_flow, discharge, link_capacity, recovery_ratio
+from solver.model.bottlenecks import street_capacity
+from solver.model.links import breakdown_flow, discharge, recovery_ratio
 from solver.model.signals.aims import NO_AIMS, Aims
 from solver.network.names import names_of
 from solver.network.network import Network
@@ -78,7 +79,7 @@ class Meterings(Kind[Metering]):
             line = tr(
                 "The rate keeps a jam from forming, so start before one does: it would clear only below {flow:,.0f} "
                 "pcu/h.",
-                flow=min(_recovery_flow(network, network.snapshots[p].links[measure.site]) for p in measure.rates),
+                flow=min(_recovery_flow(network, p, measure.site) for p in measure.rates),
             )
             details.append(line)
         if not next(iter(network.snapshots.values())).links[measure.site].measured:
@@ -93,12 +94,13 @@ class Meterings(Kind[Metering]):
 
 def _rate_and_queue(network: Network, snapshot: Snapshot, link: str) -> tuple[float, float]:
     state = replace(snapshot.links[link], metered=True)
-    rate = discharge(state, state.flow or 0.0, link_capacity(state, network.norms)[0] or 0.0, network.norms)
+    rate = discharge(state, state.flow or 0.0, street_capacity(network, snapshot.name, state)[0] or 0.0, network.norms)
     return rate, max(0.0, (state.flow or 0.0) - rate) * snapshot.period.hours
 
 
-def _recovery_flow(network: Network, state: LinkState) -> float:
-    capacity = link_capacity(state, network.norms)[0] or 0.0
+def _recovery_flow(network: Network, period: str, link: str) -> float:
+    state = network.snapshots[period].links[link]
+    capacity = street_capacity(network, period, state)[0] or 0.0
     return recovery_ratio(state, network.norms) * breakdown_flow(state, capacity)
 
 

@@ -9,6 +9,7 @@ from kb.language import later, tr
 from kb.measures import BaseMeasure, ParkingBan
 from kb.norms import Norms
 from solver.measures.kind import Kind, Specification, when
+from solver.model.kerbs import clear_kerb_m
 from solver.model.links import kerb_spaces
 from solver.network.names import names_of
 from solver.network.network import Network
@@ -17,13 +18,17 @@ from solver.network.states import LinkState, Snapshot
 
 # A place to park: ("link", id) for a kerb, ("node", id) for off-street spaces.
 Place = tuple[str, str]
+# However short a ban is, it must earn this share of what one on the whole kerb must.
+_LEAST_HURDLE = 0.25
 
 
 @lru_cache(maxsize=4096)
-def cleared(state: LinkState) -> LinkState:
-    """The link with nobody parked. Cached, so that equal bundles share their junction's retiming."""
+def cleared(state: LinkState, last_m: float | None = None) -> LinkState:
+    """The link with nobody parked, or nobody on its last metres. Cached, so that equal bundles share a retiming."""
     if not state.has_parked_cars:
         return state
+    if last_m is not None and last_m < state.link.length_m:
+        return replace(state, clear_kerb_m=max(last_m, state.clear_kerb_m or 0.0), measured_speed_kmh=None)
     return replace(state, parked_lanes=0, parked_in_bay=False, measured_speed_kmh=None)
 
 
@@ -61,26 +66,42 @@ class ParkingBans(Kind[ParkingBan]):
     obstacle = later("nobody parks there")
 
     def drafts(self, network: Network, site: str, periods: Sequence[str]) -> list[ParkingBan]:
+        """In the peaks and all day, each on the last stretches before a signal and on the whole kerb."""
         norms, snapshots = network.norms, network.snapshots
         parked = [name for name in periods if snapshots[name].links[site].has_parked_cars]
         if not parked:
             return []
-        spaces = kerb_spaces(snapshots[parked[0]].links[site], norms)
-        cost = norms.cost("parking_ban") + norms.cost("parking_ban_per_km") * network.links[site].length_m / 1000
+        state = snapshots[parked[0]].links[site]
         peaks = tuple(name for name in parked if snapshots[name].period.peak)
+        parked_m = state.link.length_m * state.parked_share
         drafts = []
-        if peaks:
-            drafts.append(ParkingBan(site=site, cost=round(cost), periods=peaks, all_day=False, spaces_lost=spaces))
-        if len(peaks) < len(parked):
-            cost = round(cost + spaces * norms.cost("parking_ban_all_day_per_space"))
-            drafts.append(ParkingBan(site=site, cost=cost, periods=tuple(snapshots), all_day=True, spaces_lost=spaces))
+        for last_m in (*_short_lengths_m(network, snapshots[parked[0]], site), None):
+            banned_m = parked_m if last_m is None else last_m - (state.clear_kerb_m or 0.0)
+            share = 1.0 if last_m is None else round(banned_m / parked_m, 4)
+            spaces = math.ceil(share * kerb_spaces(state, norms))
+            cost = norms.cost("parking_ban") + norms.cost("parking_ban_per_km") * banned_m / 1000
+            ban = ParkingBan(
+                site=site,
+                cost=round(cost),
+                periods=peaks,
+                all_day=False,
+                spaces_lost=spaces,
+                last_m=last_m,
+                kerb_share=share,
+            )
+            if peaks:
+                drafts.append(ban)
+            if len(peaks) < len(parked):
+                cost = round(cost + spaces * norms.cost("parking_ban_all_day_per_space"))
+                drafts.append(ban.model_copy(update={"cost": cost, "periods": tuple(snapshots), "all_day": True}))
         return drafts
 
     def apply(self, measure: ParkingBan, network: Network, snapshot: Snapshot) -> None:
-        snapshot.links[measure.site] = cleared(snapshot.links[measure.site])
+        snapshot.links[measure.site] = cleared(snapshot.links[measure.site], measure.last_m)
 
     def hurdle(self, measure: ParkingBan, norms: Norms) -> float:
-        return 2.0 if measure.all_day else 1.0
+        # The nuisance of a ban goes with the kerb that it takes.
+        return (2.0 if measure.all_day else 1.0) * max(_LEAST_HURDLE, measure.kerb_share)
 
     def specify(self, measure: ParkingBan, network: Network) -> Specification:
         return self.specify_among(measure, (), network)
@@ -89,7 +110,9 @@ class ParkingBans(Kind[ParkingBan]):
         link = network.links[measure.site]
         hours = tr("all day") if measure.all_day else when(network, measure.periods)
         spaces = f"{measure.spaces_lost}{tr(' (estimated from the length)') * (link.parking_spaces is None)}"
-        details = [tr("Spaces lost along {length:,.0f} m: {spaces}.", spaces=spaces, length=link.length_m)]
+        details = [
+            tr("Spaces lost along {length:,.0f} m: {spaces}.", spaces=spaces, length=measure.last_m or link.length_m)
+        ]
         for name in measure.periods:
             snapshot = network.snapshots[name]
             state = snapshot.links[link.id]
@@ -98,11 +121,32 @@ class ParkingBans(Kind[ParkingBan]):
             line = tr(
                 "{period}: {cars:.0f} cars displaced{assumed}; {free} free spaces known within {reach:g} m.",
                 period=name,
-                cars=parked_cars(network, state),
+                cars=measure.kerb_share * parked_cars(network, state),
                 assumed=tr(" (occupancy assumed)") * (state.occupancy is None),
                 free=sum(free for place, free in near.items() if place not in banned),
                 reach=network.norms["walking_distance_m"],
             )
             details.append(line)
-        summary = tr("Ban parking on {link}, {when}", link=names_of(network).stretch([link.id]), when=hours)
+        stretch = names_of(network).stretch([link.id])
+        summary = tr("Ban parking on {link}, {when}", link=stretch, when=hours)
+        if measure.last_m:
+            summary = tr(
+                "Ban parking on the last {length:g} m of {link}, {when}",
+                length=measure.last_m,
+                link=stretch,
+                when=hours,
+            )
         return Specification(summary, tuple(details))
+
+
+def _short_lengths_m(network: Network, snapshot: Snapshot, link_id: str) -> list[float]:
+    """The stretches worth clearing by themselves. Only a signal gathers cars for a short lane to store."""
+    state, site = snapshot.links[link_id], network.site_of_link[link_id]
+    if site.type == "junction" and snapshot.junctions[site.id].assessed:
+        signalised = snapshot.junctions[site.id].control == "signal"
+    else:
+        signalised = state.end is not None and state.end.control == "signal"
+    if not signalised:
+        return []
+    shortest_m, clear_m = network.norms["short_ban_m"], clear_kerb_m(state, network.norms)
+    return [length_m for length_m in (shortest_m, 2 * shortest_m) if clear_m < length_m <= state.link.length_m / 2]

@@ -6,8 +6,9 @@ from dataclasses import replace
 from kb.language import later, tr
 from kb.measures import SpeedControl
 from solver.measures.kind import Kind, Specification, when
+from solver.model.bottlenecks import street_capacity
 from solver.model.levels import load_of
-from solver.model.links import capacity_drop, crash_factor, drop_avoided, link_capacity
+from solver.model.links import capacity_drop, crash_factor, drop_avoided
 from solver.network.names import names_of
 from solver.network.network import Network
 from solver.network.states import LinkState, Snapshot
@@ -27,7 +28,7 @@ class SpeedControls(Kind[SpeedControl]):
         speed_kmh = max(norms["lowest_speed_kmh"], lowered_kmh)
         if speed_kmh >= free_kmh:
             return []
-        unstable = tuple(name for name, state in states.items() if _may_break_down(network, state))
+        unstable = tuple(name for name, state in states.items() if _may_break_down(network, name, state))
         drafts = []
         if unstable:
             cost = norms.cost("speed_control")
@@ -68,9 +69,9 @@ def _limited(state: LinkState, measure: SpeedControl) -> LinkState:
     return replace(state, speed_limit_kmh=measure.speed_kmh, speed_managed=measure.variable and state.can_break_down)
 
 
-def _may_break_down(network: Network, state: LinkState) -> bool:
+def _may_break_down(network: Network, period: str, state: LinkState) -> bool:
     norms = network.norms
-    capacity, _ = link_capacity(state, norms)
+    capacity, _ = street_capacity(network, period, state)
     if not state.can_break_down or capacity is None or state.flow is None:
         return False
     return norms["breakdown_load"] <= load_of(state.flow, capacity) <= norms["speed_control_max_load"]

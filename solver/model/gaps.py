@@ -3,6 +3,9 @@
 import math
 from collections.abc import Iterable
 
+# Time lost in slowing for a give-way line and getting up to speed again (HCM).
+SLOWING_S = 5.0
+
 
 def harders_capacity(conflicting_flow: float, critical_gap_s: float, follow_up_s: float) -> float:
     """v exp(-v tc/3600) / (1 - exp(-v tf/3600)): the HCM's potential capacity."""

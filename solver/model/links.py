@@ -1,4 +1,4 @@
-"""Capacity and travel time of a link between junctions."""
+"""The design capacity of a link, and the curves of its travel time between junctions."""
 
 import math
 from typing import Literal
@@ -6,17 +6,32 @@ from typing import Literal
 from kb.norms import Norms
 from solver.network.states import LinkState
 
-CapacitySource = Literal["detector", "detector (at least)", "study", "junction", "norm", "unknown"]
+# The last three are sources of a physical capacity only, and "norm" of a design flow only.
+CapacitySource = Literal[
+    "detector", "detector (at least)", "study", "junction", "norm", "unknown", "signal", "count", "assumed"
+]
+KMH_PER_MPH = 1.609344
+# The running-time curve is vertical at its end, where the wait in the queue takes over from it.
+_MOST_CROWDED = 0.9
 # Parking friction never takes more than this share of the free speed.
 _MAX_FRICTION = 0.5
 
 
 def link_capacity(state: LinkState, norms: Norms) -> tuple[float | None, CapacitySource]:
-    """pcu/h from a detector that saw a breakdown, else the study's figure, else the norm, for the open lanes.
+    """The pcu/h against which load and level of service are judged, for the open lanes.
 
-    A detector that saw none can only raise the figure to what it did see pass.
+    It comes from a detector that saw a breakdown, else the study's figure, else the category's design flow.
     """
-    capacity, source = stated_capacity(state)
+    return as_it_runs(state, *stated_capacity(state), norms)
+
+
+def as_it_runs(
+    state: LinkState, capacity: float | None, source: CapacitySource, norms: Norms
+) -> tuple[float | None, CapacitySource]:
+    """A capacity after what a detector saw, incidents and traffic control.
+
+    A detector that saw no breakdown can only raise the figure to what it did see pass.
+    """
     if (known := state.calibration) and known.capacity:
         seen = known.capacity * state.pcu_per_vehicle * _share_as_measured(state)
         if state.measured:
@@ -101,24 +116,27 @@ def recovery_ratio(state: LinkState, norms: Norms) -> float:
 
 
 def running_time_s(state: LinkState, norms: Norms) -> float:
-    """The free-flow time, lengthened by parking friction and any speed limit."""
-    speed_kmh = state.free_speed_kmh
-    if state.has_parked_cars:
-        speed_kmh -= min(norms["parking_speed_loss_kmh"], _MAX_FRICTION * speed_kmh)
-    return state.free_time_s * (state.free_speed_kmh / min(speed_kmh, state.speed_limit_kmh or speed_kmh))
+    """The time on the empty street: the free-flow time, lengthened by parking friction and any speed limit."""
+    if not state.has_parked_cars and state.speed_limit_kmh is None:
+        return state.free_time_s
+    free_kmh = state.free_speed_kmh
+    allowed_kmh = min(free_kmh, state.speed_limit_kmh or free_kmh)
+    beside_cars_kmh = min(allowed_kmh, free_kmh - min(norms["parking_speed_loss_kmh"], _MAX_FRICTION * free_kmh))
+    pace = state.parked_share / beside_cars_kmh + (1 - state.parked_share) / allowed_kmh
+    return state.free_time_s * free_kmh * pace
 
 
-def congestion_delay_s(state: LinkState, flow: float, capacity: float, period_h: float, norms: Norms) -> float:
-    """Time on top of the running time. With no capacity, each vehicle is charged the whole period."""
-    if flow <= 0:
-        return 0.0
-    if capacity <= 0:
-        return 3600 * period_h
-    link, capacity = state.link, max(1e-6, discharge(state, flow, capacity, norms))
-    if link.bpr_b is not None:
-        return bpr_delay_s(state.free_time_s, flow / capacity, link.bpr_b, link.bpr_power)
-    parameter = state.category.delay_parameter if state.category else None
-    return akcelik_delay_s(flow / capacity, capacity, parameter or norms["default_delay_parameter"], period_h)
+def crowding_factor(state: LinkState, flow: float) -> float:
+    """How much other traffic lengthens the running time: 2/(1 + (1 - v/(52.8 N S))^0.21), S in mph (HCM 18-6)."""
+    if not state.running_lanes or state.link.bpr_b is not None:
+        return 1.0
+    crowded_flow = 52.8 * state.running_lanes * state.free_speed_kmh / KMH_PER_MPH
+    return 2 / (1 + math.pow(1 - min(_MOST_CROWDED, flow / crowded_flow), 0.21))
+
+
+def delay_parameter(state: LinkState, norms: Norms) -> float:
+    """Akcelik's J between junctions."""
+    return (state.category and state.category.delay_parameter) or norms["default_delay_parameter"]
 
 
 def measured_delay_veh_h(state: LinkState, period_h: float) -> float | None:
@@ -148,17 +166,10 @@ def crash_factor(state: LinkState, norms: Norms) -> float:
     return math.pow(state.speed_limit_kmh / state.free_speed_kmh, exponent)
 
 
-def overflow_queue_m(state: LinkState, flow: float, capacity: float, period_h: float, norms: Norms) -> float | None:
-    """Length of the (N - P) T cars still waiting at the end of the period; None without a lane count."""
-    if state.running_lanes is None:
-        return None
-    waiting = 0.0 if state.metered else max(0.0, flow - discharge(state, flow, capacity, norms)) * period_h
-    return waiting * (norms["car_length_m"] + norms["jam_gap_m"]) / max(1, state.running_lanes)
-
-
 def kerb_spaces(state: LinkState, norms: Norms) -> int:
     """The link's own figure, else an estimate from its length."""
     link = state.link
     if link.parking_spaces is not None:
         return link.parking_spaces
-    return round((link.parking_lanes + link.parking_bay) * link.length_m / norms["kerb_per_space_m"])
+    parked_m = max(0.0, link.length_m - (link.clear_kerb_m or 0.0))
+    return round((link.parking_lanes + link.parking_bay) * parked_m / norms["kerb_per_space_m"])

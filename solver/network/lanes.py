@@ -18,6 +18,8 @@ class LaneSet:
     lanes: int
     at_kerb: bool
     bay_length_m: float | None
+    # Lanes beside it that parked cars take until shortly before the stop line.
+    short_lanes: int = 0
 
     @cached_property
     def letters(self) -> str:
@@ -43,7 +45,9 @@ def lane_sets(turns: Sequence[TurnState], approach: LinkState) -> list[LaneSet]:
         return [LaneSet(tuple(turns), 0, True, None)]
     running = [lane for lane in sorted(users) if not all(t.movement.bay_length_m for t in users[lane])]
     # A stop line described without its parked lane has lost that lane already.
-    for _ in range(min(approach.lost_lanes, len(running) - (approach.running_lanes or 1))):
+    lost = max(0, min(approach.lost_lanes, len(running) - (approach.running_lanes or 1)))
+    short_lanes = 0 if approach.closed_lanes else lost
+    for _ in range(lost):
         displaced = users.pop(running.pop())
         users[running[-1]] |= {turn for turn in displaced if not any(turn in rest for rest in users.values())}
     groups: dict[tuple[TurnState, ...], list[int]] = defaultdict(list)
@@ -55,6 +59,7 @@ def lane_sets(turns: Sequence[TurnState], approach: LinkState) -> list[LaneSet]:
             len(lanes),
             at_kerb=max(users) in lanes,
             bay_length_m=None if set(lanes) & set(running) else members[0].movement.bay_length_m,
+            short_lanes=short_lanes if short_lanes and running[-1] in lanes else 0,
         )
         for members, lanes in groups.items()
     ]

@@ -2,8 +2,10 @@
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import NamedTuple, Self
 
+from kb.caching import cached_on_owner
 from kb.findings import SiteType
 from kb.norms import Norms
 from kb.schema.scenarios import Change
@@ -50,7 +52,12 @@ class Network:
     cramped_nodes: frozenset[str] = frozenset()
     changes: tuple[Change, ...] = ()
     feeds: Mapping[str, Feed] = field(default_factory=dict)
+    # The signals that each signal sends its platoons to.
     downstream: Mapping[Site, tuple[Site, ...]] = field(default_factory=dict)
+    # For a link that only continues another, with no junction between them, that other.
+    previous: Mapping[str, str] = field(default_factory=dict)
+    # The streets as they were when flows and speeds were observed, if this network is a changed one.
+    survey: "Network | None" = None
     # The traffic of each centre that the scenario changes, over that of its profile; 0 closes it.
     centre_scales: Mapping[str, float] = field(default_factory=dict)
 
@@ -72,11 +79,42 @@ class Network:
     def with_dependants(self, sites: Iterable[Site]) -> list[Site]:
         """These sites, and those whose model reads their states."""
         own = list(sites)
-        return list(dict.fromkeys([*own, *(other for site in own for other in self.downstream.get(site, ()))]))
+        return list(dict.fromkeys([*own, *(other for site in own for other in self._readers_of(site))]))
+
+    @cached_on_owner
+    def _readers_of(self, site: Site) -> list[Site]:
+        links: list[str] = []
+        for name in self.sites[site]:
+            link = self.links[name]
+            # A stop line passes no more than its exits take, and a street gives way to the others at its end.
+            links += self.entering.get(link.from_node, ())
+            links += self.entering[link.to_node]
+            # The lanes at a stop line are fed by the pieces of street before it.
+            piece = name
+            while piece in self.following:
+                piece = self.following[piece]
+                links.append(piece)
+        stopping = [self.site_of_link[link] for link in links if self._has_stop_line(link)]
+        return list(dict.fromkeys([*self.downstream.get(site, ()), *stopping]))
+
+    def _has_stop_line(self, link: str) -> bool:
+        first = next(iter(self.snapshots.values()))
+        return self.site_of_link[link].type == "junction" or first.links[link].end is not None
+
+    @cached_property
+    def following(self) -> dict[str, str]:
+        """For a link that another only continues, that other."""
+        return {before: link for link, before in self.previous.items()}
+
+    @property
+    def surveyed(self) -> "Network":
+        """The network in which today's counts and speeds were observed."""
+        return self.survey or self
 
     def editable(self) -> Self:
-        """A network whose snapshots can be changed in place."""
-        return replace(self, snapshots={name: snapshot.copy() for name, snapshot in self.snapshots.items()})
+        """A network whose snapshots can be changed in place, without changing what was observed."""
+        snapshots = {name: snapshot.copy() for name, snapshot in self.snapshots.items()}
+        return replace(self, snapshots=snapshots, survey=self.surveyed)
 
     def site_of(self, site_type: SiteType, site_id: str) -> Site:
         return self.site_of_link[site_id] if site_type == "link" else Site("junction", site_id)

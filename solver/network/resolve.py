@@ -10,10 +10,11 @@ from kb.norms import Norms, norms_for
 from kb.schema.calibrations import Calibration
 from kb.schema.tables import Count, Link, Movement, ParkingSurvey, TurnCount
 from kb.study import Study, natural_order
+from solver.network.ends import StreetEnds
 from solver.network.legs import number_legs
 from solver.network.network import Network, Site
 from solver.network.signal_plan import SignalPlan
-from solver.network.states import Control, FlowSource, JunctionState, LinkState, Snapshot, TurnState
+from solver.network.states import Control, End, FlowSource, JunctionState, LinkState, Snapshot, TurnState
 from solver.network.topology import signal_feeds
 
 _Row = TypeVar("_Row")
@@ -31,11 +32,13 @@ def resolve(study: Study) -> Network:
         for link in links.values()
     }
     capacities = [link.capacity for link in study.links]
+    street_ends = StreetEnds(study, norms, links)
+    ends = {link.id: street_ends.end_of(link) for link in links.values()}
     network = Network(
         study=study,
         original=study,
         norms=norms,
-        snapshots={name: _snapshot(study, norms, links, junction_at, name) for name in study.periods},
+        snapshots={name: _snapshot(study, norms, links, ends, junction_at, name) for name in study.periods},
         links=links,
         leaving=_grouped(links, lambda link: links[link].from_node),
         entering=_grouped(links, lambda link: links[link].to_node),
@@ -44,20 +47,13 @@ def resolve(study: Study) -> Network:
         junction_at=junction_at,
         sites=_grouped(links, site_of_link.__getitem__),
         site_of_link=site_of_link,
+        previous=street_ends.previous_pieces(),
         placeholder_capacities=any(capacities) and all(c is not None and c <= 1 for c in capacities),
     )
     feeds = signal_feeds(network)
     fed = _grouped(feeds, lambda link: Site("junction", feeds[link].upstream))
     downstream = {site: tuple(dict.fromkeys(site_of_link[link] for link in ends)) for site, ends in fed.items()}
     return replace(network, feeds=feeds, downstream=downstream)
-
-
-def free_times_s(study: Study, norms: Norms) -> dict[str, float]:
-    """The free-flow time of each link, without resolving the rest of the study."""
-    states = {link.id: _link_state(link, norms, None, "unknown") for link in study.links}
-    for calibration in study.calibrations:
-        states[calibration.link] = _calibrated(states[calibration.link], calibration)
-    return {link: state.free_time_s for link, state in states.items()}
 
 
 def _grouped(rows: Iterable[_Row], key: Callable[[_Row], _Key]) -> dict[_Key, tuple[_Row, ...]]:
@@ -68,7 +64,12 @@ def _grouped(rows: Iterable[_Row], key: Callable[[_Row], _Key]) -> dict[_Key, tu
 
 
 def _snapshot(
-    study: Study, norms: Norms, links: Mapping[str, Link], junction_at: Mapping[str, str], period: str
+    study: Study,
+    norms: Norms,
+    links: Mapping[str, Link],
+    ends: Mapping[str, End | None],
+    junction_at: Mapping[str, str],
+    period: str,
 ) -> Snapshot:
     turn_counts = _grouped(study.turn_counts, lambda count: count.movement)
     turns = [
@@ -84,9 +85,8 @@ def _snapshot(
     calibrations = {row.link: row for row in study.calibrations}
     states = {}
     for link in links.values():
-        state = _link_state(
-            link, norms, surveys.get(link.id), study.settings.origin if len(periods) == 1 else "assumed"
-        )
+        source: FlowSource = study.settings.origin if len(periods) == 1 else "assumed"
+        state = _link_state(link, norms, surveys.get(link.id), source, ends[link.id])
         if link.id in calibrations:
             state = _calibrated(state, calibrations[link.id])
         if link.id in counts:
@@ -102,7 +102,9 @@ def _snapshot(
     return Snapshot(period, periods[period], states, _junctions(study, links, junction_at, turns, period))
 
 
-def _link_state(link: Link, norms: Norms, survey: ParkingSurvey | None, source: FlowSource) -> LinkState:
+def _link_state(
+    link: Link, norms: Norms, survey: ParkingSurvey | None, source: FlowSource, end: End | None
+) -> LinkState:
     category = norms.categories[link.category] if link.category else None
     if link.speed_kmh is not None:
         speed_kmh = link.speed_kmh
@@ -112,6 +114,8 @@ def _link_state(link: Link, norms: Norms, survey: ParkingSurvey | None, source: 
         speed_kmh = category.speed_kmh if category else norms["default_speed_kmh"]
     occupancy = survey.occupancy if survey and survey.occupancy is not None else link.parking_occupancy
     in_use = occupancy is None or occupancy > norms["blocking_occupancy"]
+    if link.clear_kerb_m and link.clear_kerb_m >= link.length_m:
+        in_use = False
     return LinkState(
         link=link,
         category=category,
@@ -122,6 +126,8 @@ def _link_state(link: Link, norms: Norms, survey: ParkingSurvey | None, source: 
         crashes_per_pcu=norms["crash_rate"] * link.length_m / 1e9,
         parked_lanes=link.parking_lanes if in_use else 0,
         parked_in_bay=link.parking_bay and in_use,
+        clear_kerb_m=link.clear_kerb_m,
+        end=end,
         occupancy=occupancy,
         manoeuvres=survey.manoeuvres if survey else None,
     )

@@ -12,13 +12,29 @@ from typing import Literal
 from kb.norms import Category
 from kb.schema.calibrations import Calibration
 from kb.schema.settings import Period
-from kb.schema.tables import Crossing, Link, Movement
+from kb.schema.tables import Crossing, EndControl, Link, Movement
 from solver.network.signal_plan import SignalPlan
 
 FlowSource = Literal["measured", "imported", "illustrative", "turning counts", "assigned", "assumed", "unknown"]
 
 
 Control = Literal["signal", "priority", "roundabout", "none"]
+
+
+@dataclass(frozen=True, slots=True)
+class End:
+    """What stops traffic at the end of a link, where no junction is modelled in full. Only a signal has times."""
+
+    control: EndControl
+    cycle_s: float = 0.0
+    green_s: float = 0.0
+    control_assumed: bool = False
+    timing_assumed: bool = False
+
+    @property
+    def capacity_assumed(self) -> bool:
+        """Whether what it passes rests on a guess. Without turning counts, the traffic to give way to is one."""
+        return self.control != "signal" or self.timing_assumed
 
 
 @dataclass(frozen=True, slots=True, eq=False)
@@ -36,8 +52,11 @@ class LinkState:
     buses: float = 0.0
     measured_speed_kmh: float | None = None
     queue_growing: bool = False
+    end: End | None = None
     parked_lanes: int = 0
     parked_in_bay: bool = False
+    # Kerb without parked cars before the stop line; None for the usual few metres at a corner.
+    clear_kerb_m: float | None = None
     occupancy: float | None = None
     manoeuvres: float | None = None
     diverted: float = 0.0
@@ -98,6 +117,25 @@ class LinkState:
     @property
     def has_parked_cars(self) -> bool:
         return self.parked_lanes > 0 or self.parked_in_bay
+
+    @property
+    def parked_share(self) -> float:
+        """The part of the link's length along which cars park."""
+        if not self.has_parked_cars:
+            return 0.0
+        if not self.clear_kerb_m:
+            return 1.0
+        return max(0.0, 1 - self.clear_kerb_m / max(self.clear_kerb_m, self.link.length_m))
+
+    @property
+    def is_guessed(self) -> bool:
+        """Whether the study marks its flow, its lanes or its capacity as a guess."""
+        return any(name in self.link.assumed for name in ("flow", "lanes", "capacity"))
+
+    @property
+    def flow_is_demand(self) -> bool:
+        """Whether its flow is what wants to pass, which need not be what did."""
+        return self.queue_growing or self.flow_source == "assigned"
 
     @property
     def virtual(self) -> bool:

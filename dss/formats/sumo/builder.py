@@ -3,56 +3,25 @@
 import math
 import re
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from itertools import cycle, pairwise
 from xml.etree.ElementTree import Element
 
 from dss.formats.sumo.heads import add_program
+from dss.formats.sumo.streets import USUAL_BAY_M, Street
 from dss.formats.sumo.tools import Job, run_jobs, scratch
 from dss.formats.sumo.xml_files import add, sumo_id, xml_bytes
-from kb.norms.map_defaults import map_defaults
 from solver.geometry.layout import Point, layout_of
 from solver.model.links import running_time_s
-from solver.network.lanes import lane_sets
 from solver.network.network import Network
-from solver.network.states import JunctionState, LinkState, Snapshot, TurnState
-from solver.network.topology import listed_turns, onward_links, turns_from
+from solver.network.states import JunctionState, Snapshot, TurnState
+from solver.network.topology import listed_turns, turning_flows
 
 NET = "streets.net.xml"
-_SHORTEST_M = 5.0
-# Where the study gives more stop-line lanes than running lanes but no bay length.
-_USUAL_BAY_M = 50.0
-_MOST_LANES = 20
+# The offsets of signals that only the links table describes are unknown. Their cycles differ by these shares, with the
+# same share of green, so that every offset occurs within an hour.
+_DRIFTS = (0.0, 0.025, -0.025, 0.05, -0.05)
+_YELLOW_S = 3.0
 _PLAIN = ("node", "edge", "connection", "tllogic")
-
-
-@dataclass(frozen=True)
-class Street:
-    """A link as one edge, or as two where it widens before the stop line. Lanes count from the kerb, from 0."""
-
-    state: LinkState
-    lanes: int
-    stop_lanes: int
-    bay_m: float
-    bays_at_kerb: int
-    turn_lanes: Mapping[TurnState, list[int]]
-
-    @property
-    def length_m(self) -> float:
-        return max(_SHORTEST_M * (1 + bool(self.bay_m)), self.state.link.length_m)
-
-    @property
-    def edges(self) -> tuple[str, ...]:
-        name = sumo_id(self.state.link.id)
-        return (name, f"{name}/bay") if self.bay_m else (name,)
-
-
-def streets_of(network: Network, snapshot: Snapshot) -> dict[str, Street]:
-    """Closed links and loops are left out."""
-    return {
-        name: _street(state, turns_from(network, snapshot, name))
-        for name, state in snapshot.links.items()
-        if state.is_open and state.link.from_node != state.link.to_node
-    }
 
 
 def signal_heads(junction: JunctionState, streets: Mapping[str, Street]) -> list[TurnState]:
@@ -70,19 +39,23 @@ def plain_files(network: Network, snapshot: Snapshot, streets: Mapping[str, Stre
             heads |= {turn: (sumo_id(junction.id), index) for index, turn in enumerate(turns)}
     signal_at = {turn.node: signal for turn, (signal, _) in heads.items()}
     for node, (x, y) in positions_m.items():
-        kind = "traffic_light" if node in signal_at else _unsignalised(network, snapshot, node)
+        kind = "traffic_light" if node in signal_at else _unsignalised(network, snapshot, streets, node)
         add(nodes, "node", id=sumo_id(node), x=float(x), y=float(y), type=kind, tl=signal_at.get(node))
+    with_own_signals = dict.fromkeys(each.state.link.to_node for each in streets.values() if each.has_own_signal)
+    drifts = dict(zip(with_own_signals, cycle(_DRIFTS)))
     for name, street in streets.items():
         _add_edges(nodes, edges, connections, network, street, positions_m)
+        if street.has_own_signal:
+            _add_own_signal(signals, network, street, drifts[street.state.link.to_node], positions_m)
         exits = list(_exits(network, snapshot, streets, name))
         for turn, onward, lane, to_lane in exits:
-            ends: dict[str, object] = {"from": street.edges[-1], "to": onward.edges[0]}
+            ends: dict[str, object] = {"from": street.edges[-1].id, "to": onward.edges[0].id}
             add(connections, "connection", ends, fromLane=lane, toLane=to_lane)
             if turn in heads:
                 signal, index = heads[turn]
                 add(signals, "connection", ends, fromLane=lane, toLane=to_lane, tl=signal, linkIndex=index)
         if not exits:
-            add(connections, "connection", {"from": street.edges[-1]})
+            add(connections, "connection", {"from": street.edges[-1].id})
     roots = (nodes, edges, connections, signals)
     return {f"{kind}s.xml": xml_bytes(root) for kind, root in zip(_PLAIN, roots, strict=True)}
 
@@ -96,22 +69,6 @@ def converted(plain: Mapping[str, bytes]) -> bytes:
         return re.sub(rb"<!--.*?-->\s*", b"", (folder / NET).read_bytes(), count=1, flags=re.DOTALL)
 
 
-def _street(state: LinkState, turns: list[TurnState]) -> Street:
-    lanes = state.running_lanes or min(
-        _MOST_LANES, max(1, round((state.link.capacity or 0) / map_defaults().lane_capacity))
-    )
-    if not turns:
-        return Street(state, lanes, lanes, 0.0, 0, {})
-    from_kerb = [layout for layout in reversed(lane_sets(turns, state)) for _ in range(layout.lanes)]
-    turn_lanes = {turn: [n for n, layout in enumerate(from_kerb) if turn in layout.turns] for turn in turns}
-    bays_m = [layout.bay_length_m for layout in from_kerb if layout.bay_length_m]
-    if len(from_kerb) == lanes:
-        return Street(state, lanes, lanes, 0.0, 0, turn_lanes)
-    bay_m = max(_SHORTEST_M, min(max(bays_m, default=_USUAL_BAY_M), 0.8 * state.link.length_m))
-    at_kerb = next((n for n, layout in enumerate(from_kerb) if not layout.bay_length_m), 0)
-    return Street(state, lanes, len(from_kerb), bay_m, min(at_kerb, max(0, len(from_kerb) - lanes)), turn_lanes)
-
-
 def _positions_m(network: Network) -> dict[str, Point]:
     """A node with no position stands a link's length from a neighbour that has one."""
     known = dict(layout_of(network).positions_m)
@@ -119,17 +76,21 @@ def _positions_m(network: Network) -> dict[str, Point]:
     while missing := [(a, b, link) for a, b, link in ends if a not in known]:
         node, neighbour, link = next((each for each in missing if each[1] in known), missing[0])
         (x, y), angle = known.get(neighbour, (0.0, 0.0)), 2.4 * len(known)
-        reach_m = max(_USUAL_BAY_M, link.length_m)
+        reach_m = max(USUAL_BAY_M, link.length_m)
         known[node] = x + reach_m * math.cos(angle), y + reach_m * math.sin(angle)
     return {node: known[node] for node, _, _ in ends}
 
 
-def _unsignalised(network: Network, snapshot: Snapshot, node: str) -> str:
+def _unsignalised(network: Network, snapshot: Snapshot, streets: Mapping[str, Street], node: str) -> str:
     """Where the study describes no control, the model sees no conflict, so the simulation gets none either."""
     junction = snapshot.junctions.get(network.junction_at.get(node, ""))
     if junction and junction.control in ("priority", "roundabout"):
         return "priority_stop" if junction.control == "priority" else "priority"
-    return "unregulated"
+    ends = [streets[link].end for link in network.entering.get(node, ()) if link in streets]
+    controls = {end.control for end in ends if end}
+    if "give_way" in controls:
+        return "priority_stop"
+    return "priority" if "roundabout" in controls else "unregulated"
 
 
 def _add_edges(
@@ -138,21 +99,54 @@ def _add_edges(
     state, link = street.state, street.state.link
     running_s = running_time_s(state, network.norms)
     speed_kmh = state.free_speed_kmh * (state.free_time_s / running_s if running_s else 1.0)
-    shared: dict[str, object] = {"speed": speed_kmh / 3.6, "priority": 1 if link.gives_way else 2}
-    shared["name"] = link.name or None
-    ends = [sumo_id(link.from_node), sumo_id(link.to_node)]
-    parts = [(street.lanes, street.length_m - street.bay_m)]
-    if street.bay_m:
-        share = street.bay_m / street.length_m
-        x, y = (b + (a - b) * share for a, b in zip(at_m[link.from_node], at_m[link.to_node], strict=True))
-        ends.insert(1, street.edges[1])
-        parts.append((street.stop_lanes, street.bay_m))
-        add(nodes, "node", id=ends[1], x=float(x), y=float(y), type="priority", radius=0)
-        for lane in range(street.stop_lanes):
-            feeding = min(street.lanes - 1, max(0, lane - street.bays_at_kerb))
-            add(connections, "connection", {"from": street.edges[0], "to": ends[1]}, fromLane=feeding, toLane=lane)
-    for n, (edge, (lanes, length_m)) in enumerate(zip(street.edges, parts, strict=True)):
-        add(edges, "edge", {"id": edge, "from": ends[n], "to": ends[n + 1]} | shared, numLanes=lanes, length=length_m)
+    gives_way = link.gives_way or (street.end is not None and not street.has_own_signal)
+    shared: dict[str, object] = {"speed": speed_kmh / 3.6, "priority": 1 if gives_way else 2, "name": link.name or None}
+    # Each node within a street is named for the edge that starts there.
+    stops = [sumo_id(link.from_node), *(edge.id for edge in street.edges[1:]), sumo_id(link.to_node)]
+    for edge, (start, end) in zip(street.edges, pairwise(stops), strict=True):
+        ends: dict[str, object] = {"id": edge.id, "from": start, "to": end}
+        add(edges, "edge", ends | shared, numLanes=len(edge.lanes), length=edge.length_m)
+
+    length_m, along_m = sum(edge.length_m for edge in street.edges), 0.0
+    for before, after in pairwise(street.edges):
+        along_m += before.length_m
+        x, y = (a + (b - a) * along_m / length_m for a, b in zip(at_m[link.from_node], at_m[link.to_node], strict=True))
+        is_signal = street.has_own_signal and after is street.edges[-1]
+        add(
+            nodes,
+            "node",
+            id=after.id,
+            x=float(x),
+            y=float(y),
+            type="traffic_light" if is_signal else "priority",
+            radius=0,
+        )
+        for number, lane in enumerate(after.lanes):
+            distances = [abs(lane - other) for other in before.lanes]
+            feeding = distances.index(min(distances))
+            add(connections, "connection", {"from": before.id, "to": after.id}, fromLane=feeding, toLane=number)
+
+
+def _add_own_signal(
+    signals: Element, network: Network, street: Street, drift: float, at_m: Mapping[str, Point]
+) -> None:
+    """Give a link's own signal its program. Streets that cross at the node have their greens half a cycle apart."""
+    link, end, beyond = street.state.link, street.end, street.edges[-1]
+    assert end is not None
+
+    def heading(name: str) -> float:
+        (x1, y1), (x2, y2) = at_m[network.links[name].from_node], at_m[link.to_node]
+        return math.atan2(y2 - y1, x2 - x1)
+
+    crosses = abs(math.sin(heading(link.id) - heading(network.entering[link.to_node][0]))) > math.sqrt(0.5)
+    cycle_s, green_s = (1 + drift) * end.cycle_s, (1 + drift) * end.green_s
+    yellow_s = min(_YELLOW_S, cycle_s - green_s)
+    program = add(
+        signals, "tlLogic", id=beyond.id, type="static", programID="0", offset=cycle_s / 2 if crosses else 0.0
+    )
+    for letter, duration_s in (("G", green_s), ("y", yellow_s), ("r", cycle_s - green_s - yellow_s)):
+        if duration_s > 0:
+            add(program, "phase", duration=float(duration_s), state=letter * len(beyond.lanes))
 
 
 def _exits(
@@ -164,7 +158,9 @@ def _exits(
     if listed_turns(network, snapshot, street.state.link.to_node):
         ways = [(turn, turn.movement.to_link, lanes) for turn, lanes in street.turn_lanes.items()]
     else:
-        ways = [(None, out, list(range(street.lanes))) for out in onward_links(network, snapshot, link)]
+        flows = turning_flows(network, snapshot, link)
+        main = max(flows, key=flows.__getitem__, default=None)
+        ways = [(None, out, _lanes_into(street, streets[out], out == main)) for out in flows if out in streets]
     taken = set()
     for turn, to_link, lanes in ways:
         if onward := streets.get(to_link):
@@ -174,3 +170,9 @@ def _exits(
                 if (lane, to_link) not in taken:
                     taken.add((lane, to_link))
                     yield turn, onward, lane, min(onward.lanes - 1, first + n)
+
+
+def _lanes_into(street: Street, onward: Street, is_main: bool) -> list[int]:
+    """The lanes that lead into a street. Into a narrower one the main stream keeps off the kerb, and others to it."""
+    lanes = list(range(len(street.opens_m)))
+    return lanes[-onward.lanes :] if is_main else lanes[: onward.lanes]

@@ -1,6 +1,7 @@
-"""An hour of vehicles whose routes add up to a study's counts, and how well any demand does so."""
+"""Vehicles whose routes add up to a study's counts, and how well any demand does so."""
 
 import math
+from bisect import bisect
 from collections import Counter, defaultdict
 from collections.abc import Iterator, Mapping
 from itertools import pairwise
@@ -13,6 +14,8 @@ from solver.network.states import LinkState, Snapshot
 from solver.network.topology import lists_no_way_on, turning_flows, turns_from
 
 _HOUR_S = 3600.0
+# Vehicles are listed at the start of their quarter-hour, and each seed scatters them over it at random.
+QUARTER_S = 900.0
 _LEAVES = ""
 # Counts that go round a block and never leave would make a route without end.
 _MAX_ROUTE_LINKS = 500
@@ -40,7 +43,7 @@ def count_fit(network: Network, snapshot: Snapshot, demand: Demand) -> CountFit:
     return CountFit(counts=len(errors), matched=matched, worst_geh=round(worst, 2), worst_site=site)
 
 
-def demand_from_counts(network: Network, snapshot: Snapshot) -> Demand:
+def demand_from_counts(network: Network, snapshot: Snapshot, hours: float = 1.0) -> Demand:
     """Vehicles turn in the counted shares. Where counts differ along a link, the difference joins or leaves on it."""
     turns = _turns(network, snapshot)
     entering: dict[str, float] = defaultdict(float)
@@ -56,21 +59,22 @@ def demand_from_counts(network: Network, snapshot: Snapshot) -> Demand:
         counted = _counted_turns(network, snapshot, link) and not at_edge
         at_end = passing if counted else max(passing, _vehicles(state))
         choosers[link] = _Chooser({**onward, link: at_end - passing, _LEAVES: entering[link] - at_end})
-        starts[link] = round(max(0.0, at_end - entering[link])) if state.is_open else 0
+        starts[link] = round(hours * max(0.0, at_end - entering[link])) if state.is_open else 0
     # One fixed draw, so that the same study gives the same file; each seed then shifts the departures.
     random = Random(0)
     departures = [
         (depart_s, link, heavy)
         for link, number in starts.items()
-        for depart_s, heavy in _departures(network, snapshot, link, number, random)
+        for depart_s, heavy in _departures(network, snapshot, link, number, hours, random)
     ]
     vehicles = []
-    for number, (depart_s, link, heavy) in enumerate(sorted(departures)):
+    random.shuffle(departures)
+    for number, (depart_s, link, heavy) in enumerate(sorted(departures, key=lambda departure: departure[0])):
         route = [link]
         while (onward_link := choosers[route[-1]].next()) not in (_LEAVES, route[-1]) and len(route) < _MAX_ROUTE_LINKS:
             route.append(onward_link)
         vehicles.append(Vehicle(str(number), depart_s, tuple(route), heavy, leaves_midway=onward_link == _LEAVES))
-    return Demand(tuple(vehicles), 0.0, _HOUR_S)
+    return Demand(tuple(vehicles), 0.0, hours * _HOUR_S)
 
 
 class _Chooser:
@@ -122,9 +126,12 @@ def _turns(network: Network, snapshot: Snapshot) -> dict[str, dict[str, float]]:
 
 
 def _departures(
-    network: Network, snapshot: Snapshot, link: str, number: int, random: Random
+    network: Network, snapshot: Snapshot, link: str, number: int, hours: float, random: Random
 ) -> Iterator[tuple[float, bool]]:
-    """Evenly spread, but the second quarter of the hour runs at the peak rate of the link's turns."""
+    """The quarter-hour in which each vehicle leaves, by its start, and whether the vehicle is heavy.
+
+    The second quarter of each hour runs at the peak rate of the link's turns.
+    """
     turns = turns_from(network, snapshot, link)
     volume = sum(turn.volume for turn in turns)
     peak = sum(turn.volume / turn.peak_hour_factor for turn in turns) / volume / 4 if volume else 0.25
@@ -133,12 +140,7 @@ def _departures(
         heavy_share = sum(turn.volume * turn.heavy_percent for turn in turns) / volume / 100
     else:
         heavy_share = (snapshot.links[link].pcu_per_vehicle - 1) / max(0.1, network.norms["heavy_equivalent"] - 1)
+    quarter_ends = (rest, rest + peak, 2 * rest + peak)
     for index in range(number):
-        share = (index + random.random()) / number
-        if share < rest:
-            quarters = share / rest
-        elif share < rest + peak:
-            quarters = 1 + (share - rest) / peak
-        else:
-            quarters = 2 + (share - rest - peak) / rest
-        yield round(quarters * _HOUR_S / 4, 1), random.random() < heavy_share
+        hour, share = divmod(hours * (index + random.random()) / number, 1)
+        yield hour * _HOUR_S + bisect(quarter_ends, share) * QUARTER_S, random.random() < heavy_share

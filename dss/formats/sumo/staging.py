@@ -10,13 +10,15 @@ from xml.etree.ElementTree import Element
 
 from dss.base.documents import CountFit
 from dss.formats.sumo import builder
-from dss.formats.sumo.demand import count_fit, demand_from_counts
+from dss.formats.sumo.demand import QUARTER_S, count_fit, demand_from_counts
 from dss.formats.sumo.detours import diverted, free_time_s, running_s
 from dss.formats.sumo.heads import add_program
 from dss.formats.sumo.net import read_net
 from dss.formats.sumo.programs import read_programs
+from dss.formats.sumo.route_files import route_file
 from dss.formats.sumo.routes import Demand, bounded, routed_demand
 from dss.formats.sumo.scenario import ROUTES, SIGNALS, SPEEDS, Scenario, Source, is_sumo, read_source
+from dss.formats.sumo.streets import streets_of
 from dss.formats.sumo.tools import sumo_home
 from dss.formats.sumo.xml_files import add, sumo_id, xml_bytes
 from kb.language import tr
@@ -25,11 +27,10 @@ from kb.problems import InputError, Problem
 from kb.schema.scenarios import is_about_streets
 from kb.study import Study
 from solver.measures import applied
+from solver.model.passages import site_passages
 from solver.network.network import Network
 from solver.network.states import Snapshot
 
-# Each seed puts off every departure by up to this, so that arrivals are random and differ between seeds.
-_SCATTER_S = 120
 _SAME_SPEED_KMH = 1.0
 
 
@@ -161,7 +162,7 @@ class Original(Staging):
 
 
 class Built(Staging):
-    """A network and an hour of demand made from the study's tables."""
+    """A network and a demand made from the study's tables."""
 
     kinds = (*Original.kinds, "parking_ban", "turn_lane", "signalise")
 
@@ -171,8 +172,8 @@ class Built(Staging):
         self._links = {sumo_id(link): link for link in network.links}
         self.notes[
             tr(
-                "The scenario is built from the study's tables. It has no pedestrians, bus stops or parking "
-                "manoeuvres; signals run fixed-time; a junction with no stated control has no conflicts; "
+                "The scenario is built from the study's tables. It has no pedestrians or bus stops; signals run "
+                "fixed-time; streams cross freely where the links table gives a signal or no control; "
                 "and a link's capacity is that of its lanes in SUMO, not the study's figure."
             )
         ] = None
@@ -181,15 +182,20 @@ class Built(Staging):
 
     @cached_property
     def demand(self) -> Demand:
-        demand = demand_from_counts(self.network, self.today)
-        streets = builder.streets_of(self.network, self.today)
+        demand = demand_from_counts(self.network, self.today, self._hours())
+        streets = streets_of(self.network, self.today)
         return replace(demand, vehicles=tuple(v for v in demand.vehicles if all(link in streets for link in v.links)))
+
+    def _hours(self) -> float:
+        """An hour stands for the period, unless a queue grows all through it."""
+        passages = (each for site in self.network.sites for each in site_passages(self.network, self.today, site).links)
+        return self.today.period.hours if any((each.physical_load or 0.0) > 1 for each in passages) else 1.0
 
     def link_of(self, edge: str) -> str | None:
         return self._links.get(edge.partition("/")[0])
 
     def _scenario(self, snapshot: Snapshot, demand: Demand) -> Scenario:
-        streets = builder.streets_of(self.network, snapshot)
+        streets = streets_of(self.network, snapshot)
         # The network keeps today's timings, so that it is converted once however many new ones are tried.
         untimed, signals = snapshot.editable(), Element("additional")
         for name, junction in snapshot.junctions.items():
@@ -201,8 +207,8 @@ class Built(Staging):
         plain = builder.plain_files(self.network, untimed, streets)
         if (key := tuple(plain.values())) not in self._nets:
             self._nets[key] = builder.converted(plain)
-        options = {"random-depart-offset": str(_SCATTER_S), "collision.action": "none"}
-        files = {builder.NET: self._nets[key], ROUTES: _route_file(demand, streets)}
+        options = {"random-depart-offset": f"{QUARTER_S:g}", "collision.action": "none"}
+        files = {builder.NET: self._nets[key], ROUTES: route_file(demand, streets, self.network.norms)}
         scenario = Scenario(files, builder.NET, (ROUTES,), (), demand.begin_s, demand.end_s, options)
         return scenario.with_additional(SIGNALS, signals)
 
@@ -236,26 +242,3 @@ def stagings(network: Network, source: Path | None = None) -> dict[str, Staging]
         note = tr("The original SUMO scenario is not used, because {reason}.", reason=reason)
         staging.notes, staging.rebuilt = {note: None} | staging.notes, True
     return built
-
-
-def _route_file(demand: Demand, streets: dict[str, builder.Street]) -> bytes:
-    root = Element("routes")
-    add(root, "vType", id="car", vClass="passenger")
-    add(root, "vType", id="heavy", vClass="truck")
-    for vehicle in demand.vehicles:
-        edges = [edge for link in vehicle.links for edge in streets[link].edges]
-        last, arrival_m = streets[vehicle.links[-1]], None
-        if vehicle.leaves_midway:
-            edges, arrival_m = edges[: len(edges) - bool(last.bay_m)], (last.length_m - last.bay_m) / 2
-        element = add(
-            root,
-            "vehicle",
-            id=vehicle.id,
-            type="heavy" if vehicle.heavy else "car",
-            depart=vehicle.depart_s,
-            departLane="best",
-            departSpeed="max",
-            arrivalPos=arrival_m,
-        )
-        add(element, "route", edges=" ".join(edges))
-    return xml_bytes(root)

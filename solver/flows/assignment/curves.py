@@ -1,15 +1,17 @@
 """What each arc costs a driver: the link model's travel time, junction delay, tolls and distance."""
 
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterator, Mapping
 from dataclasses import replace
+from typing import cast
 
 import numpy as np
 
-from kb.norms import Norms
 from solver.flows.assignment.arrays import FIXED, Floats
 from solver.flows.assignment.graph import Graph, Turn
-from solver.model.evaluate import evaluate_site
-from solver.model.links import akcelik_delay_s, discharge, link_capacity, running_time_s
+from solver.model.bottlenecks import street_capacity
+from solver.model.links import akcelik_delay_s, discharge, running_time_s
+from solver.model.passages import site_passages
+from solver.model.results import Passage
 from solver.network.network import Network
 from solver.network.states import LinkState, Snapshot
 
@@ -23,58 +25,85 @@ def cost_curves(
     network: Network, graph: Graph, snapshot: Snapshot, reference: Snapshot, banned: Collection[Turn] = ()
 ) -> Floats:
     """A row for each arc. What is no simple function of an arc's own flow is taken at the flows of `reference`."""
-    norms, hours = network.norms, snapshot.period.hours
-    approaches = dict(_approach_curves(network, snapshot, reference, banned))
+    norms = network.norms
+    fitted = dict(_fitted_curves(network, snapshot, reference, banned))
     curves = np.tile(_FREE, (len(graph.arcs.tail), 1))
     states = [snapshot.links[link] for link in graph.links]
-    curves[: len(states)] = [
-        _CLOSED
-        if not state.is_open
-        else approaches.get(link) or _link_curve(state, reference.links[link].demand, hours, norms)
-        for link, state in zip(graph.links, states, strict=True)
-    ]
+    rows = []
+    for link, state in zip(graph.links, states, strict=True):
+        if state.is_open:
+            rows.append(fitted.get(link) or _own_curve(network, snapshot.name, state, reference.links[link].demand))
+        else:
+            rows.append(_CLOSED)
+    curves[: len(states)] = rows
     per_toll, per_m = norms["toll_weight_min"], norms["distance_weight_min_km"] / 1000
     curves[: len(states), FIXED] += [per_toll * state.link.toll + per_m * state.link.length_m for state in states]
     curves[[graph.turns[turn] for turn in banned if turn in graph.turns]] = _CLOSED
     return curves
 
 
-def _link_curve(state: LinkState, usual_flow: float | None, period_h: float, norms: Norms) -> _Curve:
-    """The running time and `solver.links.congestion_delay_s`."""
-    link, running_min, capacity = state.link, running_time_s(state, norms) / 60, link_capacity(state, norms)[0]
-    capacity = capacity and discharge(state, usual_flow or 0.0, capacity, norms)
-    if capacity and link.bpr_b is not None:
-        return running_min, state.free_time_s / 60 * link.bpr_b, capacity, link.bpr_power, 0.0, state.diverted
-    if not capacity or state.virtual:
+def has_own_curve(state: LinkState) -> bool:
+    """Whether the link's time is a function of its own flow that an arc can hold exactly."""
+    return state.virtual or (state.link.bpr_b is not None and state.end is None)
+
+
+def _own_curve(network: Network, period: str, state: LinkState, usual_flow: float | None) -> _Curve:
+    """The BPR curve of a link, or its bare running time."""
+    link, running_min = state.link, running_time_s(state, network.norms) / 60
+    capacity = None if link.bpr_b is None else street_capacity(network, period, state)[0]
+    if not capacity or link.bpr_b is None:
         return (running_min, *_FREE[1:])
-    parameter = (state.category.delay_parameter if state.category else None) or norms["default_delay_parameter"]
-    return _akcelik(running_min, capacity, parameter, period_h, state.diverted)
+    capacity = discharge(state, usual_flow or 0.0, capacity, network.norms)
+    return running_min, state.free_time_s / 60 * link.bpr_b, capacity, link.bpr_power, 0.0, state.diverted
 
 
-def _akcelik(fixed_min: float, capacity: float, delay_parameter: float, period_h: float, preload: float) -> _Curve:
-    return fixed_min, 15 * period_h, capacity, 0.0, 8 * delay_parameter / (capacity * period_h), preload
-
-
-def _approach_curves(
+def _fitted_curves(
     network: Network, snapshot: Snapshot, reference: Snapshot, banned: Collection[Turn]
 ) -> Iterator[tuple[str, _Curve]]:
-    """A junction's delay depends on all its flows, but an arc's cost may depend on its own alone.
+    """A link's time depends on the flows round it, but an arc's cost may depend on its own alone.
 
-    So each approach gets Akcelik's curve for the capacity that the junction gives it, raised to meet the junction's
-    delay at the reference flows.
+    So each link gets Akcelik's curve for its physical capacity, raised to meet its time at the reference flows.
     """
-    sites = [site for site in network.sites if site.type == "junction"]
-    norms, hours = network.norms, snapshot.period.hours
-    parameter = norms["approach_delay_parameter"]
+    sites = [
+        site
+        for site, links in network.sites.items()
+        if site.type == "junction" or not has_own_curve(snapshot.links[links[0]])
+    ]
     trial = _with_flows_of(reference, snapshot, banned) if sites else snapshot
-    for site in sites:
-        result = evaluate_site(network, trial, site)
-        for link in result.links if result.junction else ():
-            if link.capacity and link.junction_delay_s:
-                state = snapshot.links[link.id]
-                queueing_s = akcelik_delay_s((link.flow or 0.0) / link.capacity, link.capacity, parameter, hours)
-                fixed_s = running_time_s(state, norms) + max(0.0, link.junction_delay_s - queueing_s)
-                yield link.id, _akcelik(fixed_s / 60, link.capacity, parameter, hours, state.diverted)
+    passages = {each.state.link.id: each for site in sites for each in site_passages(network, trial, site).links}
+    queueing = _tightest_pieces(network, passages)
+    period_h = snapshot.period.hours
+    for link, passage in passages.items():
+        state, capacity, flow = snapshot.links[link], passage.physical_capacity, passage.state.flow or 0.0
+        if state.virtual:
+            continue
+        if state.link.bpr_b is not None and not passage.groups:
+            fixed_min, *curve = _own_curve(network, snapshot.name, state, flow)
+            yield link, cast(_Curve, (fixed_min + (passage.steady_s + passage.wait_s) / 60, *curve))
+        elif capacity and link in queueing:
+            parameter = passage.delay_parameter
+            on_curve_s = akcelik_delay_s(flow / capacity, capacity, parameter, period_h)
+            fixed_s = passage.running_s + max(0.0, passage.steady_s + passage.wait_s - on_curve_s)
+            yield (
+                link,
+                (fixed_s / 60, 15 * period_h, capacity, 0.0, 8 * parameter / (capacity * period_h), state.diverted),
+            )
+        else:
+            yield link, ((passage.running_s + passage.steady_s) / 60, *_FREE[1:])
+
+
+def _tightest_pieces(network: Network, passages: Mapping[str, Passage]) -> set[str]:
+    """Of each street that is cut into pieces, the one that holds its queue; every other link is its own."""
+    tightest = set()
+    for last in passages.keys() - network.following.keys():
+        pieces = [last]
+        while pieces[-1] in network.previous:
+            pieces.append(network.previous[pieces[-1]])
+        rated = [piece for piece in pieces if piece in passages]
+        tightest.add(min(rated, key=lambda piece: passages[piece].physical_capacity or np.inf))
+    return tightest | {
+        link for link in passages if link in network.following and network.following[link] not in passages
+    }
 
 
 def _with_flows_of(reference: Snapshot, snapshot: Snapshot, banned: Collection[Turn]) -> Snapshot:

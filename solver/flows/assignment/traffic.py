@@ -9,7 +9,7 @@ import numpy as np
 from kb.progress import Progress, silent
 from kb.schema.demand import Trips
 from solver.flows.assignment.arrays import Floats
-from solver.flows.assignment.curves import cost_curves
+from solver.flows.assignment.curves import cost_curves, has_own_curve
 from solver.flows.assignment.equilibrium import MAX_ITERATIONS, Equilibrium, solve
 from solver.flows.assignment.graph import Graph, Turn, demand_in, graph_of
 from solver.flows.assignment.streams import Streams
@@ -131,10 +131,11 @@ def assign_trips(
         pairs, rows = graph.pairs(demand)
         curves = cost_curves(network, graph, snapshot, snapshot)
         found = solve(graph.arcs, pairs, curves, gap, max_iterations=max_iterations, progress=progress)
-        # A junction with no counts has no delay until there are flows, so the answers supply them. They are
+        # A street or junction with no counts has no delay until there are flows, so the answers supply them. They are
         # averaged, the later weighing more, because an overloaded turn empties in one answer and fills in the next.
         reference, mean = snapshot.copy(), found.flow
-        for answers in range(1, _MAX_ROUNDS + 1) if snapshot.junctions else ():
+        needs_fitting = snapshot.junctions or not all(map(has_own_curve, snapshot.links.values()))
+        for answers in range(1, _MAX_ROUNDS + 1) if needs_fitting else ():
             mean = mean + (found.flow - mean) * 2 / (answers + 1)
             reference = snapshot.copy()
             Traffic(graph, rows, snapshot, replace(found, flow=mean)).fill(network, reference)

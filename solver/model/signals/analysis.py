@@ -7,6 +7,7 @@ from functools import cached_property, lru_cache
 
 from kb.caching import Keyed
 from kb.norms import Norms
+from solver.model.kerbs import at_stop_line
 from solver.model.levels import level_by_delay, load_of
 from solver.model.links import running_time_s
 from solver.model.peaking import hour_delay_s, hour_mean, off_peak_flow
@@ -170,6 +171,8 @@ class SignalModel:
             bay_length_m=group.layout.bay_length_m,
             left_yields=group.left_share > 0 and group.opposing_flow > 0 and not group.left_protected,
             buses=group.buses,
+            steady_delay_s=rating.uniform_delay_s,
+            hour_load=load_of(group.volume, served.capacity),
         )
 
     def _queue_veh(self, rating: Rating) -> float:
@@ -214,8 +217,14 @@ def signal_model(network: Network, snapshot: Snapshot, junction: JunctionState) 
 
 
 def isolated_model(network: Network, snapshot: Snapshot, junction: JunctionState) -> SignalModel:
-    """With random arrivals."""
-    return _isolated(junction, network.leg_states(snapshot, junction), snapshot.period.hours, network.norms)
+    """The model of an assessed signal with random arrivals."""
+    legs = tuple(
+        at_stop_line(network, snapshot, state.link.id, parking_only=True)
+        if state.link.id in network.previous and state.link.to_node in junction.nodes
+        else state
+        for state in network.leg_states(snapshot, junction)
+    )
+    return _isolated(junction, legs, snapshot.period.hours, network.norms)
 
 
 @lru_cache(maxsize=4096)

@@ -3,10 +3,10 @@
 import math
 from collections.abc import Sequence
 
+from solver.model.links import KMH_PER_MPH
 from solver.model.signals.service import Discharge
 
 FIXED_TIME_K = 0.5
-_KMH_PER_MPH = 1.609344
 
 
 def uniform_delay_s(discharges: Sequence[Discharge], flow: float, cycle_s: float) -> float:
@@ -63,7 +63,7 @@ def uniform_queue_veh(
     rate = capacity / 3600 * cycle_s / green_s
     on_green = min(on_green, 0.999)
     red_arrivals = (1 - on_green) * arrivals * cycle_s / red_s
-    speed_mph = 0.9 * (25.6 + 0.47 * speed_kmh / _KMH_PER_MPH)
+    speed_mph = 0.9 * (25.6 + 0.47 * speed_kmh / KMH_PER_MPH)
     slowing_s = min(red_s, 0.394 * (speed_mph - 5) ** 2 / speed_mph)
     if slowing_s <= (1 - on_green) * green_s * load:
         serving_s = (

@@ -7,6 +7,7 @@ from functools import cached_property
 
 from kb.norms import Norms
 from solver.model.gaps import harders_capacity
+from solver.model.kerbs import kerb_factor
 from solver.model.peaking import off_peak_flow
 from solver.model.signals import saturation
 from solver.network.lanes import LaneSet, lane_numbers, lane_sets
@@ -33,6 +34,8 @@ class LaneGroup:
     left_protected: tuple[str, ...] = ()
     left_permitted: tuple[str, ...] = ()
     lost_time_adjust_s: float = 0.0
+    # Running lanes of the street ahead, where parked cars or works have narrowed it.
+    lanes_ahead: int | None = None
     opposing: list["LaneGroup"] = field(default_factory=list)
     opposing_flow: float = 0.0
     # Pedestrians an hour and the relief from spare receiving lanes, by side.
@@ -121,6 +124,8 @@ def _group(
     group = LaneGroup(approach, layout, base, base * _factors(layout, turns, approach, junction, norms), single)
     group.phases = running((*lead.phases, *lead.permitted_phases))
     group.lost_time_adjust_s = lead.lost_time_adjust_s
+    if lead.turn == "through" and links[lead.to_link].lost_lanes:
+        group.lanes_ahead = links[lead.to_link].running_lanes or None
     if left := next((turn.movement for turn in turns if turn.movement.turn in _LEFTWARD), None):
         group.left_protected = running(left.phases)
         group.left_permitted = tuple(name for name in group.phases if name not in left.phases)
@@ -149,9 +154,7 @@ def _factors(
     )
     if layout.at_kerb:
         factor *= saturation.bus_factor(layout.lanes, approach.link.stopping_buses)
-        if approach.has_parked_cars:
-            manoeuvres = norms["parking_manoeuvres"] if approach.manoeuvres is None else approach.manoeuvres
-            factor *= saturation.parking_factor(layout.lanes, manoeuvres)
+        factor *= kerb_factor(approach, layout.lanes, norms)
     return factor
 
 

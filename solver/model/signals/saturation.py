@@ -22,11 +22,6 @@ def heavy_and_grade_factor(heavy_percent: float, grade_percent: float) -> float:
     return (100 - 0.79 * heavy_percent - 2.07 * grade_percent) / 100
 
 
-def parking_factor(lanes: int, manoeuvres_per_h: float) -> float:
-    """For the lane group beside parked cars: a tenth of a lane, and 18 s for each manoeuvre."""
-    return max(0.05, (lanes - 0.1 - 18 * min(manoeuvres_per_h, 180) / 3600) / lanes)
-
-
 def bus_factor(lanes: int, buses_per_h: float) -> float:
     """Each stopping bus blocks its lane for 14.4 s."""
     return max(0.05, (lanes - 14.4 * min(buses_per_h, 250) / 3600) / lanes)

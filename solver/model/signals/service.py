@@ -6,6 +6,7 @@ from itertools import pairwise
 from typing import NamedTuple
 
 from kb.norms import Norms
+from solver.model.kerbs import clear_kerb_m, short_lane_capacity
 from solver.model.signals import saturation
 from solver.model.signals.groups import LaneGroup, gap_saturation, pedestrian_exposure, unopposed_factor
 from solver.network.signal_plan import SignalPlan, Window, duration_s, overlap, without
@@ -38,7 +39,28 @@ class Service:
 def service(group: LaneGroup, plan: SignalPlan, norms: Norms) -> Service:
     """c = N s g/C, with the HCM's treatment of left turns that must find gaps."""
     served = _with_lead(group, plan, norms)
-    return _head_of_line(group, served, plan, norms) if group.shares_by_phases and served.capacity > 0 else served
+    if served.capacity <= 0:
+        return served
+    if group.shares_by_phases:
+        served = _head_of_line(group, served, plan, norms)
+    if group.layout.short_lanes or group.lanes_ahead:
+        served = _between_parked_cars(group, served, plan.cycle_s, norms)
+    return served
+
+
+def _between_parked_cars(group: LaneGroup, served: Service, cycle_s: float, norms: Norms) -> Service:
+    """Add the lanes that open before the stop line, and pass no more than the narrowed street ahead can take."""
+    if served.capacity <= 0:
+        return served
+    full_lane = group.base_saturation * served.green_s / cycle_s
+    short_lane = short_lane_capacity(clear_kerb_m(group.approach, norms), served.capacity / group.lanes, cycle_s, norms)
+    capacity = served.capacity + group.layout.short_lanes * short_lane
+    going_ahead = 1 - group.left_share - group.right_share
+    if group.lanes_ahead and going_ahead > 0:
+        capacity = min(capacity, group.lanes_ahead * full_lane / going_ahead)
+    ratio = capacity / served.capacity
+    discharges = [each._replace(rate=ratio * each.rate, at_end=ratio * each.at_end) for each in served.discharges]
+    return replace(served, discharges=discharges, capacity=capacity)
 
 
 def _head_of_line(group: LaneGroup, served: Service, plan: SignalPlan, norms: Norms) -> Service:

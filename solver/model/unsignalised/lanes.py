@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Mapping
 
 from kb.norms import Norms
-from solver.model.gaps import queue95_veh
+from solver.model.gaps import SLOWING_S, queue95_veh
 from solver.model.levels import level_by_delay, load_of
 from solver.model.results import GroupResult
 from solver.network.lanes import LETTERS
@@ -58,5 +58,6 @@ def lane_result(
         queue_veh=queue_veh,
         queue95_m=queue_veh * (norms["queued_car_m"] * (1 - heavy) + norms["queued_heavy_m"] * heavy) / lanes,
         bay_length_m=bays[0] if all(bays) else None,
+        steady_delay_s=min(delay_s, SLOWING_S + 3600 * lanes / capacity) if capacity > 0 else delay_s,
         buses=sum(turn.buses * rate / turn.rate for turn, rate in flows.items() if turn.rate),
     )

@@ -4,9 +4,9 @@ import math
 from dataclasses import dataclass
 
 from kb.norms import Norms, junction_tables
-from solver.model.gaps import harders_capacity, lobanov_capacity, queue_free, siegloch_capacity, waiting_s
+from solver.model.gaps import SLOWING_S, harders_capacity, lobanov_capacity, queue_free, siegloch_capacity, waiting_s
 from solver.model.levels import level_by_delay, load_of
-from solver.model.unsignalised.priority import SLOWING_S, key_of, priority_streams
+from solver.model.unsignalised.priority import key_of, priority_streams
 from solver.model.unsignalised.streams import Key, Layout, kind_of
 from solver.network.network import Network
 from solver.network.states import JunctionState, Snapshot

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from kb.norms import Norms
-from solver.model.gaps import shared_capacity, waiting_s
+from solver.model.gaps import SLOWING_S, shared_capacity, waiting_s
 from solver.model.pedestrians import gap_crossings
 from solver.model.results import GroupResult, JunctionResult, mean_delay_s
 from solver.model.signals.analysis import arrival_pattern, in_step, isolated_model
@@ -24,7 +24,6 @@ from solver.network.lanes import LaneSet, lane_sets
 from solver.network.network import Network
 from solver.network.states import JunctionState, LinkState, Snapshot, TurnState
 
-SLOWING_S = 5.0
 _LEFTWARD = ("left", "u_turn")
 
 

@@ -4,12 +4,11 @@ import math
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 
 from kb.norms import Norms, junction_tables
-from solver.model.gaps import siegloch_capacity, waiting_s
+from solver.model.gaps import SLOWING_S, siegloch_capacity, waiting_s
 from solver.model.levels import level_by_delay, load_of
 from solver.model.pedestrians import gap_crossings
 from solver.model.results import GroupResult, JunctionResult, mean_delay_s
 from solver.model.unsignalised.lanes import approaches, lane_result, open_share
-from solver.model.unsignalised.priority import SLOWING_S
 from solver.network.lanes import lane_sets
 from solver.network.legs import STEPS
 from solver.network.network import Network

@@ -1,0 +1,84 @@
+"""What a study leaves unassessed or guessed, each with what to supply."""
+
+from collections.abc import Iterator
+
+from dss.results.summaries import worst_loads
+from kb.language import some, tr
+from solver.diagnosis.assessment import Assessment
+from solver.judging.doubts import end_is_guessed
+from solver.model.evaluate import link_results
+from solver.network.names import names_of
+from solver.network.network import Network
+from solver.network.states import JunctionState
+
+_NAMED = 3
+
+
+def not_assessed(assessment: Assessment) -> Iterator[str]:
+    """The sites about which no advice can be given."""
+    network = assessment.network
+    names = names_of(network)
+    junctions = [junction for snapshot in network.snapshots.values() for junction in snapshot.junctions.values()]
+    if uncontrolled := list(dict.fromkeys(j.id for j in junctions if _is_counted_without_control(network, j))):
+        yield tr(
+            "Junctions with turning counts but no known control are not assessed: {sites}. Give each a `control` in "
+            "the nodes table, or a signal plan.",
+            sites=some(map(names.junction, uncontrolled), _NAMED),
+        )
+    if signals := _unassessed_signals(network):
+        yield tr(
+            "Signals that lack a plan or turning counts are not assessed ({n:,}): {sites}. Give both, or at least "
+            "`cycle_s` and `green_s` on their approaches.",
+            n=len(signals),
+            sites=some(map(names.junction, signals), _NAMED),
+        )
+    if assessment.set_aside:
+        sites = some((f"{tr(site.type)} {site.id}" for site in assessment.set_aside), 6)
+        yield tr(
+            "Left out for doubtful data ({n}): {sites}. Check their figures.", n=len(assessment.set_aside), sites=sites
+        )
+    assessed = worst_loads(assessment.results)
+    links = next(iter(network.snapshots.values())).links
+    if unknown := sum(link not in assessed and not state.virtual for link, state in links.items()):
+        yield tr(
+            "Not assessed, for want of a flow or a real capacity: {n:,} of {all:,} links. Count them.",
+            n=unknown,
+            all=len(links),
+        )
+
+
+def guesses(assessment: Assessment) -> Iterator[str]:
+    """How much of what was assessed rests on guesses."""
+    links = assessment.network.links
+    if flows := sum("flow" in link.assumed for link in links.values()):
+        yield tr("{n:,} of {all:,} flows are guesses, not counts.", n=flows, all=len(links))
+    results = (link for by_site in assessment.results.values() for link in link_results(by_site).values())
+    if ends := {link.id for link in results if link.flow and end_is_guessed(link.passage)}:
+        yield tr(
+            "The control at the end of {n:,} of {all:,} links is assumed. Give `end_control`, `cycle_s` and `green_s`.",
+            n=len(ends),
+            all=len(links),
+        )
+
+
+def _is_counted_without_control(network: Network, junction: JunctionState) -> bool:
+    """Whether counted streams meet there, and the study says nothing of how."""
+    approaches = {turn.movement.from_link for turn in junction.turns if turn.demand and not turn.assigned}
+    exits = [turn.movement.to_link for turn in junction.turns if turn.demand]
+    if junction.control != "none" or len(approaches) < 2 or len(set(exits)) == len(exits) <= 2:
+        return False
+    return not all(network.links[link].end_control or network.links[link].green_s for link in approaches)
+
+
+def _unassessed_signals(network: Network) -> list[str]:
+    marked = {node.id for node in network.study.nodes if node.control == "signal"}
+    marked |= {signal.id for signal in network.study.signals}
+    signals = []
+    for node, approaches in network.entering.items():
+        name = network.junction_at.get(node, node)
+        junctions = (snapshot.junctions.get(name) for snapshot in network.snapshots.values())
+        if marked.isdisjoint((node, name)) or any(junction and junction.assessed for junction in junctions):
+            continue
+        if not all(network.links[link].green_s for link in approaches):
+            signals.append(name)
+    return list(dict.fromkeys(signals))

@@ -18,6 +18,11 @@ def link(name, /, flow=None, **columns):
     return Link(id=name, from_node=start, to_node=end, flow=flow, **defaults | columns)
 
 
+def signalled(name, /, flow=None, **columns):
+    """The same street, ending at a signal with 40 s of green in 90."""
+    return link(name, flow, **{"end_control": "signal", "cycle_s": 90, "green_s": 40} | columns)
+
+
 def study(*links, settings=None, **tables):
     return Study(links=links, settings=Settings.model_validate(settings or {}), **tables)
 

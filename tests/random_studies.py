@@ -34,7 +34,9 @@ def random_street(seed):
 
 def _random_link(rng, name, *, busy):
     if busy and rng.random() < 0.2:
-        return link(name, rng.randint(2100, 2900), category="continuous_arterial", length_m=rng.randint(500, 900))
+        road = {"category": "continuous_arterial", "capacity": 2400}
+        return link(name, rng.randint(2100, 2900), length_m=rng.randint(500, 900), **road)
+    end = {"cycle_s": 90, "green_s": rng.randint(25, 50)} if busy and rng.random() < 0.6 else {}
     parked = rng.random() < (0.6 if busy else 0.2)
     return link(
         name,
@@ -43,6 +45,7 @@ def _random_link(rng, name, *, busy):
         parking_lanes=int(parked),
         parking_spaces=rng.randint(10, 50) if parked else None,
         crashes_per_year=rng.choice([None, None, None, 4]),
+        **end,
     )
 
 

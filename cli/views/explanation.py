@@ -11,6 +11,16 @@ from kb.language import later, tr
 
 _SEVERITY_STYLES = {"critical": "bold red", "major": "bold dark_orange", "minor": "bold yellow"}
 
+# Where a physical capacity comes from, by its source.
+_PASSING = {
+    "signal": later("What passes is set by the signal at its end."),
+    "junction": later("What passes is set by the junction at its end."),
+    "study": later("What passes is stated by the study."),
+    "detector": later("What passes was measured by a detector."),
+    "count": later("What passes is assumed, and raised to fit the count."),
+    "assumed": later("What passes is assumed."),
+}
+
 
 def show_explanation(console: Console, explanation: dss.Explanation, *, show_all: bool) -> None:
     show_figures(console, explanation, show_all=show_all)
@@ -106,10 +116,9 @@ def _link_table(explanation: dss.Explanation) -> RenderableType:
 
 
 def _what_passes(link: LinkRow) -> str:
-    text = tr("Passes: what can get through, from: {source}.", source=tr(link.physical_capacity_source))
-    if link.end_control:
-        end = later(" Its end is assumed: {control}.") if link.end_assumed else later(" Its end: {control}.")
-        text += tr(end, control=tr(link.end_control))
+    text = tr(_PASSING.get(link.physical_capacity_source, _PASSING["assumed"]))
+    if link.end_control and link.end_assumed:
+        text += tr(" Its end is taken as: {control}.", control=tr(link.end_control))
     return text
 
 

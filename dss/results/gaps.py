@@ -64,8 +64,9 @@ def guesses(assessment: Assessment) -> Iterator[str]:
 def _is_counted_without_control(network: Network, junction: JunctionState) -> bool:
     """Whether counted streams meet there, and the study says nothing of how."""
     approaches = {turn.movement.from_link for turn in junction.turns if turn.demand and not turn.assigned}
-    exits = [turn.movement.to_link for turn in junction.turns if turn.demand]
-    if junction.control != "none" or len(approaches) < 2 or len(set(exits)) == len(exits) <= 2:
+    legs = {network.links[link].from_node for link in approaches}
+    legs |= {network.links[turn.movement.to_link].to_node for turn in junction.turns if turn.demand}
+    if junction.control != "none" or len(approaches) < 2 or len(legs) < 3:
         return False
     return not all(network.links[link].end_control or network.links[link].green_s for link in approaches)
 

@@ -1,7 +1,7 @@
 """The budget frontier: what each further sum buys."""
 
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 from dss.base.documents import Tabular
@@ -17,6 +17,7 @@ from kb.progress import Progress
 from kb.schema.settings import Limits, Weights
 from solver.choice.choose import Terms, choose
 from solver.choice.judged import judge
+from solver.choice.problem import identity
 from solver.diagnosis.assessment import Assessment
 from solver.judging.applied_plan import AppliedPlan
 
@@ -91,10 +92,14 @@ def frontier_for(
         budgets = {budget for budget in (*steady, limits.budget or 0.0) if budget < most}
     plans = [*((budget, best(budget)) for budget in sorted(budgets) if math.isfinite(budget)), (None, everything)]
     points: list[FrontierPoint] = []
+    had: Sequence[Measure] = ()
     for budget, applied in plans:
-        point = applied and _point(budget, applied, points[-1] if points else None)
-        if point and (not points or (point.measures, point.cost) != (points[-1].measures, points[-1].cost)):
+        if applied is None:
+            continue
+        point = _point(budget, applied, points[-1] if points else None, had)
+        if not points or (point.measures, point.cost) != (points[-1].measures, points[-1].cost):
             points.append(point)
+            had = applied.measures
     settings = assessment.network.study.settings
     return Frontier(name=settings.name, currency=settings.currency, points=tuple(points))
 
@@ -103,11 +108,14 @@ def _cost(applied: AppliedPlan) -> float:
     return sum(measure.cost for measure in applied.measures)
 
 
-def _point(budget: float | None, applied: AppliedPlan, previous: FrontierPoint | None) -> FrontierPoint:
+def _point(
+    budget: float | None, applied: AppliedPlan, previous: FrontierPoint | None, had: Sequence[Measure]
+) -> FrontierPoint:
+    """A measure that grows, as a ban does from the last stretch to the whole kerb, counts as added."""
     assessment = applied.assessment
     before, after = (totals(applied.network, r, assessment.set_aside) for r in (assessment.results, applied.results))
     keys = tuple(sorted(measure.key for measure in applied.measures))
-    had = previous.measures if previous else ()
+    variants = set(map(identity, had))
     saved, cost = round(before.delay_veh_h - after.delay_veh_h, 3), _cost(applied)
     more_saved, more_cost = (saved - previous.saved_veh_h, cost - previous.cost) if previous else (saved, cost)
     return FrontierPoint(
@@ -118,6 +126,6 @@ def _point(budget: float | None, applied: AppliedPlan, previous: FrontierPoint |
         overloaded=after.overloaded,
         saved_per_1000=round(1000 * more_saved / more_cost, 3) if more_cost > 0 else None,
         measures=keys,
-        added=tuple(sorted(set(keys) - set(had))),
-        removed=tuple(sorted(set(had) - set(keys))),
+        added=tuple(sorted({measure.key for measure in applied.measures if identity(measure) not in variants})),
+        removed=tuple(sorted({measure.key for measure in had} - set(keys))),
     )

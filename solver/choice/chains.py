@@ -29,22 +29,38 @@ def chain_options(assessment: Assessment, criteria: Criteria, options: Mapping[S
     chains = list(dict.fromkeys(_chains(assessment, options)))
     chained = dict.fromkeys(site for chain in chains for site in chain)
     promising = {site: _promising(assessment, criteria, site, options[site]) for site in chained}
+    # The widest options may show no gain until the last site has one too, so they are tried together in any case.
+    widest = {site: _widest(options[site]) for site in chained}
     found = {}
-    for chain in chains:
-        # Each joint option so far, with the sum of the values of its parts.
-        grown = [(option, option.value) for option in promising[chain[0]]]
-        for size, site in enumerate(chain[1:], 2):
-            trials = []
-            for (so_far, parts_value), added in product(grown, promising[site]):
-                if any(clash(*pair, assessment.network) for pair in product(so_far.measures, added.measures)):
-                    continue
+    for chain, tried in product(chains, (promising, widest)):
+        for joint, parts_value in _grown(assessment, criteria, chain, tried):
+            if joint.value < parts_value - least:
+                found[joint.measures] = joint
+    return list(found.values())
+
+
+def _grown(
+    assessment: Assessment, criteria: Criteria, chain: tuple[Site, ...], tried: Mapping[Site, list[Option]]
+) -> Iterator[tuple[Option, float]]:
+    """Joint options for the first two sites of a chain, the first three and so on, with their parts' summed value."""
+    best = [(option, option.value) for option in tried[chain[0]]]
+    for size, site in enumerate(chain[1:], 2):
+        trials = []
+        for (so_far, parts_value), added in product(best, tried[site]):
+            if not any(clash(*pair, assessment.network) for pair in product(so_far.measures, added.measures)):
                 joint = valued(assessment, criteria, (*so_far.measures, *added.measures))
                 joint.spans = chain[:size]
                 trials.append((joint, parts_value + added.value))
-                if joint.value < parts_value + added.value - least:
-                    found[joint.measures] = joint
-            grown = sorted(trials, key=lambda trial: _charged(trial[0], criteria))[:_WIDTH]
-    return list(found.values())
+        yield from trials
+        best = sorted(trials, key=lambda trial: _charged(trial[0], criteria))[:_WIDTH]
+
+
+def _widest(options: list[Option]) -> list[Option]:
+    """The operational option that takes the most kerb, if any takes some."""
+    bans = [option for option in options if any(measure.kerb_spaces_lost for measure in option.measures)]
+    operational = [option for option in bans if not any(measure.is_construction for measure in option.measures)]
+    ranked = sorted(operational, key=lambda option: (-sum(m.kerb_spaces_lost for m in option.measures), option.value))
+    return ranked[:1]
 
 
 def _chains(assessment: Assessment, options: Mapping[Site, list[Option]]) -> Iterator[tuple[Site, ...]]:

@@ -10,6 +10,7 @@ from kb.progress import Progress, silent
 from kb.schema.settings import Limits
 from solver.choice.choose import Selection, Terms, choose
 from solver.choice.conflicts import why_infeasible
+from solver.choice.problem import identity
 from solver.judging.applied_plan import AppliedPlan
 from solver.judging.applying import apply_plan
 from solver.judging.judge import leave_one_out
@@ -17,8 +18,11 @@ from solver.lp import Status
 
 # Why a plan is not proven best.
 StatusReason = Literal["time_limit", "study_changed", "refined_in_sumo", "limits_conflict"]
-# Times that the money freed by withdrawn measures is offered to others.
+# Times that the optimiser chooses again.
 MAX_REPAIRS = 2
+# A plan that falls short of the optimiser's estimate by a smaller share is not chosen again.
+_NOTICEABLE_SHARE = 0.002
+_ROUNDING = 1e-6
 
 
 @dataclass(frozen=True)
@@ -35,26 +39,42 @@ class Choice:
 
 
 def judge(selection: Selection, progress: Progress = silent) -> Choice:
-    """Withdraw what fails in the full model. With demand, that is barred and its money is offered to others."""
+    """Withdraw what fails in the full model. What misled the optimiser is then barred, and it chooses again."""
     assessment, terms = selection.assessment, selection.terms
-    best = last = _judged_once(selection, progress)
+    first = best = last = _judged_once(selection, progress)
     withdrawn, barred = list(best.withdrawn), terms.limits.forbid
-    repairs = MAX_REPAIRS if assessment.network.traffic and _is_rationed(terms.limits) else 0
-    for _ in range(repairs):
-        failed = [each.key for each in last.withdrawn if each.key not in terms.limits.force]
-        if not failed:
+    for _ in range(MAX_REPAIRS):
+        misleading = [key for key in _misleading(selection, last) if key not in terms.limits.force]
+        if not misleading:
             break
-        barred = (*barred, *failed)
+        barred = (*barred, *misleading)
         narrowed = replace(terms, limits=terms.limits.model_copy(update={"forbid": barred}))
-        last = _judged_once(choose(assessment, narrowed, progress), progress)
+        selection = choose(assessment, narrowed, progress)
+        last = _judged_once(selection, progress)
         withdrawn += last.withdrawn
         if last.status != "infeasible" and last.applied.objective < best.applied.objective:
             best = last
-    if best is not last:
-        # A later round may have withdrawn what the best one keeps.
-        kept = {measure.key for measure in best.applied.measures}
-        withdrawn = [each for each in withdrawn if each.key not in kept]
-    return replace(best, withdrawn=withdrawn)
+    # One round may have withdrawn what another keeps.
+    kept = {measure.key for measure in best.applied.measures}
+    return replace(best, estimate=first.estimate, withdrawn=[each for each in withdrawn if each.key not in kept])
+
+
+def _misleading(selection: Selection, choice: Choice) -> list[str]:
+    """The measures that the optimiser overrated, and that may so have kept better ones out.
+
+    With demand, they are those that failed at the new equilibrium. Without, they are the detours whose worth hangs on
+    queues elsewhere, since the optimiser values that with today's queues, which the plan may have cleared.
+    """
+    if selection.assessment.network.traffic:
+        return [each.key for each in choice.withdrawn] if _is_rationed(selection.terms.limits) else []
+    if choice.applied.objective <= choice.estimate + _NOTICEABLE_SHARE * abs(choice.estimate):
+        return []
+    chosen = {identity(measure) for measure in selection.measures}
+    return [
+        route.measure.key
+        for route in selection.problem.routes
+        if identity(route.measure) in chosen and any(abs(cost) > _ROUNDING for cost in route.interplay.values())
+    ]
 
 
 def _is_rationed(limits: Limits) -> bool:

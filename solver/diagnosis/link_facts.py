@@ -105,10 +105,7 @@ def _choking_links(network: Network, snapshot: Snapshot, results: Mapping[str, L
             choking.update(
                 s.target for s in streams_from(network, snapshot.name, link) if s.leaving_share > _MAIN_STREAM
             )
-            piece = link
-            while piece in network.previous:
-                piece = network.previous[piece]
-                choking.add(piece)
+            choking.update(network.pieces_before(link))
     return choking
 
 

@@ -97,7 +97,7 @@ def _link_result(
         capacity=passage.capacity,
         capacity_source=passage.capacity_source,
         load=passage.load,
-        level=_level(network, state, passage.load),
+        level=_level(network, passage, total_s if timed else None),
         time_s=total_s - end_s,
         junction_delay_s=end_s,
         modelled_s=modelled_s,
@@ -158,9 +158,16 @@ def _burden(
     return Burden(delay_veh_h, 0.0, co2_kg, crashes, 0.0, norms["bus_passengers"] * bus_s / 3600)
 
 
-def _level(network: Network, state: LinkState, load: float | None) -> str | None:
-    """The worse of the levels by load and by speed: a queue can pass few cars, and a full road can still be fast."""
-    levels = [] if load is None else [level_by_load(load, network.norms)]
-    if state.measured_speed_kmh is not None and not state.diverted and state.speed_limit_kmh is None:
-        levels.append(level_by_speed(state.measured_speed_kmh / state.free_speed_kmh, network.norms))
+def _level(network: Network, passage: Passage, timed_s: float | None) -> str | None:
+    """The worse of the levels by load and by speed: a queue can pass few cars, and a full road can still be fast.
+
+    `timed_s` is the travel time where it rests on a measured speed.
+    """
+    state, norms = passage.state, network.norms
+    levels = [] if passage.load is None else [level_by_load(passage.load, norms)]
+    if timed_s:
+        allowed_kmh = min(state.free_speed_kmh, state.speed_limit_kmh or state.free_speed_kmh)
+        levels.append(level_by_speed(state.free_time_s * state.free_speed_kmh / allowed_kmh / timed_s, norms))
+    elif state.measured_speed_kmh == 0:
+        levels.append(level_by_speed(0.0, norms))
     return max(levels, default=None)

@@ -27,17 +27,15 @@ def manoeuvres_per_h(state: LinkState, norms: Norms) -> float:
     """Cars that park or leave within reach of the stop line. A cleared stretch has none."""
     if not state.has_parked_cars:
         return 0.0
-    surveyed = norms["parking_manoeuvres"] if state.manoeuvres is None else state.manoeuvres
-    return surveyed * _parked_within_reach(state.clear_kerb_m or 0.0)
+    return _manoeuvres_uncleared(state, norms) * _parked_within_reach(state)
 
 
 def kerb_factor(state: LinkState, lanes: int, norms: Norms) -> float:
     """The share of their saturation flow that the lanes beside the kerb keep. It grows as the parking ends earlier."""
     if not state.has_parked_cars:
         return 1.0
-    friction = (1 - parking_factor(lanes, 0.0)) * _parked_within_reach(clear_kerb_m(state, norms))
-    blocking = parking_factor(lanes, 0.0) - parking_factor(lanes, manoeuvres_per_h(state, norms))
-    return 1 - friction - blocking
+    loss = 1 - parking_factor(lanes, _manoeuvres_uncleared(state, norms))
+    return 1 - loss * _parked_within_reach(state)
 
 
 def short_lane_capacity(clear_m: float, lane_capacity: float, cycle_s: float, norms: Norms) -> float:
@@ -56,9 +54,8 @@ def at_stop_line(network: Network, snapshot: Snapshot, link_id: str, *, parking_
     lanes = state.running_lanes
     if not lanes or state.has_parked_cars:
         return state
-    clear_m, piece = state.link.length_m, link_id
-    while piece in network.previous:
-        piece = network.previous[piece]
+    clear_m = state.link.length_m
+    for piece in network.pieces_before(link_id):
         before = snapshot.links[piece]
         missing = max(0, lanes - (before.running_lanes or lanes))
         if before.has_parked_cars or (missing and not parking_only):
@@ -72,5 +69,10 @@ def _narrowed(state: LinkState, lanes: int, clear_m: float, manoeuvres: float | 
     return replace(state, parked_lanes=lanes, parked_in_bay=True, clear_kerb_m=clear_m, manoeuvres=manoeuvres)
 
 
-def _parked_within_reach(clear_m: float) -> float:
-    return max(0.0, 1 - clear_m / FRICTION_REACH_M)
+def _manoeuvres_uncleared(state: LinkState, norms: Norms) -> float:
+    return norms["parking_manoeuvres"] if state.manoeuvres is None else state.manoeuvres
+
+
+def _parked_within_reach(state: LinkState) -> float:
+    """The share of the kerb near the stop line that has parking. The HCM's factor allows for the usual corner."""
+    return max(0.0, 1 - (state.clear_kerb_m or 0.0) / FRICTION_REACH_M)

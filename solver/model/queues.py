@@ -3,6 +3,7 @@
 Both effects are carried along today's streams until nothing changes, so a change is followed only as far as it reaches.
 """
 
+import math
 from collections import deque
 from collections.abc import Callable, Iterable
 
@@ -37,7 +38,8 @@ class Queues:
         """The new `Queueing` of every link that a change in the passages of these links affects."""
         changed = [link for link in links if self._leaving(link) or self._entering(link)]
         self._settle((stream.target for link in changed for stream in self._leaving(link)), self._update_waited)
-        self._settle(reversed([*changed, *self._changed]), self._update_tail)
+        earlier = [piece for link in changed for piece in self._network.pieces_before(link)]
+        self._settle(reversed([*earlier, *changed, *self._changed]), self._update_tail)
         return self._changed
 
     def _settle(self, links: Iterable[str], update: Callable[[str], list[str]]) -> None:
@@ -60,10 +62,12 @@ class Queues:
             carried = self._carried(stream)
             total_s += stream.entering_share * carried.total_s
             overflow_s += stream.entering_share * carried.overflow_s
+        before = self._network.previous.get(link)
+        waited = Waited(total_s, overflow_s, self._queueing(before).waited.before_street_s if before else total_s)
         former = self._queueing(link)
-        if abs(total_s - former.waited.total_s) + abs(overflow_s - former.waited.overflow_s) < _SETTLED_S:
+        if math.dist(waited, former.waited) < _SETTLED_S:
             return []
-        self._changed[link] = former._replace(waited=Waited(total_s, overflow_s))
+        self._changed[link] = former._replace(waited=waited)
         return [stream.target for stream in self._leaving(link)]
 
     def _carried(self, stream: Stream) -> Waited:
@@ -81,8 +85,7 @@ class Queues:
     def _update_tail(self, link: str) -> list[str]:
         passage, former = self._passage_of(link), self._queueing(link)
         held_s, held_by = 0.0, None
-        own_s = 0.0 if passage.state.metered else own_wait_s(passage, former.waited)
-        longest = Tail(link, own_s, 0.0) if own_s > 0 else None
+        longest = self._own_queue(passage, former.waited)
         for stream in self._leaving(link):
             ahead = self._queueing(stream.target).tail
             if ahead is None or ahead.head == link:
@@ -92,7 +95,8 @@ class Queues:
             bystanders_s = (caught - stream.leaving_share) * ahead.outside_s
             if caught > 0 and (held_by is None or bystanders_s > held_s):
                 held_s, held_by = max(0.0, bystanders_s), ahead.head
-            reaching = self._reaching_back(ahead, stream, caught, own_s)
+            kept = caught if stream.plain else caught * self._network.norms["through_share"]
+            reaching = Tail(ahead.head, kept * ahead.wait_s, kept * ahead.stored_s)
             if reaching.wait_s > 0 and (longest is None or reaching.outside_s > longest.outside_s):
                 longest = reaching
         tail = longest and self._beyond_start(longest, passage)
@@ -109,12 +113,15 @@ class Queues:
         blocking = min(1.0, share / full_at) if full_at else 1.0
         return blocking * (share + (1 - share) * lanes_blocked) + (1 - blocking) * share
 
-    def _reaching_back(self, ahead: Tail, stream: Stream, caught: float, own_s: float) -> Tail:
-        """The queue of the link ahead as it stands at the end of the stream's source."""
-        if self._network.previous.get(stream.target) == stream.source:
-            return Tail(ahead.head, caught * ahead.wait_s + own_s, caught * ahead.stored_s)
-        kept = caught if stream.plain else caught * self._network.norms["through_share"]
-        return Tail(ahead.head, kept * ahead.wait_s, kept * ahead.stored_s)
+    def _own_queue(self, passage: Passage, waited: Waited) -> Tail | None:
+        """The queue that begins at the link's end. Among equally tight pieces of a street, the last has it."""
+        link, wait_s = passage.state.link.id, passage.wait_s - waited.before_street_s
+        if wait_s <= 0 or passage.state.metered:
+            return None
+        later = (self._passage_of(piece) for piece in self._network.pieces_after(link))
+        if any(each.wait_s >= passage.wait_s - _SETTLED_S for each in later):
+            return None
+        return Tail(link, wait_s, 0.0)
 
     def _beyond_start(self, queue: Tail, passage: Passage) -> Tail | None:
         """The queue that stands at a link's end as the link's start sees it; None if the link holds it all."""

@@ -112,10 +112,14 @@ class Passage(NamedTuple):
 
 
 class Waited(NamedTuple):
-    """The mean time that a stream has already queued, and the part of it that came of flow above a capacity."""
+    """The mean time that a stream has already queued, and the part of it that came of flow above a capacity.
+
+    `before_street_s` is the total as it was at the start of the street, where that is cut into several links.
+    """
 
     total_s: float = 0.0
     overflow_s: float = 0.0
+    before_street_s: float = 0.0
 
 
 class Tail(NamedTuple):

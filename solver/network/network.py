@@ -1,6 +1,6 @@
 """A study resolved for computing: its topology, its sites, and a snapshot of each period."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import NamedTuple, Self
@@ -90,16 +90,25 @@ class Network:
             links += self.entering.get(link.from_node, ())
             links += self.entering[link.to_node]
             # The lanes at a stop line are fed by the pieces of street before it.
-            piece = name
-            while piece in self.following:
-                piece = self.following[piece]
-                links.append(piece)
+            links += self.pieces_after(name)
         stopping = [self.site_of_link[link] for link in links if self._has_stop_line(link)]
         return list(dict.fromkeys([*self.downstream.get(site, ()), *stopping]))
 
     def _has_stop_line(self, link: str) -> bool:
         first = next(iter(self.snapshots.values()))
         return self.site_of_link[link].type == "junction" or first.links[link].end is not None
+
+    def pieces_before(self, link: str) -> Iterator[str]:
+        """The links that this one only continues, nearest first."""
+        while link in self.previous:
+            link = self.previous[link]
+            yield link
+
+    def pieces_after(self, link: str) -> Iterator[str]:
+        """The links that only continue this one, nearest first."""
+        while link in self.following:
+            link = self.following[link]
+            yield link
 
     @cached_property
     def following(self) -> dict[str, str]:

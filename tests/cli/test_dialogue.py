@@ -40,7 +40,12 @@ def test_a_piped_consultation_replays():
     output = talk(*script)
     assert output == talk(*script)
     assert output.count("clearway> ") == len(script) - 1
-    for expected in ("rule over_capacity: load 1.20", "lane_drop did not fire", "Did you mean `plan`?", "Out: Ban"):
+    for expected in (
+        "rule over_capacity: load 1.35",
+        "lane_drop did not fire",
+        "Did you mean `plan`?",
+        "Out: Coordinate",
+    ):
         assert expected in output
     assert max(map(len, output.splitlines())) <= 80
 
@@ -112,3 +117,11 @@ def test_a_closed_terminal_loses_nothing(tmp_path):
     terminal.until(pexpect.EOF)
     [saved] = tmp_path.rglob("consultation-*.json")
     assert dss.Consultation.load(saved).now.limits.budget == 5000
+
+
+def test_the_street_interview_asks_for_the_signal_and_keeps_the_measured_time():
+    answers = ("street", "Oak Avenue", "700", "5", "2", "1", "80", "40", "1", "400", "signal", "90", "40")
+    output = talk(*answers, "look street", "plan")
+    assert "For how long has this street green" in output
+    assert re.search(r"peak +700 .* 813 +36\n", output)
+    assert "No assessed site needs attention" not in output

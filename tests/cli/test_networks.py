@@ -27,6 +27,7 @@ def test_assign_refuses_what_it_cannot_do_and_writes_nothing(tmp_path):
     assert "no demand" in run("assign", code=2).stderr
     assert "out of range" in run("assign", folder, "--gap", "nan", code=2).stderr
     assert "part of the input" in run("assign", folder, "--out", folder, "--overwrite", code=2).stderr
+    write(folder, links=LINKS + "ab2,A,B,410,2,district_arterial,1\n", demand=DEMAND.replace("300", "1200"))
     run("assign", folder, "--max-iterations", 1, "--out", tmp_path / "out", code=3)
     assert not (tmp_path / "out").exists()
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Collection, Iterator, Mapping
 from dataclasses import replace
+from itertools import takewhile
 from typing import cast
 
 import numpy as np
@@ -93,17 +94,13 @@ def _fitted_curves(
 
 
 def _tightest_pieces(network: Network, passages: Mapping[str, Passage]) -> set[str]:
-    """Of each street that is cut into pieces, the one that holds its queue; every other link is its own."""
+    """The links that hold the queue of their street, which is a single link unless it is cut into pieces."""
     tightest = set()
-    for last in passages.keys() - network.following.keys():
-        pieces = [last]
-        while pieces[-1] in network.previous:
-            pieces.append(network.previous[pieces[-1]])
-        rated = [piece for piece in pieces if piece in passages]
-        tightest.add(min(rated, key=lambda piece: passages[piece].physical_capacity or np.inf))
-    return tightest | {
-        link for link in passages if link in network.following and network.following[link] not in passages
-    }
+    for last in passages:
+        if network.following.get(last) not in passages:
+            pieces = [last, *takewhile(passages.__contains__, network.pieces_before(last))]
+            tightest.add(min(pieces, key=lambda piece: passages[piece].physical_capacity or np.inf))
+    return tightest
 
 
 def _with_flows_of(reference: Snapshot, snapshot: Snapshot, banned: Collection[Turn]) -> Snapshot:

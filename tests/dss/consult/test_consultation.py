@@ -4,7 +4,12 @@ import dss
 from dss.consult.interview import Interview
 from tests.builders import crossroads, link, row, study
 
-KERBS = study(link("A-B", 700, parking_lanes=1), link("C-D", 560, parking_lanes=1))
+# Each ban costs more than half of 2,500, however short it is.
+KERBS = study(
+    link("A-B", 700, parking_lanes=1),
+    link("C-D", 560, parking_lanes=1),
+    settings={"costs": {"parking_ban": 1300, "parking_ban_per_km": 1000}},
+)
 
 
 def sites(consultation):

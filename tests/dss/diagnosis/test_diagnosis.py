@@ -5,7 +5,7 @@ import random
 import pytest
 
 import dss
-from tests.builders import crossroads, fired, link, row, study, unsignalised
+from tests.builders import crossroads, fired, link, row, signalled, study, unsignalised
 
 CAUSES = {"lane_lost_to_parking", "lane_drop", "excess_demand", "crash_risk", "needs_reconstruction", "closed_link"}
 SIGNAL_CAUSES = {"bad_split", "short_cycle", "long_cycle", "junction_excess_demand"}
@@ -17,7 +17,9 @@ SIGNAL_CAUSES = {"bad_split", "short_cycle", "long_cycle", "junction_excess_dema
         ([link("A-B", 640)], set()),
         ([link("A-B", 640, parking_lanes=1)], {"lane_lost_to_parking"}),
         ([link("A-B", 850)], {"excess_demand"}),
-        ([link("A-B", 1300)], {"excess_demand", "needs_reconstruction"}),
+        ([link("A-B", 1300)], {"excess_demand"}),
+        ([signalled("A-B", 1300)], {"excess_demand"}),
+        ([signalled("A-B", 1700)], {"excess_demand", "needs_reconstruction"}),
         ([link("A-B", 850), link("Z-A", 850, lanes=3)], {"lane_drop"}),
         ([link("A-B", 300, crashes_per_year=3)], {"crash_risk"}),
         ([link("A-B", 300, lanes=0)], {"closed_link"}),
@@ -42,7 +44,9 @@ def test_signal_causes(flows, greens, expected):
 
 
 def test_the_head_of_a_queue_is_the_bottleneck_and_the_links_behind_are_victims():
-    diagnosis = dss.diagnose(study(link("A-B", 700, lanes=3), link("B-C", 700, lanes=3), link("C-D", 700, lanes=1)))
+    diagnosis = dss.diagnose(
+        study(link("A-B", 700, lanes=3), link("B-C", 700, lanes=3), signalled("C-D", 700, lanes=1, green_s=25))
+    )
     spillback = {"bottleneck", "spillback_victim"}
     assert [fired(diagnosis, site) & spillback for site in ("C-D", "B-C")] == [{"bottleneck"}, {"spillback_victim"}]
     worst = diagnosis.troubles[0]

@@ -3,7 +3,12 @@ import pytest
 import dss
 from tests.builders import link, study
 
-TWO_KERBS = study(link("A-B", 700, parking_lanes=1), link("C-D", 560, parking_lanes=1))
+# Each ban costs more than half of 2,500, however short it is.
+TWO_KERBS = study(
+    link("A-B", 700, parking_lanes=1),
+    link("C-D", 560, parking_lanes=1),
+    settings={"costs": {"parking_ban": 1300, "parking_ban_per_km": 1000}},
+)
 
 
 def test_every_site_of_the_example_can_be_explained(example):

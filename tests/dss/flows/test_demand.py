@@ -88,6 +88,7 @@ def test_the_change_in_delay_is_the_change_in_total_travel_time_connectors_inclu
 
 def test_a_detour_is_offered_only_to_those_who_drive_the_whole_run():
     links = [link("A-B"), link("B-C"), link("B-E"), link("F-B"), link("A-D", length_m=450), link("D-C", length_m=450)]
+    links = [each.model_copy(update={"end_control": "none"}) for each in links]
 
     def willing(**demand):
         assessment = assessment_of(study(*links, demand=trips(**demand)))

@@ -10,8 +10,9 @@ from dss.formats.sumo.demand import geh
 from dss.formats.sumo.staging import stagings
 from dss.formats.sumo.xml_files import read_xml
 from kb.measures import ParkingBan, Reroute, Retime, SpeedControl, Timing
+from kb.schema.tables import ParkingSurvey
 from solver.network.resolve import resolve
-from tests.builders import crossroads, link, study
+from tests.builders import crossroads, link, signalled, study
 from tests.shared import shared_path
 from tests.sumo_files import PROGRAM, needs_sumo, observed, write_scenario
 
@@ -95,7 +96,9 @@ def test_counts_that_disagree_are_met_by_traffic_that_leaves_on_the_way():
 
 def test_a_ban_a_limit_and_a_detour_show_in_sumo(tmp_path):
     roads = {"O-A": 400, "A-B": 300, "A-C": 100, "C-B": 100, "B-D": 400}
-    town = study(*(link(name, flow, parking_lanes=int(name == "O-A")) for name, flow in roads.items()))
+    town = study(
+        *(link(name, flow, parking_lanes=int(name == "O-A"), end_control="none") for name, flow in roads.items())
+    )
     peak = {"cost": 1, "periods": ("peak",)}
     measures = (
         ParkingBan(site="O-A", all_day=True, spaces_lost=1, **peak),
@@ -219,3 +222,22 @@ def test_bologna_runs_the_programs_of_its_additional_file():
     programs = ElementTree.parse(shared_path("data/sumo/bologna-acosta/acosta_tls.add.xml")).getroot()
     cycles_s = {program.get("id"): sum(float(phase.get("duration")) for phase in program) for program in programs}
     assert {signal.id: signal.cycle_s for signal in imported.signals} == cycles_s
+
+
+def test_a_links_own_signal_and_a_ban_on_the_last_stretch_show_in_sumo(tmp_path):
+    town = study(signalled("A-B", 1500, parking_lanes=1), link("B-C", 1500, length_m=100, end_control="none"))
+    ban = ParkingBan(site="A-B", all_day=True, spaces_lost=1, last_m=100, cost=1, periods=("peak",))
+    passed = []
+    for folder, plan in ((tmp_path / "before", ()), (tmp_path / "after", (ban,))):
+        exported(town, folder, *plan)
+        hour = observed(folder, EDGES.replace("/>", ' end="3600"/>', 1))
+        passed.append(next(int(edge.get("left")) for edge in hour.iter("edge") if edge.get("id") == "A-B/out"))
+    # A plain SUMO network of this street passes 813 veh/h, and 1,367 with a second lane on the last 100 m.
+    assert passed == pytest.approx([813, 1367], rel=0.08)
+
+
+def test_each_parking_manoeuvre_stops_a_car_in_the_lane(tmp_path):
+    parking = [ParkingSurvey(link="A-B", period="peak", manoeuvres=20)]
+    exported(study(signalled("A-B", 640, parking_lanes=1), parking=parking), tmp_path / "out")
+    (routes,) = (tmp_path / "out").glob("*.rou.xml")
+    assert len(list(read_xml(routes).iter("stop"))) == 20

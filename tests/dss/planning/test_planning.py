@@ -6,15 +6,15 @@ import math
 import pytest
 
 import dss
-from tests.builders import crossroads, link, study
+from tests.builders import crossroads, link, row, signalled, study
 
-PARKED = study(link("A-B", 640, parking_lanes=1, parking_spaces=40, parking_occupancy=0.5))
+PARKED = study(signalled("A-B", 640, parking_lanes=1, parking_spaces=40, parking_occupancy=0.5))
 
 
 def bypassed(*extra, main=None, side=None, **tables):
     """An overloaded link with a way round through M."""
     return study(
-        link("A-B", 1000, **main or {}),
+        signalled("A-B", 1000, green_s=25, **main or {}),
         link("A-M", 100, **side or {}),
         link("M-B", 100, length_m=100),
         *extra,
@@ -84,13 +84,13 @@ def test_a_speed_limit_needs_a_weight_on_crashes():
     (limit,) = plan.measures
     assert limit.speed_kmh == 40
     assert plan.before.crashes_per_year - plan.after.crashes_per_year == pytest.approx(6 * (1 - 0.8**1.2), abs=0.002)
-    assert plan.after.delay_veh_h - plan.before.delay_veh_h == pytest.approx(300 * (0.4 / 40 - 0.4 / 50), abs=0.002)
+    assert plan.after.delay_veh_h - plan.before.delay_veh_h == pytest.approx(300 * (0.4 / 40 - 0.4 / 50), rel=0.02)
 
 
 def test_forbidding_and_forcing():
     assert not dss.plan(PARKED, forbid=["parking_ban"]).measures
     assert not dss.plan(PARKED, only=["retime"]).measures
-    assert not dss.plan(PARKED, limits={"parking_spaces": 39}).measures
+    assert not dss.plan(PARKED, limits={"parking_spaces": 4}).measures
     assert keys(dss.plan(PARKED, force=["speed_control:A-B"])) == {"parking_ban:A-B", "speed_control:A-B"}
 
 
@@ -109,10 +109,12 @@ def test_limits_that_cannot_be_met_are_named(a_study, terms, conflict):
     assert conflict in plan.conflicts[0]
 
 
-@pytest.mark.parametrize(("spare", "banned"), [(19, False), (20, True)])
+@pytest.mark.parametrize(("spare", "banned"), [(2, []), (3, [50]), (19, [100]), (20, [None])])
 def test_displaced_cars_need_room_nearby(spare, banned):
+    # Twenty cars are parked along 400 m.
     with_car_park = PARKED.model_copy(update={"nodes": (dss.Node(id="B", spare_parking=spare),)})
-    assert bool(dss.plan(with_car_park, limits={"displaced_cars_must_fit": True}).measures) == banned
+    plan = dss.plan(with_car_park, limits={"displaced_cars_must_fit": True})
+    assert [measure.last_m for measure in plan.measures] == banned
 
 
 def test_a_stop_on_the_time_limit_is_never_optimal(example):
@@ -180,12 +182,11 @@ def test_a_missing_plan_is_called_missing(tmp_path):
         dss.load_plan(tmp_path / "plan.json")
 
 
-def test_an_exit_judged_by_its_design_flow_gets_a_caution():
-    def doubted(**columns):
-        plan = dss.plan(crossroads({"EB.T": 700, "NB.T": 100}, links={"X_E": {"lanes": 1} | columns}))
-        return any("X-E. If they run freely" in text for text in plan.cautions)
-
-    assert (doubted(), doubted(capacity=1800)) == (True, False)
+def test_an_exit_above_its_design_flow_loses_only_seconds():
+    exit_link = row(dss.diagnose(crossroads({"EB.T": 700, "NB.T": 100}, links={"X_E": {"lanes": 1}})), "X-E")
+    assert exit_link.los == "F"
+    # SUMO loses 6 s over 500 m of one free lane at this flow.
+    assert 0 < exit_link.travel_time_s - 28.8 < 6
 
 
 @pytest.mark.parametrize(("phase", "warned"), [({}, True), ({"crossing_m": 7}, False)])

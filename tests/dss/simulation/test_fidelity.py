@@ -80,9 +80,9 @@ def test_another_networks_scenario_is_refused(configuration):
         staged(study(link("A-B", 300)), source=configuration)
 
 
-def test_a_jam_that_only_the_design_flow_makes_confirms_and_convicts_nothing():
-    parked = {"lanes": 2, "parking_lanes": 1, "category": "local_street"}
-    street = study(link("A-B", 640, **parked), link("A-B#back", 90, lanes=1, length_m=600))
+def test_a_jam_that_only_a_stated_capacity_makes_confirms_and_convicts_nothing():
+    parked = {"lanes": 2, "parking_lanes": 1, "capacity": 620, "end_control": "none"}
+    street = study(link("A-B", 640, **parked), link("A-B#back", 90, lanes=1, length_m=600, end_control="none"))
     plan = dss.plan(street)
     assert {measure.kind for measure in plan.measures} == {"parking_ban", "reroute"}
     refined = dss.refine(street, plan, runs=6, seeds=2)

@@ -2,7 +2,7 @@
 
 import math
 from collections import Counter, defaultdict
-from itertools import combinations, product
+from itertools import combinations
 
 import pytest
 from scipy.optimize import linprog
@@ -43,7 +43,7 @@ def best_flows(problem, options, routes):
         for load in loads
     ]
     result = linprog(
-        [0] * len(flows) + [segment.slope for _, segment in parts],
+        [route.interplay[period] for route, period in flows] + [segment.slope for _, segment in parts],
         A_ub=[[-float(owner is route) for owner, _ in flows] + [0] * len(parts) for route in routes],
         b_ub=[-problem.min_diverted_flow] * len(routes),
         A_eq=balance,
@@ -53,13 +53,27 @@ def best_flows(problem, options, routes):
     return result.fun if result.success else math.inf
 
 
+def every_choice(problem):
+    """Each set of options that gives every site exactly one, with the option of each site."""
+
+    def extended(bundle, options):
+        site = next((site for site in problem.options if site not in options), None)
+        if site is None:
+            yield bundle, options
+            return
+        joint = [each for each in problem.joint if site in each.spans and options.keys().isdisjoint(each.spans)]
+        for option in (*problem.options[site], *joint):
+            yield from extended([*bundle, option], options | dict.fromkeys(option.spans or [site], option))
+
+    return extended([], {})
+
+
 def exhaustive(problem):
     """The least objective over every combination of options and routes."""
     sets = [chosen for size in range(len(problem.routes) + 1) for chosen in combinations(problem.routes, size)]
     sets = [routes for routes in sets if max(Counter(c for r in routes for c in r.claims).values(), default=0) <= 1]
     best, known = math.inf, {}
-    for bundle in product(*problem.options.values()):
-        options = dict(zip(problem.options, bundle, strict=True))
+    for bundle, options in every_choice(problem):
         for routes in sets:
             measures = [m for option in bundle for m in option.measures] + [route.measure for route in routes]
             if within(measures, problem.limits):
@@ -81,8 +95,9 @@ def test_the_milp_matches_exhaustive_search():
         assert verdict.objective == pytest.approx(exhaustive(problem), rel=1e-6, abs=1e-3), number
         assert within(measures, problem.limits), number
         chosen.update({measure.kind for measure in measures})
+        chosen["joint"] += any(set(option.measures) <= set(measures) for option in problem.joint)
     # The comparison means little unless every kind of measure takes part.
-    assert min(chosen[kind] for kind in ("parking_ban", "speed_control", "retime", "reroute")) >= 10
+    assert min(chosen[kind] for kind in ("parking_ban", "speed_control", "retime", "reroute", "joint")) >= 10
 
 
 def test_no_plan_breaks_a_limit_or_overfills_a_detour():

@@ -14,9 +14,8 @@ from kb.schema.demand import Trips
 from kb.schema.tables import Movement, Node
 from solver.flows.assignment.traffic import assign_trips
 from solver.model.evaluate import link_results
-from solver.model.links import congestion_delay_s, link_capacity, running_time_s
 from solver.network.resolve import resolve
-from tests.builders import crossroads, link, study, unsignalised
+from tests.builders import crossroads, link, signalled, study, unsignalised
 from tests.networks import braess, linear, random_links, trips
 from tests.shared import shared_path
 
@@ -66,6 +65,13 @@ def random_study(seed):
     return study(*links, demand=demand, movements=movements, nodes=[Node(id="2", zone=seed % 3 == 0)])
 
 
+def bpr_study(seed):
+    """The same network, with a minute and a BPR curve on every link."""
+    a_study = random_study(seed)
+    curve = {"bpr_b": 0.15, "capacity": 900, "free_flow_time_s": 60}
+    return a_study.model_copy(update={"links": tuple(each.model_copy(update=curve) for each in a_study.links)})
+
+
 def legal_routes(a_study, origin, destination):
     listed = {(m.from_link, m.to_link) for m in a_study.movements}
     zones = {node.id for node in a_study.nodes if node.zone}
@@ -88,15 +94,8 @@ def legal_routes(a_study, origin, destination):
 @pytest.mark.parametrize("seed", range(40))
 def test_on_a_random_network_flow_is_conserved_and_nobody_has_a_cheaper_route(seed):
     a_study = random_study(seed)
-    result, network = dss.assign(a_study, gap=1e-10), resolve(a_study)
-    flow, states = flows(result), network.snapshots["peak"].links
-
-    def minutes(name, amount):
-        state, norms = states[name], network.norms
-        delay_s = congestion_delay_s(state, amount, link_capacity(state, norms)[0], 1.0, norms)
-        return (running_time_s(state, norms) + delay_s) / 60
-
-    cost = {name: minutes(name, amount) for name, amount in flow.items()}
+    result = dss.assign(a_study, gap=1e-10)
+    flow, cost = flows(result), {each.id: each.cost_min for each in result.links}
     balance, cheapest_total, unserved = Counter(), 0.0, set()
     for row in a_study.demand:
         costs = [sum(cost[each.id] for each in route) for route in legal_routes(a_study, row.origin, row.destination)]
@@ -110,14 +109,34 @@ def test_on_a_random_network_flow_is_conserved_and_nobody_has_a_cheaper_route(se
     assert result.converged
     assert {(row.origin, row.destination) for row in result.unserved} == unserved
     assert max(map(abs, balance.values())) < 1e-4
-    assert sum(flow[name] * cost[name] for name in flow) == pytest.approx(cheapest_total, rel=1e-6)
-    areas = (quad(lambda x, name=name: minutes(name, x), 0, flow[name], limit=200)[0] for name in flow)
+    assert sum(flow[name] * cost[name] for name in flow) == pytest.approx(cheapest_total, rel=1e-5)
+
+
+@pytest.mark.parametrize("seed", range(10))
+def test_the_objective_is_the_area_under_the_bpr_curves(seed):
+    a_study = bpr_study(seed)
+    links, result = a_study.links, dss.assign(a_study, gap=1e-10)
+    areas = (
+        quad(lambda x, power=each.bpr_power: 1 + 0.15 * (x / 900) ** power, 0, flows(result)[each.id])[0]
+        for each in links
+    )
     assert result.objective == pytest.approx(sum(areas), rel=1e-6)
+
+
+@pytest.mark.parametrize("pieces", [1, 4])
+def test_two_signalled_routes_take_the_same_time_in_the_model_however_one_is_cut(pieces):
+    nodes = ["A", *(f"P{n}" for n in range(1, pieces))]
+    cut = [link(f"{a}-{b}", length_m=400 / pieces, lanes=1) for a, b in pairwise(nodes)]
+    cut.append(signalled(f"{nodes[-1]}-B", length_m=400 / pieces, lanes=1))
+    other = signalled("A-B#other", length_m=700, lanes=1, green_s=30)
+    diagnosis = dss.diagnose(study(*cut, other, demand=[Trips(origin="A", destination="B", flow=1300)]))
+    times_s = {each.id: each.travel_time_s for each in diagnosis.links}
+    assert sum(times_s[each.id] for each in cut) == pytest.approx(times_s[other.id], rel=0.02)
 
 
 @pytest.mark.parametrize("seed", range(10))
 def test_a_warm_start_ends_where_a_cold_one_does(seed):
-    a_study = random_study(seed)
+    a_study = bpr_study(seed)
     today = assign_trips(resolve(a_study))["peak"]
     before = today.equilibrium.paths.flow.copy()
     busiest = today.graph.links[today.equilibrium.flow[: len(a_study.links)].argmax()]

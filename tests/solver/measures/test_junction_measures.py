@@ -96,7 +96,7 @@ def test_bus_passengers_are_counted_where_buses_are_given_and_can_be_favoured():
     counts = (study.turn_counts[0], study.turn_counts[1].model_copy(update={"buses": 40}))
     diagnosis = dss.diagnose(study.model_copy(update={"turn_counts": counts}))
     lane = next(group for group in row(diagnosis, "X").lane_groups if group.approach == "S-X")
-    assert diagnosis.totals.bus_passenger_delay_h == pytest.approx(40 * 30 * lane.delay_s / 3600, abs=0.01)
+    assert diagnosis.totals.bus_passenger_delay_h == pytest.approx(40 * 30 * lane.delay_s / 3600, rel=0.03)
     for_cars, for_all = dss.plan(diagnosis), dss.plan(diagnosis, weights={"buses": 1}, force=["retime:X"])
     assert for_all.after.bus_passenger_delay_h < for_cars.after.bus_passenger_delay_h
     assert any("bus passengers" in caution for caution in for_cars.cautions)

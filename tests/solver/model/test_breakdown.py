@@ -51,11 +51,11 @@ def test_a_scenario_scales_a_measured_capacity_by_the_lane_or_replaces_it(change
     assert row(dss.diagnose(motorway(2000), changes=changes), "B-C").capacity == capacity
 
 
-def test_a_scenarios_speed_replaces_the_measured_ones():
-    counts = [dss.Count(link="B-C", period="peak", flow=700, speed_kmh=20)]
-    slow = motorway(700, calibration=MEASURED.model_copy(update={"free_speed_kmh": 120}), counts=counts)
-    result = row(dss.diagnose(slow, changes=["speed_kmh.B-C=60"]), "B-C")
-    assert (result.travel_time_s, result.los) == (pytest.approx(60, abs=0.5), "A")
+def test_a_scenarios_speed_adds_its_change_to_the_measured_time():
+    counts = [dss.Count(link="B-C", period="peak", flow=700, speed_kmh=100)]
+    fast = motorway(700, calibration=MEASURED.model_copy(update={"free_speed_kmh": 120}), counts=counts)
+    # The kilometre takes 36 s today, and 30 s more at 60 km/h than at 120.
+    assert row(dss.diagnose(fast, changes=["speed_kmh.B-C=60"]), "B-C").travel_time_s == pytest.approx(66, abs=1.5)
 
 
 def test_the_rules_tell_stable_from_metastable_and_broken_down():
@@ -78,7 +78,8 @@ def test_a_count_in_a_queue_is_doubted_and_the_delay_of_its_speed_is_stated():
     (finding,) = (each for each in diagnosis.findings if each.rule == "count_taken_in_queue")
     assert "30 veh-h" in finding.text
     (caution,) = diagnosis.cautions
-    assert "imply 30 veh-h a day" in caution
+    assert "understated" in caution
+    assert row(diagnosis, "B-C").delay_veh_h == pytest.approx(30)
     assert caution in dss.plan(diagnosis).cautions
     assert not dss.diagnose(timed(3000, 95)).cautions
 
@@ -87,10 +88,11 @@ def test_a_measured_speed_never_betters_the_level_of_the_load():
     assert [row(dss.diagnose(timed(flow, 95)), "B-C").los for flow in (3800, 4200)] == ["E", "F"]
 
 
-@pytest.mark.parametrize(("observed", "rule"), [(True, "near_capacity"), (False, "speed_contradicts_load")])
-def test_fast_traffic_casts_no_doubt_on_an_observed_capacity(observed, rule):
-    found = fired(dss.diagnose(timed(3800, 80, capacity_observed=observed)), "B-C")
-    assert found & {"near_capacity", "speed_contradicts_load"} == {rule}
+def test_fast_traffic_casts_doubt_on_a_stated_capacity_but_not_on_an_observed_one():
+    assert "speed_contradicts_load" not in fired(dss.diagnose(timed(3800, 80)), "B-C")
+    counts = [dss.Count(link="A-B", period="peak", flow=950, speed_kmh=45)]
+    stated = dss.diagnose(study(link("A-B", capacity=1000), counts=counts))
+    assert "speed_contradicts_load" in fired(stated, "A-B")
 
 
 def test_metering_avoids_the_drop_and_counts_the_wait_at_the_gate():
@@ -107,7 +109,9 @@ def test_metering_avoids_the_drop_and_counts_the_wait_at_the_gate():
 
 def test_a_queue_that_does_not_fit_on_the_ramp_holds_a_street_too_but_never_a_motorway():
     assert not dss.plan(motorway(4200, ramp_m=100), only=["metering"]).measures
-    street = dss.diagnose(motorway(4200, ramp_m=100), changes=["category.A-B=controlled_arterial"])
+    street = dss.diagnose(
+        motorway(4200, ramp_m=100), changes=["category.A-B=controlled_arterial", "end_control.A-B=none"]
+    )
     assert dss.plan(street, only=["metering"]).measures[0].gates == ("A-B", "R-B")
 
 
@@ -138,7 +142,7 @@ def test_a_gate_raises_a_norms_capacity_only_where_traffic_does_not_fit(flow, ca
 def two_periods(later_flow, start="09:00"):
     counts = [dss.Count(link="A-B", period=name, flow=flow) for name, flow in (("am", 1200), ("late", later_flow))]
     periods = {"am": {"start": "08:00"}, "late": {"start": start, "hours": 2}}
-    return study(link("A-B"), counts=counts, settings={"periods": periods})
+    return study(link("A-B", capacity=1000), counts=counts, settings={"periods": periods})
 
 
 @pytest.mark.parametrize(("later_flow", "moved"), [(400, 60), (680, 40)])

@@ -65,7 +65,8 @@ def test_the_local_street_stays_over_capacity_with_both_lanes():
     plan = dss.plan(study(link("2-4", 640, category="local_street", parking_lanes=1)))
     (left,) = plan.still_overloaded
     assert left.load_after == pytest.approx(1.07, abs=0.005)
-    assert left.needs_reconstruction
+    assert left.gets_through
+    assert not left.needs_reconstruction
 
 
 @pytest.mark.parametrize(("occupancy", "capacity"), [(None, 500), (0.06, 500), (0.05, 1000), (0, 1000)])

@@ -59,7 +59,7 @@ def test_the_search_comes_within_a_per_cent_of_trying_every_timing(flows):
 
 def test_flow_ratios_above_one_get_the_best_plan_and_a_warning():
     # Two lanes at 1900 x 0.952 carry 3618 an hour of green: 0.63 + 0.42.
-    study = crossroads({"EB.T": 2279, "NB.T": 1520})
+    study = crossroads({"EB.T": 2279, "NB.T": 1520}, settings={"norms": {"sustained_demand_h": 1}})
     diagnosis = dss.diagnose(study)
     finding = next(found for found in diagnosis.findings if found.rule == "junction_excess_demand")
     assert "Retiming alone cannot clear this" in finding.text

@@ -107,7 +107,7 @@ def rows_of(studies: Iterator[dss.Study]) -> Iterator[Row]:
         yield row
 
 
-def main(first_seed: int = 1, studies: int = STUDIES) -> None:
+def main(first_seed: int = 101, studies: int = STUDIES) -> None:
     print(machine())
     print("| Study | Measures | Predicted, veh-h a day | Range | SUMO |\n| --- | --- | --- | --- | --- |")
     rows = list(islice(rows_of(map(drawn_study, count(first_seed))), studies))

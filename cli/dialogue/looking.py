@@ -70,7 +70,7 @@ def look(talk: Talk, words: list[str]) -> None:
     explanation = dss.explain(talk.consultation.diagnosis(), site=talk.site_named(words))
     show_figures(talk.console, explanation, show_all=False)
     moment = next(moment for moment in explanation.periods if moment.period == explanation.worst_period)
-    height = max(6, min(16, talk.console.height - 9 - len(explanation.periods) - 6 * bool(moment.junction)))
+    height = max(6, min(16, talk.console.height - 10 - len(explanation.periods) - 6 * bool(moment.junction)))
     if plot := diagram_plot(moment, min(talk.console.width, 100), height):
         talk.console.print(Group("", styled(tr("Fundamental diagram ({period})", period=moment.period), "bold"), *plot))
 

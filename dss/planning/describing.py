@@ -82,7 +82,8 @@ def _with_prospect(measure: Measure, prospect: Prospect, network: Network) -> Me
 
 def _rounded_range(range_veh_h: Range) -> Range:
     low, high = range_veh_h
-    return round(low, 3), round(high, 3)
+    # Adding zero turns a negative zero into a plain one.
+    return round(low, 3) + 0.0, round(high, 3) + 0.0
 
 
 def in_words(assessment: Assessment, measure: Measure, limits: Limits, among: Sequence[Measure] = ()) -> Measure:

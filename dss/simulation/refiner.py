@@ -7,7 +7,7 @@ from dss.simulation.attribution import DelayAttribution
 from dss.simulation.judge import SumoJudge
 from dss.simulation.runs import Run
 from dss.simulation.search import Search, Timings
-from dss.simulation.trial import Day, Trial
+from dss.simulation.trial import Trial
 from dss.simulation.verification import MAX_SEEDS
 from kb.language import tr
 from kb.measures import Measure, Retime, Withdrawn
@@ -51,7 +51,7 @@ class Refiner:
         if self.runs is None:
             driven_s = sum(run.driven_s for run in day.values()) / periods
             self.runs = max(_FEWEST_RUNS * periods, min(_MOST_RUNS, round(_DRIVING_S / max(1.0, driven_s))))
-        measures, withdrawn = self._without_harmful(measures, day)
+        measures, withdrawn = self._without_harmful(measures)
         weights = self.plan.weights
         if not (weights.pedestrians or weights.buses):
             for done, period in enumerate(self.trial.stagings):
@@ -68,20 +68,24 @@ class Refiner:
     def _for_other_ends(self, measure: Measure) -> bool:
         return self.trial.trades_delay and any(m.key == measure.key and m.gain_veh_h < 0 for m in self.plan.measures)
 
-    def _excused_veh_h(self, day: Day) -> float:
-        """Today has not been simulated, so the plan's own day is scaled by the gain that the model expects."""
-        before, after = self.plan.before.delay_veh_h, self.plan.after.delay_veh_h
-        return self.trial.excused_veh_h(self.trial.delay_veh_h(day) * before / after) if after > 0 else 0.0
+    def _excused_veh_h(self) -> float:
+        """The rise in delay that convicts no measure, because SUMO does not have today's jam."""
+        ((today,),) = self.trial.days([()], [_FIRST_SEED], tr("Simulating today"))
+        return self.trial.excused_veh_h(self.trial.delay_veh_h(today))
 
-    def _without_harmful(self, measures: list[Measure], day: Day) -> tuple[list[Measure], list[Withdrawn]]:
+    def _without_harmful(self, measures: list[Measure]) -> tuple[list[Measure], list[Withdrawn]]:
         """Leave measures out on up to half of the runs, starting with those that the model expects least of."""
         suspects = [measure for measure in measures if not measure.is_timing_only and self.may_withdraw(measure)]
-        runs_left, tested = self._runs_left // 2, []
+        periods = len(self.trial.stagings)
+        if not suspects or self._runs_left < 2 * periods:
+            return measures, []
+        excused_veh_h = self._excused_veh_h()
+        runs_left, tested = (self._runs_left + periods) // 2, []
         for measure in sorted(suspects, key=lambda measure: measure.gain_veh_h):
             runs_left -= len(measure.periods)
             if runs_left >= 0:
                 tested.append(measure)
-        judge = SumoJudge(self.trial, measures, tested, _FIRST_SEED, self._excused_veh_h(day))
+        judge = SumoJudge(self.trial, measures, tested, _FIRST_SEED, excused_veh_h)
         withdrawn = leave_one_out(judge, self.plan.limits)
         return [measure for measure in measures if measure not in tested or measure in judge.measures], withdrawn
 

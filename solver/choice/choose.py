@@ -46,6 +46,11 @@ class Selection:
 def choose(assessment: Assessment, terms: Terms, progress: Progress = silent) -> Selection:
     """Select the best measures by the MILP, which holds the drivers' routes fixed."""
     problem = problem_for(assessment, terms.limits, terms.weights, terms.pinned, progress)
+    return solved(assessment, terms, problem, progress)
+
+
+def solved(assessment: Assessment, terms: Terms, problem: Problem, progress: Progress = silent) -> Selection:
+    """The best selection from a problem that is already valued."""
     progress(tr("Choosing measures"))
     verdict, measures = milp.solve(problem, gap=terms.gap, time_limit_s=terms.time_limit_s)
     return Selection(assessment, terms, problem, verdict, measures)

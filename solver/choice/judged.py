@@ -8,7 +8,7 @@ from kb.language import tr
 from kb.measures import Withdrawn
 from kb.progress import Progress, silent
 from kb.schema.settings import Limits
-from solver.choice.choose import Selection, Terms, choose
+from solver.choice.choose import Selection, Terms, solved
 from solver.choice.conflicts import why_infeasible
 from solver.choice.problem import identity
 from solver.judging.applied_plan import AppliedPlan
@@ -42,14 +42,12 @@ def judge(selection: Selection, progress: Progress = silent) -> Choice:
     """Withdraw what fails in the full model. What misled the optimiser is then barred, and it chooses again."""
     assessment, terms = selection.assessment, selection.terms
     first = best = last = _judged_once(selection, progress)
-    withdrawn, barred = list(best.withdrawn), terms.limits.forbid
+    withdrawn = list(best.withdrawn)
     for _ in range(MAX_REPAIRS):
         misleading = [key for key in _misleading(selection, last) if key not in terms.limits.force]
         if not misleading:
             break
-        barred = (*barred, *misleading)
-        narrowed = replace(terms, limits=terms.limits.model_copy(update={"forbid": barred}))
-        selection = choose(assessment, narrowed, progress)
+        selection = solved(assessment, terms, selection.problem.without(misleading), progress)
         last = _judged_once(selection, progress)
         withdrawn += last.withdrawn
         if last.status != "infeasible" and last.applied.objective < best.applied.objective:

@@ -3,8 +3,8 @@
 Values are changes in the objective from doing nothing, so a gain is negative.
 """
 
-from collections.abc import Mapping
-from dataclasses import dataclass, field
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 from kb.measures import DESCRIPTIVE, Measure, Reroute
@@ -81,6 +81,16 @@ class Problem:
 
     def every_option(self) -> list[Option]:
         return [*(option for options in self.options.values() for option in options), *self.joint]
+
+    def without(self, keys: Collection[str]) -> "Problem":
+        """The same choice with these measures, and every option that holds one, taken off the offer."""
+
+        def allowed(option: Option) -> bool:
+            return not any(measure.key in keys for measure in option.measures)
+
+        options = {site: list(filter(allowed, own)) for site, own in self.options.items()}
+        routes = [route for route in self.routes if route.measure.key not in keys]
+        return replace(self, options=options, routes=routes, joint=list(filter(allowed, self.joint)))
 
     def offered(self) -> list[Measure]:
         """Every measure the MILP could choose, once each."""

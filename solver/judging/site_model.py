@@ -24,19 +24,24 @@ class SiteModelJudge(AppliedPlan):
     ) -> None:
         super().__init__(assessment, measures, weights)
         self._today = today
+        # The results without each measure, which hold until one is withdrawn.
+        self._trials: dict[Measure, Evaluation] = {}
         self.snapshots = {name: snapshot.copy() for name, snapshot in applied(self.network, measures, today).items()}
         changed = reassessed(assessment, self.snapshots, self._measures_at)
         self.results = {period: by_site | changed[period] for period, by_site in assessment.results.items()}
 
     def results_without(self, measure: Measure) -> Evaluation:
-        sites = changed_sites(self.network, [measure])
-        return reassessed(self.assessment, self._snapshots_without(measure), sites, self.results)
+        if measure not in self._trials:
+            sites, snapshots = changed_sites(self.network, [measure]), self._snapshots_without(measure)
+            self._trials[measure] = reassessed(self.assessment, snapshots, sites, self.results)
+        return self._trials[measure]
 
     def _adopt_without(self, measure: Measure) -> None:
         trial, results = self._snapshots_without(measure), self.results_without(measure)
         for period, snapshot in self.snapshots.items():
             self.network.take_sites(snapshot, trial[period], changed_sites(self.network, [measure]))
             self.results[period].update(results[period])
+        self._trials.clear()
 
     def _reason(self, without_it: Evaluation, worth: float) -> str:
         if worth < 0:

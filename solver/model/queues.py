@@ -12,9 +12,9 @@ from solver.network.network import Network
 from solver.network.streams import Stream, streams_from, streams_into
 
 # A change of fewer seconds is not passed on.
-_SETTLED_S = 1e-6
-# So much of a wait is dropped at each junction, which keeps the reach of a small queue short.
-_FORGOTTEN_S = 0.5
+_SETTLED_S = 0.002
+# So much of a wait is dropped wherever streams mix, which keeps the reach of a small queue short.
+_FORGOTTEN_S = 3.0
 # Only a ring of links that nobody enters or leaves can fail to settle, so each link is visited at most so often.
 _MOST_VISITS = 400
 
@@ -75,11 +75,11 @@ class Queues:
         passage, before = self._passage_of(stream.source), self._queueing(stream.source).waited
         total_s = max(before.total_s, passage.wait_s)
         overflow_s = max(before.overflow_s, passage.overflow_s)
-        if self._network.previous.get(stream.target) == stream.source:
+        if stream.plain:
             return Waited(total_s, overflow_s)
         # Traffic that is held back is missed by every exit, but an evenly spaced stream is random again once it splits.
         total_s = overflow_s + stream.leaving_share * (total_s - overflow_s)
-        kept = 1.0 if stream.plain else self._network.norms["through_share"]
+        kept = self._network.norms["through_share"]
         return Waited(max(0.0, kept * total_s - _FORGOTTEN_S), max(0.0, kept * overflow_s - _FORGOTTEN_S))
 
     def _update_tail(self, link: str) -> list[str]:

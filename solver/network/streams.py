@@ -8,6 +8,9 @@ from solver.network.network import Network
 from solver.network.states import LinkState, Snapshot
 from solver.network.topology import turning_flows, turns_from
 
+# Links followed in search of a closed ring, so that a long road is not walked from each of its links.
+_LONGEST_RING = 32
+
 
 class Stream(NamedTuple):
     """The traffic from `source` into `target`, as a share of what leaves the one and of what enters the other.
@@ -45,10 +48,11 @@ def streams_into(network: Network, period: str, link_id: str) -> tuple[Stream, .
     for feeder, exits in feeders.items():
         flow = exits[link_id]
         leaving = max(states[feeder].demand or 0.0, sum(exits.values()))
-        plain = len(feeders) == 1 and len(exits) == 1
+        alone = len(feeders) == 1 and len(exits) == 1
+        plain = network.previous.get(link_id) == feeder or (alone and not _is_closed_ring(network, period, link_id))
         if flow > 0:
             streams.append(Stream(feeder, link_id, flow / leaving, flow / entering, plain))
-        elif plain and not entering:
+        elif alone and not entering:
             # An empty street may yet get a detour, which then drives the whole of it.
             streams.append(Stream(feeder, link_id, 1.0, 1.0, plain))
     return tuple(streams)
@@ -61,6 +65,16 @@ def flow_per_lane(network: Network, snapshot: Snapshot, state: LinkState) -> flo
     lanes = max(link.lanes or 0, len({lane for turn in turns for lane in lane_numbers(turn, state)}))
     flow = max(state.demand or 0.0, sum((turn.demand or 0.0) * turn.pcu_per_vehicle for turn in turns))
     return flow / lanes if lanes else None
+
+
+def _is_closed_ring(network: Network, period: str, link_id: str) -> bool:
+    """Whether the link's traffic has no way but round and back to it."""
+    seen: set[str] = set()
+    link = link_id
+    while link not in seen and len(exits := _exit_flows(network, period, link)) == 1 and len(seen) < _LONGEST_RING:
+        seen.add(link)
+        (link,) = exits
+    return link == link_id and bool(seen)
 
 
 @cached_on_owner

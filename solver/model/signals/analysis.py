@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
 
-from kb.caching import Keyed
+from kb.caching import Keyed, cached_on_owner
 from kb.norms import Norms
 from solver.model.kerbs import at_stop_line
 from solver.model.levels import level_by_delay, load_of
@@ -100,6 +100,7 @@ class SignalModel:
         """Vehicle-seconds in an hour."""
         return sum(rating.group.volume * rating.hour_delay_s for rating in self.rate(plan))
 
+    @cached_on_owner
     def result(self) -> JunctionResult:
         groups = tuple(self._group_result(rating) for rating in self.rate(self.plan))
         delay_s = mean_delay_s(groups)

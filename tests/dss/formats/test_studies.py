@@ -125,7 +125,7 @@ def test_a_signal_plan_must_add_up_and_serve_all_demand(tmp_path):
     dss.write_example(tmp_path)
     phases, movements = ((tmp_path / f"{name}.csv").read_text(encoding="utf-8") for name in ("phases", "movements"))
     broken = {
-        "phases": phases.replace("C2,1,,,43", "C2,1,,,44"),
+        "phases": phases.replace("C2,1,,,47", "C2,1,,,48"),
         "movements": movements.replace("through,,1", "through,,", 1),
     }
     assert places(tmp_path, **broken) == [("movements.csv", 3, "phases"), ("signals.csv", 2, "cycle_s")]

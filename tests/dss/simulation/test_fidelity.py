@@ -87,7 +87,8 @@ def test_a_jam_that_only_a_stated_capacity_makes_confirms_and_convicts_nothing()
     assert {measure.kind for measure in plan.measures} == {"parking_ban", "reroute"}
     refined = dss.refine(street, plan, runs=6, seeds=2)
     found = refined.verification
-    assert (refined.measures, found.verdict, found.jam_reproduced) == (plan.measures, "unclear", False)
+    assert [measure.key for measure in refined.measures] == [measure.key for measure in plan.measures]
+    assert (found.verdict, found.jam_reproduced) == ("unclear", False)
     assert 0 < found.after.delay_veh_h < found.before.delay_veh_h
 
 

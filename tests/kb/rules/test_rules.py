@@ -75,7 +75,7 @@ def test_the_shipped_base_has_no_fault():
         ([rule(when=["load > 0.5"], scale="load")], "overlaps"),
         ([rule(id="workable", when=["load <= 0.5"], scale="load")], "no rule of the scale 'load' covers load = 0."),
         ([rule(layer="cause", when=["load > 2"])], "has no remedy"),
-        ([rule(layer="candidate", when=["speed_kmh >= 0"], vetoes="parking_ban")], "contradicts mine"),
+        ([rule(layer="candidate", when=["street_load > 0"], vetoes="metering")], "contradicts mine"),
         ([rule(needs=["lane_drop"])], "of a later layer"),
     ],
 )

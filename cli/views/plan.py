@@ -9,7 +9,7 @@ import dss
 from cli.terminal import amount, bullets, number, screenful, styled, table
 from cli.views.diagnosis import heading
 from cli.views.simulation import verdict_line
-from dss.planning.document import Overload, scenario_in_words, standing_of, why_nothing
+from dss.planning.document import Overload, range_in_words, scenario_in_words, standing_of, why_nothing
 from kb.language import tr, trn
 
 _OVERLOADS_NAMED = 3
@@ -44,14 +44,9 @@ def measure_table(measures: Sequence[dss.Measure], *, detailed: bool = False) ->
             cell = Group(text, survey, bullets(measure.reasons, "?"), bullets(measure.details), "")
         gain = styled(amount(measure.gain_veh_h))
         if measure.gain_range_veh_h:
-            gain += styled("\n" + _span(measure.gain_range_veh_h), "dim")
+            gain += styled("\n" + range_in_words(measure.gain_range_veh_h), "dim")
         grid.add_row(str(rank), measure.site, cell, number(measure.cost), gain)
     return grid
-
-
-def _span(range_veh_h: tuple[float, float]) -> str:
-    low, high = range_veh_h
-    return tr("{low} to {high}", low=amount(low), high=amount(high))
 
 
 def _outcome(plan: dss.Plan) -> RenderableType:
@@ -77,7 +72,7 @@ def _outcome(plan: dss.Plan) -> RenderableType:
 
     lines = [tr("Delay {both} veh-h a day", both=both("delay_veh_h")) + change + lost]
     if plan.gain_range_veh_h:
-        saving = {"saved": amount(plan.saved_veh_h), "span": _span(plan.gain_range_veh_h)}
+        saving = {"saved": amount(plan.saved_veh_h), "span": range_in_words(plan.gain_range_veh_h)}
         lines.append(tr("Saving {saved} veh-h a day, likely {span}", **saving))
     lines.append(
         tr(

@@ -99,6 +99,14 @@ def why_nothing(plan: Plan) -> str:
     return tr("Do nothing: no measure earns its place within the limits.")
 
 
+def range_in_words(bounds: tuple[float, float] | None) -> str:
+    """A range to two significant figures, and at most one decimal; empty if there is none."""
+    if bounds is None:
+        return ""
+    low, high = (f"{round(float(f'{bound:.2g}'), 1) + 0.0:,.10g}" for bound in bounds)
+    return tr("{low} to {high}", low=low, high=high)
+
+
 def standing_of(measure: Measure) -> str:
     """Whether a measure is firm, and what it is for if that is not time."""
     words = [] if measure.firm is None else [tr("firm") if measure.firm else tr("survey first")]

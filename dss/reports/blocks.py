@@ -4,7 +4,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Literal, NamedTuple
 
-from kb.language import figure, tr
+from kb.language import figure
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -90,8 +90,3 @@ class Pages:
 
 def amount(value: float) -> Number:
     return Number(value, 0 if abs(value) >= 100 else 1)
-
-
-def span(bounds: tuple[float, float] | None) -> str:
-    """A range in words; empty if there is none."""
-    return tr("{low} to {high}", low=amount(bounds[0]), high=amount(bounds[1])) if bounds else ""

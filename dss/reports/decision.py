@@ -2,8 +2,8 @@
 
 from collections.abc import Iterator
 
-from dss.planning.document import Overload, Plan, scenario_in_words, standing_of, why_nothing
-from dss.reports.blocks import Block, Bullets, Cell, Number, Section, Table, Text, Tiles, amount, span
+from dss.planning.document import Overload, Plan, range_in_words, scenario_in_words, standing_of, why_nothing
+from dss.reports.blocks import Block, Bullets, Cell, Number, Section, Table, Text, Tiles, amount
 from dss.reports.content import ReportContent
 from dss.results.verdict import simulation_in_words, tested_nothing
 from kb.language import later, tr, trn
@@ -44,7 +44,7 @@ def _recommendation(plan: Plan) -> str:
         return action + tr(" For the sake of other criteria, delay rises by {day} vehicle-hours a day.", **figures)
     action += tr(" Delay falls by {day} vehicle-hours a day, about {year:,.0f} a year.", **figures)
     if plan.gain_range_veh_h:
-        action += tr(" The daily saving is likely to be {span}.", span=span(plan.gain_range_veh_h))
+        action += tr(" The daily saving is likely to be {span}.", span=range_in_words(plan.gain_range_veh_h))
     return action
 
 
@@ -91,7 +91,7 @@ def _tiles(plan: Plan) -> Tiles:
 def _measures(plan: Plan) -> Table:
     shown, rest = plan.measures[:MEASURES_ON_PAGE], plan.measures[MEASURES_ON_PAGE:]
     rows: list[list[Cell]] = [
-        [str(n), m.summary, Number(m.cost), amount(m.gain_veh_h), span(m.gain_range_veh_h), standing_of(m)]
+        [str(n), m.summary, Number(m.cost), amount(m.gain_veh_h), range_in_words(m.gain_range_veh_h), standing_of(m)]
         for n, m in enumerate(shown, 1)
     ]
     if rest:

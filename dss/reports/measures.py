@@ -3,8 +3,8 @@
 from collections.abc import Iterator, Mapping
 from functools import partial
 
-from dss.planning.document import standing_of
-from dss.reports.blocks import Block, Bullets, Card, Cell, Number, Picture, Section, Table, Text, amount, span
+from dss.planning.document import range_in_words, standing_of
+from dss.reports.blocks import Block, Bullets, Card, Cell, Number, Picture, Section, Table, Text, amount
 from dss.reports.content import ReportContent
 from dss.reports.signal_plots import ring_diagram, time_space_diagram
 from kb.language import tr
@@ -43,7 +43,7 @@ def measures(report: ReportContent, network: Network) -> Section:
 def _card(measure: Measure, currency: str, network: Network) -> Iterator[Block]:
     figures = {"key": measure.key, "cost": measure.cost, "currency": currency, "gain": amount(measure.gain_veh_h)}
     line = tr("{key} · {cost:,.0f} {currency} · saves {gain} veh-h a day", **figures)
-    yield Text(f"{line} ({span(measure.gain_range_veh_h)}) · {standing_of(measure)}", "note")
+    yield Text(f"{line} ({range_in_words(measure.gain_range_veh_h)}) · {standing_of(measure)}", "note")
     if measure.survey:
         yield Text(tr("Survey first: {survey}", survey=measure.survey))
     yield from (Text(tr("Why"), "heading"), Bullets(measure.reasons), Text(tr("Specification"), "heading"))

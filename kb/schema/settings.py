@@ -7,6 +7,7 @@ from pydantic import Field
 
 from kb.columns import Record, column
 from kb.measures import BaseMeasure
+from kb.schema.tables import EndControl
 
 STUDY_FORMAT = 1
 DEFAULT_PERIOD = "peak"
@@ -114,5 +115,5 @@ class Settings(Record):
     norms: dict[str, float] = Field(default_factory=dict)
     costs: dict[str, float] = Field(default_factory=dict)
     car_equivalents: dict[str, float] = Field(default_factory=dict)
-    categories: dict[str, dict[str, float | bool]] = Field(default_factory=dict)
+    categories: dict[str, dict[str, float | bool | EndControl]] = Field(default_factory=dict)
     levels: dict[str, tuple[float, float, float, float, float]] = Field(default_factory=dict)

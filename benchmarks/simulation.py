@@ -1,6 +1,6 @@
-"""Clearway's timings against the plans in service and SUMO's Webster tool, and predicted against simulated change.
+"""What Clearway's timings do in SUMO, in every scenario of the data folder, against the scenario's own plans.
 
-    python benchmarks/simulation.py [NAME...]
+    python benchmarks/simulation.py [--no-search] [NAME...]
 
 The judge is a plain run of SUMO on the scenario's own files, for 7,200 s from its start: the mean of time loss and
 departure delay. It shares no code with Clearway, and its seeds are neither the search's nor the verdict's.
@@ -12,6 +12,7 @@ import shutil
 import subprocess
 import sys
 from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass
 from pathlib import Path
 from statistics import fmean
 from tempfile import TemporaryDirectory
@@ -20,119 +21,120 @@ from xml.etree import ElementTree
 import sumo
 from harness import DATA, clearway, machine
 
-SCENARIOS = ("cologne1", "cologne8", "ingolstadt7", "bologna-acosta")
-STUDIES = ("example", "grand-avenue")
+# The scenarios whose signal plans a program made. Engineers made the others.
+GENERATED = ("cologne1", "cologne8", "ingolstadt7")
 # One run in several jams by chance, so three seeds leave a mean uncertain by several points.
-SEEDS = range(101, 111)
-# Enough for the Webster tool, which is far off and slow to run, and for the large studies.
-FEW = 3
+SEEDS = range(201, 207)
 RUN_S = 7200
 HOME = Path(sumo.SUMO_HOME)
 
 
-def option(configuration: Path, name: str, default: str = "") -> str:
+@dataclass
+class Row:
+    """One scenario's changes in delay as shares, and whether the stated range holds SUMO's saving."""
+
+    name: str
+    unsimulated: float
+    searched: float | None
+    in_range: bool
+
+
+def configurations():
+    """Every scenario's configuration, by its name."""
+    found = {}
+    for path in sorted((DATA / "sumo").glob("*/*.sumocfg")):
+        is_alone = len(list(path.parent.glob("*.sumocfg"))) == 1
+        found[path.parent.name if is_alone else f"{path.parent.name}-{path.stem}"] = path
+    return found
+
+
+def option(configuration, name, default=""):
     element = ElementTree.parse(configuration).find(f".//{name}")
     return default if element is None else element.attrib["value"]
 
 
-def run(*command: object, folder: Path) -> None:
-    subprocess.run(list(map(str, command)), cwd=folder, check=True, capture_output=True)
-
-
-def judged_s(configuration: Path, signals: Path | None, seed: int) -> float:
+def judged_s(configuration, signals, seed):
+    """The vehicles of one run, and their mean delay."""
     name = f"{signals.parent.name if signals else 'existing'}.{seed}."
     additionals = ",".join(filter(None, [option(configuration, "additional-files"), signals and str(signals)]))
     command = [HOME / "bin/sumo", "-c", configuration.name, "--seed", seed, "--output-prefix", name, "-W"]
     command += ["--end", float(option(configuration, "begin", "0")) + RUN_S, "--xml-validation", "never"]
     command += ["--tripinfo-output", "trips.xml", "--tripinfo-output.write-unfinished"]
     command += ["--tripinfo-output.write-undeparted", *(["-a", additionals] if additionals else [])]
-    run(*command, folder=configuration.parent)
+    subprocess.run(list(map(str, command)), cwd=configuration.parent, check=True, capture_output=True)
     trips = ElementTree.parse(configuration.parent / f"{name}trips.xml").findall("tripinfo")
-    return fmean(float(trip.attrib["timeLoss"]) + float(trip.attrib["departDelay"]) for trip in trips)
+    return len(trips), fmean(float(trip.attrib["timeLoss"]) + float(trip.attrib["departDelay"]) for trip in trips)
 
 
-def webster(configuration: Path) -> Path:
-    """tlsCycleAdaptation.py with its defaults. It reads routes, not trips, and programs in the network only."""
-    folder = configuration.parent
-    net, routes, more = (option(configuration, name) for name in ("net-file", "route-files", "additional-files"))
-    (out := folder / "webster/signals.add.xml").parent.mkdir()
-    router = [HOME / "bin/duarouter", "-n", net, "-r", routes, "-o", "routed.xml", "--skip-new-routes"]
-    run(*router, "--ignore-errors", "--xml-validation", "never", *(["-a", more] if more else []), folder=folder)
-    tool = [sys.executable, HOME / "tools/tlsCycleAdaptation.py", "-n", net, "-r", "routed.xml", "-o", out]
-    run(*tool, "-b", option(configuration, "begin", "0"), folder=folder)
-    return out
-
-
-def share(new: float, old: float) -> str:
-    return f"{100 * (new / old - 1):+.1f} %"
-
-
-def retiming(name: str, work: Path) -> list[float]:
-    """Prints the scenario's row, and returns the change of each of Clearway's two plans."""
-    shutil.copytree(DATA / "sumo" / name, work / "scenario", copy_function=shutil.copyfile)
-    (work / "scenario").chmod(0o755)
-    (configuration,) = (work / "scenario").glob("*.sumocfg")
-    study = work / "study"
-    clearway("import", configuration, "--out", study)
-    signals, plans, seconds = [None, webster(configuration)], [], []
-    for label, flags in (("model", []), ("verified", ["--verify"])):
-        made = clearway("plan", study, "--only", "retime", *flags, "--out", work / f"{label}.json", "--json")
-        clearway("export", study, "--plan", work / f"{label}.json", "--to", "sumo", "--out", work / label)
-        signals.append(work / label / "signals.add.xml")
-        plans.append(json.loads(made.output))
-        seconds.append(made.seconds)
+def judged(configuration, signals):
+    """The mean over the seeds of a vehicle's delay in seconds, and of all delay in vehicle-hours."""
     with ThreadPoolExecutor(os.cpu_count()) as pool:
-        seeds = (SEEDS, SEEDS[:FEW], SEEDS, SEEDS)
-        jobs = [
-            [pool.submit(judged_s, configuration, each, n) for n in own]
-            for each, own in zip(signals, seeds, strict=True)
-        ]
-        existing, *others = (fmean(job.result() for job in row) for row in jobs)
-    verification = plans[1]["verification"] or {"search_runs": "-", "verdict": "withdrawn"}
-    cells = [name, f"{existing:.1f}", *(f"{each:.1f} ({share(each, existing)})" for each in others)]
-    cells += [share(plan["after"]["delay_veh_h"], plan["before"]["delay_veh_h"]) for plan in plans]
-    cells += [str(verification["search_runs"]), f"{seconds[1]:.0f}", verification["verdict"]]
+        runs = list(pool.map(lambda seed: judged_s(configuration, signals, seed), SEEDS))
+    return fmean(delay_s for _, delay_s in runs), fmean(vehicles * delay_s / 3600 for vehicles, delay_s in runs)
+
+
+def planned(work, label, *flags):
+    """A plan, the seconds that it took, and its signals for SUMO; None if it changes nothing."""
+    made = clearway("plan", work / "study", *flags, "--out", work / f"{label}.json", "--json")
+    plan = json.loads(made.output)
+    if not plan["measures"]:
+        return plan, made.seconds, None
+    clearway("export", work / "study", "--plan", work / f"{label}.json", "--to", "sumo", "--out", work / label)
+    return plan, made.seconds, work / label / "signals.add.xml"
+
+
+def percent(share):
+    return f"{100 * share:+.1f} %"
+
+
+def measured(name, original, work, search):
+    """Print a scenario's row, and return its figures."""
+    shutil.copytree(original.parent, work / "scenario", copy_function=shutil.copyfile)
+    (work / "scenario").chmod(0o755)
+    configuration = work / "scenario" / original.name
+    clearway("import", configuration, "--out", work / "study")
+    today = today_s, today_veh_h = judged(configuration, None)
+
+    plan, _, signals = planned(work, "model", "--only", "retime")
+    new_s, new_veh_h = judged(configuration, signals) if signals else today
+    low, high = plan["gain_range_veh_h"] or (0.0, 0.0)
+    row = Row(name, new_s / today_s - 1, None, low <= today_veh_h - new_veh_h <= high)
+    predicted = plan["before"]["delay_veh_h"] - plan["after"]["delay_veh_h"]
+    cells = [name, f"{today_s:.1f}", percent(row.unsimulated), f"{predicted:.1f} ({low:.1f} to {high:.1f})"]
+    cells.append(f"{today_veh_h - new_veh_h:.1f}")
+    if search:
+        plan, seconds, signals = planned(work, "searched", "--only", "retime", "--only", "actuate", "--verify")
+        row.searched = (judged(configuration, signals) if signals else today)[0] / today_s - 1
+        verification = plan["verification"] or {"search_runs": "-", "verdict": "withdrawn"}
+        cells += [percent(row.searched), str(verification["search_runs"]), f"{seconds:.0f}", verification["verdict"]]
     print(f"| {' | '.join(cells)} |", flush=True)
-    return [each / existing for each in others[1:]]
+    return row
 
 
-def prediction(name: str, work: Path) -> None:
-    study = []
-    if name == "grand-avenue":
-        (file,) = (path for path in sorted((DATA / "utdf").rglob("*.csv")) if "grand" in str(path).casefold())
-        clearway("import", file, "--out", work / "study")
-        study = [work / "study"]
-    made = clearway("verify", *study, "--seeds", FEW, "--json")
-    found = json.loads(made.output)
-    modelled, simulated = found["predicted_before_veh_h"], found["before"]["delay_veh_h"]
-    print(
-        f"{name}: the model predicts {found['predicted_change_veh_h']:+.0f} of {modelled:.0f} veh-h a day "
-        f"({share(modelled + found['predicted_change_veh_h'], modelled)}); SUMO gives {found['change_veh_h']:+.0f} of "
-        f"{simulated:.0f} ({share(found['after']['delay_veh_h'], simulated)}; {found['low_veh_h']:+.0f} to "
-        f"{found['high_veh_h']:+.0f}): {found['verdict']}, in {made.seconds:.0f} s",
-        f"  before {found['before']}\n  after {found['after']}\n  not simulated {found['not_simulated']}",
-        *(f"  {note}" for note in found["notes"]),
-        sep="\n",
-        flush=True,
-    )
+def summarise(label, rows):
+    if not rows:
+        return
+    parts = [f"range holds in {sum(row.in_range for row in rows)} of {len(rows)}"]
+    for kind in ("unsimulated", "searched"):
+        if shares := [getattr(row, kind) for row in rows if getattr(row, kind) is not None]:
+            parts.append(f"{kind}: mean {percent(fmean(shares))}, worst {percent(max(shares))}")
+    print(f"{label}: {'; '.join(parts)}")
 
 
-def main(names: list[str]) -> None:
-    if unknown := set(names) - {*SCENARIOS, *STUDIES}:
-        raise SystemExit(f"unknown: {', '.join(sorted(unknown))}; use {', '.join([*SCENARIOS, *STUDIES])}")
+def main(arguments):
+    known = configurations()
+    names = [name for name in arguments if name != "--no-search"] or list(known)
+    if unknown := set(names) - set(known):
+        raise SystemExit(f"unknown: {', '.join(sorted(unknown))}; use {', '.join(known)}")
     print(machine())
-    print(
-        "| Scenario | In service | Webster tool | plan | plan --verify | Predicted, each | | Runs | Seconds | Verdict |"
-    )
-    ratios = []
-    for name in names or (*SCENARIOS, *STUDIES):
+    print("| Scenario | Own plan, s | Retimed | Predicted, veh-h | SUMO, veh-h | Searched | Runs | Seconds | Verdict |")
+    rows = []
+    for name in names:
         with TemporaryDirectory() as work:
-            if name in SCENARIOS:
-                ratios.append(retiming(name, Path(work)))
-            else:
-                prediction(name, Path(work))
-    for label, column in zip(("plan", "plan --verify"), zip(*ratios, strict=True), strict=False):
-        print(f"{label}: mean {share(fmean(column), 1)}, worst {share(max(column), 1)}")
+            rows.append(measured(name, known[name], Path(work), search="--no-search" not in arguments))
+    summarise("generated plans", [row for row in rows if row.name in GENERATED])
+    summarise("engineers' plans", [row for row in rows if row.name not in GENERATED])
+    summarise("all", rows)
 
 
 if __name__ == "__main__":

@@ -7,19 +7,11 @@ from pydantic import Field
 
 from kb.columns import Record
 from kb.findings import SiteType
-
-
-class Timing(Record):
-    """A signal's settings. Phase order and intergreens are the study's."""
-
-    cycle_s: float = Field(gt=0)
-    offset_s: float = Field(ge=0)
-    greens_s: dict[str, Annotated[float, Field(gt=0)]]
-
+from kb.timings import Timing, TimingSheet
 
 # Fields that describe a measure within its plan, and so change with the other measures.
 DESCRIPTIVE = frozenset(
-    {"gain_veh_h", "summary", "details", "reasons", "gain_range_veh_h", "firm", "survey", "chosen_for"}
+    {"gain_veh_h", "summary", "details", "reasons", "gain_range_veh_h", "firm", "survey", "chosen_for", "sheets"}
 )
 
 
@@ -41,6 +33,7 @@ class BaseMeasure(Record):
     gain_range_veh_h: tuple[float, float] | None = None
     firm: bool | None = None
     survey: str = ""
+    sheets: tuple[TimingSheet, ...] = ()
     chosen_for: Literal["time", "norm", "other criteria", "forced"] | None = None
 
     # It changes a junction's control, lanes or timing, all of which a study's tables can hold.
@@ -207,6 +200,39 @@ class Retime(BaseMeasure):
         return self.sites
 
 
+class Actuate(BaseMeasure):
+    """Give a fixed-time signal detection, with a timing in each of `periods`."""
+
+    kind: Literal["actuate"] = "actuate"
+    timings: dict[str, Timing]
+
+    alters_junction: ClassVar[bool] = True
+    is_timing_only: ClassVar[bool] = True
+
+    @property
+    def timed_signals(self) -> tuple[str, ...]:
+        return self.sites
+
+
+class ProtectLeft(BaseMeasure):
+    """Give the left turns of `approaches` a leading phase of their own, with a timing in each of `periods`."""
+
+    kind: Literal["protect_left"] = "protect_left"
+    approaches: tuple[str, ...] = Field(min_length=1)
+    timings: dict[str, Timing]
+
+    alters_junction: ClassVar[bool] = True
+    is_construction: ClassVar[bool] = True
+
+    @property
+    def timed_signals(self) -> tuple[str, ...]:
+        return self.sites
+
+    @property
+    def retimed_signals(self) -> tuple[str, ...]:
+        return ()
+
+
 class Reroute(BaseMeasure):
     """Sign a detour that takes `flows` (pcu/h by period) off the links of `run`."""
 
@@ -255,12 +281,16 @@ class Wave(Record):
 
 
 class Coordination(BaseMeasure):
-    """Run a corridor on one cycle. `speed_kmh` is an advised progression speed."""
+    """Run a corridor on one cycle. `speed_kmh` is an advised progression speed.
+
+    If it `leaves_system`, its signals may take another cycle than the rest of their coordinated group.
+    """
 
     kind: Literal["coordination"] = "coordination"
     corridor: Corridor
     waves: dict[str, Wave]
     speed_kmh: float | None = Field(default=None, gt=0)
+    leaves_system: bool = False
 
     alters_junction: ClassVar[bool] = True
 
@@ -366,6 +396,8 @@ Measure = (
     ParkingBan
     | SpeedControl
     | Retime
+    | Actuate
+    | ProtectLeft
     | Reroute
     | Coordination
     | TurnLane
@@ -382,6 +414,8 @@ MEASURE_SITES: dict[str, SiteType] = {
     "parking_ban": "link",
     "speed_control": "link",
     "retime": "junction",
+    "actuate": "junction",
+    "protect_left": "junction",
     "reroute": "link",
     "coordination": "junction",
     "turn_lane": "link",

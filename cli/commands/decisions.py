@@ -45,12 +45,17 @@ def plan(
     max_spaces: opt.MaxSpaces = None,
     cars_per_green: opt.CarsPerGreen = None,
     cars_per_red: opt.CarsPerRed = None,
+    allow_overload: Annotated[
+        bool, typer.Option("--allow-overload", help="Let a new timing overload a lane group.")
+    ] = False,
     gap: Annotated[float | None, typer.Option(metavar="G", help="Stop within this share of the best gain.")] = None,
     time_limit: Annotated[float, typer.Option(metavar="SECONDS", help="Most time the solver may take.")] = 300,
     verify: simulation.Verify = False,
     runs: simulation.Runs = None,
+    search_time: simulation.SearchTime = None,
     seeds: simulation.Seeds = 5,
     jobs: simulation.Jobs = None,
+    scheduler: simulation.Scheduler = None,
     source: simulation.Source = None,
     out: Annotated[Path | None, typer.Option(metavar="FILE", help="Save the plan as JSON.")] = None,
     show_all: opt.ShowAll = False,
@@ -67,8 +72,9 @@ def plan(
 
     with terminal(as_json) as term:
         refuse_to_replace_input(out, study, source, *rules or ())
-        if not verify and (runs, jobs, source) != (None, None, None):
-            raise dss.InputError(dss.Problem("--runs, --jobs and --source are for the simulator", "Add --verify."))
+        if not verify and any(option is not None for option in (runs, search_time, jobs, scheduler, source)):
+            message = "--runs, --search-time, --scheduler, --jobs and --source are for the simulator"
+            raise dss.InputError(dss.Problem(message, "Add --verify."))
         with term.progress() as progress:
             loaded = open_study(term, study, rules, decimal, encoding)
             subject: dss.Study | dss.Diagnosis = loaded
@@ -78,13 +84,22 @@ def plan(
             limits = limit_changes(loaded, budget, only, force, forbid, max_measures, max_spaces)
             criteria = {"cars_per_green": cars_per_green, "cars_per_red": cars_per_red}
             limits |= {name: cars for name, cars in criteria.items() if cars is not None}
+            limits |= {"allow_overload": True} if allow_overload else {}
             weights = parse_weights(weight)
             result = dss.plan(
                 subject, limits=limits, weights=weights, gap=gap, time_limit_s=time_limit, progress=progress
             )
             if verify and result.status != "infeasible":
                 result = dss.refine(
-                    subject, result, runs=runs, seeds=seeds, jobs=jobs, source=source, progress=progress
+                    subject,
+                    result,
+                    runs=runs,
+                    seeds=seeds,
+                    jobs=jobs,
+                    source=source,
+                    search_time_s=search_time,
+                    scheduler=scheduler,
+                    progress=progress,
                 )
         if out and result.status != "infeasible":
             result.save(out)

@@ -11,6 +11,10 @@ Verify = Annotated[bool, typer.Option("--verify", help="Refine the plan in SUMO,
 Runs = Annotated[
     int | None, typer.Option(metavar="N", help="With --verify: most runs of the search. Default: by size.")
 ]
+SearchTime = Annotated[
+    float | None, typer.Option(metavar="SECONDS", help="With --verify: most time for the search and its verdict.")
+]
+Scheduler = Annotated[str | None, typer.Option(metavar="ADDRESS", help="Run the simulations on this Dask cluster.")]
 Seeds = Annotated[int, typer.Option(metavar="N", help="Seeds on which before and after are simulated.")]
 Jobs = Annotated[int | None, typer.Option(metavar="N", help="Simulations to run side by side. Default: all cores.")]
 Source = Annotated[Path | None, typer.Option(metavar="PATH", help="The SUMO scenario or its folder, if it has moved.")]
@@ -21,6 +25,7 @@ def verify(
     plan: opt.PlanFile = None,
     seeds: Seeds = 5,
     jobs: Jobs = None,
+    scheduler: Scheduler = None,
     source: Source = None,
     out: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Save the plan with its verdict here, not in --plan.")
@@ -43,7 +48,9 @@ def verify(
         with term.progress() as progress:
             loaded = open_study(term, study, rules, decimal, encoding)
             chosen = plan or dss.plan(loaded, progress=progress)
-            verified = dss.verify(loaded, chosen, seeds=seeds, jobs=jobs, source=source, progress=progress)
+            verified = dss.verify(
+                loaded, chosen, seeds=seeds, jobs=jobs, source=source, scheduler=scheduler, progress=progress
+            )
         assert verified.verification is not None
         if verified.study_hash != loaded.fingerprint():
             term.err.print(stale_caution(), style="yellow")

@@ -39,7 +39,8 @@ def import_(
         str | None, typer.Option(metavar="mi|km|m|ft", help="Unit of TNTP or GMNS link lengths.")
     ] = None,
     control: Annotated[
-        str | None, typer.Option(metavar="priority|roundabout", help="Of a count sheet's junction.")
+        str | None,
+        typer.Option(metavar="KIND", help="Of a count sheet's junction: signal, priority, roundabout or all_way_stop."),
     ] = None,
     overwrite: opt.Overwrite = False,
     decimal: opt.Decimal = None,

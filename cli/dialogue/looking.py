@@ -12,6 +12,7 @@ from cli.terminal import bullets, screenful, styled
 from cli.views.diagnosis import show_summary, trouble_table
 from cli.views.explanation import show_figures, show_prospects, show_reasons
 from cli.views.junctions import show_timing
+from cli.views.sheets import sheets_of
 from dss.diagnosis.diagnose import Trouble, assessment_of
 from dss.results.drawing import drawing_of
 from kb.language import later, tr
@@ -120,7 +121,9 @@ def _is_measure(talk: Talk, word: str) -> bool:
 def _why_measure(talk: Talk, name: str) -> None:
     chosen = [measure for measure in talk.consultation.plan().measures if measure.is_named(name)]
     for measure in chosen:
-        talk.console.print(Group(styled(measure.summary, "bold"), bullets((*measure.reasons, *measure.details))))
+        talk.console.print(
+            Group(styled(measure.summary, "bold"), bullets((*measure.reasons, *measure.details)), *sheets_of(measure))
+        )
     if not chosen:
         _why_not(talk, [name])
 

@@ -76,8 +76,6 @@ def show_diagnosis(console: Console, diagnosis: dss.Diagnosis, *, show_all: bool
         console.print(
             tr("Sites with doubtful or missing data: {n:,} ({aside:,} set aside). See `clearway check`.", **figures)
         )
-    if actuated := {found.site for found in diagnosis.findings if found.rule == "actuated_as_fixed"}:
-        console.print(tr("Actuated signals are treated as fixed-time ({n:,}).", n=len(actuated)))
     if troubles:
         hint = tr(
             "Next: `clearway explain --site {site}` for reasons, `clearway plan` for measures.", site=troubles[0].site

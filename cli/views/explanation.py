@@ -5,6 +5,7 @@ from rich.console import Console, Group, RenderableType
 import dss
 from cli.terminal import bullets, level, number, styled, table
 from cli.views.junctions import show_timing
+from cli.views.sheets import sheets_of
 from dss.explaining.explanation import Moment
 from dss.results.summaries import JunctionRow, LinkRow
 from kb.language import later, tr
@@ -75,7 +76,7 @@ def show_prospects(console: Console, explanation: dss.Explanation, *, show_all: 
         )
         console.print(bullets([styled(f"{prospect.kind}: ", "bold") + styled(prospect.text + cost)]))
         if prospect.measure and show_all:
-            console.print(bullets(prospect.measure.details, indent=2))
+            console.print(Group(bullets(prospect.measure.details, indent=2), *sheets_of(prospect.measure)))
 
 
 def _moments(explanation: dss.Explanation, show_all: bool) -> list[Moment]:
@@ -140,6 +141,8 @@ def _junction_table(junction: JunctionRow, approach: str | None) -> RenderableTy
             rated = (number(group.load, 2), number(group.delay_s), level(group.los), number(group.queue95_m))
             grid.add_row(group.name, *map(number, figures), *rated)
     cycle = tr(", cycle {cycle:g} s", cycle=junction.cycle_s) if junction.cycle_s else ""
+    if junction.mean_cycle_s and junction.mean_cycle_s != junction.cycle_s:
+        cycle = tr(", mean cycle {cycle:.0f} s", cycle=junction.mean_cycle_s)
     rating = tr(", level {los}", los=junction.los) if junction.los else ""
     delay = tr("delay {delay} s", delay=number(junction.delay_s)) + rating
     waits = "; ".join(f"{each.name} {each.delay_s:.0f} {tr('s')} ({each.los})" for each in junction.crossings)

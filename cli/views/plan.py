@@ -8,6 +8,7 @@ from rich.table import Table
 import dss
 from cli.terminal import amount, bullets, number, screenful, styled, table
 from cli.views.diagnosis import heading
+from cli.views.sheets import sheets_of
 from cli.views.simulation import verdict_line
 from dss.planning.document import Overload, range_in_words, scenario_in_words, standing_of, why_nothing
 from kb.language import tr, trn
@@ -29,6 +30,9 @@ def show_plan(console: Console, plan: dss.Plan, *, show_all: bool, more: str = "
         console.print(measure_table(plan.measures[:shown], detailed=show_all))
         if shown < len(plan.measures):
             console.print(tr("... and {n:,} more.", n=len(plan.measures) - shown), style="dim")
+    for measure in plan.measures if show_all else ():
+        for sheet in sheets_of(measure):
+            console.print(sheet)
     console.print(bottom)
 
 
@@ -124,7 +128,7 @@ def _leftovers(plan: dss.Plan, *, show_all: bool, more: str) -> RenderableType:
     else:
         placeholders = any(assumption.name.startswith("costs.") for assumption in plan.assumptions)
         note = tr("Costs are placeholders. ") * placeholders + tr(
-            "`{more}` adds details and what to survey.", more=more
+            "`{more}` adds details, timing sheets and surveys.", more=more
         )
         parts.append(styled(note, "dim"))
     return Group(*parts)

@@ -15,7 +15,7 @@ JUNCTION = "junction"
 _LOAD = ("worst_load", "delay_s")
 _ARM_KEYS = {"flows": "flows", "lanes": "lanes", "left_bay": "bay", "parked": "parked"}
 _ALL_RED_S = 2.0
-_CONTROLS = ("signal", "priority", "roundabout")
+_CONTROLS = ("signal", "priority", "roundabout", "all_way_stop")
 
 
 def _ask(key: str, text: str, record: type[Record], field: str, default: Any, *facts: str, **rest: Any) -> Question:

@@ -6,6 +6,7 @@ from collections.abc import Mapping, Sequence
 from dss.detectors.events import Advice
 from dss.diagnosis.diagnose import diagnose
 from dss.planning.plan import plan
+from dss.results.sheet_tables import old_to_new, sheet_footer
 from kb.language import some, tr
 from kb.norms import Norms
 from kb.schema.calibrations import Calibration
@@ -13,6 +14,7 @@ from kb.schema.scenarios import Change
 from kb.schema.settings import Limits, Period, Settings
 from kb.schema.tables import Link
 from kb.study import Study
+from kb.timings import TimingSheet
 from solver.detectors.series import DAY_S, HOUR_S
 from solver.detectors.watching import Watch
 
@@ -62,11 +64,20 @@ def advise(
 
 
 def advice_text(advice: Advice) -> str:
-    lines = [f"{line.rstrip('.')}." for each in advice.measures for line in (each.summary, *each.details[:_DETAILS])]
+    lines = []
+    for measure in advice.measures:
+        timings = [_greens(sheet) for sheet in measure.sheets]
+        lines += [f"{line.rstrip('.')}." for line in (measure.summary, *(timings or measure.details[:_DETAILS]))]
     lines = lines or [tr("No quick measure helps at {detectors}.", detectors=some(advice.detectors, 6))]
     if advice.basis == "sketch":
         lines.append(tr("(From a sketch, not a study.)"))
     return " ".join(lines)
+
+
+def _greens(sheet: TimingSheet) -> str:
+    """A timing in one line: the split of each phase, and the cycle."""
+    splits = ", ".join(f"{row.phase}: {old_to_new(row.split, '>')}" for row in sheet.rows)
+    return tr("Splits in seconds: {splits}. {cycle}", splits=splits, cycle=sheet_footer(sheet, ">"))
 
 
 def period_at(study: Study, clock_s: int) -> str:

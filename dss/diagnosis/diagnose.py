@@ -8,6 +8,7 @@ from pydantic import PrivateAttr
 from dss.base.documents import Document
 from dss.base.paths import PathLike
 from dss.results.assumptions import Assumption, assumptions
+from dss.results.gaps import junctions_not_assessed
 from dss.results.queued_counts import queued_count_cautions
 from dss.results.summaries import JunctionRow, LinkRow, Totals, junction_rows, link_rows, totals
 from dss.studies.building import build_network
@@ -116,7 +117,7 @@ def diagnosis_of(assessment: Assessment) -> Diagnosis:
         candidates=tuple(_candidates(assessment)),
         set_aside=tuple(site.id for site in assessment.set_aside),
         assumptions=assumptions(network),
-        cautions=tuple(queued_count_cautions(assessment)),
+        cautions=(*junctions_not_assessed(network), *queued_count_cautions(assessment)),
     )
     diagnosis._assessment = assessment
     return diagnosis

@@ -7,6 +7,7 @@ from kb.schema.tables import Link, Node, Phase, Signal
 from kb.study import Study
 from solver.measures import applied
 from solver.network.network import Network
+from solver.network.signal_plan import SignalPlan
 
 
 def enacted(network: Network, measures: Sequence[Measure]) -> tuple[Study, list[Measure]]:
@@ -36,9 +37,11 @@ def enacted(network: Network, measures: Sequence[Measure]) -> tuple[Study, list[
             if plan := junction.plan:
                 own = period if len(snapshots) > 1 else plan.signal.period
                 timing = {"period": own, "cycle_s": plan.cycle_s, "offset_s": plan.offset_s, "group": plan.group}
-                phases = [
-                    p.model_copy(update={"period": own, "green_s": plan.greens_s[n]}) for n, p in plan.phases.items()
-                ]
+                timing |= {
+                    "actuated": plan.actuated,
+                    "reference_phase": plan.reference_phase if plan.swapped else plan.signal.reference_phase,
+                }
+                phases = _phases(plan, own)
                 signals[junction.id, own] = (plan.signal.model_copy(update=timing), phases)
     links: list[Link] = [link.model_copy(update=changes.get(link.id, {})) for link in study.links]
     tables = {
@@ -51,3 +54,18 @@ def enacted(network: Network, measures: Sequence[Measure]) -> tuple[Study, list[
     }
     left = [m for m in measures if m not in (*standing, *built) or m.advised_speed_kmh]
     return study.model_copy(update=tables), left
+
+
+def _phases(plan: SignalPlan, period: str | None) -> list[Phase]:
+    """The rows of a plan's phases, with its greens, order and detection."""
+    phases = []
+    for ring in (ring for barrier in plan.barriers for ring in barrier):
+        for position, phase in enumerate(ring, 1):
+            changes: dict[str, object] = {"period": period, "green_s": plan.greens_s[phase.id]}
+            if plan.swapped:
+                changes["position"] = position
+            if plan.actuation:
+                changes |= {"min_green_s": plan.actuation.minimums_s[phase.id], "passage_s": plan.actuation.passage_s}
+                changes["recall"] = "pedestrian"
+            phases.append(phase.model_copy(update=changes))
+    return phases

@@ -113,7 +113,7 @@ def _notes(
         lefts=_ASSUMED_BAY_FROM,
     )
     if not controlled:
-        yield tr("The junction is not assessed until it has a --control, or a signal plan for stages 1 and 2.")
+        yield tr("The junction is not assessed until it has a --control or a signal plan.")
 
 
 def _busiest(hours: Iterable[_Hour], key: Key) -> float | None:

@@ -32,6 +32,7 @@ def plan_of(choice: Choice, limits: Limits, weights: Weights) -> Plan:
         "plan",
         *(kind for kind, _ in assessment.proposals),
         *(m.kind for m in measures),
+        *(["actuation"] if any(kind == "actuate" for kind, _ in assessment.proposals) else []),
         *(["range"] if measures else []),
         *(["cost"] if weights.cost else []),
         *(["timing_criteria"] if limits.cars_per_green else []),
@@ -109,8 +110,8 @@ def in_words(assessment: Assessment, measure: Measure, limits: Limits, among: Se
         reasons["norm"] = tr("It is chosen to meet the norm for the load; the time that it saves would not be enough.")
     if limits.forces(measure):
         reasons["forced"] = tr("Forced into the plan.")
-    words = {"summary": specification.summary, "details": specification.details, "reasons": tuple(reasons.values())}
-    return measure.model_copy(update=words)
+    words = {"summary": specification.summary, "details": specification.details, "sheets": specification.sheets}
+    return measure.model_copy(update=words | {"reasons": tuple(reasons.values())})
 
 
 def _still_overloaded(assessment: Assessment, after: Evaluation) -> Iterator[Overload]:

@@ -19,7 +19,6 @@ _AT_A_LINK: dict[Doubt, str] = {
 _AT_A_JUNCTION: dict[Doubt, str] = _AT_A_LINK | {
     "flow": later("Count the turns at {place}, {when}, on three ordinary days."),
     "capacity": later("Measure how fast the queues discharge at {place}."),
-    "effect": later("Log the greens that the controller at {place} really gives, {when}."),
     "model": later("Measure today's delay at {place}, {when}."),
 }
 

@@ -12,8 +12,10 @@ from dss.base.output import AUTHOR
 from dss.reports.blocks import Block, Bullets, Card, Cell, Level, Number, Section, Table, Text, Tiles
 from dss.reports.content import ReportContent
 from dss.reports.pages import pages_of
+from dss.results.sheet_tables import COLUMNS
 from dss.results.summaries import JunctionRow, LinkRow
 from kb.language import tr
+from kb.timings import TimingSheet
 from solver.judging.applied_plan import AppliedPlan
 
 _WIDEST = 70
@@ -107,9 +109,27 @@ def _data_sections(report: ReportContent) -> Iterator[Section]:
     if junctions:
         figures = both(tr("Control"), tr("Cycle, s"), tr("Load"), tr("Delay, s"), tr("LOS"))
         yield Section(tr("Junctions"), [Table([tr("Junction"), tr("Name"), tr("Period"), *figures], junctions)])
+    if sheets := [sheet for measure in report.plan.measures for sheet in measure.sheets]:
+        yield Section(tr("Timing sheets"), [_timings(sheets)])
     troubles: list[list[Cell]] = [
         [t.site, t.name, t.period, tr(t.severity), Level(t.los), Number(t.load, 2), "; ".join(t.causes)]
         for t in report.troubles
     ]
     header = [tr("Site"), tr("Name"), tr("Period"), tr("Severity"), tr("LOS"), tr("Load"), tr("Why")]
     yield Section(tr("Causes"), [Table(header, troubles)])
+
+
+def _timings(sheets: Sequence[TimingSheet]) -> Table:
+    """A row for each phase of each sheet, with every setting as two numbers."""
+    labels = [*map(tr, COLUMNS.values()), tr("Cycle"), tr("Offset")]
+    header = [tr("Signal"), tr("Name"), tr("Period"), tr("Phase"), tr("Serves")]
+    header += [f"{label} ({when})" for label in labels for when in (tr("today"), tr("new"))]
+    rows: list[list[Cell]] = []
+    for sheet in sheets:
+        for row in sheet.rows:
+            settings = [*(getattr(row, name) for name in COLUMNS), sheet.cycle, sheet.offset]
+            figures = (Number(seconds, 1) for setting in settings for seconds in (setting.old, setting.new))
+            rows.append(
+                [sheet.signal, sheet.name, sheet.period, row.phase, row.serves, *figures, sheet.reference_phase]
+            )
+    return Table([*header, tr("Offset to the start of green of phase")], rows)

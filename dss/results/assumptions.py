@@ -8,6 +8,7 @@ from kb.columns import Record
 from kb.findings import show
 from kb.language import some, tr
 from kb.norms import Norms
+from kb.schema.tables import UNSIGNALISED
 from solver.flows.loaded import LoadedNetwork
 from solver.network.network import Network
 
@@ -56,7 +57,9 @@ def _topics(network: LoadedNetwork) -> Iterator[str]:
         yield "uncategorised"
     if any(junction.assessed for snapshot in snapshots for junction in snapshot.junctions.values()):
         yield "signals"
-        if any(node.control in ("priority", "roundabout") for node in study.nodes):
+        if any(signal.actuated for signal in study.signals):
+            yield "actuation"
+        if any(node.control in UNSIGNALISED for node in study.nodes):
             yield "give_way"
         counted = study.turn_counts and not any(movement.flow for movement in study.movements)
         if not counted or any(None in (count.peak_hour_factor, count.heavy_percent) for count in study.turn_counts):

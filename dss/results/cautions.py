@@ -35,9 +35,6 @@ def cautions_for(assessment: Assessment, choice: Choice) -> Iterator[str]:
             n=len(guessed),
             sites=some(guessed),
         )
-    retimed = {signal for measure in chosen for signal in measure.retimed_signals}
-    if actuated := len({signal.id for signal in network.study.signals if signal.actuated and signal.id in retimed}):
-        yield tr("Actuated signals are treated as fixed-time ({n} retimed), so their gain may be smaller.", n=actuated)
     target, loads = network.norms["target_load"], worst_loads(choice.applied.results, assessment.set_aside)
     today = {link: load for link, (_, load) in worst_loads(assessment.results).items()}
     if tipped := [link for link, (_, load) in loads.items() if today.get(link, load) <= target < load]:

@@ -14,15 +14,14 @@ from solver.network.states import JunctionState
 _NAMED = 3
 
 
-def not_assessed(assessment: Assessment) -> Iterator[str]:
-    """The sites about which no advice can be given."""
-    network = assessment.network
+def junctions_not_assessed(network: Network) -> Iterator[str]:
+    """The junctions whose delay is unknown or only typical."""
     names = names_of(network)
     junctions = [junction for snapshot in network.snapshots.values() for junction in snapshot.junctions.values()]
     if uncontrolled := list(dict.fromkeys(j.id for j in junctions if _is_counted_without_control(network, j))):
         yield tr(
             "Junctions with turning counts but no known control are not assessed: {sites}. Give each a `control` in "
-            "the nodes table, or a signal plan.",
+            "the nodes table; `signal` gives it an assumed plan.",
             sites=some(map(names.junction, uncontrolled), _NAMED),
         )
     if signals := _unassessed_signals(network):
@@ -32,6 +31,12 @@ def not_assessed(assessment: Assessment) -> Iterator[str]:
             n=len(signals),
             sites=some(map(names.junction, signals), _NAMED),
         )
+
+
+def not_assessed(assessment: Assessment) -> Iterator[str]:
+    """The sites about which no advice can be given."""
+    network = assessment.network
+    yield from junctions_not_assessed(network)
     if assessment.set_aside:
         sites = some((f"{tr(site.type)} {site.id}" for site in assessment.set_aside), 6)
         yield tr(
@@ -52,6 +57,8 @@ def guesses(assessment: Assessment) -> Iterator[str]:
     links = assessment.network.links
     if flows := sum("flow" in link.assumed for link in links.values()):
         yield tr("{n:,} of {all:,} flows are guesses, not counts.", n=flows, all=len(links))
+    if signals := list(dict.fromkeys(signal.id for signal in assessment.network.study.signals if signal.assumed)):
+        yield tr("The signal plan is assumed, not the one in service, at: {sites}.", sites=some(signals))
     results = (link for by_site in assessment.results.values() for link in link_results(by_site).values())
     if ends := {link.id for link in results if link.flow and end_is_guessed(link.passage)}:
         yield tr(
@@ -74,6 +81,11 @@ def _is_counted_without_control(network: Network, junction: JunctionState) -> bo
 def _unassessed_signals(network: Network) -> list[str]:
     marked = {node.id for node in network.study.nodes if node.control == "signal"}
     marked |= {signal.id for signal in network.study.signals}
+    marked |= {
+        link.to_node
+        for link in network.study.links
+        if link.end_control == "signal" and link.to_node in network.junction_at
+    }
     signals = []
     for node, approaches in network.entering.items():
         name = network.junction_at.get(node, node)

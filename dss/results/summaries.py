@@ -71,7 +71,8 @@ class CrossingRow(Record):
 class JunctionRow(Record):
     """A junction in a period. One that is not assessed has no delay and no level.
 
-    A priority junction has the level of its worst lane.
+    A priority junction has the level of its worst lane. An actuated signal has a mean cycle and mean greens, and
+    `cycle_s` is its longest.
     """
 
     id: str
@@ -85,6 +86,8 @@ class JunctionRow(Record):
     cycle_s: float | None
     lane_groups: tuple[LaneGroupRow, ...]
     crossings: tuple[CrossingRow, ...]
+    mean_cycle_s: float | None = None
+    mean_greens_s: dict[str, float] | None = None
 
 
 class Totals(Record):
@@ -148,6 +151,7 @@ def junction_rows(network: Network, snapshots: Mapping[str, Snapshot], results: 
 
 def junction_row(network: Network, snapshot: Snapshot, junction_id: str, site: SiteResult) -> JunctionRow:
     junction, result = snapshot.junctions[junction_id], site.junction
+    mean = result.running if result and result.running and result.running.served else None
     return JunctionRow(
         id=junction_id,
         period=snapshot.name,
@@ -160,6 +164,8 @@ def junction_row(network: Network, snapshot: Snapshot, junction_id: str, site: S
         cycle_s=junction.plan.cycle_s if junction.plan else None,
         lane_groups=tuple(_group_row(network, group) for group in result.groups) if result else (),
         crossings=tuple(_crossing_row(network, crossing) for crossing in result.crossings) if result else (),
+        mean_cycle_s=round(mean.cycle_s, 1) if mean else None,
+        mean_greens_s={name: round(green_s, 1) for name, green_s in mean.greens_s.items()} if mean else None,
     )
 
 

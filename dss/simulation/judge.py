@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from dss.simulation.search import cost_s
+from dss.simulation.race import cost_s
 from dss.simulation.trial import NOISE, Day, Trial
 from kb.language import tr
 from kb.measures import Measure

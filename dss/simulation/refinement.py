@@ -1,5 +1,7 @@
 """Improves a plan in the simulator, confirms it on fresh seeds, and withdraws what does harm."""
 
+import math
+import time
 from collections.abc import Sequence
 from pathlib import Path
 
@@ -27,11 +29,14 @@ def refine(
     seeds: int = DEFAULT_SEEDS,
     jobs: int | None = None,
     source: PathLike | None = None,
+    search_time_s: float | None = None,
+    scheduler: str | None = None,
     progress: Progress | None = None,
 ) -> Plan:
     """A plan within the same limits, searched for in at most `runs` runs and then verified as by `verify`.
 
-    By default a larger scenario gets fewer runs. Forced measures stay, whatever the verdict.
+    The search stops in time for the verdict to be in after about `search_time_s`. With neither limit, a larger
+    scenario gets fewer runs, within `norms.search_time_s`. Forced measures stay, whatever the verdict.
     """
     from dss.simulation.refiner import Refiner
     from dss.simulation.trial import Trial
@@ -39,10 +44,15 @@ def refine(
     numbers, plan = seed_numbers(seeds), as_plan(plan)
     if runs is not None and runs < 0:
         raise InputError(Problem(tr("{n} runs cannot be made", n=runs), tr("Give 0 or more.")))
+    if search_time_s is not None and not search_time_s > 0:
+        raise InputError(Problem(tr("a search of {n:g} s cannot be made", n=search_time_s), tr("Give more than 0.")))
+    started = time.monotonic()
     assessment = assessment_for(study, plan, progress)
     plan, _ = replayed(assessment, plan)
-    trial = Trial(assessment, plan.weights, Path(source) if source else None, jobs, progress)
-    refiner = Refiner(trial, plan, runs)
+    trial = Trial(assessment, plan.weights, Path(source) if source else None, jobs, progress, scheduler)
+    if search_time_s is None:
+        search_time_s = assessment.network.norms["search_time_s"] if runs is None else math.inf
+    refiner = Refiner(trial, plan, runs, started + search_time_s, verdict_runs=2 * seeds * len(trial.stagings))
     measures, withdrawn = refiner.refined()
     searched = trial.simulator.runs
     verification = trial.verification(measures, numbers, searched) if measures else None

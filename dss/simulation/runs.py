@@ -1,12 +1,15 @@
 """Runs scenarios in SUMO and reads what their vehicles lost."""
 
+import math
 import os
+import time
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from xml.etree.ElementTree import Element
 
+from dss.base.workers import Failure, Workers
 from dss.formats.sumo.scenario import CONFIGURATION, Scenario
 from dss.formats.sumo.tools import DEFAULT_TIME_OUT_S, Job, run_jobs, scratch
 from dss.formats.sumo.xml_files import add, read_xml, xml_bytes
@@ -38,39 +41,74 @@ class Run:
 
 
 class Simulator:
-    """The same scenario and seed are run only once. `runs` counts those that were made."""
+    """Makes runs here, `jobs` side by side, or on the Dask cluster of `scheduler`.
+
+    The same scenario and seed are run only once. `runs` counts those that were made.
+    """
 
     def __init__(
-        self, jobs: int | None = None, time_out_s: float = DEFAULT_TIME_OUT_S, progress: Progress | None = None
+        self,
+        jobs: int | None = None,
+        time_out_s: float = DEFAULT_TIME_OUT_S,
+        progress: Progress | None = None,
+        scheduler: str | None = None,
     ) -> None:
         if jobs is not None and jobs < 1:
             raise InputError(Problem(tr("{jobs} jobs cannot run", jobs=jobs), tr("Give 1 or more.")))
         self.jobs, self.time_out_s, self.progress = jobs or os.cpu_count() or 1, time_out_s, progress
+        self.scheduler = scheduler
         self._known: dict[tuple[bytes, int], Run] = {}
+        self._spent_s = 0.0
 
     @property
     def runs(self) -> int:
         return len(self._known)
 
+    def runs_within(self, seconds: float) -> float:
+        """How many runs fit into this time, at the pace so far."""
+        return seconds * self.runs / self._spent_s if self.runs else math.inf
+
     def run(self, tasks: Sequence[tuple[Scenario, int]], label: str = "") -> list[Run]:
-        """Each scenario with its seed."""
-        new = {key: scenario for scenario, seed in tasks if (key := (scenario.digest, seed)) not in self._known}
-        keys, first = list(new), self.runs
+        """Run each scenario with its seed."""
+        new = {(each.digest, seed): (each, seed) for each, seed in tasks if (each.digest, seed) not in self._known}
+        if new:
+            started = time.monotonic()
+            simulate = self._on_cluster if self.scheduler else self._here
+            self._known.update(zip(new, simulate(list(new.values()), label), strict=True))
+            self._spent_s += time.monotonic() - started
+        return [self._known[scenario.digest, seed] for scenario, seed in tasks]
+
+    def _here(self, tasks: Sequence[tuple[Scenario, int]], label: str) -> list[Run]:
+        made: dict[int, Run] = {}
 
         def report() -> None:
-            if self.progress and keys:
-                self.progress(tr("{label}: {done} of {all} runs", label=label, done=self.runs - first, all=len(keys)))
+            if self.progress:
+                self.progress(tr("{label}: {done} of {all} runs", label=label, done=len(made), all=len(tasks)))
 
         with scratch() as folder:
-            jobs = [_job(new[key], key[1], folder / key[0].hex()[:16]) for key in keys]
+            jobs = [_job(scenario, seed, folder / scenario.digest.hex()[:16]) for scenario, seed in tasks]
 
             def finished(index: int) -> None:
-                self._known[keys[index]] = _read(jobs[index].folder, keys[index][1], new[keys[index]].added_s)
+                scenario, seed = tasks[index]
+                made[index] = _read(jobs[index].folder, seed, scenario.added_s)
                 report()
 
             report()
             run_jobs(jobs, side_by_side=self.jobs, time_out_s=self.time_out_s, finished=finished)
-        return [self._known[scenario.digest, seed] for scenario, seed in tasks]
+        return [made[index] for index in range(len(tasks))]
+
+    def _on_cluster(self, tasks: Sequence[tuple[Scenario, int]], label: str) -> list[Run]:
+        runs = []
+        for result in Workers(scheduler=self.scheduler).map(_run_alone, self.time_out_s, tasks, self.progress, label):
+            if isinstance(result, Failure):
+                message = tr("a run on the Dask cluster failed: {reason}", reason=result.reason.rstrip("."))
+                raise InputError(Problem(message, tr("Each worker needs this version of Clearway, and SUMO.")))
+            runs.append(result)
+        return runs
+
+
+def _run_alone(time_out_s: float, task: tuple[Scenario, int]) -> Run:
+    return Simulator(1, time_out_s).run([task])[0]
 
 
 def _job(scenario: Scenario, seed: int, folder: Path) -> Job:

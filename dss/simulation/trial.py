@@ -11,7 +11,7 @@ from dss.formats.sumo.staging import stagings
 from dss.results.summaries import totals
 from dss.results.verdict import Simulated, Verdict, Verification, plan_hash
 from dss.simulation.runs import Run, Simulator
-from kb.language import tr
+from kb.language import later, tr
 from kb.measures import Measure
 from kb.norms import Norms
 from kb.problems import InputError, Problem
@@ -24,15 +24,23 @@ from solver.judging.applying import apply_plan
 Day = dict[str, Run]
 # One run's delay is this uncertain, so a smaller difference convicts no measure.
 NOISE = 0.01
+# Flows that SUMO draws at random may fall short of the study by this share.
+_VEHICLES_MISSED = 0.05
 
 
 class Trial:
     def __init__(
-        self, assessment: Assessment, weights: Weights, source: Path | None, jobs: int | None, progress: Progress | None
+        self,
+        assessment: Assessment,
+        weights: Weights,
+        source: Path | None,
+        jobs: int | None,
+        progress: Progress | None,
+        scheduler: str | None = None,
     ) -> None:
         self.trades_delay = any((weights.overload, weights.co2, weights.crash, weights.pedestrians, weights.buses))
         self.assessment, self.network = assessment, assessment.network
-        self.simulator = Simulator(jobs, self.network.norms["simulation_time_out_s"], progress)
+        self.simulator = Simulator(jobs, self.network.norms["simulation_time_out_s"], progress, scheduler)
         if progress:
             progress(tr("Preparing the simulation"))
         self.stagings = {name: each for name, each in stagings(self.network, source).items() if each.demand.vehicles}
@@ -88,9 +96,14 @@ class Trial:
         predicted, old, new = planned - self.today_veh_h, self._mean(before), self._mean(after)
         verdict = verdict_of(low, high, self.accepted_rise(predicted, old.delay_veh_h), old, new, network.norms)
         reproduced = self.reproduces_jam(old.delay_veh_h)
-        fits = (f"{name}: {fit_in_words(each.fit(), network)}" for name, each in self.stagings.items())
+        held = sum(len(each.demand.vehicles) for each in self.stagings.values())
+        same_vehicles = old.vehicles >= (1 - _VEHICLES_MISSED) * held
+        fits = [f"{name}: {fit_in_words(each.fit(), network)}" for name, each in self.stagings.items()]
+        if not same_vehicles:
+            text = later("SUMO ran {ran:,.0f} vehicles where the study holds {held:,}, so it confirms nothing.")
+            fits.append(tr(text, ran=old.vehicles, held=held))
         return Verification(
-            verdict="unclear" if verdict == "confirmed" and not reproduced else verdict,
+            verdict="unclear" if verdict == "confirmed" and not (reproduced and same_vehicles) else verdict,
             before=old,
             after=new,
             change_veh_h=round(fmean(changes), 3),

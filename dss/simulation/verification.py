@@ -23,19 +23,20 @@ def verify(
     seeds: int = DEFAULT_SEEDS,
     jobs: int | None = None,
     source: PathLike | None = None,
+    scheduler: str | None = None,
     progress: Progress | None = None,
 ) -> Plan:
     """The plan with its `verification`, from seeds 1 to `seeds`.
 
-    `jobs` runs go side by side, by default one for each core. `source` is the SUMO scenario that the study
-    was imported from, if it has moved.
+    `jobs` runs go side by side, by default one for each core, unless they go to the Dask cluster of `scheduler`.
+    `source` is the SUMO scenario that the study was imported from, if it has moved.
     """
     from dss.simulation.trial import Trial
 
     numbers, plan = seed_numbers(seeds), as_plan(plan)
     assessment = assessment_for(study, plan, progress)
     chosen_for, (plan, _) = plan.study_hash, replayed(assessment, plan)
-    trial = Trial(assessment, plan.weights, Path(source) if source else None, jobs, progress)
+    trial = Trial(assessment, plan.weights, Path(source) if source else None, jobs, progress, scheduler)
     searched = plan.verification.search_runs if plan.verification else 0
     verification = trial.verification(plan.measures, numbers, searched)
     # A verdict does not bring the choice of measures up to date, so a stale plan stays stale.

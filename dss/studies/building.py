@@ -21,6 +21,7 @@ from solver.flows.unserved import count_unserved_once
 from solver.network.network import Network
 from solver.network.resolve import resolve
 from solver.network.states import Snapshot
+from solver.timing.design import with_designed_plans
 
 
 def check_changes(study: Study, changes: Iterable[Change]) -> list[Problem]:
@@ -45,13 +46,13 @@ def build_network(
     draft, problems = _drafted(study, changes)
     raise_errors(problems)
     require_sound(draft.study)
-    resolved = resolve(draft.study)
+    resolved = resolve(with_designed_plans(draft.study))
 
     original_traffic: Mapping[str, Traffic] = {}
     if isinstance(source, LoadedNetwork):
         original_traffic = source.original_traffic
     elif study.demand:
-        unchanged = resolved if draft.study is study else resolve(study)
+        unchanged = resolved if draft.study is study else resolve(with_designed_plans(study))
         original_traffic = assign_trips(unchanged, progress=progress or silent)
 
     survey = _survey(resolved, study, original_traffic)
@@ -88,7 +89,7 @@ def _load_period(network: Network, snapshot: Snapshot, draft: Draft, today: Traf
 
 def _survey(changed: Network, study: Study, traffic: Mapping[str, Traffic]) -> Network:
     """The streets and signals on which the study's counts and speeds were observed, under the scenario's norms."""
-    unchanged = study.model_copy(update={"settings": changed.study.settings})
+    unchanged = with_designed_plans(study.model_copy(update={"settings": changed.study.settings}))
     survey = changed if unchanged == changed.study else resolve(unchanged)
     if not traffic:
         return survey

@@ -11,6 +11,7 @@ from dss.formats.studies import DECIMAL_MARKS, STUDY_FILES, read_study, write_st
 from dss.formats.text import ReadOptions
 from kb.checks.integrity import require_sound
 from kb.problems import InputError, Problem, suggest
+from kb.schema.tables import UNSIGNALISED
 from kb.study import Study
 
 EXAMPLE = Path(__file__).parents[1] / "example"
@@ -40,7 +41,7 @@ def import_study(
 ) -> Study:
     """Convert an OpenStreetMap extract, a GMNS folder, TNTP or SUMO files, a UTDF file or a turning-count sheet.
 
-    `control` ("priority" or "roundabout") is that of a count sheet's junction.
+    `control` ("signal", "priority", "roundabout" or "all_way_stop") is that of a count sheet's junction.
     `settings.notes` says what was assumed and dropped.
     """
     from dss.formats.sumo.importer import import_sumo
@@ -54,8 +55,8 @@ def import_study(
         raise InputError(*(Problem("there is no such file or folder", "Check the path.", str(p)) for p in missing))
     if length_unit is not None and length_unit not in LENGTH_UNITS:
         raise InputError(Problem(f"there is no length unit '{length_unit}'", suggest(length_unit, LENGTH_UNITS)))
-    if control not in (None, "priority", "roundabout"):
-        remedy = "Use priority or roundabout. For a signal, add signals.csv and phases.csv to the study."
+    if control not in (None, "signal", *UNSIGNALISED):
+        remedy = "Use signal, priority, roundabout or all_way_stop."
         raise InputError(Problem(f"'{control}' cannot be used as the control", remedy))
     if any(map(is_tntp, files)):
         study = import_tntp(files, options, length_unit)

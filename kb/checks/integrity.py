@@ -8,6 +8,7 @@ from typing import Any, Literal
 from kb.norms import Norms, try_norms_for
 from kb.problems import Problem, raise_errors, suggest
 from kb.schema.centres import centre_faults
+from kb.schema.tables import UNSIGNALISED
 from kb.study import Study
 
 # Plans are saved to a tenth of a second, and their parts are rounded one by one.
@@ -90,7 +91,7 @@ def modelled_junctions(study: Study) -> dict[str, str]:
     """The junction to which each node with a modelled control belongs."""
     listed = {movement.from_link for movement in study.movements}
     turning = {link.to_node for link in study.links if link.id in listed} if listed else set()
-    unsignalised = (node.id for node in study.nodes if node.control in ("priority", "roundabout"))
+    unsignalised = (node.id for node in study.nodes if node.control in UNSIGNALISED)
     return {node: node for node in unsignalised if node in turning} | signal_of_node(study)
 
 
@@ -207,16 +208,16 @@ def _movement_faults(study: Study, rejected: Rejected) -> Iterator[Fault]:
 def _control_faults(study: Study) -> Iterator[Fault]:
     signals, controls = signal_of_node(study), {node.id: node.control for node in study.nodes}
     for index, node in enumerate(study.nodes):
-        if node.control in ("priority", "roundabout") and node.id in signals:
+        if node.control in UNSIGNALISED and node.id in signals:
             yield Fault("nodes", index, "control", "the node also has a signal plan", "Remove one of the two.")
     ends = {link.id: (link.from_node, link.to_node) for link in study.links} if study.crossings else {}
     for index, crossing in enumerate(study.crossings):
         if crossing.node not in ends.get(crossing.link, (crossing.node,)):
             message = f"link '{crossing.link}' does not touch node '{crossing.node}'"
             yield Fault("crossings", index, "link", message, "Name a link that enters or leaves it.")
-        elif controls.get(crossing.node) not in ("priority", "roundabout"):
+        elif controls.get(crossing.node) not in UNSIGNALISED:
             remedy = "Give the node its `control`, or enter a signal's pedestrians in the phases table."
-            yield Fault("crossings", index, "node", "it is no priority junction or roundabout", remedy)
+            yield Fault("crossings", index, "node", "it is no junction without signals", remedy)
 
 
 def _plan_faults(study: Study, rejected: Rejected) -> Iterator[Fault]:

@@ -119,7 +119,7 @@ class JunctionFacts(_Facts):
     assessed: bool = column(meaning="It has turning counts, and a plan if it is a signal")
     uncounted_movements: int = column(meaning="Movements with no count", ge=0)
     signalised: bool = column(meaning="It has a signal")
-    priority: bool = column(meaning="It is a priority junction")
+    priority: bool = column(meaning="It is a priority junction or an all-way stop")
     odd_layout: bool = column(meaning="Without a signal: its turns make no T or crossroads with a straight major road")
     no_widening: bool = column(meaning="It has no room to grow")
     guessed: bool = column(False, meaning="Its turning flows, or the flow or lanes of an approach, are guesses")
@@ -137,7 +137,7 @@ class JunctionFacts(_Facts):
         None, meaning="Minimum greens, crossing times and intergreens together", unit="s", ge=0
     )
     needed_cycle_s: float | None = column(
-        None, meaning="Webster's cycle, held within the shortest and the longest allowed", unit="s", ge=0
+        None, meaning="Webster's cycle within the limits, or the best cycle where today's is far longer", unit="s", ge=0
     )
     practical_cycle_s: float | None = column(
         None, meaning="The cycle that would hold the critical groups at the practical load", unit="s", ge=0
@@ -152,9 +152,15 @@ class JunctionFacts(_Facts):
     retimed_load: float | None = column(None, meaning="Lowest worst load that retiming reaches", ge=0)
     best_load: float | None = column(None, meaning="The same with every kerb cleared that may be", ge=0)
     parked_approaches: int = column(0, meaning="Approaches above the target load that have parked cars", ge=0)
+    mean_cycle_s: float | None = column(None, meaning="The cycle as it runs on average", unit="s", ge=0)
     on_call_share: float | None = column(
-        None, meaning="Part of an actuated cycle in which no vehicle has green", unit="share", ge=0, le=1
+        None, meaning="Never set, as phases that run on call are in the mean cycle", unit="share", ge=0, le=1
     )
+    detection_saves_s: float | None = column(None, meaning="Mean delay that detection would save", unit="s")
+    lefts_short_of_gaps: int = column(0, meaning="Busy left turns with no arrow and too few gaps", ge=0)
+    worst_left: str | None = column(None, meaning="The approach of the worst of them")
+    locked: bool = column(False, meaning="The signal's timing must not be changed")
+    plan_assumed: bool = column(False, meaning="The signal's plan is a guess")
     crossing_shortfall_s: float | None = column(
         None, meaning="Largest amount by which a green is shorter than its crossing needs", unit="s", ge=0
     )

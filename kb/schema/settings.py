@@ -58,6 +58,7 @@ class Limits(Record):
     cars_per_red: int | None = column(
         None, meaning="Most cars a lane that a new timing lets gather on a red", ge=1, le=1000
     )
+    allow_overload: bool = column(False, meaning="A new timing may take a lane group from under capacity to over it")
     only: tuple[str, ...] = column((), meaning="Kinds of measure to consider; all if empty")
     force: tuple[str, ...] = column((), meaning="Measures that must be in the plan, as `kind:site`")
     forbid: tuple[str, ...] = column((), meaning="Measures that must not, as `kind` or `kind:site`")

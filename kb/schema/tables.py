@@ -1,6 +1,6 @@
 """The rows of a study. Everything is metric, ids are text, and None means unknown."""
 
-from typing import Literal
+from typing import Final, Literal
 
 from kb.columns import Record, column
 
@@ -8,6 +8,9 @@ MAX_FLOW = 1e7
 MAX_CYCLE_S = 600
 
 Turn = Literal["left", "through", "right", "u_turn"]
+Recall = Literal["none", "min", "max", "pedestrian"]
+# The controls of a junction without signals.
+UNSIGNALISED: Final = ("priority", "roundabout", "all_way_stop")
 EndControl = Literal["none", "signal", "give_way", "roundabout"]
 
 
@@ -135,8 +138,10 @@ class Node(Record):
         meaning="Signal that runs this node, if it is not the one with the node's id",
         aliases="світлофор",
     )
-    control: Literal["signal", "priority", "roundabout"] | None = column(
-        None, meaning="How the junction works; a node with a signal plan needs no entry", aliases="регулювання"
+    control: Literal["signal", "priority", "roundabout", "all_way_stop"] | None = column(
+        None,
+        meaning="How the junction works. A signal with counts and no plan gets an assumed one",
+        aliases="регулювання",
     )
     zone: bool = column(False, meaning="Trips start and end here, and no route passes through", aliases="зона")
     city_centre: bool = column(
@@ -221,13 +226,15 @@ class Movement(Record):
     bay_length_m: float | None = column(
         None, meaning="Length of its turn bay, if its own lanes are one", unit="m", aliases="storage", gt=0
     )
+    short_lanes: int = column(0, meaning="Those of its lanes that open only shortly before the stop line", ge=0, le=20)
+    short_lane_m: float = column(0.0, meaning="Length of those lanes", unit="m", ge=0)
     lane_width_m: float | None = column(
         None, meaning="Lane width; standard if blank", unit="m", aliases="ширина смуги", gt=0, le=20
     )
     base_saturation_flow: float | None = column(
         None, meaning="Per lane, before the factors; the norm if blank", unit="pcu/h", ge=100, le=4000
     )
-    lost_time_adjust_s: float = column(0.0, meaning="Added to the lost time of its greens", unit="s", ge=-10, le=10)
+    lost_time_adjust_s: float = column(0.0, meaning="Added to the lost time of its greens", unit="s", ge=-60, le=60)
     critical_gap_s: float | None = column(
         None, meaning="Surveyed critical gap; the manual's if blank", unit="s", aliases="tc", ge=1, le=30
     )
@@ -294,7 +301,9 @@ class Signal(Record):
     group: str | None = column(
         None, meaning="Signals of one group are coordinated and keep a common cycle", aliases="група"
     )
-    actuated: bool = column(False, meaning="Greens follow demand; modelled as fixed at `green_s`")
+    actuated: bool = column(False, meaning="Greens follow demand, and `green_s` are their maximums")
+    locked: bool = column(False, meaning="Its timing must not be changed")
+    assumed: bool = column(False, meaning="The plan is a guess, not the one in service")
     min_cycle_s: float | None = column(
         None, meaning="Shortest cycle a retiming may use", unit="s", gt=0, le=MAX_CYCLE_S
     )
@@ -316,22 +325,36 @@ class Phase(Record):
     min_green_s: float | None = column(
         None, meaning="Minimum green; the norm if blank", unit="s", aliases="min_green", ge=0, le=MAX_CYCLE_S
     )
-    walk_s: float | None = column(None, meaning="Pedestrian walk", unit="s", ge=0, le=MAX_CYCLE_S)
+    walk_s: float | None = column(
+        None, meaning="Pedestrian walk; the norm if blank and the phase has a crossing", unit="s", ge=0, le=MAX_CYCLE_S
+    )
     pedestrian_clear_s: float | None = column(
         None, meaning="Pedestrian clearance, within the green", unit="s", ge=0, le=MAX_CYCLE_S
     )
     crossing_m: float | None = column(
         None,
-        meaning="Length of its crossing, used where walk and clearance are blank",
+        meaning="Length of its crossing, used where the clearance is blank",
         unit="m",
         gt=0,
         le=200,
     )
     pedestrians: float = column(0.0, meaning="Pedestrians crossing in this phase", unit="1/h", ge=0, le=1e5)
     max_green_s: float | None = column(
-        None, meaning="Maximum green, where `green_s` is an actuated phase's mean", unit="s", gt=0
+        None, meaning="Maximum green, where `green_s` is the surveyed mean of an actuated phase", unit="s", gt=0
     )
-    passage_s: float | None = column(None, meaning="Passage time of such a phase", unit="s", gt=0, le=20)
+    passage_s: float | None = column(
+        None, meaning="Passage time of an actuated phase; the norm if blank", unit="s", gt=0, le=20
+    )
+    recall: Recall | None = column(
+        None, meaning="An actuated phase runs uncalled: for its minimum, its maximum, or its crossing"
+    )
+    min_split_s: float | None = column(
+        None,
+        meaning="Least green, yellow and all-red together that a retiming may give",
+        unit="s",
+        ge=0,
+        le=MAX_CYCLE_S,
+    )
     cells: int | None = column(
         None, meaning="Car lengths from its stop line to the junction's centre, for `cars_per_green`", ge=0, le=100
     )

@@ -71,7 +71,7 @@ def corridor_options(
             for site in sites
             if site in options
         )
-        others = tuple(measure for option in best for measure in option.measures if not measure.is_timing_only)
+        others = tuple(measure for option in best for measure in option.measures if not measure.timed_signals)
         for bundle in ((), others) if others else ((),):
             wave = draft if draft in fixed else _fitted_wave(network, draft, bundle, aims)
             if wave:

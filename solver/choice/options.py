@@ -45,7 +45,11 @@ def aims_for(criteria: Criteria, limits: Limits) -> Aims:
     # A timing always heeds the vehicles a little, or they would get their minimum greens.
     vehicle = max(prices.delay_veh_h, 0.01)
     return Aims(
-        prices.pedestrian_h / vehicle, prices.bus_passenger_h / vehicle, limits.cars_per_green, limits.cars_per_red
+        prices.pedestrian_h / vehicle,
+        prices.bus_passenger_h / vehicle,
+        limits.cars_per_green,
+        limits.cars_per_red,
+        limits.allow_overload,
     )
 
 

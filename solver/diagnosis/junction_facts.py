@@ -11,10 +11,11 @@ from solver.model.signals.limits import crossing_time_s, cycle_needed_s, cycle_r
 from solver.model.unsignalised.warrants import peak_hour_threshold, volumes_of, warrant_hours
 from solver.network.names import names_of
 from solver.network.network import Network
-from solver.network.signal_plan import SignalPlan, duration_s, without
+from solver.network.signal_plan import SignalPlan
 from solver.network.states import JunctionState, Snapshot
 from solver.network.streams import flow_per_lane
-from solver.timing.retiming import allowed_cycles_s, shortest_cycle_s
+from solver.timing.phasing import short_of_gaps, with_detection
+from solver.timing.retiming import allowed_cycles_s, best_plan, shortest_cycle_s
 from solver.timing.splits import balanced_plan, critical_path, cycle_for_load_s, phase_flow_ratios, webster_cycle_s
 
 
@@ -24,12 +25,15 @@ def junction_facts(network: Network, snapshot: Snapshot, junction: JunctionState
         "assessed": result is not None,
         "uncounted_movements": sum(turn.demand is None for turn in junction.turns),
         "signalised": junction.control == "signal",
-        "priority": junction.control == "priority",
+        "priority": junction.control in ("priority", "all_way_stop"),
         "odd_layout": junction.control != "signal" and not junction.legs,
         "no_widening": junction.id in network.cramped_nodes,
         "actuated": plan is not None and plan.signal.actuated,
-        "guessed": any(turn.assigned for turn in junction.turns)
+        "guessed": (plan is not None and plan.signal.assumed)
+        or any(turn.assigned for turn in junction.turns)
         or any(link.passage.state.is_guessed for link in site.links if link.passage.groups),
+        "locked": plan is not None and plan.signal.locked,
+        "plan_assumed": plan is not None and plan.signal.assumed,
         "coordinated": plan is not None and plan.group is not None,
     }
     if result is not None and result.groups:
@@ -98,11 +102,15 @@ def _timing(network: Network, snapshot: Snapshot, junction: JunctionState, resul
     plan = model.plan
     worst_load = max(group.load for group in result.groups)
     balanced = balanced_plan(model, plan.cycle_s) or plan
-    flow_ratio, lost_s = critical_path(phase_flow_ratios(model.rate(balanced), balanced), balanced)
+    flow_ratio, lost_s = critical_path(phase_flow_ratios(model, balanced), balanced)
     balanced_load = min(worst_load, _worst_load(model, balanced))
     low_s, high_s = cycle_range_s(plan, norms)
     shortest_s = shortest_cycle_s(model)
     needed_s = max(low_s, shortest_s, min(high_s, webster_cycle_s(lost_s, flow_ratio)))
+    if plan.group is None and not plan.follows_demand and plan.cycle_s > needed_s * norms["long_cycle_ratio"]:
+        # The reason that is given for a shorter cycle must name the cycle that a retiming then sets.
+        needed_s = best.cycle_s if (best := best_plan(model)) else needed_s
+    needy = short_of_gaps(model)
     longest_load = min(balanced_load, _worst_load(model, balanced_plan(model, high_s)))
     retimed_load = longest_load if plan.group is None else balanced_load
     shortfall_s, short_phase = max(
@@ -119,21 +127,25 @@ def _timing(network: Network, snapshot: Snapshot, junction: JunctionState, resul
         "cycle_ratio": plan.cycle_s / needed_s,
         "balanced_load": balanced_load,
         "imbalance": _fall(worst_load, balanced_load),
-        "balancing_saves_s": result.delay_s - _mean_delay_s(model, balanced),
+        "balancing_saves_s": _mean_delay_s(model, plan) - _mean_delay_s(model, balanced),
         "longer_cycle_gain": _fall(balanced_load, longest_load),
         "retimed_load": retimed_load,
         "best_load": min(retimed_load, _cleared_load(network, snapshot, model)),
-        "on_call_share": _vehicle_free_s(junction, plan) / plan.cycle_s if plan.signal.actuated else 0.0,
+        "mean_cycle_s": model.as_it_runs(plan).cycle_s,
+        "detection_saves_s": _detection_saves_s(model),
+        "lefts_short_of_gaps": len(needy),
+        "worst_left": names_of(network).link(needy[0]) if needy else None,
         "crossing_shortfall_s": max(0.0, shortfall_s),
         "short_phase": short_phase,
         "red_arrivals": _red_arrivals(network, model),
     } | _criteria(network, model)
 
 
-def _vehicle_free_s(junction: JunctionState, plan: SignalPlan) -> float:
-    used = {name for turn in junction.turns for name in (*turn.movement.phases, *turn.movement.permitted_phases)}
-    spans = [plan.spans[name] for name in plan.phases if name in used]
-    return duration_s(without([(0.0, plan.cycle_s)], spans, plan.cycle_s))
+def _detection_saves_s(model: SignalModel) -> float | None:
+    """What detection would save each vehicle with today's greens as its maximums."""
+    if model.plan.actuated:
+        return None
+    return _mean_delay_s(model, model.plan) - _mean_delay_s(model, with_detection(model, model.plan))
 
 
 def _fall(before: float, after: float) -> float:

@@ -6,9 +6,11 @@ The cases are worked out at today's routes, and their ratios are carried over to
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from statistics import fmean
 from typing import Literal, NamedTuple
 
 from kb.measures import Measure
+from kb.norms import Norms
 from kb.schema.settings import Limits
 from solver.judging.applied_plan import AppliedPlan
 from solver.judging.criteria import added_delay_veh_h
@@ -18,7 +20,6 @@ from solver.judging.uncertainty import followed_by
 from solver.measures import changed_sites
 from solver.model.evaluate import Evaluation, reevaluate
 from solver.model.results import Burden, Passage
-from solver.network.network import Network
 
 Range = tuple[float, float]
 Purpose = Literal["time", "norm", "other criteria", "forced"]
@@ -58,7 +59,7 @@ def ranges_of(plan: AppliedPlan, limits: Limits) -> Ranges:
         return Ranges((0.0, 0.0), ())
     fixed = plan if isinstance(plan, SiteModelJudge) else SiteModelJudge(plan.assessment, measures, plan.weights)
     central, cases = _outcome(fixed), _case_outcomes(fixed)
-    ratio = 1 + plan.network.norms["model_error"]
+    norms = plan.network.norms
 
     saved_veh_h = -added_delay_veh_h(plan.network, plan.assessment.results, plan.results)
     savings = [_carried_over(saved_veh_h, central.saved_veh_h, outcome.saved_veh_h) for _, outcome in cases]
@@ -68,8 +69,18 @@ def ranges_of(plan: AppliedPlan, limits: Limits) -> Ranges:
         gains = [_carried_over(gain_veh_h, central.gains_veh_h[index], each.gains_veh_h[index]) for _, each in cases]
         worths = [(doubt, outcome.worths[index]) for doubt, outcome in cases]
         doubt = _deciding_doubt(fixed, measure, central.worths[index], worths)
-        prospects.append(Prospect(bounds(gain_veh_h, gains, ratio), doubt, _purpose(fixed, measure, limits)))
+        prospects.append(
+            Prospect(bounds(gain_veh_h, gains, _model_ratio(measure, norms)), doubt, _purpose(fixed, measure, limits))
+        )
+    # The model's error in the whole is that of its measures, weighted by their gains.
+    weights = [abs(gain_veh_h) + _NOTICEABLE_VEH_H for gain_veh_h in central.gains_veh_h]
+    ratio = math.exp(fmean([math.log(_model_ratio(measure, norms)) for measure in measures], weights))
     return Ranges(bounds(saved_veh_h, savings, ratio), prospects)
+
+
+def _model_ratio(measure: Measure, norms: Norms) -> float:
+    """The factor by which the model may be off. A new timing's gain is a small difference of two steep curves."""
+    return 1 + norms["timing_model_error" if measure.timed_signals else "model_error"]
 
 
 def bounds(central: float, cases: Sequence[float], model_ratio: float) -> Range:
@@ -88,13 +99,6 @@ def bounds(central: float, cases: Sequence[float], model_ratio: float) -> Range:
     return central * math.exp(-math.hypot(*(math.log(central / value) for value in falls))), high
 
 
-def rests_on_assumed_effect(measure: Measure, network: Network) -> bool:
-    """Whether its gain may be nothing. An actuated signal may already give what a new fixed timing seems to."""
-    junctions = next(iter(network.snapshots.values())).junctions
-    plans = (junctions[signal].plan for signal in measure.retimed_signals)
-    return measure.effect_is_assumed or any(plan and plan.signal.actuated for plan in plans)
-
-
 def _outcome(judge: SiteModelJudge) -> _Outcome:
     gains_veh_h, worths = [], []
     for measure in judge.measures:
@@ -111,7 +115,7 @@ def _case_outcomes(plan: SiteModelJudge) -> list[tuple[Doubt, _Outcome]]:
     outcomes = [
         (case.doubt, _outcome(_in_case(plan, case, affected))) for case in cases_for(passages, has_detours=has_detours)
     ]
-    certain = [measure for measure in plan.measures if not rests_on_assumed_effect(measure, plan.network)]
+    certain = [measure for measure in plan.measures if not measure.effect_is_assumed]
     if len(certain) < len(plan.measures):
         rest = _outcome(SiteModelJudge(plan.assessment, certain, plan.weights))
         gains_veh_h, worths = (dict(zip(certain, each, strict=True)) for each in (rest.gains_veh_h, rest.worths))
@@ -165,7 +169,7 @@ def _deciding_doubt(
     plan: SiteModelJudge, measure: Measure, worth: float, cases: Sequence[tuple[Doubt, float]]
 ) -> Doubt | None:
     """None if the measure rests on no guess and earns its place even at the low end of its worth."""
-    if rests_on_assumed_effect(measure, plan.network):
+    if measure.effect_is_assumed:
         return "effect"
     passages = [
         link.passage
@@ -178,7 +182,7 @@ def _deciding_doubt(
         return "flow"
     if any(map(end_is_guessed, passages)):
         return "end"
-    ratio = 1 + plan.network.norms["model_error"]
+    ratio = _model_ratio(measure, plan.network.norms)
     low, _ = bounds(worth, [value for _, value in cases], ratio)
     if low >= plan.criteria.of_measure(measure):
         return None

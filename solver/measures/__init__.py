@@ -11,7 +11,7 @@ from solver.measures.metering import Meterings
 from solver.measures.parking_ban import ParkingBans
 from solver.measures.peak_spreading import PeakSpreadings
 from solver.measures.reroute import Reroutings
-from solver.measures.retime import Retimings
+from solver.measures.retime import Actuations, ProtectedLefts, Retimings
 from solver.measures.speed_control import SpeedControls
 from solver.measures.turns import TurnBans, TurnLanes
 from solver.network.network import Network, Site
@@ -27,6 +27,8 @@ KINDS: dict[str, Kind[Any]] = {
     "turn_ban": TurnBans(),
     "roundabout": Roundabouts(),
     "signalise": Signalisings(),
+    "protect_left": ProtectedLefts(),
+    "actuate": Actuations(),
     "retime": Retimings(),
     "coordination": Coordinations(),
     "reroute": Reroutings(),

@@ -7,7 +7,8 @@ from kb.language import later, tr
 from kb.measures import BaseMeasure, Coordination, Corridor, Wave
 from kb.norms import Norms
 from solver.measures.kind import Kind, Specification, when
-from solver.measures.retime import timing_change, timing_misfit
+from solver.measures.retime import timing_caveats, timing_misfit
+from solver.measures.sheets import timing_sheets
 from solver.model.signals.aims import NO_AIMS, Aims
 from solver.network.names import names_of
 from solver.network.network import Network, Site
@@ -15,10 +16,6 @@ from solver.network.states import Snapshot
 from solver.timing.corridors import Passage
 
 _SIGN_STEP_KMH = 5
-
-_ACTUATED = later(
-    "Actuated signals were treated as fixed-time. Hold them to the common cycle, or the offsets will drift."
-)
 
 
 class Coordinations(Kind[Coordination]):
@@ -49,6 +46,9 @@ class Coordinations(Kind[Coordination]):
             if slowest_kmh <= speed_kmh <= free_kmh - _SIGN_STEP_KMH:
                 signs = norms.cost("speed_limit") * sum(len(course.roads) for course in corridor.courses)
                 drafts.append(drafts[0].model_copy(update={"speed_kmh": float(speed_kmh), "cost": cost + signs}))
+        if drafts and (leaving := _leaving(network, corridor, periods)):
+            cost += norms.cost("leave_coordination") * len(leaving)
+            drafts.append(drafts[0].model_copy(update={"leaves_system": True, "cost": cost}))
         return drafts
 
     def fitted(
@@ -60,7 +60,9 @@ class Coordinations(Kind[Coordination]):
         for name in draft.periods:
             _advise(draft, snapshot := snapshots[name].editable())
             timer = CorridorTimer(network, snapshot, draft.corridor, aims)
-            if plans := timer.best():
+            # Signals that share a group with others outside the corridor keep its cycle, unless they are to leave it.
+            bound = bool(_leaving(network, draft.corridor, [name]))
+            if plans := timer.best(keep_cycle=not draft.leaves_system, new_cycle=draft.leaves_system or not bound):
                 waves[name] = Wave(
                     group=plans[0].group or "",
                     timings={signal: plan.timing for signal, plan in zip(draft.corridor.signals, plans, strict=True)},
@@ -81,10 +83,10 @@ class Coordinations(Kind[Coordination]):
         return list(dict.fromkeys([*(Site("junction", signal) for signal in measure.corridor.signals), *slowed]))
 
     def hurdle(self, measure: Coordination, norms: Norms) -> float:
-        return len(measure.corridor.signals)
+        return len(measure.corridor.signals) * (2 if measure.leaves_system else 1)
 
     def clashes(self, measure: Coordination, other: BaseMeasure, network: Network) -> bool:
-        return other.kind in ("coordination", "retime") and not set(measure.sites).isdisjoint(other.sites)
+        return other is not measure and not set(measure.sites).isdisjoint(other.timed_signals)
 
     def misfit(self, measure: Coordination, network: Network) -> str | None:
         approaches = [link for course in measure.corridor.courses for link in course.approaches]
@@ -92,13 +94,15 @@ class Coordinations(Kind[Coordination]):
             return f"there is no link {missing[0]}"
         timings = {name: wave.timings for name, wave in measure.waves.items()}
         faults = (
-            timing_misfit(network, p, s, timings.get(p, {}).get(s)) for p in measure.periods for s in measure.sites
+            timing_misfit(network.snapshots[p].junctions.get(s), p, timings.get(p, {}).get(s), network.norms)
+            for p in measure.periods
+            for s in measure.sites
         )
         return next(filter(None, faults), None)
 
     def specify(self, measure: Coordination, network: Network) -> Specification:
         names, corridor = names_of(network), measure.corridor
-        overview, timings = [], []
+        overview = []
         caveats: dict[str, None] = {}
         for period, wave in measure.waves.items():
             snapshot = network.snapshots[period]
@@ -113,18 +117,35 @@ class Coordinations(Kind[Coordination]):
             )
             for signal, timing in wave.timings.items():
                 if plan := snapshot.junctions[signal].plan:
-                    offset = tr(
-                        "phase {phase} starts at {offset:g} s", phase=plan.reference_phase, offset=timing.offset_s
-                    )
-                    timings.append(f"{period}, {signal}: {offset}; {timing_change(plan, timing)}.")
-                    if plan.signal.actuated:
-                        caveats[tr(_ACTUATED)] = None
+                    caveats |= {f"{signal}: {caveat}": None for caveat in timing_caveats(network, plan, timing)}
+                    if timing.swapped:
+                        swap = later(
+                            "{period}, {signal}: lead and lag change, as the sheet shows. No left turn gives way."
+                        )
+                        caveats[tr(swap, period=period, signal=signal)] = None
         route = names.span([link for road in corridor.courses[0].roads for link in road])
         summary = tr("Coordinate {n} signals on {route}", n=len(corridor.signals), route=route)
         summary += tr(", advising {speed:g} km/h", speed=measure.speed_kmh) if measure.speed_kmh else ""
         summary += "" if len(measure.periods) == len(network.snapshots) else f", {when(network, measure.periods)}"
-        kept = tr("Phase order, yellows and all-reds stay as they are.")
-        return Specification(summary, (*overview, kept, *caveats, *timings))
+        if measure.leaves_system:
+            summary += tr(", leaving their coordinated system")
+            text = later(
+                "Signals {signals} take another cycle than the rest of their system, which breaks its waves there. "
+                "The delay and the cost of that are counted."
+            )
+            overview.append(tr(text, signals=", ".join(_leaving(network, corridor, measure.periods))))
+        details = (*overview, tr("Yellows and all-reds stay as they are."), *caveats)
+        return Specification(summary, details, timing_sheets(self, measure, network))
+
+
+def _leaving(network: Network, corridor: Corridor, periods: Sequence[str]) -> list[str]:
+    """The corridor's signals that are coordinated with a signal outside it in any of these periods."""
+    leaving = set()
+    for junctions in (network.snapshots[period].junctions for period in periods):
+        groups = {name: junction.plan.group for name, junction in junctions.items() if junction.plan}
+        outside = {group for name, group in groups.items() if group and name not in corridor.signals}
+        leaving |= {name for name in corridor.signals if groups.get(name) in outside}
+    return [name for name in corridor.signals if name in leaving]
 
 
 def _advise(measure: Coordination, snapshot: Snapshot) -> None:

@@ -8,6 +8,7 @@ from typing import Generic, TypeVar
 from kb.language import later, tr
 from kb.measures import BaseMeasure
 from kb.norms import Norms
+from kb.timings import TimingSheet
 from solver.model.signals.aims import NO_AIMS, Aims
 from solver.network.network import Network, Site
 from solver.network.states import Snapshot
@@ -21,6 +22,7 @@ class Specification:
 
     summary: str
     details: tuple[str, ...]
+    sheets: tuple[TimingSheet, ...] = ()
 
 
 class Kind(ABC, Generic[M]):

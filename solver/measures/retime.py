@@ -1,33 +1,81 @@
-"""Retiming one signal: new splits, and a new cycle unless it belongs to a coordinated group."""
+"""Measures that give one signal a new timing: by itself, with detection, or with arrows for left turns.
+
+A signal in a coordinated group keeps its cycle.
+"""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from typing import TypeVar
 
 from kb.checks.integrity import TIMING_TOLERANCE_S
 from kb.language import later, tr
-from kb.measures import Retime, Timing
+from kb.measures import Actuate, BaseMeasure, ProtectLeft, Retime
+from kb.norms import Norms
+from kb.timings import Timing
 from solver.measures.kind import Kind, Specification, when
+from solver.measures.sheets import timing_sheets
 from solver.model.signals.aims import NO_AIMS, Aims
 from solver.model.signals.analysis import aimed, signal_model
-from solver.model.signals.limits import crossing_time_s, cycle_needed_s, minimum_greens_s
+from solver.model.signals.limits import crossing_time_s, cycle_needed_s, vehicle_minimum_s
 from solver.network.names import names_of
 from solver.network.network import Network, Site
 from solver.network.signal_plan import SignalPlan
-from solver.network.states import Snapshot
-from solver.timing.retiming import best_plan, keeps_limits, scorer
+from solver.network.states import JunctionState, Snapshot
+from solver.timing.phasing import short_of_gaps, with_arrows
+from solver.timing.retiming import actuated_plan, first_plan, improved_plan
+from solver.timing.scoring import overloads
 
-# A period keeps its timing unless a new one lowers its score by this share.
-_WORTHWHILE = 0.01
+_Timed = TypeVar("_Timed", Retime, Actuate, ProtectLeft)
 
 
-class Retimings(Kind[Retime]):
+class _SignalTimings(Kind[_Timed]):
+    """What the three kinds share. A signal takes only one of them, as each sets all its greens."""
+
+    def apply(self, measure: _Timed, network: Network, snapshot: Snapshot) -> None:
+        junction = self._rebuilt(measure, network, snapshot)
+        if junction.plan is not None:
+            plan = junction.plan.with_timing(measure.timings[snapshot.name])
+            snapshot.junctions[measure.site] = replace(junction, plan=plan)
+
+    def changed_sites(self, measure: _Timed, network: Network) -> list[Site]:
+        return [Site("junction", measure.site)]
+
+    def clashes(self, measure: _Timed, other: BaseMeasure, network: Network) -> bool:
+        return other is not measure and measure.site in other.timed_signals
+
+    def misfit(self, measure: _Timed, network: Network) -> str | None:
+        for period in measure.periods:
+            junction = self._rebuilt(measure, network, network.snapshots[period])
+            if fault := timing_misfit(junction, period, measure.timings.get(period), network.norms):
+                return fault
+        return None
+
+    def _rebuilt(self, measure: _Timed, network: Network, snapshot: Snapshot) -> JunctionState:
+        """The junction with the phases that the measure's timings are for."""
+        return snapshot.junctions[measure.site]
+
+    def _specification(self, measure: _Timed, network: Network, summary: str, *details: str) -> Specification:
+        caveats: dict[str, None] = {}
+        for period, timing in measure.timings.items():
+            if plan := network.snapshots[period].junctions[measure.site].plan:
+                caveats |= dict.fromkeys(timing_caveats(network, plan, timing))
+                if plan.group is not None and timing.offset_s == plan.offset_s:
+                    kept = later("Coordinated: the cycle and the start of phase {phase} are kept.")
+                    caveats[tr(kept, phase=plan.reference_phase)] = None
+        if len(measure.periods) < len(network.snapshots):
+            summary += f", {when(network, measure.periods)}"
+        return Specification(summary, (*details, *caveats), timing_sheets(self, measure, network))
+
+
+class Retimings(_SignalTimings[Retime]):
     title = later("Retiming")
-    obstacle = later("no better timing was found, or the junction has no counts")
+    obstacle = later(
+        "no timing beats today's over the plausible capacities without overloading a lane, or it has no counts"
+    )
 
     def drafts(self, network: Network, site: str, periods: Sequence[str]) -> list[Retime]:
         # The work is paid once, so every period gets a plan of its own if that helps.
-        junctions = {name: snapshot.junctions[site] for name, snapshot in network.snapshots.items()}
-        assessed = tuple(name for name, junction in junctions.items() if junction.assessed and junction.plan)
+        assessed = tuple(_plans(network, site))
         return [Retime(site=site, cost=network.norms.cost("retime"), periods=assessed, timings={})] if assessed else []
 
     def fitted(
@@ -36,78 +84,141 @@ class Retimings(Kind[Retime]):
         timings = {}
         for name in draft.periods:
             model = aimed(signal_model(network, snapshots[name], snapshots[name].junctions[draft.site]), aims)
-            if (plan := best_plan(model)) is None:
-                continue
-            score = scorer(model, plan)
-            if score(plan) < (1 - _WORTHWHILE) * score(model.plan) or not keeps_limits(model, model.plan):
+            if plan := improved_plan(model):
                 timings[name] = plan.timing
         return draft.model_copy(update={"periods": tuple(timings), "timings": timings}) if timings else None
 
-    def apply(self, measure: Retime, network: Network, snapshot: Snapshot) -> None:
-        junction = snapshot.junctions[measure.site]
-        if junction.plan is not None:
-            snapshot.junctions[measure.site] = replace(
-                junction, plan=junction.plan.with_timing(measure.timings[snapshot.name])
-            )
+    def specify(self, measure: Retime, network: Network) -> Specification:
+        summary = tr("Retime {junction}", junction=names_of(network).junction(measure.site))
+        return self._specification(measure, network, summary, tr("Phase order, yellows and all-reds stay as they are."))
 
-    def changed_sites(self, measure: Retime, network: Network) -> list[Site]:
-        return [Site("junction", measure.site)]
 
-    def misfit(self, measure: Retime, network: Network) -> str | None:
-        return next(
-            filter(
-                None,
-                (timing_misfit(network, name, measure.site, measure.timings.get(name)) for name in measure.periods),
-            ),
-            None,
+class Actuations(_SignalTimings[Actuate]):
+    title = later("Detection")
+    obstacle = later("the signal is actuated already, has no counts, or would gain nothing")
+
+    def drafts(self, network: Network, site: str, periods: Sequence[str]) -> list[Actuate]:
+        fixed = tuple(name for name, plan in _plans(network, site).items() if not plan.actuated)
+        return [Actuate(site=site, cost=network.norms.cost("actuate"), periods=fixed, timings={})] if fixed else []
+
+    def fitted(
+        self, draft: Actuate, network: Network, snapshots: Mapping[str, Snapshot], aims: Aims = NO_AIMS
+    ) -> Actuate | None:
+        timings = {}
+        for name in draft.periods:
+            model = aimed(signal_model(network, snapshots[name], snapshots[name].junctions[draft.site]), aims)
+            if plan := actuated_plan(model):
+                timings[name] = plan.timing
+        return draft.model_copy(update={"periods": tuple(timings), "timings": timings}) if timings else None
+
+    def hurdle(self, measure: Actuate, norms: Norms) -> float:
+        return norms["actuate_hurdle"]
+
+    def specify(self, measure: Actuate, network: Network) -> Specification:
+        return self._specification(
+            measure,
+            network,
+            tr("Add detection at {junction}", junction=names_of(network).junction(measure.site)),
+            tr("Put a detector in every lane. Each phase and each crossing still runs in every cycle."),
+            tr("Phase order, yellows and all-reds stay as they are."),
         )
 
-    def specify(self, measure: Retime, network: Network) -> Specification:
-        details: list[str] = []
-        caveats: dict[str, None] = {}
-        for name, timing in measure.timings.items():
-            if plan := network.snapshots[name].junctions[measure.site].plan:
-                details.append(f"{name}: {timing_change(plan, timing)}.")
-                caveats |= dict.fromkeys(timing_caveats(network, plan, timing))
-                if plan.group is not None:
-                    kept = tr(
-                        "Coordinated: the cycle and the start of phase {phase} are kept.", phase=plan.reference_phase
-                    )
-                    caveats[kept] = None
-        everywhen = len(measure.periods) == len(network.snapshots)
-        summary = tr("Retime {junction}", junction=names_of(network).junction(measure.site))
-        summary += "" if everywhen else f", {when(network, measure.periods)}"
-        return Specification(summary, (*details, tr("Phase order, yellows and all-reds stay as they are."), *caveats))
+
+class ProtectedLefts(_SignalTimings[ProtectLeft]):
+    title = later("Protected left turn")
+    obstacle = later("no left turn there is short of gaps, or its arrow would overload another lane")
+
+    def drafts(self, network: Network, site: str, periods: Sequence[str]) -> list[ProtectLeft]:
+        """An arrow for the worst left turn, then for the worst two, and so on."""
+        plans = _plans(network, site)
+        models = (signal_model(network, network.snapshots[p], network.snapshots[p].junctions[site]) for p in plans)
+        needy = tuple(dict.fromkeys(link for model in models for link in short_of_gaps(model)))
+        cost = network.norms.cost("protect_left")
+        return [
+            ProtectLeft(site=site, cost=cost * size, periods=tuple(plans), approaches=needy[:size], timings={})
+            for size in range(1, len(needy) + 1)
+        ]
+
+    def fitted(
+        self, draft: ProtectLeft, network: Network, snapshots: Mapping[str, Snapshot], aims: Aims = NO_AIMS
+    ) -> ProtectLeft | None:
+        possible, gaining = {}, {}
+        for name in draft.periods:
+            snapshot = snapshots[name]
+            today = aimed(signal_model(network, snapshot, snapshot.junctions[draft.site]), aims)
+            model = aimed(signal_model(network, snapshot, self._rebuilt(draft, network, snapshot)), aims)
+            plan = first_plan(model, today)
+            if plan and not overloads(today, model, plan):
+                possible[name] = plan.timing
+                if model.lost_s(plan) < today.lost_s(today.plan):
+                    gaining[name] = plan.timing
+        # The other periods keep today's plan. An arrow that never gains may still be forced, for safety.
+        timings = gaining or possible
+        return draft.model_copy(update={"periods": tuple(timings), "timings": timings}) if timings else None
+
+    def hurdle(self, measure: ProtectLeft, norms: Norms) -> float:
+        return len(measure.approaches)
+
+    def clashes(self, measure: ProtectLeft, other: BaseMeasure, network: Network) -> bool:
+        bans_its_turn = other.banned_turn is not None and other.site in measure.approaches
+        return bans_its_turn or super().clashes(measure, other, network)
+
+    def specify(self, measure: ProtectLeft, network: Network) -> Specification:
+        names = names_of(network)
+        approaches = ", ".join(map(names.link, measure.approaches))
+        summary = tr(
+            "Give the left turn from {approaches} an arrow at {junction}",
+            approaches=approaches,
+            junction=names.junction(measure.site),
+        )
+        detail = tr(
+            "The arrow leads, and the turn may still give way after it. It takes the yellow and the all-red of the "
+            "phase that follows; work them out for the site."
+        )
+        return self._specification(measure, network, summary, detail)
+
+    def _rebuilt(self, measure: ProtectLeft, network: Network, snapshot: Snapshot) -> JunctionState:
+        junction = snapshot.junctions[measure.site]
+        return with_arrows(network, snapshot, junction, measure.approaches) if junction.plan else junction
 
 
-def timing_misfit(network: Network, period: str, signal: str, timing: Timing | None) -> str | None:
-    junction = network.snapshots[period].junctions.get(signal)
-    if junction is None or junction.plan is None or timing is None or set(timing.greens_s) != set(junction.plan.phases):
-        return f"signal {signal} has other phases in period {period}"
-    if abs(cycle_needed_s(junction.plan, timing.greens_s) - timing.cycle_s) > TIMING_TOLERANCE_S:
-        return f"the greens and intergreens of signal {signal} do not add up to its cycle"
-    floors = minimum_greens_s(junction, junction.plan, timing.cycle_s, network.norms)
-    short = [name for name, floor in floors.items() if timing.greens_s[name] < floor - TIMING_TOLERANCE_S]
-    return f"phase {short[0]} of signal {signal} is shorter than its minimum" if short else None
+def timing_misfit(junction: JunctionState | None, period: str, timing: Timing | None, norms: Norms) -> str | None:
+    """Why a saved timing cannot run at this signal. One that only cuts a crossing short runs, with a caveat."""
+    plan = junction.plan if junction else None
+    if junction is None or plan is None or timing is None or set(timing.greens_s) != set(plan.phases):
+        return f"its signal has other phases in period {period}"
+    if timing.actuation and set(timing.actuation.minimums_s) != set(plan.phases):
+        return f"signal {junction.id} has other phases in period {period}"
+    if abs(cycle_needed_s(plan, timing.greens_s) - timing.cycle_s) > TIMING_TOLERANCE_S:
+        return f"the greens and intergreens of signal {junction.id} do not add up to its cycle"
+    short = [name for name in plan.phases if timing.greens_s[name] < _least_s(plan, name, norms) - TIMING_TOLERANCE_S]
+    return f"phase {short[0]} of signal {junction.id} is shorter than its minimum" if short else None
 
 
-def timing_change(plan: SignalPlan, timing: Timing) -> str:
-    def change(old: float, new: float) -> str:
-        return tr("{new:g} s", new=new) if abs(old - new) < 1e-6 else tr("{new:g} s (was {old:g})", new=new, old=old)
-
-    greens = ", ".join(f"P{name} {change(plan.greens_s[name], timing.greens_s[name])}" for name in plan.phases)
-    return tr("cycle {cycle}; greens {greens}", cycle=change(plan.cycle_s, timing.cycle_s), greens=greens)
+def _least_s(plan: SignalPlan, name: str, norms: Norms) -> float:
+    """The least green that the study itself sets for a phase: its minimum, and its crossing without the usual walk."""
+    phase = plan.phases[name]
+    crossing_s = (phase.walk_s or 0.0) + (
+        phase.pedestrian_clear_s or (phase.crossing_m or 0.0) / norms["walking_speed_m_s"]
+    )
+    return max(vehicle_minimum_s(plan, name, norms), min(crossing_s, phase.green_s))
 
 
 def timing_caveats(network: Network, plan: SignalPlan, timing: Timing) -> list[str]:
-    if not plan.signal.actuated:
-        return []
-    caveats = [tr("The signal is actuated but was treated as fixed-time; enter the greens as its maximums.")]
-    short = [
+    """Say which greens are too short for their crossing."""
+    short = ", ".join(
         name
         for name, phase in plan.phases.items()
-        if timing.greens_s[name] < crossing_time_s(phase, timing.cycle_s, network.norms) - 0.05
-    ]
-    if short:
-        caveats.append(tr("As today, a pedestrian call overruns the green of phase {phases}.", phases=", ".join(short)))
-    return caveats
+        if timing.greens_s[name] < crossing_time_s(phase, timing.cycle_s, network.norms) - TIMING_TOLERANCE_S
+    )
+    if not short:
+        return []
+    if plan.signal.actuated:
+        return [tr("As today, a pedestrian call overruns the green of phase {phases}.", phases=short)]
+    return [tr("The green of phase {phases} is too short for its walk and clearance. Plan again.", phases=short)]
+
+
+def _plans(network: Network, site: str) -> dict[str, SignalPlan]:
+    """The signal's plan in each period in which it is assessed."""
+    junctions = {name: snapshot.junctions[site] for name, snapshot in network.snapshots.items()}
+    return {name: junction.plan for name, junction in junctions.items() if junction.assessed and junction.plan}

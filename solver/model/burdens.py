@@ -42,8 +42,8 @@ def site_result(
         groups += own_groups
         burden = burden.plus(link_burden)
     if junction and any(queues.waited.total_s or queues.held_s for queues in queueing):
-        changed = {(group.approach, group.movements): group for group in groups}
-        in_order = tuple(changed.get((group.approach, group.movements), group) for group in junction.groups)
+        changed = dict(zip((group for passage in alone.links for group in passage.groups), groups, strict=True))
+        in_order = tuple(changed[group] for group in junction.groups)
         junction = with_groups(junction, in_order, snapshot.junctions[site.id].control, network.norms)
     return SiteResult(tuple(results), junction, burden, alone)
 

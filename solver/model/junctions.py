@@ -9,10 +9,13 @@ from solver.model.peaking import hour_delay_s, hour_mean, off_peak
 from solver.model.results import GroupResult, JunctionResult, mean_delay_s
 from solver.model.signals.analysis import signal_model
 from solver.model.signals.delay import lasting_overload_delay_s
+from solver.model.unsignalised.all_way_stop import all_way_stop_result
 from solver.model.unsignalised.priority import priority_result
 from solver.model.unsignalised.roundabout import roundabout_result
 from solver.network.network import Network
 from solver.network.states import JunctionState, Snapshot
+
+_WITHOUT_SIGNALS = {"priority": priority_result, "roundabout": roundabout_result, "all_way_stop": all_way_stop_result}
 
 
 def junction_result(network: Network, snapshot: Snapshot, junction_id: str) -> JunctionResult | None:
@@ -55,7 +58,7 @@ def _by_the_manual(network: Network, snapshot: Snapshot, junction: JunctionState
         return None
     if junction.control == "signal":
         return signal_model(network, snapshot, junction).result()
-    rate = priority_result if junction.control == "priority" else roundabout_result
+    rate = _WITHOUT_SIGNALS[junction.control]
     peak = rate(network, snapshot, junction)
     # Off the peak there are more gaps too, so the whole junction is rated again.
     calm = rate(network, snapshot, off_peak(junction))

@@ -27,8 +27,11 @@ def signal_crossings(junction: JunctionState, plan: SignalPlan, norms: Norms) ->
     for name, phase in plan.phases.items():
         if phase.walk_s is None and phase.crossing_m is None and not phase.pedestrians:
             continue
-        green_s = plan.greens_s[name]
-        walk_s = green_s if phase.walk_s is None else min(green_s, phase.walk_s + norms["walk_extension_s"])
+        # A phase that is skipped for want of a call runs whenever someone has pressed the button.
+        green_s = plan.greens_s[name] / (plan.served.get(name) or 1.0)
+        walk_s = green_s if phase.walk_s is None else phase.walk_s + norms["walk_extension_s"]
+        if not plan.served:
+            walk_s = min(green_s, walk_s)
         delay_s = signal_delay_s(plan.cycle_s, walk_s)
         cut = (t.pedestrians for t in junction.turns if name in (*t.movement.phases, *t.movement.permitted_phases))
         level = level_by_delay(delay_s, "pedestrian_signal", norms)

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from solver.model.links import CapacitySource
+from solver.network.signal_plan import SignalPlan
 from solver.network.states import LinkState
 
 
@@ -79,6 +80,8 @@ class JunctionResult:
     delay_s: float
     level: str | None
     crossings: tuple[CrossingResult, ...] = ()
+    # A signal's plan as it runs, which under actuation is its mean cycle.
+    running: SignalPlan | None = None
 
     @property
     def worst(self) -> GroupResult | None:

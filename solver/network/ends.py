@@ -80,6 +80,8 @@ class StreetEnds:
                 return "signal"
             case "roundabout":
                 return "roundabout"
+            case "all_way_stop":
+                return "give_way"
             case "priority":
                 return "give_way" if link.gives_way else "none"
         return "give_way" if link.gives_way else None

@@ -8,7 +8,7 @@ from typing import TypeVar
 from kb.checks.integrity import modelled_junctions
 from kb.norms import Norms, norms_for
 from kb.schema.calibrations import Calibration
-from kb.schema.tables import Count, Link, Movement, ParkingSurvey, TurnCount
+from kb.schema.tables import UNSIGNALISED, Count, Link, Movement, ParkingSurvey, TurnCount
 from kb.study import Study, natural_order
 from solver.network.ends import StreetEnds
 from solver.network.legs import number_legs
@@ -198,14 +198,12 @@ def _junctions(
     for name, nodes in _grouped(sorted(junction_at, key=natural_order), junction_at.__getitem__).items():
         signal = signals.get((name, period)) or signals.get((name, None))
         stated = places[name].control if name in places else None
-        control: Control = (
-            "signal" if name in signal_ids else stated if stated in ("priority", "roundabout") else "none"
-        )
+        control: Control = "signal" if name in signal_ids else stated if stated in UNSIGNALISED else "none"
         movements = [turn.movement for turn in turns_of.get(name, ())]
         junctions[name] = JunctionState(
             id=name,
             control=control,
-            legs=number_legs(movements, links, places, control) if control in ("priority", "roundabout") else {},
+            legs=number_legs(movements, links, places, control) if control in UNSIGNALISED else {},
             crossings=crossings_at.get(name, ()),
             nodes=nodes,
             turns=turns_of.get(name, ()),

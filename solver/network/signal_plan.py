@@ -1,14 +1,14 @@
 """A signal plan and its timeline. A staged plan is one ring in one barrier group."""
 
-from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Hashable, Iterable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from itertools import groupby
 
-from kb.caching import Keyed
-from kb.measures import Timing
+from kb.caching import Keyed, cached_on_owner
 from kb.schema.tables import Phase, Signal
 from kb.study import natural_order
+from kb.timings import Actuation, Timing
 
 # Start and end in seconds from the start of the first barrier group. The end may pass the cycle's.
 Window = tuple[float, float]
@@ -24,10 +24,27 @@ class Phasing:
     barriers: tuple[tuple[Ring, ...], ...]
     phases: Mapping[str, Phase]
 
+    @cached_on_owner
+    def with_swapped(self, swapped: tuple[str, ...]) -> tuple[tuple[Ring, ...], ...]:
+        """The barrier groups with each of these phases moved behind the next in its ring."""
+
+        def reordered(ring: Ring) -> Ring:
+            phases = list(ring)
+            for place, phase in enumerate(ring[:-1]):
+                if phase.id in swapped:
+                    phases[place], phases[place + 1] = phases[place + 1], phases[place]
+            return tuple(phases)
+
+        return tuple(tuple(map(reordered, barrier)) for barrier in self.barriers)
+
 
 @dataclass(frozen=True, eq=False)
 class SignalPlan:
-    """The study's phases, in running order, with the timing now in force."""
+    """The study's phases, in running order, with the timing now in force.
+
+    `served` is set only on the mean cycle of an actuated signal. It holds the share of the cycles in which a phase
+    runs, and the greens are then means over all cycles.
+    """
 
     signal: Signal
     phasing: Phasing
@@ -35,6 +52,9 @@ class SignalPlan:
     offset_s: float
     greens_s: Mapping[str, float]
     group: str | None
+    actuation: Actuation | None = None
+    swapped: tuple[str, ...] = ()
+    served: Mapping[str, float] = field(default_factory=dict)
 
     @classmethod
     def of(cls, signal: Signal, phases: Iterable[Phase]) -> "SignalPlan":
@@ -55,19 +75,34 @@ class SignalPlan:
 
     @property
     def barriers(self) -> tuple[tuple[Ring, ...], ...]:
-        return self.phasing.barriers
+        return self.phasing.with_swapped(self.swapped) if self.swapped else self.phasing.barriers
+
+    @property
+    def actuated(self) -> bool:
+        return self.signal.actuated or self.actuation is not None
+
+    @property
+    def follows_demand(self) -> bool:
+        """Whether its greens are maximums, and not the fixed or surveyed greens that really run."""
+        return self.actuated and not self.served and all(phase.max_green_s is None for phase in self.phases.values())
+
+    @property
+    def key(self) -> Hashable:
+        """All its settings but the offset."""
+        actuation = self.actuation and (self.actuation.passage_s, *self.actuation.minimums_s.items())
+        return self.cycle_s, *self.greens_s.items(), actuation, self.swapped, *self.served.items()
 
     @property
     def phases(self) -> Mapping[str, Phase]:
         return self.phasing.phases
 
-    @property
+    @cached_property
     def whatever_offset(self) -> "Keyed[SignalPlan]":
         """The plan as a cache's argument, equal to any other with the same phases, cycle and greens."""
-        return Keyed((self.phasing, self.cycle_s, *self.greens_s.items()), self)
+        return Keyed((self.phasing, self.key), self)
 
     def with_timing(self, timing: Timing) -> "SignalPlan":
-        return replace(self, cycle_s=timing.cycle_s, offset_s=timing.offset_s, greens_s=timing.greens_s)
+        return replace(self, **dict(timing))
 
     def starting_at(self, start_s: float) -> "SignalPlan":
         """With the offset at which the first barrier group starts at this time on the group's clock."""
@@ -75,7 +110,13 @@ class SignalPlan:
 
     @property
     def timing(self) -> Timing:
-        return Timing(cycle_s=self.cycle_s, offset_s=self.offset_s, greens_s=dict(self.greens_s))
+        return Timing(
+            cycle_s=self.cycle_s,
+            offset_s=self.offset_s,
+            greens_s=dict(self.greens_s),
+            actuation=self.actuation,
+            swapped=self.swapped,
+        )
 
     @cached_property
     def spans(self) -> dict[str, Window]:
@@ -87,7 +128,7 @@ class SignalPlan:
             for ring in barrier:
                 start = barrier_start
                 for phase in ring:
-                    end = start + self.greens_s[phase.id] + intergreen_s(phase)
+                    end = start + self.greens_s[phase.id] + self._intergreen_s(phase.id)
                     spans[phase.id], start = (start, end), end
                 ends.append(start)
             barrier_start = max(ends)
@@ -95,7 +136,7 @@ class SignalPlan:
 
     @property
     def reference_phase(self) -> str:
-        return self.signal.reference_phase or self.barriers[0][0][0].id
+        return self.signal.reference_phase or self.phasing.barriers[0][0][0].id
 
     @cached_property
     def start_s(self) -> float:
@@ -106,17 +147,20 @@ class SignalPlan:
         a, b = self.phases[first], self.phases[second]
         return first == second or (a.barrier == b.barrier and a.ring != b.ring)
 
-    def greens(self, phase_ids: tuple[str, ...], late_s: float = 0.0, extension_s: float = 0.0) -> list[Window]:
+    def greens(
+        self, phase_ids: tuple[str, ...], late_s: float = 0.0, extension_s: float = 0.0, overrun_s: float = 0.0
+    ) -> list[Window]:
         """When a movement served by these phases has green, each green shifted at its two ends.
 
-        It keeps its green through the intergreen between two of them that follow each other.
+        It keeps its green through the intergreen between two of them that follow each other. An extension ends with
+        the intergreen, but `overrun_s` is added to the end whatever its sign.
         """
         if len(phase_ids) == 1 and len(self.phases) > 1:
-            (start, end), phase = self.spans[phase_ids[0]], self.phases[phase_ids[0]]
-            green_end = min(end, end - phase.yellow_s - phase.all_red_s + extension_s)
+            start, end = self.spans[phase_ids[0]]
+            green_end = min(end, end - self._intergreen_s(phase_ids[0]) + extension_s) + overrun_s
             return [(start + late_s, green_end)] if green_end > start + late_s else []
         runs: list[list[float]] = []
-        for start, end, intergreen in sorted((*self.spans[p], intergreen_s(self.phases[p])) for p in phase_ids):
+        for start, end, intergreen in sorted((*self.spans[p], self._intergreen_s(p)) for p in phase_ids):
             if runs and start <= runs[-1][1] + _TOUCHING_S:
                 runs[-1][1:] = max(runs[-1][1:], [end, intergreen])
             else:
@@ -126,8 +170,11 @@ class SignalPlan:
                 return [(0.0, self.cycle_s)]
             _, end, intergreen = runs.pop(0)
             runs[-1][1:] = end + self.cycle_s, intergreen
-        windows = [(start + late_s, min(end, end - gap + extension_s)) for start, end, gap in runs]
+        windows = [(start + late_s, min(end, end - gap + extension_s) + overrun_s) for start, end, gap in runs]
         return [(start, end) for start, end in windows if end > start]
+
+    def _intergreen_s(self, phase_id: str) -> float:
+        return intergreen_s(self.phases[phase_id]) * self.served.get(phase_id, 1.0)
 
 
 def intergreen_s(phase: Phase) -> float:

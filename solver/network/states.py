@@ -18,7 +18,7 @@ from solver.network.signal_plan import SignalPlan
 FlowSource = Literal["measured", "imported", "illustrative", "turning counts", "assigned", "assumed", "unknown"]
 
 
-Control = Literal["signal", "priority", "roundabout", "none"]
+Control = Literal["signal", "priority", "roundabout", "all_way_stop", "none"]
 
 
 @dataclass(frozen=True, slots=True)

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from itertools import chain
 
 from kb.measures import Corridor
 from solver.model.signals.aims import Aims
@@ -13,10 +14,14 @@ from solver.network.signal_plan import SignalPlan
 from solver.network.states import Snapshot
 from solver.timing.corridors import Passage
 from solver.timing.maxband import Bands, Street, maxband
-from solver.timing.retiming import keeps_limits, polished, scorer, shortest_cycle_s
+from solver.timing.phasing import swappable_phases
+from solver.timing.retiming import keeps_limits, polished, shortest_cycle_s
+from solver.timing.scoring import Scorer, overloads
 from solver.timing.splits import balanced_plan, critical_path, phase_flow_ratios, webster_cycle_s
 
 _NUDGES_S = (8, -8, 3, -3)
+# Drivers know the order of the phases, so it changes only if delay falls to this share.
+_CLEARLY = 0.97
 Plans = list[SignalPlan]
 
 
@@ -29,14 +34,17 @@ class CorridorTimer:
         self.models = [aimed(isolated_model(network, snapshot, junction), aims) for junction in junctions]
         self.passages = [Passage.of(network, snapshot, course) for course in corridor.courses]
 
-    def best(self) -> Plans | None:
-        """Of a new common cycle and the present one, whichever gives less delay; None if no cycle fits."""
-        candidates = [plans for splits in self._splits() for plans in self._offsets(splits)]
-        return self._polished(self._nudged(min(candidates, key=self._delay))) if candidates else None
+    def best(self, *, keep_cycle: bool = True, new_cycle: bool = True) -> Plans | None:
+        """Of a new common cycle and the present one, whichever gives less delay; None if none fits without overload."""
+        splits = [*(self._at_new_cycle() if new_cycle else ()), *(self._at_present_cycle() if keep_cycle else ())]
+        candidates = [plans for each in splits for plans in self._offsets(each)]
+        if not candidates:
+            return None
+        return self._polished(self._with_leads_and_lags(self._nudged(min(candidates, key=self._delay))))
 
     def helpful_slowing(self, most: float) -> float:
         """How many times longer travel should take for a much wider band; 1 if slowing does not give one."""
-        for splits in self._splits():
+        for splits in chain(self._at_new_cycle(), self._at_present_cycle()):
             cycles_s = (splits[0].cycle_s,) * 2
             free, slowed = (maxband(self._street(splits), cycles_s, limit) for limit in (1.0, most))
             if slowed and _width(slowed) > 1.25 * (_width(free) if free else 0.0):
@@ -47,7 +55,7 @@ class CorridorTimer:
     def bands_s(self, plans: Plans) -> list[float]:
         return [passage.band_s() for passage in self._passages(plans)]
 
-    def _splits(self) -> Iterator[Plans]:
+    def _at_new_cycle(self) -> Iterator[Plans]:
         norms = self.network.norms
         ranges = [cycle_range_s(model.plan, norms) for model in self.models]
         longest_s = min(high for _, high in ranges)
@@ -59,13 +67,22 @@ class CorridorTimer:
             bands = nominal and maxband(self._street(nominal), (low_s, high_s))
             if plans := self._balanced(min(longest_s, math.ceil(bands.cycle_s - 1e-6))) if bands else nominal:
                 yield plans
+
+    def _at_present_cycle(self) -> Iterator[Plans]:
         present = [model.plan for model in self.models]
-        if len({plan.cycle_s for plan in present}) == 1 and all(map(keeps_limits, self.models, present)):
+        if len({plan.cycle_s for plan in present}) > 1:
+            return
+        if all(map(keeps_limits, self.models, present)):
             yield self._grouped(present)
+        elif plans := self._balanced(present[0].cycle_s):
+            yield plans
 
     def _balanced(self, cycle_s: float) -> Plans | None:
         plans = [plan for model in self.models if (plan := balanced_plan(model, float(cycle_s)))]
-        return self._grouped(plans) if len(plans) == len(self.models) else None
+        if len(plans) < len(self.models):
+            return None
+        plans = self._grouped(plans)
+        return None if any(map(overloads, self.models, self.models, plans)) else plans
 
     def _grouped(self, plans: Plans) -> Plans:
         """Signals on one cycle share a clock, so a group that already runs this cycle is joined."""
@@ -132,14 +149,31 @@ class CorridorTimer:
                     plans, best = moved, delay
         return plans
 
+    def _with_leads_and_lags(self, plans: Plans) -> Plans:
+        """Let a left turn lag instead of lead, or the other way round, where that is safe and lowers the delay."""
+        least_s = self.network.norms["band_kept"] * sum(self.bands_s(plans))
+        for index, model in enumerate(self.models):
+            near = self.corridor.signals[max(0, index - 1) : index + 2]
+            for first in swappable_phases(model.junction, plans[index]):
+                plan = plans[index]
+                swapped = replace(plan, swapped=(*plan.swapped, first)).starting_at(plan.start_s)
+                tried = [*plans[:index], swapped, *plans[index + 1 :]]
+                if sum(self.bands_s(tried)) >= least_s and self._delay(tried, near) < _CLEARLY * self._delay(
+                    plans, near
+                ):
+                    plans = tried
+        return plans
+
     def _polished(self, plans: Plans) -> Plans:
         """Splits tuned to the platoons that now arrive."""
         least_s = self.network.norms["band_kept"] * sum(self.bands_s(plans))
         for index, alone in enumerate(self.models):
             snapshot = self._with(plans)
             model = aimed(signal_model(self.network, snapshot, snapshot.junctions[alone.junction.id]), self.aims)
-            tuned = [*plans[:index], polished(model, model.plan, scorer(model, model.plan)), *plans[index + 1 :]]
-            plans = tuned if sum(self.bands_s(tuned)) >= least_s else plans
+            plan = polished(model, model.plan, Scorer(model, model.plan))
+            tuned = [*plans[:index], plan, *plans[index + 1 :]]
+            if sum(self.bands_s(tuned)) >= least_s and not overloads(alone, model, plan):
+                plans = tuned
         return plans
 
 
@@ -149,5 +183,5 @@ def _width(bands: Bands) -> float:
 
 def _wanted_cycle_s(model: SignalModel, longest_s: float) -> float:
     plan = balanced_plan(model, longest_s) or model.plan
-    flow_ratio, lost_s = critical_path(phase_flow_ratios(model.rate(plan), plan), plan)
+    flow_ratio, lost_s = critical_path(phase_flow_ratios(model, plan), plan)
     return webster_cycle_s(lost_s, flow_ratio)

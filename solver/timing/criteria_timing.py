@@ -4,7 +4,7 @@ from bisect import bisect_left
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 
-from kb.measures import Timing
+from kb.timings import Timing
 from solver.model.signals.aims import Aims, Stream
 from solver.model.signals.analysis import SignalModel
 from solver.model.signals.limits import minimum_greens_s
@@ -30,7 +30,7 @@ class Frame:
 def frame_of(model: SignalModel) -> Frame:
     plan, cycles_s = model.plan, allowed_cycles_s(model)
     balanced = balanced_plan(replace(model, aims=Aims()), cycles_s[-1]) or plan
-    ratios = phase_flow_ratios(model.rate(balanced), balanced)
+    ratios = phase_flow_ratios(model, balanced)
     return Frame(
         barriers=[[[phase.id for phase in ring] for ring in barrier] for barrier in plan.barriers],
         streams=model.streams,

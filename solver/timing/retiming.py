@@ -6,18 +6,19 @@ from dataclasses import replace
 from functools import lru_cache
 from itertools import permutations
 
-from solver.model.signals.analysis import Rating, SignalModel
-from solver.model.signals.groups import LaneGroup
+from solver.model.signals.analysis import SignalModel
 from solver.model.signals.limits import cycle_needed_s, cycle_range_s
 from solver.network.signal_plan import SignalPlan
+from solver.timing.phasing import with_detection
+from solver.timing.scoring import Scorer, overloads
 from solver.timing.splits import balanced_plan, phase_flow_ratios
 
 CYCLE_STEP_S = 5
 _STEPS_S = (4.0, 2.0, 1.0)
 _CYCLES_POLISHED = 2
 _RISES = 3
-# In veh-h per unit of load: large enough to act as a constraint.
-_STARVING_PENALTY = 1e3
+# A signal keeps its timing unless a new one lowers its score by this share.
+_WORTHWHILE = 0.01
 
 Score = Callable[[SignalPlan], float]
 
@@ -43,16 +44,46 @@ def keeps_limits(model: SignalModel, plan: SignalPlan) -> bool:
     return all(plan.greens_s[name] >= floor - 1e-6 for name, floor in floors.items())
 
 
+def improved_plan(model: SignalModel) -> SignalPlan | None:
+    """A timing that robustly beats today's, or mends a crossing that is too short; None if there is none."""
+    plan = best_plan(model)
+    if plan is None or overloads(model, model, plan):
+        return None
+    score = Scorer(model, plan)
+    if score(plan) < (1 - _WORTHWHILE) * score(model.plan) or not keeps_limits(model, model.plan):
+        return plan
+    return None
+
+
+def actuated_plan(model: SignalModel) -> SignalPlan | None:
+    """The best settings with detection at a fixed-time signal; None if they do not beat today's timing robustly."""
+    detected = replace(model, plan=with_detection(model, model.plan))
+    plan = first_plan(detected, model)
+    if plan is None or overloads(model, detected, plan):
+        return None
+    score = Scorer(model, plan)
+    return plan if score(plan) < (1 - _WORTHWHILE) * score(model.plan) else None
+
+
+def first_plan(model: SignalModel, today: SignalModel | None = None) -> SignalPlan | None:
+    """The best timing of a signal whose phases or detection are new, and whose greens are thus provisional."""
+    start = balanced_plan(model, allowed_cycles_s(model)[-1])
+    return start and best_plan(replace(model, plan=start), today)
+
+
 @lru_cache(maxsize=4096)
-def best_plan(model: SignalModel) -> SignalPlan | None:
-    """The best timing found within the limits; None if no allowed cycle holds the minimum greens."""
+def best_plan(model: SignalModel, today: SignalModel | None = None) -> SignalPlan | None:
+    """The best timing found within the limits; None if no allowed cycle holds the minimum greens.
+
+    `today` is the signal as it is, if the model's is a rebuilt one with the same lanes.
+    """
     cycles_s = allowed_cycles_s(model)
     # A limit on the cars that gather in a red can rule out the longest cycles.
     while (longest := balanced_plan(model, cycles_s[-1])) is None and model.aims.cars_per_red and len(cycles_s) > 1:
         cycles_s.pop()
     if longest is None:
         return None
-    score = scorer(model, longest)
+    score = Scorer(model, longest, today)
     balanced = [longest]
     rises = 0
     # Delay over the cycle is one valley with a rough floor, so a few rises in a row end the search.
@@ -64,49 +95,11 @@ def best_plan(model: SignalModel) -> SignalPlan | None:
     if model.plan.cycle_s in cycles_s and keeps_limits(model, model.plan):
         # First in the list, so that a tie keeps the plan in service.
         starts = sorted([model.plan, *starts], key=score)[:_CYCLES_POLISHED]
-    return min((polished(model, plan, score) for plan in starts), key=score)
-
-
-def scorer(model: SignalModel, balanced: SignalPlan) -> Score:
-    """Vehicle-hours an hour, with the penalty for overload.
-
-    Least total delay alone would starve a small turn for the sake of a big one. So no lane group may
-    end above the practical load, unless it is there now or even the balanced split cannot avoid it.
-    """
-    norms = model.norms
-    unavoidable = max((r.load for r in model.rate(balanced) if math.isfinite(r.load)), default=0.0)
-    ceilings = [max(norms["junction_load"], unavoidable, rating.load) for rating in model.rate(model.plan)]
-    penalty_s, target = norms["overload_penalty_s"], norms["target_load"]
-    known: dict[tuple[float, ...], float] = {}
-    per_bus = model.aims.bus_price * norms["bus_passengers"]
-
-    def buses(group: LaneGroup) -> float:
-        """Counted by turn, else the approach's shared out by volume."""
-        if not per_bus or any(other.buses for other in model.groups if other.approach is group.approach):
-            return group.buses
-        return (
-            group.approach.buses
-            * group.volume
-            / (sum(g.volume for g in model.groups if g.approach is group.approach) or 1)
-        )
-
-    def score(plan: SignalPlan) -> float:
-        key = (plan.cycle_s, plan.offset_s, *(plan.greens_s[name] for name in model.plan.phases))
-        if key not in known:
-            total = 0.0
-            for rating, ceiling in zip(model.rate(plan), ceilings, strict=True):
-                excess = max(0.0, rating.group.flow - target * rating.service.capacity)
-                weight = rating.group.volume + per_bus * buses(rating.group)
-                delay_s = rating.hour_delay_s if model.aims.whole_hour else rating.delay_s
-                total += (weight * delay_s + penalty_s * excess) / 3600
-                if rating.load > ceiling:
-                    total += _STARVING_PENALTY * min(rating.load - ceiling, 1e3)
-            if price := model.aims.pedestrian_price:
-                total += price * sum(each.pedestrians * each.delay_s for each in model.crossings(plan)) / 3600
-            known[key] = total
-        return known[key]
-
-    return score
+    best = min((polished(model, plan, score) for plan in starts), key=score)
+    if score.starves(best):
+        # The longest cycle has the most green to share out.
+        return min(best, polished(model, longest, score), key=score)
+    return best
 
 
 def polished(model: SignalModel, plan: SignalPlan, score: Score) -> SignalPlan:
@@ -117,7 +110,7 @@ def polished(model: SignalModel, plan: SignalPlan, score: Score) -> SignalPlan:
         improved = True
         while improved:
             improved = False
-            for donors, takers in list(transfers(plan, model.rate(plan), floors)):
+            for donors, takers in list(transfers(model, plan, floors)):
                 while tried := moved(plan, donors, takers, step_s, floors):
                     if (value := score(tried)) >= best - 1e-6:
                         break
@@ -126,14 +119,14 @@ def polished(model: SignalModel, plan: SignalPlan, score: Score) -> SignalPlan:
 
 
 def transfers(
-    plan: SignalPlan, ratings: Sequence[Rating], floors: Mapping[str, float]
+    model: SignalModel, plan: SignalPlan, floors: Mapping[str, float]
 ) -> Iterator[tuple[list[str], list[str]]]:
     """Pairs of donors and takers. Across a barrier every ring gives and takes, so rings stay level."""
     for barrier in plan.barriers:
         for ring in barrier:
             for donor, taker in permutations(ring, 2):
                 yield [donor.id], [taker.id]
-    ratios = phase_flow_ratios(ratings, plan)
+    ratios = phase_flow_ratios(model, plan)
 
     def spare_s(name: str) -> float:
         return plan.greens_s[name] - floors[name]

@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 
-from solver.model.signals.analysis import Rating, SignalModel
+from solver.model.signals.analysis import SignalModel
 from solver.model.signals.limits import cycle_needed_s
 from solver.network.signal_plan import SignalPlan, intergreen_s
 
@@ -22,13 +22,13 @@ def cycle_for_load_s(lost_time_s: float, flow_ratio: float, load: float) -> floa
     return lost_time_s * load / (load - flow_ratio) if load > flow_ratio else math.inf
 
 
-def phase_flow_ratios(ratings: Sequence[Rating], plan: SignalPlan) -> dict[str, float]:
+def phase_flow_ratios(model: SignalModel, plan: SignalPlan) -> dict[str, float]:
     """Share of the cycle that each phase needs as green for its worst lane group.
 
     A left turn with a phase of its own charges that phase with what its gaps cannot serve.
     """
     ratios = dict.fromkeys(plan.phases, 0.0)
-    for rating in ratings:
+    for rating in model.rate_as_fixed(plan):
         group, served = rating.group, rating.service
         if served.capacity <= 0:
             continue
@@ -57,7 +57,7 @@ def balanced_plan(model: SignalModel, cycle_s: float) -> SignalPlan | None:
     isolated = replace(model, arrivals={})
     plan = model.plan
     for _ in range(_ROUNDS if any(group.opposing_flow > 0 for group in model.groups) else 1):
-        plan = share_cycle(plan, cycle_s, floors, phase_flow_ratios(isolated.rate(plan), plan))
+        plan = share_cycle(plan, cycle_s, floors, phase_flow_ratios(isolated, plan))
     return plan
 
 

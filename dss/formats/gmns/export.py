@@ -25,7 +25,7 @@ from solver.network.states import LinkState, Snapshot
 _LOCAL_PLANE = 'LOCAL_CS["Local plane",UNIT["metre",1]]'
 _MAX_LANES = 20
 _WRITTEN = ("links", "nodes", "movements", "signals", "phases", "demand", "counts", "turn_counts")
-_CONTROLS = {"signal": "signal", "priority": "yield", "roundabout": "yield"}
+_CONTROLS = {"signal": "signal", "priority": "yield", "roundabout": "yield", "all_way_stop": "4_stop"}
 
 
 def export_gmns(study: Study, folder: PathLike, *, period: str | None = None, overwrite: bool = False) -> Export:

@@ -20,7 +20,7 @@ from kb.schema.tables import Link, Node
 from kb.study import Study
 from solver.geometry.layout import Point
 
-_CONTROLS = {"signal": "signal", "yield": "priority", "stop": "priority", "4_stop": "priority"}
+_CONTROLS = {"signal": "signal", "yield": "priority", "stop": "priority", "4_stop": "all_way_stop"}
 
 
 def import_gmns(folder: Path, options: ReadOptions, length_unit: str | None = None) -> Study:

@@ -17,11 +17,29 @@ OWN_COLUMNS: dict[type[Record], tuple[str, ...]] = {
     Link: (
         *("parking_lanes", "parking_bay", "parking_spaces", "parking_occupancy", "protected_kerb", "no_detour"),
         *("crashes_per_year", "stopping_buses", "free_flow_time_s", "bpr_b", "bpr_power", "gives_way", "assumed"),
+        *("end_control", "cycle_s", "green_s", "clear_kerb_m"),
     ),
     Node: ("city_centre", "spare_parking"),
-    Movement: ("free", "bay_length_m", "lane_width_m", "base_saturation_flow", "lost_time_adjust_s"),
-    Signal: ("actuated", "min_cycle_s", "max_cycle_s"),
-    Phase: ("all_red_s", "min_green_s", "crossing_m", "pedestrians", "max_green_s", "passage_s"),
+    Movement: (
+        "free",
+        "bay_length_m",
+        "lane_width_m",
+        "base_saturation_flow",
+        "lost_time_adjust_s",
+        "short_lanes",
+        "short_lane_m",
+    ),
+    Signal: ("actuated", "locked", "assumed", "min_cycle_s", "max_cycle_s"),
+    Phase: (
+        "all_red_s",
+        "min_green_s",
+        "crossing_m",
+        "pedestrians",
+        "max_green_s",
+        "passage_s",
+        "recall",
+        "min_split_s",
+    ),
 }
 
 

@@ -19,7 +19,7 @@ _SIGNS = ("give_way", "stop")
 class Controls:
     """`giving_way` holds the roads that do, each with whether that is a guess."""
 
-    of_node: dict[int, Literal["signal", "priority", "roundabout"]] = field(default_factory=dict)
+    of_node: dict[int, Literal["signal", "priority", "roundabout", "all_way_stop"]] = field(default_factory=dict)
     giving_way: dict[str, bool] = field(default_factory=dict)
 
 
@@ -46,6 +46,8 @@ def find_controls(streets: Streets, extract: Extract, tally: Tally) -> Controls:
             tally[later("Nodes with signals; a map has no timings, so their delay is not assessed: {n}.")] += 1
             note = later("Nodes assumed to be run by a signal mapped up to {control_reach_m:g} m before them: {n}.")
             tally[note] += tags.get("highway") != "traffic_signals"
+        elif tags.get("stop") == "all":
+            controls.of_node[node] = "all_way_stop"
         elif minor := _minor_approaches(tags, posts, extract):
             controls.of_node[node] = "priority"
             controls.giving_way |= minor
@@ -87,4 +89,4 @@ def _minor_approaches(tags: Tags, posts: dict[Road, list[_Post]], extract: Extra
         return signed
     ranks = {road.id: list(map_defaults().highways).index(main_highway(road)) for road in posts}
     minor = [name for name, rank in ranks.items() if rank > min(ranks.values())]
-    return dict.fromkeys(ranks, False) if tags.get("stop") == "all" else dict.fromkeys(minor or ranks, True)
+    return dict.fromkeys(minor or ranks, True)

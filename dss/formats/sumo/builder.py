@@ -21,6 +21,7 @@ NET = "streets.net.xml"
 # same share of green, so that every offset occurs within an hour.
 _DRIFTS = (0.0, 0.025, -0.025, 0.05, -0.05)
 _YELLOW_S = 3.0
+_NODE_TYPES = {"priority": "priority_stop", "roundabout": "priority", "all_way_stop": "allway_stop"}
 _PLAIN = ("node", "edge", "connection", "tllogic")
 
 
@@ -84,8 +85,8 @@ def _positions_m(network: Network) -> dict[str, Point]:
 def _unsignalised(network: Network, snapshot: Snapshot, streets: Mapping[str, Street], node: str) -> str:
     """Where the study describes no control, the model sees no conflict, so the simulation gets none either."""
     junction = snapshot.junctions.get(network.junction_at.get(node, ""))
-    if junction and junction.control in ("priority", "roundabout"):
-        return "priority_stop" if junction.control == "priority" else "priority"
+    if junction and junction.control in _NODE_TYPES:
+        return _NODE_TYPES[junction.control]
     ends = [streets[link].end for link in network.entering.get(node, ()) if link in streets]
     controls = {end.control for end in ends if end}
     if "give_way" in controls:

@@ -10,9 +10,12 @@ from pydantic import ValidationError
 
 from dss.formats.sumo.drivers import GREEN_EXTENSION_S, Driver
 from dss.formats.sumo.net import Connection, Edge, Net, read_net
-from dss.formats.sumo.programs import Program, read_programs
+from dss.formats.sumo.program import Program
+from dss.formats.sumo.programs import read_programs
 from dss.formats.sumo.routes import Demand, Vehicle, routed_demand
 from dss.formats.sumo.scenario import Source, read_source
+from dss.formats.sumo.systems import signal_groups
+from dss.formats.sumo.timetables import read_timetables
 from kb.language import later, tr
 from kb.norms.map_defaults import map_defaults
 from kb.problems import InputError, Problem, describe_invalid
@@ -22,7 +25,7 @@ from kb.study import Study
 
 _TURNS: dict[str, Turn] = {"l": "left", "L": "left", "r": "right", "R": "right", "t": "u_turn", "T": "u_turn"}
 _QUARTER_S = 900
-_MAX_LOST_TIME_ADJUST_S = 10.0
+_MAX_LOST_TIME_ADJUST_S = 60.0
 
 
 def import_sumo(paths: Sequence[Path]) -> Study:
@@ -33,9 +36,9 @@ def import_sumo(paths: Sequence[Path]) -> Study:
             Problem(tr("traffic keeps left in this network"), tr("Mirror it with netconvert --flip-y-axis."), file)
         )
     net = read_net(source.roots[file], file)
-    programs, unread = read_programs(source)
     demand = routed_demand(source)
     try:
+        programs, unread = read_programs(source, net, read_timetables(source, demand.begin_s, demand.end_s))
         return _study(paths, source, net, programs, unread, demand)
     except ValidationError as error:
         faults = describe_invalid(error)
@@ -61,13 +64,18 @@ def _study(
         usable = [c for c in connections if c.lane in edge.lanes and c.to_lane in net.edges[pair[1]].lanes]
         if usable or on_turn[pair]:
             program = programs.get(signal_at.get(edge.to_node, ""))
-            movements.append(_movement(edge, pair[1], usable or connections, program, demand.driver))
+            movements.append(_movement(net, edge, pair[1], usable or connections, program, demand.driver))
             turn_counts.append(_turn_count(movements[-1], on_turn[pair], peaking[edge.id], demand.hours))
     signalled = {m.from_link for m in movements if net.edges[m.from_link].to_node in signal_at and not m.free}
-    groups, hours = _groups(programs), min(24.0, demand.hours)
+    unread_at = {
+        net.edges[link].to_node for (link, _), own in net.connections.items() if any(c.signal in unread for c in own)
+    }
+    groups, hours = signal_groups(programs, signal_at, net, demand), min(24.0, demand.hours)
     ends = sorted({end for edge in net.edges.values() for end in (edge.from_node, edge.to_node)})
     return Study(
-        links=tuple(_link(edge, modelled=edge.id in signalled) for edge in net.edges.values()),
+        links=tuple(
+            _link(edge, modelled=edge.id in signalled, stops=edge.to_node in unread_at) for edge in net.edges.values()
+        ),
         nodes=tuple(_node(name, net, signal_at.get(name)) for name in ends),
         counts=tuple(count for link in net.edges for count in _counts(link, on_link[link], demand.hours)),
         movements=tuple(movements),
@@ -99,7 +107,7 @@ def _signals_by_node(net: Net, programs: Mapping[str, Program], file: str) -> di
     for (link, _), connections in net.connections.items():
         for connection in connections:
             if program := programs.get(connection.signal or ""):
-                if connection.head >= len(program.stages["1"].state):
+                if connection.head >= min(map(len, program.states.values())):
                     message = tr("its states have no letter for link index {head}", head=connection.head)
                     remedy = tr("Use the program that was made for this network.")
                     raise InputError(Problem(message, remedy, file, column=f"tlLogic '{program.id}'"))
@@ -107,21 +115,7 @@ def _signals_by_node(net: Net, programs: Mapping[str, Program], file: str) -> di
     return signals
 
 
-def _groups(programs: Mapping[str, Program]) -> dict[str, str]:
-    """Fixed programs on one cycle are coordinated if someone has set offsets between them."""
-    by_cycle = defaultdict(list)
-    for program in programs.values():
-        if not program.actuated:
-            by_cycle[program.cycle_s].append(program)
-    return {
-        program.id: f"cycle {cycle_s:g}"
-        for cycle_s, members in by_cycle.items()
-        if len({member.element.get("offset", "0") for member in members}) > 1
-        for program in members
-    }
-
-
-def _link(edge: Edge, *, modelled: bool) -> Link:
+def _link(edge: Edge, *, modelled: bool, stops: bool) -> Link:
     return Link(
         id=edge.id,
         from_node=edge.from_node,
@@ -131,6 +125,7 @@ def _link(edge: Edge, *, modelled: bool) -> Link:
         name=edge.name,
         speed_kmh=edge.speed_kmh,
         capacity=None if modelled else len(edge.lanes) * map_defaults().lane_capacity,
+        end_control="signal" if stops else None,
         no_detour=not edge.open_to_cars,
         assumed=() if modelled else ("capacity",),
     )
@@ -142,7 +137,7 @@ def _node(name: str, net: Net, signal: str | None) -> Node:
 
 
 def _movement(
-    edge: Edge, to_link: str, connections: Sequence[Connection], program: Program | None, driver: Driver
+    net: Net, edge: Edge, to_link: str, connections: Sequence[Connection], program: Program | None, driver: Driver
 ) -> Movement:
     numbers = sorted({edge.lanes.index(c.lane) + 1 for c in connections if c.lane in edge.lanes})
     movement = Movement(
@@ -155,18 +150,18 @@ def _movement(
     if program is None:
         return movement
     heads = [c.head for c in connections if c.signal == program.id]
-    letters = {name: {stage.state[head] for head in heads} for name, stage in program.stages.items()}
-    protected = tuple(name for name, shown in letters.items() if "G" in shown)
-    permitted = tuple(name for name, shown in letters.items() if "g" in shown and "G" not in shown)
+    protected, permitted, lost_s, never_stops = program.service(heads, turns_left=movement.turn in ("left", "u_turn"))
     if not protected and not permitted:
-        # Either no head controls it, or its head only ever says to stop and give way.
-        return movement.model_copy(update={"free": not heads or any(set("soO") & each for each in letters.values())})
+        return movement.model_copy(update={"free": never_stops})
     # A right turn is too short for its speed to set the pace, and the model has a factor of its own for it.
     turning_kmh = connections[0].speed_kmh if movement.turn != "right" else None
+    short_lanes, short_lane_m = net.short_lanes(edge, {each.lane for each in connections})
     signalled = {
+        "short_lanes": short_lanes,
+        "short_lane_m": short_lane_m,
         "phases": protected,
         "permitted_phases": permitted,
-        "lost_time_adjust_s": max(-_MAX_LOST_TIME_ADJUST_S, min(_MAX_LOST_TIME_ADJUST_S, program.lost_green_s(heads))),
+        "lost_time_adjust_s": max(-_MAX_LOST_TIME_ADJUST_S, min(_MAX_LOST_TIME_ADJUST_S, lost_s)),
         "base_saturation_flow": driver.saturation_flow(min(edge.speed_kmh, turning_kmh or edge.speed_kmh)),
     }
     return movement.model_copy(update=signalled)
@@ -221,8 +216,15 @@ def _notes(
             later("Trip and flow elements with no route, sent along the quickest path: {n:,}."),
         ),
         (demand.unroutable, later("Vehicles with no route, dropped: {n:,}.")),
-        (sum(p.actuated for p in programs.values()), later("Actuated signals, treated as fixed-time: {n:,}.")),
-        (grouped, later("Signals with one cycle and different offsets, taken as coordinated: {n:,}.")),
+        (
+            sum(each.switches for each in read_timetables(source, demand.begin_s, demand.end_s).values()),
+            later("Signals that change their program in this time, taken at the one that runs for longest: {n:,}."),
+        ),
+        (
+            source.unsorted,
+            later("Vehicles and flows listed out of order, which plain SUMO would ignore, sorted: {n:,}."),
+        ),
+        (grouped, later("Signals taken as coordinated, by their offsets or the platoons that reach them: {n:,}.")),
         (len(programs) - grouped, later("Signals taken to run alone: {n:,}.")),
         (len(unread), later("Signals whose program is no plain round of stages, not modelled: {n:,}.")),
         (sum(e.reserved_lanes for e in net.edges.values()), later("Reserved lanes, left out of the lanes: {n:,}.")),

@@ -1,6 +1,7 @@
 """A scenario held in memory, and how a user's files become one that is safe to run."""
 
 import hashlib
+import math
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
@@ -28,7 +29,7 @@ _INPUTS = {
 # All that is taken from a configuration: these shape the traffic, and none names a file or a port.
 _KEPT_OPTIONS = re.compile(
     r"step-length|scale|lateral-resolution|time-to-(teleport|impatience)|ignore-(route-errors|junction-blocker)"
-    r"|no-internal-links|random-depart-offset|eager-insert|routing-algorithm|step-method\.ballistic"
+    r"|insertion-checks|pedestrian\.striping\.stripe-width|no-internal-links|random-depart-offset|eager-insert|routing-algorithm|step-method\.ballistic"
     r"|collision\.(action|mingap-factor)|lanechange\.duration|default\.(speeddev|departspeed|departlane|carfollowmodel)"
     r"|device\.rerouting\.(probability|period|pre-period|adaptation-(steps|interval|weight))"
 )
@@ -78,11 +79,15 @@ class Scenario:
 
 @dataclass(frozen=True, eq=False)
 class Source:
-    """A user's scenario: its files parsed, and the options of its configuration that were left out."""
+    """A user's scenario: its files parsed, and the options of its configuration that were left out.
+
+    `unsorted` counts the vehicles and flows that had to be put in order of departure.
+    """
 
     scenario: Scenario
     roots: Mapping[str, Element]
     ignored: tuple[str, ...]
+    unsorted: int = 0
 
 
 def is_sumo(path: Path) -> bool:
@@ -113,6 +118,7 @@ def read_source(paths: Sequence[Path]) -> Source:
     if 0 <= end_s <= begin_s:
         raise InputError(Problem(tr("the scenario ends before it begins"), tr("Correct `begin` or `end`."), origin))
     roots: dict[str, Element] = {}
+    unsorted = sum(_sort_departures(root) for _, root in inputs["routes"])
     names_by_kind: dict[str, list[str]] = {kind: [] for kind in _INPUTS}
     for kind, members in inputs.items():
         for path, root in members:
@@ -132,7 +138,7 @@ def read_source(paths: Sequence[Path]) -> Source:
         end_s=end_s if end_s > 0 else None,
         options=kept,
     )
-    return Source(scenario, roots, tuple(sorted(set(options) - set(kept))))
+    return Source(scenario, roots, tuple(sorted(set(options) - set(kept))), unsorted)
 
 
 def _kind_of(root: Element, path: Path) -> str:
@@ -176,6 +182,23 @@ def _included(path: Path, name: str, depth: int) -> list[Element]:
     holder.append(root := read_xml(path.parent / name))
     _make_safe(holder, path.parent / name, depth + 1)
     return list(holder if root.tag in ("vehicle", "trip", "flow", "tlLogic", "vType", "interval") else root)
+
+
+def _sort_departures(root: Element) -> int:
+    """Put a route file in order of departure, as SUMO needs it, and count the entries that were not."""
+    latest_s, late, keyed = -math.inf, 0, []
+    for child in root:
+        depart_s = as_number(child.get("depart", child.get("begin", "")))
+        if depart_s is not None and depart_s < latest_s:
+            late += 1
+        latest_s = max(latest_s, -math.inf if depart_s is None else depart_s)
+        if child.tag.startswith(("vType", "route")):
+            keyed.append((-math.inf, child))
+        else:
+            keyed.append((latest_s if depart_s is None else depart_s, child))
+    if late:
+        root[:] = [child for _, child in sorted(keyed, key=lambda entry: entry[0])]
+    return late
 
 
 def _end_demand(root: Element, begin_s: float, end_s: float) -> None:

@@ -12,16 +12,17 @@ from dss.base.documents import CountFit
 from dss.formats.sumo import builder
 from dss.formats.sumo.demand import QUARTER_S, count_fit, demand_from_counts
 from dss.formats.sumo.detours import diverted, free_time_s, running_s
-from dss.formats.sumo.heads import add_program
+from dss.formats.sumo.heads import add_running_program, runs_actuated
 from dss.formats.sumo.net import read_net
-from dss.formats.sumo.programs import read_programs
+from dss.formats.sumo.programs import free_program_id, read_programs
 from dss.formats.sumo.route_files import route_file
 from dss.formats.sumo.routes import Demand, bounded, routed_demand
 from dss.formats.sumo.scenario import ROUTES, SIGNALS, SPEEDS, Scenario, Source, is_sumo, read_source
 from dss.formats.sumo.streets import streets_of
+from dss.formats.sumo.timetables import read_timetables
 from dss.formats.sumo.tools import sumo_home
 from dss.formats.sumo.xml_files import add, sumo_id, xml_bytes
-from kb.language import tr
+from kb.language import later, tr
 from kb.measures import Measure
 from kb.problems import InputError, Problem
 from kb.schema.scenarios import is_about_streets
@@ -83,12 +84,14 @@ class Staging(ABC):
 class Original(Staging):
     """The scenario that the study was imported from, with files beside it for what differs."""
 
-    kinds = ("retime", "coordination", "speed_control", "reroute", "turn_ban")
+    kinds = ("retime", "actuate", "coordination", "speed_control", "reroute", "turn_ban")
 
     def __init__(self, network: Network, period: str, source: Source) -> None:
         super().__init__(network, period)
         self.source = source
-        self.programs, _ = read_programs(source)
+        self.net = read_net(source.roots[source.scenario.net], source.scenario.net)
+        self.timetables = read_timetables(source, self.demand.begin_s, self.demand.end_s)
+        self.programs, _ = read_programs(source, self.net, self.timetables)
         self.edges = {edge.get("id"): edge for edge in source.roots[source.scenario.net].findall("edge")}
 
     @cached_property
@@ -102,8 +105,7 @@ class Original(Staging):
         """What the study now holds that the original files cannot show."""
         if any(map(is_about_streets, self.network.changes)):
             return tr("the plan is for changed streets or traffic")
-        file = self.source.scenario.net
-        edges = read_net(self.source.roots[file], file).edges
+        edges = self.net.edges
         for name, state in self.today.links.items():
             if name not in edges:
                 return tr("link {link} is not in it", link=name)
@@ -132,10 +134,12 @@ class Original(Staging):
                 lanes = " ".join(lane.attrib["id"] for lane in self.edges[name].findall("lane"))
                 sign = add(speeds, "variableSpeedSign", id=f"clearway.{name}", lanes=lanes)
                 add(sign, "step", time=scenario.begin_s, speed=state.speed_limit_kmh / 3.6)
-        signals = Element("additional")
+        signals, program_id = Element("additional"), free_program_id(self.source)
         for name, junction in snapshot.junctions.items():
             if junction.plan and not self.programs[name].runs(junction.plan):
-                signals.append(self.programs[name].retimed(junction.plan))
+                signals.append(self.programs[name].retimed(junction.plan, program_id, self.network.norms))
+                if name in self.timetables:
+                    self.timetables[name].add_replacement(signals, name, program_id)
         return (scenario.with_additional(SPEEDS, speeds) if len(speeds) else scenario).with_additional(SIGNALS, signals)
 
     def _rerouted(self, scenario: Scenario, demand: Demand) -> Scenario:
@@ -164,7 +168,7 @@ class Original(Staging):
 class Built(Staging):
     """A network and a demand made from the study's tables."""
 
-    kinds = (*Original.kinds, "parking_ban", "turn_lane", "signalise")
+    kinds = (*Original.kinds, "parking_ban", "turn_lane", "signalise", "protect_left")
 
     def __init__(self, network: Network, period: str) -> None:
         super().__init__(network, period)
@@ -172,8 +176,8 @@ class Built(Staging):
         self._links = {sumo_id(link): link for link in network.links}
         self.notes[
             tr(
-                "The scenario is built from the study's tables. It has no pedestrians or bus stops; signals run "
-                "fixed-time; streams cross freely where the links table gives a signal or no control; "
+                "The scenario is built from the study's tables. It has no pedestrians or bus stops; "
+                "streams cross freely where the links table gives a signal or no control; "
                 "and a link's capacity is that of its lanes in SUMO, not the study's figure."
             )
         ] = None
@@ -200,10 +204,13 @@ class Built(Staging):
         untimed, signals = snapshot.editable(), Element("additional")
         for name, junction in snapshot.junctions.items():
             was = self.today.junctions[name].plan
-            if was and junction.plan and junction.plan is not was:
-                untimed.junctions[name] = replace(junction, plan=was)
+            if junction.plan and (junction.plan.follows_demand or (was and junction.plan is not was)):
+                untimed.junctions[name] = replace(junction, plan=was or junction.plan)
+                if junction.plan.follows_demand and not runs_actuated(junction.plan):
+                    text = later("SUMO has no controller for the rings of signal {signal}; it runs at its maximums.")
+                    self.notes[tr(text, signal=name)] = None
                 if heads := builder.signal_heads(junction, streets):
-                    add_program(signals, junction.plan, heads)
+                    add_running_program(signals, junction.plan, heads, self.network.norms)
         plain = builder.plain_files(self.network, untimed, streets)
         if (key := tuple(plain.values())) not in self._nets:
             self._nets[key] = builder.converted(plain)

@@ -7,13 +7,16 @@ from pathlib import Path
 from dss.formats.sheets import is_workbook
 from dss.formats.text import ReadOptions, encoding_of, read_bytes
 from dss.formats.utdf.file import Block, UtdfFile, read_utdf
-from dss.formats.utdf.plans import COORDINATED, PRETIMED
+from dss.formats.utdf.plans import COORDINATED, FREE_RUNNING, PRETIMED
+from kb.norms import shipped_norms
 from kb.problems import InputError, Problem, raise_errors
+from solver.model.signals.actuated import passage_s
 from solver.network.signal_plan import SignalPlan
 
 # "Referenced To": the event of the reference phases that the offset times, and which of two counts.
 # The codes are inferred from files that Synchro wrote; 4 was in none of them.
 _REFERENCES = {0: ("start", max), 1: ("yield", min), 2: ("end", max), 3: ("start", min), 4: ("yield170", min)}
+_MIN_RECALL = 1
 # Section, record, column, value.
 _Edit = tuple[str, str, str, float]
 
@@ -57,8 +60,17 @@ def _edits(file: UtdfFile, signal: str, plan: SignalPlan) -> Iterator[_Edit]:
 
     yield "timeplans", "cycle length", "DATA", cycle_s
     yield "timeplans", "offset", "DATA", on_clock(offset_s)
-    if plan.group and timeplan.number("control type") != PRETIMED:
+    if plan.group and plan.actuated:
         yield "timeplans", "control type", "DATA", COORDINATED
+    elif plan.actuation and timeplan.number("control type") == PRETIMED:
+        yield "timeplans", "control type", "DATA", FREE_RUNNING
+    for ring in (ring for barrier in plan.barriers for ring in barrier):
+        for place, phase in zip(sorted(each.position or 0 for each in ring), ring, strict=True):
+            yield "phases", "brp", f"D{phase.id}", 100 * phase.barrier + 10 * phase.ring + place
+    for name, least_s in plan.actuation.minimums_s.items() if plan.actuation else ():
+        yield "phases", "mingreen", f"D{name}", least_s
+        yield "phases", "vehext", f"D{name}", passage_s(plan, name, shipped_norms())
+        yield "phases", "recall", f"D{name}", _MIN_RECALL
     for name, times in events.items():
         yield "phases", "maxgreen", f"D{name}", plan.greens_s[name]
         for record, time_s in times.items():

@@ -21,7 +21,7 @@ from kb.schema.tables import Link, Movement, Node, TurnCount
 from kb.study import Study
 
 SIGNALISED, EXTERNAL, BEND, UNSIGNALISED, ROUNDABOUT = range(5)
-_Control = Literal["priority", "roundabout"]
+_Control = Literal["priority", "roundabout", "all_way_stop"]
 _DIRECTIONS = ("NB", "SB", "EB", "WB", "NE", "NW", "SE", "SW")
 
 
@@ -91,7 +91,9 @@ def _control(file: UtdfFile, node: str, kind: float | None, tally: Counter[str])
     if kind != UNSIGNALISED:
         return "roundabout" if kind == ROUNDABOUT else None
     signed = {_is_signed(file, node, direction) for direction in _incoming(file.block("links", node))}
-    tally["priority" if len(signed) == 2 else "all_way"] += 1
+    if signed == {True}:
+        return "all_way_stop"
+    tally["priority" if len(signed) == 2 else "unsigned"] += 1
     return "priority" if len(signed) == 2 else None
 
 
@@ -213,21 +215,19 @@ def _notes(types: dict[str, float | None], plans: Plans, tally: Counter[str]) ->
         "Links that end at no modelled junction are assumed to carry {flow:.0f} pcu/h a lane.",
         flow=map_defaults().lane_capacity,
     )
-    actuated = sum(signal.actuated for signal in plans.signals.values())
     grouped = sum(signal.group is not None for signal in plans.signals.values())
     for count, text in (
-        (actuated, later("Actuated signals, treated as fixed-time at their maximum greens: {n:,}.")),
         (grouped, later("Coordinated signals, where those with the same cycle are taken as one group: {n:,}.")),
         (tally["uncounted"], later("Approaches with only zero volumes, read as not counted: {n:,}.")),
         (tally["on_red"], later("Right turns with a volume on red, estimated from Synchro's SatFlowRTOR: {n:,}.")),
         (tally["unphased"], later("Movements with traffic but no phase, assumed to go with their approach: {n:,}.")),
         (len(plans.stretched), later("Plans levelled because they did not add up ({names}): {n:,}.")),
         (tally["priority"], later("Priority junctions, where give-way signs are treated as stop signs: {n:,}.")),
-        (tally["all_way"], later("All-way stops and junctions with no signs, not modelled: {n:,}.")),
+        (tally["unsigned"], later("Junctions with no signs, not modelled: {n:,}.")),
         (kinds[BEND], later("Bends merged into their links: {n:,}.")),
         (planless, later("Signalised nodes with no timing plan, not modelled: {n:,}.")),
         (tally["no_exit"], later("Movements with traffic that lead to no link, dropped: {n:,}.")),
     ):
         if count:
             yield tr(text, n=count, names=some(plans.stretched, 8))
-    yield tr("Dropped: detectors, recall settings, bicycles, mid-block flows and Synchro's own saturation flows.")
+    yield tr("Dropped: detectors, bicycles, mid-block flows and Synchro's own saturation flows.")

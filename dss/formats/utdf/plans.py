@@ -7,10 +7,12 @@ from pydantic import ValidationError
 
 from dss.formats.utdf.file import Block, UtdfFile
 from kb.problems import describe_invalid
-from kb.schema.tables import Phase, Signal
+from kb.schema.tables import Phase, Recall, Signal
 
-PRETIMED, COORDINATED = 0, 3
+PRETIMED, FREE_RUNNING, COORDINATED = 0, 2, 3
 _ROUNDING_S = 0.25
+# Code 4 rests in walk.
+_RECALLS: dict[int, Recall] = {0: "none", 1: "min", 2: "pedestrian", 3: "max", 4: "pedestrian"}
 
 
 @dataclass
@@ -44,6 +46,7 @@ def read_plans(file: UtdfFile, signalised: set[str]) -> Plans:
                 reference_phase=reference,
                 group=f"cycle {cycle_s:g}" if in_step else None,
                 actuated=control != PRETIMED,
+                locked=bool(timeplan.number("lock timings")),
             )
         except ValidationError as error:
             for _, message, remedy in describe_invalid(error):
@@ -80,6 +83,9 @@ def _phases(block: Block, signal: str) -> dict[str, Phase]:
                 walk_s=block.number("walk", column),
                 pedestrian_clear_s=block.number("dontwalk", column),
                 pedestrians=block.number("pedcalls", column) or 0.0,
+                passage_s=block.number("vehext", column) or None,
+                recall=_RECALLS.get(int(block.number("recall", column) or 0)),
+                min_split_s=block.number("minsplit", column),
             )
         except ValidationError as error:
             for (name, *_), message, remedy in describe_invalid(error):

@@ -4,13 +4,13 @@ from typing import NamedTuple
 
 
 class Aims(NamedTuple):
-    """Prices are in vehicle-hours for a person's hour. Delay is the peak's, or that of the `whole_hour`."""
+    """Prices are in vehicle-hours for a person's hour. With `allow_overload`, a lane group may be overloaded."""
 
     pedestrian_price: float = 0.0
     bus_price: float = 0.0
     cars_per_green: int | None = None
     cars_per_red: int | None = None
-    whole_hour: bool = False
+    allow_overload: bool = False
 
 
 NO_AIMS = Aims()

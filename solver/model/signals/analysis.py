@@ -14,6 +14,7 @@ from solver.model.peaking import hour_delay_s, hour_mean, off_peak_flow
 from solver.model.pedestrians import signal_crossings
 from solver.model.results import CrossingResult, GroupResult, JunctionResult, mean_delay_s
 from solver.model.signals import delay, platoons
+from solver.model.signals.actuated import PhaseDemand, mean_plan, phase_demands
 from solver.model.signals.aims import NO_AIMS, Aims, Stream
 from solver.model.signals.groups import LaneGroup, lane_groups
 from solver.model.signals.limits import minimum_greens_s
@@ -26,10 +27,14 @@ from solver.network.states import JunctionState, LinkState, Snapshot
 
 @dataclass(slots=True)
 class Rating:
-    """A lane group under one timing. Delays are the peak's, but for `hour_delay_s`."""
+    """A lane group under one timing. Delays are the peak's, but for `hour_delay_s`.
+
+    `service` is that of the mean cycle, and `capacity` what the group can pass when its green runs to its maximum.
+    """
 
     group: LaneGroup
     service: Service
+    capacity: float
     load: float
     uniform_delay_s: float
     incremental_delay_s: float
@@ -68,9 +73,8 @@ class SignalModel:
         """The busiest lane of each phase that has traffic of its own."""
         flows: dict[str, float] = {}
         for group in self.groups:
-            own = group.left_protected if group.left_share >= 1 and group.left_protected else group.phases
-            if group.flow > 0 and group.lanes and own:
-                longest = max(own, key=lambda name: self.plan.phases[name].green_s)
+            if group.flow > 0 and group.lanes and group.own_phases:
+                longest = max(group.own_phases, key=lambda name: self.plan.phases[name].green_s)
                 flows[longest] = max(flows.get(longest, 0.0), group.flow / group.lanes)
         step_s, usual = self.norms["cell_step_s"], self.norms["junction_cells"]
         return {
@@ -80,11 +84,22 @@ class SignalModel:
         }
 
     def crossings(self, plan: SignalPlan) -> list[CrossingResult]:
-        return signal_crossings(self.junction, plan, self.norms)
+        return signal_crossings(self.junction, self.as_it_runs(plan), self.norms)
+
+    def as_it_runs(self, plan: SignalPlan) -> SignalPlan:
+        """The plan itself, or the mean cycle of an actuated one."""
+        if not plan.follows_demand:
+            return plan
+        mean = _mean_plan(Keyed(tuple(self.groups), self), plan.whatever_offset, plan.group)
+        return mean if plan.group is None else _moved(mean, plan)
+
+    @cached_property
+    def demands(self) -> dict[str, PhaseDemand]:
+        return phase_demands(self.junction, self.groups, self.plan, self.norms)
 
     def red_arrivals(self, rating: Rating) -> float:
         """Share of a lane group's traffic that arrives on red."""
-        served, plan = rating.service, self.plan
+        served, plan = rating.service, self.as_it_runs(self.plan)
         if (pattern := self._pattern(rating.group, plan)) is None:
             return 1 - served.green_s / plan.cycle_s
         greens = [discharge._replace(rate=1.0, at_end=0.0) for discharge in served.discharges]
@@ -94,7 +109,12 @@ class SignalModel:
         )
 
     def rate(self, plan: SignalPlan) -> list[Rating]:
-        return [self._rate(group, plan) for group in self.groups]
+        running = self.as_it_runs(plan)
+        return [self._rate(group, plan, running) for group in self.groups]
+
+    def rate_as_fixed(self, plan: SignalPlan) -> list[Rating]:
+        """The ratings if every green ran to its maximum."""
+        return [self._rate(group, plan, plan) for group in self.groups]
 
     def lost_s(self, plan: SignalPlan) -> float:
         """Vehicle-seconds in an hour."""
@@ -105,48 +125,70 @@ class SignalModel:
         groups = tuple(self._group_result(rating) for rating in self.rate(self.plan))
         delay_s = mean_delay_s(groups)
         level = level_by_delay(delay_s, "signal_delay", self.norms)
-        return JunctionResult(groups, delay_s, level, tuple(self.crossings(self.plan)))
+        return JunctionResult(groups, delay_s, level, tuple(self.crossings(self.plan)), self.as_it_runs(self.plan))
 
     def _pattern(self, group: LaneGroup, plan: SignalPlan) -> Profile | None:
         return self.arrivals.get(group.approach.link.id) if plan.cycle_s == self.plan.cycle_s else None
 
-    def _rate(self, group: LaneGroup, plan: SignalPlan) -> Rating:
-        served = _service(group, plan, self.norms)
-        load = load_of(group.flow, served.capacity)
-        if served.capacity <= 0:
+    def _rate(self, group: LaneGroup, plan: SignalPlan, running: SignalPlan) -> Rating:
+        served = _service(group, running, self.norms)
+        capacity = served.capacity if running is plan else self._available(group, plan, running, served)
+        load = load_of(group.flow, capacity)
+        if capacity <= 0:
             stuck_s = 3600 * self.period_h if group.flow > 0 else 0.0
-            return Rating(group, served, load, 0.0, stuck_s, 0.0, stuck_s)
-        flow = min(group.flow, served.capacity)
-        pattern = self._pattern(group, plan)
-        if pattern is None:
-            uniform_s = delay.uniform_delay_s(served.discharges, flow, plan.cycle_s)
-        else:
-            supply = platoons.supply_profile(served.discharges, plan.start_s, plan.cycle_s)
-            uniform_s = platoons.platoon_delay_s(pattern, supply, flow, plan.cycle_s)
-        k = self._k(group, plan, served)
-        analysis_h = self.norms["analysis_period_h"]
-        incremental_s = delay.incremental_delay_s(load, served.capacity, analysis_h, k)
+            return Rating(group, served, capacity, load, 0.0, stuck_s, 0.0, stuck_s)
+        uniform_s = self._uniform_delay_s(group, running, served)
+        incremental_s, overload_s, queueing_s = self.queueing_delays_s(group, plan, capacity)
+        return Rating(group, served, capacity, load, uniform_s, incremental_s, overload_s, uniform_s + queueing_s)
+
+    def queueing_delays_s(self, group: LaneGroup, plan: SignalPlan, capacity: float) -> tuple[float, float, float]:
+        """What random arrivals and overload add at this capacity: in the peak, by outlasting it, and in the hour."""
+        load, analysis_h = load_of(group.flow, capacity), self.norms["analysis_period_h"]
+        k = self._k(group, plan, capacity)
+        incremental_s = delay.incremental_delay_s(load, capacity, analysis_h, k)
         # Left-turners find more gaps after the peak, which counts only where it leaves them a queue.
-        later = served.capacity
-        if load > 1 and group.left_share > 0 and group.opposing_flow > 0:
-            later = max(later, _service(group.off_peak, plan, self.norms).capacity)
-        calm_load = off_peak_flow(group.volume, group.flow) / served.capacity
-        calm_s = delay.incremental_delay_s(calm_load, served.capacity, analysis_h, k)
-        random_s = hour_delay_s(group.volume, group.flow, (served.capacity, later), (incremental_s, calm_s))
+        later = capacity
+        if load > 1 and group.finds_gaps:
+            later *= max(
+                1.0,
+                _service(group.off_peak, plan, self.norms).capacity
+                / (_service(group, plan, self.norms).capacity or math.inf),
+            )
+        calm_s = delay.incremental_delay_s(off_peak_flow(group.volume, group.flow) / capacity, capacity, analysis_h, k)
+        random_s = hour_delay_s(group.volume, group.flow, (capacity, later), (incremental_s, calm_s))
         overload_s = 0.0
         if load > 1:
             lasting_h = min(self.period_h, self.norms["sustained_demand_h"])
-            hour_load = group.volume / hour_mean(served.capacity, later)
-            overload_s = delay.lasting_overload_delay_s(hour_load, lasting_h, analysis_h)
-        return Rating(group, served, load, uniform_s, incremental_s, overload_s, uniform_s + random_s + overload_s)
+            overload_s = delay.lasting_overload_delay_s(
+                group.volume / hour_mean(capacity, later), lasting_h, analysis_h
+            )
+        return incremental_s, overload_s, random_s + overload_s
 
-    def _k(self, group: LaneGroup, plan: SignalPlan, served: Service) -> float:
-        own = group.left_protected if group.left_share >= 1 and group.left_protected else group.phases
-        phase = plan.phases[own[0]]
+    def _uniform_delay_s(self, group: LaneGroup, running: SignalPlan, served: Service) -> float:
+        if served.capacity <= 0:
+            # A phase that is hardly ever called comes when the cycle next reaches it.
+            return running.cycle_s / 2
+        flow, pattern = min(group.flow, served.capacity), self._pattern(group, running)
+        if pattern is None:
+            return delay.uniform_delay_s(served.discharges, flow, running.cycle_s)
+        supply = platoons.supply_profile(served.discharges, running.start_s, running.cycle_s)
+        return platoons.platoon_delay_s(pattern, supply, flow, running.cycle_s)
+
+    def _available(self, group: LaneGroup, plan: SignalPlan, running: SignalPlan, served: Service) -> float:
+        """The capacity with the group's own greens at their maximums, and the others at their means."""
+        stretch_s = sum(max(0.0, plan.greens_s[name] - running.greens_s[name]) for name in group.own_phases)
+        cycle_s = plan.cycle_s if plan.group else min(plan.cycle_s, running.cycle_s + stretch_s)
+        at_most = _service(group, plan, self.norms).capacity
+        return max(served.capacity, at_most * plan.cycle_s / cycle_s)
+
+    def _k(self, group: LaneGroup, plan: SignalPlan, capacity: float) -> float:
+        """The HCM's k, which is lower than a fixed signal's where the study gives a surveyed mean and a maximum."""
+        phase = plan.phases[group.own_phases[0]]
         if phase.passage_s is None or phase.max_green_s is None:
             return delay.FIXED_TIME_K
         stretch_s = max(0.0, phase.max_green_s - plan.greens_s[phase.id])
-        available = served.capacity + group.lanes * served.saturation_flow * stretch_s / plan.cycle_s
+        saturation_flow = _service(group, plan, self.norms).saturation_flow
+        available = capacity + group.lanes * saturation_flow * stretch_s / plan.cycle_s
         return delay.actuated_k(phase.passage_s, group.flow / available)
 
     def _group_result(self, rating: Rating) -> GroupResult:
@@ -162,25 +204,26 @@ class SignalModel:
             volume=group.volume,
             flow=group.flow,
             saturation_flow=served.saturation_flow,
-            capacity=served.capacity,
+            capacity=rating.capacity,
             load=rating.load,
             delay_s=rating.delay_s,
             hour_delay_s=rating.hour_delay_s,
             level=level_by_delay(rating.delay_s, "signal_delay", norms, load=rating.load),
             queue_veh=queue_veh,
-            queue95_m=spacing_m * delay.queue95_veh(queue_veh, rating.load, served.green_s / self.plan.cycle_s),
+            queue95_m=spacing_m
+            * delay.queue95_veh(queue_veh, rating.load, served.green_s / self.as_it_runs(self.plan).cycle_s),
             bay_length_m=group.layout.bay_length_m,
-            left_yields=group.left_share > 0 and group.opposing_flow > 0 and not group.left_protected,
+            left_yields=group.finds_gaps and not group.left_protected,
             buses=group.buses,
             steady_delay_s=rating.uniform_delay_s,
-            hour_load=load_of(group.volume, served.capacity),
+            hour_load=load_of(group.volume, rating.capacity),
         )
 
     def _queue_veh(self, rating: Rating) -> float:
         """Q1 + Q2 in one lane."""
-        group, served, plan = rating.group, rating.service, self.plan
+        group, served, plan = rating.group, rating.service, self.as_it_runs(self.plan)
         if served.capacity <= 0:
-            return group.flow * self.period_h
+            return group.flow * (self.period_h if rating.capacity <= 0 else plan.cycle_s / 3600)
         on_green = 1 - self.red_arrivals(rating)
         flow, capacity = group.flow / group.lanes, served.capacity / group.lanes
         speed_kmh = group.approach.free_speed_kmh
@@ -191,6 +234,16 @@ class SignalModel:
 def _service(group: LaneGroup, plan: SignalPlan, norms: Norms) -> Service:
     """Kept, since it does not depend on the offsets that a green wave tries."""
     return _kept_service(group, plan.whatever_offset, norms)
+
+
+@lru_cache(maxsize=8192)
+def _mean_plan(model: Keyed[SignalModel], plan: Keyed[SignalPlan], group: str | None) -> SignalPlan:
+    """Kept by the lane groups and for an offset of zero, since neither arrivals nor offsets change it."""
+    return mean_plan(replace(plan.value, offset_s=0.0, group=group), model.value.demands, model.value.norms)
+
+
+def _moved(mean: SignalPlan, plan: SignalPlan) -> SignalPlan:
+    return replace(mean, offset_s=(mean.offset_s + plan.offset_s) % mean.cycle_s)
 
 
 @lru_cache(maxsize=16384)
@@ -236,6 +289,8 @@ def aimed(model: SignalModel, aims: Aims) -> SignalModel:
 def in_step(upstream: SignalPlan | None, plan: SignalPlan) -> bool:
     if upstream is None or upstream.cycle_s != plan.cycle_s:
         return False
+    if plan.follows_demand and plan.group is None:
+        return False
     return upstream.signal.id == plan.signal.id or (plan.group is not None and upstream.group == plan.group)
 
 
@@ -275,7 +330,7 @@ def arrival_pattern(upstream: SignalModel, road: tuple[LinkState, ...]) -> Profi
 @lru_cache(maxsize=4096)
 def _platoon(upstream: SignalModel, link_id: str, running_s: float) -> tuple[Profile | None, float]:
     """The pattern of what a signal releases into a link, `running_s` on, and its pcu/h."""
-    plan = upstream.plan
+    plan = upstream.as_it_runs(upstream.plan)
     steady = platoons.steady_profile(plan.cycle_s)
     released, volume = 0 * steady, 0.0
     for group in upstream.groups:

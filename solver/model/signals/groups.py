@@ -36,6 +36,9 @@ class LaneGroup:
     lost_time_adjust_s: float = 0.0
     # Running lanes of the street ahead, where parked cars or works have narrowed it.
     lanes_ahead: int | None = None
+    # The share of its leading movement's lanes that open late, and their length.
+    short_share: float = 0.0
+    short_lane_m: float = 0.0
     opposing: list["LaneGroup"] = field(default_factory=list)
     opposing_flow: float = 0.0
     # Pedestrians an hour and the relief from spare receiving lanes, by side.
@@ -52,6 +55,16 @@ class LaneGroup:
     @property
     def lanes(self) -> int:
         return self.layout.lanes
+
+    @property
+    def own_phases(self) -> tuple[str, ...]:
+        """The phases that are timed for it: those of its arrow if it is a left-turn lane with one, or else all."""
+        return self.left_protected if self.left_share >= 1 and self.left_protected else self.phases
+
+    @property
+    def finds_gaps(self) -> bool:
+        """Whether its left turn gives way to opposing traffic for some of its green."""
+        return self.left_share > 0 and self.opposing_flow > 0
 
     @cached_property
     def off_peak(self) -> "LaneGroup":
@@ -124,6 +137,9 @@ def _group(
     group = LaneGroup(approach, layout, base, base * _factors(layout, turns, approach, junction, norms), single)
     group.phases = running((*lead.phases, *lead.permitted_phases))
     group.lost_time_adjust_s = lead.lost_time_adjust_s
+    if lead.short_lanes:
+        lanes = len(lane_numbers(turns[0], approach))
+        group.short_share, group.short_lane_m = min(lead.short_lanes, lanes - 1) / lanes, lead.short_lane_m
     if lead.turn == "through" and links[lead.to_link].lost_lanes:
         group.lanes_ahead = links[lead.to_link].running_lanes or None
     if left := next((turn.movement for turn in turns if turn.movement.turn in _LEFTWARD), None):

@@ -1,4 +1,4 @@
-"""What a retiming must keep: minimum greens, pedestrian times and the range of the cycle."""
+"""What a retiming must keep: minimum greens and splits, pedestrian times and the range of the cycle."""
 
 import math
 
@@ -13,14 +13,31 @@ def pedestrian_green_s(crossing_m: float, walking_speed_m_s: float, pedestrians_
     return 3.2 + crossing_m / walking_speed_m_s + 0.27 * pedestrians_per_cycle
 
 
+def crossing_intervals_s(phase: Phase, cycle_s: float, norms: Norms) -> tuple[float, float] | None:
+    """The walk and the clearance of the phase's crossing; None if it has none."""
+    if phase.walk_s is None and phase.pedestrian_clear_s is None and phase.crossing_m is None:
+        return None
+    clearance_s = phase.pedestrian_clear_s
+    if clearance_s is None:
+        clearance_s = float(math.ceil((phase.crossing_m or 0.0) / norms["walking_speed_m_s"]))
+    if phase.walk_s is not None:
+        return phase.walk_s, clearance_s
+    # A crowd needs longer than the usual walk to step off the kerb.
+    crowd_s = pedestrian_green_s(0.0, norms["walking_speed_m_s"], phase.pedestrians * cycle_s / 3600)
+    return max(norms["walk_s"], float(math.ceil(crowd_s))), clearance_s
+
+
 def crossing_time_s(phase: Phase, cycle_s: float, norms: Norms) -> float:
     """Green that the phase's crossing needs; 0 if it has none."""
-    if phase.walk_s is not None or phase.pedestrian_clear_s is not None:
-        return (phase.walk_s or 0.0) + (phase.pedestrian_clear_s or 0.0)
-    if phase.crossing_m is None:
-        return 0.0
-    per_cycle = phase.pedestrians * cycle_s / 3600
-    return math.ceil(pedestrian_green_s(phase.crossing_m, norms["walking_speed_m_s"], per_cycle))
+    return sum(crossing_intervals_s(phase, cycle_s, norms) or ())
+
+
+def vehicle_minimum_s(plan: SignalPlan, name: str, norms: Norms) -> float:
+    """The minimum green that is set for a phase, or else the norm, unless the phase has less today."""
+    phase = plan.phases[name]
+    if plan.actuation:
+        return plan.actuation.minimums_s[name]
+    return min(norms["min_green_s"], phase.green_s) if phase.min_green_s is None else phase.min_green_s
 
 
 def minimum_greens_s(junction: JunctionState, plan: SignalPlan, cycle_s: float, norms: Norms) -> dict[str, float]:
@@ -36,12 +53,12 @@ def minimum_greens_s(junction: JunctionState, plan: SignalPlan, cycle_s: float, 
     floors = {}
     for name, phase in plan.phases.items():
         present_s = phase.green_s
-        vehicles_s = min(norms["min_green_s"], present_s) if phase.min_green_s is None else phase.min_green_s
+        split_s = min(present_s, (phase.min_split_s or 0.0) - intergreen_s(phase))
         crossing_s = crossing_time_s(phase, cycle_s, norms)
         if plan.signal.actuated:
             crossing_s = min(crossing_s, present_s)
         kept_s = present_s if name in uncounted or name not in counted else min(1.0, present_s)
-        floors[name] = max(vehicles_s, crossing_s, kept_s)
+        floors[name] = round(max(vehicle_minimum_s(plan, name, norms), split_s, crossing_s, kept_s), 6)
     return floors
 
 

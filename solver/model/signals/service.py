@@ -12,7 +12,9 @@ from solver.model.signals.groups import LaneGroup, gap_saturation, pedestrian_ex
 from solver.network.signal_plan import SignalPlan, Window, duration_s, overlap, without
 
 # Left-turners who have entered the junction and leave as the green ends.
-_SNEAKERS = 2.0
+SNEAKERS = 2.0
+# The effective green from which those two cars are sure to pass.
+_SHORTEST_GREEN_S = 3.0
 
 
 class Discharge(NamedTuple):
@@ -43,18 +45,32 @@ def service(group: LaneGroup, plan: SignalPlan, norms: Norms) -> Service:
         return served
     if group.shares_by_phases:
         served = _head_of_line(group, served, plan, norms)
-    if group.layout.short_lanes or group.lanes_ahead:
-        served = _between_parked_cars(group, served, plan.cycle_s, norms)
-    return served
+    if group.layout.short_lanes or group.lanes_ahead or group.short_share:
+        served = _with_short_lanes(group, served, plan.cycle_s, norms)
+    return _with_fewest_cars(group, served, plan.cycle_s)
 
 
-def _between_parked_cars(group: LaneGroup, served: Service, cycle_s: float, norms: Norms) -> Service:
-    """Add the lanes that open before the stop line, and pass no more than the narrowed street ahead can take."""
+def _with_fewest_cars(group: LaneGroup, served: Service, cycle_s: float) -> Service:
+    """Let even a short green pass the car at the line and the one that follows it on yellow."""
+    open_share = (1 - group.approach.incident_loss) * group.approach.capacity_scale
+    fewest = SNEAKERS * group.lanes * open_share * min(1.0, served.green_s / _SHORTEST_GREEN_S)
+    missing = fewest - served.capacity * cycle_s / 3600
+    if missing <= 0 or not served.discharges:
+        return served
+    end_s = served.discharges[-1].end_s
+    discharges = [*served.discharges, Discharge(end_s, end_s, 0.0, missing)]
+    return replace(served, discharges=discharges, capacity=fewest * 3600 / cycle_s)
+
+
+def _with_short_lanes(group: LaneGroup, served: Service, cycle_s: float, norms: Norms) -> Service:
+    """Count a lane that opens late for the cars that it stores, and pass no more than the street ahead can take."""
     if served.capacity <= 0:
         return served
     full_lane = group.base_saturation * served.green_s / cycle_s
     short_lane = short_lane_capacity(clear_kerb_m(group.approach, norms), served.capacity / group.lanes, cycle_s, norms)
     capacity = served.capacity + group.layout.short_lanes * short_lane
+    lane = served.capacity / group.lanes
+    capacity -= group.short_share * group.lanes * (lane - short_lane_capacity(group.short_lane_m, lane, cycle_s, norms))
     going_ahead = 1 - group.left_share - group.right_share
     if group.lanes_ahead and going_ahead > 0:
         capacity = min(capacity, group.lanes_ahead * full_lane / going_ahead)
@@ -100,7 +116,7 @@ def _with_lead(group: LaneGroup, plan: SignalPlan, norms: Norms) -> Service:
 
 
 def _effective_greens(group: LaneGroup, phases: tuple[str, ...], plan: SignalPlan, norms: Norms) -> list[Window]:
-    return plan.greens(phases, norms["start_up_loss_s"], norms["green_extension_s"] - group.lost_time_adjust_s)
+    return plan.greens(phases, norms["start_up_loss_s"], norms["green_extension_s"], -group.lost_time_adjust_s)
 
 
 def _right_drag(group: LaneGroup, plan: SignalPlan, green_s: float) -> float:
@@ -144,7 +160,7 @@ def _opposed(group: LaneGroup, green: list[Window], plan: SignalPlan, norms: Nor
     if exclusive:
         factors = group.through_saturation / group.base_saturation
         permitted_flow = gap_saturation(group, norms) * factors * pedestrian_factor
-        moving, sneakers = unblocked, _SNEAKERS
+        moving, sneakers = unblocked, SNEAKERS
     else:
         permitted_flow = _shared_saturation(group, plan, permitted_s, unblocked_s, pedestrian_factor, norms)
         moving, sneakers = permitted, 1 + group.left_share

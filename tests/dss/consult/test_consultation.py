@@ -38,7 +38,9 @@ def test_decisions_change_the_plan_and_undo_restores_it():
 def test_a_pinned_timing_stays_while_an_accepted_one_follows_the_traffic():
     kept = {}
     for verb in ("accept", "pin"):
-        consultation = dss.Consultation(crossroads({"EB.T": 1700, "NB.T": 300}))
+        consultation = dss.Consultation(
+            crossroads({"EB.T": 1700, "NB.T": 300}, settings={"limits": {"only": ["retime"]}})
+        )
         first = consultation.plan().measures[0].timings
         getattr(consultation, verb)("retime:X")
         consultation.change("demand.S-X=4")

@@ -1,6 +1,7 @@
 import gzip
+import random
 from collections import Counter, defaultdict
-from itertools import combinations, groupby
+from itertools import combinations, groupby, pairwise
 from xml.etree import ElementTree
 
 import pytest
@@ -9,8 +10,9 @@ import dss
 from dss.formats.sumo.demand import geh
 from dss.formats.sumo.staging import stagings
 from dss.formats.sumo.xml_files import read_xml
-from kb.measures import ParkingBan, Reroute, Retime, SpeedControl, Timing
+from kb.measures import ParkingBan, Reroute, Retime, SpeedControl
 from kb.schema.tables import ParkingSurvey
+from kb.timings import Timing
 from solver.network.resolve import resolve
 from tests.builders import crossroads, link, signalled, study
 from tests.shared import shared_path
@@ -154,9 +156,9 @@ def test_an_actuated_program_stays_actuated_with_the_greens_as_its_maximums(tmp_
     assert imported.signals[0].actuated
     exported(imported, tmp_path / "out", retime(50, 0, 30, 10))
     states = observed(tmp_path / "out", STATES, "--end", "600")
-    lengths = {len(list(run)) for green, run in groupby(each.get("state")[1] == "G" for each in states) if green}
+    lengths = {len(list(run)) for green, run in groupby(each.get("state")[10] == "G" for each in states) if green}
     assert len(lengths) > 1
-    assert max(lengths) <= 10
+    assert max(lengths) <= 30
 
 
 def test_an_actuated_program_in_a_group_keeps_its_cycle(tmp_path):
@@ -165,7 +167,11 @@ def test_an_actuated_program_in_a_group_keeps_its_cycle(tmp_path):
     grouped = imported.model_copy(update={"signals": (imported.signals[0].model_copy(update={"group": "wave"}),)})
     exported(grouped, tmp_path / "out", retime(50, 0, 30, 10))
     states = observed(tmp_path / "out", STATES, "--end", "600")
-    assert {len(list(run)) for green, run in groupby(each.get("state")[1] == "G" for each in states) if green} == {10}
+    main_is_green = [each.get("state")[10] == "G" for each in states]
+    ends_s = [second for second, (now, later) in enumerate(pairwise(main_is_green)) if now and not later]
+    assert len(ends_s) >= 10
+    # The program may need a cycle to fall into step.
+    assert {end_s % 50 for end_s in ends_s[2:]} == {29}
 
 
 def test_ids_and_names_stay_text_and_the_files_repeat(tmp_path):
@@ -241,3 +247,12 @@ def test_each_parking_manoeuvre_stops_a_car_in_the_lane(tmp_path):
     exported(study(signalled("A-B", 640, parking_lanes=1), parking=parking), tmp_path / "out")
     (routes,) = (tmp_path / "out").glob("*.rou.xml")
     assert len(list(read_xml(routes).iter("stop"))) == 20
+
+
+@pytest.mark.parametrize(("spread_s", "group"), [(20, "cycle 80"), (80, None)])
+def test_a_lone_signal_is_coordinated_if_its_traffic_comes_in_platoons_on_its_cycle(tmp_path, spread_s, group):
+    rng = random.Random(1)
+    times_s = sorted(80 * cycle + rng.uniform(0, spread_s) for cycle in range(11) for _ in range(8))
+    trips = "".join(f'<trip id="t{n}" depart="{time_s:.1f}" from="WX" to="XE"/>' for n, time_s in enumerate(times_s))
+    (signal,) = dss.import_study(write_scenario(tmp_path, demand=f"<routes>{trips}</routes>")).signals
+    assert signal.group == group

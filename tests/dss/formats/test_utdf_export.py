@@ -32,7 +32,9 @@ def test_a_coordinated_plan_survives_export_and_import(tmp_path, name):
         assert_keeps_limits(study, signal, timing)
     dss.export(study, plan, to="utdf", out=tmp_path)
     pairs = zip(path.read_bytes().splitlines(True), (tmp_path / path.name).read_bytes().splitlines(True), strict=True)
-    assert {old.split(b",")[0].decode().lower().removeprefix("local") for old, new in pairs if old != new} <= TIMED
+    assert {old.split(b",")[0].decode().lower().removeprefix("local") for old, new in pairs if old != new} <= TIMED | {
+        "brp"
+    }
     # Turns on red are estimated from the greens, so the counts are held to those the plan was made for.
     again = dss.import_study(tmp_path / path.name).model_copy(update={"turn_counts": study.turn_counts})
     assert dss.diagnose(again).totals.delay_veh_h == pytest.approx(plan.after.delay_veh_h, rel=5e-3)

@@ -49,12 +49,16 @@ def test_the_usable_plan_keeps_intergreens_crossings_and_a_load_below_one():
     assert dss.diagnose(crossroads(FLOWS, greens)).junctions[0].worst_load <= 0.901
 
 
+def retimed(study, **limits):
+    return dss.plan(study, only=["retime"], limits=limits).measures[0].timings["peak"]
+
+
 def test_the_criteria_limit_any_retiming():
     study = crossroads(FLOWS, (50, 62))
-    free, held = (dss.plan(study, limits=terms).measures[0].timings["peak"] for terms in ({}, {"cars_per_green": 3}))
+    free, held = (retimed(study, **terms) for terms in ({}, {"cars_per_green": 3}))
     # 300 veh/h a lane is a car every 12 s: 6 + 2 x 12.
     assert free.greens_s["2"] < 30 <= held.greens_s["2"]
-    tight = dss.plan(study, limits={"cars_per_red": 3}).measures[0].timings["peak"]
+    tight = retimed(study, cars_per_red=3)
     assert tight.cycle_s - tight.greens_s["1"] <= (6 - 1) * 3
 
 

@@ -2,6 +2,7 @@ import signal
 import subprocess
 
 import pytest
+from distributed import LocalCluster
 from scipy import stats
 
 import dss
@@ -10,8 +11,9 @@ from dss.formats.sumo.staging import stagings
 from dss.results.verdict import Simulated
 from dss.simulation.runs import Simulator
 from dss.simulation.trial import interval, verdict_of
-from kb.measures import Retime, SpeedControl, Timing
+from kb.measures import Retime, SpeedControl
 from kb.norms import shipped_norms
+from kb.timings import Timing
 from solver.network.resolve import resolve
 from tests.cli.running import run, run_json
 from tests.shared import shared_path
@@ -172,3 +174,26 @@ def test_without_sumo_the_commands_say_how_to_get_it(monkeypatch, tmp_path):
     monkeypatch.delenv("SUMO_HOME", raising=False)
     assert "'.[sumo]'" in run("export", "--to", "sumo", "--out", tmp_path / "out", code=2).stderr
     assert not (tmp_path / "out").exists()
+
+
+@needs_sumo
+def test_the_search_adds_detection_only_where_it_may(town):
+    for kind in ("retime", "actuate"):
+        refined = dss.refine(town, dss.plan(town, only=[kind]), runs=12, seeds=2)
+        assert [measure.kind for measure in refined.measures] == [kind]
+
+
+@needs_sumo
+def test_a_search_with_no_time_makes_only_its_first_runs(town):
+    refined = dss.refine(town, dss.plan(town, only=["retime"]), runs=100, seeds=2, search_time_s=0.001)
+    assert refined.verification.search_runs == 2
+
+
+@needs_sumo
+def test_a_cluster_gives_the_same_plan(town):
+    plan = dss.plan(town, only=["retime"])
+    with LocalCluster(
+        n_workers=1, processes=False, host="127.0.0.1", protocol="tcp", dashboard_address=None
+    ) as cluster:
+        there = dss.refine(town, plan, runs=4, seeds=2, scheduler=cluster.scheduler_address)
+    assert there == dss.refine(town, plan, runs=4, seeds=2)

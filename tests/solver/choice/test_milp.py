@@ -94,10 +94,10 @@ def test_the_milp_matches_exhaustive_search():
         assert verdict.status == "optimal"
         assert verdict.objective == pytest.approx(exhaustive(problem), rel=1e-6, abs=1e-3), number
         assert within(measures, problem.limits), number
-        chosen.update({measure.kind for measure in measures})
+        chosen.update({"timing" if measure.is_timing_only else measure.kind for measure in measures})
         chosen["joint"] += any(set(option.measures) <= set(measures) for option in problem.joint)
     # The comparison means little unless every kind of measure takes part.
-    assert min(chosen[kind] for kind in ("parking_ban", "speed_control", "retime", "reroute", "joint")) >= 10
+    assert min(chosen[kind] for kind in ("parking_ban", "speed_control", "timing", "reroute", "joint")) >= 10
 
 
 def test_no_plan_breaks_a_limit_or_overfills_a_detour():

@@ -102,7 +102,7 @@ def test_hcm7_pretimed_cycle():
     main, side = inputs["critical_flow_ratios"].values()
     one_lane = {"W_X": {"lanes": 1}, "S_X": {"lanes": 1}}
     model = model_of(crossroads({"EB.T": 1900 * main, "NB.T": 1900 * side}, links=one_lane))
-    ratios = phase_flow_ratios(model.rate(model.plan), model.plan)
+    ratios = phase_flow_ratios(model, model.plan)
     flow_ratio, lost_s = critical_path(ratios, model.plan)
     assert (flow_ratio, lost_s) == pytest.approx((main + side, inputs["lost_time_s"]))
 
@@ -129,3 +129,19 @@ def test_guidebook_pedestrian_green():
         given["pedestrians_per_cycle"],
     )
     assert mismatches(example, {"green": {"minimum": green_s}}) == []
+
+
+def test_hcm7_example_1_as_an_actuated_signal():
+    """The same junction with only the controller's settings, from which the published phases follow."""
+    inputs = published("signal_hcm7_ex1")["inputs"]
+    surveyed = hcm_study(inputs)
+    # The manual's northbound and southbound through phases may run for 50 s each, after left turns of up to 25 s.
+    phases = [p.model_copy(update={"green_s": p.max_green_s, "max_green_s": None}) for p in surveyed.phases]
+    signal = Signal(id="X", cycle_s=(25 + 4) + (50 + 4) + (30 + 4), actuated=True)
+    walkers = {NEMA[way][0]: given["pedestrians_per_h"] for way, given in inputs["approaches"].items()}
+    phases = [p.model_copy(update={"min_green_s": 5, "pedestrians": walkers.get(p.id, 0)}) for p in phases]
+    model = model_of(surveyed.model_copy(update={"phases": tuple(phases), "signals": (signal,)}))
+    mean = model.as_it_runs(model.plan)
+    lasting_s = {name: end_s - start_s for name, (start_s, end_s) in mean.spans.items()}
+    assert lasting_s == pytest.approx({"4": 34.0, "8": 34.0, "5": 10.2, "1": 13.8, "2": 54.0, "6": 57.6}, abs=3)
+    assert mean.cycle_s == pytest.approx(inputs["cycle_s"], abs=3)

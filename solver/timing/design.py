@@ -1,0 +1,65 @@
+"""Designs a plan for a signal that has turning counts but no plan of its own."""
+
+from dataclasses import replace
+
+from kb.schema.tables import Movement, Phase, Signal
+from kb.study import Study
+from solver.model.signals.analysis import isolated_model
+from solver.network.network import Network
+from solver.network.resolve import resolve
+from solver.network.signal_plan import SignalPlan
+from solver.network.states import JunctionState, Snapshot
+from solver.timing.phasing import short_of_gaps, signalised, with_arrows
+from solver.timing.retiming import first_plan
+
+
+def with_designed_plans(study: Study) -> Study:
+    """The study with an assumed plan at each node that is marked as a signal, and has counts but no plan."""
+    planned = {signal.id for signal in study.signals}
+    planless = {
+        node.id for node in study.nodes if node.control == "signal" and not node.signal and node.id not in planned
+    }
+    if not planless or not study.movements:
+        return study
+    # Any control without signals has the junction's legs numbered, which the design needs.
+    nodes = tuple(
+        node.model_copy(update={"control": "all_way_stop"}) if node.id in planless else node for node in study.nodes
+    )
+    network = resolve(study.model_copy(update={"nodes": nodes}))
+    movements: dict[str, Movement] = {movement.id: movement for movement in study.movements}
+    signals: list[Signal] = []
+    phases: list[Phase] = []
+    for name in sorted(planless & set(network.junction_at)):
+        for period, junction in _designed(network, name).items():
+            assert junction.plan is not None
+            plan = junction.plan
+            movements |= {turn.movement.id: turn.movement for turn in junction.turns}
+            signals.append(Signal(id=name, cycle_s=plan.cycle_s, period=period, assumed=True))
+            phases += [
+                phase.model_copy(update={"period": period, "green_s": plan.greens_s[phase.id]})
+                for phase in plan.phases.values()
+            ]
+    tables = {
+        "movements": tuple(movements.values()),
+        "signals": (*study.signals, *signals),
+        "phases": (*study.phases, *phases),
+    }
+    return study.model_copy(update=tables)
+
+
+def _designed(network: Network, name: str) -> dict[str, JunctionState]:
+    """The junction in each period with counts: two stages, and an arrow wherever a left turn needs one at any time."""
+    snapshots = [snapshot for snapshot in network.snapshots.values() if snapshot.junctions[name].assessed]
+    plain = {each.name: _timed(network, each, signalised(network, each, each.junctions[name])) for each in snapshots}
+    needy = [link for each in snapshots for link in short_of_gaps(isolated_model(network, each, plain[each.name]))]
+    return {
+        each.name: _timed(network, each, with_arrows(network, each, plain[each.name], needy))
+        if needy
+        else plain[each.name]
+        for each in snapshots
+    }
+
+
+def _timed(network: Network, snapshot: Snapshot, junction: JunctionState) -> JunctionState:
+    plan: SignalPlan | None = first_plan(isolated_model(network, snapshot, junction))
+    return replace(junction, plan=plan or junction.plan)

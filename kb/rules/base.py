@@ -19,6 +19,9 @@ from kb.rules.rule import DETOUR, EVERYTHING, PLACEHOLDER, Rule, RuleFile
 
 LAYERS: tuple[Layer, ...] = get_args(Layer)
 
+# Rules of a release that no longer fire. A saved study may still name them.
+_RETIRED = ("actuated_as_fixed", "phases_on_call")
+
 
 @dataclass(frozen=True)
 class RuleBase:
@@ -55,7 +58,7 @@ def build_rule_base(norms: Norms, own: RuleFile) -> RuleBase:
     problems += [
         Problem(f"there is no rule '{name}' to disable", suggest(name, merged), "rules", column="disable")
         for name in own.disable
-        if name not in merged
+        if name not in merged and name not in _RETIRED
     ]
     # A conclusion whose rule is switched off is still a known name; the audit reports what it strands.
     known = [*shipped_rules(), *own.rule]
@@ -91,7 +94,7 @@ def _unknown_names(rule: Rule, known: Sequence[Rule], norms: Norms) -> Iterator[
                 f"the sentence names an unknown field '{name}'",
                 suggest(name, fields, "See rules_docs/facts.md."),
             )
-    conclusions = {other.conclusion for other in known if other.site == rule.site}
+    conclusions = {*_RETIRED, *(other.conclusion for other in known if other.site == rule.site)}
     for name in rule.depends_on:
         if name not in conclusions:
             yield f"no {rule.site} rule concludes '{name}'", suggest(name, conclusions)

@@ -68,7 +68,11 @@ def actuated_plan(model: SignalModel) -> SignalPlan | None:
 def first_plan(model: SignalModel, today: SignalModel | None = None) -> SignalPlan | None:
     """The best timing of a signal whose phases or detection are new, and whose greens are thus provisional."""
     start = balanced_plan(model, allowed_cycles_s(model)[-1])
-    return start and best_plan(replace(model, plan=start), today)
+    if start is None:
+        return None
+    # Platoons are known only on the cycle that the signal has now.
+    arrivals = model.arrivals if start.cycle_s == model.plan.cycle_s else {}
+    return best_plan(replace(model, plan=start, arrivals=arrivals), today)
 
 
 @lru_cache(maxsize=4096)

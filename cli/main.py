@@ -29,7 +29,7 @@ for command in (
     *(decisions.plan, decisions.diagnose, decisions.explain, consult.consult, whatif.whatif),
     *(simulation.verify, report.report),
     *(studies.example, studies.import_, studies.check, studies.rules, junctions.export),
-    *(junctions.timing, junctions.gaps, maps.counts, networks.assign, networks.impact),
+    *(junctions.timing, junctions.gaps, maps.counts, maps.attach, networks.assign, networks.impact),
     *(detectors.calibrate, detectors.forecast, detectors.monitor),
 ):
     app.command(command.__name__.removesuffix("_"))(command)

@@ -38,6 +38,8 @@ from .diagnosis.diagnose import Diagnosis, diagnose
 from .explaining.explanation import Explanation, explain
 from .explaining.why_not import WhyNot, why_not
 from .flows.assignment import Assignment, assign
+from .flows.attaching import Attachment as Attachment
+from .flows.attaching import attach_junctions as attach_junctions
 from .flows.estimate import FlowEstimate, estimate_flows
 from .formats.detectors.options import DetectorFormat
 from .junctions.gap_surveys import GapEstimates, estimate_gaps, with_gaps

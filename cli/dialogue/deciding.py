@@ -7,10 +7,12 @@ import dss
 from cli.dialogue.talk import Talk, command
 from cli.terminal import amount, bullets, styled
 from cli.views.plan import show_plan
-from cli.views.whatif import shift_lines, show_comparison, show_frontier, show_robustness, unserved_lines
+from cli.views.whatif import effects_table, shift_lines, show_comparison, show_frontier, show_robustness
 from dss.diagnosis.diagnose import assessment_of
 from dss.studies.scenario_keys import KEYS
+from dss.studies.schemes import is_scheme_value
 from dss.whatif.frontier import frontier_for
+from dss.whatif.outcomes import outcome_lines
 from kb.language import later, tr
 from kb.measures import DESCRIPTIVE, Measure
 
@@ -115,8 +117,9 @@ def release(talk: Talk, words: list[str]) -> None:
 
 @command(
     "try CHANGE",
-    later("Change flow or parking, or close a link"),
-    "try demand +10%; try flow A2-B2 800; try close B2-C2; try incident R1-R2 50%; try parking_lanes A2-B2 0; try none",
+    later("Try a scheme, a closure or other traffic"),
+    "try demand +10%; try close B2-C2; try bus_lane Market Street; try speed_limit Ring Road 50; "
+    "try one_way Chapel Street north; try roadworks B2-C2 14; try incident R1-R2 50%; try none",
     lambda talk: [*KEYS, "none", *talk.site_words()],
 )
 def try_(talk: Talk, words: list[str]) -> None:
@@ -131,7 +134,9 @@ def try_(talk: Talk, words: list[str]) -> None:
     if outcome.totals:
         delay = {"now": amount(outcome.totals.delay_veh_h), "change": outcome.difference["delay_veh_h"]}
         talk.console.print(tr("With no measures, delay is {now} veh-h a day ({change:+,.1f} on today).", **delay))
-    talk.console.print(bullets([*unserved_lines(outcome), *shift_lines(outcome.shifts, 8)]))
+    if outcome.effects:
+        talk.console.print(effects_table(outcome))
+    talk.console.print(bullets([*outcome_lines(outcome), *shift_lines(outcome.shifts, 5)]))
     talk.console.print(tr("`plan` answers it, `compare` sets it beside today, `undo` takes it back."), style="dim")
 
 
@@ -142,6 +147,8 @@ def _as_changes(words: list[str]) -> list[str]:
         return words if all("=" in word for word in words) else [text]
     key, *rest = words
     key = {"parking": "parking_occupancy"}.get(key, key)
+    if key in ("bus_lane", "bike_lane", "one_way") and rest and not is_scheme_value(rest[-1]):
+        rest.append("yes")
     if key in ("close", "closure") or len(rest) < 2:
         return [f"{key}={' '.join(rest)}"]
     return [f"{key}.{' '.join(rest[:-1])}={rest[-1]}"]

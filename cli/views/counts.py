@@ -4,6 +4,7 @@ from pathlib import Path
 
 from rich.console import Console
 
+import dss
 from cli.terminal import bullets, number, styled, table
 from dss.flows.estimate import FlowEstimate
 from kb.language import later, tr
@@ -35,3 +36,14 @@ def show_estimate(console: Console, result: FlowEstimate, out: Path, *, show_all
     if show_all:
         console.print("\n" + tr("The method assumes:"), bullets(each.text for each in result.assumptions))
     console.print("\n" + tr("Next: clearway plan {out}", out=out), style="dim")
+
+
+def show_attachment(console: Console, attachment: dss.Attachment, out: Path) -> None:
+    grid = table(tr("*Junction"), tr("Node"), tr("*Attached"))
+    for each in attachment.junctions:
+        grid.add_row(each.junction, each.node or "-", each.note if each.node else styled(each.note, "yellow"))
+    console.print(grid)
+    for own, other in attachment.periods.items():
+        if own != other:
+            console.print(tr("Period {own} has the file's {other}.", own=own, other=other))
+    console.print(tr("Next: clearway diagnose {out}", out=out), style="dim")

@@ -13,6 +13,7 @@ from cli.views.simulation import verdict_line
 from dss.planning.document import Overload, range_in_words, scenario_in_words, standing_of, why_nothing
 from kb.language import tr, trn
 
+_READABLE_ID = 14
 _OVERLOADS_NAMED = 3
 
 
@@ -112,9 +113,9 @@ def _leftovers(plan: dss.Plan, *, show_all: bool, more: str) -> RenderableType:
     elif plan.still_overloaded:
         worst = [
             (
-                tr("{link} with no capacity", link=link.id)
+                tr("{link} with no capacity", link=_named(link))
                 if link.load_after is None
-                else tr("{link} at {load}", link=link.id, load=number(link.load_after, 2))
+                else tr("{link} at {load}", link=_named(link), load=number(link.load_after, 2))
             )
             + (f" ({_fate(link)})" if _fate(link) else "")
             for link in plan.still_overloaded[:_OVERLOADS_NAMED]
@@ -132,6 +133,11 @@ def _leftovers(plan: dss.Plan, *, show_all: bool, more: str) -> RenderableType:
         )
         parts.append(styled(note, "dim"))
     return Group(*parts)
+
+
+def _named(link: Overload) -> str:
+    """A link by its id, unless that is as long as a map's."""
+    return link.id if len(link.id) <= _READABLE_ID else link.name
 
 
 def _fate(link: Overload) -> str:

@@ -7,11 +7,13 @@ from rich.table import Table
 
 import dss
 from cli.terminal import amount, bullets, number, screenful, styled, table
-from dss.whatif.outcomes import Outcome, Shift
+from dss.whatif.effects import effect_digits
+from dss.whatif.outcomes import Outcome, Shift, outcome_lines
 from dss.whatif.robustness import Stability
-from kb.language import some, tr, trn
+from kb.language import later, tr, trn
 
 _SHIFTS_SHOWN = 3
+_VERDICTS = {"gains": (later("better"), "green"), "loses": (later("worse"), "red")}
 
 
 def signed(value: float, *, whole: bool = False) -> str:
@@ -25,24 +27,38 @@ def show_comparison(console: Console, comparison: dss.Comparison, *, show_all: b
     console.print(_outcome_table(outcomes, comparison.currency))
     for outcome in comparison.scenarios:
         brief = not details or (not show_all and len(comparison.scenarios) > 3)
-        lines = [outcome.message] * bool(outcome.message) + unserved_lines(outcome)
+        lines = [outcome.message] * bool(outcome.message) + outcome_lines(outcome)
         if not brief:
             lines += [measure.summary for measure in outcome.measures] if show_all else []
             lines += shift_lines(outcome.shifts, None if show_all else _SHIFTS_SHOWN)
-        if lines:
+        with_effects = not brief and any(effect.verdict in _VERDICTS for effect in outcome.effects)
+        if lines or with_effects:
             console.print(styled(f"{outcome.name}:", "bold"))
+        if with_effects:
+            console.print(effects_table(outcome))
+        if lines:
             console.print(bullets(lines, indent=2))
     for caution in comparison.cautions:
         console.print(styled(caution, "yellow"))
 
 
-def unserved_lines(outcome: Outcome) -> list[str]:
-    text = tr(
-        "{flow:,.0f} pcu a day find no way round {links}; each is charged its whole period.",
-        flow=outcome.unserved_pcu,
-        links=some(outcome.unserved_links),
-    )
-    return [text] if outcome.unserved_links else []
+def effects_table(outcome: Outcome) -> Table:
+    """Who gains and who loses."""
+    grid = table(tr("*Effect"), tr(">Today"), tr(">Scenario"), tr(">Change"), "")
+    for effect in outcome.effects:
+        if effect.verdict == "unknown":
+            grid.add_row(effect.measure, "-", "-", "-", styled(tr("not counted"), "dim"))
+            continue
+        digits = effect_digits(effect)
+        change = round(effect.after - effect.before, digits)
+        word, style = _VERDICTS.get(effect.verdict if change else "", ("", ""))
+        figures = (
+            number(effect.before, digits),
+            number(effect.after, digits),
+            f"{change:+,.{digits}f}" if change else "0",
+        )
+        grid.add_row(effect.measure, *figures, styled(tr(word) if word else "", style))
+    return grid
 
 
 def shift_lines(shifts: Sequence[Shift], most: int | None) -> list[str]:

@@ -16,6 +16,7 @@ from dss.planning.plan import plan as make_plan
 from dss.simulation.verification import verify
 from dss.studies.building import build_network, changed_settings
 from dss.studies.files import as_study
+from dss.studies.scenario_sites import with_area_read
 from dss.studies.terms import limits_for, weights_for
 from dss.whatif.comparison import Comparison
 from dss.whatif.outcomes import Outcome, outcome_of
@@ -121,6 +122,7 @@ class Consultation:
     def change(self, *changes: str | Change) -> None:
         """Try changes, written as for `--set`. Those of limits and weights set the terms of the plan."""
         parsed = [Change.parse(change) if isinstance(change, str) else change for change in changes]
+        parsed = list(map(with_area_read, parsed))
         present = self.study.settings.model_copy(update={"limits": self.now.limits, "weights": self.now.weights})
         settings = changed_settings(self.study.model_copy(update={"settings": present}), filter(is_about_terms, parsed))
         tried = (*self.now.changes, *(change for change in parsed if not is_about_terms(change)))

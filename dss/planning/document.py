@@ -14,7 +14,7 @@ from dss.results.verdict import Verification
 from kb.columns import Record
 from kb.language import tr
 from kb.measures import Measure, SavedMeasure, Withdrawn
-from kb.schema.scenarios import Change, is_about_terms
+from kb.schema.scenarios import Change, changes_in_words, is_about_terms
 from kb.schema.settings import Limits, Weights
 from solver.choice.judged import StatusReason
 
@@ -117,7 +117,7 @@ def standing_of(measure: Measure) -> str:
 
 def scenario_in_words(plan: Plan) -> str:
     """Empty for the study as it is. Limits and weights are the plan's own, and may have been given again."""
-    changes = "; ".join(str(change) for change in plan.changes if not is_about_terms(change))
+    changes = changes_in_words(change for change in plan.changes if not is_about_terms(change))
     return tr("For the scenario: {changes}.", changes=changes) if changes else ""
 
 

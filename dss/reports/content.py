@@ -6,6 +6,7 @@ from dss.planning.document import Plan
 from dss.reports.alternatives import Alternative
 from dss.results.summaries import JunctionRow, LinkRow
 from dss.whatif.frontier import Frontier
+from dss.whatif.outcomes import Outcome
 from dss.whatif.robustness import Robustness
 from kb.columns import Record
 from kb.findings import Finding
@@ -19,7 +20,7 @@ class State(Record):
 
 
 class ReportContent(Document):
-    """The figures of a report. `doubts` are the findings about the data."""
+    """The figures of a report. `doubts` are the findings about the data, and `scheme` is its scenario against today."""
 
     plan: Plan
     troubles: tuple[Trouble, ...]
@@ -29,3 +30,4 @@ class ReportContent(Document):
     doubts: tuple[Finding, ...]
     before: State
     after: State
+    scheme: Outcome | None = None

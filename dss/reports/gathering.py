@@ -14,13 +14,17 @@ from dss.planning.replay import as_plan, assessment_for, replayed
 from dss.reports.alternatives import alternatives
 from dss.reports.content import ReportContent, State
 from dss.results.summaries import junction_rows, link_rows
+from dss.studies.building import build_network
 from dss.whatif.frontier import STEPS, frontier_for
+from dss.whatif.outcomes import Outcome, outcome_of
 from dss.whatif.robustness import DEFAULT_DRAWS, robustness
 from kb.language import tr
 from kb.problems import InputError, Problem
 from kb.progress import Progress
-from solver.diagnosis.assessment import Assessment
+from kb.schema.scenarios import Scenario, changes_in_words, may_slow_streets
+from solver.diagnosis.assessment import Assessment, assess
 from solver.judging.applied_plan import AppliedPlan
+from solver.judging.applying import apply_plan
 
 _WRITERS = {".html": "html", ".htm": "html", ".md": "markdown", ".xlsx": "workbook", ".geojson": "geojson"}
 # In link-periods, with a junction as 100. Effort follows size, not the clock, so a report can be reproduced.
@@ -82,6 +86,7 @@ def report(
         alternatives=tuple(alternatives(plan, applied)),
         frontier=frontier_for(assessment, plan.limits, plan.weights, steps=STEPS if runs else 4, progress=progress),
         robustness=tested,
+        scheme=_scheme(assessment),
         doubts=tuple(finding for finding in diagnosis.findings if finding.about_data),
         before=State(links=diagnosis.links, junctions=diagnosis.junctions),
         after=State(
@@ -91,6 +96,17 @@ def report(
     )
     result._applied = applied
     return result
+
+
+def _scheme(assessment: Assessment) -> Outcome | None:
+    """What the scenario's changes to the streets do by themselves."""
+    changes = tuple(filter(may_slow_streets, assessment.network.changes))
+    if not changes:
+        return None
+    others = [change for change in assessment.network.changes if change not in changes]
+    today = assess(build_network(assessment.network, others))
+    scenario = Scenario(name=changes_in_words(changes), changes=changes)
+    return outcome_of(scenario, apply_plan(today, ()), apply_plan(assessment, ()))
 
 
 def _affordable_runs(assessment: Assessment) -> int:

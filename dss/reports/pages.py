@@ -7,6 +7,7 @@ from dss.reports.decision import decision
 from dss.reports.impact_section import centre_sections
 from dss.reports.junctions import junction_sections
 from dss.reports.measures import measures
+from dss.reports.scheme_section import scheme_section
 from dss.reports.situation import critical_sites, situation
 from kb.language import language, tr
 from solver.judging.applied_plan import AppliedPlan
@@ -19,6 +20,7 @@ def pages_of(report: ReportContent, applied: AppliedPlan) -> Pages:
     description = network.study.settings.description.rstrip(".")
     sections = [
         decision(report),
+        *([scheme_section(report.scheme)] if report.scheme else []),
         situation(report, applied),
         critical_sites(report, applied),
         *([measures(report, network)] if report.plan.measures else []),

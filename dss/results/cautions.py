@@ -13,6 +13,7 @@ from kb.schema.settings import Limits
 from solver.choice.judged import Choice
 from solver.diagnosis.assessment import Assessment
 from solver.model.evaluate import Evaluation
+from solver.network.names import names_of
 from solver.network.network import Network
 
 _NOTICEABLE_H = 0.05
@@ -21,7 +22,10 @@ _NOTICEABLE_H = 0.05
 def cautions_for(assessment: Assessment, choice: Choice) -> Iterator[str]:
     network = assessment.network
     if unserved := {link for snapshot in network.snapshots.values() for link in snapshot.unserved_flow()}:
-        yield tr("Traffic with no way round a closure stays unserved on: {links}.", links=some(sorted(unserved), 6))
+        yield tr(
+            "Traffic with no way round a closure stays unserved on: {links}.",
+            links=some(map(names_of(network).link, sorted(unserved)), 6),
+        )
     yield from equilibrium_cautions(network, choice.withdrawn)
     yield from queued_count_cautions(assessment)
     if choice.status_reason == "time_limit":
@@ -33,7 +37,7 @@ def cautions_for(assessment: Assessment, choice: Choice) -> Iterator[str]:
         yield tr(
             "Measures that rest on an estimated flow: {n} ({sites}). Count those links first.",
             n=len(guessed),
-            sites=some(guessed),
+            sites=some(map(names_of(network).link, guessed)),
         )
     target, loads = network.norms["target_load"], worst_loads(choice.applied.results, assessment.set_aside)
     today = {link: load for link, (_, load) in worst_loads(assessment.results).items()}

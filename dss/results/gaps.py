@@ -1,5 +1,6 @@
 """What a study leaves unassessed or guessed, each with what to supply."""
 
+from collections import defaultdict
 from collections.abc import Iterator
 
 from dss.results.summaries import worst_loads
@@ -7,6 +8,7 @@ from kb.language import some, tr
 from solver.diagnosis.assessment import Assessment
 from solver.judging.doubts import end_is_guessed
 from solver.model.evaluate import link_results
+from solver.model.guessed_junctions import is_assumed
 from solver.network.names import names_of
 from solver.network.network import Network
 from solver.network.states import JunctionState
@@ -57,8 +59,13 @@ def guesses(assessment: Assessment) -> Iterator[str]:
     links = assessment.network.links
     if flows := sum("flow" in link.assumed for link in links.values()):
         yield tr("{n:,} of {all:,} flows are guesses, not counts.", n=flows, all=len(links))
-    if signals := list(dict.fromkeys(signal.id for signal in assessment.network.study.signals if signal.assumed)):
-        yield tr("The signal plan is assumed, not the one in service, at: {sites}.", sites=some(signals))
+    if junctions := junctions_to_survey(assessment):
+        names = names_of(assessment.network)
+        yield tr(
+            "At {n:,} of the junctions the turning flows or the signal plan is assumed. Survey first: {sites}.",
+            n=len(junctions),
+            sites="; ".join(map(names.junction, junctions[:_NAMED])),
+        )
     results = (link for by_site in assessment.results.values() for link in link_results(by_site).values())
     if ends := {link.id for link in results if link.flow and end_is_guessed(link.passage)}:
         yield tr(
@@ -68,9 +75,20 @@ def guesses(assessment: Assessment) -> Iterator[str]:
         )
 
 
+def junctions_to_survey(assessment: Assessment) -> list[str]:
+    """The junctions that are assessed on guesses, with the most delay first."""
+    delays_veh_h: dict[str, float] = defaultdict(float)
+    for period, by_site in assessment.results.items():
+        snapshot = assessment.network.snapshots[period]
+        for site, result in by_site.items():
+            if result.junction and is_assumed(snapshot.junctions[site.id]):
+                delays_veh_h[site.id] += result.burden.delay_veh_h * snapshot.period.hours
+    return sorted(delays_veh_h, key=delays_veh_h.__getitem__, reverse=True)
+
+
 def _is_counted_without_control(network: Network, junction: JunctionState) -> bool:
     """Whether counted streams meet there, and the study says nothing of how."""
-    approaches = {turn.movement.from_link for turn in junction.turns if turn.demand and not turn.assigned}
+    approaches = {turn.movement.from_link for turn in junction.turns if turn.demand and not turn.is_guessed}
     legs = {network.links[link].from_node for link in approaches}
     legs |= {network.links[turn.movement.to_link].to_node for turn in junction.turns if turn.demand}
     if junction.control != "none" or len(approaches) < 2 or len(legs) < 3:

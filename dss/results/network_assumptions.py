@@ -6,13 +6,19 @@ from kb.language import later, some, tr
 from kb.measures import Withdrawn
 from kb.problems import Problem
 from kb.schema.centres import Centre
+from kb.schema.scenarios import may_slow_streets
 from solver.flows.attraction.profiles import profiles_of
 from solver.flows.loaded import LoadedNetwork
 
 
 def network_topics(network: LoadedNetwork) -> list[str]:
     """The topics of the norms that bear on it."""
-    return ["assignment"] * bool(network.traffic) + ["centres"] * bool(_active_centres(network))
+    bearing = {
+        "assignment": network.traffic,
+        "centres": _active_centres(network),
+        "rerouting": any(map(may_slow_streets, network.changes)),
+    }
+    return [topic for topic, reason in bearing.items() if reason]
 
 
 def network_notes(network: LoadedNetwork) -> Iterator[tuple[str, str]]:

@@ -7,6 +7,7 @@ from kb.columns import Record
 from kb.language import tr
 from solver.judging.criteria import total_burden
 from solver.model.evaluate import Evaluation
+from solver.model.guessed_junctions import is_assumed
 from solver.model.results import CrossingResult, GroupResult, LinkResult, SiteResult
 from solver.network.names import names_of
 from solver.network.network import Network, Site
@@ -72,7 +73,7 @@ class JunctionRow(Record):
     """A junction in a period. One that is not assessed has no delay and no level.
 
     A priority junction has the level of its worst lane. An actuated signal has a mean cycle and mean greens, and
-    `cycle_s` is its longest.
+    `cycle_s` is its longest. It is `assumed` if its turning flows or its plan are.
     """
 
     id: str
@@ -88,6 +89,7 @@ class JunctionRow(Record):
     crossings: tuple[CrossingRow, ...]
     mean_cycle_s: float | None = None
     mean_greens_s: dict[str, float] | None = None
+    assumed: bool = False
 
 
 class Totals(Record):
@@ -164,6 +166,7 @@ def junction_row(network: Network, snapshot: Snapshot, junction_id: str, site: S
         cycle_s=junction.plan.cycle_s if junction.plan else None,
         lane_groups=tuple(_group_row(network, group) for group in result.groups) if result else (),
         crossings=tuple(_crossing_row(network, crossing) for crossing in result.crossings) if result else (),
+        assumed=is_assumed(junction),
         mean_cycle_s=round(mean.cycle_s, 1) if mean else None,
         mean_greens_s={name: round(green_s, 1) for name, green_s in mean.greens_s.items()} if mean else None,
     )

@@ -5,19 +5,22 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 
 from dss.formats.cells import CellError
-from dss.studies.scenario_keys import Draft, add_change
+from dss.studies.draft import Draft
+from dss.studies.former_streets import against_former, suspend_parking
+from dss.studies.scenario_keys import add_change
+from dss.studies.scenario_sites import with_area_read
+from dss.studies.schemes import require_access
 from kb.checks.integrity import require_sound
 from kb.problems import InputError, Problem, raise_errors
 from kb.progress import Progress, silent
-from kb.schema.scenarios import Change, canonical_key
+from kb.schema.scenarios import Change, canonical_key, may_slow_streets
 from kb.schema.settings import Settings
 from kb.study import Study
-from solver.flows.assignment.reassignment import reassign
 from solver.flows.assignment.traffic import Traffic, assign_trips
 from solver.flows.attraction.loads import change_centres, draws_in
-from solver.flows.closures import send_round_closures
+from solver.flows.diversions import send_buses_round
 from solver.flows.loaded import LoadedNetwork
-from solver.flows.unserved import count_unserved_once
+from solver.model.guessed_junctions import capacity_raises, raise_capacities
 from solver.network.network import Network
 from solver.network.resolve import resolve
 from solver.network.states import Snapshot
@@ -43,24 +46,28 @@ def build_network(
     A network as `source` stands for its study without changes, and saves solving that study's equilibrium again.
     """
     study = source.original if isinstance(source, LoadedNetwork) else source
-    draft, problems = _drafted(study, changes)
+    changes = tuple(map(with_area_read, changes))
+    require_sound(study)
+    complete = with_designed_plans(study)
+    draft, problems = _drafted(complete, changes)
     raise_errors(problems)
-    require_sound(draft.study)
-    resolved = resolve(with_designed_plans(draft.study))
+    if draft.study is not complete:
+        require_sound(draft.study)
+    resolved = resolve(draft.study)
 
     original_traffic: Mapping[str, Traffic] = {}
     if isinstance(source, LoadedNetwork):
         original_traffic = source.original_traffic
     elif study.demand:
-        unchanged = resolved if draft.study is study else resolve(with_designed_plans(study))
+        unchanged = resolved if draft.study is complete else resolve(complete)
         original_traffic = assign_trips(unchanged, progress=progress or silent)
 
-    survey = _survey(resolved, study, original_traffic)
-    network = replace(
-        resolved.editable(), original=study, survey=survey, changes=tuple(changes), centre_scales=draft.centre_scales
-    )
-    if draft.study.links != study.links:
-        _keep_former_times(network)
+    survey = _survey(resolved, complete, original_traffic)
+    network = resolved.editable()
+    if raises := capacity_raises(survey):
+        survey = replace(raise_capacities(survey.editable(), raises), survey=None)
+        raise_capacities(network, raises)
+    network = replace(network, original=study, survey=survey, changes=changes, centre_scales=draft.centre_scales)
     traffic = {}
     for name, snapshot in network.snapshots.items():
         if changed := _load_period(network, snapshot, draft, original_traffic.get(name)):
@@ -69,27 +76,41 @@ def build_network(
 
 
 def _load_period(network: Network, snapshot: Snapshot, draft: Draft, today: Traffic | None) -> Traffic | None:
-    """Bring one period's flows to the scenario's, and return its equilibrium if it has demand."""
+    """Bring one period's streets and flows to the scenario's, and return its equilibrium if it has demand."""
     if today:
         today.fill(network, snapshot)
-    # A centre's traffic spreads by the turning shares of the streets as they were, and then meets the closures.
+    if not network.changes:
+        return today
+    # A centre's traffic spreads over the streets as they were, and then meets the closures like any other.
     draws = draws_in(network, snapshot) if draft.centre_scales else []
     for periods, edit in draft.edits:
         if not periods or snapshot.name in periods:
             edit(snapshot)
+    against_former(snapshot, network.surveyed.snapshots[snapshot.name])
+    suspend_parking(snapshot)
+    require_access(draft, network, snapshot)
     change_centres(network, snapshot, draws)
-    if today and network.changes:
+    later = _move_traffic(network, snapshot, draft, today)
+    send_buses_round(network, snapshot)
+    return later
+
+
+def _move_traffic(network: Network, snapshot: Snapshot, draft: Draft, today: Traffic | None) -> Traffic | None:
+    # These load SciPy, which a study as it is seldom needs.
+    from solver.flows.assignment.reassignment import reassign
+    from solver.flows.routes.rerouting import reroute_counted
+
+    if today:
         growth = math.prod(factor for periods, factor in draft.growth if not periods or snapshot.name in periods)
         return reassign(network, snapshot, today, growth)
-    if draft.edits:
-        send_round_closures(network, snapshot)
-        count_unserved_once(network, snapshot, {}, {})
-    return today
+    if any(map(may_slow_streets, network.changes)):
+        reroute_counted(network, snapshot)
+    return None
 
 
 def _survey(changed: Network, study: Study, traffic: Mapping[str, Traffic]) -> Network:
     """The streets and signals on which the study's counts and speeds were observed, under the scenario's norms."""
-    unchanged = with_designed_plans(study.model_copy(update={"settings": changed.study.settings}))
+    unchanged = study.model_copy(update={"settings": changed.study.settings})
     survey = changed if unchanged == changed.study else resolve(unchanged)
     if not traffic:
         return survey
@@ -97,14 +118,6 @@ def _survey(changed: Network, study: Study, traffic: Mapping[str, Traffic]) -> N
     for name, each in traffic.items():
         each.fill(filled, filled.snapshots[name])
     return replace(filled, survey=None)
-
-
-def _keep_former_times(network: Network) -> None:
-    """Note the free-flow times that the scenario changed, or else a slower street would cost nothing."""
-    for name, snapshot in network.snapshots.items():
-        for link, former in network.surveyed.snapshots[name].links.items():
-            if snapshot.links[link].free_time_s != former.free_time_s:
-                snapshot.links[link] = replace(snapshot.links[link], former_time_s=former.free_time_s)
 
 
 def _drafted(study: Study, changes: Iterable[Change]) -> tuple[Draft, list[Problem]]:

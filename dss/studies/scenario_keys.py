@@ -1,13 +1,16 @@
 """What each key of a scenario means, and how its value is read."""
 
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field, replace
+from collections.abc import Callable
+from dataclasses import replace
 from typing import Any
 
 from dss.formats.cells import CellError, parse_flag, parse_number
 from dss.formats.headers import Header
 from dss.formats.tables import cell_reader
+from dss.studies import schemes
 from dss.studies.centre_key import SCALES, centre_named
+from dss.studies.draft import Draft
+from dss.studies.scenario_sites import links_named
 from dss.studies.terms import changed, measure_name_problems
 from kb.columns import Column, Record, columns_of
 from kb.language import tr
@@ -17,7 +20,6 @@ from kb.schema.calibrations import Calibration
 from kb.schema.scenarios import LIMIT_KEYS, Change, canonical_key
 from kb.schema.settings import Limits
 from kb.schema.tables import Link, ParkingSurvey
-from kb.study import Study
 from solver.network.states import Snapshot
 
 MAX_FACTOR = 100
@@ -27,41 +29,6 @@ _LINK_COLUMNS = {column.name: column for column in columns_of(Link) if column.fi
 _PHYSICAL = ("lanes", "parking_lanes", "capacity", "speed_kmh", "free_flow_time_s")
 # Changing one of these says that the scenario is about the plan.
 PLANNING_KEYS = {*LIMIT_KEYS, "weights", "costs"} - {"force"}
-
-
-@dataclass
-class Draft:
-    """The study as changed so far, and what is still to be done to its snapshots."""
-
-    study: Study
-    edits: list[tuple[tuple[str, ...], Callable[[Snapshot], None]]] = field(default_factory=list)
-    # Factors on all the trips, each with its periods.
-    growth: list[tuple[tuple[str, ...], float]] = field(default_factory=list)
-    centre_scales: dict[str, float] = field(default_factory=dict)
-    # Links whose capacity the scenario states.
-    rated: list[str] = field(default_factory=list)
-
-    def update(self, **tables: Any) -> None:
-        self.study = self.study.model_copy(update=tables)
-
-    def set(self, **settings: Any) -> None:
-        self.update(settings=self.study.settings.model_copy(update=settings))
-
-    def edit_links(self, change: Change, links: Sequence[str], **values: Any) -> None:
-        def edit(snapshot: Snapshot) -> None:
-            snapshot.links.update({n: replace(snapshot.links[n], measured_speed_kmh=None, **values) for n in links})
-
-        self.edits.append((change.periods, edit))
-
-    def close(self, change: Change, links: Sequence[str], lanes: int | None = None) -> None:
-        """All the lanes that a link ends up with, unless a number is given. No later change opens them again."""
-
-        def edit(snapshot: Snapshot) -> None:
-            for state in [snapshot.links[name] for name in links]:
-                closed = max(state.closed_lanes, (state.link.lanes or 1) if lanes is None else lanes)
-                snapshot.links[state.link.id] = replace(state, measured_speed_kmh=None, closed_lanes=closed)
-
-        self.edits.append((change.periods, edit))
 
 
 def add_change(draft: Draft, change: Change) -> None:
@@ -74,24 +41,6 @@ def add_change(draft: Draft, change: Change) -> None:
     if change.periods and change.key not in _BY_PERIOD:
         raise change.fault(tr("'{key}' holds in every period", key=change.key), tr("Leave the period out."))
     KEYS[change.key](draft, change)
-
-
-def _links_named(study: Study, change: Change, site: str) -> list[str]:
-    """A link by its id, a whole street by its name, or the approaches of a node."""
-    if not site:
-        raise change.fault(tr("'{key}' needs a link", key=change.key), tr("Write {key}.LINK=VALUE.", key=change.key))
-    tests: tuple[Callable[[Link], bool], ...] = (
-        lambda link: link.id == site,
-        lambda link: link.name.casefold() == site.casefold(),
-        lambda link: link.to_node == site,
-        lambda link: link.id.casefold() == site.casefold(),
-    )
-    for test in tests:
-        if found := [link.id for link in study.links if test(link)]:
-            return found
-    known = {name for link in study.links for name in (link.id, link.name) if name}
-    remedy = suggest(site, known, tr("Give a link's id, a street's name or a node."))
-    raise change.fault(tr("there is no link, street or node '{site}'", site=site), remedy)
 
 
 def read_factor(change: Change) -> float:
@@ -118,7 +67,7 @@ def _amount(change: Change, most: float) -> float:
 
 def _demand(draft: Draft, change: Change) -> None:
     study = draft.study
-    links = _links_named(study, change, change.site) if change.site else [link.id for link in study.links]
+    links = links_named(study, change) if change.site else [link.id for link in study.links]
     factors = dict.fromkeys(links, read_factor(change))
     draft.edits.append((change.periods, lambda snapshot: snapshot.scale_demand(factors)))
     if not change.site:
@@ -126,7 +75,7 @@ def _demand(draft: Draft, change: Change) -> None:
 
 
 def _flow(draft: Draft, change: Change) -> None:
-    links, flow = _links_named(draft.study, change, change.site), _amount(change, 1e7)
+    links, flow = links_named(draft.study, change), _amount(change, 1e7)
 
     def edit(snapshot: Snapshot) -> None:
         snapshot.scale_demand({name: flow / demand for name in links if (demand := snapshot.links[name].demand)})
@@ -136,16 +85,12 @@ def _flow(draft: Draft, change: Change) -> None:
 
 
 def _close(draft: Draft, change: Change) -> None:
-    if change.site and not parse_flag(change.value):
-        return
-    whole = change.site or change.value
-    is_one = any(whole in (link.id, link.name) for link in draft.study.links)
-    for site in [whole] if is_one else whole.replace(";", ",").split(","):
-        draft.close(change, _links_named(draft.study, change, site.strip()))
+    if not change.site or parse_flag(change.value):
+        draft.close(change, links_named(draft.study, change, change.site or change.value))
 
 
 def _close_lanes(draft: Draft, change: Change) -> None:
-    links, count = _links_named(draft.study, change, change.site), _cell(change, _LINK_COLUMNS["lanes"]) or 0
+    links, count = links_named(draft.study, change), _cell(change, _LINK_COLUMNS["lanes"]) or 0
     for link in (link for link in draft.study.links if link.id in links):
         if not 0 <= count <= (link.lanes or 0):
             message = tr("link {link} has {lanes} lanes", link=link.id, lanes=link.lanes or "?")
@@ -154,14 +99,15 @@ def _close_lanes(draft: Draft, change: Change) -> None:
 
 
 def _incident(draft: Draft, change: Change) -> None:
-    draft.edit_links(change, _links_named(draft.study, change, change.site), incident_loss=_amount(change, 1))
+    links, loss = links_named(draft.study, change), _amount(change, 1)
+    draft.edit_links(change, links, lambda state: replace(state, incident_loss=loss))
 
 
 def _occupancy(draft: Draft, change: Change) -> None:
     study, occupancy = draft.study, _amount(change, 5)
     kerbs = [link.id for link in study.links if link.parking_lanes or link.parking_bay]
     surveys = {(survey.link, survey.period): survey for survey in study.parking}
-    for link in _links_named(study, change, change.site) if change.site else kerbs:
+    for link in links_named(study, change) if change.site else kerbs:
         for period in change.periods or study.periods:
             survey = surveys.get((link, period), ParkingSurvey(link=link, period=period))
             surveys[link, period] = survey.model_copy(update={"occupancy": occupancy})
@@ -178,7 +124,7 @@ def _centre(draft: Draft, change: Change) -> None:
 
 
 def _link_column(draft: Draft, change: Change) -> None:
-    column, links = _LINK_COLUMNS[change.key], set(_links_named(draft.study, change, change.site))
+    column, links = _LINK_COLUMNS[change.key], set(links_named(draft.study, change))
     value = {column.field: _cell(change, column)}
     if value == {"lanes": 0}:
         _close(draft, change.model_copy(update={"value": "yes"}))
@@ -194,7 +140,7 @@ def _link_column(draft: Draft, change: Change) -> None:
     if column.field in _PHYSICAL:
         rebuilt = {name for name in links if new[name] != old[name]}
         calibrations = (
-            _carried_over(row, old[row.link], new[row.link], column.field) if row.link in links else row
+            _carried_over(draft, row, old[row.link], new[row.link], column.field) if row.link in links else row
             for row in study.calibrations
         )
         counts = (c.model_copy(update={"speed_kmh": None}) if c.link in rebuilt else c for c in study.counts)
@@ -207,7 +153,7 @@ def _with_capacity_per_lane(old: Link, new: Link) -> Link:
     return new.model_copy(update={"capacity": old.capacity * new.lanes / old.lanes})
 
 
-def _carried_over(row: Calibration, old: Link, new: Link, column: str) -> Calibration:
+def _carried_over(draft: Draft, row: Calibration, old: Link, new: Link, column: str) -> Calibration:
     """A stated capacity or speed outranks the detector's. Otherwise its flows hold for each running lane."""
     if getattr(new, column) is None:
         return row
@@ -217,7 +163,9 @@ def _carried_over(row: Calibration, old: Link, new: Link, column: str) -> Calibr
         return row.model_copy(update={"free_speed_kmh": None})
     if old.lanes is None or new.lanes is None:
         return row
-    share = max(1, new.lanes - new.parking_lanes) / max(1, old.lanes - old.parking_lanes)
+    # Fewer lanes than the study has count as closed ones, which leave the measurement as it is.
+    fewest = draft.original_links[old.id].lanes or 0
+    share = max(1, max(fewest, new.lanes) - new.parking_lanes) / max(1, max(fewest, old.lanes) - old.parking_lanes)
     flows = {"capacity": row.capacity, "breakdown_flow": row.breakdown_flow}
     return row.model_copy(update={name: flow * share for name, flow in flows.items() if flow})
 
@@ -259,6 +207,11 @@ _BY_PERIOD: dict[str, _Apply] = {
     "close_lanes": _close_lanes,
     "incident": _incident,
     "parking_occupancy": _occupancy,
+    "bus_lane": schemes.bus_lane,
+    "bike_lane": schemes.bike_lane,
+    "one_way": schemes.one_way,
+    "speed_limit": schemes.speed_limit,
+    "roadworks": schemes.roadworks,
 }
 KEYS: dict[str, _Apply] = {
     **_BY_PERIOD,

@@ -1,5 +1,6 @@
 """What one scenario changes against the base."""
 
+from collections import Counter
 from collections.abc import Iterator
 from typing import Literal
 
@@ -8,8 +9,11 @@ from pydantic import Field
 from dss.base.documents import rounded
 from dss.planning.document import Plan
 from dss.results.summaries import Totals, totals
+from dss.whatif.effects import Effect, StressChange, effects_of, notes_of, stress_changes
+from dss.whatif.roadworks import Works, works_in_words, works_of
 from kb.columns import Record
 from kb.findings import SiteType
+from kb.language import later, tr
 from kb.measures import SavedMeasure
 from kb.schema.scenarios import Scenario
 from solver.judging.applied_plan import AppliedPlan
@@ -37,7 +41,8 @@ class Shift(Record):
 class Outcome(Record):
     """One scenario. `totals` has its measures in force and `untreated` has none; `difference` is from the base.
 
-    `unserved_pcu` is the traffic of one day that finds no way round a closure.
+    `unserved_pcu` is the traffic of one day that finds no way round a closure. `effects` say who gains and who
+    loses, and `works` is set if the scenario gives a duration.
     """
 
     name: str
@@ -52,6 +57,10 @@ class Outcome(Record):
     cost: float = 0.0
     measures: tuple[SavedMeasure, ...] = ()
     shifts: tuple[Shift, ...] = ()
+    effects: tuple[Effect, ...] = ()
+    cycling: tuple[StressChange, ...] = ()
+    notes: tuple[str, ...] = ()
+    works: Works | None = None
 
 
 def outcome_of(scenario: Scenario, reference: AppliedPlan, applied: AppliedPlan, plan: Plan | None = None) -> Outcome:
@@ -60,13 +69,14 @@ def outcome_of(scenario: Scenario, reference: AppliedPlan, applied: AppliedPlan,
     before, after = (totals(each.network, each.results, base.set_aside) for each in (reference, applied))
     unserved = {name: snapshot.unserved_flow() for name, snapshot in applied.snapshots.items()}
     measures = tuple(plan.measures if plan else applied.measures)
-    return Outcome(
+    untreated = totals(network, applied.assessment.results, base.set_aside)
+    outcome = Outcome(
         name=scenario.name,
         changes=tuple(map(str, scenario.changes)),
         status=plan.status if plan else "evaluated",
         message="; ".join(plan.conflicts) if plan else "",
         totals=after,
-        untreated=totals(network, applied.assessment.results, base.set_aside),
+        untreated=untreated,
         difference={field: round(getattr(after, field) - getattr(before, field), 3) for field in COMPARED},
         unserved_pcu=round(sum(sum(f.values()) * network.snapshots[p].period.hours for p, f in unserved.items()), 1),
         unserved_links=tuple(dict.fromkeys(link for flows in unserved.values() for link in flows)),
@@ -74,6 +84,25 @@ def outcome_of(scenario: Scenario, reference: AppliedPlan, applied: AppliedPlan,
         measures=measures,
         shifts=tuple(sorted(_shifts(reference.results, applied), key=_seriousness, reverse=True)),
     )
+    if not network.changes:
+        return outcome
+    today = totals(base.network, base.results, base.set_aside)
+    details = {
+        "effects": tuple(effects_of(reference, applied, before, after)),
+        "cycling": tuple(stress_changes(reference, applied)),
+        "notes": tuple(notes_of(reference, applied, 0.0 if plan else after.delay_veh_h - before.delay_veh_h)),
+        "works": works_of(base, applied.assessment, untreated.delay_veh_h_per_year - today.delay_veh_h_per_year),
+    }
+    return outcome.model_copy(update=details)
+
+
+def outcome_lines(outcome: Outcome) -> list[str]:
+    """What there is to say of a scenario beyond its figures."""
+    lines = list(outcome.notes)
+    for (before, after), count in Counter((each.before, each.after) for each in outcome.cycling).most_common(2):
+        text = later("For cyclists, the Level of Traffic Stress goes from {before} to {after} on {n:,} of the links.")
+        lines.append(tr(text, before=before, after=after, n=count))
+    return lines + (works_in_words(outcome.works) if outcome.works else [])
 
 
 def _shifts(before: Evaluation, applied: AppliedPlan) -> Iterator[Shift]:

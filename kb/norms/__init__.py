@@ -55,6 +55,7 @@ class Category(Record):
     green_share: float | None = Field(None, gt=0, lt=1)
     uninterrupted: bool = False
     through_traffic: bool = True
+    residential: bool = False
     virtual: bool = False
     aliases: tuple[str, ...] = ()
 

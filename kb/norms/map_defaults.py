@@ -20,11 +20,14 @@ class MapDefaults(Record):
 
     control_reach_m: float
     roundabout_perimeter_m: float
+    crossing_link_m: float
+    crossing_span_m: float
     gate_reach_m: float
     parked_lane_cover: float
     shared_lane_share: float
     through_angle_deg: float
     lane_capacity: float
+    left_hand_countries: tuple[str, ...]
     highways: dict[str, Highway]
     implicit_speeds_kmh: dict[str, float]
     facilities: dict[str, str]

@@ -41,6 +41,7 @@ class LinkFacts(_Facts):
     speed_room_kmh: float = column(meaning="Free speed above the lowest that control may set", unit="km/h")
     uninterrupted: bool = column(meaning="Its category has no junctions at grade")
     through_traffic: bool = column(meaning="Its category may carry through traffic")
+    quiet_street: bool = column(False, meaning="It is residential or has a low speed limit, and such are protected")
     no_detour: bool = column(meaning="The study keeps extra traffic off it")
     junction_limited: bool = column(meaning="Its capacity is that of the modelled junction at its end")
     junction: str | None = column(meaning="That junction")

@@ -1,6 +1,7 @@
 """A what-if scenario: named changes to a study. Files, `--set` and the dialogue share this one form."""
 
 import re
+from collections.abc import Iterable
 
 from pydantic import Field
 
@@ -17,6 +18,8 @@ _ALIASES = {
     "closure": "close",
     "close_lane": "close_lanes",
     "center": "centre",
+    "oneway": "one_way",
+    "cycle_lane": "bike_lane",
 }
 _CHANGE = re.compile(r"\s*(?P<key>[^\W\d][\w-]*)(?:[.:](?P<site>.+?))?(?:@(?P<periods>[^=@]+))?\s*=(?P<value>[^=]*)")
 
@@ -77,3 +80,13 @@ def is_about_terms(change: Change) -> bool:
 def is_about_streets(change: Change) -> bool:
     """Whether it changes streets or traffic, and not just how they are judged."""
     return not is_about_terms(change) and canonical_key(change) not in ("costs", "norms")
+
+
+def may_slow_streets(change: Change) -> bool:
+    """Whether it changes the streets themselves, and not only their traffic."""
+    return is_about_streets(change) and canonical_key(change) not in ("demand", "flow", "centre")
+
+
+def changes_in_words(changes: Iterable[Change]) -> str:
+    """The changes as they are typed, but without the points of an area."""
+    return "; ".join(re.sub(r"(?i)(MULTI)?POLYGON\s*\(.*\)", "AREA", str(change)) for change in changes)

@@ -94,6 +94,9 @@ class Link(Record):
     protected_kerb: bool = column(
         False, meaning="The parking must stay (disabled bays, a clinic)", aliases="захищена стоянка"
     )
+    cycleway: Literal["lane", "track"] | None = column(
+        None, meaning="A painted bike lane beside its lanes, or a track apart from the traffic", aliases="велосмуга"
+    )
     no_detour: bool = column(False, meaning="Never send extra traffic here (a school street)", aliases="без об'їзду")
     crashes_per_year: float | None = column(
         None, meaning="Injury crashes", unit="1/year", aliases="crashes, дтп", ge=0, le=10_000
@@ -149,6 +152,7 @@ class Node(Record):
     )
     no_widening: bool = column(False, meaning="There is no room for a turn lane or a roundabout")
     spare_parking: int = column(0, meaning="Free off-street spaces at this node", ge=0)
+    assumed: tuple[str, ...] = column((), meaning="Columns of this row whose values are guesses")
 
 
 class Count(Record):
@@ -243,6 +247,10 @@ class Movement(Record):
     )
     blocked_share: float | None = column(
         None, meaning="Time that platoons block it; worked out from upstream signals if blank", unit="share", ge=0, le=1
+    )
+    assumed: tuple[str, ...] = column(
+        (),
+        meaning="Columns of this row that are guesses. With `flow` here and no count, it is estimated from the links",
     )
 
 

@@ -30,9 +30,9 @@ def junction_facts(network: Network, snapshot: Snapshot, junction: JunctionState
         "no_widening": junction.id in network.cramped_nodes,
         "actuated": plan is not None and plan.signal.actuated,
         "guessed": (plan is not None and plan.signal.assumed)
-        or any(turn.assigned for turn in junction.turns)
+        or any(turn.is_guessed for turn in junction.turns)
         or any(link.passage.state.is_guessed for link in site.links if link.passage.groups),
-        "locked": plan is not None and plan.signal.locked,
+        "locked": plan is not None and (plan.signal.locked or plan.signal.assumed),
         "plan_assumed": plan is not None and plan.signal.assumed,
         "coordinated": plan is not None and plan.group is not None,
     }

@@ -13,7 +13,14 @@ from solver.model.bottlenecks import ASSUMED_SOURCES, street_capacity
 from solver.model.diagram import diagram
 from solver.model.junctions import counted_loads
 from solver.model.levels import load_of
-from solver.model.links import breakdown_flow, link_capacity, measured_delay_veh_h, recovery_ratio, stated_capacity
+from solver.model.links import (
+    breakdown_flow,
+    is_quiet_street,
+    link_capacity,
+    measured_delay_veh_h,
+    recovery_ratio,
+    stated_capacity,
+)
 from solver.model.lorenz import stability
 from solver.model.passages import site_passages
 from solver.model.results import LinkResult, Passage
@@ -61,6 +68,7 @@ def link_facts(turning: Turning, results: Mapping[str, LinkResult]) -> dict[str,
             speed_room_kmh=state.free_speed_kmh - norms["lowest_speed_kmh"],
             uninterrupted=state.uninterrupted,
             through_traffic=state.category is None or state.category.through_traffic,
+            quiet_street=is_quiet_street(state, norms),
             no_detour=link.no_detour,
             junction_limited=limited,
             junction=network.site_of_link[link_id].id if limited else None,

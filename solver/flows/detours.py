@@ -1,18 +1,23 @@
 """Finds real paths that take traffic round an overloaded link."""
 
-from collections.abc import Iterator, Mapping, Sequence
+import math
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import pairwise
 
 from kb.caching import cached_on_owner
 from solver.flows.assignment.traffic import Traffic
+from solver.flows.routes.route_flows import RouteFlows
 from solver.model.links import akcelik_delay_s
 from solver.model.results import LinkResult
 from solver.network.paths import Step, cheapest_routes
-from solver.network.topology import Turning, same_street_upstream
+from solver.network.topology import Turning
 
 DETOURS_PER_LINK = 2
 _MAIN_STREAM = 0.5
+# A larger network has thousands of detours to weigh, and too many routes to fit.
+_MOST_LINKS_FITTED = 2000
 
 
 @dataclass(frozen=True)
@@ -63,23 +68,38 @@ class DetourFinder:
             return 0.0
         return self.norms["compliance"] * min(self._through_flow(detour), *(self.states[n].demand or 0.0 for n in run))
 
+    @cached_on_owner
     def _through_flow(self, detour: Detour) -> float:
-        """From the assigned routes where there are any, scaled to the count; else from the turning shares."""
+        """The flow whose routes hold the whole run, and can enter and leave the detour, scaled to the run's count."""
         run, path = detour.run, detour.path
-        flow = self.states[run[0]].demand or 0.0
         # Drivers who would have to turn back, or make a banned turn, cannot follow the sign.
-        can_enter, can_leave = self.turning.feeders(path[0]), self.turning.onward(path[-1])
-        if self.traffic and (assigned := self.traffic.flow_on(run[0])):
-            return flow * self.traffic.streams.flow_along(run, can_enter, can_leave) / assigned
-        # Shares alone would send some round three sides of a block, where the fourth is the obvious way.
-        if len(run) > 1 and self._length_m(run) >= self.norms["winding_run_ratio"] * self._length_m(path) > 0:
+        entries, exits = self.turning.feeders(path[0]), self.turning.onward(path[-1])
+        if self.traffic and self.traffic.flow_on(run[0]):
+            routes = self.traffic.routes
+        elif len(self.network.links) <= _MOST_LINKS_FITTED:
+            routes = self._fitted_routes
+        else:
+            return (self.states[run[0]].demand or 0.0) * self._through_share(detour, entries, exits)
+        share = routes.flow_along(run, entries, exits) / (routes.flow_on(run[0]) or math.inf)
+        return (self.states[run[0]].demand or 0.0) * share
+
+    def _through_share(self, detour: Detour, entries: Collection[str], exits: Collection[str]) -> float:
+        """The same as a share, where each driver is taken to turn without regard to the way that they came."""
+        run = detour.run
+        # Such drivers would go round three sides of a block, where the fourth is the obvious way.
+        if len(run) > 1 and self._length_m(run) >= self.norms["winding_run_ratio"] * self._length_m(detour.path) > 0:
             return 0.0
-        for link, onward in pairwise(run):
-            flow *= self._share(self.turning.onward(link).get(onward, 0.0), link)
-        stuck_in = sum(v for link, v in self.turning.feeders(run[0]).items() if link not in can_enter)
-        stuck_out = sum(v for link, v in self.turning.onward(run[-1]).items() if link not in can_leave)
-        stuck_in = max(stuck_in, self._straight_on(run[0], can_enter))
-        return flow * ((1 - self._share(stuck_in, run[0])) * (1 - self._share(stuck_out, run[-1])))
+        share = math.prod(self._share(self.turning.onward(link).get(out, 0.0), link) for link, out in pairwise(run))
+        stuck_in = sum(flow for link, flow in self.turning.feeders(run[0]).items() if link not in entries)
+        stuck_out = sum(flow for link, flow in self.turning.onward(run[-1]).items() if link not in exits)
+        return share * (1 - self._share(stuck_in, run[0])) * (1 - self._share(stuck_out, run[-1]))
+
+    @cached_property
+    def _fitted_routes(self) -> RouteFlows:
+        # SciPy takes a while to load, and many studies need no detour.
+        from solver.flows.routes.today import all_routes
+
+        return all_routes(self.network, self.turning.snapshot, self._time_s)
 
     def usable_flow(self, detour: Detour) -> float:
         """The willing flow, as far as the detour has room for it."""
@@ -99,12 +119,6 @@ class DetourFinder:
             akcelik_delay_s((flow + x) / capacity, capacity, passage.delay_parameter, hours) for x in (0, 1)
         )
         return time_s + flow * (more_s - now_s)
-
-    def _straight_on(self, link_id: str, can_enter: Mapping[str, float]) -> float:
-        """Without turning counts, a detour back down the same street is taken to miss all who come up it."""
-        upstream = same_street_upstream(self.network, link_id)
-        counted = self.network.links[link_id].from_node in self.network.junction_at
-        return 0.0 if counted or upstream is None or upstream in can_enter else self.states[upstream].demand or 0.0
 
     def _share(self, flow: float, link_id: str) -> float:
         demand = self.states[link_id].demand

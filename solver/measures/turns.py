@@ -9,12 +9,13 @@ from kb.norms import Norms
 from solver.flows.diverting import divert
 from solver.measures.kind import Kind, Specification
 from solver.model.evaluate import evaluate_site
+from solver.model.links import takes_detours
 from solver.model.signals.aims import NO_AIMS, Aims
 from solver.network.lanes import lane_numbers
 from solver.network.names import names_of
 from solver.network.network import Network, Site
 from solver.network.paths import Step, cheapest_routes
-from solver.network.states import LinkState, Snapshot, TurnState
+from solver.network.states import Snapshot, TurnState
 from solver.network.topology import onward_links, turns_from
 
 _LEFTWARD = ("left", "u_turn")
@@ -158,14 +159,11 @@ def _way_round(network: Network, snapshot: Snapshot, approach: str, exit_link: s
             onward = [out for out in onward if out != exit_link]
         else:
             onward += [t.movement.to_link for t in turns_from(network, snapshot, link) if t.movement.turn == "u_turn"]
-        return [(links[out].length_m, out) for out in onward if _takes_banned_traffic(snapshot.links[out])]
+        counted = (snapshot.links[out] for out in onward if snapshot.links[out].demand is not None)
+        usable = (state.link for state in counted if state.link.id == exit_link or takes_detours(state, network.norms))
+        return [(link.length_m, link.id) for link in usable]
 
     for route in cheapest_routes([(links[approach].length_m, approach)], steps_from, longest_m):
         if route.end != approach and links[route.end].to_node == goal:
             return route.path
     return ()
-
-
-def _takes_banned_traffic(state: LinkState) -> bool:
-    for_through_traffic = state.category is None or state.category.through_traffic
-    return state.is_open and state.demand is not None and for_through_traffic and not state.link.no_detour

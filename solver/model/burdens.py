@@ -13,6 +13,9 @@ from solver.model.results import Burden, GroupResult, LinkResult, Passage, Queue
 from solver.network.network import Network, Site
 from solver.network.states import LinkState, Snapshot
 
+# An overloaded lane group discharges for no more than this share of the cycle.
+_FULLEST_GREEN = 0.6
+
 
 class Timed(NamedTuple):
     """A link's travel time today, as it was measured and as the model gives it."""
@@ -38,6 +41,11 @@ def site_result(
     for passage, queues in zip(alone.links, queueing, strict=True):
         own_groups = _groups_among_queues(passage, queues)
         result, link_burden = _link_result(network, passage, queues, own_groups, timed(passage.state.link.id))
+        if unserved := passage.state.unserved:
+            # A trip that cannot be made is charged its whole period.
+            lost_veh_h = unserved / passage.state.pcu_per_vehicle * snapshot.period.hours
+            result = replace(result, delay_veh_h=result.delay_veh_h + lost_veh_h)
+            link_burden = link_burden.plus(Burden(lost_veh_h))
         results.append(result)
         groups += own_groups
         burden = burden.plus(link_burden)
@@ -85,7 +93,7 @@ def _link_result(
         # Traffic that was measured above the free speed loses no time, and gains none either.
         reference_s = min(reference_s, timed.measured_s)
         total_s = _from_measured_time_s(modelled_s, timed, state)
-    burden = _burden(network, state, groups, total_s - end_s, end_s, reference_s)
+    burden = _burden(network, passage, groups, total_s - end_s, end_s, reference_s)
 
     queue_m = passage.steady_queue_m
     if queue_m is not None:
@@ -134,10 +142,11 @@ def _from_measured_time_s(modelled_s: float, timed: Timed, state: LinkState) -> 
 
 
 def _burden(
-    network: Network, state: LinkState, groups: Sequence[GroupResult], along_s: float, end_s: float, reference_s: float
+    network: Network, passage: Passage, groups: Sequence[GroupResult], along_s: float, end_s: float, reference_s: float
 ) -> Burden:
     """What an hour of the link's traffic costs. A modelled junction charges its own volumes, not the link's flow."""
-    norms, flow = network.norms, state.flow or 0.0
+    norms, state = network.norms, passage.state
+    flow = state.flow or 0.0
     vehicles = flow / state.pcu_per_vehicle
     at_end_veh_s = sum(group.volume * group.hour_delay_s for group in groups) if groups else vehicles * end_s
     # Against today's flow at free speed, so that a detour's extra distance counts as delay.
@@ -155,7 +164,28 @@ def _burden(
     if turning_buses := sum(group.buses for group in groups):
         # Buses that were counted by turn wait with their own lane.
         bus_s = turning_buses * (along_s - reference_s) + sum(group.buses * group.hour_delay_s for group in groups)
+    if state.has_closure:
+        bus_s = (turning_buses or state.buses) * state.bus_detour_s
+    elif state.bus_lane:
+        bus_s = (turning_buses or state.buses) * _bus_lane_delay_s(passage, reference_s)
     return Burden(delay_veh_h, 0.0, co2_kg, crashes, 0.0, norms["bus_passengers"] * bus_s / 3600)
+
+
+def _bus_lane_delay_s(passage: Passage, reference_s: float) -> float:
+    """What a bus loses in a lane of its own: the limit's extra time and the wait for green, but no queue."""
+    state = passage.state
+    red_share = 1.0
+    if passage.groups:
+        # The wait at a red light is (1 - y) times that behind a queue, where y is the flow over the saturation flow.
+        ratios = [
+            g.flow / (g.lanes * g.saturation_flow) if g.lanes and g.saturation_flow else 0.0 for g in passage.groups
+        ]
+        red_share = 1 - min(_FULLEST_GREEN, mean_by_volume(passage.groups, ratios))
+    elif state.end and state.end.control == "signal":
+        red_share = 1 - min(1.0, passage.physical_load or 0.0) * state.end.green_s / state.end.cycle_s
+    return (
+        state.free_time_s * state.free_speed_kmh / state.allowed_speed_kmh - reference_s + red_share * passage.steady_s
+    )
 
 
 def _level(network: Network, passage: Passage, timed_s: float | None) -> str | None:
@@ -166,8 +196,9 @@ def _level(network: Network, passage: Passage, timed_s: float | None) -> str | N
     state, norms = passage.state, network.norms
     levels = [] if passage.load is None else [level_by_load(passage.load, norms)]
     if timed_s:
-        allowed_kmh = min(state.free_speed_kmh, state.speed_limit_kmh or state.free_speed_kmh)
-        levels.append(level_by_speed(state.free_time_s * state.free_speed_kmh / allowed_kmh / timed_s, norms))
+        levels.append(
+            level_by_speed(state.free_time_s * state.free_speed_kmh / state.allowed_speed_kmh / timed_s, norms)
+        )
     elif state.measured_speed_kmh == 0:
         levels.append(level_by_speed(0.0, norms))
     return max(levels, default=None)

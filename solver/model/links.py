@@ -119,8 +119,7 @@ def running_time_s(state: LinkState, norms: Norms) -> float:
     """The time on the empty street: the free-flow time, lengthened by parking friction and any speed limit."""
     if not state.has_parked_cars and state.speed_limit_kmh is None:
         return state.free_time_s
-    free_kmh = state.free_speed_kmh
-    allowed_kmh = min(free_kmh, state.speed_limit_kmh or free_kmh)
+    free_kmh, allowed_kmh = state.free_speed_kmh, state.allowed_speed_kmh
     beside_cars_kmh = min(allowed_kmh, free_kmh - min(norms["parking_speed_loss_kmh"], _MAX_FRICTION * free_kmh))
     pace = state.parked_share / beside_cars_kmh + (1 - state.parked_share) / allowed_kmh
     return state.free_time_s * free_kmh * pace
@@ -159,17 +158,31 @@ def akcelik_delay_s(load: float, capacity: float, delay_parameter: float, period
 
 
 def crash_factor(state: LinkState, norms: Norms) -> float:
-    """The power model: (speed after / speed before)^n, for a speed limit."""
-    if state.speed_limit_kmh is None or state.speed_limit_kmh >= state.free_speed_kmh:
+    """The power model: (speed after / speed before)^n, for a limit or another free speed."""
+    before_kmh = state.former_speed_kmh or state.free_speed_kmh
+    if state.allowed_speed_kmh == before_kmh:
         return 1.0
     exponent = norms["crash_exponent_uninterrupted" if state.uninterrupted else "crash_exponent_urban"]
-    return math.pow(state.speed_limit_kmh / state.free_speed_kmh, exponent)
+    return math.pow(state.allowed_speed_kmh / before_kmh, exponent)
+
+
+def is_quiet_street(state: LinkState, norms: Norms) -> bool:
+    """Whether no signed detour may use the link, as it is residential or has a low speed limit."""
+    limit_kmh = state.speed_limit_kmh or state.link.speed_kmh or math.inf
+    return bool(norms["protect_quiet_streets"]) and (state.is_residential or limit_kmh <= norms["quiet_speed_kmh"])
+
+
+def takes_detours(state: LinkState, norms: Norms) -> bool:
+    """Whether signs may send other streets' traffic along the link."""
+    for_through_traffic = state.category is None or state.category.through_traffic
+    return state.is_open and for_through_traffic and not state.link.no_detour and not is_quiet_street(state, norms)
 
 
 def kerb_spaces(state: LinkState, norms: Norms) -> int:
-    """The link's own figure, else an estimate from its length."""
+    """The link's own figure, else an estimate from its length, less any parking that a scenario suspends."""
     link = state.link
+    rows = link.parking_lanes + link.parking_bay
     if link.parking_spaces is not None:
-        return link.parking_spaces
+        return round(link.parking_spaces * (1 - state.suspended_lanes / (rows or 1)))
     parked_m = max(0.0, link.length_m - (link.clear_kerb_m or 0.0))
-    return round((link.parking_lanes + link.parking_bay) * parked_m / norms["kerb_per_space_m"])
+    return round((rows - state.suspended_lanes) * parked_m / norms["kerb_per_space_m"])

@@ -3,10 +3,10 @@
 import math
 from collections.abc import Mapping, Sequence
 
-from kb.schema.tables import Link, Movement, Node
+from kb.schema.tables import Link, Movement, Node, Turn
 
 # Legs passed anticlockwise, with traffic keeping right.
-STEPS = {"u_turn": 0, "right": 1, "through": 2, "left": 3}
+STEPS: dict[Turn, int] = {"u_turn": 0, "right": 1, "through": 2, "left": 3}
 
 
 def number_legs(

@@ -22,6 +22,8 @@ _COMPASS = (
 )
 _TURN_WORDS = {"U": later("U-turn"), "L": later("left"), "T": later("through"), "R": later("right")}
 METRES_PER_DEGREE = 111_320
+_NAME_REACH_LINKS = 4
+_LONGEST_READABLE_ID = 7
 
 
 class Names:
@@ -54,7 +56,7 @@ class Names:
         return math.degrees(math.atan2(end[1] - start[1], end[0] - start[0])) % 360
 
     def link(self, link_id: str) -> str:
-        """Such as `Market Street eastbound`; the id where the link has no name, and both where that is ambiguous."""
+        """Such as `Market Street eastbound`; with its id where that is ambiguous."""
         link, label = self._network.links[link_id], self._heading(link_id)
         if not link.name:
             return label
@@ -64,6 +66,10 @@ class Names:
             shared = sum(self._heading(each) == label for each in self._network.entering[link.to_node]) > 1
         return f"{label} ({link_id})" if shared else label
 
+    def link_with_id(self, link_id: str) -> str:
+        label = self.link(link_id)
+        return label if link_id in label else f"{label} ({link_id})"
+
     @cached_property
     def _links_named(self) -> Counter[str]:
         return Counter(link.name for link in self._network.links.values())
@@ -71,14 +77,40 @@ class Names:
     def _heading(self, link_id: str) -> str:
         name, bearing = self._network.links[link_id].name, self.bearing_deg(link_id)
         if not name:
-            return link_id
+            return self._by_neighbours(link_id)
         return name if bearing is None else tr(_COMPASS[round(bearing / 45) % 8], street=name)
+
+    def _by_neighbours(self, link_id: str) -> str:
+        """An unnamed link by the nearest streets that have names; its id if there are none."""
+        link = self._network.links[link_id]
+        start, end = self._nearest_street(link.from_node), self._nearest_street(link.to_node)
+        if start and end and start != end:
+            return tr("unnamed street from {start} to {end}", start=start, end=end)
+        return tr("unnamed street by {street} ({id})", street=start or end, id=link_id) if start or end else link_id
+
+    def _nearest_street(self, node: str) -> str:
+        network, nodes = self._network, [node]
+        for _ in range(_NAME_REACH_LINKS if self._has_names else 0):
+            legs = [
+                link for each in nodes for link in (*network.entering.get(each, ()), *network.leaving.get(each, ()))
+            ]
+            if streets := self._streets(legs):
+                return streets[0]
+            nodes = list(
+                dict.fromkeys(n for link in legs for n in (network.links[link].from_node, network.links[link].to_node))
+            )
+        return ""
+
+    @cached_property
+    def _has_names(self) -> bool:
+        return any(self._links_named)
 
     def stretch(self, link_ids: Sequence[str]) -> str:
         """Such as `Market Street eastbound from Mill Road to Quay Street`."""
         first, last = self._network.links[link_ids[0]], self._network.links[link_ids[-1]]
         if len(link_ids) == 1 and not first.name:
-            return tr("link {id}", id=first.id)
+            label = self._by_neighbours(first.id)
+            return tr("link {id}", id=first.id) if label == first.id else label
         if not any(self._network.links[link].name for link in link_ids):
             return tr(
                 "the {n} links from node {start} to node {end}",
@@ -88,6 +120,8 @@ class Names:
             )
         route = self._heading(first.id) if first.name and first.name == last.name else self.route(link_ids)
         start, end = self._corner(first.from_node, first.name), self._corner(last.to_node, last.name)
+        if start == tr("its end"):
+            return tr("{route} up to {end}", route=route, end=end)
         if start == end:
             return self.link(first.id) if len(link_ids) == 1 else route
         return tr("{route} from {start} to {end}", route=route, start=start, end=end)
@@ -100,14 +134,22 @@ class Names:
 
     def route(self, link_ids: Iterable[str]) -> str:
         """The streets of a path, in order."""
-        return ", ".join(name for name, _ in groupby(self._network.links[link].name or link for link in link_ids))
+        return ", ".join(name for name, _ in groupby(map(self._street, link_ids)))
+
+    def _street(self, link_id: str) -> str:
+        return self._network.links[link_id].name or (tr("an unnamed street") if self._has_names else link_id)
 
     def junction(self, junction_id: str) -> str:
         node = self._nodes.get(junction_id)
         if node and node.name:
             return node.name
-        approaches = self._network.sites.get(Site("junction", junction_id), ())
-        streets = self._streets(sorted(approaches, key=lambda link: -(self._network.links[link].lanes or 0)))
+        network = self._network
+        approaches = network.sites.get(Site("junction", junction_id)) or network.entering.get(junction_id, ())
+        streets = self._streets(sorted(approaches, key=lambda link: -(network.links[link].lanes or 0)))
+        if len(streets) < 2:
+            streets = self._streets([*approaches, *network.leaving.get(junction_id, ())])
+        if not streets and (near := self._nearest_street(junction_id)):
+            return tr("junction by {street} ({id})", street=near, id=junction_id)
         return f"{streets[0]} ({junction_id})" if len(streets) == 1 else " / ".join(streets[:2]) or junction_id
 
     def site(self, site_type: str, site_id: str) -> str:
@@ -126,7 +168,11 @@ class Names:
         legs = (*self._network.entering.get(node, ()), *self._network.leaving.get(node, ()))
         crossing = [name for name in self._streets(legs) if name.casefold() != street.casefold()]
         named = self._nodes[node].name if node in self._nodes else ""
-        return crossing[0] if crossing else named or tr("node {node}", node=node)
+        if crossing or named:
+            return crossing[0] if crossing else named
+        if len(node) > _LONGEST_READABLE_ID:
+            return tr("its end") if len(legs) <= 2 else tr("an unnamed corner")
+        return tr("node {node}", node=node)
 
 
 @cached_on_owner

@@ -11,6 +11,7 @@ from kb.schema.calibrations import Calibration
 from kb.schema.tables import UNSIGNALISED, Count, Link, Movement, ParkingSurvey, TurnCount
 from kb.study import Study, natural_order
 from solver.network.ends import StreetEnds
+from solver.network.estimated_turns import with_estimated_turns
 from solver.network.legs import number_legs
 from solver.network.network import Network, Site
 from solver.network.signal_plan import SignalPlan
@@ -99,6 +100,7 @@ def _snapshot(
             # The record is spread evenly over the studied hours.
             state = replace(state, crashes_per_pcu=link.crashes_per_year / hours_per_year / state.demand)
         states[link.id] = state
+    turns = with_estimated_turns(turns, states, norms)
     return Snapshot(period, periods[period], states, _junctions(study, links, junction_at, turns, period))
 
 

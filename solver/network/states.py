@@ -62,7 +62,16 @@ class LinkState:
     diverted: float = 0.0
     # The part of the demand that a scenario moved here from other links.
     displaced: float = 0.0
+    # Flow that meets a closure here first, finds no way round, and so does not travel.
+    unserved: float = 0.0
+    # Lanes that a scenario takes from general traffic, a bus or bike lane among them.
     closed_lanes: int = 0
+    bus_lane: bool = False
+    bike_lane: bool = False
+    # What a bus of a closed link loses on its way round.
+    bus_detour_s: float = 0.0
+    # Lanes of parking that a scenario's closed lanes leave no room for.
+    suspended_lanes: int = 0
     incident_loss: float = 0.0
     capacity_scale: float = 1.0
     speed_limit_kmh: float | None = None
@@ -73,6 +82,7 @@ class LinkState:
     retimed_flow: float = 0.0
     # The free-flow time before a scenario changed it. Delay is counted against this.
     former_time_s: float | None = None
+    former_speed_kmh: float | None = None
 
     @property
     def reference_time_s(self) -> float:
@@ -128,6 +138,14 @@ class LinkState:
         return max(0.0, 1 - self.clear_kerb_m / max(self.clear_kerb_m, self.link.length_m))
 
     @property
+    def allowed_speed_kmh(self) -> float:
+        return min(self.free_speed_kmh, self.speed_limit_kmh or self.free_speed_kmh)
+
+    @property
+    def is_residential(self) -> bool:
+        return self.category is not None and self.category.residential
+
+    @property
     def is_guessed(self) -> bool:
         """Whether the study marks its flow, its lanes or its capacity as a guess."""
         return any(name in self.link.assumed for name in ("flow", "lanes", "capacity"))
@@ -173,6 +191,11 @@ class TurnState:
     diverted: float = 0.0
     # The demand comes from the equilibrium, not from a count.
     assigned: bool = False
+
+    @property
+    def is_guessed(self) -> bool:
+        """Whether its volume comes from the equilibrium or from the links' flows, and not from a count."""
+        return self.assigned or "flow" in self.movement.assumed
 
     @property
     def volume(self) -> float:
@@ -239,14 +262,18 @@ class Snapshot:
         return replace(self, links=dict(self.links), junctions=dict(self.junctions))
 
     def unserved_flow(self) -> dict[str, float]:
-        """pcu/h left on each link that a scenario has closed."""
-        return {name: state.flow for name, state in self.links.items() if state.flow and state.has_closure}
+        """The pcu/h that find no way round each closed link."""
+        return {name: state.unserved for name, state in self.links.items() if state.unserved}
 
     def scale_demand(self, factors: Mapping[str, float]) -> None:
         """Multiply the flow of these links, and of the turns out of them."""
         for name, factor in factors.items():
             if (state := self.links[name]).demand is not None and factor != 1:
-                self.links[name] = replace(state.with_demand(state.demand * factor), displaced=state.displaced * factor)
+                self.links[name] = replace(
+                    state.with_demand(state.demand * factor),
+                    displaced=state.displaced * factor,
+                    unserved=state.unserved * factor,
+                )
         for name, junction in self.junctions.items():
             if any(turn.movement.from_link in factors for turn in junction.turns):
                 turns = (turn.scaled(factors.get(turn.movement.from_link, 1.0)) for turn in junction.turns)

@@ -1,13 +1,10 @@
 """Who feeds whom: allowed turns, turning flows, and the roads between neighbouring signals."""
 
-from collections import defaultdict
 from collections.abc import Sequence
 
 from kb.caching import cached_on_owner
 from solver.network.network import Feed, Network
 from solver.network.states import Snapshot, TurnState
-
-_BALANCING_ROUNDS = 200
 
 
 def listed_turns(network: Network, snapshot: Snapshot, node: str) -> list[TurnState]:
@@ -73,30 +70,11 @@ class Turning:
         return {feeder: self.onward(feeder)[link_id] for feeder in entering if link_id in self.onward(feeder)}
 
 
-class BalancedTurning(Turning):
-    """Estimated turns are fitted together (Furness), so that no exit gets more from all approaches than it carries."""
-
-    def onward(self, link_id: str) -> dict[str, float]:
-        return self._balanced(self.network.links[link_id].to_node)[link_id]
-
-    @cached_on_owner
-    def _balanced(self, node: str) -> dict[str, dict[str, float]]:
-        approaches = self.network.entering[node]
-        network, snapshot, states = self.network, self.snapshot, self.snapshot.links
-        flows = {link: turning_flows(network, snapshot, link) for link in approaches}
-        if any(turn.demand is not None for link in approaches for turn in turns_from(network, snapshot, link)):
-            return flows
-        for _ in range(_BALANCING_ROUNDS):
-            taken: dict[str, float] = defaultdict(float)
-            for link, onward in flows.items():
-                scale = (states[link].demand or 0.0) / (sum(onward.values()) or 1.0)
-                for out in onward:
-                    onward[out] *= scale
-                    taken[out] += onward[out]
-            for onward in flows.values():
-                for out in onward:
-                    onward[out] *= min(1.0, (states[out].demand or 0.0) / (taken[out] or 1.0))
-        return flows
+def is_through_node(network: Network, node: str) -> bool:
+    """Whether what enters the node must leave it, which is not so at a zone, a dead end or the edge of the study."""
+    behind = {network.links[link].from_node for link in network.entering.get(node, ())}
+    ahead = {network.links[link].to_node for link in network.leaving.get(node, ())}
+    return bool(behind and ahead) and len(behind | ahead) > 1 and node not in network.zones
 
 
 def opposite_link(network: Network, link_id: str) -> list[str]:

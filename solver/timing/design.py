@@ -7,10 +7,10 @@ from kb.study import Study
 from solver.model.signals.analysis import isolated_model
 from solver.network.network import Network
 from solver.network.resolve import resolve
-from solver.network.signal_plan import SignalPlan
 from solver.network.states import JunctionState, Snapshot
 from solver.timing.phasing import short_of_gaps, signalised, with_arrows
 from solver.timing.retiming import first_plan
+from solver.timing.splits import balanced_plan
 
 
 def with_designed_plans(study: Study) -> Study:
@@ -61,5 +61,8 @@ def _designed(network: Network, name: str) -> dict[str, JunctionState]:
 
 
 def _timed(network: Network, snapshot: Snapshot, junction: JunctionState) -> JunctionState:
-    plan: SignalPlan | None = first_plan(isolated_model(network, snapshot, junction))
-    return replace(junction, plan=plan or junction.plan)
+    """The junction with its best timing, or with a typical one if its turns are only estimates."""
+    model = isolated_model(network, snapshot, junction)
+    is_estimated = any(turn.is_guessed for turn in junction.turns)
+    plan = balanced_plan(model, network.norms["typical_cycle_s"]) if is_estimated else None
+    return replace(junction, plan=plan or first_plan(model) or junction.plan)

@@ -43,7 +43,7 @@ def find_controls(streets: Streets, extract: Extract, tally: Tally) -> Controls:
         elif tags.get("highway") == "traffic_signals" or signals:
             controls.of_node[node] = "signal"
             used |= signals
-            tally[later("Nodes with signals; a map has no timings, so their delay is not assessed: {n}.")] += 1
+            tally[later("Nodes with signals, which get a typical plan once they have flows: {n}.")] += 1
             note = later("Nodes assumed to be run by a signal mapped up to {control_reach_m:g} m before them: {n}.")
             tally[note] += tags.get("highway") != "traffic_signals"
         elif tags.get("stop") == "all":

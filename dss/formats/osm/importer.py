@@ -1,22 +1,28 @@
 """Builds a study from an OpenStreetMap extract."""
 
+import math
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
 from pathlib import Path
 
 from dss.formats.notes import Tally, summary
 from dss.formats.osm.attractions import find_centres
-from dss.formats.osm.controls import Controls, find_controls
+from dss.formats.osm.controls import find_controls
+from dss.formats.osm.crossings import Crossing, find_crossings
 from dss.formats.osm.extract import read_extract
+from dss.formats.osm.junctions import JunctionBuilder
 from dss.formats.osm.links import link_of
-from dss.formats.osm.roads import build_streets
-from dss.formats.osm.turns import find_movements
+from dss.formats.osm.restrictions import find_restrictions
+from dss.formats.osm.roads import Road, build_streets
+from dss.formats.osm.sides import signs_of_keeping_left
 from dss.formats.text import ReadOptions
-from kb.language import tr
+from kb.language import later, tr
 from kb.norms.map_defaults import map_defaults
 from kb.problems import InputError, Problem
 from kb.schema.settings import Settings
-from kb.schema.tables import Link, Node
+from kb.schema.tables import Link
 from kb.study import Study
-from solver.geometry.shapes import Plane
+from solver.geometry.shapes import Plane, line_wkt
 
 
 def import_osm(path: Path, options: ReadOptions) -> Study:
@@ -27,31 +33,68 @@ def import_osm(path: Path, options: ReadOptions) -> Study:
     if not streets.roads:
         remedy = "Export an area with public streets, and with the nodes of its ways."
         raise InputError(Problem("holds no street that a car may use", remedy, path.name))
-    places = {node: streets.places[node] for node in sorted({*streets.entering, *streets.leaving})}
-    plane = Plane.around(places.values())
-    controls = find_controls(streets, extract, tally)
-    links = tuple(_signed(link_of(road, streets.way_lengths_m, tally), controls) for road in streets.roads)
-    movements = tuple(find_movements(streets, extract, plane, tally))
-    centres = tuple(find_centres(streets, extract, plane, tally))
+    plane = Plane.around(streets.places[node] for node in sorted({*streets.entering, *streets.leaving}))
+    crossings = [each for each in find_crossings(streets, plane) if each.entering or each.leaving]
+    crossing_of = {member: crossing for crossing in crossings for member in crossing.members}
+    tally[later("Crossings of several nodes, each made one junction: {n}.")] += sum(bool(c.inner) for c in crossings)
+
+    restrictions = find_restrictions(streets, extract, tally)
+    applied = sum(any(map(rule.lies_within, crossings)) for rule in restrictions.across)
+    tally[later("Turn restrictions applied: {n}.")] += applied
+    tally[later("Turn restrictions that span several junctions, dropped: {n}.")] += len(restrictions.across) - applied
+    builder = JunctionBuilder(extract, plane, find_controls(streets, extract, tally), restrictions, tally)
+    junctions = [builder.junction_at(crossing) for crossing in crossings]
+    giving_way = {road: guessed for junction in junctions for road, guessed in junction.giving_way.items()}
+
+    outer = {road for crossing in crossings for road in crossing.leaving}
+    roads = [road for road in streets.roads if road in outer]
+    unsigned = (
+        _between_crossings(link_of(road, streets.way_lengths_m, tally), road, crossing_of, plane) for road in roads
+    )
+    links = tuple(_signed(link, giving_way) for link in unsigned)
+    centres = tuple(find_centres(replace(streets, roads=roads), extract, plane, tally))
+    keeping_left = list(_left_hand_warning(signs_of_keeping_left(extract), path))
     notes = (
         tr("Map data © OpenStreetMap contributors, under the Open Database Licence (ODbL)."),
+        *(f"{problem.message[0].upper()}{problem.message[1:]}. {problem.remedy}" for problem in keeping_left),
         tr("Traffic is assumed to keep to the right, and its free speed to be the speed limit."),
         *summary(tally, **map_defaults().model_dump()),
     )
     return Study(
         links=links,
-        nodes=tuple(
-            Node(id=str(n), lon=lon, lat=lat, control=controls.of_node.get(n)) for n, (lon, lat) in places.items()
-        ),
-        movements=movements,
+        nodes=tuple(junction.node for junction in junctions),
+        movements=tuple(movement for junction in junctions for movement in junction.movements),
         centres=centres,
         settings=Settings(name=path.name.partition(".")[0], origin="imported", notes=notes),
-        warnings=tuple(problems),
+        warnings=(*problems, *keeping_left),
     )
 
 
-def _signed(link: Link, controls: Controls) -> Link:
-    if link.id not in controls.giving_way:
+def _between_crossings(link: Link, road: Road, crossing_of: Mapping[int, Crossing], plane: Plane) -> Link:
+    """The link drawn on to the middle of the crossings at its ends."""
+    start, end = crossing_of[road.start], crossing_of[road.end]
+    if not start.inner and not end.inner:
         return link
-    guessed = ("gives_way",) if controls.giving_way[link.id] else ()
+    gaps = ((start.place, road.course[0]), (road.course[-1], end.place))
+    added_m = sum(math.dist(*plane.line(gap)) for gap in gaps)
+    course = [start.place, *road.course] if start.inner else list(road.course)
+    course += [end.place] if end.inner else []
+    ends = {"from_node": str(start.node), "to_node": str(end.node)}
+    return link.model_copy(update=ends | {"length_m": round(link.length_m + added_m, 1), "geometry": line_wkt(course)})
+
+
+def _signed(link: Link, giving_way: Mapping[str, bool]) -> Link:
+    if link.id not in giving_way:
+        return link
+    guessed = ("gives_way",) if giving_way[link.id] else ()
     return link.model_copy(update={"gives_way": True, "assumed": (*link.assumed, *guessed)})
+
+
+def _left_hand_warning(signs: str, path: Path) -> Iterator[Problem]:
+    if signs:
+        message = tr(
+            "on this map traffic keeps left, to judge by {signs}, but Clearway models traffic that keeps right",
+            signs=signs,
+        )
+        remedy = tr("Kerbside parking is on the wrong direction, and turns give way wrongly; do not rely on junctions.")
+        yield Problem(message, remedy, path.name, severity="warning")

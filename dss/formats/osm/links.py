@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Callable, Mapping
-from typing import Any
+from typing import Any, Literal
 
 from dss.formats.notes import Tally
 from dss.formats.osm.roads import Road
@@ -49,6 +49,7 @@ def link_of(road: Road, way_lengths_m: Mapping[int, float], tally: Tally) -> Lin
         name=_longest(road, lambda side: side.name),
         capacity=lanes * norm.lane_capacity * defaults.shared_lane_share if SHARED_LANE in guesses else None,
         speed_kmh=_speed_kmh(road),
+        cycleway=_cycleway(road),
         no_detour=any(side.local_only for side in sides),
         geometry=line_wkt(road.course),
         assumed=tuple(sorted({guess.column for guess in guesses})),
@@ -65,6 +66,12 @@ def _longest(road: Road, value_of: Callable[[Carriageway], str]) -> str:
     for step, side in road.parts:
         lengths_m[value_of(side)] += step.length_m
     return max(sorted(filter(None, lengths_m)), key=lambda value: round(lengths_m[value], 3), default="")
+
+
+def _cycleway(road: Road) -> Literal["lane", "track"] | None:
+    """What the longest part has."""
+    longest = _longest(road, lambda side: side.cycleway or "none")
+    return next((side.cycleway for _, side in road.parts if side.cycleway == longest), None)
 
 
 def _speed_kmh(road: Road) -> float | None:

@@ -70,6 +70,7 @@ class Carriageway:
     local_only: bool
     kerbs: tuple[Kerb, ...]
     guesses: frozenset[Guess]
+    cycleway: Literal["lane", "track"] | None = None
 
 
 def is_roundabout(tags: Tags) -> bool:
@@ -103,6 +104,7 @@ def carriageways(tags: Tags) -> dict[Direction, Carriageway]:
             local_only=access(tags, direction) in _LOCAL_ONLY,
             kerbs=tuple(kerb for side in sides for kerb in _kerb(tags, side, guesses)),
             guesses=frozenset(guesses),
+            cycleway=_cycleway(tags, sides),
         )
     return found
 
@@ -175,6 +177,13 @@ def _speed_kmh(tags: Tags, direction: Direction, guesses: set[Guess]) -> float |
     if len(speeds) != 1:
         guesses.add(LISTED_SPEEDS if speeds else NO_SPEED)
     return min(speeds, default=None)
+
+
+def _cycleway(tags: Tags, sides: tuple[str, ...]) -> Literal["lane", "track"] | None:
+    values = {tags.get(key) for key in ("cycleway", "cycleway:both", *(f"cycleway:{side}" for side in sides))}
+    if values & {"track", "separate"}:
+        return "track"
+    return "lane" if "lane" in values else None
 
 
 def _kerb(tags: Tags, side: str, guesses: set[Guess]) -> Iterator[Kerb]:

@@ -3,22 +3,25 @@
 import math
 from bisect import bisect
 from collections import Counter, defaultdict
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from itertools import pairwise
 from random import Random
+from statistics import fmean
+
+import numpy as np
 
 from dss.base.documents import CountFit
 from dss.formats.sumo.routes import Demand, Vehicle
+from solver.flows.routes.fitting import is_counted_by_turns
+from solver.flows.routes.today import all_routes
 from solver.network.network import Network
 from solver.network.states import LinkState, Snapshot
-from solver.network.topology import lists_no_way_on, turning_flows, turns_from
+from solver.network.topology import turns_from
 
 _HOUR_S = 3600.0
 # Vehicles are listed at the start of their quarter-hour, and each seed scatters them over it at random.
 QUARTER_S = 900.0
-_LEAVES = ""
-# Counts that go round a block and never leave would make a route without end.
-_MAX_ROUTE_LINKS = 500
+_SMALLEST_ROUTE = 1e-4
 
 
 def geh(modelled: float, counted: float) -> float:
@@ -44,53 +47,48 @@ def count_fit(network: Network, snapshot: Snapshot, demand: Demand) -> CountFit:
 
 
 def demand_from_counts(network: Network, snapshot: Snapshot, hours: float = 1.0) -> Demand:
-    """Vehicles turn in the counted shares. Where counts differ along a link, the difference joins or leaves on it."""
-    turns = _turns(network, snapshot)
-    entering: dict[str, float] = defaultdict(float)
-    for onward in turns.values():
-        for link, flow in onward.items():
-            entering[link] += flow
-    choosers, starts = {}, {}
-    for link, onward in turns.items():
-        state = snapshot.links[link]
-        passing = sum(onward.values())
-        # At the edge of a study the only turn is back, and those who do not make it drive off the end.
-        at_edge = lists_no_way_on(turns_from(network, snapshot, link))
-        counted = _counted_turns(network, snapshot, link) and not at_edge
-        at_end = passing if counted else max(passing, _vehicles(state))
-        choosers[link] = _Chooser({**onward, link: at_end - passing, _LEAVES: entering[link] - at_end})
-        starts[link] = round(hours * max(0.0, at_end - entering[link])) if state.is_open else 0
+    """Vehicles on the routes that are fitted to the counts. Where those differ along a street, some join or leave."""
+    routes = all_routes(network, snapshot)
+    is_counted = np.array([snapshot.links[link].demand is not None for link in routes.links])
+    by_start: dict[str, list[tuple[tuple[str, ...], float]]] = defaultdict(list)
+    for links, flow in sorted(routes.only((routes.sums(is_counted) > 0) & (routes.flow > _SMALLEST_ROUTE))):
+        pcu_per_vehicle = fmean(_pcu_per_vehicle(network, snapshot, link) for link in links[: max(1, len(links) - 1)])
+        by_start[links[0]].append((links, hours * flow / pcu_per_vehicle))
     # One fixed draw, so that the same study gives the same file; each seed then shifts the departures.
     random = Random(0)
-    departures = [
-        (depart_s, link, heavy)
-        for link, number in starts.items()
-        for depart_s, heavy in _departures(network, snapshot, link, number, hours, random)
-    ]
-    vehicles = []
-    random.shuffle(departures)
-    for number, (depart_s, link, heavy) in enumerate(sorted(departures, key=lambda departure: departure[0])):
-        route = [link]
-        while (onward_link := choosers[route[-1]].next()) not in (_LEAVES, route[-1]) and len(route) < _MAX_ROUTE_LINKS:
-            route.append(onward_link)
-        vehicles.append(Vehicle(str(number), depart_s, tuple(route), heavy, leaves_midway=onward_link == _LEAVES))
+    trips: list[tuple[tuple[float, bool], tuple[str, ...]]] = []
+    for link, chosen in _whole_vehicles(by_start).items():
+        # A route of one link that never reaches its counted stop line carries nothing that was counted.
+        chosen = [each for each in chosen if len(each) > 1 or not is_counted_by_turns(network, snapshot, link)]
+        random.shuffle(chosen)
+        trips += zip(_departures(network, snapshot, link, len(chosen), hours, random), chosen, strict=True)
+    random.shuffle(trips)
+    vehicles = (
+        Vehicle(str(number), depart_s, links, heavy, leaves_midway=is_counted_by_turns(network, snapshot, links[-1]))
+        for number, ((depart_s, heavy), links) in enumerate(sorted(trips, key=lambda trip: trip[0][0]))
+    )
     return Demand(tuple(vehicles), 0.0, hours * _HOUR_S)
 
 
-class _Chooser:
-    """Deals out choices so that, at any time, each is within one of its share."""
+def _whole_vehicles(
+    by_start: Mapping[str, Sequence[tuple[tuple[str, ...], float]]],
+) -> dict[str, list[tuple[str, ...]]]:
+    """The route of each vehicle, by its first link. Fractions are carried on to the next route, which is a like one."""
+    chosen: dict[str, list[tuple[str, ...]]] = {link: [] for link in by_start}
+    for link, routes in by_start.items():
+        owed = 0.5
+        for links, vehicles in routes:
+            whole, owed = divmod(owed + vehicles, 1)
+            chosen[link] += [links] * int(whole)
+    return chosen
 
-    def __init__(self, weights: Mapping[str, float]) -> None:
-        total = sum(weight for weight in weights.values() if weight > 0)
-        self.shares = {name: weight / total for name, weight in weights.items() if weight > 0} or {_LEAVES: 1.0}
-        self.owed = dict.fromkeys(self.shares, 0.0)
 
-    def next(self) -> str:
-        for name, share in self.shares.items():
-            self.owed[name] += share
-        chosen = max(self.owed, key=self.owed.__getitem__)
-        self.owed[chosen] -= 1
-        return chosen
+def _pcu_per_vehicle(network: Network, snapshot: Snapshot, link: str) -> float:
+    """That of the link's counted turns, or else its own."""
+    turns = turns_from(network, snapshot, link)
+    vehicles = sum(turn.volume for turn in turns)
+    pcu = sum(turn.volume * turn.pcu_per_vehicle for turn in turns)
+    return pcu / vehicles if vehicles else snapshot.links[link].pcu_per_vehicle
 
 
 def _vehicles(state: LinkState) -> float:
@@ -103,26 +101,6 @@ def _counted_turns(network: Network, snapshot: Snapshot, link: str) -> dict[str,
         if turn.demand is not None:
             flows[turn.movement.to_link] += turn.volume
     return flows
-
-
-def _turns(network: Network, snapshot: Snapshot) -> dict[str, dict[str, float]]:
-    """veh/h by link and onward link: counted, else estimated and held to what the onward link carries."""
-    counted = {link: _counted_turns(network, snapshot, link) for link in snapshot.links}
-    turns = {
-        link: dict(counted[link])
-        or {out: flow / state.pcu_per_vehicle for out, flow in turning_flows(network, snapshot, link).items()}
-        for link, state in snapshot.links.items()
-    }
-    for link, state in snapshot.links.items():
-        feeders = [f for f in network.entering.get(state.link.from_node, ()) if link in turns[f]]
-        room = _vehicles(state) - sum(turns[feeder][link] for feeder in feeders if counted[feeder])
-        wanted = sum(turns[feeder][link] for feeder in feeders if not counted[feeder])
-        for feeder in feeders:
-            if not (state.is_open and snapshot.links[feeder].is_open):
-                del turns[feeder][link]
-            elif not counted[feeder] and wanted > max(0.0, room):
-                turns[feeder][link] *= max(0.0, room) / wanted
-    return turns
 
 
 def _departures(

@@ -1,14 +1,15 @@
 """What each arc costs a driver: the link model's travel time, junction delay, tolls and distance."""
 
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import replace
 from itertools import takewhile
 from typing import cast
 
 import numpy as np
 
-from solver.flows.assignment.arrays import FIXED, Floats
-from solver.flows.assignment.graph import Graph, Turn
+from solver.flows.assignment.arrays import BEND, CAPACITY, FIXED, POWER, PRELOAD, SCALE, Floats
+from solver.flows.assignment.graph import Graph
+from solver.flows.routes.route_flows import Turn
 from solver.model.bottlenecks import street_capacity
 from solver.model.links import akcelik_delay_s, discharge, running_time_s
 from solver.model.passages import site_passages
@@ -26,21 +27,38 @@ def cost_curves(
     network: Network, graph: Graph, snapshot: Snapshot, reference: Snapshot, banned: Collection[Turn] = ()
 ) -> Floats:
     """A row for each arc. What is no simple function of an arc's own flow is taken at the flows of `reference`."""
+    curves = np.tile(_FREE, (len(graph.arcs.tail), 1))
+    curves[: len(graph.links)] = link_curves(network, graph.links, snapshot, reference, banned)
+    curves[[graph.turns[turn] for turn in banned if turn in graph.turns]] = _CLOSED
+    return curves
+
+
+def link_curves(
+    network: Network, links: Sequence[str], snapshot: Snapshot, reference: Snapshot, banned: Collection[Turn] = ()
+) -> Floats:
+    """The rows of `cost_curves` for these links."""
     norms = network.norms
     fitted = dict(_fitted_curves(network, snapshot, reference, banned))
-    curves = np.tile(_FREE, (len(graph.arcs.tail), 1))
-    states = [snapshot.links[link] for link in graph.links]
+    states = [snapshot.links[link] for link in links]
     rows = []
-    for link, state in zip(graph.links, states, strict=True):
+    for link, state in zip(links, states, strict=True):
         if state.is_open:
             rows.append(fitted.get(link) or _own_curve(network, snapshot.name, state, reference.links[link].demand))
         else:
             rows.append(_CLOSED)
-    curves[: len(states)] = rows
+    curves = np.array(rows, float)
     per_toll, per_m = norms["toll_weight_min"], norms["distance_weight_min_km"] / 1000
-    curves[: len(states), FIXED] += [per_toll * state.link.toll + per_m * state.link.length_m for state in states]
-    curves[[graph.turns[turn] for turn in banned if turn in graph.turns]] = _CLOSED
+    curves[:, FIXED] += [per_toll * state.link.toll + per_m * state.link.length_m for state in states]
     return curves
+
+
+def times_s(curves: Floats, flow: Floats) -> Floats:
+    """The cost of each row at this flow, in seconds."""
+    load = np.maximum(0.0, flow + curves[:, PRELOAD]) / curves[:, CAPACITY]
+    akcelik = load - 1 + np.sqrt((load - 1) ** 2 + curves[:, BEND] * load)
+    rise = np.where(curves[:, POWER] == 0, akcelik, load ** curves[:, POWER])
+    costs_s: Floats = 60 * (curves[:, FIXED] + curves[:, SCALE] * rise)
+    return costs_s
 
 
 def has_own_curve(state: LinkState) -> bool:
@@ -70,7 +88,7 @@ def _fitted_curves(
         for site, links in network.sites.items()
         if site.type == "junction" or not has_own_curve(snapshot.links[links[0]])
     ]
-    trial = _with_flows_of(reference, snapshot, banned) if sites else snapshot
+    trial = with_flows_of(reference, snapshot, banned) if sites else snapshot
     passages = {each.state.link.id: each for site in sites for each in site_passages(network, trial, site).links}
     queueing = _tightest_pieces(network, passages)
     period_h = snapshot.period.hours
@@ -103,7 +121,8 @@ def _tightest_pieces(network: Network, passages: Mapping[str, Passage]) -> set[s
     return tightest
 
 
-def _with_flows_of(reference: Snapshot, snapshot: Snapshot, banned: Collection[Turn]) -> Snapshot:
+def with_flows_of(reference: Snapshot, snapshot: Snapshot, banned: Collection[Turn] = ()) -> Snapshot:
+    """The streets and signals of `snapshot` with the flows of `reference`, but none on a banned turn."""
     trial = snapshot.copy()
     for name, state in trial.links.items():
         if state is not (known := reference.links[name]):

@@ -14,10 +14,9 @@ import numpy as np
 from kb.schema.demand import Trips
 from kb.study import Study
 from solver.flows.assignment.arrays import Arcs, Pairs, offsets
+from solver.flows.routes.route_flows import Turn
 from solver.network.network import Network
 
-# An approach and an exit.
-Turn = tuple[str, str]
 # A role ("node", "source", "sink", "start" or "end") and the id of the node or link.
 _Vertex = tuple[str, str]
 

@@ -1,11 +1,11 @@
-"""What a scenario or a plan does to the flows of a study with demand.
+"""What a scenario does to the flows of a study with demand.
 
 Counts are kept, and the difference between two equilibria is added to them, so an error that the two share cancels.
 """
 
 from solver.flows.assignment.traffic import Traffic
-from solver.flows.closures import empty_closed_turns, send_round_closures
-from solver.flows.unserved import count_unserved_once
+from solver.flows.routes.rerouting import reroute_counted
+from solver.flows.routes.shifting import leave_unserved
 from solver.network.network import Network
 from solver.network.states import Snapshot
 
@@ -13,15 +13,17 @@ from solver.network.states import Snapshot
 def reassign(network: Network, snapshot: Snapshot, today: Traffic, growth: float = 1.0) -> Traffic:
     """Bring the flows of a scenario's snapshot, already multiplied by `growth`, to the scenario's equilibrium.
 
-    Trips that a closure cuts off stay where they were, as unserved demand: dropping them would look like a gain.
-    Counted traffic that the demand does not explain goes round the closure locally.
+    Counted traffic that the demand does not explain goes round a closure by routes that are fitted to it.
     """
     later = today.under(network, snapshot, growth)
+    # Where fewer were counted on a closed link than the demand puts there, only so many can leave it.
+    closed = [link for link, state in snapshot.links.items() if state.has_closure]
+    assigned = growth * sum(map(today.flow_on, closed))
+    share = min(1.0, sum(snapshot.links[link].demand or 0.0 for link in closed) / assigned) if assigned else 1.0
     stranded = growth * today.stranded_in(later)
-    today.move(snapshot, later.equilibrium.flow + stranded - growth * today.equilibrium.flow)
-    staying = dict(zip(today.graph.links, stranded.tolist(), strict=False))
-    send_round_closures(network, snapshot, staying)
-    repeated = today.stranded_again(later, snapshot.unserved_flow())
-    count_unserved_once(network, snapshot, staying, {link: growth * flow for link, flow in repeated.items()})
-    empty_closed_turns(snapshot)
+    today.move(snapshot, share * (later.equilibrium.flow + stranded - growth * today.equilibrium.flow))
+    if stranded.any():
+        routes = today.stranded_routes(later)
+        leave_unserved(snapshot, routes.carrying(share * growth * routes.flow))
+    reroute_counted(network, snapshot, closures_only=True)
     return later

@@ -11,13 +11,12 @@ from kb.schema.demand import Trips
 from solver.flows.assignment.arrays import Floats
 from solver.flows.assignment.curves import cost_curves, has_own_curve
 from solver.flows.assignment.equilibrium import MAX_ITERATIONS, Equilibrium, solve
-from solver.flows.assignment.graph import Graph, Turn, demand_in, graph_of
-from solver.flows.assignment.streams import Streams
+from solver.flows.assignment.graph import Graph, demand_in, graph_of
+from solver.flows.routes.route_flows import RouteFlows, Turn, starts_of
+from solver.flows.routes.shifting import shift_flows
 from solver.network.network import Network
 from solver.network.states import Snapshot, TurnState
 
-# pcu/h. A smaller change is what is left of the gap, not a driver.
-_NOISE = 1e-6
 # Junction delays are refitted until no flow is this far, in pcu/h, from the one that they were fitted at.
 _SETTLED = 1.0
 _MAX_ROUNDS = 20
@@ -33,8 +32,12 @@ class Traffic:
     equilibrium: Equilibrium
 
     @cached_property
-    def streams(self) -> Streams:
-        return Streams(self.graph, self.equilibrium.paths)
+    def routes(self) -> RouteFlows:
+        """The equilibrium's paths, without the arcs that stand for turns."""
+        paths, links = self.equilibrium.paths, self.graph.links
+        is_link = paths.arcs < len(links)
+        start = starts_of(is_link.astype(np.intp))[paths.start]
+        return RouteFlows(links, paths.arcs[is_link].astype(np.intp), start, paths.flow)
 
     @property
     def unserved(self) -> list[Trips]:
@@ -67,16 +70,10 @@ class Traffic:
         cut_off = self.equilibrium.served & ~later.equilibrium.served
         return self.equilibrium.flow_of(cut_off) if cut_off.any() else np.zeros(len(self.equilibrium.flow))
 
-    def stranded_again(self, later: "Traffic", closed: Collection[str]) -> dict[str, float]:
-        """Of those trips, the flow on each closed link that has met another one on its way there."""
-        paths, links = self.equilibrium.paths, {self.graph.arc_of[link]: link for link in closed}
-        flows = dict.fromkeys(closed, 0.0)
+    def stranded_routes(self, later: "Traffic") -> RouteFlows:
+        """Today's routes of those trips."""
         cut_off = self.equilibrium.served & ~later.equilibrium.served
-        for path in np.flatnonzero(np.repeat(cut_off, np.diff(paths.first))) if len(links) > 1 else ():
-            arcs = paths.arcs[paths.start[path] : paths.start[path + 1]].tolist()
-            for link in [links[arc] for arc in arcs if arc in links][1:]:
-                flows[link] += float(paths.flow[path])
-        return flows
+        return self.routes.only(np.repeat(cut_off, np.diff(self.equilibrium.paths.first)))
 
     def fill(self, network: Network, snapshot: Snapshot) -> None:
         """Give links and turns that have no count their assigned flow. Turns are scaled to their approach's count."""
@@ -97,15 +94,9 @@ class Traffic:
                 snapshot.junctions[name] = replace(junction, turns=tuple(turns))
 
     def move(self, snapshot: Snapshot, change: Floats) -> None:
-        """Add a change of the flow on each arc to the snapshot's flows, counted or assigned, down to zero at most."""
-        change = np.where(np.abs(change) > _NOISE, change, 0.0)
-        for arc in np.flatnonzero(change[: len(self.graph.links)]).tolist():
-            state = snapshot.links[self.graph.links[arc]]
-            snapshot.links[state.link.id] = state.with_demand(_plus(state.demand, change[arc]), moved=True)
-        for name, junction in snapshot.junctions.items():
-            if any(volumes := self.turn_volumes(junction.turns, change)):
-                turns = (replace(t, demand=_plus(t.demand, v)) for t, v in zip(junction.turns, volumes, strict=True))
-                snapshot.junctions[name] = replace(junction, turns=tuple(turns))
+        """Add a change of the flow on each arc to the snapshot's flows, counted or assigned."""
+        links = {self.graph.links[arc]: float(change[arc]) for arc in np.flatnonzero(change[: len(self.graph.links)])}
+        shift_flows(snapshot, links, {turn: float(change[arc]) for turn, arc in self.graph.turns.items()}, moved=True)
 
     def turn_volumes(self, turns: tuple[TurnState, ...], flow: Floats) -> list[float]:
         """veh/h on each of a junction's turns. Movements that join the same two links share their flow equally."""
@@ -146,9 +137,3 @@ def assign_trips(
                 break
         assigned[name] = Traffic(graph, rows, reference, found)
     return assigned
-
-
-def _plus(flow: float | None, change: float) -> float | None:
-    if flow is None:
-        return None
-    return float(flow + change) if flow + change > _NOISE else 0.0

@@ -10,7 +10,7 @@ from scipy.sparse.csgraph import dijkstra
 from solver.model.links import link_capacity
 from solver.network.network import Network
 from solver.network.states import Snapshot
-from solver.network.topology import onward_links
+from solver.network.topology import is_through_node, onward_links
 
 Floats = NDArray[np.float64]
 Indices = NDArray[np.intp]
@@ -32,14 +32,8 @@ class Routes:
 
 
 def through_nodes(network: Network) -> list[str]:
-    """Nodes at which what enters must leave: all but zones, dead ends and the edge of the study."""
-
-    def neighbours(node: str) -> set[str]:
-        behind = {network.links[link].from_node for link in network.entering[node]}
-        return behind | {network.links[link].to_node for link in network.leaving[node]}
-
-    passable = (node for node in network.entering if node in network.leaving and node not in network.zones)
-    return [node for node in passable if len(neighbours(node)) > 1]
+    """Nodes at which what enters must leave."""
+    return [node for node in network.entering if is_through_node(network, node)]
 
 
 def sample_routes(network: Network, snapshot: Snapshot) -> Routes:

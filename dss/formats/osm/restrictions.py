@@ -1,52 +1,80 @@
-"""Turn restrictions as movements: a node with a ban lists every turn that is left."""
+"""Turn restrictions, and the ways through a crossing that they leave."""
 
-from collections import defaultdict
 from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import NamedTuple
 
 from dss.formats.notes import Tally
+from dss.formats.osm.crossings import Crossing
 from dss.formats.osm.extract import Extract, Relation
 from dss.formats.osm.roads import Road, Streets
 from kb.language import later
-from kb.norms.map_defaults import map_defaults
-from kb.schema.tables import Movement, Turn
-from solver.geometry.shapes import Plane, heading_deg, point_along, turn_deg
 
 _KEYS = ("restriction:motorcar", "restriction:motor_vehicle", "restriction")
 _TIME_KEYS = ("restriction:conditional", "time", "hour_on", "day_on")
-# Headings are taken over this distance, so that a kink at the stop line does not decide the turn.
-_SIGHT_M = 20
-_U_TURN_DEG = 160
 _Pair = tuple[Road, Road]
 
 
-def find_movements(streets: Streets, extract: Extract, plane: Plane, tally: Tally) -> Iterator[Movement]:
-    banned: dict[int, set[_Pair]] = defaultdict(set)
+class _Across(NamedTuple):
+    """A restriction that runs through other ways. With `only`, it names the one exit that is allowed."""
+
+    from_ways: frozenset[int]
+    to_ways: frozenset[int]
+    via: frozenset[int]
+    only: bool
+
+    def lies_within(self, crossing: Crossing) -> bool:
+        return self.via <= {step.way for road in crossing.inner for step in road.steps}
+
+    def bans(self, into: Road, out: Road) -> bool:
+        return into.steps[-1].way in self.from_ways and (out.steps[0].way in self.to_ways) != self.only
+
+
+@dataclass(frozen=True)
+class Restrictions:
+    """The turns that are `banned` or `prescribed` at one node, and the restrictions `across` several."""
+
+    banned: set[_Pair]
+    prescribed: set[_Pair]
+    across: list[_Across]
+
+    def exits_from(self, into: Road, crossing: Crossing) -> Iterator[Road]:
+        """The roads out of a crossing that a car can reach from an approach, without turning back on itself."""
+        own = [rule for rule in self.across if rule.lies_within(crossing)] if crossing.inner else []
+        reached = [into]
+        for road in reached:
+            for onward in () if road in crossing.leaving else (*crossing.inner, *crossing.leaving):
+                turns_back = onward.is_reverse_of(road) and (road, onward) not in self.prescribed
+                if onward.start != road.end or onward in reached or turns_back or (road, onward) in self.banned:
+                    continue
+                reached.append(onward)
+                if onward in crossing.leaving and not any(rule.bans(into, onward) for rule in own):
+                    yield onward
+
+
+def find_restrictions(streets: Streets, extract: Extract, tally: Tally) -> Restrictions:
+    banned: set[_Pair] = set()
     prescribed: set[_Pair] = set()
+    across: list[_Across] = []
     for _, relation in sorted(extract.relations.items()):
         rule = _rule_for_cars(relation)
         if not rule:
             continue
         if relation.refs("w", "via"):
-            tally[later("Turn restrictions that span several junctions, dropped: {n}.")] += 1
+            start, end, via = (frozenset(relation.refs("w", role)) for role in ("from", "to", "via"))
+            across.append(_Across(start, end, via, only=rule.startswith("only_")))
         elif pairs := _named_turns(relation, streets):
             node = pairs[0][0].end
             if rule.startswith("only_"):
                 prescribed.update(pairs)
                 pairs = [(pairs[0][0], out) for out in streets.leaving[node] if (pairs[0][0], out) not in pairs]
-            banned[node].update(pairs)
+            banned.update(pairs)
             tally[later("Turn restrictions applied: {n}.")] += 1
             timed = any(key in relation.tags for key in _TIME_KEYS)
             tally[later("Turn restrictions for certain hours, assumed to hold in every period: {n}.")] += timed
         else:
             tally[later("Turn restrictions that name no turn between two imported streets, dropped: {n}.")] += 1
-    for node, bans in sorted(banned.items()):
-        every = [(into, out) for into in streets.entering[node] for out in streets.leaving[node]]
-        usual = [(into, out) for into, out in every if not out.is_reverse_of(into)]
-        allowed = [pair for pair in every if (pair in usual or pair in prescribed) and pair not in bans]
-        # A node that lists nothing allows everything, so where no turn is left it lists the way back.
-        allowed = allowed or [pair for pair in every if pair not in bans]
-        for into, out in allowed if allowed != usual else ():
-            yield Movement(id=f"{into.id}>{out.id}", from_link=into.id, to_link=out.id, turn=_turn(into, out, plane))
+    return Restrictions(banned, prescribed, across)
 
 
 def _rule_for_cars(relation: Relation) -> str:
@@ -68,15 +96,3 @@ def _named_turns(relation: Relation, streets: Streets) -> list[_Pair]:
     if len(approaches) > len(relation.refs("w", "from")) or len(exits) > len(relation.refs("w", "to")):
         return []
     return [(into, out) for into in approaches for out in exits]
-
-
-def _turn(into: Road, out: Road, plane: Plane) -> Turn:
-    back, ahead = plane.line(reversed(into.course)), plane.line(out.course)
-    angle_deg = turn_deg(
-        heading_deg(point_along(back, _SIGHT_M), back[0]), heading_deg(ahead[0], point_along(ahead, _SIGHT_M))
-    )
-    if abs(angle_deg) <= map_defaults().through_angle_deg:
-        return "through"
-    if out.is_reverse_of(into) or abs(angle_deg) > _U_TURN_DEG:
-        return "u_turn"
-    return "left" if angle_deg > 0 else "right"

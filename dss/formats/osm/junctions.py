@@ -1,0 +1,152 @@
+"""A crossing as a junction that can be assessed: its control, who gives way, and its movements."""
+
+import cmath
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+from dss.formats.notes import Tally
+from dss.formats.osm.controls import Controls
+from dss.formats.osm.crossings import Crossing
+from dss.formats.osm.extract import Extract
+from dss.formats.osm.links import main_highway
+from dss.formats.osm.restrictions import Restrictions
+from dss.formats.osm.roads import Road
+from dss.formats.osm.turn_lanes import with_turn_lanes
+from kb.language import later
+from kb.norms import shipped_norms
+from kb.norms.map_defaults import map_defaults
+from kb.schema.tables import Movement, Node, Turn
+from solver.geometry.shapes import Plane, heading_deg, point_along, turn_deg
+from solver.network.legs import STEPS
+
+# Headings are taken over this distance, so that a kink at the stop line does not decide the turn.
+_SIGHT_M = 20
+_U_TURN_DEG = 160
+_TURN_OF_STEPS = {steps: turn for turn, steps in STEPS.items()}
+# Where the nodes of one crossing differ, the first of these counts.
+_CONTROLS = ("signal", "roundabout", "all_way_stop", "priority")
+
+
+@dataclass(frozen=True)
+class Junction:
+    """`giving_way` holds the approaches that do, each with whether that is a guess."""
+
+    node: Node
+    movements: Sequence[Movement]
+    giving_way: Mapping[str, bool]
+
+
+@dataclass(frozen=True)
+class JunctionBuilder:
+    """Makes the junctions of one map."""
+
+    extract: Extract
+    plane: Plane
+    controls: Controls
+    restrictions: Restrictions
+    tally: Tally
+
+    def junction_at(self, crossing: Crossing) -> Junction:
+        bearings_deg = self._bearings_deg(crossing)
+        legs = _legs(crossing, bearings_deg)
+        tagged = {self.controls.of_node.get(member) for member in crossing.members}
+        control = next((each for each in _CONTROLS if each in tagged), None)
+        is_guessed = control is None and _needs_control(crossing)
+        if is_guessed:
+            control = "priority"
+            self.tally[
+                later("Junctions with no signs on the map, where the lesser street is assumed to give way: {n}.")
+            ] += 1
+        lon, lat = crossing.place
+        row = {"id": str(crossing.node), "lon": lon, "lat": lat, "control": control}
+        node = Node.model_validate(row | {"assumed": ("control",) if is_guessed else ()})
+        movements = self._movements(crossing, bearings_deg, legs, has_control=control is not None)
+        return Junction(node, movements, self._giving_way(crossing, legs) if control == "priority" else {})
+
+    def _bearings_deg(self, crossing: Crossing) -> dict[Road, float]:
+        """The direction in which each road lies from the crossing."""
+        lines = {road: self.plane.line(reversed(road.course)) for road in crossing.entering}
+        lines |= {road: self.plane.line(road.course) for road in crossing.leaving}
+        return {road: heading_deg(line[0], point_along(line, _SIGHT_M)) for road, line in lines.items()}
+
+    def _giving_way(self, crossing: Crossing, legs: Mapping[Road, int]) -> dict[str, bool]:
+        """The signed approaches, and with them the rest of the lesser street."""
+        signs = self.controls.giving_way
+        signed = {road.id: signs[road.id] for road in crossing.entering if road.id in signs}
+        signed_axes = {legs[road] % 2 for road in crossing.entering if road.id in signed} if legs else set()
+        if len(signed_axes) == 2 or (signed and not legs):
+            return signed
+        if not legs:
+            major = min(crossing.entering, key=_rank)
+            return {road.id: True for road in crossing.entering if road is not major and _rank(road) >= _rank(major)}
+        minor_axis = signed_axes.pop() if signed_axes else 1 - _major_axis(legs)
+        return {road.id: True for road in crossing.entering if legs[road] % 2 == minor_axis} | signed
+
+    def _movements(
+        self, crossing: Crossing, bearings_deg: Mapping[Road, float], legs: Mapping[Road, int], *, has_control: bool
+    ) -> list[Movement]:
+        """Every turn that can be made; none at a node without a control where the usual ones can."""
+        movements: list[Movement] = []
+        for into in crossing.entering:
+            exits = self.restrictions.exits_from(into, crossing)
+            turns = {out: _turn(into, out, bearings_deg, legs) for out in sorted(exits, key=lambda road: road.id)}
+            usual = {
+                o: turn for o, turn in turns.items() if turn != "u_turn" or (into, o) in self.restrictions.prescribed
+            }
+            # A node that lists nothing allows everything, so where no turn is left it lists the way back.
+            turns = usual or turns or {out: "u_turn" for out in crossing.leaving if out.is_reverse_of(into)}
+            own = [
+                Movement(id=f"{into.id}>{out.id}", from_link=into.id, to_link=out.id, turn=turn, assumed=("flow",))
+                for out, turn in turns.items()
+            ]
+            movements += with_turn_lanes(own, into, self.extract, self.tally) if has_control else own
+        listed = {(movement.from_link, movement.to_link) for movement in movements if movement.turn != "u_turn"}
+        every = {(a.id, b.id) for a in crossing.entering for b in crossing.leaving if not b.is_reverse_of(a)}
+        return movements if has_control or listed != every else []
+
+
+def _legs(crossing: Crossing, bearings_deg: Mapping[Road, float]) -> dict[Road, int]:
+    """The leg of each road, from 0 to 3 anticlockwise; empty if the crossing has no such plain shape."""
+    # The grid of right angles that lies closest to the roads.
+    grid_deg = (
+        math.degrees(cmath.phase(sum(cmath.rect(1, 4 * math.radians(each)) for each in bearings_deg.values()))) / 4
+    )
+    legs = {road: round((bearing_deg - grid_deg) / 90) % 4 for road, bearing_deg in bearings_deg.items()}
+    is_plain = all(len({legs[road] for road in side}) == len(side) for side in (crossing.entering, crossing.leaving))
+    return legs if is_plain else {}
+
+
+def _turn(into: Road, out: Road, bearings_deg: Mapping[Road, float], legs: Mapping[Road, int]) -> Turn:
+    if legs:
+        return _TURN_OF_STEPS[(legs[out] - legs[into]) % 4]
+    angle_deg = turn_deg(bearings_deg[into] + 180, bearings_deg[out])
+    if abs(angle_deg) <= map_defaults().through_angle_deg:
+        return "through"
+    if out.is_reverse_of(into) or abs(angle_deg) > _U_TURN_DEG:
+        return "u_turn"
+    return "left" if angle_deg > 0 else "right"
+
+
+def _needs_control(crossing: Crossing) -> bool:
+    """Whether streams cross or merge there at grade."""
+    roads = (*crossing.entering, *crossing.leaving)
+    categories = (shipped_norms().categories[map_defaults().highways[main_highway(road)].category] for road in roads)
+    neighbours = {road.start for road in crossing.entering} | {road.end for road in crossing.leaving}
+    return len(crossing.entering) > 1 and len(neighbours) > 2 and not any(each.uninterrupted for each in categories)
+
+
+def _rank(road: Road) -> int:
+    """0 for the most important kind of road."""
+    return list(map_defaults().highways).index(main_highway(road))
+
+
+def _major_axis(legs: Mapping[Road, int]) -> int:
+    """The axis of the street that runs through, or of the more important one if both do."""
+
+    def standing(axis: int) -> tuple[int, int, float]:
+        roads = [road for road, leg in legs.items() if leg % 2 == axis]
+        ranks = sorted(map(_rank, roads)) or [len(map_defaults().highways)]
+        return -len({legs[road] for road in roads}), ranks[0], -sum(road.length_m for road in roads)
+
+    return min((0, 1), key=standing)

@@ -1,0 +1,208 @@
+"""Everyday schemes as changes to a scenario: bus and bike lanes, one-way streets, speed limits and roadworks."""
+
+import math
+import re
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+
+from dss.formats.cells import CellError, parse_flag, parse_number
+from dss.studies.draft import Draft
+from dss.studies.scenario_sites import links_named
+from kb.language import some, tr
+from kb.problems import InputError
+from kb.schema.scenarios import Change
+from kb.schema.tables import Link
+from solver.geometry.shapes import turn_deg
+from solver.network.names import Names, names_of
+from solver.network.network import Network
+from solver.network.paths import Step, cheapest_routes
+from solver.network.resolve import resolve
+from solver.network.states import LinkState, Snapshot
+from solver.network.topology import opposite_link
+
+_SPEEDS_KMH = (5, 150)
+_KMH_PER_MPH = 1.609344
+_LONGEST_WORKS_DAYS = 3650
+# Anticlockwise from east, 45 degrees apart.
+_COMPASS = ("east", "northeast", "north", "northwest", "west", "southwest", "south", "southeast")
+
+
+def bus_lane(draft: Draft, change: Change) -> None:
+    """Give buses one of the lanes. Parking stays if a lane is left beside it."""
+    if links := _links_with_a_lane_to_give(draft, change):
+        draft.edit_links(change, links, lambda state: state if state.bus_lane else _giving_a_lane(state, bus_lane=True))
+
+
+def bike_lane(draft: Draft, change: Change) -> None:
+    """Give cyclists a lane of parking, or else one of the running lanes."""
+
+    def with_bike_lane(state: LinkState) -> LinkState:
+        if state.bike_lane:
+            return state
+        if state.link.parking_lanes > state.suspended_lanes:
+            state = replace(
+                state, parked_lanes=max(0, state.parked_lanes - 1), suspended_lanes=state.suspended_lanes + 1
+            )
+        return _giving_a_lane(state, bike_lane=True)
+
+    if links := _links_with_a_lane_to_give(draft, change):
+        draft.edit_links(change, links, with_bike_lane)
+
+
+def speed_limit(draft: Draft, change: Change) -> None:
+    """Set a limit in km/h, or in mph if it says so. One above a street's free speed changes nothing."""
+    text = change.value.casefold().removesuffix("km/h").strip()
+    speed_kmh = parse_number(text.removesuffix("mph"), "") * (_KMH_PER_MPH if text.endswith("mph") else 1)
+    if not _SPEEDS_KMH[0] <= speed_kmh <= _SPEEDS_KMH[1]:
+        remedy = tr("Give {low} to {high} km/h.", low=_SPEEDS_KMH[0], high=_SPEEDS_KMH[1])
+        raise change.fault(tr("'{text}' is out of range", text=change.value), remedy)
+
+    def limited(state: LinkState) -> LinkState:
+        return replace(state, speed_limit_kmh=speed_kmh if speed_kmh < state.free_speed_kmh else None)
+
+    draft.edit_links(change, links_named(draft.study, change), limited)
+
+
+def one_way(draft: Draft, change: Change) -> None:
+    """Keep one direction of a street: that of the links named, or a point of the compass, or else the busier."""
+    links, network = links_named(draft.study, change), resolve(draft.study)
+    heading_deg = _heading_deg(change)
+    if heading_deg is None and not parse_flag(change.value):
+        return
+    pairs = [(link, back) for link in links for back in opposite_link(network, link)]
+    if not pairs:
+        raise change.fault(
+            tr("'{site}' is one-way already", site=change.site), tr("Name a street with two directions.")
+        )
+    if heading_deg is None:
+        shut = [back for _, back in pairs if back not in links]
+        shut += _quieter_direction(network, [link for link, back in pairs if back in links])
+    else:
+        shut = _against(
+            names_of(network), change, list(dict.fromkeys(link for pair in pairs for link in pair)), heading_deg
+        )
+    draft.close(change, shut)
+    draft.one_ways.append((change, shut))
+
+
+def roadworks(draft: Draft, change: Change) -> None:
+    """Close a site for a number of days. With no site, only say how long the scenario's other changes last."""
+    works_days(change)
+    if change.site:
+        draft.close(change, links_named(draft.study, change))
+
+
+def works_days(change: Change) -> float:
+    """The duration of roadworks, written in days or as `3 weeks`."""
+    match = re.fullmatch(r"([\d.,]+) ?(d|days?|w|weeks?)?", change.value.casefold())
+    days = parse_number(match[1], "") * (7 if (match[2] or "").startswith("w") else 1) if match else 0.0
+    if not 0 < days <= _LONGEST_WORKS_DAYS:
+        raise change.fault(tr("'{text}' is not a duration", text=change.value), tr("Write it like 10 or 3 weeks."))
+    return days
+
+
+def is_scheme_value(word: str) -> bool:
+    """Whether a word says yes or no, or names a direction."""
+    return word.casefold() in ("yes", "no") or word.casefold().removesuffix("bound") in _COMPASS
+
+
+def require_access(draft: Draft, network: Network, snapshot: Snapshot) -> None:
+    """Refuse a one-way scheme that leaves some place with no way in or out."""
+    for change, shut in draft.one_ways:
+        in_force = not change.periods or snapshot.name in change.periods
+        if cutting := [link for link in shut if in_force and not _has_way_round(network, snapshot, link)]:
+            message = tr("it cuts off an area, as there is no way round {links}", links=_named(network, cutting))
+            raise change.fault(message, tr("Keep those links two-way, or add the street that would serve them."))
+
+
+def _links_with_a_lane_to_give(draft: Draft, change: Change) -> list[str]:
+    """The links of a scheme that takes a lane; none if it is switched off."""
+    named = set(links_named(draft.study, change))
+    if not parse_flag(change.value):
+        return []
+    rows = [link for link in draft.study.links if link.id in named]
+    if narrow := [link.id for link in rows if (link.lanes or 0) < 2]:
+        raise _too_narrow(draft, change, narrow, [link for link in rows if link.id not in narrow])
+    return [link.id for link in rows]
+
+
+def _too_narrow(draft: Draft, change: Change, narrow: Sequence[str], wide: Sequence[Link]) -> InputError:
+    message = tr("no lane would be left for other traffic on {links}", links=_named(resolve(draft.study), narrow))
+    if not wide:
+        return change.fault(message, tr("Correct `lanes` if there are more, or close the street to cars with `close`."))
+    listed = f"{change.key}.{','.join(link.id for link in wide)}=yes"
+    return change.fault(message, tr("Name only the links with two lanes or more: {change}", change=listed))
+
+
+def _giving_a_lane(state: LinkState, **use: bool) -> LinkState:
+    return replace(state, closed_lanes=state.closed_lanes + 1, **use)  # type: ignore[arg-type]
+
+
+def _named(network: Network, links: Sequence[str]) -> str:
+    names = names_of(network)
+    return some([names.link_with_id(link) for link in links], 4)
+
+
+def _heading_deg(change: Change) -> float | None:
+    """The direction that the change's value names, anticlockwise from east; None if it says yes or no."""
+    word = re.sub(r"[- ]|bound$", "", change.value.casefold())
+    if word in _COMPASS:
+        return 45.0 * _COMPASS.index(word)
+    try:
+        parse_flag(change.value)
+    except CellError:
+        remedy = tr("Write yes, or the direction to keep, such as north.")
+        raise change.fault(tr("'{text}' is not a direction", text=change.value), remedy) from None
+    return None
+
+
+def _against(names: Names, change: Change, links: Sequence[str], heading_deg: float) -> list[str]:
+    """The links that run against a direction."""
+    bearings_deg = {link: bearing for link in links if (bearing := names.bearing_deg(link)) is not None}
+    if len(bearings_deg) < len(links):
+        remedy = tr("Name the links of the direction to keep, and write yes.")
+        raise change.fault(tr("the study has no coordinates to tell the direction by"), remedy)
+    offsets_deg = {link: abs(turn_deg(heading_deg, bearing)) for link, bearing in bearings_deg.items()}
+    if all(math.isclose(offset_deg, 90, abs_tol=10) for offset_deg in offsets_deg.values()):
+        message = tr("'{site}' does not run {direction}", site=change.site, direction=change.value)
+        raise change.fault(message, tr("Name one of the two directions in which it does run."))
+    return [link for link, offset_deg in offsets_deg.items() if offset_deg > 90]
+
+
+def _quieter_direction(network: Network, links: Sequence[str]) -> list[str]:
+    """Of links that are named in both directions, those of the direction with less traffic, street by street."""
+
+    def flow(direction: Sequence[str]) -> float:
+        return sum(snapshot.links[link].demand or 0.0 for snapshot in network.snapshots.values() for link in direction)
+
+    quieter: list[str] = []
+    left = dict.fromkeys(links)
+    while left:
+        one = list(_same_direction(network, next(iter(left)), left))
+        other = [back for link in one for back in opposite_link(network, link)]
+        quieter += min(other, one, key=flow)
+    return quieter
+
+
+def _same_direction(network: Network, start: str, left: dict[str, None]) -> Iterator[str]:
+    """The links that go on from one, or lead to it, under its name. They and their opposites are taken from `left`."""
+    waiting = [start]
+    while waiting:
+        link = network.links[waiting.pop()]
+        if link.id in left:
+            for each in (link.id, *opposite_link(network, link.id)):
+                left.pop(each, None)
+            yield link.id
+            beside = (*network.leaving.get(link.to_node, ()), *network.entering.get(link.from_node, ()))
+            waiting += [name for name in beside if network.links[name].name == link.name]
+
+
+def _has_way_round(network: Network, snapshot: Snapshot, closed: str) -> bool:
+    link = network.links[closed]
+
+    def steps_from(node: str) -> list[Step]:
+        leaving = () if node in network.zones and node != link.from_node else network.leaving.get(node, ())
+        states = (snapshot.links[name] for name in leaving)
+        return [(state.link.length_m, state.link.to_node) for state in states if state.is_open]
+
+    return any(route.end == link.to_node for route in cheapest_routes([(0.0, link.from_node)], steps_from))

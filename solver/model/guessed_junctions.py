@@ -1,0 +1,38 @@
+"""A guess convicts nothing: a junction whose turns or plan are assumed is taken to pass today's traffic."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+
+from solver.model.junctions import junction_result
+from solver.network.network import Network
+from solver.network.states import JunctionState
+
+# A period and an approach.
+Approach = tuple[str, str]
+
+
+def is_assumed(junction: JunctionState) -> bool:
+    """Whether the junction's signal plan, or any of its turning flows, is assumed."""
+    has_assumed_plan = junction.plan is not None and junction.plan.signal.assumed
+    return has_assumed_plan or any("flow" in turn.movement.assumed for turn in junction.turns)
+
+
+def capacity_raises(survey: Network) -> dict[Approach, float]:
+    """The factor by which each approach of such a junction must pass more than the model says it can."""
+    raises: dict[Approach, float] = {}
+    for period, snapshot in survey.snapshots.items():
+        for name in (name for name, junction in snapshot.junctions.items() if is_assumed(junction)):
+            result = junction_result(survey, snapshot, name)
+            for group in result.groups if result else ():
+                factor = group.load / survey.norms["counted_load"]
+                if group.capacity > 0 and not snapshot.links[group.approach].flow_is_demand:
+                    raises[period, group.approach] = max(factor, raises.get((period, group.approach), 1.0))
+    return {approach: factor for approach, factor in raises.items() if factor > 1}
+
+
+def raise_capacities(network: Network, raises: Mapping[Approach, float]) -> Network:
+    """Apply the factors to an editable network, and return it."""
+    for (period, link), factor in raises.items():
+        states = network.snapshots[period].links
+        states[link] = replace(states[link], capacity_scale=factor * states[link].capacity_scale)
+    return network

@@ -1,4 +1,4 @@
-"""Whole commands against their time targets. No other tool does this job, so there is no peer."""
+"""The time of whole commands. No other tool does this job, so there is no peer."""
 
 import json
 import tempfile
@@ -22,22 +22,22 @@ def tiled(study: dss.Study, copies: int) -> dss.Study:
 
 def main() -> None:
     print(machine())
-    print(f"--help: {clearway('--help', repeats=5).seconds:.2f} s (target 0.3)")
-    print(f"plan, example: {clearway('plan', repeats=5).seconds:.2f} s (target 2)")
+    print(f"--help: {clearway('--help', repeats=5).seconds:.2f} s")
+    print(f"plan, example: {clearway('plan', repeats=5).seconds:.2f} s")
     with tempfile.TemporaryDirectory() as scratch:
         regional, tempe = Path(scratch, "regional"), Path(scratch, "tempe")
         clearway("import", DATA / "tntp/chicago-regional", "--out", regional)
-        print(f"diagnose, chicago-regional: {clearway('diagnose', regional, repeats=2).seconds:.1f} s (target 15)")
+        print(f"diagnose, chicago-regional: {clearway('diagnose', regional, repeats=2).seconds:.1f} s")
         run = clearway("plan", regional, "--json")
         gap = json.loads(run.output)["gap"]
-        print(f"plan, chicago-regional: {run.seconds:.1f} s, {run.peak_mb:.0f} MB, gap {gap:.2%} (60 s, 2 GB, 1 %)")
+        print(f"plan, chicago-regional: {run.seconds:.1f} s, {run.peak_mb:.0f} MB, gap {gap:.2%}")
         clearway("import", DATA / "utdf/tempe.csv", "--out", tempe)
-        print(f"plan, Tempe: {clearway('plan', tempe).seconds:.1f} s (target 60)")
+        print(f"plan, Tempe: {clearway('plan', tempe).seconds:.1f} s")
         sketch, seconds = dss.import_study(DATA / "tntp/Chicago-Sketch"), []
         for copies in (1, 10):
             dss.save_study(tiled(sketch, copies), Path(scratch, f"tiled{copies}"))
             seconds.append(clearway("diagnose", Path(scratch, f"tiled{copies}"), repeats=2).seconds)
-        print(f"diagnose, 10 x Chicago-Sketch over 1 x: {seconds[1] / seconds[0]:.1f} (target 12)")
+        print(f"diagnose, 10 x Chicago-Sketch over 1 x: {seconds[1] / seconds[0]:.1f}")
 
 
 if __name__ == "__main__":

@@ -69,6 +69,9 @@ def test_the_commands_run(page, tmp_path, monkeypatch):
                 source = shared_path(STAND_INS[word])
                 if not Path(word).exists():
                     (shutil.copytree if source.is_dir() else shutil.copyfile)(source, word)
+            if words[0] == "report":
+                # Each draw is a whole plan, and the draws have tests of their own.
+                words += ["--draws", "0"]
             run(*words, typed=shlex.split(feed)[1].replace("\\n", "\n") if feed else "")
         else:
             Path(kind).parent.mkdir(exist_ok=True)

@@ -32,7 +32,7 @@ class Alternative(Record):
 def alternatives(plan: Plan, in_force: AppliedPlan) -> list[Alternative]:
     """The most promising of those on offer, then those that a rule or the user ruled out."""
     assessment = in_force.assessment
-    problem = problem_for(assessment, plan.limits, plan.weights)
+    problem = problem_for(assessment, plan.limits.model_copy(update={"budget": None}), plan.weights)
     options = sorted(problem.every_option(), key=lambda option: option.value)
     offers = [option.measures[0] for option in options if len(option.measures) == 1][:_WEIGHED]
     loads = assessment.finders

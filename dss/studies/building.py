@@ -97,8 +97,8 @@ def _load_period(network: Network, snapshot: Snapshot, draft: Draft, today: Traf
 
 def _move_traffic(network: Network, snapshot: Snapshot, draft: Draft, today: Traffic | None) -> Traffic | None:
     # These load SciPy, which a study as it is seldom needs.
-    from solver.flows.assignment.reassignment import reassign
-    from solver.flows.routes.rerouting import reroute_counted
+    from solver.flows.reassignment import reassign
+    from solver.flows.rerouting import reroute_counted
 
     if today:
         growth = math.prod(factor for periods, factor in draft.growth if not periods or snapshot.name in periods)

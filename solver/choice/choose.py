@@ -20,6 +20,8 @@ from solver.lp import Verdict
 from solver.measures import clash
 from solver.measures.parking_ban import free_spaces_near, parked_cars
 
+_BUILDING = ("turn_lane", "signalise", "roundabout")
+
 
 @dataclass(frozen=True)
 class Terms:
@@ -63,8 +65,14 @@ def problem_for(
     pinned: tuple[Measure, ...] = (),
     progress: Progress = silent,
 ) -> Problem:
-    """The choice as numbers. Valuing the options is slow and does not depend on the resources, so it is kept."""
-    unrationed = limits.model_copy(update={"budget": None, "parking_spaces": None, "measures": None})
+    """The choice as numbers. Valuing the options is slow, so it is kept for all resources that offer the same ones."""
+    norms = assessment.network.norms
+    # Building doubles the bundles of its site, so a kind of it that the budget cannot buy is not valued.
+    too_dear = [kind for kind in _BUILDING if limits.budget is not None and norms.cost(kind) > limits.budget]
+    too_dear = [kind for kind in too_dear if not any(name.partition(":")[0] == kind for name in limits.force)]
+    unrationed = limits.model_copy(
+        update={"budget": None, "parking_spaces": None, "measures": None, "forbid": (*limits.forbid, *too_dear)}
+    )
     return replace(_problem(assessment, unrationed, weights, pinned, Keyed(None, progress)), limits=limits)
 
 

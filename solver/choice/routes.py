@@ -7,7 +7,7 @@ import math
 from collections import defaultdict
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
-from itertools import pairwise, product
+from itertools import pairwise
 
 from kb.caching import Keyed, cached_on_owner
 from kb.measures import Measure, Reroute
@@ -25,6 +25,8 @@ from solver.network.states import Snapshot
 
 SEGMENTS = 3
 JUNCTION_SEGMENTS = 2
+# The pcu/h by which the effect of the first vehicle at a junction is found.
+_FIRST_FLOW = 5.0
 
 
 def candidate_routes(
@@ -38,7 +40,6 @@ def candidate_routes(
     forced = [name.partition(":")[2] for name in limits.force if name.startswith("reroute:")]
     unproposed = {link: list(network.snapshots) for link in forced if ("reroute", link) not in assessment.proposals}
     routes: list[Route] = []
-    slopes: dict[tuple[Site, str, int], float] = {}
     found = [
         reroute_for(assessment, each) for each in (*assessment.diversions, *find_diversions(assessment, unproposed))
     ]
@@ -54,14 +55,7 @@ def candidate_routes(
             plain = [site for link in links if (site := network.site_of_link[link]).type == "link"]
             effects |= {Load(site, period): sign for site in plain for period in measure.flows}
         route = Route(measure, effects, Reroutings().claims(measure, network), measure in pinned)
-        # The bound holds for plain links whose capacity no option raises.
-        unbounded = any(network.site_of_link[link].type == "junction" for link in measure.run)
-        unbounded |= any(Site("link", link) in options for link in measure.detour)
-        # Nor does it hold where the detour would also free traffic that is stuck behind the queue.
-        results = (assessment.finders[period].results for period in measure.flows)
-        unbounded |= any(by_link[link].queueing.tail for by_link in results for link in measure.run)
-        wanted = limits.forces(measure)
-        if wanted or unbounded or _gain_bound(assessment, criteria, route, slopes) > criteria.of_measure(measure):
+        if limits.forces(measure) or _gain_bound(assessment, criteria, route, options) > criteria.of_measure(measure):
             routes.append(route)
     return routes
 
@@ -90,7 +84,8 @@ def add_curves(
         for site in option.spans:
             spanning[site].append(option)
     for site, touched in loads.items():
-        for option in (*options.setdefault(site, [Option((), 0.0)]), *spanning[site]):
+        on_offer = (*options.setdefault(site, [Option((), 0.0)]), *spanning[site])
+        for option in on_offer:
             for load in touched:
                 if load.diversion is None:
                     snapshot, start = _under_option(assessment, option.measures, site, load.period)
@@ -98,13 +93,26 @@ def add_curves(
                 else:
                     priced = Keyed(criteria.prices, criteria)
                     detour = routes[load.diversion].measure
-                    curve = _junction_curve(assessment, priced, option.measures, site, load.period, detour)
+                    curve = _junction_curve(assessment, priced, _plainest(option, on_offer), site, load.period, detour)
                 option.curves[load] = curve
     for route in routes:
         route.interplay = {
             period: criteria.of_burden(burden, period)
             for period, burden in _interplay(assessment, route.measure).items()
         }
+
+
+def _plainest(option: Option, on_offer: Sequence[Option]) -> tuple[Measure, ...]:
+    """The smallest bundle that times the signal in the same way as an option does, or else the option's own.
+
+    A junction's curves are slow to draw, and depend on its timing far more than on what else is in the bundle.
+    """
+
+    def timing(each: Option) -> list[tuple[str, tuple[str, ...]]]:
+        return [(measure.kind, measure.timed_signals) for measure in each.measures if measure.timed_signals]
+
+    alike = [other for other in on_offer if timing(other) == timing(option)] if timing(option) else [option]
+    return min(alike, key=lambda each: len(each.measures)).measures
 
 
 @cached_on_owner
@@ -146,27 +154,54 @@ def reroute_for(assessment: Assessment, diversion: Diversion) -> Reroute:
 
 
 def _gain_bound(
-    assessment: Assessment, criteria: Criteria, route: Route, slopes: dict[tuple[Site, str, int], float]
+    assessment: Assessment, criteria: Criteria, route: Route, options: Mapping[Site, list[Option]]
 ) -> float:
-    """By convexity no vehicle gains more than the first, so a route that fails here can be left out."""
-    network, gain = assessment.network, 0.0
-    for period, flow in route.measure.flows.items():
-        snapshot = network.snapshots[period]
-        first_vehicle = 0.0
-        for link, sign in (*product(route.measure.run, [-1]), *product(route.measure.detour, [1])):
-            site, state = network.site_of_link[link], snapshot.links[link]
-            if site.type == "junction":
-                # Whatever the timing, an approach costs at least its running time.
-                running = Burden(delay_veh_h=state.free_time_s / state.pcu_per_vehicle / 3600)
-                first_vehicle += criteria.of_burden(running, period)
-                continue
-            if (site, period, sign) not in slopes:
-                burden = _with_flow(assessment, snapshot, site, sign).burden
-                change = burden.plus(_under_option(assessment, (), site, period)[1].burden, -1)
-                slopes[site, period, sign] = criteria.of_burden(change, period)
-            first_vehicle += slopes[site, period, sign]
+    """The most that a route can gain, so that one which cannot earn its place is left out.
+
+    By convexity no vehicle gains more than the first. The run is taken as it is today, when relief is worth most,
+    and any site of the detour that an option could improve as costing only its running time.
+    """
+    network, measure, gain = assessment.network, route.measure, 0.0
+    relieved = {network.site_of_link[link] for link in measure.run}
+    # Relief can also free traffic that is stuck behind a queue, which no site shows by itself.
+    queues = (assessment.finders[period].results[link].queueing for period in measure.flows for link in measure.run)
+    interplay = _interplay(assessment, measure) if any(queue.tail for queue in queues) else {}
+    for period, flow in measure.flows.items():
+        first_vehicle = min(0.0, criteria.of_burden(interplay.get(period, Burden()), period))
+        for site in changed_sites(network, [measure]):
+            if site in relieved or (site.type == "link" and site not in options):
+                burden = _first_vehicle(assessment, measure, site, period)
+            else:
+                states = (
+                    network.snapshots[period].links[link] for link in measure.detour if link in network.sites[site]
+                )
+                burden = Burden(sum(state.free_time_s / state.pcu_per_vehicle for state in states) / 3600)
+            first_vehicle += criteria.of_burden(burden, period)
         gain += max(0.0, -first_vehicle * flow)
     return gain
+
+
+def _first_vehicle(assessment: Assessment, measure: Reroute, site: Site, period: str) -> Burden:
+    """What the first pcu/h on a detour adds to a site's burden today."""
+    if site.type == "link":
+        return _link_slope(assessment, site, period, -1 if site.id in measure.run else 1)
+    snapshot, today = _under_option(assessment, (), site, period)
+    after = _with_detour(assessment, snapshot, site, measure, _FIRST_FLOW)
+    return Burden().plus(after.burden.plus(today.burden, -1), 1 / _FIRST_FLOW)
+
+
+@cached_on_owner
+def _link_slope(assessment: Assessment, site: Site, period: str, sign: int) -> Burden:
+    snapshot, today = _under_option(assessment, (), site, period)
+    return _with_flow(assessment, snapshot, site, sign).burden.plus(today.burden, -1)
+
+
+def _with_detour(assessment: Assessment, snapshot: Snapshot, site: Site, measure: Reroute, flow: float) -> SiteResult:
+    """A junction by itself, with this flow on a detour."""
+    network, diverted, changed = assessment.network, snapshot.editable(), snapshot.editable()
+    divert(network, diverted, measure.run, measure.detour, flow)
+    network.take_sites(changed, diverted, [site])
+    return evaluate_site(network, changed, site)
 
 
 def _with_flow(assessment: Assessment, snapshot: Snapshot, site: Site, change: float) -> SiteResult:
@@ -204,7 +239,7 @@ def _junction_curve(
     measure: Reroute,
 ) -> list[Segment]:
     """The cost of a detour's flow at a junction that has this bundle in force."""
-    network, criteria = assessment.network, priced.value
+    criteria = priced.value
     snapshot, start = _under_option(assessment, bundle, site, period)
     # An approach that only feeds the detour may stay wherever the option itself puts it.
     ceilings = [
@@ -215,10 +250,7 @@ def _junction_curve(
     segments: list[Segment] = []
     before = start
     for step in range(1, JUNCTION_SEGMENTS + 1):
-        diverted, changed = snapshot.editable(), snapshot.editable()
-        divert(network, diverted, measure.run, measure.detour, step * width)
-        network.take_sites(changed, diverted, [site])
-        after = evaluate_site(network, changed, site)
+        after = _with_detour(assessment, snapshot, site, measure, step * width)
         share = min(map(_share_that_fits, before.links, after.links, ceilings))
         slope = criteria.of_burden(after.burden.plus(before.burden, -1), period) / width
         if share > 0:

@@ -1,5 +1,6 @@
 """A guess convicts nothing: a junction whose turns or plan are assumed is taken to pass today's traffic."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import replace
 
@@ -9,6 +10,8 @@ from solver.network.states import JunctionState
 
 # A period and an approach.
 Approach = tuple[str, str]
+# Where estimated turns need more than this many times the capacity, the guess is too far off to assess.
+_MOST_RAISED = 2.0
 
 
 def is_assumed(junction: JunctionState) -> bool:
@@ -25,14 +28,21 @@ def capacity_raises(survey: Network) -> dict[Approach, float]:
             result = junction_result(survey, snapshot, name)
             for group in result.groups if result else ():
                 factor = group.load / survey.norms["counted_load"]
-                if group.capacity > 0 and not snapshot.links[group.approach].flow_is_demand:
+                if factor > 1 and not snapshot.links[group.approach].flow_is_demand:
                     raises[period, group.approach] = max(factor, raises.get((period, group.approach), 1.0))
-    return {approach: factor for approach, factor in raises.items() if factor > 1}
+    return raises
 
 
 def raise_capacities(network: Network, raises: Mapping[Approach, float]) -> Network:
-    """Apply the factors to an editable network, and return it."""
+    """Apply the factors to an editable network, and return it. A junction that is far off loses its estimates."""
+    too_far = {(p, network.site_of_link[link].id) for (p, link), factor in raises.items() if factor > _MOST_RAISED}
     for (period, link), factor in raises.items():
-        states = network.snapshots[period].links
-        states[link] = replace(states[link], capacity_scale=factor * states[link].capacity_scale)
+        snapshot, name = network.snapshots[period], network.site_of_link[link].id
+        junction = snapshot.junctions[name]
+        if (period, name) in too_far and any(turn.is_guessed for turn in junction.turns):
+            turns = (replace(turn, demand=None) if turn.is_guessed else turn for turn in junction.turns)
+            snapshot.junctions[name] = replace(junction, turns=tuple(turns))
+        elif math.isfinite(factor):
+            state = snapshot.links[link]
+            snapshot.links[link] = replace(state, capacity_scale=factor * state.capacity_scale)
     return network

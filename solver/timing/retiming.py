@@ -17,6 +17,8 @@ CYCLE_STEP_S = 5
 _STEPS_S = (4.0, 2.0, 1.0)
 _CYCLES_POLISHED = 2
 _RISES = 3
+# Maximums matter less than fixed greens, so only every so many cycles are tried.
+_STRIDE_UNDER_ACTUATION = 3
 # A signal keeps its timing unless a new one lowers its score by this share.
 _WORTHWHILE = 0.01
 
@@ -91,7 +93,7 @@ def best_plan(model: SignalModel, today: SignalModel | None = None) -> SignalPla
     balanced = [longest]
     rises = 0
     # Delay over the cycle is one valley with a rough floor, so a few rises in a row end the search.
-    for cycle_s in cycles_s[:-1]:
+    for cycle_s in cycles_s[: -1 : _STRIDE_UNDER_ACTUATION if model.plan.follows_demand else 1]:
         if rises < _RISES and (plan := balanced_plan(model, cycle_s)):
             rises = rises + 1 if len(balanced) > 1 and score(plan) > score(balanced[-1]) else 0
             balanced.append(plan)

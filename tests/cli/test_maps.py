@@ -74,6 +74,11 @@ def test_the_tutorial(tmp_path):
     run("import", shared_path("data/osm/helsinki.osm.pbf"), "--out", tmp_path / "map")
     result = run_json("counts", tmp_path / "map", tmp_path / "counts.csv", "--out", tmp_path / "study")
     assert f"missed by {result['error']:.0%}" in text
-    assert {doubt["rule"] for doubt in run_json("check", tmp_path / "study")["doubts"]} <= {"count_here"}
+    assert {doubt["rule"] for doubt in run_json("check", tmp_path / "study")["doubts"]} <= {
+        "count_here",
+        "assumed_plan",
+        "junction_not_assessed",
+        "odd_layout",
+    }
     plan = run_json("plan", tmp_path / "study", "--budget", 10000)
     assert plan["after"]["delay_veh_h"] < plan["before"]["delay_veh_h"]

@@ -12,6 +12,7 @@ from dss.formats.osm.extract import Extract
 from dss.formats.osm.links import main_highway
 from dss.formats.osm.restrictions import Restrictions
 from dss.formats.osm.roads import Road
+from dss.formats.osm.tags import is_roundabout
 from dss.formats.osm.turn_lanes import with_turn_lanes
 from kb.language import later
 from kb.norms import shipped_norms
@@ -75,7 +76,8 @@ class JunctionBuilder:
         signs = self.controls.giving_way
         signed = {road.id: signs[road.id] for road in crossing.entering if road.id in signs}
         signed_axes = {legs[road] % 2 for road in crossing.entering if road.id in signed} if legs else set()
-        if len(signed_axes) == 2 or (signed and not legs):
+        on_a_ring = any(is_roundabout(self.extract.ways[road.steps[-1].way].tags) for road in crossing.entering)
+        if signed and (on_a_ring or len(signed_axes) != 1):
             return signed
         if not legs:
             major = min(crossing.entering, key=_rank)

@@ -51,7 +51,7 @@ def test_trips_that_a_closure_cuts_off_are_unserved_not_saved():
     outcome = dss.what_if(a_study, [dss.Scenario.of("shut", "close=A-B")]).scenarios[0]
     assert (outcome.unserved_pcu, outcome.unserved_links) == (100, ("A-B",))
     assert outcome.difference["delay_veh_h"] > 100
-    assert flows(a_study, "close=A-B") == {"A-B": 100, "A-D": 300, "B-C": 0, "D-E": 300, "E-C": 300}
+    assert flows(a_study, "close=A-B") == {"A-B": 0, "A-D": 300, "B-C": 0, "D-E": 300, "E-C": 300}
 
 
 def test_check_names_demand_against_a_one_way_street():

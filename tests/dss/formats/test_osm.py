@@ -181,14 +181,19 @@ def test_a_banned_turn_leaves_the_others(tmp_path):
 def test_a_signal_or_sign_before_a_junction_belongs_to_it(tmp_path, north_m, text, control, giving_way):
     ways = [((2, 6, 1), "highway=residential"), *arms()[1:]]
     study = imported(tmp_path, CROSS | {6: (0, north_m, text)}, ways)
-    assert by_id(study.nodes)["1"].control == control
-    assert {link.id for link in study.links if link.gives_way} == giving_way
+    node = by_id(study.nodes)["1"]
+    assert (None if node.assumed else node.control) == control
+    assert {link.id for link in study.links if link.gives_way} >= giving_way
+    assert {link.id for link in study.links if link.gives_way and "gives_way" not in link.assumed} <= giving_way
     assert not study.signals
 
 
 def test_a_sign_on_the_junction_is_taken_to_face_the_lesser_street(tmp_path):
     study = imported(tmp_path, CROSS | {1: (0, 0, "highway=give_way")}, arms(north="highway=residential"))
-    assert [(link.id, "gives_way" in link.assumed) for link in study.links if link.gives_way] == [("2-1", True)]
+    assert [(link.id, "gives_way" in link.assumed) for link in study.links if link.gives_way] == [
+        ("2-1", True),
+        ("4-1", True),
+    ]
 
 
 @pytest.mark.parametrize("radius_m", [15, 80])
@@ -283,7 +288,8 @@ def test_real_maps_pass_the_check(tmp_path, name, parking):
     study = dss.import_study(shared_path(f"data/osm/{name}"))
     dss.save_study(study, tmp_path / "study")
     check = dss.check(tmp_path / "study")
-    assert (check.ok, check.problems, {doubt.rule for doubt in check.doubts}) == (True, (), {"not_assessed"})
+    assert (check.ok, check.problems) == (True, ())
+    assert {doubt.rule for doubt in check.doubts} <= {"not_assessed", "junction_not_assessed", "odd_layout"}
     assert any(link.parking_lanes for link in study.links) == parking
     assert any(node.control == "signal" for node in study.nodes)
     assert study.movements

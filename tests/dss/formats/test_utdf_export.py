@@ -25,7 +25,7 @@ def test_writing_the_present_timings_gives_synchros_own_offsets_and_times(name):
 def test_a_coordinated_plan_survives_export_and_import(tmp_path, name):
     path = shared_path(f"data/utdf/{name}.csv")
     study = dss.import_study(path)
-    plan = dss.plan(study, only=["retime", "coordination"])
+    plan = dss.plan(study, only=["retime", "coordination"], forbid=[f"retime:{s.id}" for s in study.signals[40:]])
     waves = [measure.waves["peak"] for measure in plan.measures if measure.kind == "coordination"]
     assert waves
     for signal, timing in (entry for wave in waves for entry in wave.timings.items()):

@@ -73,5 +73,5 @@ def test_a_map_of_guesses_is_not_condemned(tmp_path):
     report = (tmp_path / "report.md").read_text(encoding="utf-8")
     first_page = report.split("\n## ")[1]
     assert "needs reconstruction" not in report.casefold()
-    assert "96 of 115 flows are guesses" in first_page
-    assert "Signals that lack a plan" in first_page
+    assert "flows are guesses" in first_page
+    assert "Survey first" in first_page

@@ -31,7 +31,7 @@ class Page(HTMLParser):
 
 @pytest.fixture(scope="module")
 def report(example, example_plan):
-    return dss.report(example, example_plan, draws=3)
+    return dss.report(example, example_plan, draws=3, replans=1)
 
 
 @pytest.fixture(scope="module")

@@ -181,8 +181,8 @@ def test_a_shorter_green_sends_drivers_round_the_signal():
 def test_streams_count_only_those_who_travel_the_whole_run():
     names = [f"{a}-{b}" for a, b in pairwise("ABCD")] + ["E-B"]
     traffic = assign_trips(resolve(study(*map(link, names), demand=trips(A_C=100, A_D=20, B_D=3, E_D=50))))["peak"]
-    assert traffic.streams.flow_along(["B-C", "C-D"], ["A-B", "E-B"], []) == 73
-    assert traffic.streams.flow_along(["B-C"], ["A-B"], []) == 100
+    assert traffic.routes.flow_along(["B-C", "C-D"], ["A-B", "E-B"], []) == 73
+    assert traffic.routes.flow_along(["B-C"], ["A-B"], []) == 100
 
 
 def test_stopping_early_is_not_called_convergence():

@@ -9,7 +9,7 @@ import pytest
 import dss
 from dss.studies.building import build_network
 from kb.schema.demand import Trips
-from solver.flows.routes.rerouting import rerouting_of
+from solver.flows.rerouting import rerouting_of
 from solver.flows.routes.today import all_routes
 from tests.builders import link, row, study
 from tests.networks import grid, trips

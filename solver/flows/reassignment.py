@@ -4,7 +4,7 @@ Counts are kept, and the difference between two equilibria is added to them, so 
 """
 
 from solver.flows.assignment.traffic import Traffic
-from solver.flows.routes.rerouting import reroute_counted
+from solver.flows.rerouting import reroute_counted
 from solver.flows.routes.shifting import leave_unserved
 from solver.network.network import Network
 from solver.network.states import Snapshot

@@ -1,4 +1,4 @@
-"""Pictures in characters: the sketch of a network and a link's fundamental diagram."""
+"""Pictures in characters: a link's fundamental diagram and a signal's cycle."""
 
 from collections.abc import Iterable, Sequence
 from itertools import pairwise
@@ -7,26 +7,20 @@ from rich.text import Text
 
 from cli.terminal import LEVEL_STYLES, number, styled
 from dss.explaining.explanation import Moment
-from dss.results.drawing import Drawing
+from dss.results.summaries import JunctionRow
 from kb.language import tr
 
 Point = tuple[float, float]
-# A character cell is about twice as tall as it is wide.
-_CELL_ASPECT = 2.0
-_MOST_STRETCH = 2.0
 
 
 class _Canvas:
-    """A grid on which `points` just fit. `true_shape` limits how far one axis is stretched."""
+    """A grid on which `points` just fit."""
 
-    def __init__(self, points: Sequence[Point], width: int, height: int, *, true_shape: bool = False) -> None:
+    def __init__(self, points: Sequence[Point], width: int, height: int) -> None:
         xs, ys = zip(*points, strict=True)
         self._left, self._top = min(xs), max(ys)
         self._across = (width - 1) / (max(xs) - self._left or 1e-9)
         self._down = (height - 1) / (self._top - min(ys) or 1e-9)
-        if true_shape:
-            self._across = min(self._across, self._down * _CELL_ASPECT * _MOST_STRETCH)
-            self._down = min(self._down, self._across / _CELL_ASPECT * _MOST_STRETCH)
         self._cells: dict[tuple[int, int], tuple[str, str]] = {}
 
     def cell(self, point: Point) -> tuple[int, int]:
@@ -36,14 +30,12 @@ class _Canvas:
         column, row = self.cell(point)
         self._cells.update({(column + step, row): (char, style) for step, char in enumerate(text)})
 
-    def line(self, points: Iterable[Point], style: str = "", mark: str = "") -> None:
+    def line(self, points: Iterable[Point], style: str, mark: str) -> None:
         for (ax, ay), (bx, by) in pairwise(map(self.cell, points)):
             across, down = bx - ax, by - ay
-            slanted = "\\" if across * down > 0 else "/"
-            char = mark or ("-" if abs(across) > 3 * abs(down) else "|" if abs(down) > 2 * abs(across) else slanted)
             steps = max(abs(across), abs(down), 1)
             for step in range(steps + 1):
-                self._cells[round(ax + across * step / steps), round(ay + down * step / steps)] = (char, style)
+                self._cells[round(ax + across * step / steps), round(ay + down * step / steps)] = (mark, style)
 
     def rows(self) -> list[Text]:
         width, height = (max(axis) + 1 for axis in zip(*self._cells, strict=True))
@@ -56,17 +48,18 @@ class _Canvas:
         return rows
 
 
-def sketch(drawing: Drawing, width: int, height: int) -> list[Text]:
-    """Overloaded links are drawn in the letter of their level, so that colour is not needed."""
-    if not drawing.links:
+def timing_bars(junction: JunctionRow, width: int) -> list[Text]:
+    """A signal's cycle, with a row for each phase."""
+    if not junction.greens_s or not junction.cycle_s:
         return []
-    canvas = _Canvas([point for link in drawing.links for point in link.points], width, height, true_shape=True)
-    for link in drawing.links:
-        mark = "." if link.los is None else link.los if link.los > "C" else ""
-        canvas.line(link.points, LEVEL_STYLES.get(link.los or "", "dim"), mark)
-    for junction in drawing.junctions if len(drawing.junctions) <= width // 3 else ():
-        canvas.put(junction.middle, "o", LEVEL_STYLES.get(junction.los or "", "dim"))
-    return canvas.rows()
+    cells_per_s = max(10, width - 18) / junction.cycle_s
+    rows = []
+    for phase, (start_s, end_s) in junction.greens_s.items():
+        before, green = round(start_s * cells_per_s), max(1, round((end_s - start_s) * cells_per_s))
+        after = max(0, round(junction.cycle_s * cells_per_s) - before - green)
+        bar = styled("." * before, "dim") + styled("#" * green, "green") + styled("." * after, "dim")
+        rows.append(styled(f"{phase[:6]:>6} ") + bar + styled(f" {end_s - start_s:g} {tr('s')}"))
+    return rows
 
 
 def diagram_plot(moment: Moment, width: int, height: int) -> list[Text]:

@@ -17,6 +17,15 @@ def open_study(
     return study
 
 
+def open_consultation(
+    term: Terminal, path: Path | None, rules: Sequence[Path] | None, decimal: str | None, encoding: str | None
+) -> dss.Consultation | None:
+    """A saved consultation, or a new one of a study; None if nothing is named."""
+    if path and path.suffix.casefold() == ".json":
+        return dss.Consultation.load(path)
+    return dss.Consultation(open_study(term, path, rules, decimal, encoding)) if path or rules else None
+
+
 def parse_weights(texts: Sequence[str] | None) -> dict[str, float]:
     weights = {}
     for text in texts or ():

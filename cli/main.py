@@ -26,7 +26,7 @@ class _Commands(TyperGroup):
 app = typer.Typer(cls=_Commands, rich_markup_mode=None, add_completion=False, pretty_exceptions_enable=False)
 
 for command in (
-    *(decisions.plan, decisions.diagnose, decisions.explain, consult.consult, whatif.whatif),
+    *(decisions.plan, decisions.diagnose, decisions.explain, consult.tui, consult.consult, whatif.whatif),
     *(simulation.verify, report.report),
     *(studies.example, studies.import_, studies.check, studies.rules, junctions.export),
     *(junctions.timing, junctions.gaps, maps.counts, maps.attach, networks.assign, networks.impact),
@@ -56,7 +56,9 @@ def main(
         context.with_resource(use_language(lang or locale_language()))
     except ValueError as error:
         raise typer.BadParameter(str(error), param_hint="--lang") from None
-    if context.invoked_subcommand is None and sys.stdin.isatty() and sys.stdout.isatty():
+    if context.invoked_subcommand is None and consult.has_full_screen():
+        consult.tui()
+    elif context.invoked_subcommand is None and sys.stdin.isatty() and sys.stdout.isatty():
         consult.consult()
     elif context.invoked_subcommand is None:
         typer.echo(context.get_help())

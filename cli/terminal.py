@@ -91,9 +91,13 @@ def screenful(
 
 
 def print_problems(console: Console, problems: Sequence[Problem], *, show_all: bool = False) -> None:
+    """On a terminal, lines break between words. In a log, each problem stays on one line."""
     for problem in problems if show_all else problems[:_PROBLEMS_SHOWN]:
         colour = "bold red" if problem.severity == "error" else "yellow"
-        console.print(Text.assemble((f"{tr(problem.severity)}: ", colour), styled(str(problem))), soft_wrap=True)
+        console.print(
+            Text.assemble((f"{tr(problem.severity)}: ", colour), styled(str(problem))),
+            soft_wrap=not console.is_terminal,
+        )
     if not show_all and len(problems) > _PROBLEMS_SHOWN:
         console.print(tr("... and {n:,} more; `clearway check --all` lists them.", n=len(problems) - _PROBLEMS_SHOWN))
 

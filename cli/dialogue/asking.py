@@ -1,10 +1,12 @@
 """The interview, as the user sees it."""
 
 from rich.columns import Columns
+from rich.console import Group
 
 import dss
 from cli.dialogue.keeping import keep_unsaved
 from cli.dialogue.looking import status
+from cli.dialogue.screen import Screen
 from cli.dialogue.talk import Talk, command
 from cli.terminal import bullets, print_problems
 from dss.consult.interview import Asking, Interview
@@ -25,7 +27,7 @@ def junction(talk: Talk, _: list[str]) -> None:
     talk.consultation.interview = Interview("junction")
 
 
-def conduct(talk: Talk, interview: Interview) -> str:
+def conduct(talk: Talk, screen: Screen, interview: Interview) -> str:
     """Ask until no rule is waiting, then make the answers the study. `quit` raises `EOFError`.
 
     A command in place of an answer leaves the other questions at their defaults, and is returned to be run.
@@ -36,16 +38,17 @@ def conduct(talk: Talk, interview: Interview) -> str:
     console.print(how, style="dim")
     while asking := interview.next():
         question = asking.question
-        talk.screen.completions = lambda _, words=question.choices: (*words, "why", "unknown", "back")  # type: ignore[misc]
+        screen.completions = lambda _, words=question.choices: (*words, "why", "unknown", "back")  # type: ignore[misc]
         console.print(question.text, style="bold")
         if question.choices:
-            console.print(Columns([f"{number} {tr(name)}" for number, name in enumerate(question.choices, 1)], (0, 3)))
-        text = talk.screen.read(f"({question.unit}) [{question.shown_default}] > ")
+            numbered = [f"{number} {choice}" for number, choice in enumerate(question.explained_choices, 1)]
+            console.print(Columns(numbered, (0, 3)))
+        text = screen.read(f"({question.unit}) [{question.shown_default}] > ")
         word = text.casefold()
         if word in _LEAVING:
             raise EOFError
         if word in ("why", "why?", "?", "чому"):
-            _say_why(talk, asking)
+            console.print(Group(tr("These rules wait for it:") if asking.rules else "", bullets(reasons_for(asking))))
         elif word == "help":
             console.print(how)
         elif word in ("back", "назад"):
@@ -62,19 +65,22 @@ def conduct(talk: Talk, interview: Interview) -> str:
                     interview.take_defaults()
                 else:
                     print_problems(console, error.problems)
-    talk.consultation.interview = None
-    keep_unsaved(talk)
-    talk.consultation, talk.source, talk.site = dss.Consultation(interview.study()), None, None
-    with talk.screen.page():
+    adopt(talk, interview)
+    with screen.page():
         status(talk, [])
         console.print(tr("`save study DIR` keeps your answers as a study."), style="dim")
     return command_line
 
 
-def _say_why(talk: Talk, asking: Asking) -> None:
-    if not asking.rules:
-        talk.console.print(tr("No rule needs it; it shapes the study or names it."))
-        return
-    talk.console.print(tr("These rules wait for it:"))
+def adopt(talk: Talk, interview: Interview) -> None:
+    """Make a finished interview's answers the study."""
+    talk.consultation.interview = None
+    keep_unsaved(talk)
+    talk.consultation, talk.source, talk.site = dss.Consultation(interview.study()), None, None
+
+
+def reasons_for(asking: Asking) -> list[str]:
+    """Why a question is asked: the rules that wait for its answer."""
     rules = sorted(asking.rules, key=lambda rule: rule.about_data)[:_RULES_SHOWN]
-    talk.console.print(bullets(f"{tr(rule.title)} ({rule.id}). {tr(rule.rationale)}" for rule in rules))
+    reasons = [f"{tr(rule.title)} ({rule.id}). {tr(rule.rationale)}" for rule in rules]
+    return reasons or [tr("No rule needs it; it shapes the study or names it.")]

@@ -8,10 +8,8 @@ from cli.dialogue.talk import Talk, command
 from cli.terminal import amount, bullets, styled
 from cli.views.plan import show_plan
 from cli.views.whatif import effects_table, shift_lines, show_comparison, show_frontier, show_robustness
-from dss.diagnosis.diagnose import assessment_of
 from dss.studies.scenario_keys import KEYS
 from dss.studies.schemes import is_scheme_value
-from dss.whatif.frontier import frontier_for
 from dss.whatif.outcomes import outcome_lines
 from kb.language import later, tr
 from kb.measures import DESCRIPTIVE, Measure
@@ -161,10 +159,7 @@ def compare(talk: Talk, _: list[str]) -> None:
 
 @command("frontier", later("What each further sum buys"))
 def frontier(talk: Talk, _: list[str]) -> None:
-    consultation, now = talk.consultation, talk.consultation.now
-    assessment = assessment_of(consultation.diagnosis())
-    result = frontier_for(assessment, now.limits, now.weights, pinned=now.pinned, progress=consultation.progress)
-    show_frontier(talk.console, result, show_all=False)
+    show_frontier(talk.console, talk.consultation.frontier(), show_all=False)
 
 
 @command("robust", later("How the plan's gain holds up if the data is off"))

@@ -5,14 +5,18 @@ from itertools import count
 from pathlib import Path
 from tempfile import gettempdir
 
+from rich.console import Group
+
 import dss
 from cli.dialogue.looking import status
 from cli.dialogue.screen import state_folder
 from cli.dialogue.talk import Talk, command
 from cli.inputs import refuse_to_replace_input
-from cli.terminal import print_problems
+from cli.terminal import amount, bullets, print_problems
 from dss.reports.gathering import require_known_format
 from kb.language import later, tr
+
+_IMPORTED = (".osm", ".pbf", ".gz", ".bz2", ".xml", ".sumocfg", ".tntp")
 
 
 def _files(_: Talk) -> list[str]:
@@ -62,18 +66,57 @@ def save(talk: Talk, words: list[str]) -> None:
     talk.console.print(tr("Wrote {path}.", path=path))
 
 
-@command("open PATH", later("Open a study or resume a saved consultation"), "open work.json", _files)
+@command("open PATH", later("Open a study, import a file, or resume a saved consultation"), "open work.json", _files)
 def open_(talk: Talk, words: list[str]) -> None:
     if not words:
         raise dss.InputError(dss.Problem(tr("nothing to open"), tr("Give a study or a saved consultation.")))
     path = Path(" ".join(words)).expanduser()
     resumed = path.suffix.casefold() == ".json"
-    consultation = dss.Consultation.load(path) if resumed else dss.Consultation(path)
+    consultation = dss.Consultation.load(path) if resumed else dss.Consultation(_read_or_import(path))
     consultation.diagnosis()
     print_problems(talk.console, consultation.study.warnings)
     switch_to(talk, consultation, path)
     if not consultation.interview:
         status(talk, [])
+
+
+def _read_or_import(path: Path) -> dss.Study:
+    """A study, or else a file of another format. If it is neither, the fault is told for what it looks like."""
+    try:
+        return dss.load_study(path)
+    except dss.InputError as as_study:
+        try:
+            return dss.import_study(path)
+        except dss.InputError:
+            if path.suffix.casefold() in _IMPORTED:
+                raise
+            raise as_study from None
+
+
+@command("counts FILE", later("Add a file of counts, and estimate the other flows"), "counts counts.csv", _files)
+def counts(talk: Talk, words: list[str]) -> None:
+    if not words:
+        raise dss.InputError(dss.Problem(tr("nothing to open"), tr("Give a file of counts.")))
+    estimate = dss.estimate_flows(talk.consultation.study, Path(" ".join(words)).expanduser(), suggestions=0)
+    talk.consultation.replace_study(estimate.study)
+    text = tr(
+        "Links counted: {counted:,}; estimated: {n:,}.", counted=len(estimate.counted), n=estimate.estimated_links
+    )
+    talk.console.print(Group(text, bullets(estimate.cautions)))
+
+
+@command(
+    "correct LINK COLUMN VALUE", later("Correct a value in the study itself"), "correct A2-B2 lanes 3", Talk.site_words
+)
+def correct(talk: Talk, words: list[str]) -> None:
+    site_type, _, link = talk.site_named(words[:-2], "parking_ban").partition(":")
+    if len(words) < 2 or site_type != "link":
+        raise dss.InputError(
+            dss.Problem(tr("a link, a column and a value are needed"), tr("`help correct` has an example."))
+        )
+    talk.consultation.correct(link, *words[-2:])
+    delay = amount(talk.consultation.diagnosis().totals.delay_veh_h)
+    talk.console.print(tr("Delay is now {delay} veh-h a day. `save study DIR` keeps a corrected copy.", delay=delay))
 
 
 def switch_to(talk: Talk, consultation: dss.Consultation, source: Path | None) -> None:

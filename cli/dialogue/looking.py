@@ -3,11 +3,14 @@
 from collections.abc import Sequence
 
 from rich.console import Group
+from rich.panel import Panel
 from rich.table import Table
+from rich.text import Text
 
 import dss
-from cli.canvas import diagram_plot, sketch
+from cli.canvas import diagram_plot, timing_bars
 from cli.dialogue.talk import Talk, command
+from cli.street_map import Marks, StreetMap
 from cli.terminal import bullets, screenful, styled
 from cli.views.diagnosis import show_summary, trouble_table
 from cli.views.explanation import show_figures, show_prospects, show_reasons
@@ -21,15 +24,18 @@ from kb.measures import MEASURE_SITES
 _FEW_LINKS = 4
 
 
-def _sketch(talk: Talk, height: int) -> Group:
-    diagnosis = talk.consultation.diagnosis()
-    drawing = drawing_of(assessment_of(diagnosis).network, diagnosis.links, diagnosis.junctions)
-    legend = tr("lines: A to C   D E F: overloaded   dots: not assessed   o: junction")
-    legend += tr("   (schematic)") * drawing.schematic
-    return Group(*sketch(drawing, talk.console.width - 1, height), styled(legend, "dim"))
+def _sketch(talk: Talk, height: int) -> Panel:
+    """The map in a frame, which adds two rows to its `height`."""
+    diagnosis, console = talk.consultation.diagnosis(), talk.console
+    streets = StreetMap(drawing_of(assessment_of(diagnosis).network, diagnosis.links, diagnosis.junctions))
+    width, braille = console.width - 3, console.encoding.startswith("utf")
+    rows = streets.rows(streets.whole_view(width, height), width, height, Marks(streets.own_levels), braille=braille)
+    legend = tr("D E F: overloaded   {signal}: signal   dotted: not assessed", signal="●" if braille else "O")
+    legend += tr("   (schematic)") if streets.schematic else ""
+    return Panel(Group(*rows), subtitle=styled(legend, "dim"), border_style="dim", padding=0, width=width + 2)
 
 
-@command("status", later("Levels of service, a sketch and the worst sites"))
+@command("status", later("Levels of service, the map and the worst sites"))
 def status(talk: Talk, _: list[str]) -> None:
     console, diagnosis = talk.console, talk.consultation.diagnosis()
     show_summary(console, diagnosis)
@@ -37,7 +43,7 @@ def status(talk: Talk, _: list[str]) -> None:
         console.print(tr("Trying: {changes}", changes=", ".join(map(str, changes))), style="yellow")
     height = max(5, (console.height - 8) * 5 // 9) if len(diagnosis.links) > _FEW_LINKS * len(diagnosis.periods) else 0
     if height:
-        console.print(_sketch(talk, height))
+        console.print(_sketch(talk, height - 1))
     if troubles := diagnosis.troubles:
         shown = screenful(console, troubles, _brief_table, reserve=height + 9 + bool(changes), least=4)
         console.print(_brief_table(troubles[:shown]))
@@ -61,19 +67,31 @@ def sites(talk: Talk, _: list[str]) -> None:
     talk.console.print(listed if diagnosis.troubles else tr("No assessed site needs attention."))
 
 
-@command("map", later("The sketch, as large as the screen"))
+@command("map", later("The map, as large as the screen"))
 def large_sketch(talk: Talk, _: list[str]) -> None:
-    talk.console.print(_sketch(talk, talk.console.height - 3))
+    talk.console.print(_sketch(talk, talk.console.height - 4))
 
 
-@command("look SITE", later("A link with its diagram, or a junction with its lanes"), "look A2-B2", Talk.site_words)
+@command(
+    "look SITE",
+    later("A link with its diagram, or a junction with its lanes"),
+    "look A2-B2; look Market Street",
+    Talk.site_words,
+)
 def look(talk: Talk, words: list[str]) -> None:
     explanation = dss.explain(talk.consultation.diagnosis(), site=talk.site_named(words))
     show_figures(talk.console, explanation, show_all=False)
     moment = next(moment for moment in explanation.periods if moment.period == explanation.worst_period)
     height = max(6, min(16, talk.console.height - 10 - len(explanation.periods) - 6 * bool(moment.junction)))
-    if plot := diagram_plot(moment, min(talk.console.width, 100), height):
-        talk.console.print(Group("", styled(tr("Fundamental diagram ({period})", period=moment.period), "bold"), *plot))
+    width = min(talk.console.width, 100) - 2
+    if plot := diagram_plot(moment, width, height):
+        talk.console.print(_panel(tr("Fundamental diagram ({period})", period=moment.period), plot))
+    elif moment.junction and (bars := timing_bars(moment.junction, width)):
+        talk.console.print(_panel(tr("Greens ({period})", period=moment.period), bars))
+
+
+def _panel(title: str, rows: Sequence[Text]) -> Panel:
+    return Panel.fit(Group(*rows), title=styled(title, "bold"), title_align="left", border_style="dim", padding=0)
 
 
 @command(

@@ -7,32 +7,42 @@ from pathlib import Path
 from rich.console import Console
 
 import dss
-from cli.dialogue.screen import Screen
 from dss.diagnosis.diagnose import assessment_of
+from dss.diagnosis.site_list import SiteEntry, SiteList
 from dss.studies.sites import find_site
 from kb.language import tr
 from kb.measures import MEASURE_SITES
 from kb.problems import suggest
+
+_SITES_OFFERED = 15
+
+
+class SeveralSites(Exception):
+    """The user must say which site a text means, in `Talk.choices`, before the command is run again."""
+
+    def __init__(self, text: str, sites: Sequence[SiteEntry]) -> None:
+        super().__init__(text)
+        self.text, self.sites = text, sites[:_SITES_OFFERED]
+        self.question = tr("{n:,} sites match '{text}'. Which one? The worst come first.", n=len(sites), text=text)
 
 
 @dataclass
 class Talk:
     """`site` is the one last looked at; `saved` is the position that a file already holds.
 
-    `listed` are the measures as last numbered on screen, which a decision may since have reordered.
+    `listed` are the measures as last numbered on screen, which a decision may since have reordered. Where a name
+    matches several sites, a dialogue that `can_ask` does so, and any other takes the worst.
     """
 
-    screen: Screen
+    console: Console
     consultation: dss.Consultation
     source: Path | None = None
     site: str | None = None
     saved: object = None
     listed: Sequence[dss.Measure] = ()
     written: set[Path] = field(default_factory=set)
-
-    @property
-    def console(self) -> Console:
-        return self.screen.console
+    can_ask: bool = True
+    choices: dict[str, str] = field(default_factory=dict)
 
     @property
     def position(self) -> object:
@@ -45,8 +55,22 @@ class Talk:
         diagnosis = self.consultation.diagnosis()
         worst = (f"{trouble.site_type}:{trouble.site}" for trouble in diagnosis.troubles)
         text = " ".join(words) or self.site or next(worst, f"link:{diagnosis.links[0].id}")
-        self.site = ":".join(find_site(assessment_of(diagnosis).network, text, MEASURE_SITES.get(prefer)))
+        text = self.choices.pop(text, text)
+        try:
+            self.site = ":".join(find_site(assessment_of(diagnosis).network, text, MEASURE_SITES.get(prefer)))
+        except dss.InputError:
+            if not (sites := SiteList(diagnosis).matching(text.replace("/", " "))):
+                raise
+            self.site = self._one_of([s for s in sites if s.site_type == MEASURE_SITES.get(prefer)] or sites, text)
         return self.site
+
+    def _one_of(self, sites: Sequence[SiteEntry], text: str) -> str:
+        if len(sites) > 1 and self.can_ask:
+            raise SeveralSites(text, sites)
+        if len(sites) > 1:
+            note = tr("{n:,} sites match '{text}'; this is the worst.", n=len(sites), text=text)
+            self.console.print(note, style="dim")
+        return sites[0].key
 
     def measure_named(self, words: list[str]) -> str:
         """From a number in the plan, `kind:site`, `kind site`, a kind, or a site with one measure in the plan."""

@@ -10,7 +10,7 @@ from dss.explaining.explanation import Moment
 from dss.results.summaries import JunctionRow, LinkRow
 from kb.language import later, tr
 
-_SEVERITY_STYLES = {"critical": "bold red", "major": "bold dark_orange", "minor": "bold yellow"}
+SEVERITY_STYLES = {"critical": "bold red", "major": "bold dark_orange", "minor": "bold yellow"}
 
 # Where a physical capacity comes from, by its source.
 _PASSING = {
@@ -87,9 +87,9 @@ def _link_table(explanation: dss.Explanation) -> RenderableType:
     grid = table(
         tr("Period"),
         tr(">Flow"),
-        tr("*from"),
+        tr("from"),
         tr(">Capacity"),
-        tr("*from"),
+        tr("from"),
         tr(">Load"),
         tr("LOS"),
         tr("Regime"),
@@ -170,7 +170,7 @@ def _finding(finding: dss.Finding) -> RenderableType:
     tests += [tr("after {rule}", rule=parent) for parent in finding.parents]
     sourced = finding.source in (evidence.source for evidence in finding.evidence)
     basis = f"{tr('rule')} {finding.rule}{'' if sourced else _cited(finding.source)}: {'; '.join(tests)}"
-    statement = styled(f"{finding.title}. ", _SEVERITY_STYLES.get(finding.severity, "bold"))
+    statement = styled(f"{finding.title}. ", SEVERITY_STYLES.get(finding.severity, "bold"))
     return bullets([statement + styled(f"{finding.text} {finding.advice}".strip()) + styled(f"\n{basis}", "dim")])
 
 

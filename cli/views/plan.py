@@ -23,7 +23,7 @@ def show_plan(console: Console, plan: dss.Plan, *, show_all: bool, more: str = "
         console.print(tr("No plan meets the stated limits:"), style="bold red")
         console.print(bullets(plan.conflicts))
         return
-    top, bottom = _outcome(plan), _leftovers(plan, show_all=show_all, more=more)
+    top, bottom = plan_outcome(plan), _leftovers(plan, show_all=show_all, more=more)
     console.print(top)
     if plan.measures:
         reserve = len(console.render_lines(Group(top, bottom))) + 3
@@ -54,7 +54,8 @@ def measure_table(measures: Sequence[dss.Measure], *, detailed: bool = False) ->
     return grid
 
 
-def _outcome(plan: dss.Plan) -> RenderableType:
+def plan_outcome(plan: dss.Plan, *, brief: bool = False) -> RenderableType:
+    """What a plan costs and saves. With `brief`, no more than that and the verdict of any simulation."""
     before, after, budget = plan.before, plan.after, plan.limits.budget
     within = "" if budget is None else tr(" of {budget:,.0f}", budget=budget)
     proof = tr("refined in SUMO") if plan.status_reason == "refined_in_sumo" else tr(plan.status)
@@ -79,6 +80,8 @@ def _outcome(plan: dss.Plan) -> RenderableType:
     if plan.gain_range_veh_h:
         saving = {"saved": amount(plan.saved_veh_h), "span": range_in_words(plan.gain_range_veh_h)}
         lines.append(tr("Saving {saved} veh-h a day, likely {span}", **saving))
+    if brief:
+        return Group(title, *lines, *([verdict_line(plan.verification)] if plan.verification else []), "")
     lines.append(
         tr(
             "Links above the target load {some}; cannot get through {jammed}",

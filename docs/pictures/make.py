@@ -1,7 +1,8 @@
-"""Makes the README's pictures from real output: the dialogue on a pseudo-terminal, and the report in Chromium."""
+"""Makes the README's pictures from real output: the consultation on a pseudo-terminal, and the report in Chromium."""
 
 import io
 import os
+import re
 import shutil
 import subprocess
 import sys
@@ -11,30 +12,48 @@ from pathlib import Path
 import pexpect
 import pyte
 from rich.console import Console
+from rich.style import Style
 from rich.text import Text
 
 import dss
 
 HERE = Path(__file__).parent
-COLOURS = {"default": "default", "brown": "yellow"}
+COLUMNS, ROWS = 146, 38
+COLOURS = {"default": "default", "brown": "yellow", "brightblack": "bright_black"}
 
 
-def dialogue(scratch: Path) -> Path:
-    screen = pyte.Screen(80, 24)
+def consultation(scratch: Path) -> Path:
+    """A page that shows the example's map beside its plan."""
+    screen = pyte.Screen(COLUMNS, ROWS)
+    stream = pyte.Stream(screen)
     environment = os.environ | {"TERM": "xterm-256color", "XDG_STATE_HOME": str(scratch), "LANGUAGE": "en"}
     environment.pop("NO_COLOR", None)
-    child = pexpect.spawn(sys.executable, ["-m", "cli"], env=environment, dimensions=(24, 80), encoding="utf-8")
-    child.expect("clearway>")
-    pyte.Stream(screen).feed(child.before + child.after)
+    child = pexpect.spawn(sys.executable, ["-m", "cli"], env=environment, dimensions=(ROWS, COLUMNS), encoding="utf-8")
+    for awaited, key in (("with the plan", "\r"), ("Sites", "p"), ("further sum", "")):
+        child.expect(awaited, timeout=120)
+        stream.feed(child.before + child.after)
+        child.send(key)
+    child.expect(pexpect.TIMEOUT, timeout=2)
+    stream.feed(child.before)
     child.close(force=True)
-    console = Console(record=True, width=80, file=io.StringIO())
-    for row in range(screen.lines):
-        cells = [screen.buffer[row][column] for column in range(screen.columns)]
-        console.print(Text.assemble(*((c.data, "bold " * c.bold + colour(c.fg)) for c in cells)), no_wrap=True)
-    page = scratch / "dialogue.html"
-    body = '<meta charset="utf-8"><pre style="margin:14px;font:15px/1.25 DejaVu Sans Mono,monospace">{code}</pre>'
-    page.write_text(console.export_html(inline_styles=True, code_format=body), encoding="utf-8")
+
+    console = Console(record=True, width=COLUMNS, file=io.StringIO())
+    for row in range(ROWS):
+        cells = [screen.buffer[row][column] for column in range(COLUMNS)]
+        console.print(Text.assemble(*((cell.data, style_of(cell)) for cell in cells)), no_wrap=True)
+    body = '<meta charset="utf-8"><pre style="margin:12px;font:15px/1.17 DejaVu Sans Mono,monospace">{code}</pre>'
+    html = console.export_html(inline_styles=True, code_format=body)
+    # Braille comes from another font, whose characters are wider.
+    html = re.sub("[⠀-⣿●○]", r'<span style="display:inline-block;width:1ch">\g<0></span>', html)
+    page = scratch / "consultation.html"
+    page.write_text(html, encoding="utf-8")
     return page
+
+
+def style_of(cell: pyte.screens.Char) -> Style:
+    if cell.reverse:
+        return Style(color="bright_white", bgcolor=colour(cell.fg).replace("default", "black"), bold=cell.bold)
+    return Style(color=colour(cell.fg), bold=cell.bold)
 
 
 def colour(name: str) -> str:
@@ -45,7 +64,8 @@ def photograph(page: Path, picture: Path, size: str) -> None:
     browser = shutil.which("chromium") or shutil.which("google-chrome") or sys.exit("Put Chromium on the PATH.")
     quiet = ["disable-gpu", "disable-quic", "no-first-run", "disable-background-networking", "disable-component-update"]
     flags = ["headless", "disable-sync", "hide-scrollbars", *quiet, f"window-size={size}", f"screenshot={picture}"]
-    flags += ["no-sandbox"] * (hasattr(os, "geteuid") and os.geteuid() == 0)
+    if hasattr(os, "geteuid") and os.geteuid() == 0:
+        flags.append("no-sandbox")
     command = [browser, *(f"--{flag}" for flag in flags), f"--user-data-dir={page}.profile", page.as_uri()]
     subprocess.run(command, check=True, capture_output=True)
 
@@ -53,7 +73,7 @@ def photograph(page: Path, picture: Path, size: str) -> None:
 def main() -> None:
     with tempfile.TemporaryDirectory() as folder:
         scratch = Path(folder)
-        photograph(dialogue(scratch), HERE / "consult.png", "752,480")
+        photograph(consultation(scratch), HERE / "consult.png", "1340,720")
         dss.report().save(scratch / "report.html")
         photograph(scratch / "report.html", HERE / "report.png", "940,960")
 

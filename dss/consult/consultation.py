@@ -8,17 +8,20 @@ from pydantic import field_serializer
 
 from dss.base.documents import Document
 from dss.base.paths import PathLike
+from dss.consult.corrections import corrected
 from dss.consult.interview import Interview
 from dss.diagnosis.diagnose import Diagnosis, assessment_of, diagnosis_of
 from dss.formats.json_files import read_document
 from dss.planning.document import Plan
 from dss.planning.plan import plan as make_plan
+from dss.results.summaries import JunctionRow, LinkRow, junction_rows, link_rows
 from dss.simulation.verification import verify
 from dss.studies.building import build_network, changed_settings
 from dss.studies.files import as_study
 from dss.studies.scenario_sites import with_area_read
 from dss.studies.terms import limits_for, weights_for
 from dss.whatif.comparison import Comparison
+from dss.whatif.frontier import Frontier, frontier_for
 from dss.whatif.outcomes import Outcome, outcome_of
 from kb.columns import Record
 from kb.language import tr
@@ -65,7 +68,7 @@ class Consultation:
     """Accepting a measure forces it in, rejecting forbids it, and pinning also freezes its details."""
 
     def __init__(self, study: Study | PathLike | None = None, *, progress: Progress | None = None) -> None:
-        self.study = as_study(study)
+        self.study, self.is_example = as_study(study), study is None
         self.steps = [Step(limits=self.study.settings.limits, weights=self.study.settings.weights)]
         self.interview: Interview | None = None
         self.progress = progress
@@ -112,6 +115,30 @@ class Consultation:
                 progress=self.progress,
             )
         return self._plans[key]
+
+    def known_plan(self) -> Plan | None:
+        """The present plan if it has been worked out already."""
+        return self._plans.get(self.now.model_dump_json(exclude={"note"}))
+
+    def rows_with_plan(self) -> tuple[list[LinkRow], list[JunctionRow]]:
+        """Every link and junction in every period, with the present plan in force."""
+        applied = apply_plan(self._assessment(self.now), self.plan().measures)
+        state = (applied.network, applied.snapshots, applied.results)
+        return link_rows(*state), junction_rows(*state)
+
+    def frontier(self) -> Frontier:
+        """What each further sum buys, under the present decisions and weights."""
+        now = self.now
+        return frontier_for(self._assessment(now), now.limits, now.weights, pinned=now.pinned, progress=self.progress)
+
+    def correct(self, link: str, column: str, value: str) -> None:
+        """Replace a value of a link in the study itself. This is no decision, so `undo` does not take it back."""
+        self.replace_study(corrected(self.study, link, column, value))
+
+    def replace_study(self, study: Study) -> None:
+        """Go on with other data for the same streets, and keep the decisions. If they do not fit, nothing changes."""
+        diagnosis = diagnosis_of(assess(build_network(study, self.now.changes), self.progress))
+        self.study, self._diagnoses, self._plans = study, {self.now.changes: diagnosis}, {}
 
     def verify(self) -> Plan:
         """Simulate the present plan, which keeps the verdict from then on."""

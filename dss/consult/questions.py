@@ -9,11 +9,23 @@ from dss.formats.headers import Header, simplified
 from dss.formats.tables import cell_reader
 from kb.columns import Column, Record, columns_of
 from kb.findings import SiteType, show
-from kb.language import tr
+from kb.language import later, tr
 from kb.problems import InputError, Problem, suggest
 from kb.study import Study
 
 Values = Mapping[str, Any]
+
+# What a choice means, where its name does not say.
+_MEANINGS = {
+    "expressway": later("a motorway through the city"),
+    "controlled_road": later("a main road with signals and little frontage"),
+    "continuous_arterial": later("a main street with flyovers and no signals"),
+    "controlled_arterial": later("a main street of the city, with signals"),
+    "district_arterial": later("the main street of a district"),
+    "local_street": later("a residential street"),
+    "access_lane": later("a service road or a back lane"),
+    "priority": later("the minor road gives way"),
+}
 
 
 @dataclass(frozen=True)
@@ -41,6 +53,11 @@ class Question:
             return tr("number or name")
         named = {"flag": tr("yes or no"), "share": "%", "text": tr("text"), "integer": tr("number")}
         return named.get(self.column.kind) or tr(self.column.unit) or tr("number")
+
+    @property
+    def explained_choices(self) -> list[str]:
+        """Each choice's name, with its meaning where that helps."""
+        return [f"{tr(name)}: {tr(_MEANINGS[name])}" if name in _MEANINGS else tr(name) for name in self.choices]
 
     @property
     def shown_default(self) -> str:

@@ -47,8 +47,13 @@ class Explanation(Document):
     measures: tuple[Prospect, ...]
 
 
-def explain(study: Source = None, *, site: str, progress: Progress | None = None) -> Explanation:
-    """Explain a link or junction. Where both have the id, write `link:ID` or `junction:ID`."""
+def explain(
+    study: Source = None, *, site: str, with_measures: bool = True, progress: Progress | None = None
+) -> Explanation:
+    """Explain a link or junction. Where both have the id, write `link:ID` or `junction:ID`.
+
+    The measures take most of the time, and are left out unless `with_measures`.
+    """
     assessment = assessment_of(study, progress)
     network = assessment.network
     site_type, site_id = find_site(network, site)
@@ -60,6 +65,7 @@ def explain(study: Source = None, *, site: str, progress: Progress | None = None
         return False, (moment.junction and moment.junction.delay_s) or 0.0
 
     names = names_of(network)
+    kinds = kinds_at(assessment, site_type, site_id) if with_measures else []
     return Explanation(
         site=site_id,
         site_type=site_type,
@@ -68,7 +74,7 @@ def explain(study: Source = None, *, site: str, progress: Progress | None = None
         worst_period=max(moments, key=strain).period,
         periods=tuple(moments),
         band=link_band(network, site_id) if site_type == "link" else None,
-        measures=tuple(prospect_of(assessment, kind, site_id) for kind in kinds_at(assessment, site_type, site_id)),
+        measures=tuple(prospect_of(assessment, kind, site_id) for kind in kinds),
     )
 
 

@@ -84,3 +84,8 @@ def _variants(assessment: Assessment, kind: str, site_id: str, drafts: Sequence[
     for diversion in assessment.diversions if kind == "reroute" else ():
         if site_id in diversion.detour.run:
             yield reroute_for(assessment, diversion)
+
+
+def measure_title(kind: str) -> str:
+    """A kind of measure in the user's words."""
+    return tr(KINDS[kind].title)

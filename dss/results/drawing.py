@@ -15,6 +15,7 @@ class Stroke:
     street: str
     points: tuple[Point, ...]
     los: str | None
+    is_signal: bool = False
 
     @property
     def middle(self) -> Point:
@@ -48,7 +49,7 @@ def drawing_of(network: Network, links: Iterable[LinkRow], junctions: Iterable[J
         if not snapshot.links[name].virtual
     ]
     dots = [
-        Stroke(name, "", (places[node],), level or None)
+        Stroke(name, "", (places[node],), level or None, snapshot.junctions[name].control == "signal")
         for name, level in worst_levels(junctions).items()
         for node in snapshot.junctions[name].nodes[:1]
         if node in places

@@ -11,6 +11,7 @@ from solver.model.guessed_junctions import is_assumed
 from solver.model.results import CrossingResult, GroupResult, LinkResult, SiteResult
 from solver.network.names import names_of
 from solver.network.network import Network, Site
+from solver.network.signal_plan import SignalPlan
 from solver.network.states import Snapshot
 
 
@@ -73,7 +74,8 @@ class JunctionRow(Record):
     """A junction in a period. One that is not assessed has no delay and no level.
 
     A priority junction has the level of its worst lane. An actuated signal has a mean cycle and mean greens, and
-    `cycle_s` is its longest. It is `assumed` if its turning flows or its plan are.
+    `cycle_s` is its longest. It is `assumed` if its turning flows or its plan are. `greens_s` has the start
+    and the end of each green in the cycle.
     """
 
     id: str
@@ -90,6 +92,7 @@ class JunctionRow(Record):
     mean_cycle_s: float | None = None
     mean_greens_s: dict[str, float] | None = None
     assumed: bool = False
+    greens_s: dict[str, tuple[float, float]] | None = None
 
 
 class Totals(Record):
@@ -166,10 +169,17 @@ def junction_row(network: Network, snapshot: Snapshot, junction_id: str, site: S
         cycle_s=junction.plan.cycle_s if junction.plan else None,
         lane_groups=tuple(_group_row(network, group) for group in result.groups) if result else (),
         crossings=tuple(_crossing_row(network, crossing) for crossing in result.crossings) if result else (),
+        greens_s=_greens_s(junction.plan) if junction.plan else None,
         assumed=is_assumed(junction),
         mean_cycle_s=round(mean.cycle_s, 1) if mean else None,
         mean_greens_s={name: round(green_s, 1) for name, green_s in mean.greens_s.items()} if mean else None,
     )
+
+
+def _greens_s(plan: SignalPlan) -> dict[str, tuple[float, float]]:
+    return {
+        name: (round(start_s, 1), round(start_s + plan.greens_s[name], 1)) for name, (start_s, _) in plan.spans.items()
+    }
 
 
 def totals(network: Network, results: Evaluation, set_aside: Collection[Site]) -> Totals:

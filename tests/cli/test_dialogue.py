@@ -1,38 +1,18 @@
 """The dialogue, from a pipe and on a real pseudo-terminal of 80 by 24."""
 
 import json
-import os
 import re
 import signal
 
 import pexpect
-import pyte
 
 import dss
-from tests.cli.running import COMMAND, run
+from tests.cli.running import run
+from tests.cli.terminals import Terminal
 
 
 def talk(*lines, arguments=()):
     return run("consult", *arguments, typed="\n".join(lines) + "\n").stdout
-
-
-class Terminal:
-    def __init__(self, *arguments, **environment):
-        self.screen = pyte.Screen(80, 24)
-        self.stream, self.raw = pyte.Stream(self.screen), ""
-        plain = {name: value for name, value in os.environ.items() if name not in ("NO_COLOR", "COLUMNS", "LINES")}
-        environment = plain | {"TERM": "xterm-256color"} | environment
-        self.child = pexpect.spawn(
-            COMMAND[0], [*COMMAND[1:], *arguments], env=environment, dimensions=(24, 80), encoding="utf-8", timeout=60
-        )
-
-    def until(self, *texts):
-        """The screen, once these have appeared in turn."""
-        for text in texts:
-            self.child.expect(text)
-            self.raw += (new := self.child.before + (self.child.after if text is not pexpect.EOF else ""))
-            self.stream.feed(new)
-        return "\n".join(self.screen.display)
 
 
 def test_a_piped_consultation_replays():
@@ -78,7 +58,7 @@ def test_json_leaves_only_the_plan_on_standard_output():
 
 
 def test_on_a_terminal_it_fits_completes_remembers_and_survives_ctrl_c():
-    terminal = Terminal()
+    terminal = Terminal("consult")
     assert terminal.until("clearway>").startswith("Lindenfield")
     assert re.search(r"\x1b\[[\d;]*3[123]m", terminal.raw)
     terminal.child.send("loo\t A2-B\t\r")
@@ -96,7 +76,9 @@ def test_on_a_terminal_it_fits_completes_remembers_and_survives_ctrl_c():
 
 def test_without_colour_the_levels_are_still_there():
     terminal = Terminal("consult", NO_COLOR="1")
-    assert "FFFF" in terminal.until("clearway>")
+    street_map = terminal.until("clearway>").partition("╭")[2].partition("╰")[0]
+    assert re.search(r"[⠁-⣿]F|F[⠁-⣿]", street_map)
+    assert "Market Street" in street_map
     terminal.child.sendeof()
     terminal.until(pexpect.EOF)
     assert not re.search(r"\x1b\[(?:[\d]+;)*(?:3[1-8]|9[0-7])[;m]", terminal.raw)
@@ -125,3 +107,22 @@ def test_the_street_interview_asks_for_the_signal_and_keeps_the_measured_time():
     assert "For how long has this street green" in output
     assert re.search(r"peak +700 .* 813 +36\n", output)
     assert "No assessed site needs attention" not in output
+
+
+def test_a_street_is_found_by_its_name():
+    assert "this is the worst" in (output := talk("look market street"))
+    assert re.search(r"(Link|Junction) \S+: .*Market Street", output)
+
+
+def test_on_a_terminal_it_asks_which_site_is_meant_and_breaks_no_word():
+    terminal = Terminal("consult")
+    terminal.until("clearway>")
+    terminal.child.send("look Market Street\r")
+    offered = terminal.until("Which one", r"\[1\] >")
+    second = re.search(r" 2 .*\((\S+)\)", offered)[1]
+    terminal.child.send("2\r")
+    assert f" {second}" in terminal.until("Period", "clearway>").rpartition("[1] >")[2]
+    terminal.child.send("try bus_lane Nowhere Avenue of the Unknown Cartographers and their Friends\r")
+    error = terminal.until("error", "clearway>").rpartition("error:")[2]
+    assert {"Cartographers", "Friends'"} <= set(error.replace(".", " ").split())
+    terminal.child.close(force=True)

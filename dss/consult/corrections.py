@@ -1,0 +1,74 @@
+"""Corrects a value of a link in the study itself, as opposed to trying a change to the street."""
+
+from typing import NamedTuple
+
+from dss.formats.cells import CellError
+from dss.formats.headers import Header
+from dss.formats.tables import cell_reader
+from dss.studies.terms import changed
+from kb.checks.integrity import require_sound
+from kb.columns import columns_of
+from kb.language import later, tr
+from kb.problems import InputError, Problem, suggest
+from kb.schema.tables import Link
+from kb.study import Study
+
+# The columns that are most often guessed, each in plain words.
+_MEANINGS = {
+    "flow": later("Flow, pcu/h"),
+    "lanes": later("Lanes, with any parked ones"),
+    "parking_lanes": later("Lanes in which cars park"),
+    "parking_spaces": later("Kerb spaces"),
+    "speed_kmh": later("Free speed, km/h"),
+    "category": later("Street category"),
+    "length_m": later("Length, m"),
+    "capacity": later("Capacity, pcu/h"),
+    "end_control": later("Control at its end: none, signal, give_way or roundabout"),
+    "cycle_s": later("Cycle of the signal at its end, s"),
+    "green_s": later("Its green at that signal, s"),
+}
+_COLUMNS = {column.field: column for column in columns_of(Link)}
+
+
+class Value(NamedTuple):
+    """A column of a link, with its value as it would be typed; empty where it has none."""
+
+    column: str
+    meaning: str
+    text: str
+    guessed: bool
+
+    @property
+    def shown(self) -> str:
+        return self.text or tr("not given")
+
+
+def correctable(study: Study, link_id: str) -> list[Value]:
+    """The values of a link that can be corrected, the guessed ones first."""
+    link = next(link for link in study.links if link.id == link_id)
+    values = []
+    for column, meaning in _MEANINGS.items():
+        value = getattr(link, column)
+        text = "" if value is None else f"{value:g}" if isinstance(value, float) else str(value)
+        if column != "flow" or not any(count.link == link_id for count in study.counts):
+            values.append(Value(column, tr(meaning), text, column in link.assumed))
+    return sorted(values, key=lambda value: not value.guessed)
+
+
+def corrected(study: Study, link_id: str, column: str, text: str) -> Study:
+    """The study with one value of a link replaced, and no longer marked as a guess."""
+    known = [value.column for value in correctable(study, link_id)]
+    if column not in known:
+        remedy = tr("Correct it in the counts table.") if column == "flow" else suggest(column, known, ", ".join(known))
+        raise InputError(Problem(tr("'{column}' cannot be corrected here", column=column), remedy))
+    try:
+        value = cell_reader(Header(_COLUMNS[column]), 0, [(0, [text])], "")(text)
+    except CellError as error:
+        raise InputError(Problem(error.args[0], error.args[1], column=column)) from error
+
+    def edited(link: Link) -> Link:
+        return changed(link, {column: value, "assumed": tuple(name for name in link.assumed if name != column)})
+
+    result = study.model_copy(update={"links": tuple(edited(k) if k.id == link_id else k for k in study.links)})
+    require_sound(result)
+    return result

@@ -9,6 +9,7 @@ from cli.terminal import LEVEL_STYLES, number, styled
 from dss.explaining.explanation import Moment
 from dss.results.summaries import JunctionRow
 from kb.language import tr
+from kb.units import with_unit
 
 Point = tuple[float, float]
 
@@ -78,5 +79,5 @@ def diagram_plot(moment: Moment, width: int, height: int) -> list[Text]:
     labels = {canvas.cell((0, flow))[1]: number(flow) for flow in flows}
     rows = [styled(f"{labels.get(index, ''):>7} |") + row for index, row in enumerate(canvas.rows())]
     legend = tr("* diagram  @ now  . end of normal regime")
-    axis = tr("density, veh/km: {right:,.0f}", right=right)
+    axis = tr("density: {most}", most=with_unit(right, "veh/km"))
     return [styled(tr("  pcu/h  ") + legend, "dim"), *rows, styled(f"{'+':>9}{' ' + axis:->{width - 10}}", "dim")]

@@ -7,12 +7,14 @@ from typing import Any
 import dss
 from cli.terminal import Terminal, print_problems
 from dss.formats.sheets import WORKBOOK_SUFFIXES
+from kb.units import follow_study
 
 
 def open_study(
     term: Terminal, path: Path | None, rules: Sequence[Path] | None, decimal: str | None, encoding: str | None
 ) -> dss.Study:
     study = dss.load_study(path, rules=rules or (), decimal=decimal, encoding=encoding)
+    follow_study(study.settings.units)
     print_problems(term.err, study.warnings)
     return study
 
@@ -22,12 +24,14 @@ def open_consultation(
 ) -> dss.Consultation | None:
     """A saved consultation, or a new one of a study; None if nothing is named."""
     if path and path.suffix.casefold() == ".json":
-        return dss.Consultation.load(path)
+        consultation = dss.Consultation.load(path)
+        follow_study(consultation.study.settings.units)
+        return consultation
     return dss.Consultation(open_study(term, path, rules, decimal, encoding)) if path or rules else None
 
 
-def parse_weights(texts: Sequence[str] | None) -> dict[str, float]:
-    weights = {}
+def parse_weights(texts: Sequence[str] | None, *, net_benefit: bool = False) -> dict[str, float]:
+    weights = {"net_benefit": 1.0} if net_benefit else {}
     for text in texts or ():
         name, _, figure = text.partition("=")
         try:

@@ -10,16 +10,21 @@ from typer.core import TyperGroup
 
 from cli.commands import consult, decisions, detectors, junctions, maps, networks, report, simulation, studies, whatif
 from kb.language import locale_language, use_language
+from kb.units import use_units
 
 
 class _Commands(TyperGroup):
     def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
-        """--lang may also stand after the command."""
-        for index, word in enumerate(args):
-            if word == "--lang" or word.startswith("--lang="):
-                end = index + 1 + (word == "--lang")
-                return super().parse_args(ctx, args[index:end] + args[:index] + args[end:])
-        return super().parse_args(ctx, args)
+        """Read the arguments, among which --lang and --units may also stand after the command."""
+        return super().parse_args(ctx, _moved_to_front("--lang", _moved_to_front("--units", args)))
+
+
+def _moved_to_front(option: str, args: list[str]) -> list[str]:
+    for index, word in enumerate(args):
+        if word.partition("=")[0] == option:
+            end = index + 2 if word == option else index + 1
+            return args[index:end] + args[:index] + args[end:]
+    return args
 
 
 # Plain help: rich's help formatter would double the start-up time.
@@ -42,6 +47,9 @@ def main(
     lang: Annotated[
         str | None, typer.Option(metavar="en|uk", help="Language of results. Default: the locale's.")
     ] = None,
+    units: Annotated[
+        str | None, typer.Option(metavar="metric|us", help="Units of screens and reports. Default: the study's.")
+    ] = None,
 ) -> None:
     """Decision support for city traffic: where a street network fails, why, and what to do about it.
 
@@ -56,6 +64,10 @@ def main(
         context.with_resource(use_language(lang or locale_language()))
     except ValueError as error:
         raise typer.BadParameter(str(error), param_hint="--lang") from None
+    try:
+        context.with_resource(use_units(units and units.casefold()))
+    except ValueError as error:
+        raise typer.BadParameter(str(error), param_hint="--units") from None
     if context.invoked_subcommand is None and consult.has_full_screen():
         consult.tui()
     elif context.invoked_subcommand is None and sys.stdin.isatty() and sys.stdout.isatty():

@@ -25,6 +25,7 @@ Forbid = Annotated[list[str] | None, typer.Option(metavar="KIND[:SITE]", help="K
 Weight = Annotated[
     list[str] | None, typer.Option(metavar="NAME=W", help="delay, overload, co2, crash, pedestrians, buses or cost.")
 ]
+NetBenefit = Annotated[bool, typer.Option("--net-benefit", help="Choose the plan of greatest net benefit in money.")]
 MaxMeasures = Annotated[int | None, typer.Option(metavar="N", help="Most measures in the plan.")]
 MaxSpaces = Annotated[int | None, typer.Option(metavar="N", help="Most parking spaces the plan may take.")]
 

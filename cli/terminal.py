@@ -5,7 +5,7 @@ import json
 import re
 import sys
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from dataclasses import asdict
 from typing import Any, TypeVar
 
@@ -17,6 +17,7 @@ from rich.text import Text
 
 from kb.language import figure, tr
 from kb.problems import InputError, Problem
+from kb.units import use_units
 
 BAD_INPUT, LIMITS_NOT_MET = 2, 3
 LEVEL_STYLES = {"A": "green", "B": "green", "C": "green", "D": "yellow", "E": "dark_orange", "F": "bold red"}
@@ -143,7 +144,9 @@ def terminal(as_json: bool) -> Iterator[Terminal]:
     """Runs a command: bad input ends it with every problem listed and exit code 2."""
     term = Terminal(as_json)
     try:
-        yield term
+        # The sentences in a JSON document are metric, as its figures are.
+        with use_units("metric") if as_json else nullcontext():
+            yield term
     except InputError as error:
         print_problems(term.err, error.problems)
         if as_json:

@@ -25,6 +25,7 @@ from .base.knowledge import (
     TurnCount,
     Weights,
     use_language,
+    use_units,
 )
 from .centres.impact import Impact, impact
 from .consult.consultation import Consultation
@@ -130,6 +131,7 @@ __all__ = [
     "robustness",
     "save_study",
     "use_language",
+    "use_units",
     "verify",
     "what_if",
     "why_not",

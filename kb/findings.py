@@ -4,6 +4,7 @@ from typing import Literal
 
 from kb.columns import Record
 from kb.language import figure, tr
+from kb.units import in_units, unit_name
 
 SiteType = Literal["link", "junction"]
 Layer = Literal["state", "cause", "candidate"]
@@ -83,11 +84,12 @@ def show(value: float | bool | str | None, unit: str = "") -> str:
         return tr("unbounded")
     if unit == "share":
         return f"{value * 100:.3g} %"
+    value = in_units(value, unit)
     if isinstance(value, int) or abs(value) >= 100 or (unit and value == round(value)):
         number = figure(value, ",.0f")
     else:
         number = f"{value:.1f}" if abs(value) >= (1 if unit else 10) else f"{value:.2f}"
-    return f"{number} {tr(unit).replace('1/', 'per ')}".strip()
+    return f"{number} {unit_name(unit).replace('1/', 'per ')}".strip()
 
 
 def _distance(evidence: Evidence) -> str:

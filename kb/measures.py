@@ -14,6 +14,9 @@ DESCRIPTIVE = frozenset(
     {"gain_veh_h", "summary", "details", "reasons", "gain_range_veh_h", "firm", "survey", "chosen_for", "sheets"}
 )
 
+# What a measure's money buys, which sets its life and its upkeep.
+Asset = Literal["signs", "signals", "timing", "works", "campaign"]
+
 
 class BaseMeasure(Record):
     """What every measure has. `gain_veh_h` is the delay that returns, a day, if it alone is left out.
@@ -36,6 +39,7 @@ class BaseMeasure(Record):
     sheets: tuple[TimingSheet, ...] = ()
     chosen_for: Literal["time", "norm", "other criteria", "forced"] | None = None
 
+    asset: ClassVar[Asset] = "signs"
     # It changes a junction's control, lanes or timing, all of which a study's tables can hold.
     alters_junction: ClassVar[bool] = False
     # It takes building work, so it is the first thing to leave out of a bundle that may not fit the budget.
@@ -63,8 +67,17 @@ class BaseMeasure(Record):
         return kind == self.kind and (not site or site in self.sites)
 
     @property
+    def cost_names(self) -> tuple[str, ...]:
+        """The unit costs that its own is made of."""
+        return (self.kind,)
+
+    @property
     def kerb_spaces_lost(self) -> int:
         return 0
+
+    @property
+    def takes_kerb_all_day(self) -> bool:
+        return False
 
     @property
     def parking_banned_in(self) -> tuple[str, ...]:
@@ -150,8 +163,17 @@ class ParkingBan(BaseMeasure):
     kerb_share: float = Field(default=1.0, ge=0, le=1)
 
     @property
+    def cost_names(self) -> tuple[str, ...]:
+        names = ("parking_ban", "parking_ban_per_km")
+        return (*names, "parking_ban_all_day_per_space") if self.all_day else names
+
+    @property
     def kerb_spaces_lost(self) -> int:
         return self.spaces_lost
+
+    @property
+    def takes_kerb_all_day(self) -> bool:
+        return self.all_day
 
     @property
     def parking_banned_in(self) -> tuple[str, ...]:
@@ -178,6 +200,10 @@ class SpeedControl(BaseMeasure):
     variable: bool
 
     @property
+    def cost_names(self) -> tuple[str, ...]:
+        return ("speed_control",) if self.variable else ("speed_limit",)
+
+    @property
     def effect_is_assumed(self) -> bool:
         return self.variable
 
@@ -192,6 +218,7 @@ class Retime(BaseMeasure):
     kind: Literal["retime"] = "retime"
     timings: dict[str, Timing]
 
+    asset: ClassVar[Asset] = "timing"
     alters_junction: ClassVar[bool] = True
     is_timing_only: ClassVar[bool] = True
 
@@ -206,6 +233,7 @@ class Actuate(BaseMeasure):
     kind: Literal["actuate"] = "actuate"
     timings: dict[str, Timing]
 
+    asset: ClassVar[Asset] = "signals"
     alters_junction: ClassVar[bool] = True
     is_timing_only: ClassVar[bool] = True
 
@@ -221,6 +249,7 @@ class ProtectLeft(BaseMeasure):
     approaches: tuple[str, ...] = Field(min_length=1)
     timings: dict[str, Timing]
 
+    asset: ClassVar[Asset] = "signals"
     alters_junction: ClassVar[bool] = True
     is_construction: ClassVar[bool] = True
 
@@ -292,7 +321,13 @@ class Coordination(BaseMeasure):
     speed_kmh: float | None = Field(default=None, gt=0)
     leaves_system: bool = False
 
+    asset: ClassVar[Asset] = "timing"
     alters_junction: ClassVar[bool] = True
+
+    @property
+    def cost_names(self) -> tuple[str, ...]:
+        used = {"coordination": True, "leave_coordination": self.leaves_system, "speed_limit": bool(self.speed_kmh)}
+        return tuple(name for name, is_used in used.items() if is_used)
 
     @property
     def sites(self) -> tuple[str, ...]:
@@ -313,6 +348,7 @@ class TurnLane(BaseMeasure):
     kind: Literal["turn_lane"] = "turn_lane"
     length_m: float = Field(gt=0)
 
+    asset: ClassVar[Asset] = "works"
     alters_junction: ClassVar[bool] = True
     is_construction: ClassVar[bool] = True
 
@@ -339,6 +375,7 @@ class Signalise(BaseMeasure):
     kind: Literal["signalise"] = "signalise"
     timings: dict[str, Timing]
 
+    asset: ClassVar[Asset] = "signals"
     alters_junction: ClassVar[bool] = True
     is_construction: ClassVar[bool] = True
 
@@ -357,6 +394,7 @@ class Roundabout(BaseMeasure):
     kind: Literal["roundabout"] = "roundabout"
     lanes: int = Field(ge=1, le=2)
 
+    asset: ClassVar[Asset] = "works"
     alters_junction: ClassVar[bool] = True
     is_construction: ClassVar[bool] = True
 
@@ -367,6 +405,8 @@ class Metering(BaseMeasure):
     kind: Literal["metering"] = "metering"
     gates: tuple[str, ...] = Field(min_length=1)
     rates: dict[str, float]
+
+    asset: ClassVar[Asset] = "signals"
 
     @property
     def effect_is_assumed(self) -> bool:
@@ -386,6 +426,8 @@ class PeakSpreading(BaseMeasure):
 
     kind: Literal["peak_spreading"] = "peak_spreading"
     shifts: tuple[Shift, ...] = Field(min_length=1)
+
+    asset: ClassVar[Asset] = "campaign"
 
     @property
     def effect_is_assumed(self) -> bool:

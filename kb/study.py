@@ -72,7 +72,8 @@ class Study(Record):
             rows = sorted(row.model_dump_json(exclude_defaults=True) for row in getattr(self, table))
             if rows:
                 digest.update("\n".join([table, *rows]).encode())
-        digest.update(self.settings.model_dump_json(exclude_defaults=True, exclude={"name", "source"}).encode())
+        only_shown = {"name", "source", "units"}
+        digest.update(self.settings.model_dump_json(exclude_defaults=True, exclude=only_shown).encode())
         digest.update(self.rules.model_dump_json(exclude_defaults=True).encode())
         return digest.hexdigest()
 

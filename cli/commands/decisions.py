@@ -40,6 +40,7 @@ def plan(
     force: opt.Force = None,
     forbid: opt.Forbid = None,
     weight: opt.Weight = None,
+    net_benefit: opt.NetBenefit = False,
     changes: opt.Changes = None,
     max_measures: opt.MaxMeasures = None,
     max_spaces: opt.MaxSpaces = None,
@@ -85,7 +86,7 @@ def plan(
             criteria = {"cars_per_green": cars_per_green, "cars_per_red": cars_per_red}
             limits |= {name: cars for name, cars in criteria.items() if cars is not None}
             limits |= {"allow_overload": True} if allow_overload else {}
-            weights = parse_weights(weight)
+            weights = parse_weights(weight, net_benefit=net_benefit)
             result = dss.plan(
                 subject, limits=limits, weights=weights, gap=gap, time_limit_s=time_limit, progress=progress
             )

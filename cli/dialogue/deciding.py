@@ -13,6 +13,7 @@ from dss.studies.schemes import is_scheme_value
 from dss.whatif.outcomes import outcome_lines
 from kb.language import later, tr
 from kb.measures import DESCRIPTIVE, Measure
+from kb.units import with_typed_unit
 
 _NAMED = 5
 _DRAWS = 20
@@ -127,7 +128,7 @@ def try_(talk: Talk, words: list[str]) -> None:
     if words == ["none"]:
         consultation.clear_changes()
     else:
-        consultation.change(*_as_changes(words))
+        consultation.change(*map(_with_speed_unit, _as_changes(words)))
     outcome = consultation.tried()
     if outcome.totals:
         delay = {"now": amount(outcome.totals.delay_veh_h), "change": outcome.difference["delay_veh_h"]}
@@ -136,6 +137,11 @@ def try_(talk: Talk, words: list[str]) -> None:
         talk.console.print(effects_table(outcome))
     talk.console.print(bullets([*outcome_lines(outcome), *shift_lines(outcome.shifts, 5)]))
     talk.console.print(tr("`plan` answers it, `compare` sets it beside today, `undo` takes it back."), style="dim")
+
+
+def _with_speed_unit(change: str) -> str:
+    """A limit that is typed among screens in mph is in mph."""
+    return with_typed_unit(change, "km/h") if change.casefold().startswith("speed_limit") else change
 
 
 def _as_changes(words: list[str]) -> list[str]:

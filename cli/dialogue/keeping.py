@@ -15,7 +15,9 @@ from cli.inputs import refuse_to_replace_input
 from cli.terminal import amount, bullets, print_problems
 from dss.reports.gathering import require_known_format
 from kb.language import later, tr
+from kb.units import follow_study, with_typed_unit
 
+_UNITS = {"length_m": "m", "speed_kmh": "km/h"}
 _IMPORTED = (".osm", ".pbf", ".gz", ".bz2", ".xml", ".sumocfg", ".tntp")
 
 
@@ -34,7 +36,9 @@ def _target(talk: Talk, words: list[str], default: str) -> Path:
     return path
 
 
-@command("report [FILE]", later("Write the report: .html, .md, .xlsx, .json or .geojson"), "report plan.html", _files)
+@command(
+    "report [FILE]", later("Write the report: .html, .docx, .md, .xlsx, .json or .geojson"), "report plan.html", _files
+)
 def report(talk: Talk, words: list[str]) -> None:
     path, consultation = _target(talk, words, "report.html"), talk.consultation
     require_known_format(path)
@@ -73,6 +77,7 @@ def open_(talk: Talk, words: list[str]) -> None:
     path = Path(" ".join(words)).expanduser()
     resumed = path.suffix.casefold() == ".json"
     consultation = dss.Consultation.load(path) if resumed else dss.Consultation(_read_or_import(path))
+    follow_study(consultation.study.settings.units)
     consultation.diagnosis()
     print_problems(talk.console, consultation.study.warnings)
     switch_to(talk, consultation, path)
@@ -114,7 +119,8 @@ def correct(talk: Talk, words: list[str]) -> None:
         raise dss.InputError(
             dss.Problem(tr("a link, a column and a value are needed"), tr("`help correct` has an example."))
         )
-    talk.consultation.correct(link, *words[-2:])
+    column, value = words[-2:]
+    talk.consultation.correct(link, column, with_typed_unit(value, _UNITS.get(column, "")))
     delay = amount(talk.consultation.diagnosis().totals.delay_veh_h)
     talk.console.print(tr("Delay is now {delay} veh-h a day. `save study DIR` keeps a corrected copy.", delay=delay))
 

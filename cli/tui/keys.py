@@ -50,7 +50,14 @@ KEYS = (
     Key(
         "c", "c", "command('compare')", later("compare"), later("Set today and the plans side by side"), "plan answers"
     ),
-    Key("g", "g", "weights", later("weights"), later("Weigh crashes, CO2, pedestrians or buses"), "plan"),
+    Key(
+        "g",
+        "g",
+        "weights",
+        later("weights"),
+        later("Weigh crashes, CO2, pedestrians or buses, or ask for the net benefit"),
+        "plan",
+    ),
     Key("y", "y", "command('verify')", later("verify"), later("Simulate the plan in SUMO"), "plan"),
     Key(
         "s", "s", "save", later("save"), later("Save the consultation, a copy of the study, or the plan"), "sites site"

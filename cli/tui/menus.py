@@ -14,13 +14,14 @@ from dss.diagnosis.diagnose import assessment_of
 from dss.diagnosis.site_list import SiteKey
 from dss.explaining.prospects import kinds_at, measure_title
 from kb.language import later, tr
+from kb.units import unit_name
 
 # Each scheme's name, its key, and the question and the default of its value if it is not a plain yes.
 _SCHEMES = (
     (later("Bus lane"), "bus_lane", "", "yes"),
     (later("Bike lane"), "bike_lane", "", "yes"),
     (later("One-way street"), "one_way", "", "yes"),
-    (later("Speed limit"), "speed_limit", later("What limit, in km/h?"), "30"),
+    (later("Speed limit"), "speed_limit", later("What limit, in {unit}?"), "30"),
     (later("Roadworks that close it"), "roadworks", later("For how many days?"), "14"),
     (later("Close one lane"), "close_lanes", "", "1"),
     (later("Close it for good"), "close", "", "yes"),
@@ -77,7 +78,11 @@ class Menus:
         def on_place(index: int, place: str) -> None:
             _, key, question, default = _SCHEMES[index]
             if question:
-                self._ask(tr(question), default, lambda value: self.run(["try", f"{key}.{place}={value}"]))
+                self._ask(
+                    tr(question, unit=unit_name("km/h")),
+                    default,
+                    lambda value: self.run(["try", f"{key}.{place}={value}"]),
+                )
             else:
                 self.run(["try", f"{key}.{place}={default}"])
 
@@ -119,7 +124,7 @@ class Menus:
         self._choose(note, [f"{name}: {weight:g}" for name, weight in weights], chosen)
 
     def report(self) -> None:
-        note = styled(tr("The ending picks the format: .html, .md, .xlsx, .json or .geojson."), "dim")
+        note = styled(tr("The ending picks the format: .html, .docx, .md, .xlsx, .json or .geojson."), "dim")
         asking = Prompt(tr("Write the report to which file?"), "report.html", note)
         self.app.push_screen(asking, lambda path: self.run(["report", *_path_words(path)]) if path else None)
 

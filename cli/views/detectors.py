@@ -14,6 +14,7 @@ from dss.detectors.forecast import Forecast, ForecastRow
 from dss.detectors.results import DetectorRow, ParkingRow, left_out_text
 from dss.results.assumptions import Assumption
 from kb.language import later, tr, trn
+from kb.units import in_units, unit_name
 
 _WORDS = {
     "free": (later("free"), "green"),
@@ -48,7 +49,12 @@ def show_calibration(console: Console, result: DetectorCalibration, *, show_all:
         console.print(title, style="bold")
         _show_rows(console, rows, _diagram_table, show_all)
         console.print(
-            tr("Speeds in km/h, flows in veh/h, densities in veh/km, all lanes. >= is a lower bound."), style="dim"
+            tr(
+                "Speeds in {speed}, flows in veh/h, densities in {density}, all lanes. >= is a lower bound.",
+                speed=unit_name("km/h"),
+                density=unit_name("veh/km"),
+            ),
+            style="dim",
         )
         lines = _grouped((note, row.id) for row in rows for note in row.notes)
         if left_out := left_out_text(tuple(fault for row in rows for fault in row.left_out)):
@@ -108,11 +114,11 @@ def _diagram_table(rows: Sequence[DetectorRow]) -> Table:
     for row in rows:
         grid.add_row(
             row.id,
-            number(row.free_speed_kmh),
+            number(in_units(row.free_speed_kmh, "km/h")),
             ">=" * (row.capacity is not None and not row.capacity_observed) + number(row.capacity),
-            number(row.critical_density),
-            number(row.jam_density),
-            number(row.wave_speed_kmh),
+            number(in_units(row.critical_density, "veh/km")),
+            number(in_units(row.jam_density, "veh/km")),
+            number(in_units(row.wave_speed_kmh, "km/h")),
             percent(row.capacity_drop),
             f"{row.band.low:.0f}-{row.band.high:.0f}" if row.band and row.band.low is not None else "-",
             number(row.r_squared, 2),

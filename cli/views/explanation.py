@@ -9,6 +9,7 @@ from cli.views.sheets import sheets_of
 from dss.explaining.explanation import Moment
 from dss.results.summaries import JunctionRow, LinkRow
 from kb.language import later, tr
+from kb.units import in_units, unit_name
 
 SEVERITY_STYLES = {"critical": "bold red", "major": "bold dark_orange", "minor": "bold yellow"}
 
@@ -133,12 +134,17 @@ def _junction_table(junction: JunctionRow, approach: str | None) -> RenderableTy
         tr(">Load"),
         tr(">Delay"),
         tr("LOS"),
-        tr(">Queue m"),
+        tr(">Queue {unit}", unit=unit_name("m")),
     )
     for group in junction.lane_groups:
         if approach in (None, group.approach):
             figures = (group.lanes, group.flow, group.saturation_flow, group.capacity)
-            rated = (number(group.load, 2), number(group.delay_s), level(group.los), number(group.queue95_m))
+            rated = (
+                number(group.load, 2),
+                number(group.delay_s),
+                level(group.los),
+                number(in_units(group.queue95_m, "m")),
+            )
             grid.add_row(group.name, *map(number, figures), *rated)
     cycle = tr(", cycle {cycle:g} s", cycle=junction.cycle_s) if junction.cycle_s else ""
     if junction.mean_cycle_s and junction.mean_cycle_s != junction.cycle_s:

@@ -15,6 +15,7 @@ from cli.views.detectors import percent, state_word
 from dss.detectors.events import MonitorEvent
 from dss.detectors.monitor import Monitor
 from kb.language import later, tr
+from kb.units import in_units, unit_name
 
 # Most pressing first.
 _ALERTS = {
@@ -87,14 +88,22 @@ def _log_line(event: MonitorEvent) -> Text:
 def _board(monitor: Monitor, when: str, room: int) -> RenderableType:
     order = [*_ALERTS, None]
     states = sorted(monitor.states(), key=lambda state: order.index(state.alert))
-    figures = (">" + tr("veh/h"), ">" + tr("km/h"), tr("Phase"), tr("State"), tr("Band"), tr("Trend"), ">" + tr("Risk"))
+    figures = (
+        ">" + tr("veh/h"),
+        ">" + unit_name("km/h"),
+        tr("Phase"),
+        tr("State"),
+        tr("Band"),
+        tr("Trend"),
+        ">" + tr("Risk"),
+    )
     grid = table("*" + tr("Detector"), *figures, tr("Alert"))
     for state in states[:room]:
         word, style = _ALERTS.get(state.alert or "", ("", ""))
         grid.add_row(
             state.id,
             number(state.flow),
-            number(state.speed_kmh),
+            number(in_units(state.speed_kmh, "km/h")),
             state_word(state.phase),
             state_word(state.state),
             tr(_BANDS.get(state.band or "", "-")),

@@ -11,6 +11,7 @@ from cli.views.diagnosis import heading
 from cli.views.sheets import sheets_of
 from cli.views.simulation import verdict_line
 from dss.planning.document import Overload, range_in_words, scenario_in_words, standing_of, why_nothing
+from dss.results.appraisal import Appraisal, payback_in_words, ratio_in_words, rough, rough_span
 from kb.language import tr, trn
 
 _READABLE_ID = 14
@@ -31,6 +32,8 @@ def show_plan(console: Console, plan: dss.Plan, *, show_all: bool, more: str = "
         console.print(measure_table(plan.measures[:shown], detailed=show_all))
         if shown < len(plan.measures):
             console.print(tr("... and {n:,} more.", n=len(plan.measures) - shown), style="dim")
+    if show_all and plan.appraisal and plan.appraisal.is_priced and plan.measures:
+        console.print(Group("", _appraisal_table(plan.appraisal)))
     for measure in plan.measures if show_all else ():
         for sheet in sheets_of(measure):
             console.print(sheet)
@@ -51,6 +54,16 @@ def measure_table(measures: Sequence[dss.Measure], *, detailed: bool = False) ->
         if measure.gain_range_veh_h:
             gain += styled("\n" + range_in_words(measure.gain_range_veh_h), "dim")
         grid.add_row(str(rank), measure.site, cell, number(measure.cost), gain)
+    return grid
+
+
+def _appraisal_table(appraisal: Appraisal) -> Table:
+    grid = table(">#", tr(">Benefit a year"), tr(">Net value"), tr(">Ratio"), tr("Range"), tr("Payback"))
+    for label, valued in (*enumerate(appraisal.measures, 1), (tr("Plan"), appraisal)):
+        ratio = "-" if valued.benefit_cost_ratio is None else rough(valued.benefit_cost_ratio)
+        sums = (rough(valued.yearly_benefit), rough(valued.net_present_value))
+        span = rough_span(valued.benefit_cost_ratio_range)
+        grid.add_row(str(label), *sums, ratio, span, payback_in_words(valued.payback_years))
     return grid
 
 
@@ -80,6 +93,8 @@ def plan_outcome(plan: dss.Plan, *, brief: bool = False) -> RenderableType:
     if plan.gain_range_veh_h:
         saving = {"saved": amount(plan.saved_veh_h), "span": range_in_words(plan.gain_range_veh_h)}
         lines.append(tr("Saving {saved} veh-h a day, likely {span}", **saving))
+    if plan.appraisal:
+        lines.append(ratio_in_words(plan.appraisal))
     if brief:
         return Group(title, *lines, *([verdict_line(plan.verification)] if plan.verification else []), "")
     lines.append(
@@ -130,11 +145,7 @@ def _leftovers(plan: dss.Plan, *, show_all: bool, more: str) -> RenderableType:
         parts += [tr("Withdrawn: {kind} at {site}; {reason}.", **gone.model_dump()) for gone in plan.withdrawn]
         parts += [styled(tr("Assumptions"), "bold"), bullets(f"{a.text} [{a.name}]" for a in plan.assumptions)]
     else:
-        placeholders = any(assumption.name.startswith("costs.") for assumption in plan.assumptions)
-        note = tr("Costs are placeholders. ") * placeholders + tr(
-            "`{more}` adds details, timing sheets and surveys.", more=more
-        )
-        parts.append(styled(note, "dim"))
+        parts.append(styled(tr("`{more}` adds details, timing sheets and surveys.", more=more), "dim"))
     return Group(*parts)
 
 

@@ -7,7 +7,7 @@ from rich.table import Table
 
 import dss
 from cli.terminal import amount, bullets, number, screenful, styled, table
-from dss.whatif.effects import effect_digits
+from dss.whatif.effects import effect_digits, shown_figures
 from dss.whatif.outcomes import Outcome, Shift, outcome_lines
 from dss.whatif.robustness import Stability
 from kb.language import later, tr, trn
@@ -50,11 +50,12 @@ def effects_table(outcome: Outcome) -> Table:
             grid.add_row(effect.measure, "-", "-", "-", styled(tr("not counted"), "dim"))
             continue
         digits = effect_digits(effect)
-        change = round(effect.after - effect.before, digits)
+        before, after = shown_figures(effect)
+        change = round(after - before, digits)
         word, style = _VERDICTS.get(effect.verdict if change else "", ("", ""))
         figures = (
-            number(effect.before, digits),
-            number(effect.after, digits),
+            number(before, digits),
+            number(after, digits),
             f"{change:+,.{digits}f}" if change else "0",
         )
         grid.add_row(effect.measure, *figures, styled(tr(word) if word else "", style))

@@ -11,6 +11,7 @@ from kb.schema.scenarios import Change, Scenario
 from kb.schema.settings import Limits, Period, Settings, Weights
 from kb.schema.tables import Count, Crossing, Link, Movement, Node, ParkingSurvey, Phase, Signal, TurnCount
 from kb.study import Study
+from kb.units import use_units
 
 __all__ = [
     "Calibration",
@@ -38,4 +39,5 @@ __all__ = [
     "TurnCount",
     "Weights",
     "use_language",
+    "use_units",
 ]

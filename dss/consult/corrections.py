@@ -2,9 +2,8 @@
 
 from typing import NamedTuple
 
+from dss.consult.questions import typed_value
 from dss.formats.cells import CellError
-from dss.formats.headers import Header
-from dss.formats.tables import cell_reader
 from dss.studies.terms import changed
 from kb.checks.integrity import require_sound
 from kb.columns import columns_of
@@ -12,6 +11,7 @@ from kb.language import later, tr
 from kb.problems import InputError, Problem, suggest
 from kb.schema.tables import Link
 from kb.study import Study
+from kb.units import in_units, unit_name
 
 # The columns that are most often guessed, each in plain words.
 _MEANINGS = {
@@ -19,9 +19,9 @@ _MEANINGS = {
     "lanes": later("Lanes, with any parked ones"),
     "parking_lanes": later("Lanes in which cars park"),
     "parking_spaces": later("Kerb spaces"),
-    "speed_kmh": later("Free speed, km/h"),
+    "speed_kmh": later("Free speed, {unit}"),
     "category": later("Street category"),
-    "length_m": later("Length, m"),
+    "length_m": later("Length, {unit}"),
     "capacity": later("Capacity, pcu/h"),
     "end_control": later("Control at its end: none, signal, give_way or roundabout"),
     "cycle_s": later("Cycle of the signal at its end, s"),
@@ -49,9 +49,12 @@ def correctable(study: Study, link_id: str) -> list[Value]:
     values = []
     for column, meaning in _MEANINGS.items():
         value = getattr(link, column)
-        text = "" if value is None else f"{value:g}" if isinstance(value, float) else str(value)
+        unit = _COLUMNS[column].unit
+        text = "" if value is None else str(value)
+        if isinstance(value, float):
+            text = f"{round(in_units(value, unit), 1):g}"
         if column != "flow" or not any(count.link == link_id for count in study.counts):
-            values.append(Value(column, tr(meaning), text, column in link.assumed))
+            values.append(Value(column, tr(meaning, unit=unit_name(unit)), text, column in link.assumed))
     return sorted(values, key=lambda value: not value.guessed)
 
 
@@ -62,7 +65,7 @@ def corrected(study: Study, link_id: str, column: str, text: str) -> Study:
         remedy = tr("Correct it in the counts table.") if column == "flow" else suggest(column, known, ", ".join(known))
         raise InputError(Problem(tr("'{column}' cannot be corrected here", column=column), remedy))
     try:
-        value = cell_reader(Header(_COLUMNS[column]), 0, [(0, [text])], "")(text)
+        value = typed_value(_COLUMNS[column], text)
     except CellError as error:
         raise InputError(Problem(error.args[0], error.args[1], column=column)) from error
 

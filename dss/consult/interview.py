@@ -20,6 +20,7 @@ from kb.language import tr
 from kb.problems import InputError, Problem, describe_invalid
 from kb.rules.rule import Rule
 from kb.study import Study
+from kb.units import unit_name, with_typed_unit
 from solver.diagnosis.assessment import Assessment
 
 TOPICS: dict[str, Topic] = {"street": STREET_TOPIC, "junction": JUNCTION_TOPIC}
@@ -58,7 +59,9 @@ class Interview:
 
     def answer(self, question: Question, text: str) -> None:
         """Raises `InputError`, and keeps nothing, if the answer cannot be used."""
-        trial = Interview(self.topic, self.answers | {question.key: text.strip()})
+        trial = Interview(
+            self.topic, self.answers | {question.key: with_typed_unit(text.strip(), question.column.unit)}
+        )
         try:
             require_sound(trial.study())
         except ValidationError as error:
@@ -84,7 +87,7 @@ class Interview:
             tr(
                 "Assumed: {question} {default}.",
                 question=q.text,
-                default=f"{q.shown_default} {tr(q.column.unit)}".strip(),
+                default=f"{q.shown_default} {unit_name(q.column.unit)}".strip(),
             )
             for q in self._questions
             if q.default is not None and (q.facts or q.serves) and q.key in self.answers

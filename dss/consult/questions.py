@@ -1,17 +1,19 @@
 """A question of the interview. Its type, unit and range are those of the column it fills."""
 
+import re
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 from dss.formats.cells import CellError
-from dss.formats.headers import Header, simplified
+from dss.formats.headers import UNITS, Header, simplified
 from dss.formats.tables import cell_reader
 from kb.columns import Column, Record, columns_of
 from kb.findings import SiteType, show
 from kb.language import later, tr
 from kb.problems import InputError, Problem, suggest
 from kb.study import Study
+from kb.units import in_units, unit_name
 
 Values = Mapping[str, Any]
 
@@ -52,7 +54,7 @@ class Question:
         if self.choices:
             return tr("number or name")
         named = {"flag": tr("yes or no"), "share": "%", "text": tr("text"), "integer": tr("number")}
-        return named.get(self.column.kind) or tr(self.column.unit) or tr("number")
+        return named.get(self.column.kind) or unit_name(self.column.unit) or tr("number")
 
     @property
     def explained_choices(self) -> list[str]:
@@ -62,10 +64,14 @@ class Question:
     @property
     def shown_default(self) -> str:
         figures = self.default if isinstance(self.default, tuple) else [self.default]
-        return " ".join(
-            tr(figure) if self.choices and figure else show(figure, "share" if self.column.kind == "share" else " ")
-            for figure in figures
-        )
+        return " ".join(map(self._shown, figures))
+
+    def _shown(self, value: Any) -> str:
+        if self.choices and value:
+            return tr(value)
+        if self.column.kind == "share":
+            return show(value, "share")
+        return show(in_units(value, self.column.unit), " ")
 
     def read(self, text: str) -> Any:
         try:
@@ -75,7 +81,7 @@ class Question:
             words = words[0].split(",") if len(words) == 1 < self.parts else words
             if len(words) != self.parts:
                 raise CellError(tr("{n} figures are needed", n=self.parts), tr("Separate them with spaces."))
-            values = tuple(self._bounded(cell_reader(Header(self.column), 0, [(0, [w])], "")(w)) for w in words)
+            values = tuple(self._bounded(typed_value(self.column, w)) for w in words)
         except CellError as error:
             # The remedies of a file's cell speak of blanks and options, which a dialogue does not have.
             remedy = (
@@ -115,6 +121,16 @@ class Topic:
 
     questions: Callable[[], Sequence[Question]]
     study: Callable[[Values], Study]
+
+
+def typed_value(column: Column, text: str) -> Any:
+    """The value that a text gives a column. It may end in a unit, such as ft or mph. Raises `CellError`."""
+    with_unit = re.fullmatch(r"(.*\d)\s*([^\d\s.,]+)", text)
+    factor = UNITS.get(column.unit, {}).get(simplified(with_unit[2])) if with_unit else None
+    if with_unit and factor and column.kind == "number":
+        value = cell_reader(Header(column, factor), 0, [], "")(with_unit[1])
+        return round(value, 3)
+    return cell_reader(Header(column), 0, [(0, [text])], "")(text)
 
 
 def column_of(record: type[Record], field: str) -> Column:

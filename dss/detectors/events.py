@@ -8,6 +8,7 @@ from dss.formats.detectors.stamps import stamp_text
 from kb.columns import Record
 from kb.language import tr
 from kb.measures import SavedMeasure
+from kb.units import with_unit
 from solver.detectors.watching import AlertKind, Watch
 
 
@@ -87,7 +88,7 @@ def alert_text(watch: Watch) -> str:
     if watch.alert == "faulty":
         return tr("It counts nothing at a busy time: an outage, or a closure upstream.")
     assert last
-    figures = [tr("{speed:.0f} km/h", speed=last.speed)] * (not math.isnan(last.speed))
+    figures = [with_unit(last.speed, "km/h")] * (not math.isnan(last.speed))
     figures += [tr("{flow:,.0f} veh/h", flow=last.flow)] * (not math.isnan(last.flow))
     if status.usual_flow is not None:
         figures.append(tr("usually {flow:,.0f}", flow=status.usual_flow))

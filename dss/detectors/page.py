@@ -10,6 +10,7 @@ from dss.formats.detectors.stamps import moment
 from dss.reports.blocks import Block, Bullets, Card, Number, Pages, Picture, Section, Table, Text
 from dss.reports.html import page_html
 from kb.language import tr
+from kb.units import in_units, unit_name
 from solver.detectors.roads import most_congested_day
 from solver.detectors.series import DAY_S
 from solver.model.lorenz import Lorenz
@@ -34,19 +35,28 @@ def calibration_page(result: CalibrationContent, evidence: Evidence) -> str:
 def _summary(result: CalibrationContent) -> Iterator[Block]:
     if not result.detectors:
         return
+    speed, density = unit_name("km/h"), unit_name("veh/km")
     header = (
-        tr("Detector"), tr("Free speed, km/h"), tr("Capacity, veh/h"), tr("Capacity is"), tr("Critical, veh/km"),
-        tr("Jam, veh/km"), tr("Wave, km/h"), tr("Drop"), tr("Recovery ratio"), tr("R²"),
-    )  # fmt: skip
+        tr("Detector"),
+        tr("Free speed, {unit}", unit=speed),
+        tr("Capacity, veh/h"),
+        tr("Capacity is"),
+        tr("Critical, {unit}", unit=density),
+        tr("Jam, {unit}", unit=density),
+        tr("Wave, {unit}", unit=speed),
+        tr("Drop"),
+        tr("Recovery ratio"),
+        tr("R²"),
+    )
     rows = [
         (
             row.id,
-            Number(row.free_speed_kmh),
+            Number(in_units(row.free_speed_kmh, "km/h")),
             Number(row.capacity),
             tr("doubtful") if row.doubtful else tr("observed") if row.capacity_observed else tr("a lower bound"),
-            Number(row.critical_density),
-            Number(row.jam_density),
-            Number(row.wave_speed_kmh),
+            Number(in_units(row.critical_density, "veh/km")),
+            Number(in_units(row.jam_density, "veh/km")),
+            Number(in_units(row.wave_speed_kmh, "km/h")),
             Number(row.capacity_drop, percent=True),
             Number(row.recovery_ratio, 2),
             Number(row.r_squared, 2),

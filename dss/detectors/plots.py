@@ -9,8 +9,9 @@ from matplotlib.figure import Figure
 
 from dss.detectors.results import Bottleneck, DetectorRow, Profiles
 from dss.reports.charts import ACCENT, INK, LEVEL_COLOURS, MUTED, NOT_ASSESSED, new_figure
-from kb.language import tr
+from kb.language import later, tr
 from kb.norms import Norms
+from kb.units import in_units, unit_name
 from solver.detectors.fitting import density_of, speeds
 from solver.detectors.roads import Station
 from solver.detectors.series import DAY_S
@@ -27,9 +28,9 @@ def detector_plot(row: DetectorRow, station: Station, norms: Norms) -> Figure:
     panels = figure.subplots(1, 1 + has_diagram, squeeze=False)[0]
     if has_diagram:
         _diagram(panels[0], station, norms)
-    labels = {"flow": tr("veh/h"), "speed_kmh": tr("km/h"), "occupancy": tr("occupancy")}
+    units = {"flow": later("veh/h"), "speed_kmh": "km/h", "occupancy": later("occupancy")}
     for quantity in list(row.profiles)[:1]:
-        _profiles(panels[-1], row.profiles[quantity], labels[quantity])
+        _profiles(panels[-1], row.profiles[quantity], units[quantity])
     if row.band and row.band.low is not None and row.band.high is not None:
         panels[-1].axhspan(row.band.low, row.band.high, color="#dfe3e9", zorder=0, label=tr("control band"))
     if row.profiles:
@@ -39,7 +40,7 @@ def detector_plot(row: DetectorRow, station: Station, norms: Norms) -> Figure:
 
 def parking_plot(profiles: Profiles) -> Figure:
     figure = new_figure(1.8)
-    _profiles(axes := figure.subplots(), profiles, tr("share of spaces taken"))
+    _profiles(axes := figure.subplots(), profiles, later("share of spaces taken"))
     axes.legend(fontsize=6.5)
     return figure
 
@@ -105,7 +106,7 @@ def _diagram(axes: Axes, station: Station, norms: Norms) -> None:
     assert fit.critical_density and fit.capacity and fit.free_speed
     speed, every = speeds(series, norms), -(-len(series) // _MOST_POINTS)
     flow, density = series["flow"], series["flow"] / np.where(speed > 0, speed, np.nan)
-    scale = 1.0 if fit.metric else 100 / density_of(1, series.lanes, norms)
+    scale = in_units(1.0, "veh/km") if fit.metric else 100 / density_of(1, series.lanes, norms)
     for index, label in enumerate((tr("free"), tr("synchronised"), tr("jam"))):
         rows = np.flatnonzero(station.phases == index)[::every]
         axes.plot(
@@ -126,7 +127,7 @@ def _diagram(axes: Axes, station: Station, norms: Norms) -> None:
     label = tr("capacity") if fit.observed else tr("capacity is at least this")
     axes.annotate(label, (scale * right, fit.capacity), ha="right", va="bottom", fontsize=6.5, color=MUTED)
     axes.set(
-        xlabel=tr("veh/km") if fit.metric else tr("occupancy, %"),
+        xlabel=unit_name("veh/km") if fit.metric else tr("occupancy, %"),
         ylabel=tr("veh/h"),
         xlim=(0, scale * right),
         ylim=(0, None),
@@ -138,5 +139,12 @@ def _profiles(axes: Axes, profiles: Profiles, unit: str) -> None:
     looks = {"working_day": (tr("working day"), "-"), "saturday": (tr("Saturday"), "--"), "sunday": (tr("Sunday"), ":")}
     for day, means in profiles.items():
         label, line = looks[day]
-        axes.plot(np.arange(24) + 0.5, np.array(means, dtype=float), line, color=ACCENT, linewidth=1.2, label=label)
-    axes.set(xlabel=tr("hour of the day"), ylabel=unit, xlim=(0, 24), ylim=(0, None), xticks=range(0, 25, 6))
+        axes.plot(
+            np.arange(24) + 0.5,
+            in_units(1.0, unit) * np.array(means, dtype=float),
+            line,
+            color=ACCENT,
+            linewidth=1.2,
+            label=label,
+        )
+    axes.set(xlabel=tr("hour of the day"), ylabel=unit_name(unit), xlim=(0, 24), ylim=(0, None), xticks=range(0, 25, 6))

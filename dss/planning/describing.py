@@ -6,6 +6,7 @@ from dss.base.documents import clearway_version, rounded
 from dss.diagnosis.diagnose import findings_at
 from dss.planning.document import Overload, Plan
 from dss.planning.surveys import survey_for
+from dss.results.appraisal import plan_appraisal
 from dss.results.assumptions import assumptions
 from dss.results.cautions import cautions_for, measure_cautions
 from dss.results.gaps import not_assessed
@@ -33,8 +34,7 @@ def plan_of(choice: Choice, limits: Limits, weights: Weights) -> Plan:
         *(kind for kind, _ in assessment.proposals),
         *(m.kind for m in measures),
         *(["actuation"] if any(kind == "actuate" for kind, _ in assessment.proposals) else []),
-        *(["range"] if measures else []),
-        *(["cost"] if weights.cost else []),
+        *(["range", "appraisal"] if measures else []),
         *(["timing_criteria"] if limits.cars_per_green else []),
     }
     settings = network.study.settings
@@ -51,6 +51,7 @@ def plan_of(choice: Choice, limits: Limits, weights: Weights) -> Plan:
         before=before,
         after=after,
         gain_range_veh_h=_rounded_range(ranges.plan_veh_h),
+        appraisal=plan_appraisal(choice.applied, [each.range_veh_h for each in ranges.prospects], ranges.plan_veh_h),
         not_assessed=tuple(not_assessed(assessment)),
         links_assessed=len(worst_loads(assessment.results, assessment.set_aside)),
         spaces_lost=sum(measure.kerb_spaces_lost for measure in measures),

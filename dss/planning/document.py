@@ -8,6 +8,7 @@ from pydantic import model_validator
 from dss.base.documents import Document
 from dss.base.paths import PathLike
 from dss.formats.json_files import read_document
+from dss.results.appraisal import Appraisal
 from dss.results.assumptions import Assumption
 from dss.results.summaries import Totals
 from dss.results.verdict import Verification
@@ -37,7 +38,7 @@ class Plan(Document):
     `estimate` is the optimiser's own figure for it. `status_reason` says why a plan is not optimal, and
     `conflicts` why it is infeasible. `changes` are those of the scenario it was made for, and `study_hash` is of the
     study without them. `gain_range_veh_h` bounds the delay saved in a day. `not_assessed` names the sites about which
-    nothing can be said.
+    nothing can be said. `appraisal` puts the plan and each measure in money.
     """
 
     status: Literal["optimal", "feasible", "infeasible"]
@@ -67,6 +68,7 @@ class Plan(Document):
     status_reason: StatusReason | None = None
     gain_range_veh_h: tuple[float, float] | None = None
     not_assessed: tuple[str, ...] = ()
+    appraisal: Appraisal | None = None
 
     @model_validator(mode="before")
     @classmethod

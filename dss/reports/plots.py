@@ -12,6 +12,7 @@ from dss.reports.charts import ACCENT, INK, LEVEL_COLOURS, MUTED, new_figure
 from dss.whatif.frontier import Frontier
 from dss.whatif.robustness import Robustness
 from kb.language import tr
+from kb.units import in_units, unit_name
 from solver.model.diagram import Band, Diagram
 
 
@@ -33,22 +34,27 @@ def link_diagrams(panels: Sequence[LinkPanel]) -> Figure:
     for axes, panel in zip(grid.flat, panels, strict=False):
         looks = ((tr("today"), LEVEL_COLOURS["F"], "-", "o"), (tr("with the plan"), ACCENT, "--", "D"))
         for (shape, point), (label, colour, line, marker) in zip(panel.states, looks, strict=False):
-            axes.plot(*zip(*shape.outline, strict=True), line, color=colour, linewidth=1.2)
+            axes.plot(*_shown(shape.outline), line, color=colour, linewidth=1.2)
             (keys[label],) = axes.plot(
-                *point, marker, color=colour, markersize=4.5, fillstyle="full" if line == "-" else "none"
+                *_shown([point]), marker, color=colour, markersize=4.5, fillstyle="full" if line == "-" else "none"
             )
         today = panel.states[0][0]
         if (band := panel.band) and today.max_density:
             low, high = ((flow / today.free_speed_kmh, flow) for flow in (band.off_peak_flow, band.peak_flow))
             corners = (low, high, (today.max_density, 0))
-            (keys[tr("between the quietest and busiest period")],) = axes.fill(*zip(*corners, strict=True), "#dfe3e9")
+            (keys[tr("between the quietest and busiest period")],) = axes.fill(*_shown(corners), "#dfe3e9")
         keys[tr("end of the normal regime")] = axes.axhline(
             today.normal_limit, color=MUTED, linewidth=0.7, linestyle=":"
         )
-        axes.set(xlabel=tr("veh/km"), ylabel=tr("pcu/h"), xlim=(0, None), ylim=(0, None))
+        axes.set(xlabel=unit_name("veh/km"), ylabel=tr("pcu/h"), xlim=(0, None), ylim=(0, None))
         axes.set_title(panel.title, fontsize=7.5)
     figure.legend(list(keys.values()), list(keys), loc="outside lower center", ncols=4, fontsize=7)
     return figure
+
+
+def _shown(points: Sequence[tuple[float, float]]) -> tuple[list[float], list[float]]:
+    """The densities of these points in the units in force, and their flows."""
+    return [in_units(density, "veh/km") for density, _ in points], [flow for _, flow in points]
 
 
 def frontier_plot(frontier: Frontier, cost: float, saved_veh_h: float) -> Figure:

@@ -1,7 +1,7 @@
 """The section on a report's scenario: who gains and who loses by it, before any measure."""
 
 from dss.reports.blocks import Block, Bullets, Cell, Number, Section, Table, Text
-from dss.whatif.effects import Effect, effect_digits
+from dss.whatif.effects import Effect, effect_digits, shown_figures
 from dss.whatif.outcomes import Outcome, outcome_lines
 from kb.language import later, tr
 
@@ -23,7 +23,8 @@ def scheme_section(scheme: Outcome) -> Section:
 
 def _row(effect: Effect) -> list[Cell]:
     digits = effect_digits(effect)
-    figures = (effect.before, effect.after, round(effect.after - effect.before, digits) + 0.0)
+    before, after = shown_figures(effect)
+    figures = (before, after, round(after - before, digits) + 0.0)
     verdict = _VERDICTS[effect.verdict] if figures[2] or effect.verdict == "unknown" else ""
     cells = (Number(None if effect.verdict == "unknown" else figure, digits) for figure in figures)
     return [effect.measure, *cells, tr(verdict) if verdict else ""]

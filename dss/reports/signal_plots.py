@@ -8,6 +8,7 @@ from matplotlib.figure import Figure
 
 from dss.reports.charts import ACCENT, INK, new_figure
 from kb.language import tr
+from kb.units import with_unit
 from solver.network.signal_plan import SignalPlan
 from solver.timing.corridors import Passage
 
@@ -67,6 +68,6 @@ def time_space_diagram(
         axes.set_title(tr("{title}: band {bands} s", title=title, bands=bands))
         axes.set(xlim=(0, span_s), xlabel=tr("s"))
         axes.set_yticks(
-            places_m, [f"{name[:12]} · {place:.0f} {tr('m')}" for name, place in zip(signals, places_m, strict=True)]
+            places_m, [f"{name[:12]} · {with_unit(place, 'm')}" for name, place in zip(signals, places_m, strict=True)]
         )
     return figure

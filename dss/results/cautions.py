@@ -12,6 +12,7 @@ from kb.measures import Measure
 from kb.schema.settings import Limits
 from solver.choice.judged import Choice
 from solver.diagnosis.assessment import Assessment
+from solver.judging.money import money_of
 from solver.model.evaluate import Evaluation
 from solver.network.names import names_of
 from solver.network.network import Network
@@ -58,7 +59,7 @@ def measure_cautions(network: Network, measures: Sequence[Measure], limits: Limi
             sites=some(unchecked),
         )
     settings = network.study.settings
-    if settings.currency != "USD" and measures and not settings.costs:
+    if money_of(network).foreign_costs(name for measure in measures for name in measure.cost_names):
         yield tr(
             "The placeholder costs are sized for USD and are not converted to {currency}: set [costs] in study.toml.",
             currency=settings.currency,

@@ -62,7 +62,7 @@ class Refiner:
             self.runs = max(_FEWEST_RUNS * periods, min(_MOST_RUNS, round(_DRIVING_S / max(1.0, driven_s))))
         measures, withdrawn = self._without_harmful(measures)
         weights = self.plan.weights
-        if not (weights.pedestrians or weights.buses):
+        if not (weights.pedestrians or weights.buses or weights.net_benefit):
             for done, period in enumerate(self.trial.stagings):
                 measures = self._retimed(measures, period, self._runs_left // (periods - done))
         kept = {measure.site for measure in measures if measure.is_timing_only}

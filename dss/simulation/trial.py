@@ -38,7 +38,7 @@ class Trial:
         progress: Progress | None,
         scheduler: str | None = None,
     ) -> None:
-        self.trades_delay = any((weights.overload, weights.co2, weights.crash, weights.pedestrians, weights.buses))
+        self.trades_delay = any(weight for name, weight in weights if name not in ("delay", "cost"))
         self.assessment, self.network = assessment, assessment.network
         self.simulator = Simulator(jobs, self.network.norms["simulation_time_out_s"], progress, scheduler)
         if progress:

@@ -12,6 +12,7 @@ from kb.measures import MEASURE_SITES
 from kb.problems import InputError, Problem, describe_invalid, raise_errors, suggest
 from kb.schema.settings import Limits, Weights
 from kb.study import Study
+from solver.judging.money import money_of
 from solver.network.network import Network
 
 _Terms = TypeVar("_Terms", bound=Record)
@@ -32,11 +33,23 @@ def limits_for(network: Network, changes: Limits | Mapping[str, Any] | None = No
 
 def weights_for(network: Network, changes: Weights | Mapping[str, float] | None = None) -> Weights:
     weights = changes if isinstance(changes, Weights) else changed(network.study.settings.weights, changes or {})
-    if not (weights.delay or weights.overload or weights.co2 or weights.crash or weights.pedestrians or weights.buses):
+    if weights.net_benefit:
+        money = money_of(network)
+        if foreign := [*money.foreign_prices(), *money.foreign_costs(network.norms.costs)]:
+            raise _no_prices(network, foreign)
+    elif not (
+        weights.delay or weights.overload or weights.co2 or weights.crash or weights.pedestrians or weights.buses
+    ):
         raise InputError(
             Problem("no criterion has a weight", "Give delay, or another criterion besides cost, a weight above 0.")
         )
     return weights
+
+
+def _no_prices(network: Network, foreign: list[str]) -> InputError:
+    message = f"the net benefit needs prices in {network.study.settings.currency}, and some are known only in USD"
+    remedy = f"In study.toml, give per_usd under [norms], or else set: {', '.join(foreign)}."
+    return InputError(Problem(message, remedy, column="net_benefit"))
 
 
 def changed(terms: _Terms, changes: Mapping[str, Any]) -> _Terms:

@@ -7,6 +7,7 @@ from typing import Literal
 from dss.results.summaries import Totals
 from kb.columns import Record
 from kb.language import later, some, tr
+from kb.units import in_units, unit_name
 from solver.judging.applied_plan import AppliedPlan
 from solver.model.cyclists import LOW_STRESS, traffic_stress
 from solver.model.evaluate import link_results
@@ -21,10 +22,10 @@ MEASURED: dict[Group, tuple[str, int]] = {
     "drivers": (later("Drivers' delay, veh-h a day"), -1),
     "bus_passengers": (later("Bus passengers' delay, h a day"), -1),
     "pedestrians": (later("Pedestrians' waiting, h a day"), -1),
-    "cyclists": (later("Low-stress streets for cycling, km"), 1),
+    "cyclists": (later("Low-stress streets for cycling, {km}"), 1),
     "crashes": (later("Injury crashes a year"), -1),
     "kerb_spaces": (later("Kerb spaces"), 1),
-    "residents": (later("Traffic on residential streets, veh-km a day"), -1),
+    "residents": (later("Traffic on residential streets, {veh_km} a day"), -1),
 }
 # A smaller change of a figure counts as none.
 _NOTICED = 0.005
@@ -66,15 +67,20 @@ def effects_of(reference: AppliedPlan, applied: AppliedPlan, before: Totals, aft
     }
     for group, (old, new) in figures.items():
         measure, good_sign = MEASURED[group]
-        effect = Effect(
-            group=group, measure=tr(measure), before=round(old, 3), after=round(new, 3), verdict="unchanged"
-        )
+        label = tr(measure, km=unit_name("km"), veh_km=unit_name("veh-km"))
+        effect = Effect(group=group, measure=label, before=round(old, 3), after=round(new, 3), verdict="unchanged")
         if abs(new - old) > _NOTICED:
             yield effect.model_copy(update={"verdict": "gains" if good_sign * (new - old) > 0 else "loses"})
         elif not old and group in ("bus_passengers", "pedestrians"):
             yield effect.model_copy(update={"verdict": "unknown"})
         else:
             yield effect
+
+
+def shown_figures(effect: Effect) -> tuple[float, float]:
+    """The figure today and with the scenario, in the units in force."""
+    unit = "km" if effect.group in ("cyclists", "residents") else ""
+    return in_units(effect.before, unit), in_units(effect.after, unit)
 
 
 def effect_digits(effect: Effect) -> int:

@@ -8,14 +8,16 @@ from pydantic import Field
 
 from dss.base.documents import rounded
 from dss.planning.document import Plan
+from dss.results.appraisal import Appraisal, ratio_in_words
 from dss.results.summaries import Totals, totals
 from dss.whatif.effects import Effect, StressChange, effects_of, notes_of, stress_changes
 from dss.whatif.roadworks import Works, works_in_words, works_of
+from dss.whatif.scheme_costs import scheme_appraisal
 from kb.columns import Record
 from kb.findings import SiteType
 from kb.language import later, tr
 from kb.measures import SavedMeasure
-from kb.schema.scenarios import Scenario
+from kb.schema.scenarios import Scenario, is_about_terms
 from solver.judging.applied_plan import AppliedPlan
 from solver.model.evaluate import Evaluation
 from solver.model.results import SiteResult
@@ -42,7 +44,7 @@ class Outcome(Record):
     """One scenario. `totals` has its measures in force and `untreated` has none; `difference` is from the base.
 
     `unserved_pcu` is the traffic of one day that finds no way round a closure. `effects` say who gains and who
-    loses, and `works` is set if the scenario gives a duration.
+    loses, and `works` is set if the scenario gives a duration. `appraisal` is set for a lasting scheme or a plan.
     """
 
     name: str
@@ -61,6 +63,7 @@ class Outcome(Record):
     cycling: tuple[StressChange, ...] = ()
     notes: tuple[str, ...] = ()
     works: Works | None = None
+    appraisal: Appraisal | None = None
 
 
 def outcome_of(scenario: Scenario, reference: AppliedPlan, applied: AppliedPlan, plan: Plan | None = None) -> Outcome:
@@ -83,7 +86,11 @@ def outcome_of(scenario: Scenario, reference: AppliedPlan, applied: AppliedPlan,
         cost=sum(measure.cost for measure in measures),
         measures=measures,
         shifts=tuple(sorted(_shifts(reference.results, applied), key=_seriousness, reverse=True)),
+        appraisal=scheme_appraisal(scenario.changes, measures, reference, applied),
     )
+    if plan and outcome.appraisal and all(map(is_about_terms, scenario.changes)):
+        # A plan by itself has a fuller range than a scheme.
+        outcome = outcome.model_copy(update={"appraisal": plan.appraisal})
     if not network.changes:
         return outcome
     today = totals(base.network, base.results, base.set_aside)
@@ -102,6 +109,10 @@ def outcome_lines(outcome: Outcome) -> list[str]:
     for (before, after), count in Counter((each.before, each.after) for each in outcome.cycling).most_common(2):
         text = later("For cyclists, the Level of Traffic Stress goes from {before} to {after} on {n:,} of the links.")
         lines.append(tr(text, before=before, after=after, n=count))
+    if outcome.appraisal:
+        lines.append(ratio_in_words(outcome.appraisal))
+    if outcome.appraisal and outcome.cycling:
+        lines.append(tr("What cyclists gain or lose has no price, and is not in that ratio."))
     return lines + (works_in_words(outcome.works) if outcome.works else [])
 
 

@@ -9,6 +9,7 @@ from kb.columns import Record
 from kb.language import tr
 from kb.measures import SavedMeasure
 from kb.schema.scenarios import canonical_key
+from kb.units import with_unit
 from solver.diagnosis.assessment import Assessment
 from solver.flows.diversions import signed_diversions
 from solver.network.names import names_of
@@ -96,9 +97,9 @@ def _diversions(assessment: Assessment) -> Iterator[Diversion]:
                 network.links[link].length_m for link in run
             )
             text = tr(
-                "Sign a diversion round {links} by {route} ({extra:+,.0f} m).",
+                "Sign a diversion round {links} by {route} ({extra}).",
                 links=names.stretch(closed),
                 route=names.route(path),
-                extra=extra_m,
+                extra=with_unit(extra_m, "m", "+,.0f"),
             )
         yield Diversion(closed=closed, links=path, summary=text)

@@ -34,6 +34,11 @@ class Norm:
     range: tuple[float, float] = (0, 1e15)
     source: str = ASSUMPTION
 
+    @property
+    def is_default_money(self) -> bool:
+        """Whether it is a sum of money that the study has not set, and so was given in US dollars."""
+        return self.unit.startswith("money") and self.source != STUDY
+
 
 @dataclass(frozen=True)
 class Levels:
@@ -133,6 +138,9 @@ def try_norms_for(settings: Settings, thresholds: Iterable[Norm] = ()) -> tuple[
         levels=_levels(shipped.levels, settings, problems),
         table_sources=shipped.table_sources,
     )
+    if norms["per_usd"]:
+        rate = norms["per_usd"]
+        norms = replace(norms, values=_converted(norms.values, rate), costs=_converted(norms.costs, rate))
     problems += [
         _fault(f"car_equivalents.{name}", f"{value:g} is out of range", "Give a value above 0, up to 20.")
         for name, value in settings.car_equivalents.items()
@@ -179,6 +187,11 @@ def _overridden(
         else:
             problems.append(_fault(key, f"{value:g} is out of range", f"Give a value from {low:g} to {high:g}."))
     return merged
+
+
+def _converted(norms: dict[str, Norm], per_usd: float) -> dict[str, Norm]:
+    """The same figures, with the dollar defaults in the study's currency."""
+    return {name: replace(n, value=n.value * per_usd) if n.is_default_money else n for name, n in norms.items()}
 
 
 def _categories(shipped: dict[str, Category], settings: Settings, problems: list[Problem]) -> dict[str, Category]:

@@ -8,6 +8,7 @@ from pydantic import Field
 from kb.columns import Record, column
 from kb.measures import BaseMeasure
 from kb.schema.tables import EndControl
+from kb.units import Units
 
 STUDY_FORMAT = 1
 DEFAULT_PERIOD = "peak"
@@ -98,6 +99,9 @@ class Weights(Record):
     pedestrians: float = column(0.0, meaning="Pedestrians' delay; at 1 their hour counts as a vehicle's", ge=0, le=1000)
     buses: float = column(0.0, meaning="Bus passengers' delay; at 1 their hour counts as a vehicle's", ge=0, le=1000)
     cost: float = column(0.0, meaning="Money; at 1 a measure must repay itself in a year of time saved", ge=0, le=1000)
+    net_benefit: float = column(
+        0.0, meaning="Above 0, it replaces the others: the plan has the greatest net benefit in money", ge=0, le=1000
+    )
 
 
 class Settings(Record):
@@ -109,6 +113,7 @@ class Settings(Record):
     origin: Literal["measured", "imported", "illustrative"] = "measured"
     source: str = ""
     currency: str = "USD"
+    units: Units = "metric"
     notes: tuple[str, ...] = ()
     periods: dict[str, Period] = Field(default_factory=dict)
     limits: Limits = Field(default_factory=Limits)

@@ -8,7 +8,7 @@ from kb.language import tr
 from kb.measures import Measure, Withdrawn
 from kb.schema.settings import Weights
 from solver.diagnosis.assessment import Assessment, load_ceiling
-from solver.judging.criteria import added_delay_veh_h, study_criteria
+from solver.judging.criteria import Added, added, study_criteria
 from solver.measures import changed_sites
 from solver.model.evaluate import Evaluation
 from solver.network.network import Site
@@ -79,7 +79,11 @@ class AppliedPlan(ABC):
 
     def gain_veh_h(self, measure: Measure) -> float:
         """The daily delay that would return if this measure alone were left out."""
-        return added_delay_veh_h(self.network, self.results, self.results_without(measure))
+        return self.gain(measure).daily_veh_h
+
+    def gain(self, measure: Measure) -> Added:
+        """All that would return if this measure alone were left out."""
+        return added(self.network, self.results, self.results_without(measure))
 
     def with_gains(self) -> list[Measure]:
         """The measures, each with its `gain_veh_h` filled in."""

@@ -2,12 +2,14 @@
 
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass
+from typing import NamedTuple
 
 from kb.caching import cached_on_owner
 from kb.measures import Measure
 from kb.norms import Norms
 from kb.schema.settings import Weights
 from solver.diagnosis.assessment import Assessment
+from solver.judging.money import Money, money_of
 from solver.measures import KINDS
 from solver.model.evaluate import Evaluation
 from solver.model.results import Burden
@@ -19,12 +21,16 @@ _TIE_BREAK_VEH_H = 1.0
 
 @dataclass(frozen=True)
 class Criteria:
-    """Prices of each part of a burden and of money, and the gain a measure must exceed."""
+    """Prices of each part of a burden and of money, and the gain a measure must exceed.
+
+    With `appraisal`, a measure must earn its whole yearly cost, and nothing more.
+    """
 
     prices: Burden
     money_price: float
     norms: Norms
     hours_per_year: Mapping[str, float]
+    appraisal: Money | None = None
 
     def of_burden(self, burden: Burden, period: str) -> float:
         return self.hours_per_year[period] * sum(p * amount for p, amount in zip(self.prices, burden, strict=True))
@@ -40,6 +46,8 @@ class Criteria:
 
     def of_measure(self, measure: Measure) -> float:
         """What a measure must earn before it is worth having."""
+        if self.appraisal:
+            return self.appraisal.of_measure(measure).yearly / self.appraisal.vehicle_hour + _TIE_BREAK_VEH_H
         hurdle = KINDS[measure.kind].hurdle(measure, self.norms)
         return self.norms["negligible_gain_veh_h"] * hurdle + self.money_price * measure.cost
 
@@ -58,7 +66,10 @@ def total_burden(network: Network, results: Evaluation, set_aside: Collection[Si
 
 def criteria_for(network: Network, weights: Weights, today: Burden) -> Criteria:
     """Prices at which one per cent of `today`'s value of a criterion is worth its weight."""
-    norms = network.norms
+    norms, money = network.norms, money_of(network)
+    if weights.net_benefit:
+        in_vehicle_hours = Burden().plus(money.prices, 1 / money.vehicle_hour)
+        return Criteria(in_vehicle_hours, 1 / money.vehicle_hour, norms, money.hours_per_year, money)
     unit = weights.delay or max(
         weights.overload, weights.co2, weights.crash, weights.pedestrians, weights.buses, weights.cost
     )
@@ -76,9 +87,10 @@ def criteria_for(network: Network, weights: Weights, today: Burden) -> Criteria:
         bus_passenger_h=weights.buses / unit,
     )
     dearest = max(1.0, norms.cost("speed_control"), norms.cost("retime"))
-    money_price = weights.cost / unit / norms["value_of_time"] + _TIE_BREAK_VEH_H / dearest
-    hours = {name: snapshot.period.hours_per_year for name, snapshot in network.snapshots.items()}
-    return Criteria(prices, money_price, norms, hours)
+    # Where time has no price in the study's currency, the dollar default stands in, as the default costs do.
+    vehicle_hour = money.vehicle_hour or norms["person_hour"] * norms["vehicle_occupancy"]
+    money_price = weights.cost / unit / vehicle_hour + _TIE_BREAK_VEH_H / dearest
+    return Criteria(prices, money_price, norms, money.hours_per_year)
 
 
 @cached_on_owner
@@ -95,3 +107,21 @@ def added_delay_veh_h(network: Network, before: Evaluation, after: Evaluation) -
         for period, by_site in after.items()
         for site, result in by_site.items()
     )
+
+
+class Added(NamedTuple):
+    """What a change adds: the delay of one day, and the whole burden of a year."""
+
+    daily_veh_h: float
+    yearly: Burden
+
+
+def added(network: Network, before: Evaluation, after: Evaluation) -> Added:
+    """What `after` adds to `before`. It need hold only the sites whose results differ."""
+    yearly = Burden()
+    for period, by_site in after.items():
+        hours = network.snapshots[period].period.hours_per_year
+        for site, result in by_site.items():
+            if result is not before[period][site]:
+                yearly = yearly.plus(result.burden.plus(before[period][site].burden, -1), hours)
+    return Added(added_delay_veh_h(network, before, after), yearly)

@@ -11,7 +11,7 @@ from solver.diagnosis.assessment import Assessment, reassessed
 from solver.flows.assignment.traffic import Traffic
 from solver.flows.diverting import divert
 from solver.judging.applied_plan import AppliedPlan
-from solver.judging.criteria import added_delay_veh_h
+from solver.judging.criteria import Added, added
 from solver.measures import applied
 from solver.model.evaluate import Evaluation, link_results
 from solver.network.names import names_of
@@ -42,10 +42,10 @@ class EquilibriumJudge(AppliedPlan):
     def results_without(self, measure: Measure) -> Evaluation:
         return self._settled_without(measure).results
 
-    def gain_veh_h(self, measure: Measure) -> float:
-        if measure not in self._gains_veh_h:
+    def gain(self, measure: Measure) -> Added:
+        if measure not in self._gains:
             self._settled_without(measure)
-        return self._gains_veh_h[measure]
+        return self._gains[measure]
 
     def _adopt_without(self, measure: Measure) -> None:
         self._adopt(self._settled_without(measure))
@@ -57,14 +57,14 @@ class EquilibriumJudge(AppliedPlan):
         self.snapshots, self.results, self._traffic = settled.snapshots, settled.results, settled.traffic
         # An equilibrium is dear and large, so the last trial and the gains of all trials last until the plan changes.
         self._last_trial: tuple[Measure, Settled] | None = None
-        self._gains_veh_h: dict[Measure, float] = {}
+        self._gains: dict[Measure, Added] = {}
 
     def _settled_without(self, measure: Measure) -> Settled:
         if self._last_trial is None or self._last_trial[0] != measure:
             others = [other for other in self.measures if other != measure]
             settled = settle(self.assessment, others, self._traffic if others else None)
             self._last_trial = measure, settled
-            self._gains_veh_h[measure] = added_delay_veh_h(self.network, self.results, settled.results)
+            self._gains[measure] = added(self.network, self.results, settled.results)
         return self._last_trial[1]
 
 

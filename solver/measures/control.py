@@ -48,7 +48,9 @@ class Signalisings(Kind[Signalise]):
     def apply(self, measure: Signalise, network: Network, snapshot: Snapshot) -> None:
         junction = signalised(network, snapshot, snapshot.junctions[measure.site])
         plan = junction.plan and junction.plan.with_timing(measure.timings[snapshot.name])
-        snapshot.junctions[measure.site] = replace(junction, plan=plan)
+        snapshot.junctions[measure.site] = replace(junction, plan=plan).with_crash_factor(
+            network.norms["signalise_crashes"]
+        )
 
     def changed_sites(self, measure: Signalise, network: Network) -> list[Site]:
         return [Site("junction", measure.site)]
@@ -95,6 +97,7 @@ class Roundabouts(Kind[Roundabout]):
         # Bays go, and gaps surveyed at the old junction do not hold on a ring.
         cleared = dict.fromkeys(("bay_length_m", "critical_gap_s", "follow_up_s"))
         junction = snapshot.junctions[measure.site].with_movements(lambda _: cleared)
+        junction = junction.with_crash_factor(network.norms["roundabout_crashes"])
         snapshot.junctions[measure.site] = replace(junction, control="roundabout", ring_lanes=measure.lanes)
 
     def changed_sites(self, measure: Roundabout, network: Network) -> list[Site]:

@@ -6,7 +6,8 @@ from dataclasses import replace
 from kb.language import later, tr
 from kb.measures import BaseMeasure, Coordination, Corridor, Wave
 from kb.norms import Norms
-from solver.measures.kind import Kind, Specification, when
+from kb.units import with_unit
+from solver.measures.kind import Kind, Specification, sign_step_kmh, when
 from solver.measures.retime import timing_caveats, timing_misfit
 from solver.measures.sheets import timing_sheets
 from solver.model.signals.aims import NO_AIMS, Aims
@@ -42,8 +43,10 @@ class Coordinations(Kind[Coordination]):
             slowing = CorridorTimer(network, snapshot, corridor, NO_AIMS).helpful_slowing(
                 max(1, free_kmh / slowest_kmh)
             )
-            speed_kmh = round(free_kmh / slowing / _SIGN_STEP_KMH) * _SIGN_STEP_KMH
-            if slowest_kmh <= speed_kmh <= free_kmh - _SIGN_STEP_KMH:
+            step_kmh = sign_step_kmh(network, _SIGN_STEP_KMH)
+            speed_kmh = round(free_kmh / slowing / step_kmh) * step_kmh
+            # A speed in mph is stored rounded to a tenth of a km/h.
+            if slowest_kmh <= speed_kmh <= free_kmh - step_kmh + 0.1:
                 signs = norms.cost("speed_limit") * sum(len(course.roads) for course in corridor.courses)
                 drafts.append(drafts[0].model_copy(update={"speed_kmh": float(speed_kmh), "cost": cost + signs}))
         if drafts and (leaving := _leaving(network, corridor, periods)):
@@ -125,7 +128,8 @@ class Coordinations(Kind[Coordination]):
                         caveats[tr(swap, period=period, signal=signal)] = None
         route = names.span([link for road in corridor.courses[0].roads for link in road])
         summary = tr("Coordinate {n} signals on {route}", n=len(corridor.signals), route=route)
-        summary += tr(", advising {speed:g} km/h", speed=measure.speed_kmh) if measure.speed_kmh else ""
+        if measure.speed_kmh:
+            summary += tr(", advising {speed}", speed=with_unit(measure.speed_kmh, "km/h"))
         summary += "" if len(measure.periods) == len(network.snapshots) else f", {when(network, measure.periods)}"
         if measure.leaves_system:
             summary += tr(", leaving their coordinated system")

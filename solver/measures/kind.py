@@ -9,6 +9,7 @@ from kb.language import later, tr
 from kb.measures import BaseMeasure
 from kb.norms import Norms
 from kb.timings import TimingSheet
+from kb.units import MILE_KM
 from solver.model.signals.aims import NO_AIMS, Aims
 from solver.network.network import Network, Site
 from solver.network.states import Snapshot
@@ -72,3 +73,8 @@ def when(network: Network, periods: Sequence[str]) -> str:
     """Periods by their clock times where the study gives them."""
     clocks = [network.snapshots[name].period.clock or tr("in the {name} period", name=name) for name in periods]
     return tr("{first} and {last}", first=", ".join(clocks[:-1]), last=clocks[-1]) if clocks[1:] else "".join(clocks)
+
+
+def sign_step_kmh(network: Network, metric_step_kmh: float) -> float:
+    """The step between the speeds that a sign can show: this one, or 5 mph in a study whose signs are in mph."""
+    return 5 * MILE_KM if network.study.settings.units == "us" else metric_step_kmh

@@ -8,6 +8,7 @@ from functools import lru_cache
 from kb.language import later, tr
 from kb.measures import BaseMeasure, ParkingBan
 from kb.norms import Norms
+from kb.units import with_unit
 from solver.measures.kind import Kind, Specification, when
 from solver.model.kerbs import clear_kerb_m
 from solver.model.links import kerb_spaces
@@ -111,7 +112,11 @@ class ParkingBans(Kind[ParkingBan]):
         hours = tr("all day") if measure.all_day else when(network, measure.periods)
         spaces = f"{measure.spaces_lost}{tr(' (estimated from the length)') * (link.parking_spaces is None)}"
         details = [
-            tr("Spaces lost along {length:,.0f} m: {spaces}.", spaces=spaces, length=measure.last_m or link.length_m)
+            tr(
+                "Spaces lost along {length}: {spaces}.",
+                spaces=spaces,
+                length=with_unit(measure.last_m or link.length_m, "m"),
+            )
         ]
         for name in measure.periods:
             snapshot = network.snapshots[name]
@@ -119,20 +124,20 @@ class ParkingBans(Kind[ParkingBan]):
             banned = {("link", each.site) for each in plan if isinstance(each, ParkingBan) and name in each.periods}
             near = free_spaces_near(network, snapshot, link.id)
             line = tr(
-                "{period}: {cars:.0f} cars displaced{assumed}; {free} free spaces known within {reach:g} m.",
+                "{period}: {cars:.0f} cars displaced{assumed}; {free} free spaces known within {reach}.",
                 period=name,
                 cars=measure.kerb_share * parked_cars(network, state),
                 assumed=tr(" (occupancy assumed)") * (state.occupancy is None),
                 free=sum(free for place, free in near.items() if place not in banned),
-                reach=network.norms["walking_distance_m"],
+                reach=with_unit(network.norms["walking_distance_m"], "m"),
             )
             details.append(line)
         stretch = names_of(network).stretch([link.id])
         summary = tr("Ban parking on {link}, {when}", link=stretch, when=hours)
         if measure.last_m:
             summary = tr(
-                "Ban parking on the last {length:g} m of {link}, {when}",
-                length=measure.last_m,
+                "Ban parking on the last {length} of {link}, {when}",
+                length=with_unit(measure.last_m, "m"),
                 link=stretch,
                 when=hours,
             )

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 from kb.language import later, tr
 from kb.measures import BaseMeasure, Reroute
+from kb.units import with_unit
 from solver.flows.diverting import divert
 from solver.measures.kind import Kind, Specification, when
 from solver.network.names import names_of
@@ -45,10 +46,10 @@ class Reroutings(Kind[Reroute]):
         run_m, detour_m = (sum(network.links[link].length_m for link in path) for path in (measure.run, measure.detour))
         details = [
             tr(
-                "Detour: {route} ({new:,.0f} m instead of {old:,.0f} m).",
+                "Detour: {route} ({new} instead of {old}).",
                 route=names.route(measure.detour),
-                new=detour_m,
-                old=run_m,
+                new=with_unit(detour_m, "m"),
+                old=with_unit(run_m, "m"),
             )
         ]
         for name, flow in measure.flows.items():

@@ -179,7 +179,10 @@ class ProtectedLefts(_SignalTimings[ProtectLeft]):
 
     def _rebuilt(self, measure: ProtectLeft, network: Network, snapshot: Snapshot) -> JunctionState:
         junction = snapshot.junctions[measure.site]
-        return with_arrows(network, snapshot, junction, measure.approaches) if junction.plan else junction
+        if not junction.plan:
+            return junction
+        crash_factor = network.norms["protect_left_crashes"] ** len(measure.approaches)
+        return with_arrows(network, snapshot, junction, measure.approaches).with_crash_factor(crash_factor)
 
 
 def timing_misfit(junction: JunctionState | None, period: str, timing: Timing | None, norms: Norms) -> str | None:

@@ -1,11 +1,13 @@
 """Speed control: fewer crashes anywhere, a little capacity on uninterrupted links, and always some time."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import replace
 
 from kb.language import later, tr
 from kb.measures import SpeedControl
-from solver.measures.kind import Kind, Specification, when
+from kb.units import with_unit
+from solver.measures.kind import Kind, Specification, sign_step_kmh, when
 from solver.model.bottlenecks import street_capacity
 from solver.model.levels import load_of
 from solver.model.links import capacity_drop, crash_factor, drop_avoided
@@ -24,8 +26,9 @@ class SpeedControls(Kind[SpeedControl]):
         norms = network.norms
         states = {name: network.snapshots[name].links[site] for name in periods}
         free_kmh = states[periods[0]].free_speed_kmh
-        lowered_kmh = (free_kmh - norms["speed_step_kmh"]) // _SIGN_STEP_KMH * _SIGN_STEP_KMH
-        speed_kmh = max(norms["lowest_speed_kmh"], lowered_kmh)
+        step_kmh = sign_step_kmh(network, _SIGN_STEP_KMH)
+        lowered_steps = (free_kmh - norms["speed_step_kmh"]) // step_kmh
+        speed_kmh = step_kmh * max(math.ceil(norms["lowest_speed_kmh"] / step_kmh), lowered_steps)
         if speed_kmh >= free_kmh:
             return []
         unstable = tuple(name for name, state in states.items() if _may_break_down(network, name, state))
@@ -48,20 +51,19 @@ class SpeedControls(Kind[SpeedControl]):
         fewer = 1 - crash_factor(_limited(state, measure), network.norms)
         details = [
             tr(
-                "The free speed falls from {speed:.0f} km/h; each trip takes {longer:.0f} s longer.",
-                speed=state.free_speed_kmh,
+                "The free speed falls from {speed}; each trip takes {longer:.0f} s longer.",
+                speed=with_unit(state.free_speed_kmh, "km/h"),
                 longer=longer_s,
             ),
             tr("Injury crashes fall by {share:.0%} while it is in force (power model).", share=fewer),
         ]
+        speed = with_unit(measure.speed_kmh, "km/h")
         if not measure.variable:
-            return Specification(
-                tr("Limit {link} to {speed:g} km/h", link=stretch, speed=measure.speed_kmh), tuple(details)
-            )
+            return Specification(tr("Limit {link} to {speed}", link=stretch, speed=speed), tuple(details))
         gain = drop_avoided(_limited(state, measure), network.norms) * capacity_drop(state, network.norms)
         details.append(tr("Capacity is taken to rise by {gain:.1%}; the evidence is from motorways.", gain=gain))
         hours = when(network, measure.periods)
-        summary = tr("Sign {speed:g} km/h on {link}, {when}", speed=measure.speed_kmh, link=stretch, when=hours)
+        summary = tr("Sign {speed} on {link}, {when}", speed=speed, link=stretch, when=hours)
         return Specification(summary, tuple(details))
 
 

@@ -6,6 +6,7 @@ from itertools import pairwise
 from kb.language import later, tr
 from kb.measures import BaseMeasure, TurnBan, TurnLane
 from kb.norms import Norms
+from kb.units import with_unit
 from solver.flows.diverting import divert
 from solver.measures.kind import Kind, Specification
 from solver.model.evaluate import evaluate_site
@@ -15,7 +16,7 @@ from solver.network.lanes import lane_numbers
 from solver.network.names import names_of
 from solver.network.network import Network, Site
 from solver.network.paths import Step, cheapest_routes
-from solver.network.states import Snapshot, TurnState
+from solver.network.states import JunctionState, Snapshot, TurnState
 from solver.network.topology import onward_links, turns_from
 
 _LEFTWARD = ("left", "u_turn")
@@ -28,6 +29,14 @@ def _left_turn(network: Network, snapshot: Snapshot, approach: str) -> TurnState
 
 def _junction_name(network: Network, approach: str) -> str:
     return names_of(network).junction(network.site_of_link[approach].id)
+
+
+def _crash_norm(junction: JunctionState) -> str:
+    """The name of the factor by which a left-turn lane changes this junction's crashes."""
+    if junction.control == "signal":
+        return "turn_lane_signal_crashes"
+    is_a_t = len(set(junction.legs.values())) == 3
+    return "turn_lane_t_crashes" if is_a_t else "turn_lane_crossroads_crashes"
 
 
 class TurnLanes(Kind[TurnLane]):
@@ -59,8 +68,9 @@ class TurnLanes(Kind[TurnLane]):
                 "lane_numbers": tuple(lane + 1 for lane in sorted(lane_numbers(turn, snapshot.links[measure.site])))
             }
 
-        junction = network.site_of_link[measure.site].id
-        snapshot.junctions[junction] = snapshot.junctions[junction].with_movements(change)
+        junction = snapshot.junctions[network.site_of_link[measure.site].id]
+        safer = junction.with_crash_factor(network.norms[_crash_norm(junction)])
+        snapshot.junctions[junction.id] = safer.with_movements(change)
 
     def hurdle(self, measure: TurnLane, norms: Norms) -> float:
         return norms["turn_lane_hurdle"]
@@ -76,7 +86,8 @@ class TurnLanes(Kind[TurnLane]):
     def specify(self, measure: TurnLane, network: Network) -> Specification:
         names = {"street": names_of(network).link(measure.site), "junction": _junction_name(network, measure.site)}
         detail = tr(
-            "A bay of {length:g} m beside the present lanes; check that there is room.", length=measure.length_m
+            "A bay of {length} beside the present lanes; check that there is room.",
+            length=with_unit(measure.length_m, "m"),
         )
         return Specification(tr("Add a left-turn lane on {street} at {junction}", **names), (detail,))
 
@@ -137,7 +148,11 @@ class TurnBans(Kind[TurnBan]):
         )
         flows = ", ".join(f"{p} {self._flow(measure, network, network.snapshots[p]):.0f}" for p in measure.periods)
         details = (
-            tr("Its traffic goes by {route} ({extra:+,.0f} m).", route=names.route(measure.detour[1:]), extra=extra_m),
+            tr(
+                "Its traffic goes by {route} ({extra}).",
+                route=names.route(measure.detour[1:]),
+                extra=with_unit(extra_m, "m", "+,.0f"),
+            ),
             tr("Turns displaced, pcu/h: {flows}.", flows=flows),
         )
         where = {"street": names.link(measure.site), "junction": _junction_name(network, measure.site)}

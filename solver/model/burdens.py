@@ -49,6 +49,9 @@ def site_result(
         results.append(result)
         groups += own_groups
         burden = burden.plus(link_burden)
+    if junction and (factor := snapshot.junctions[site.id].crash_factor) != 1:
+        at_junction = network.norms["junction_crash_share"] * burden.crashes
+        burden = burden.plus(Burden(crashes=at_junction), factor - 1)
     if junction and any(queues.waited.total_s or queues.held_s for queues in queueing):
         changed = dict(zip((group for passage in alone.links for group in passage.groups), groups, strict=True))
         in_order = tuple(changed[group] for group in junction.groups)

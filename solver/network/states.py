@@ -229,6 +229,8 @@ class JunctionState:
     legs: Mapping[str, int] = field(default_factory=dict)
     crossings: tuple[Crossing, ...] = ()
     ring_lanes: int | None = None
+    # What a plan's measures multiply its crashes by.
+    crash_factor: float = 1.0
 
     @property
     def assessed(self) -> bool:
@@ -237,6 +239,9 @@ class JunctionState:
             return self.plan is not None and bool(counted)
         # Where drivers give way, an uncounted approach would pass for an empty road.
         return bool(self.legs and counted) and all(turn.movement.from_link in counted for turn in self.turns)
+
+    def with_crash_factor(self, factor: float) -> "JunctionState":
+        return replace(self, crash_factor=self.crash_factor * factor)
 
     def with_movements(self, change: Callable[[TurnState], Mapping[str, object]]) -> "JunctionState":
         """With the columns that `change` gives for each turn set on its movement."""

@@ -74,6 +74,7 @@ def import_utdf(path: Path, options: ReadOptions) -> Study:
             name=path.stem,
             source=str(path.resolve()),
             origin="imported",
+            units="metric" if metric else "us",
             notes=notes,
             periods={DEFAULT_PERIOD: Period()},
         ),

@@ -1,0 +1,207 @@
+"""What a plan, a measure or a scheme returns for its money. docs/appraisal.md has the method."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+
+from kb.columns import Record
+from kb.language import figure, tr
+from kb.measures import Measure
+from kb.norms import ASSUMPTION
+from solver.judging.applied_plan import AppliedPlan
+from solver.judging.criteria import Added, added
+from solver.judging.money import Money, Outlay, money_of
+from solver.judging.ranges import Range, bounds
+from solver.network.network import Network
+
+
+class Valuation(Record):
+    """Benefits against costs, in the study's currency. A `yearly_` figure is for one year, and the rest are totals.
+
+    `cost` is paid at the start, and `yearly_renewal` is that sum spread over the life of what it buys. Each `_range`
+    follows the range of the gain. A payback of None means never. `placeholder_costs` are the settings of the unit
+    costs that are still defaults.
+    """
+
+    cost: float
+    yearly_renewal: float
+    yearly_upkeep: float
+    yearly_kerb_cost: float
+    yearly_time_benefit: float
+    yearly_crash_benefit: float
+    yearly_co2_benefit: float
+    yearly_benefit: float
+    yearly_benefit_range: tuple[float, float]
+    present_benefit: float
+    present_cost: float
+    net_present_value: float
+    net_present_value_range: tuple[float, float]
+    benefit_cost_ratio: float | None
+    benefit_cost_ratio_range: tuple[float, float] | None
+    payback_years: float | None
+    payback_years_range: tuple[float | None, float | None]
+    placeholder_costs: tuple[str, ...]
+
+
+class MeasureValuation(Valuation):
+    """One measure of a plan, valued by what would be lost if it alone were left out."""
+
+    measure: str
+    life_years: float
+
+
+class Appraisal(Valuation):
+    """A whole plan or scheme, over `years`.
+
+    `unpriced` are the settings that are known only in US dollars, in a study with another currency. Such a price counts
+    as nothing. Without a price for time or for the work, there is no ratio and no payback.
+    """
+
+    currency: str
+    years: float
+    discount_rate: float
+    unpriced: tuple[str, ...]
+    is_priced: bool
+    measures: tuple[MeasureValuation, ...] = ()
+
+
+@dataclass(frozen=True)
+class Purchase:
+    """What is paid for, and the names of the unit costs that went into it."""
+
+    outlay: Outlay
+    cost_names: tuple[str, ...]
+
+    @classmethod
+    def of(cls, network: Network, measures: Iterable[Measure]) -> "Purchase":
+        money = money_of(network)
+        return sum((cls(money.of_measure(each), each.cost_names) for each in measures), cls(Outlay(), ()))
+
+    def __add__(self, other: "Purchase") -> "Purchase":
+        return Purchase(self.outlay + other.outlay, tuple(dict.fromkeys((*self.cost_names, *other.cost_names))))
+
+
+def plan_appraisal(applied: AppliedPlan, ranges_veh_h: Sequence[Range], plan_range_veh_h: Range) -> Appraisal:
+    """Appraise the measures in force, whose daily savings have these ranges, one by one and together."""
+    network, parts = applied.network, []
+    for measure, range_veh_h in zip(applied.measures, ranges_veh_h, strict=True):
+        valued = _valuation(network, applied.gain(measure), range_veh_h, Purchase.of(network, [measure]))
+        life_years = network.norms[f"{measure.asset}_life_years"]
+        parts.append(
+            (applied.gain_veh_h(measure), MeasureValuation(**dict(valued), measure=measure.key, life_years=life_years))
+        )
+    parts.sort(key=lambda part: -round(part[0], 3))
+    gain = added(network, applied.results, applied.assessment.results)
+    whole = appraisal_of(network, gain, plan_range_veh_h, Purchase.of(network, applied.measures))
+    return whole.model_copy(update={"measures": tuple(valued for _, valued in parts)})
+
+
+def appraisal_of(network: Network, gain: Added, range_veh_h: Range | None, purchase: Purchase) -> Appraisal:
+    """Appraise a gain. Without a range for its daily saving, that of the model's own error is taken."""
+    money, norms = money_of(network), network.norms
+    range_veh_h = range_veh_h or bounds(gain.daily_veh_h, [], 1 + norms["model_error"])
+    return Appraisal(
+        **dict(_valuation(network, gain, range_veh_h, purchase)),
+        currency=network.study.settings.currency,
+        years=norms["appraisal_years"],
+        discount_rate=norms["discount_rate"],
+        unpriced=(*money.foreign_prices(), *money.foreign_costs(purchase.cost_names)),
+        is_priced=_is_priced(money, purchase),
+    )
+
+
+def _is_priced(money: Money, purchase: Purchase) -> bool:
+    return money.vehicle_hour > 0 and not money.foreign_costs(purchase.cost_names)
+
+
+def _valuation(network: Network, gain: Added, range_veh_h: Range, purchase: Purchase) -> Valuation:
+    money, outlay = money_of(network), purchase.outlay
+    prices, saved = money.prices, gain.yearly
+    drivers = prices.delay_veh_h * saved.delay_veh_h
+    time = drivers + prices.pedestrian_h * saved.pedestrian_h + prices.bus_passenger_h * saved.bus_passenger_h
+    crashes, co2 = prices.crashes * saved.crashes, prices.co2_kg * saved.co2_kg
+    benefit = time + crashes + co2
+
+    # Drivers' time has the range of the daily saving, and the rest that of the model's own error.
+    days = max(snapshot.period.days_per_year for snapshot in network.snapshots.values())
+    drivers_range = [drivers + prices.delay_veh_h * days * (end - gain.daily_veh_h) for end in range_veh_h]
+    rest_range = bounds(benefit - drivers, [], 1 + network.norms["model_error"])
+    low, high = drivers_range[0] + rest_range[0], drivers_range[1] + rest_range[1]
+
+    annuity, is_priced = money.annuity(network.norms["appraisal_years"]), _is_priced(money, purchase)
+
+    def net_value(yearly: float) -> float:
+        return _whole(annuity * (yearly - outlay.yearly))
+
+    def ratio(yearly: float) -> float:
+        return round(yearly / outlay.yearly, 2) + 0.0
+
+    def payback_years(yearly: float) -> float | None:
+        surplus = yearly - outlay.upkeep - outlay.kerb
+        return round(outlay.capital / surplus, 3) if is_priced and surplus > 0 else None
+
+    has_ratio = is_priced and outlay.yearly > 0
+    costs = network.norms.costs
+    return Valuation(
+        cost=_whole(outlay.capital),
+        yearly_renewal=_whole(outlay.renewal),
+        yearly_upkeep=_whole(outlay.upkeep),
+        yearly_kerb_cost=_whole(outlay.kerb),
+        yearly_time_benefit=_whole(time),
+        yearly_crash_benefit=_whole(crashes),
+        yearly_co2_benefit=_whole(co2),
+        yearly_benefit=_whole(benefit),
+        yearly_benefit_range=(_whole(low), _whole(high)),
+        present_benefit=_whole(annuity * benefit),
+        present_cost=_whole(annuity * outlay.yearly),
+        net_present_value=net_value(benefit),
+        net_present_value_range=(net_value(low), net_value(high)),
+        benefit_cost_ratio=ratio(benefit) if has_ratio else None,
+        benefit_cost_ratio_range=(ratio(low), ratio(high)) if has_ratio else None,
+        payback_years=payback_years(benefit),
+        payback_years_range=(payback_years(high), payback_years(low)),
+        placeholder_costs=tuple(f"costs.{name}" for name in purchase.cost_names if costs[name].source == ASSUMPTION),
+    )
+
+
+def _whole(money: float) -> float:
+    # Adding zero turns a negative zero into a plain one.
+    return round(money, 0) + 0.0
+
+
+def rough(value: float) -> str:
+    """A sum or a ratio to two significant figures, which is all that an appraisal can claim."""
+    return figure(round(float(f"{value:.2g}"), 2) + 0.0, ",.12g")
+
+
+def rough_span(span: tuple[float, float] | None) -> str:
+    return tr("{low} to {high}", low=rough(span[0]), high=rough(span[1])) if span else ""
+
+
+def payback_in_words(years: float | None) -> str:
+    if years is None:
+        return tr("never")
+    if years < 1 / 12:
+        return tr("under a month")
+    return tr("{n} months", n=rough(round(12 * years, 1))) if years < 2 else tr("{n} years", n=rough(years))
+
+
+def ratio_in_words(appraisal: Appraisal) -> str:
+    """The ratio with its range and its caveat in one line, or why there is none."""
+    if not appraisal.is_priced:
+        text = tr("No benefit-cost ratio: the default prices are in USD, not {currency}.", currency=appraisal.currency)
+        return f"{text} {_how_to_price(appraisal)}"
+    figures = {"benefit": rough(appraisal.yearly_benefit), "currency": appraisal.currency}
+    if appraisal.benefit_cost_ratio is None:
+        return tr("Worth {benefit} {currency} a year, with no cost counted.", **figures)
+    figures |= {"ratio": rough(appraisal.benefit_cost_ratio), "span": rough_span(appraisal.benefit_cost_ratio_range)}
+    if appraisal.placeholder_costs:
+        text = tr("Benefit-cost ratio {ratio} ({span}) on placeholder costs; {benefit} {currency} a year.", **figures)
+    else:
+        text = tr("Benefit-cost ratio {ratio} ({span}); {benefit} {currency} a year.", **figures)
+    if appraisal.unpriced:
+        text += f" {tr('Prices that are known only in USD are left out.')} {_how_to_price(appraisal)}"
+    return text
+
+
+def _how_to_price(appraisal: Appraisal) -> str:
+    return tr("In study.toml, give norms.per_usd, or set: {names}.", names=", ".join(appraisal.unpriced))

@@ -140,12 +140,12 @@ class Terminal:
 
 
 @contextmanager
-def terminal(as_json: bool) -> Iterator[Terminal]:
+def terminal(as_json: bool, *, writes_pages: bool = False) -> Iterator[Terminal]:
     """Runs a command: bad input ends it with every problem listed and exit code 2."""
     term = Terminal(as_json)
     try:
-        # The sentences in a JSON document are metric, as its figures are.
-        with use_units("metric") if as_json else nullcontext():
+        # The sentences in a JSON document are metric, as its figures are, unless they also go on pages for people.
+        with use_units("metric") if as_json and not writes_pages else nullcontext():
             yield term
     except InputError as error:
         print_problems(term.err, error.problems)

@@ -10,7 +10,9 @@ from kb.language import tr
 
 
 def report(
-    out: Annotated[list[Path], typer.Option(metavar="FILE", help=".html, .md, .xlsx, .json or .geojson; repeatable.")],
+    out: Annotated[
+        list[Path], typer.Option(metavar="FILE", help=".html, .docx, .md, .xlsx, .json or .geojson; repeatable.")
+    ],
     study: opt.StudyPath = None,
     plan: opt.PlanFile = None,
     budget: opt.Budget = None,
@@ -18,6 +20,7 @@ def report(
     force: opt.Force = None,
     forbid: opt.Forbid = None,
     weight: opt.Weight = None,
+    net_benefit: opt.NetBenefit = False,
     changes: opt.Changes = None,
     draws: Annotated[int | None, typer.Option(metavar="N", help="Draws for robustness; 0 leaves it out.")] = None,
     seed: opt.Seed = 1,
@@ -34,11 +37,11 @@ def report(
     from cli.views.plan import show_plan
     from dss.reports.gathering import require_known_format
 
-    with terminal(as_json) as term:
+    with terminal(as_json, writes_pages=True) as term:
         for path in out:
             refuse_to_replace_input(path, study, plan, *rules or ())
             require_known_format(path)
-        if plan and (budget is not None or only or force or forbid or weight or changes):
+        if plan and (budget is not None or only or force or forbid or weight or net_benefit or changes):
             raise dss.InputError(
                 dss.Problem("a saved plan has its own limits, weights and scenario", "Leave out --plan, or them.")
             )
@@ -50,7 +53,8 @@ def report(
             else:
                 source = dss.diagnose(loaded, changes=changes or (), progress=progress)
                 limits = limit_changes(source.study, budget, only, force, forbid)
-                chosen = dss.plan(source, limits=limits, weights=parse_weights(weight), progress=progress)
+                weights = parse_weights(weight, net_benefit=net_benefit)
+                chosen = dss.plan(source, limits=limits, weights=weights, progress=progress)
             if chosen.status != "infeasible":
                 result = dss.report(source, chosen, draws=draws, seed=seed, jobs=jobs, progress=progress)
                 for path in out:

@@ -11,7 +11,7 @@ from pathlib import Path
 from kb.problems import InputError, Problem
 from kb.study import TABLES
 
-# Stands in the properties of the workbooks that Clearway writes, which tells them from a user's.
+# Stands in the properties of the office files that Clearway writes, until a user saves one.
 AUTHOR = "Clearway"
 
 
@@ -31,11 +31,11 @@ def write_file(path: Path, content: str | bytes) -> None:
 
 
 def _holds_other_work(path: Path, new: bytes) -> bool:
-    """Asked only of the formats that are also read: workbooks, tables, plans and consultations."""
+    """Whether the file is a user's own, or an output of another kind. Only formats that people edit are asked."""
     match path.suffix.casefold():
-        case ".xlsx" if zipfile.is_zipfile(path):
+        case ".xlsx" | ".docx" if zipfile.is_zipfile(path):
             properties = zipfile.Path(path, "docProps/core.xml")
-            return not properties.exists() or f">{AUTHOR}</dc:creator>".encode() not in properties.read_bytes()
+            return not properties.exists() or f">{AUTHOR}</cp:lastModifiedBy>".encode() not in properties.read_bytes()
         case ".csv":
             with path.open("rb") as old:
                 header = old.readline().strip()

@@ -4,11 +4,12 @@ import multiprocessing
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import BrokenExecutor, ProcessPoolExecutor
 from dataclasses import dataclass
-from typing import Any, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 from kb.language import language, tr, use_language
 from kb.problems import InputError, Problem
 from kb.progress import Progress
+from kb.units import units, use_units
 
 _Shared = TypeVar("_Shared")
 _Task = TypeVar("_Task")
@@ -22,6 +23,17 @@ class Failure:
     """Stands in for the result of a task that failed."""
 
     reason: str
+
+
+class _Wording(NamedTuple):
+    """What a worker needs in order to word its results as this process would."""
+
+    language: str
+    units: str
+
+
+def _wording() -> _Wording:
+    return _Wording(language(), units())
 
 
 @dataclass(frozen=True)
@@ -50,7 +62,7 @@ class Workers:
         elif min(self.jobs, len(tasks)) > 1:
             running = _in_processes(min(self.jobs, len(tasks)), work, shared, tasks)
         else:
-            running = (_guarded(work, shared, task, language()) for task in tasks)
+            running = (_guarded(work, shared, task, _wording()) for task in tasks)
         results = []
         for result in running:
             results.append(result)
@@ -59,9 +71,11 @@ class Workers:
         return results
 
 
-def _guarded(work: Callable[[_Shared, _Task], _Result], shared: _Shared, task: _Task, code: str) -> _Result | Failure:
+def _guarded(
+    work: Callable[[_Shared, _Task], _Result], shared: _Shared, task: _Task, wording: _Wording
+) -> _Result | Failure:
     try:
-        with use_language(code):
+        with use_language(wording.language), use_units(wording.units):
             return work(shared, task)
     except InputError as error:
         return Failure(str(error))
@@ -74,8 +88,8 @@ def _keep_shared(shared: object) -> None:
     _shared_in_worker = shared
 
 
-def _with_shared(work: Callable[[Any, _Task], _Result], task: _Task, code: str) -> _Result | Failure:
-    return _guarded(work, _shared_in_worker, task, code)
+def _with_shared(work: Callable[[Any, _Task], _Result], task: _Task, wording: _Wording) -> _Result | Failure:
+    return _guarded(work, _shared_in_worker, task, wording)
 
 
 def _in_processes(
@@ -84,7 +98,7 @@ def _in_processes(
     # Forking would copy the progress thread's locks.
     pool = ProcessPoolExecutor(jobs, multiprocessing.get_context("spawn"), _keep_shared, (shared,))
     try:
-        for task, future in [(task, pool.submit(_with_shared, work, task, language())) for task in tasks]:
+        for task, future in [(task, pool.submit(_with_shared, work, task, _wording())) for task in tasks]:
             try:
                 yield future.result()
             except BrokenExecutor:

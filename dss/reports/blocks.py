@@ -48,6 +48,13 @@ class Tiles:
 
 
 @dataclass(frozen=True)
+class Points:
+    """Short paragraphs, each with a few opening words that stand out."""
+
+    items: Sequence[tuple[str, str]]
+
+
+@dataclass(frozen=True)
 class Table:
     """A table with a `folded` title is shown on demand and not printed."""
 
@@ -72,7 +79,7 @@ class Card:
     blocks: Sequence["Block"]
 
 
-Block = Text | Bullets | Tiles | Table | Picture | Card
+Block = Text | Bullets | Tiles | Points | Table | Picture | Card
 
 
 @dataclass(frozen=True)

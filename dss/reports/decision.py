@@ -1,91 +1,50 @@
-"""The first page: what to do, where, at what cost, for what gain, and what stays broken."""
+"""The opening section: what to do, where, at what cost, for what gain, and what stays broken."""
 
 from collections.abc import Iterator
+from functools import partial
 
-from dss.planning.document import Overload, Plan, range_in_words, scenario_in_words, standing_of, why_nothing
-from dss.reports.blocks import Block, Bullets, Cell, Number, Section, Table, Text, Tiles, amount
+from dss.planning.document import Overload, Plan, range_in_words, scenario_in_words, standing_of
+from dss.reports.blocks import Block, Bullets, Cell, Number, Picture, Section, Table, Text, amount
+from dss.reports.brief import brief
 from dss.reports.content import ReportContent
-from dss.results.verdict import simulation_in_words, tested_nothing
-from kb.language import later, tr, trn
+from dss.reports.maps import measures_map
+from dss.reports.naming import site_in_words
+from dss.results.drawing import drawing_of
+from dss.results.verdict import simulation_in_words
+from kb.language import tr, trn
+from solver.network.network import Network
 
 MEASURES_ON_PAGE = 10
+_MEASURES_ON_MAP = 30
 _BROKEN_ON_PAGE = 4
 _SURVEYS_ON_PAGE = 3
 
 
-def decision(report: ReportContent) -> Section:
+def decision(report: ReportContent, network: Network) -> Section:
     plan = report.plan
-    blocks: list[Block] = [Text(_recommendation(plan) + _simulated(plan), "lead")]
+    blocks: list[Block] = []
     if scenario := scenario_in_words(plan):
         blocks.append(Text(scenario, "warning"))
     if plan.verification and plan.verification.verdict == "contradicted":
         blocks.append(Text(tr("Simulation contradicts this plan. Do not carry it out as it stands."), "warning"))
-    blocks.append(_tiles(plan))
+    blocks += brief(report, network)
     if plan.measures:
-        blocks += [Text(tr("What to do"), "heading"), _measures(plan)]
-    blocks += [Text(tr("What stays broken"), "heading"), *_broken(plan)]
+        blocks += [*_map(report, network), Text(tr("What to do"), "heading"), _measures(plan)]
+    blocks += [Text(tr("What stays broken"), "heading"), *_broken(plan, network)]
     blocks += [Text(tr("How far to trust it"), "heading"), Bullets(list(_trust(report)))]
     return Section(tr("Decision"), blocks)
 
 
-def _recommendation(plan: Plan) -> str:
-    if not plan.measures:
-        return why_nothing(plan)
-    action = trn(
-        "Carry out {n} measure for {cost:,.0f} {currency}.",
-        "Carry out {n} measures for {cost:,.0f} {currency}.",
-        len(plan.measures),
-        cost=plan.cost,
-        currency=plan.currency,
-    )
-    yearly = plan.before.delay_veh_h_per_year - plan.after.delay_veh_h_per_year
-    figures = {"day": amount(abs(plan.saved_veh_h)), "year": float(f"{abs(yearly):.3g}")}
-    if plan.saved_veh_h < 0:
-        return action + tr(" For the sake of other criteria, delay rises by {day} vehicle-hours a day.", **figures)
-    action += tr(" Delay falls by {day} vehicle-hours a day, about {year:,.0f} a year.", **figures)
-    if plan.gain_range_veh_h:
-        action += tr(" The daily saving is likely to be {span}.", span=range_in_words(plan.gain_range_veh_h))
-    return action
-
-
-def _simulated(plan: Plan) -> str:
-    """The model's figure does not stand alone once there is an independent one."""
-    if not (plan.measures and plan.verification) or tested_nothing(plan.verification):
-        return ""
-    if not plan.verification.jam_reproduced:
-        return tr(" The simulation does not show this jam at all.")
-    change = plan.verification.change_veh_h
-    text = (
-        later(" In simulation it rises by {day} a day.")
-        if change > 0
-        else later(" In simulation it falls by {day} a day.")
-    )
-    return tr(text, day=amount(abs(change)))
-
-
-def _tiles(plan: Plan) -> Tiles:
-    before, after, budget = plan.before, plan.after, plan.limits.budget
-    share = f"{-plan.saved_veh_h / before.delay_veh_h:+.0%}".replace("-", "−") if before.delay_veh_h else "-"
-    share = share if plan.saved_veh_h else "0%"
-    spent = (
-        plan.currency
-        if budget is None
-        else tr("{currency}, of a budget of {budget:,.0f}", currency=plan.currency, budget=budget)
-    )
-    items = [
-        (
-            share,
-            tr(
-                "delay: {before} to {after} veh-h a day",
-                before=amount(before.delay_veh_h),
-                after=amount(after.delay_veh_h),
-            ),
-        ),
-        (str(Number(plan.cost)), spent),
-        (f"{Number(before.jammed)} → {Number(after.jammed)}", tr("links where traffic cannot get through")),
-        (f"{Number(before.overloaded)} → {Number(after.overloaded)}", tr("links above the target load")),
-    ]
-    return Tiles(items + [(str(Number(plan.spaces_lost)), tr("parking spaces lost"))] * bool(plan.spaces_lost))
+def _map(report: ReportContent, network: Network) -> Iterator[Picture]:
+    drawing = drawing_of(network, report.before.links, report.before.junctions)
+    measures = report.plan.measures[:_MEASURES_ON_MAP]
+    caption = tr("Where the measures are. A ring is a junction, and a dotted line is a detour.")
+    if len(measures) < len(report.plan.measures):
+        caption += tr(" Only the first {n} are shown.", n=len(measures))
+    if drawing.schematic:
+        caption += tr(" The study has no coordinates, so the layout is schematic.")
+    if drawing.links:
+        yield Picture(partial(measures_map, drawing, measures), caption)
 
 
 def _measures(plan: Plan) -> Table:
@@ -101,14 +60,14 @@ def _measures(plan: Plan) -> Table:
     return Table(["#", tr("Measure"), cost, tr("Saves, veh-h a day"), tr("Range"), tr("Standing")], rows)
 
 
-def _broken(plan: Plan) -> Iterator[Block]:
+def _broken(plan: Plan, network: Network) -> Iterator[Block]:
     left = plan.still_overloaded
     if not left:
         yield Text(tr("No assessed link stays above the target load."))
         return
     lines = []
     for link in left[:_BROKEN_ON_PAGE]:
-        where = link.name if link.name == link.id or link.name.endswith(f"({link.id})") else f"{link.name} ({link.id})"
+        where = site_in_words(network, "link", link.id)
         load = tr("no capacity") if link.load_after is None else tr("load {load:.2f}", load=link.load_after)
         lines.append(f"{where}, {link.period}: {load}. {_fate(link)}")
     if more := len(left) - len(lines):
@@ -139,5 +98,3 @@ def _trust(report: ReportContent) -> Iterator[str]:
     for number, survey in surveys[:_SURVEYS_ON_PAGE]:
         yield tr("Before measure {number}: {survey}", number=number, survey=survey)
     yield from plan.cautions
-    if plan.measures and any(assumption.name.startswith("costs.") for assumption in plan.assumptions):
-        yield tr("Some costs are placeholders; set your own before you commit money.")

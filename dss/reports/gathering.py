@@ -7,7 +7,7 @@ from pydantic import PrivateAttr
 
 from dss.base.output import write_file
 from dss.base.paths import PathLike
-from dss.diagnosis.diagnose import Diagnosis, Source, assessment_of, diagnosis_of
+from dss.diagnosis.diagnose import Source, assessment_of, diagnosis_of
 from dss.planning.document import Plan
 from dss.planning.plan import plan as make_plan
 from dss.planning.replay import as_plan, assessment_for, replayed
@@ -22,11 +22,19 @@ from kb.language import tr
 from kb.problems import InputError, Problem
 from kb.progress import Progress
 from kb.schema.scenarios import Scenario, changes_in_words, may_slow_streets
+from kb.units import Units, follow_study, units, use_units
 from solver.diagnosis.assessment import Assessment, assess
 from solver.judging.applied_plan import AppliedPlan
 from solver.judging.applying import apply_plan
 
-_WRITERS = {".html": "html", ".htm": "html", ".md": "markdown", ".xlsx": "workbook", ".geojson": "geojson"}
+_WRITERS = {
+    ".html": "html",
+    ".htm": "html",
+    ".docx": "word",
+    ".md": "markdown",
+    ".xlsx": "workbook",
+    ".geojson": "geojson",
+}
 # In link-periods, with a junction as 100. Effort follows size, not the clock, so a report can be reproduced.
 _EFFORT = 24_000
 
@@ -35,19 +43,23 @@ class Report(ReportContent):
     """A decision report. `save` picks the format by the file's extension."""
 
     _applied: AppliedPlan = PrivateAttr()
+    _units: Units = PrivateAttr()
 
     def save(self, path: PathLike) -> None:
         file = Path(path)
         require_known_format(file)
         if writer := _WRITERS.get(file.suffix.casefold()):
-            write_file(file, import_module(f"dss.reports.{writer}").render(self, self._applied))
+            # The report's sentences are already worded, so its tables and pictures keep to the same units.
+            with use_units(self._units):
+                content = import_module(f"dss.reports.{writer}").render(self, self._applied)
+            write_file(file, content)
         else:
             super().save(file)
 
 
 def require_known_format(path: Path) -> None:
     if path.suffix.casefold() not in (*_WRITERS, ".json"):
-        remedy = tr("End the name with .html, .md, .xlsx, .json or .geojson. For a PDF, print the HTML.")
+        remedy = tr("End the name with .html, .docx, .md, .xlsx, .json or .geojson. For a PDF, print the HTML.")
         raise InputError(Problem(tr("its format is not known"), remedy, str(path)))
 
 
@@ -69,10 +81,24 @@ def report(
         assessment = assessment_of(study, progress)
         plan = make_plan(assessment, progress=progress)
     else:
-        assessment = assessment_for(study, plan := as_plan(plan), progress)
+        plan = as_plan(plan)
+        assessment = assessment_for(study, plan, progress)
+    with use_units(None):
+        follow_study(assessment.network.study.settings.units)
+        return _gathered(assessment, plan, draws, replans, seed, jobs, progress)
+
+
+def _gathered(
+    assessment: Assessment,
+    plan: Plan,
+    draws: int | None,
+    replans: int | None,
+    seed: int,
+    jobs: int,
+    progress: Progress | None,
+) -> Report:
     plan, applied = replayed(assessment, plan)
-    own = isinstance(study, Diagnosis) and assessment_of(study) is assessment
-    diagnosis = study if own and isinstance(study, Diagnosis) else diagnosis_of(assessment)
+    diagnosis = diagnosis_of(assessment)
     network, runs = assessment.network, _affordable_runs(assessment)
     tested = None
     if draws != 0 and plan.measures:
@@ -95,6 +121,7 @@ def report(
         ),
     )
     result._applied = applied
+    result._units = units()
     return result
 
 

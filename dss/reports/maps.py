@@ -1,48 +1,81 @@
-"""The network before and after, side by side."""
+"""The report's two maps: where the measures are, and the levels of service before and after."""
 
-import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 
-import numpy as np
-from matplotlib.axes import Axes
-from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
-from matplotlib.patheffects import withStroke
 
-from dss.reports.charts import ACCENT, INK, LEVEL_COLOURS, MUTED, NOT_ASSESSED, PAGE_WIDTH_IN, new_figure
+from dss.reports.charts import ACCENT, INK, LEVEL_COLOURS, NOT_ASSESSED, PAGE_WIDTH_IN
+from dss.reports.labels import around
+from dss.reports.map_panel import LABEL_PT, MapPanel, extent_m
 from dss.results.drawing import Drawing, Stroke
 from kb.language import tr
+from kb.measures import MEASURE_SITES, Measure
 
 # Width tells the level too, for a grey print.
 _WIDTHS_PT = {"A": 1.0, "B": 1.0, "C": 1.2, "D": 2.0, "E": 2.8, "F": 3.6, None: 0.7}
-_SMALL_MAP_LINKS = 250
-_RASTER_FROM_LINKS = 2000
-_NAMED_STREETS = 14
+_MEASURE_WIDTH_PT = 2.6
+_DETOUR_WIDTH_PT = 1.4
+_MARK_PT = 7.0
+_TITLE_IN, _LEGEND_IN = 0.2, 0.25
+# A network that is so many times wider than high gets its two maps one above the other.
+_WIDE = 1.25
 
 
-def before_and_after(before: Drawing, after: Drawing, numbered: Mapping[tuple[str, str], str]) -> Figure:
-    """`numbered` gives the label to put on a site, by its type and id."""
-    points = np.array([point for link in before.links for point in link.points])
-    width, height = np.maximum(np.ptp(points, axis=0), 0.15 * np.ptp(points, axis=0).max() + 1e-6)
-    stacked = width > 1.25 * height
-    panel_in = min(3.5, PAGE_WIDTH_IN * height / width) if stacked else min(6.0, PAGE_WIDTH_IN / 2 * height / width)
-    figure = new_figure((panel_in + 0.3) * (1 + stacked) + 0.4)
-    panels = figure.subplots(*((2, 1) if stacked else (1, 2)))
-    centre = (points.min(0) + points.max(0)) / 2
-    for axes, drawing, title in zip(panels, (before, after), (tr("Today"), tr("With the plan")), strict=True):
-        _draw(axes, drawing, metres_per_pt=height / panel_in / 72)
-        axes.set(xlim=centre[0] + np.array([-0.55, 0.55]) * width, ylim=centre[1] + np.array([-0.55, 0.55]) * height)
-        axes.set_title(title)
-    _name_streets(panels[0], before.links)
-    _number(panels[1], after, numbered)
-    if not before.schematic:
-        _scale_bar(panels[0], width)
+def measures_map(drawing: Drawing, measures: Sequence[Measure]) -> Figure:
+    """The streets in grey, with each measure in colour and its number beside it."""
+    _, width_m, height_m = extent_m(drawing)
+    height_in = min(3.0, max(1.6, PAGE_WIDTH_IN * height_m / width_m))
+    figure = Figure(figsize=(PAGE_WIDTH_IN, height_in))
+    panel = MapPanel(figure, (0, 0, PAGE_WIDTH_IN, height_in), drawing)
+    count = len(drawing.links)
+    panel.draw_links(drawing.links, [NOT_ASSESSED] * count, [1.2 * panel.thinning] * count)
+    panel.draw_scale()
+
+    strokes = {("link", link.id): link for link in drawing.links}
+    strokes |= {("junction", junction.id): junction for junction in drawing.junctions}
+    numbers_at: dict[Stroke, list[str]] = {}
+    for number, measure in enumerate(measures, 1):
+        site_type = MEASURE_SITES[measure.kind]
+        sites = [strokes[site_type, site] for site in measure.sites if (site_type, site) in strokes]
+        detour = measure.rerouting.detour if measure.rerouting else ()
+        _highlight(panel, sites, [strokes["link", link] for link in detour if ("link", link) in strokes])
+        # A green wave is numbered at each of its signals, and a run of links only once.
+        for stroke in sites if site_type == "junction" else sites[:1]:
+            numbers_at.setdefault(stroke, []).append(str(number))
+    for stroke in numbers_at:
+        panel.labels.reserve(panel.on_page(stroke.middle), _MARK_PT, _MARK_PT)
+    for stroke, numbers in numbers_at.items():
+        _badge(panel, stroke, ", ".join(numbers))
+    panel.name_streets(first=[stroke.street for stroke in numbers_at])
+    return figure
+
+
+def before_and_after(before: Drawing, after: Drawing) -> Figure:
+    """Two maps of the levels of service."""
+    _, width_m, height_m = extent_m(before)
+    if width_m > _WIDE * height_m:
+        width_in = PAGE_WIDTH_IN
+        height_in = min(3.3, max(1.4, width_in * height_m / width_m))
+        corners_in = [(0.0, _LEGEND_IN + height_in + _TITLE_IN), (0.0, _LEGEND_IN)]
+    else:
+        width_in = PAGE_WIDTH_IN / 2
+        height_in = min(6.0, width_in * height_m / width_m)
+        corners_in = [(0.0, _LEGEND_IN), (width_in, _LEGEND_IN)]
+    figure = Figure(figsize=(PAGE_WIDTH_IN, corners_in[0][1] + height_in + _TITLE_IN))
+    today = MapPanel(figure, (*corners_in[0], width_in, height_in), before)
+    planned = MapPanel(figure, (*corners_in[1], width_in, height_in), after)
+    for panel, title in ((today, tr("Today")), (planned, tr("With the plan"))):
+        _draw_levels(panel)
+        panel.axes.set_title(title, y=1.0, pad=2)
+    today.draw_scale()
+    today.name_streets()
+
     keys = [("A-C", "C"), ("D", "D"), ("E", "E"), ("F", "F"), (tr("not assessed"), None)]
     handles = [Line2D([], [], color=_colour(los), linewidth=_WIDTHS_PT[los], label=label) for label, los in keys]
     if before.junctions:
         handles.append(Line2D([], [], marker="s", color="white", markeredgecolor=INK, label=tr("junction")))
-    figure.legend(handles=handles, loc="outside lower center", ncols=len(handles))
+    figure.legend(handles=handles, loc="lower center", ncols=len(handles), borderaxespad=0)
     return figure
 
 
@@ -50,63 +83,34 @@ def _colour(los: str | None) -> str:
     return LEVEL_COLOURS.get(los or "", NOT_ASSESSED)
 
 
-def _draw(axes: Axes, drawing: Drawing, metres_per_pt: float) -> None:
-    thinning = min(1.0, max(0.22, math.sqrt(_SMALL_MAP_LINKS / len(drawing.links))))
-    widths = [_WIDTHS_PT[link.los] * thinning for link in drawing.links]
-    lines = [_to_the_right(link, (w / 2 + 0.25) * metres_per_pt) for link, w in zip(drawing.links, widths, strict=True)]
-    colours = [_colour(link.los) for link in drawing.links]
-    many = len(lines) > _RASTER_FROM_LINKS
-    axes.add_collection(LineCollection(lines, colors=colours, linewidths=widths, rasterized=many))
-    if drawing.junctions:
-        xs, ys = zip(*(junction.middle for junction in drawing.junctions), strict=True)
-        fills = [_colour(junction.los) for junction in drawing.junctions]
-        axes.scatter(xs, ys, 28 * thinning**2, fills, marker="s", edgecolors=INK, linewidths=0.6 * thinning, zorder=3)
-    axes.set_aspect("equal")
-    axes.set_axis_off()
+def _draw_levels(panel: MapPanel) -> None:
+    links, junctions, thinning = panel.drawing.links, panel.drawing.junctions, panel.thinning
+    widths_pt = [_WIDTHS_PT[link.los] * thinning for link in links]
+    panel.draw_links(links, [_colour(link.los) for link in links], widths_pt)
+    if junctions:
+        xs, ys = zip(*(panel.on_page(junction.middle) for junction in junctions), strict=True)
+        fills = [_colour(junction.los) for junction in junctions]
+        area = 28 * thinning**2
+        panel.axes.scatter(xs, ys, area, fills, marker="s", edgecolors=INK, linewidths=0.6 * thinning, zorder=3)
 
 
-def _to_the_right(link: Stroke, offset_m: float) -> np.ndarray:
-    """Each direction is drawn on its own side of the street."""
-    points = np.array(link.points)
-    east, north = points[-1] - points[0]
-    shifted: np.ndarray = points + np.array([north, -east]) * offset_m / (math.hypot(east, north) or 1.0)
-    return shifted
+def _highlight(panel: MapPanel, sites: Sequence[Stroke], detour: Sequence[Stroke]) -> None:
+    links = [stroke for stroke in sites if len(stroke.points) > 1]
+    panel.draw_links(links, [ACCENT], [_MEASURE_WIDTH_PT] * len(links))
+    panel.draw_links(detour, [ACCENT], [_DETOUR_WIDTH_PT] * len(detour), style="dotted")
+    for junction in (stroke for stroke in sites if len(stroke.points) == 1):
+        x, y = panel.on_page(junction.middle)
+        panel.axes.plot(x, y, "o", markersize=_MARK_PT - 1, color="white", markeredgecolor=ACCENT, markeredgewidth=1.6)
 
 
-def _name_streets(axes: Axes, links: Sequence[Stroke]) -> None:
-    def length(link: Stroke) -> float:
-        return math.dist(link.points[0], link.points[-1])
-
-    longest = {link.street: link for link in sorted(links, key=length) if link.street}
-    room = np.ptp(axes.get_xlim()) / 6
-    placed: list[tuple[float, float]] = []
-    for link in sorted(longest.values(), key=length, reverse=True):
-        if len(placed) >= _NAMED_STREETS or any(math.dist(link.middle, other) < room for other in placed):
-            continue
-        placed.append(link.middle)
-        (ax, ay), (bx, by) = link.points[0], link.points[-1]
-        angle = (math.degrees(math.atan2(by - ay, bx - ax)) + 89) % 180 - 89
-        away = (-7 * math.sin(math.radians(angle)), 7 * math.cos(math.radians(angle)))
-        label = axes.annotate(link.street[:28], link.middle, away, textcoords="offset points", rotation=angle)
-        label.set(ha="center", va="center", fontsize=6.5, color=MUTED, in_layout=False)
-        label.set_path_effects([withStroke(linewidth=1.5, foreground="white")])
-
-
-def _number(axes: Axes, drawing: Drawing, numbered: Mapping[tuple[str, str], str]) -> None:
-    for site_type, strokes in (("link", drawing.links), ("junction", drawing.junctions)):
-        for stroke in (stroke for stroke in strokes if (site_type, stroke.id) in numbered):
-            east, north = np.subtract(stroke.points[-1], stroke.points[0]) if site_type == "link" else (-1.0, 1.0)
-            away = np.array([north, -east]) * 10 / (math.hypot(east, north) or 1.0)
-            badge = {"boxstyle": "round,pad=0.25,rounding_size=0.6", "facecolor": ACCENT, "linewidth": 0}
-            label = axes.annotate(
-                numbered[site_type, stroke.id], stroke.middle, tuple(away), textcoords="offset points"
-            )
-            label.set(ha="center", va="center", fontsize=6.5, color="white", weight="bold", bbox=badge, in_layout=False)
-
-
-def _scale_bar(axes: Axes, width_m: float) -> None:
-    length_m = float(f"{width_m / 6:.1g}")
-    left, bottom = axes.get_xlim()[0], axes.get_ylim()[0]
-    axes.plot([left, left + length_m], [bottom, bottom], color=INK, linewidth=1.5, clip_on=False)
-    text = f"{length_m / 1000:g} {tr('km')}" if length_m >= 1000 else f"{length_m:g} {tr('m')}"
-    axes.annotate(text, (left, bottom), (0, 3), textcoords="offset points", fontsize=6.5, annotation_clip=False)
+def _badge(panel: MapPanel, stroke: Stroke, text: str) -> None:
+    """Put the numbers in the nearest free place, with a line to their site."""
+    anchor = panel.on_page(stroke.middle)
+    # Its box makes a badge larger than its text.
+    found = panel.labels.place(text + " ", LABEL_PT + 2, around(anchor))
+    if found is None:
+        return
+    (x, y), _ = found
+    panel.axes.plot([anchor[0], x], [anchor[1], y], color=INK, linewidth=0.5, zorder=1.9)
+    box = {"boxstyle": "round,pad=0.25,rounding_size=0.6", "facecolor": INK, "linewidth": 0}
+    panel.axes.text(x, y, text, ha="center", va="center", fontsize=LABEL_PT, color="white", weight="bold", bbox=box)

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Iterable, Iterator
 
-from dss.reports.blocks import Block, Bullets, Card, Number, Table, Text, Tiles
+from dss.reports.blocks import Block, Bullets, Card, Number, Points, Table, Text, Tiles
 from dss.reports.content import ReportContent
 from dss.reports.pages import pages_of
 from solver.judging.applied_plan import AppliedPlan
@@ -32,7 +32,7 @@ def _parts(blocks: Iterable[Block], heading: str) -> Iterator[str]:
             yield {"heading": f"{heading} %s", "lead": "**%s**"}.get(block.role, "%s") % _plain(block.text)
         elif isinstance(block, Bullets):
             yield "\n".join(f"- {_plain(item)}" for item in block.items)
-        elif isinstance(block, Tiles):
+        elif isinstance(block, Tiles | Points):
             yield "\n".join(f"- **{_plain(value)}** {_plain(label)}" for value, label in block.items)
         elif isinstance(block, Card):
             yield from (f"{heading} {_plain(block.title)}", *_parts(block.blocks, f"{heading}#"))

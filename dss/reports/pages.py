@@ -1,6 +1,7 @@
 """The order of a report's sections."""
 
 from dss.reports import grounds
+from dss.reports.appraisal_section import appraisal_sections
 from dss.reports.blocks import Pages
 from dss.reports.content import ReportContent
 from dss.reports.decision import decision
@@ -19,8 +20,9 @@ def pages_of(report: ReportContent, applied: AppliedPlan) -> Pages:
     scope = tr("Links: {links:,}. Periods: {periods}.", links=len(network.links), periods=", ".join(periods))
     description = network.study.settings.description.rstrip(".")
     sections = [
-        decision(report),
+        decision(report, network),
         *([scheme_section(report.scheme)] if report.scheme else []),
+        *appraisal_sections(report.plan),
         situation(report, applied),
         critical_sites(report, applied),
         *([measures(report, network)] if report.plan.measures else []),

@@ -1,5 +1,6 @@
 """The section on a report's scenario: who gains and who loses by it, before any measure."""
 
+from dss.reports.appraisal_section import accounts
 from dss.reports.blocks import Block, Bullets, Cell, Number, Section, Table, Text
 from dss.whatif.effects import Effect, effect_digits, shown_figures
 from dss.whatif.outcomes import Outcome, outcome_lines
@@ -15,6 +16,8 @@ def scheme_section(scheme: Outcome) -> Section:
     blocks.append(Table(header, [_row(effect) for effect in scheme.effects]))
     if lines := outcome_lines(scheme):
         blocks.append(Bullets(lines))
+    if scheme.appraisal:
+        blocks += accounts(scheme.appraisal)
     if shifts := scheme.shifts[:_SHIFTS_SHOWN]:
         rows: list[list[Cell]] = [[s.name, s.period, s.los_before or "-", s.los_after or "-"] for s in shifts]
         blocks.append(Table([tr("Site"), tr("Period"), tr("Today"), tr("With the scheme")], rows))

@@ -3,38 +3,36 @@
 from collections import Counter
 from collections.abc import Iterator
 from functools import partial
-from textwrap import shorten
+from textwrap import fill
 
 from dss.explaining.explanation import link_band
 from dss.reports.blocks import Block, Cell, Level, Number, Picture, Section, Table, Text
 from dss.reports.content import ReportContent, State
 from dss.reports.maps import before_and_after
+from dss.reports.naming import site_in_words
 from dss.reports.plots import LinkPanel, link_diagrams
 from dss.results.drawing import drawing_of, worst_levels
 from dss.results.summaries import JunctionRow, LinkRow
 from kb.language import tr
-from kb.measures import MEASURE_SITES
 from solver.judging.applied_plan import AppliedPlan
 from solver.model.diagram import diagram
 from solver.model.levels import LEVELS
 
 _SITES_SHOWN = 15
 _DIAGRAMS = 6
-_NUMBERED = 20
 Rows = dict[tuple[str, str, str], LinkRow | JunctionRow]
 
 
 def situation(report: ReportContent, applied: AppliedPlan) -> Section:
     drawings = [drawing_of(applied.network, state.links, state.junctions) for state in (report.before, report.after)]
-    numbered: dict[tuple[str, str], str] = {}
-    for number, measure in enumerate(report.plan.measures[:_NUMBERED], 1):
-        site = (MEASURE_SITES[measure.kind], measure.site)
-        numbered[site] = f"{numbered[site]}, {number}" if site in numbered else str(number)
-    caption = tr("Level of service in the worst period. Each direction lies on its right; numbers are measures.")
-    caption += tr(" The study has no coordinates, so the layout is schematic.") * drawings[0].schematic
-    blocks: list[Block] = [Picture(partial(before_and_after, drawings[0], drawings[1], numbered), caption)] * bool(
-        drawings[0].links
+    caption = tr(
+        "Level of service in the worst period, from A (free) to F (failing). Each direction lies on its right."
     )
+    if drawings[0].schematic:
+        caption += tr(" The study has no coordinates, so the layout is schematic.")
+    blocks: list[Block] = []
+    if drawings[0].links:
+        blocks.append(Picture(partial(before_and_after, *drawings), caption))
     return Section(tr("Before and after"), [*blocks, _level_counts(report), _totals(report)])
 
 
@@ -43,11 +41,7 @@ def critical_sites(report: ReportContent, applied: AppliedPlan) -> Section:
     rows: list[list[Cell]] = []
     for trouble in report.troubles[:_SITES_SHOWN]:
         later = after[trouble.site_type, trouble.site, trouble.period]
-        where = (
-            trouble.name
-            if trouble.name == trouble.site or f"({trouble.site})" in trouble.name
-            else f"{trouble.name} ({trouble.site})"
-        )
+        where = site_in_words(applied.network, trouble.site_type, trouble.site)
         today = (Level(trouble.los), Number(trouble.load, 2))
         planned = (Level(later.los), Number(later.load if isinstance(later, LinkRow) else later.worst_load, 2))
         rows.append([where, trouble.period, "; ".join(trouble.causes), *today, *planned])
@@ -111,5 +105,5 @@ def _panels(report: ReportContent, applied: AppliedPlan, before: Rows, after: Ro
             if isinstance(row, LinkRow) and row.capacity and row.flow is not None:
                 shape = diagram(row.capacity, state.free_speed_kmh, state.running_lanes, network.norms)
                 states.append((shape, shape.operating_point(row.flow, state.measured_speed_kmh)))
-        name = shorten(before["link", link, period].name, 30, placeholder="…")
-        yield LinkPanel(f"{name}\n{link[:24]}, {period}", states, link_band(network, link))
+        title = fill(f"{site_in_words(network, 'link', link)}, {period}", 36, max_lines=3, placeholder="…")
+        yield LinkPanel(title, states, link_band(network, link))

@@ -9,7 +9,7 @@ from typing import Any
 import xlsxwriter
 
 from dss.base.output import AUTHOR
-from dss.reports.blocks import Block, Bullets, Card, Cell, Level, Number, Section, Table, Text, Tiles
+from dss.reports.blocks import Block, Bullets, Card, Cell, Level, Number, Points, Section, Table, Text, Tiles
 from dss.reports.content import ReportContent
 from dss.reports.pages import pages_of
 from dss.results.sheet_tables import COLUMNS
@@ -45,7 +45,7 @@ class _Sheet:
             if isinstance(block, Text):
                 self._row += block.role == "heading" and self._row > 0
                 self._line([block.text], bold=block.role in ("heading", "lead"))
-            elif isinstance(block, Bullets | Tiles):
+            elif isinstance(block, Bullets | Tiles | Points):
                 for item in block.items:
                     self._line([item if isinstance(item, str) else " ".join(item)])
             elif isinstance(block, Table):

@@ -4,7 +4,7 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
 from kb.columns import Record
-from kb.language import figure, tr
+from kb.language import figure, tr, trn
 from kb.measures import Measure
 from kb.norms import ASSUMPTION
 from solver.judging.applied_plan import AppliedPlan
@@ -182,7 +182,9 @@ def payback_in_words(years: float | None) -> str:
         return tr("never")
     if years < 1 / 12:
         return tr("under a month")
-    return tr("{n} months", n=rough(round(12 * years, 1))) if years < 2 else tr("{n} years", n=rough(years))
+    if years < 2:
+        return trn("{n} month", "{n} months", round(12 * years))
+    return trn("{n} year", "{n} years", round(years))
 
 
 def ratio_in_words(appraisal: Appraisal) -> str:
@@ -194,7 +196,10 @@ def ratio_in_words(appraisal: Appraisal) -> str:
     if appraisal.benefit_cost_ratio is None:
         return tr("Worth {benefit} {currency} a year, with no cost counted.", **figures)
     figures |= {"ratio": rough(appraisal.benefit_cost_ratio), "span": rough_span(appraisal.benefit_cost_ratio_range)}
-    if appraisal.placeholder_costs:
+    if appraisal.yearly_benefit < 0:
+        figures["loss"] = rough(-appraisal.yearly_benefit)
+        text = tr("No return: the time, crashes and CO2 that it adds cost {loss} {currency} a year.", **figures)
+    elif appraisal.placeholder_costs:
         text = tr("Benefit-cost ratio {ratio} ({span}) on placeholder costs; {benefit} {currency} a year.", **figures)
     else:
         text = tr("Benefit-cost ratio {ratio} ({span}); {benefit} {currency} a year.", **figures)

@@ -1,12 +1,16 @@
 """The one place that knows how PuLP 3.3 and PuLP 4 differ, and how to read HiGHS's verdict."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any, Literal
 
 import highspy
 import pulp
+
+from kb.language import tr
+from kb.problems import InputError, Problem
 
 Variable = Any
 Terms = Iterable[tuple[Variable, float]]
@@ -54,6 +58,7 @@ class Program:
         self._problem += total <= bound if sense == "<=" else total >= bound if sense == ">=" else total == bound
 
     def solve(self, *, gap: float = 0.0, time_limit_s: float | None = None) -> Verdict:
+        """Minimise the cost. Raises `InputError` if HiGHS stops for any reason but an answer or the time limit."""
         if self._contradicted:
             return Verdict("infeasible", False, None, math.inf)
         if not self._costs:
@@ -61,8 +66,17 @@ class Program:
         self._problem.setObjective(_expression(self._costs))
         # This heuristic takes several times as long as all the rest of a tiny model.
         options = {"mip_heuristic_run_feasibility_jump": self.integers > _TINY, "threads": 1}
-        self._problem.solve(pulp.HiGHS(msg=False, gapRel=gap, gapAbs=1e-6, timeLimit=time_limit_s, **options))
-        # PuLP 3.3 reports a time-out as optimal, so HiGHS itself is asked.
+        solver = pulp.HiGHS(msg=False, gapRel=gap, gapAbs=1e-6, timeLimit=time_limit_s, **options)
+        try:
+            with _own_scheduler():
+                self._problem.solve(solver)
+        except LookupError as error:
+            # PuLP knows neither every status of HiGHS nor a run that leaves no values.
+            raise _failure(self._problem.solverModel) from error
+        return self._verdict()
+
+    def _verdict(self) -> Verdict:
+        """What HiGHS itself says of the run, as PuLP 3.3 reports a time-out as optimal."""
         model = self._problem.solverModel
         status, info = model.getModelStatus(), model.getInfo()
         if status in (highspy.HighsModelStatus.kInfeasible, highspy.HighsModelStatus.kUnboundedOrInfeasible):
@@ -70,9 +84,12 @@ class Program:
         if status == highspy.HighsModelStatus.kOptimal:
             reached = info.mip_gap if self.integers and math.isfinite(info.mip_gap) else 0.0
             return Verdict("optimal", True, reached, info.objective_function_value)
-        solved = info.primal_solution_status == highspy.SolutionStatus.kSolutionStatusFeasible
-        reached = info.mip_gap if solved and math.isfinite(info.mip_gap) else None
-        return Verdict("feasible", solved, reached, info.objective_function_value if solved else math.inf)
+        if status != highspy.HighsModelStatus.kTimeLimit:
+            raise _failure(model)
+        if info.primal_solution_status != highspy.SolutionStatus.kSolutionStatusFeasible:
+            return Verdict("feasible", False, None, math.inf)
+        reached = info.mip_gap if math.isfinite(info.mip_gap) else None
+        return Verdict("feasible", True, reached, info.objective_function_value)
 
     def _variable(self, low: float | None, high: float | None, category: str, cost: float) -> Variable:
         variable = self._problem.add_variable(f"v{len(self._costs):07d}", low, high, category)
@@ -82,6 +99,25 @@ class Program:
 
 def value(variable: Variable) -> float:
     return float(variable.varValue or 0.0)
+
+
+@contextmanager
+def _own_scheduler() -> Iterator[None]:
+    """HiGHS keeps the number of threads of its first run, and refuses a later run that asks for another.
+
+    A fresh start before and after keeps this run and those of the calling program out of each other's way.
+    """
+    highspy.Highs.resetGlobalScheduler(True)
+    try:
+        yield
+    finally:
+        highspy.Highs.resetGlobalScheduler(True)
+
+
+def _failure(model: highspy.Highs) -> InputError:
+    status = model.modelStatusToString(model.getModelStatus())
+    message = tr("the solver HiGHS failed with the status '{status}'", status=status)
+    return InputError(Problem(message, tr("Look for extreme costs, weights or limits. More time will not help.")))
 
 
 def _expression(terms: list[tuple[Variable, float]]) -> Any:

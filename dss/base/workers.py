@@ -6,6 +6,7 @@ from concurrent.futures import BrokenExecutor, ProcessPoolExecutor
 from dataclasses import dataclass
 from typing import Any, TypeVar
 
+from dss.base.extras import install_advice
 from kb.language import language, tr, use_language
 from kb.problems import InputError, Problem
 from kb.progress import Progress
@@ -101,8 +102,7 @@ def _on_cluster(
     try:
         from distributed import Client
     except ImportError as error:
-        remedy = "In Clearway's folder, run: pip install '.[cluster]'"
-        raise InputError(Problem("--scheduler needs Dask", remedy)) from error
+        raise InputError(Problem("--scheduler needs Dask", install_advice("cluster"))) from error
     try:
         client = Client(address, timeout=_CONNECT_TIMEOUT_S, set_as_default=False)
     except (OSError, ValueError) as error:

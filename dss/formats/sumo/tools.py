@@ -13,6 +13,7 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import NamedTuple
 
+from dss.base.extras import install_advice
 from kb.language import tr
 from kb.problems import InputError, Problem
 
@@ -38,8 +39,7 @@ def sumo_home() -> Path:
     for home in homes:
         if (home / "bin/sumo").is_file() or (home / "bin/sumo.exe").is_file():
             return home
-    remedy = tr("In Clearway's folder, run: pip install '.[sumo]'")
-    raise InputError(Problem(tr("this needs the simulator SUMO, which is not installed"), remedy))
+    raise InputError(Problem(tr("this needs the simulator SUMO, which is not installed"), install_advice("sumo")))
 
 
 @contextmanager

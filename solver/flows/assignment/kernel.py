@@ -7,6 +7,7 @@ numba's cache does not notice a change to a function in another one.
 
 import math
 from collections.abc import Callable
+from contextlib import suppress
 from typing import Any, TypeVar, cast
 
 import numba
@@ -25,7 +26,12 @@ _MIN_PASSES = 5
 
 
 def _compiled(function: _Function) -> _Function:
-    return cast(_Function, numba.njit(cache=True, nogil=True, error_model="numpy")(function))
+    """The function compiled on its first call. The machine code is kept on disk if some folder can hold it."""
+    dispatcher = numba.njit(nogil=True, error_model="numpy")(function)
+    # numba raises this if neither the package's folder nor the user's cache folder can be written to.
+    with suppress(RuntimeError):
+        dispatcher.enable_caching()
+    return cast(_Function, dispatcher)
 
 
 @_compiled

@@ -172,7 +172,7 @@ def test_a_failure_gives_sumos_own_reason(tmp_path):
 def test_without_sumo_the_commands_say_how_to_get_it(monkeypatch, tmp_path):
     monkeypatch.setattr(tools, "find_spec", lambda _: None)
     monkeypatch.delenv("SUMO_HOME", raising=False)
-    assert "'.[sumo]'" in run("export", "--to", "sumo", "--out", tmp_path / "out", code=2).stderr
+    assert "eclipse-sumo" in run("export", "--to", "sumo", "--out", tmp_path / "out", code=2).stderr
     assert not (tmp_path / "out").exists()
 
 

@@ -5,9 +5,12 @@ from collections import Counter, defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from itertools import pairwise
 from pathlib import Path
+from xml.etree.ElementTree import Element
 
 from pydantic import ValidationError
 
+from dss.formats.notes import Ledger
+from dss.formats.sumo.configuration import is_true
 from dss.formats.sumo.drivers import GREEN_EXTENSION_S, Driver
 from dss.formats.sumo.net import Connection, Edge, Net, read_net
 from dss.formats.sumo.program import Program
@@ -16,6 +19,7 @@ from dss.formats.sumo.routes import Demand, Vehicle, routed_demand
 from dss.formats.sumo.scenario import Source, read_source
 from dss.formats.sumo.systems import signal_groups
 from dss.formats.sumo.timetables import read_timetables
+from dss.formats.sumo.unused import account_for
 from kb.language import later, tr
 from kb.norms.map_defaults import map_defaults
 from kb.problems import InputError, Problem, describe_invalid
@@ -31,13 +35,15 @@ _MAX_LOST_TIME_ADJUST_S = 60.0
 def import_sumo(paths: Sequence[Path]) -> Study:
     source = read_source(paths)
     file = source.scenario.net
-    if source.roots[file].get("lefthand") in ("true", "1"):
+    if is_true(source.roots[file].get("lefthand")):
         raise InputError(
             Problem(tr("traffic keeps left in this network"), tr("Mirror it with netconvert --flip-y-axis."), file)
         )
     net = read_net(source.roots[file], file)
-    demand = routed_demand(source)
     try:
+        # A faulty program would stop SUMO too, but its message names no file.
+        read_programs(source, net, {})
+        demand = routed_demand(source)
         programs, unread = read_programs(source, net, read_timetables(source, demand.begin_s, demand.end_s))
         return _study(paths, source, net, programs, unread, demand)
     except ValidationError as error:
@@ -195,6 +201,10 @@ def _counts(link: str, vehicles: Sequence[Vehicle], hours: float) -> list[Count]
     ]
 
 
+def _is_random(flow: Element) -> bool:
+    return "probability" in flow.attrib or flow.get("period", "").startswith("exp(")
+
+
 def _notes(
     source: Source, net: Net, programs: Mapping[str, Program], unread: Sequence[str], demand: Demand, grouped: int
 ) -> Iterator[str]:
@@ -215,6 +225,10 @@ def _notes(
             sum(e.find("route") is None for e in trips),
             later("Trip and flow elements with no route, sent along the quickest path: {n:,}."),
         ),
+        (
+            sum(_is_random(flow) for root in source.roots.values() for flow in root.iterfind("flow")),
+            later("Flows that depart at random, counted in one run of SUMO: {n:,}."),
+        ),
         (demand.unroutable, later("Vehicles with no route, dropped: {n:,}.")),
         (
             sum(each.switches for each in read_timetables(source, demand.begin_s, demand.end_s).values()),
@@ -227,10 +241,21 @@ def _notes(
         (grouped, later("Signals taken as coordinated, by their offsets or the platoons that reach them: {n:,}.")),
         (len(programs) - grouped, later("Signals taken to run alone: {n:,}.")),
         (len(unread), later("Signals whose program is no plain round of stages, not modelled: {n:,}.")),
+        (
+            len({each.signal for own in net.connections.values() for each in own} - {None, *programs, *unread}),
+            later("Signals that are switched off, not modelled: {n:,}."),
+        ),
         (sum(e.reserved_lanes for e in net.edges.values()), later("Reserved lanes, left out of the lanes: {n:,}.")),
     ):
         if count:
             yield tr(text, n=count)
     if source.ignored:
         yield tr("Options of the configuration that are not used: {names}.", names=", ".join(source.ignored))
-    yield tr("Dropped: pedestrians, bicycles, stops and detectors. A simulation of the study still has them.")
+    if demand.left_out:
+        classes = ", ".join(f"{name} ({number:,})" for name, number in sorted(demand.left_out.items()))
+        yield tr("Vehicles that are no motor traffic on a street, not counted: {classes}.", classes=classes)
+    ledger = Ledger()
+    account_for(source, ledger)
+    if unused := ledger.notes():
+        yield from unused
+        yield tr("A simulation of the study still has those elements and attributes.")

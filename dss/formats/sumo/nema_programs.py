@@ -3,6 +3,7 @@
 from collections.abc import Mapping, Sequence
 from xml.etree.ElementTree import Element
 
+from dss.formats.sumo.configuration import is_true
 from dss.formats.sumo.program import Program, set_parameter
 from dss.formats.sumo.xml_files import as_number, as_text, number_of, text_of
 from kb.norms import Norms
@@ -31,7 +32,7 @@ class NemaProgram(Program):
 
     @property
     def is_coordinated(self) -> bool:
-        return self.parameters.get("coordinate-mode", "").casefold() in ("true", "1")
+        return is_true(self.parameters.get("coordinate-mode"))
 
     @property
     def cycle_s(self) -> float:

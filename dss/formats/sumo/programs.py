@@ -5,13 +5,18 @@ from copy import deepcopy
 from itertools import count
 from xml.etree.ElementTree import Element
 
+from dss.formats.sumo.configuration import is_true
 from dss.formats.sumo.nema_programs import read_nema
 from dss.formats.sumo.net import Net
 from dss.formats.sumo.program import PROGRAM_ID, Program
 from dss.formats.sumo.scenario import Source
 from dss.formats.sumo.staged_programs import read_staged
 from dss.formats.sumo.timetables import Timetable
-from dss.formats.sumo.xml_files import text_of
+from dss.formats.sumo.xml_files import as_text, text_of
+
+_OFF = "off"
+# One signal's programs by their ids, each with the file that holds it.
+_Programs = dict[str | None, tuple[Element, str]]
 
 
 def read_programs(
@@ -19,30 +24,43 @@ def read_programs(
 ) -> tuple[dict[str, Program], list[str]]:
     """The program that runs at each signal, and the signals whose program cannot be read as phases.
 
-    That is the one loaded last, or the one that the signal's timetable runs for longest.
+    That is the one loaded last, or the one that the signal's timetable runs for longest. A signal that is switched off
+    is in neither.
     """
-    loaded: dict[str, dict[str | None, tuple[Element, str]]] = {}
-    latest: dict[str, str | None] = {}
-    for file in (source.scenario.net, *source.scenario.additionals):
-        for element in source.roots[file].iter("tlLogic"):
-            name, program_id = text_of(element, "id", file), element.get("programID")
-            known = loaded.setdefault(name, {})
-            if element.find("phase") is None and program_id != "off" and known:
-                # Without phases it only moves the offset of a program already loaded.
-                moved_id = program_id if program_id in known else latest[name]
-                moved = deepcopy(known[moved_id][0])
-                moved.set("offset", element.get("offset", moved.get("offset", "0")))
-                known[moved_id] = moved, file
-            else:
-                known[program_id], latest[name] = (element, file), program_id
+    if is_true(source.scenario.options.get("tls.all-off")):
+        return {}, []
+    loaded, latest = _loaded_programs(source)
     programs, unread = {}, []
     for name, known in loaded.items():
-        running = known.get(timetables[name].main_program if name in timetables else latest[name])
-        if program := running and _program(*running, net):
+        program_id = timetables[name].main_program if name in timetables else latest[name]
+        if program_id == _OFF:
+            continue
+        if program_id in known and (program := _program(*known[program_id], net)):
             programs[name] = program
         else:
             unread.append(name)
     return programs, unread
+
+
+def _loaded_programs(source: Source) -> tuple[dict[str, _Programs], dict[str, str | None]]:
+    """Each signal's programs, with later changes worked in and offsets in seconds, and the id of its last one."""
+    loaded: dict[str, _Programs] = {}
+    latest: dict[str, str | None] = {}
+    for file in (source.scenario.net, *source.scenario.additionals):
+        for original in source.roots[file].iter("tlLogic"):
+            element = deepcopy(original)
+            if element.get("offset") == "begin":
+                element.set("offset", as_text(source.scenario.begin_s))
+            name, program_id = text_of(element, "id", file), element.get("programID")
+            known = loaded.setdefault(name, {})
+            if element.find("phase") is None and program_id != _OFF and known:
+                # Without phases it only changes a program that is already loaded.
+                changed, _ = known[program_id if program_id in known else latest[name]]
+                changed.set("offset", element.get("offset", changed.get("offset", "0")))
+                changed.extend(element.findall("param"))
+            else:
+                known[program_id], latest[name] = (element, file), program_id
+    return loaded, latest
 
 
 def free_program_id(source: Source) -> str:

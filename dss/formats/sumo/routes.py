@@ -1,11 +1,15 @@
-"""A scenario's demand as single vehicles with routes, whether it was given as routes, trips or flows."""
+"""A scenario's demand as single vehicles with routes. SUMO itself runs it, so it is what a simulation would have."""
 
 import math
+import re
+from collections import Counter
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from itertools import pairwise
 from xml.etree.ElementTree import Element
 
 from dss.formats.sumo.drivers import Driver, mean_driver
-from dss.formats.sumo.scenario import ROUTES, Scenario, Source
+from dss.formats.sumo.scenario import CONFIGURATION, Scenario, Source
 from dss.formats.sumo.tools import Job, run_jobs, scratch
 from dss.formats.sumo.xml_files import as_number, read_xml
 from kb.language import tr
@@ -13,8 +17,26 @@ from kb.problems import InputError, Problem
 
 _HEAVY_CLASSES = ("bus", "coach", "truck", "trailer", "tram")
 _BUS_CLASSES = ("bus", "coach")
-_LEFT_OUT_CLASSES = ("bicycle", "pedestrian", "scooter", "wheelchair")
+_LEFT_OUT_CLASSES = (
+    *("bicycle", "pedestrian", "scooter", "wheelchair", "ship", "aircraft", "drone", "container"),
+    *("rail", "rail_urban", "rail_electric", "rail_fast", "subway", "cable_car"),
+)
+_CLASSES_OF_BUILT_IN_TYPES = {"DEFAULT_BIKETYPE": "bicycle", "DEFAULT_RAILTYPE": "rail"}
 _ROUND_TO_S = 300
+_RECORD = "out.routes.xml"
+_NO_ROUTE = re.compile(r"No route for vehicle '(.+)' found")
+_RECORDING = f"""
+    --configuration-file {CONFIGURATION} --ignore-route-errors --aggregate-warnings -1 --no-step-log
+    --xml-validation.net never --xml-validation.routes never --vehroute-output {_RECORD}
+    --vehroute-output.last-route --vehroute-output.intended-depart --vehroute-output.write-unfinished
+"""
+# SUMO's queue model with next to no headway: it is quick, no jam keeps a vehicle out, and trips see empty streets.
+_WITHOUT_JAMS = """
+    --mesosim --meso-tauff 0.01 --meso-taufj 0.01 --meso-taujf 0.01 --meso-taujj 0.01
+    --time-to-teleport 1 --device.rerouting.adaptation-interval 0
+"""
+# Calibrators add and remove vehicles by what they measure, which takes the full model.
+_WITH_CALIBRATORS = "--vehroute-output.exit-times"
 
 
 @dataclass(frozen=True, slots=True)
@@ -31,14 +53,18 @@ class Vehicle:
 
 @dataclass(frozen=True, eq=False)
 class Demand:
-    """The motor vehicles that depart before `end_s`. `document` is the router's file, with all else in it."""
+    """The motor vehicles that depart before `end_s`.
+
+    `records` are SUMO's own, for every vehicle with a route. `left_out` counts by class those that are no road traffic.
+    """
 
     vehicles: tuple[Vehicle, ...]
     begin_s: float
     end_s: float
     unroutable: int = 0
-    document: Element | None = None
+    records: Sequence[Element] = ()
     driver: Driver = field(default_factory=Driver)
+    left_out: Mapping[str, int] = field(default_factory=dict)
 
     @property
     def hours(self) -> float:
@@ -46,28 +72,35 @@ class Demand:
 
 
 def routed_demand(source: Source) -> Demand:
-    """Given routes are kept; trips take the quickest path on empty streets."""
+    """The vehicles that SUMO sends out in the scenario's time, each with the edges that it drives."""
     scenario = source.scenario
-    document, log = _route(scenario)
-    types = {each.get("id"): each for root in (*source.roots.values(), document) for each in root.iter("vType")}
-    classes = {name: each.get("vClass", "") for name, each in types.items()} | {"DEFAULT_BIKETYPE": "bicycle"}
+    document, log = _run(source)
+    records, unroutable = _with_routes(document, log, source.roots[scenario.net])
+    departures_s = _departures_s(document)
+    types = {each.get("id"): each for root in source.roots.values() for each in root.iter("vType")}
     vehicles, car_types = [], []
-    for element in document.iter("vehicle"):
-        kind, route = classes.get(element.get("type"), ""), element.find(".//route")
-        depart_s = as_number(element.get("depart", ""))
-        if route is not None and depart_s is not None and kind not in _LEFT_OUT_CLASSES:
-            links = tuple(route.get("edges", "").split())
-            vehicles.append(
-                Vehicle(element.attrib["id"], depart_s, links, kind in _HEAVY_CLASSES, kind in _BUS_CLASSES)
-            )
-            car_types += [types.get(element.get("type"))] * (kind not in _HEAVY_CLASSES)
+    left_out: Counter[str] = Counter()
+    for record in records:
+        depart_s = departures_s[record.attrib["id"]]
+        if scenario.end_s is not None and depart_s >= scenario.end_s:
+            continue
+        # A vehicle whose type was changed for it alone has its own id after an @.
+        type_id = record.get("type", "DEFAULT_VEHTYPE").partition("@")[0]
+        kind = types[type_id].get("vClass", "") if type_id in types else ""
+        kind = kind or _CLASSES_OF_BUILT_IN_TYPES.get(type_id, "")
+        if kind in _LEFT_OUT_CLASSES:
+            left_out[kind] += 1
+            continue
+        heavy = kind in _HEAVY_CLASSES
+        vehicles.append(Vehicle(record.attrib["id"], depart_s, driven_edges(record), heavy, kind in _BUS_CLASSES))
+        if not heavy:
+            car_types.append(types.get(type_id))
     if not vehicles:
         remedy = tr("Give its routes, trips or flows too, and check `begin` and `end`.")
         raise InputError(Problem(tr("no vehicle drives in the scenario"), remedy, scenario.net))
-    first_s, last_s = (pick(vehicle.depart_s for vehicle in vehicles) for pick in (min, max))
-    begin_s = max(scenario.begin_s, math.floor(first_s / _ROUND_TO_S) * _ROUND_TO_S)
-    end_s = min(scenario.end_s or math.inf, max(math.ceil(last_s / _ROUND_TO_S) * _ROUND_TO_S, begin_s + _ROUND_TO_S))
-    return Demand(tuple(vehicles), begin_s, end_s, log.count("has no valid route"), document, mean_driver(car_types))
+    vehicles.sort(key=lambda vehicle: (vehicle.depart_s, vehicle.id))
+    begin_s, end_s = _period_s(scenario, vehicles[0].depart_s, vehicles[-1].depart_s)
+    return Demand(tuple(vehicles), begin_s, end_s, unroutable, records, mean_driver(car_types), left_out)
 
 
 def bounded(scenario: Scenario, demand: Demand) -> Scenario:
@@ -75,15 +108,70 @@ def bounded(scenario: Scenario, demand: Demand) -> Scenario:
     return scenario if scenario.end_s is not None else replace(scenario, end_s=demand.end_s)
 
 
-def _route(scenario: Scenario) -> tuple[Element, str]:
-    if not scenario.routes:
-        return Element("routes"), ""
-    arguments = ["--net-file", scenario.net, "--route-files", ",".join(scenario.routes), "--output-file", ROUTES]
-    arguments += ["--additional-files", ",".join(scenario.additionals)] if scenario.additionals else []
-    arguments += ["--begin", str(scenario.begin_s), "--scale", scenario.options.get("scale", "1")]
-    arguments += ["--alternatives-output", "NUL", "--skip-new-routes", "--ignore-errors", "--no-step-log"]
-    arguments += ["--aggregate-warnings", "-1", "--unsorted-input"]
-    with scratch(scenario.files) as folder:
-        job = Job("duarouter", arguments, folder)
+def driven_edges(record: Element) -> tuple[str, ...]:
+    """The part of its route that a vehicle drives. It may join late, leave early, or be removed by a calibrator."""
+    edges = _route_edges(record)
+    first, last = int(record.get("departEdge", 0)), int(record.get("arrivalEdge", len(edges) - 1))
+    edges = edges[first : last + 1]
+    timed = record.find("route[@exitTimes]")
+    if timed is not None and "arrival" in record.attrib:
+        exits = [time for time in timed.attrib["exitTimes"].split() if time != "-1"]
+        edges = edges[: max(1, len(exits))]
+    return tuple(edges)
+
+
+def _run(source: Source) -> tuple[Element, str]:
+    """SUMO's record of the vehicles and people of one run, and its messages."""
+    calibrators = [each for root in source.roots.values() for each in root.iterfind("calibrator")]
+    arguments = f"{_RECORDING} {_WITH_CALIBRATORS if calibrators else _WITHOUT_JAMS}".split()
+    with scratch(source.scenario.folder) as folder:
+        job = Job("sumo", arguments, folder)
         run_jobs([job])
-        return read_xml(folder / ROUTES), (folder / job.log).read_text(encoding="utf-8", errors="replace")
+        document, log = read_xml(folder / _RECORD), (folder / job.log).read_text(encoding="utf-8", errors="replace")
+    _start_at_calibrators(document, calibrators)
+    return document, log
+
+
+def _start_at_calibrators(document: Element, calibrators: Sequence[Element]) -> None:
+    """A vehicle that a calibrator adds joins its route at the calibrator, but the record does not say so."""
+    edge_of = {each.get("id"): each.get("edge") or each.get("lane", "").rpartition("_")[0] for each in calibrators}
+    for record in document.iterfind("vehicle"):
+        # Its id is the calibrator's, with the numbers of the interval and of the vehicle.
+        edge = edge_of.get(record.attrib["id"].rsplit(".", 2)[0])
+        if edge and record.attrib["id"].count(".") >= 2 and edge in (edges := _route_edges(record)):
+            record.set("departEdge", str(edges.index(edge)))
+
+
+def _route_edges(record: Element) -> list[str]:
+    return [edge for route in record.iterfind("route") for edge in route.get("edges", "").split()]
+
+
+def _with_routes(document: Element, log: str, net: Element) -> tuple[list[Element], int]:
+    """The vehicles whose routes can be driven, and the number of the others, which SUMO lets jump or leaves out."""
+    connected = {(each.get("from"), each.get("to")) for each in net.iterfind("connection")}
+    stranded = set(_NO_ROUTE.findall(log))
+    for record in document.iterfind("vehicle"):
+        edges = driven_edges(record)
+        jumps = record.find("stop[@jump]") is not None
+        if not edges or not (jumps or connected.issuperset(pairwise(edges))):
+            stranded.add(record.attrib["id"])
+    return [record for record in document.iterfind("vehicle") if record.get("id") not in stranded], len(stranded)
+
+
+def _departures_s(document: Element) -> dict[str, float]:
+    """When each vehicle is due to leave. One that waits for a passenger leaves when that person sets out."""
+    stated_s = {each: as_number(each.get("depart", "")) for each in document}
+    first_s = min((time_s for time_s in stated_s.values() if time_s is not None), default=0.0)
+    called_s = {stage.get("lines"): stated_s[rider] for rider in document for stage in rider if "lines" in stage.attrib}
+    departures_s = {}
+    for record in document.iterfind("vehicle"):
+        times_s = (stated_s[record], called_s.get(record.get("id")), first_s)
+        departures_s[record.attrib["id"]] = next(time_s for time_s in times_s if time_s is not None)
+    return departures_s
+
+
+def _period_s(scenario: Scenario, first_s: float, last_s: float) -> tuple[float, float]:
+    """The time in which vehicles depart, widened to whole five minutes but not beyond the scenario's own."""
+    begin_s = max(scenario.begin_s, math.floor(first_s / _ROUND_TO_S) * _ROUND_TO_S)
+    end_s = max(math.ceil(last_s / _ROUND_TO_S) * _ROUND_TO_S, begin_s + _ROUND_TO_S)
+    return begin_s, min(scenario.end_s or math.inf, end_s)

@@ -1,7 +1,6 @@
 """A scenario held in memory, and how a user's files become one that is safe to run."""
 
 import hashlib
-import math
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
@@ -9,7 +8,9 @@ from functools import cached_property
 from pathlib import Path
 from xml.etree.ElementTree import Element
 
-from dss.formats.sumo.xml_files import add, as_number, as_text, number_of, read_xml, text_of, xml_bytes
+from dss.formats.sumo.configuration import CONFIGURATION_TAGS, kept_options, listed_files, read_options
+from dss.formats.sumo.departures import end_demand, sort_departures, unwrap_intervals
+from dss.formats.sumo.xml_files import add, number_of, read_xml, text_of, xml_bytes
 from kb.language import tr
 from kb.problems import InputError, Problem
 
@@ -20,19 +21,9 @@ ROUTES = "demand.rou.xml"
 # Traffic gets this long after the last departure to reach its destinations.
 CLEARING_S = 3600.0
 
-_CONFIGURATION_TAGS = ("configuration", "sumoConfiguration")
-_INPUTS = {
-    "net": ("net-file", "net", "n"),
-    "routes": ("route-files", "routes", "r"),
-    "additionals": ("additional-files", "additional", "a"),
-}
-# All that is taken from a configuration: these shape the traffic, and none names a file or a port.
-_KEPT_OPTIONS = re.compile(
-    r"step-length|scale|lateral-resolution|time-to-(teleport|impatience)|ignore-(route-errors|junction-blocker)"
-    r"|insertion-checks|pedestrian\.striping\.stripe-width|no-internal-links|random-depart-offset|eager-insert|routing-algorithm|step-method\.ballistic"
-    r"|collision\.(action|mingap-factor)|lanechange\.duration|default\.(speeddev|departspeed|departlane|carfollowmodel)"
-    r"|device\.rerouting\.(probability|period|pre-period|adaptation-(steps|interval|weight))"
-)
+_INPUT_OPTIONS = {"net": "net-file", "routes": "route-files", "additionals": "additional-files"}
+# These read their `file`; every other element writes it.
+_READERS_OF_FILES = ("rerouter", "variableSpeedSign", "calibrator")
 _OUTPUT_ELEMENTS = ("timedEvent", "edgeData", "laneData", "vTypeProbe", "vtypeprobe")
 # The safety-measure device makes up a file name of its own.
 _OUTPUT_KEY = re.compile(r"(file|output|filename)$|\.ssm\.", re.IGNORECASE)
@@ -96,55 +87,64 @@ def is_sumo(path: Path) -> bool:
 
 def read_source(paths: Sequence[Path]) -> Source:
     """From a configuration, or from a network with its demand and additional files."""
-    inputs: dict[str, list[tuple[Path, Element]]] = {kind: [] for kind in _INPUTS}
+    inputs: dict[str, list[tuple[Path, Element]]] = {kind: [] for kind in _INPUT_OPTIONS}
     options: dict[str, str] = {}
     origin = paths[0].name
     for path in paths:
         root = read_xml(path)
-        if root.tag not in _CONFIGURATION_TAGS:
+        if root.tag not in CONFIGURATION_TAGS:
             inputs[_kind_of(root, path)].append((path, root))
             continue
         origin = path.name
-        options |= {e.tag: value for e in root.iter() if (value := e.get("value", e.get("v"))) is not None}
-        for kind, names in _INPUTS.items():
-            listed = ",".join(options.pop(name, "") for name in names).replace("\\", "/").split(",")
-            files = [path.parent / name.strip() for name in listed if name.strip()]
-            inputs[kind] += [(file, read_xml(file)) for file in files]
+        options |= read_options(root)
+        for kind, option in _INPUT_OPTIONS.items():
+            inputs[kind] += [(file, read_xml(file)) for file in listed_files(options.pop(option, ""), path.parent)]
     if len(inputs["net"]) != 1 or inputs["net"][0][1].tag != "net":
         remedy = tr("Give a .sumocfg file, or one .net.xml file with its routes.")
         raise InputError(Problem(tr("a scenario needs exactly one network"), remedy, origin))
-    times = Element("time", {name: options.pop(name) for name in ("begin", "end") if name in options})
-    begin_s, end_s = number_of(times, "begin", origin, 0.0), number_of(times, "end", origin, -1.0)
-    if 0 <= end_s <= begin_s:
-        raise InputError(Problem(tr("the scenario ends before it begins"), tr("Correct `begin` or `end`."), origin))
+    begin_s, end_s = _take_times_s(options, origin)
+
     roots: dict[str, Element] = {}
-    unsorted = sum(_sort_departures(root) for _, root in inputs["routes"])
-    names_by_kind: dict[str, list[str]] = {kind: [] for kind in _INPUTS}
+    names_by_kind: dict[str, list[str]] = {kind: [] for kind in _INPUT_OPTIONS}
+    unsorted = 0
     for kind, members in inputs.items():
         for path, root in members:
             _make_safe(root, path)
-            if end_s > 0:
-                _end_demand(root, begin_s, end_s)
+            unwrap_intervals(root)
+            end_demand(root, begin_s, end_s)
+            if kind == "routes":
+                unsorted += sort_departures(root)
             name = _free_name(path, roots)
             roots[name] = root
             names_by_kind[kind].append(name)
-    kept = {name: value for name, value in options.items() if _KEPT_OPTIONS.fullmatch(name)}
+    kept = kept_options(options)
     scenario = Scenario(
         files={name: xml_bytes(root) for name, root in roots.items()},
         net=names_by_kind["net"][0],
         routes=tuple(names_by_kind["routes"]),
         additionals=tuple(names_by_kind["additionals"]),
         begin_s=begin_s,
-        end_s=end_s if end_s > 0 else None,
+        end_s=end_s,
         options=kept,
     )
     return Source(scenario, roots, tuple(sorted(set(options) - set(kept))), unsorted)
 
 
+def _take_times_s(options: dict[str, str], file: str) -> tuple[float, float | None]:
+    """Take the begin and the end out of the options. A negative end is none."""
+    times = Element("time", {name: options.pop(name) for name in ("begin", "end") if name in options})
+    begin_s, end_s = number_of(times, "begin", file, 0.0), number_of(times, "end", file, -1.0)
+    if end_s < 0:
+        return begin_s, None
+    if end_s <= begin_s:
+        raise InputError(Problem(tr("the scenario ends before it begins"), tr("Correct `begin` or `end`."), file))
+    return begin_s, end_s
+
+
 def _kind_of(root: Element, path: Path) -> str:
     if root.tag == "net":
         return "net"
-    if any(child.tag in ("vehicle", "trip", "flow", "interval") for child in root):
+    if any(child.tag in ("vehicle", "trip", "flow", "interval", "person", "personFlow") for child in root):
         return "routes"
     if root.tag in ("additional", "additionals", "add", "routes", "tlLogics"):
         return "additionals"
@@ -168,8 +168,7 @@ def _make_safe(parent: Element, path: Path, depth: int = 0) -> None:
         elif child.tag not in _OUTPUT_ELEMENTS and not _OUTPUT_KEY.search(child.get("key", "")):
             _make_safe(child, path, depth)
             children.append(child)
-    # These two read their `file`; every other element writes it.
-    if parent.tag in ("rerouter", "variableSpeedSign") and "file" in parent.attrib:
+    if parent.tag in _READERS_OF_FILES and "file" in parent.attrib:
         children += _included(path, parent.attrib.pop("file"), depth)
     parent[:] = children
     parent.attrib.update({name: _DISCARDED for name in ("file", "output") if name in parent.attrib})
@@ -182,34 +181,3 @@ def _included(path: Path, name: str, depth: int) -> list[Element]:
     holder.append(root := read_xml(path.parent / name))
     _make_safe(holder, path.parent / name, depth + 1)
     return list(holder if root.tag in ("vehicle", "trip", "flow", "tlLogic", "vType", "interval") else root)
-
-
-def _sort_departures(root: Element) -> int:
-    """Put a route file in order of departure, as SUMO needs it, and count the entries that were not."""
-    latest_s, late, keyed = -math.inf, 0, []
-    for child in root:
-        depart_s = as_number(child.get("depart", child.get("begin", "")))
-        if depart_s is not None and depart_s < latest_s:
-            late += 1
-        latest_s = max(latest_s, -math.inf if depart_s is None else depart_s)
-        if child.tag.startswith(("vType", "route")):
-            keyed.append((-math.inf, child))
-        else:
-            keyed.append((latest_s if depart_s is None else depart_s, child))
-    if late:
-        root[:] = [child for _, child in sorted(keyed, key=lambda entry: entry[0])]
-    return late
-
-
-def _end_demand(root: Element, begin_s: float, end_s: float) -> None:
-    """The run goes on until the streets are clear, so nothing may depart after the scenario's own end."""
-    root[:] = [child for child in root if (as_number(child.get("depart", child.get("begin", ""))) or 0) < end_s]
-    for flow in root.findall("flow"):
-        first_s, last_s = as_number(flow.get("begin", "")) or begin_s, as_number(flow.get("end", ""))
-        number = as_number(flow.get("number", ""))
-        if last_s is None and number is not None and {"period", "vehsPerHour", "probability"} & set(flow.attrib):
-            continue
-        if last_s is None or last_s > end_s:
-            flow.set("end", as_text(end_s))
-            if number is not None and last_s is not None:
-                flow.set("number", str(round(number * (end_s - first_s) / (last_s - first_s))))

@@ -3,6 +3,7 @@
 from collections.abc import Mapping, Sequence
 from xml.etree.ElementTree import Element
 
+from dss.formats.sumo.configuration import is_true
 from dss.formats.sumo.net import Net
 from dss.formats.sumo.program import DETECTION_S, Program, set_parameter
 from dss.formats.sumo.stages import Stage, Step, find_stages, has_walk, least_green_s, total_s
@@ -46,7 +47,7 @@ class StagedProgram(Program):
     def is_coordinated(self) -> bool:
         """Only `earliestEnd` holds an actuated program to its cycle; `coordinated` alone does nothing."""
         held = any("earliestEnd" in step.attrib for step in self.element.findall("phase"))
-        return self.actuated and held and self.parameters.get("coordinated") in ("true", "1")
+        return self.actuated and held and is_true(self.parameters.get("coordinated"))
 
     def signal(self, group: str | None) -> Signal:
         return Signal(id=self.id, cycle_s=self.cycle_s, offset_s=self.offset_s, actuated=self.actuated, group=group)
@@ -131,7 +132,7 @@ def read_staged(element: Element, net: Net, file: str) -> StagedProgram | None:
     stages = find_stages(steps, net.vehicle_heads(name)) if len({step.state for step in steps}) > 1 else []
     if not stages or any(total_s(stage.change) > _MAX_INTERGREEN_S for stage in stages):
         return None
-    offset_s = 0.0 if element.get("offset") == "begin" else number_of(element, "offset", file, 0.0)
+    offset_s = number_of(element, "offset", file, 0.0)
     program = StagedProgram(element, steps, stages, offset_s, net.crossings_m.get(name, {}))
     return program if program.cycle_s <= MAX_CYCLE_S else None
 

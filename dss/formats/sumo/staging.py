@@ -2,7 +2,6 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
-from copy import deepcopy
 from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
@@ -12,6 +11,7 @@ from dss.base.documents import CountFit
 from dss.formats.sumo import builder
 from dss.formats.sumo.demand import QUARTER_S, count_fit, demand_from_counts
 from dss.formats.sumo.detours import diverted, free_time_s, running_s
+from dss.formats.sumo.fixed_routes import with_fixed_routes
 from dss.formats.sumo.heads import add_running_program, runs_actuated
 from dss.formats.sumo.net import read_net
 from dss.formats.sumo.programs import free_program_id, read_programs
@@ -21,7 +21,7 @@ from dss.formats.sumo.scenario import ROUTES, SIGNALS, SPEEDS, Scenario, Source,
 from dss.formats.sumo.streets import streets_of
 from dss.formats.sumo.timetables import read_timetables
 from dss.formats.sumo.tools import sumo_home
-from dss.formats.sumo.xml_files import add, sumo_id, xml_bytes
+from dss.formats.sumo.xml_files import add, sumo_id
 from kb.language import later, tr
 from kb.measures import Measure
 from kb.problems import InputError, Problem
@@ -127,7 +127,7 @@ class Original(Staging):
     def _scenario(self, snapshot: Snapshot, demand: Demand) -> Scenario:
         scenario = bounded(self.source.scenario, self.demand)
         if demand is not self.demand:
-            scenario = self._rerouted(scenario, demand)
+            scenario = with_fixed_routes(self.source, scenario, demand)
         speeds = Element("additional")
         for name, state in snapshot.links.items():
             if state.speed_limit_kmh is not None and state.speed_limit_kmh < state.free_speed_kmh:
@@ -141,22 +141,6 @@ class Original(Staging):
                 if name in self.timetables:
                     self.timetables[name].add_replacement(signals, name, program_id)
         return (scenario.with_additional(SPEEDS, speeds) if len(speeds) else scenario).with_additional(SIGNALS, signals)
-
-    def _rerouted(self, scenario: Scenario, demand: Demand) -> Scenario:
-        """The router's file takes the place of the route files, with the detours written into it."""
-        assert demand.document is not None
-        document = deepcopy(demand.document)
-        loaded = {
-            e.get("id") for name in scenario.additionals for e in self.source.roots[name].iter() if "Type" in e.tag
-        }
-        document[:] = [child for child in document if not ("Type" in child.tag and child.get("id") in loaded)]
-        links = {vehicle.id: vehicle.links for vehicle in demand.vehicles}
-        for vehicle in document.iter("vehicle"):
-            if (route := vehicle.find(".//route")) is not None and vehicle.get("id") in links:
-                route.set("edges", " ".join(links[vehicle.attrib["id"]]))
-        files = {name: content for name, content in scenario.files.items() if name not in scenario.routes}
-        options = {name: value for name, value in scenario.options.items() if name != "scale"}
-        return replace(scenario, files={**files, ROUTES: xml_bytes(document)}, routes=(ROUTES,), options=options)
 
     def scenario(self, measures: Sequence[Measure] = ()) -> Scenario:
         scenario = super().scenario(measures)

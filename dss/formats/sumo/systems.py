@@ -8,6 +8,7 @@ from collections.abc import Mapping, Sequence
 from dss.formats.sumo.net import Net
 from dss.formats.sumo.program import Program
 from dss.formats.sumo.routes import Demand
+from dss.formats.sumo.xml_files import as_number
 
 # By Rayleigh's test, random times pass this in one case of 20,000.
 _SIGNIFICANT = 10.0
@@ -33,7 +34,8 @@ def signal_groups(
     departures_s = _departures_s(signal_at, net, demand)
     groups = {}
     for cycle_s, members in by_cycle.items():
-        have_offsets = len({member.element.get("offset", "0") for member in members}) > 1
+        offsets_s = {round((as_number(member.element.get("offset", "")) or 0.0) % cycle_s, 3) for member in members}
+        have_offsets = len(offsets_s) > 1
         cycles = 3600 * demand.hours / cycle_s
         for program in members:
             streams = (
@@ -53,8 +55,9 @@ def come_in_platoons(times_s: Sequence[float], cycle_s: float) -> bool:
 def _departures_s(signal_at: Mapping[str, str], net: Net, demand: Demand) -> dict[str, dict[str, list[float]]]:
     """When vehicles set out, by the first signal that they meet and by their approach to it."""
     departures_s: dict[str, dict[str, list[float]]] = defaultdict(lambda: defaultdict(list))
+    approaches = {name for name, edge in net.edges.items() if edge.to_node in signal_at}
     for vehicle in demand.vehicles:
-        approach = next((link for link in vehicle.links if net.edges[link].to_node in signal_at), None)
+        approach = next((link for link in vehicle.links if link in approaches), None)
         if approach is not None:
             departures_s[signal_at[net.edges[approach].to_node]][approach].append(vehicle.depart_s)
     return departures_s

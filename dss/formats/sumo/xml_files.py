@@ -19,7 +19,7 @@ _NOT_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ufffe\uffff]")
 
 
 def read_xml(path: Path) -> Element:
-    """Elements and attributes only: SUMO keeps nothing in text."""
+    """The tree of a file that may be packed. Only text that is more than white space is kept."""
     builder, parser = TreeBuilder(), expat.ParserCreate()
     depth = 0
 
@@ -40,7 +40,12 @@ def read_xml(path: Path) -> Element:
         depth -= 1
         builder.end(tag)
 
+    def text(content: str) -> None:
+        if not content.isspace():
+            builder.data(content)
+
     parser.StartElementHandler, parser.EndElementHandler, parser.EntityDeclHandler = start, end, refuse_entity
+    parser.CharacterDataHandler, parser.buffer_text = text, True
     try:
         parser.Parse(_content(path), True)
     except InputError:
@@ -56,12 +61,17 @@ def _content(path: Path) -> bytes:
         with path.open("rb") as file:
             packed = file.read(2) == _GZIP
             file.seek(0)
-            content = (gzip.GzipFile(fileobj=file) if packed else file).read(_MAX_BYTES + 1)
+            stream = gzip.GzipFile(fileobj=file) if packed else file
+            # Seeking unpacks piece by piece and keeps nothing, so a file past the limit never fills the memory.
+            stream.seek(_MAX_BYTES)
+            too_large = bool(stream.read(1))
+            stream.seek(0)
+            content = b"" if too_large else stream.read()
     except (OSError, EOFError, zlib.error) as error:
         reason = (getattr(error, "strerror", None) or str(error)).lower()
         message = tr("cannot be read: {reason}", reason=reason)
         raise InputError(Problem(message, tr("Check the path and the file."), str(path))) from error
-    if len(content) > _MAX_BYTES:
+    if too_large:
         raise InputError(Problem(tr("holds more than 1 GB"), tr("Cut out the district to be studied."), path.name))
     if not content or content.isspace():
         raise InputError(Problem(tr("is empty"), tr("Give a file that SUMO reads."), path.name))

@@ -1,5 +1,6 @@
 import gzip
 import random
+import tracemalloc
 from collections import Counter, defaultdict
 from itertools import combinations, groupby, pairwise
 from xml.etree import ElementTree
@@ -7,6 +8,8 @@ from xml.etree import ElementTree
 import pytest
 
 import dss
+from dss.formats.sumo import xml_files
+from dss.formats.sumo.configuration import listed_files
 from dss.formats.sumo.demand import geh
 from dss.formats.sumo.staging import stagings
 from dss.formats.sumo.xml_files import read_xml
@@ -142,7 +145,7 @@ def test_a_detour_acts_on_the_original_demand(tmp_path):
     measure = Reroute(site=run[0], run=run, detour=detour, flows={"peak": 10}, cost=1, periods=("peak",))
     for file, content in staging.scenario([measure]).folder.items():
         (tmp_path / file).write_bytes(content)
-    routes = [route.get("edges") for route in read_xml(tmp_path / "demand.rou.xml").iter("route")]
+    routes = [route.get("edges") for route in read_xml(tmp_path / "demand.rou.xml").iterfind("vehicle/route")]
     today = [" ".join(vehicle.links) for vehicle in staging.demand.vehicles]
     assert len(routes) == len(today)
     assert sum(f" {' '.join(detour)} " in f" {route} " for route in routes) == 10 + ways[run[0], run[-1]][detour]
@@ -256,3 +259,76 @@ def test_a_lone_signal_is_coordinated_if_its_traffic_comes_in_platoons_on_its_cy
     trips = "".join(f'<trip id="t{n}" depart="{time_s:.1f}" from="WX" to="XE"/>' for n, time_s in enumerate(times_s))
     (signal,) = dss.import_study(write_scenario(tmp_path, demand=f"<routes>{trips}</routes>")).signals
     assert signal.group == group
+
+
+def case(name):
+    return dss.import_study(shared_path(f"cases/files/sumo-{name}/s.sumocfg"))
+
+
+@pytest.mark.parametrize(
+    ("name", "flows"),
+    [
+        ("config-text", {"WA": 800}),
+        ("depart-edge", {"WA": 0, "AB": 300, "BE": 0}),
+        ("flow-begin-zero", {"WA": 300}),
+        ("flow-number-period", {"WA": 300}),
+        ("junction-taz", {"WA": 300}),
+    ],
+)
+def test_flows_are_those_that_sumo_counted(name, flows):
+    assert {count.link: count.flow for count in case(name).counts if count.link in flows} == flows
+
+
+def test_a_calibrators_file_is_read_and_its_scenario_can_be_simulated(tmp_path):
+    imported = case("calibrator-file")
+    assert next(count.flow for count in imported.counts if count.link == "NBB") == 300
+    exported(imported, tmp_path)
+    assert observed(tmp_path, EDGES, "--end", "3600").find(".//edge[@id='NBB']").get("departed") == "300"
+
+
+@pytest.mark.parametrize(("name", "offset_s"), [("offset-begin", 10), ("offset-other-program", 0)])
+def test_offsets_are_those_of_sumos_switch_log(name, offset_s):
+    assert next(signal.offset_s for signal in case(name).signals if signal.id == "A") == offset_s
+
+
+def test_two_spellings_of_one_offset_make_no_group():
+    assert {signal.group for signal in case("offset-spelling").signals} == {None}
+
+
+@pytest.mark.parametrize("change", ['offset="-0:01:40"', 'offset="begin"'])
+def test_a_later_change_of_the_offset_is_what_sumo_runs(tmp_path, change):
+    program = PROGRAM.replace("</additional>", f'<tlLogic id="X" programID="city" {change}/></additional>')
+    imported = dss.import_study(write_scenario(tmp_path / "in", program=program, options='<begin value="160"/>'))
+    exported(imported, tmp_path / "out")
+    states = observed(tmp_path / "out", STATES, "--end", "240")
+    green_s = {round(float(each.get("time"))) % 80 for each in states if each.get("state")[10] == "G"}
+    assert green_s == {(imported.signals[0].offset_s + second) % 80 for second in range(20)}
+
+
+def test_a_signal_that_is_switched_off_is_none(tmp_path):
+    imported = dss.import_study(write_scenario(tmp_path, options='<tls.all-off value="true"/>'))
+    assert not imported.signals
+    assert {each.end_control for each in imported.links} == {None}
+    assert "Signals that are switched off, not modelled: 1." in imported.settings.notes
+
+
+def test_file_names_may_hold_variables_and_escapes(tmp_path, monkeypatch):
+    monkeypatch.setenv("DEMAND", "town")
+    (tmp_path / "my net.xml").touch()
+    assert listed_files("my%20net.xml, ${DEMAND}.rou.xml", tmp_path) == [
+        tmp_path / "my net.xml",
+        tmp_path / "town.rou.xml",
+    ]
+
+
+def test_a_packed_file_past_the_limit_is_refused_without_being_held(tmp_path, monkeypatch):
+    monkeypatch.setattr(xml_files, "_MAX_BYTES", 20_000_000)
+    (tmp_path / "big.xml.gz").write_bytes(gzip.compress(b" " * 1_000_000) * 21)
+    tracemalloc.start()
+    try:
+        with pytest.raises(dss.InputError, match="holds more than"):
+            read_xml(tmp_path / "big.xml.gz")
+        _, peak_bytes = tracemalloc.get_traced_memory()
+    finally:
+        tracemalloc.stop()
+    assert peak_bytes < 2_000_000

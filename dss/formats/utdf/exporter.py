@@ -6,16 +6,14 @@ from pathlib import Path
 
 from dss.formats.sheets import is_workbook
 from dss.formats.text import ReadOptions, encoding_of, read_bytes
-from dss.formats.utdf.file import Block, UtdfFile, read_utdf
+from dss.formats.utdf.file import UtdfFile, read_utdf
+from dss.formats.utdf.offsets import phase_events_s, synchro_offset_s
 from dss.formats.utdf.plans import COORDINATED, FREE_RUNNING, PRETIMED
 from kb.norms import shipped_norms
 from kb.problems import InputError, Problem, raise_errors
 from solver.model.signals.actuated import passage_s
 from solver.network.signal_plan import SignalPlan
 
-# "Referenced To": the event of the reference phases that the offset times, and which of two counts.
-# The codes are inferred from files that Synchro wrote; 4 was in none of them.
-_REFERENCES = {0: ("start", max), 1: ("yield", min), 2: ("end", max), 3: ("start", min), 4: ("yield170", min)}
 _MIN_RECALL = 1
 # Section, record, column, value.
 _Edit = tuple[str, str, str, float]
@@ -50,10 +48,8 @@ def with_timings(source: Path, plans: Mapping[str, SignalPlan]) -> bytes:
 
 def _edits(file: UtdfFile, signal: str, plan: SignalPlan) -> Iterator[_Edit]:
     timeplan, phases, cycle_s = file.block("timeplans", signal), file.block("phases", signal), plan.cycle_s
-    events = {name: _events(plan, name, phases) for name in plan.phases}
-    event, pick = _REFERENCES.get(int(timeplan.number("referenced to") or 0), _REFERENCES[0])
-    references = [str(n) for n in divmod(int(timeplan.number("reference phase") or 0), 100) if str(n) in events]
-    offset_s = pick(events[name][event] for name in references or [plan.reference_phase])
+    events = {name: phase_events_s(plan, name, phases) for name in plan.phases}
+    offset_s = synchro_offset_s(plan, timeplan, events)
 
     def on_clock(time_s: float) -> float:
         return round(time_s % cycle_s, 1) % cycle_s
@@ -76,12 +72,3 @@ def _edits(file: UtdfFile, signal: str, plan: SignalPlan) -> Iterator[_Edit]:
         for record, time_s in times.items():
             yield "phases", record, f"D{name}", on_clock(time_s)
             yield "phases", f"local{record}", f"D{name}", on_clock(time_s - offset_s)
-
-
-def _events(plan: SignalPlan, name: str, block: Block) -> dict[str, float]:
-    """On the master clock, unwrapped. Yield170 keeps its distance before the yield."""
-    start_s, end_s = (plan.start_s + time_s for time_s in plan.spans[name])
-    yield_s = start_s + plan.greens_s[name]
-    old_yield, old_170 = (block.number(record, f"D{name}") or 0.0 for record in ("yield", "yield170"))
-    lead_s = (old_yield - old_170) % plan.signal.cycle_s
-    return {"start": start_s, "end": end_s, "yield": yield_s, "yield170": yield_s - lead_s}

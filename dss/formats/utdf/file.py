@@ -12,9 +12,14 @@ from kb.problems import InputError, Problem
 
 @dataclass
 class Block:
-    """One node's part of a section: records down, columns across. Record names are in lower case."""
+    """One node's part of a section: records down, columns across. Record names are in lower case.
+
+    `asked` holds the record and column of each value that a reader has asked for.
+    """
 
     file: "UtdfFile"
+    section: str
+    asked: set[tuple[str, str]] = field(default_factory=set)
     records: dict[str, tuple[int, dict[str, Cell]]] = field(default_factory=dict)
 
     def columns(self, record: str) -> list[str]:
@@ -25,10 +30,16 @@ class Block:
         return self.records[record][0] if record in self.records else None
 
     def text(self, record: str, column: str = "DATA") -> str:
-        return as_text(self.records[record][1].get(column, "")) if record in self.records else ""
+        self.asked.add((record, column))
+        self.file.asked[self.section].add(record)
+        return self._cell(record, column)
+
+    def is_overridden(self, record: str, column: str) -> bool:
+        """Whether the value has the star with which Synchro marks one that the user typed over its own."""
+        return self._cell(record, column).startswith("*")
 
     def number(self, record: str, column: str = "DATA") -> float | None:
-        """None if blank; a value that is no number is reported. Synchro stars what it worked out itself."""
+        """None if blank; a value that is no number is reported."""
         text = self.text(record, column).lstrip("*")
         try:
             return parse_number(text, self.file.decimal) if text else None
@@ -46,10 +57,16 @@ class Block:
         if problem not in self.file.problems:
             self.file.problems.append(problem)
 
+    def _cell(self, record: str, column: str) -> str:
+        return as_text(self.records[record][1].get(column, "")) if record in self.records else ""
+
 
 @dataclass
 class UtdfFile:
-    """Blocks by section, then by node. [Network] has one block, under the empty name."""
+    """Blocks by section, then by node. [Network] has one block, under the empty name.
+
+    `titles` has each record's name as the file spells it, and `asked` the records that were read, by section.
+    """
 
     name: str
     decimal: str
@@ -57,9 +74,12 @@ class UtdfFile:
     delimiter: str = ","
     headers: dict[str, list[str]] = field(default_factory=dict)
     sections: dict[str, dict[str, Block]] = field(default_factory=lambda: defaultdict(dict))
+    titles: dict[str, str] = field(default_factory=dict)
+    asked: dict[str, set[str]] = field(default_factory=lambda: defaultdict(set))
+    replaced_rows: list[int] = field(default_factory=list)
 
     def block(self, section: str, node: str = "") -> Block:
-        return self.sections[section].get(node) or Block(self)
+        return self.sections[section].get(node) or Block(self, section)
 
 
 def is_utdf(sheet: Sheet) -> bool:
@@ -74,6 +94,15 @@ def read_utdf(path: Path, options: ReadOptions) -> UtdfFile:
         raise InputError(Problem("the format is not recognised", remedy, path.name))
     decimal = options.decimal or decimal_mark((cell for _, row in sheet.rows for cell in row[2:]), sheet.delimiter)
     file = UtdfFile(path.name, decimal or ".", problems, sheet.delimiter)
+    _read_sections(sheet, file)
+    for needed in ("nodes", "links", "lanes"):
+        if not file.sections[needed]:
+            remedy = "In Synchro, write the combined UTDF file, with all its sections."
+            problems.append(Problem(f"the section [{needed.capitalize()}] is missing or empty", remedy, path.name))
+    return file
+
+
+def _read_sections(sheet: Sheet, file: UtdfFile) -> None:
     section = ""
     header: list[str] = []
     for number, cells in sheet.rows:
@@ -83,12 +112,15 @@ def read_utdf(path: Path, options: ReadOptions) -> UtdfFile:
         elif first.upper() in ("RECORDNAME", "INTID"):
             header = file.headers[section] = [as_text(cell).upper() for cell in cells]
         elif header:
+            if any(cell != "" for cell in cells[len(header) :]):
+                remedy = f"Quote any value that holds '{sheet.delimiter}'."
+                file.problems.append(Problem("the row has more cells than its header", remedy, file.name, number))
             values = {name: cell for name, cell in zip(header, cells, strict=False) if name and cell != ""}
-            record = as_text(values.pop("RECORDNAME", "node")).casefold().rstrip(".:")
+            title = as_text(values.pop("RECORDNAME", "node")).rstrip(".:")
             node = as_text(values.pop("INTID", "")).removesuffix(".0")
-            file.sections[section].setdefault(node, Block(file)).records[record] = (number, values)
-    for needed in ("nodes", "links", "lanes"):
-        if not file.sections[needed]:
-            remedy = "In Synchro, write the combined UTDF file, with all its sections."
-            problems.append(Problem(f"the section [{needed.capitalize()}] is missing or empty", remedy, path.name))
-    return file
+            record = title.casefold()
+            block = file.sections[section].setdefault(node, Block(file, section))
+            if record in block.records and block.records[record][1] != values:
+                file.replaced_rows.append(block.records[record][0])
+            block.records[record] = (number, values)
+            file.titles[record] = title

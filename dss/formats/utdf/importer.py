@@ -9,10 +9,12 @@ from typing import Any, Literal
 from pydantic import ValidationError
 
 from dss.formats.headers import FOOT_M, MILE_M
+from dss.formats.notes import Ledger
 from dss.formats.text import ReadOptions
 from dss.formats.utdf.file import Block, UtdfFile, read_utdf
-from dss.formats.utdf.lanes import TURNS, Approach, movements_of
+from dss.formats.utdf.lanes import TURNS, Approach, in_city_centre, movements_of, with_overrides
 from dss.formats.utdf.plans import Plans, read_plans
+from dss.formats.utdf.unused import account_for
 from kb.language import later, some, tr
 from kb.norms.map_defaults import map_defaults
 from kb.problems import describe_invalid, raise_errors
@@ -40,9 +42,8 @@ class _Road:
 
 def import_utdf(path: Path, options: ReadOptions) -> Study:
     file = read_utdf(path, options)
+    unit_m, unit_kmh = _units(file)
     raise_errors(file.problems)
-    metric = bool(file.block("network").number("metric"))
-    unit_m, unit_kmh = (1.0, 1.0) if metric else (FOOT_M, MILE_M / 1000)
     types = {node: block.number("node", "TYPE") for node, block in file.sections["nodes"].items()}
     plans = read_plans(file, {node for node, kind in types.items() if kind == SIGNALISED})
     roads = _roads(file, types, unit_m)
@@ -53,16 +54,21 @@ def import_utdf(path: Path, options: ReadOptions) -> Study:
     movements: list[Movement] = []
     counts: list[TurnCount] = []
     for name, road in roads.items():
-        approach = _approach(file, name, road, exits, plans, unit_m, tally)
-        for movement, count in movements_of(approach, tally) if approach else ():
-            movements.append(movement)
-            counts += [count] if count else []
+        approach = _approach(file, name, road, exits, plans, unit_m)
         modelled = approach is not None and (road.nodes[-1] in plans.signal_of_node or road.nodes[-1] in controls)
-        links += _link(file, name, road, approach, unit_kmh, modelled=modelled)
+        if (link := _link(file, name, road, approach, unit_kmh, modelled=modelled)) is None:
+            continue
+        links.append(link)
+        if approach:
+            found = list(movements_of(approach, tally))
+            movements += with_overrides(approach, link, found, tally)
+            counts += [count for _, count in found if count]
     nodes = list(_nodes(file, types, links, plans, controls, unit_m))
     raise_errors(file.problems)
     used = {plans.signal_of_node.get(link.to_node) for link in links}
-    notes = tuple(_notes(types, plans, tally))
+    ledger = Ledger()
+    account_for(file, {movement.id for movement in movements}, ledger)
+    notes = (*_notes(types, plans, tally), *ledger.notes())
     return Study(
         links=tuple(links),
         nodes=tuple(nodes),
@@ -79,6 +85,16 @@ def import_utdf(path: Path, options: ReadOptions) -> Study:
         ),
         warnings=tuple(file.problems),
     )
+
+
+def _units(file: UtdfFile) -> tuple[float, float]:
+    """The file's units of length and speed, in metres and km/h."""
+    network = file.block("network")
+    metric = network.number("metric")
+    if metric not in (0, 1):
+        remedy = "Give [Network] the record Metric: 0 for feet and mph, or 1 for metres and km/h."
+        network.fault("metric", "Metric", "the units are not stated", remedy)
+    return (1.0, 1.0) if metric else (FOOT_M, MILE_M / 1000)
 
 
 def _is_signed(file: UtdfFile, node: str, direction: str) -> bool:
@@ -133,13 +149,11 @@ def _approach(
     exits: dict[tuple[str, str], str],
     plans: Plans,
     unit_m: float,
-    tally: Counter[str],
 ) -> Approach | None:
     node = road.nodes[-1]
     block = file.block("lanes", node)
     columns = [column for turn in TURNS if (column := road.direction + turn) in block.columns("lanes")]
     leads_to = {column: exits.get((node, block.name("dest node", column))) for column in columns}
-    tally["no_exit"] += sum(link is None and bool(block.number("volume", column)) for column, link in leads_to.items())
     signal = plans.signal_of_node.get(node)
     phases, cycle_s = (plans.phases[signal], plans.signals[signal].cycle_s) if signal else ({}, 0.0)
     approach = Approach(block, node, name, {c: link for c, link in leads_to.items() if link}, unit_m, phases, cycle_s)
@@ -148,13 +162,13 @@ def _approach(
 
 def _link(
     file: UtdfFile, name: str, road: _Road, approach: Approach | None, unit_kmh: float, *, modelled: bool
-) -> list[Link]:
+) -> Link | None:
     block, direction = file.block("links", road.nodes[-1]), road.direction
     lanes = approach.running_lanes if approach else int(block.number("lanes", direction) or 1)
     speed = block.number("speed", direction)
     buses = [approach.block.number("busstops", column) or 0.0 for column in approach.lanes] if approach else []
     try:
-        link = Link(
+        return Link(
             id=name,
             from_node=road.nodes[0],
             to_node=road.nodes[-1],
@@ -173,8 +187,7 @@ def _link(
         records = {"length_m": "distance", "speed_kmh": "speed", "grade_percent": "grade"}
         for (field, *_), message, remedy in describe_invalid(error):
             block.fault(records.get(field, "lanes"), direction, message, remedy)
-        return []
-    return [link]
+        return None
 
 
 def _nodes(
@@ -200,9 +213,7 @@ def _nodes(
             signal=signal if signal != name else None,
             control=controls.get(name),
             zone=types[name] == EXTERNAL,
-            city_centre=any(
-                lanes.number("cbd", column) for column in lanes.columns("cbd") if column[:2] in _DIRECTIONS
-            ),
+            city_centre=in_city_centre(lanes) or bool(block.number("node", "CBD")),
             **place,
         )
 
@@ -226,8 +237,13 @@ def _notes(types: dict[str, float | None], plans: Plans, tally: Counter[str]) ->
         (tally["unsigned"], later("Junctions with no signs, not modelled: {n:,}.")),
         (kinds[BEND], later("Bends merged into their links: {n:,}.")),
         (planless, later("Signalised nodes with no timing plan, not modelled: {n:,}.")),
-        (tally["no_exit"], later("Movements with traffic that lead to no link, dropped: {n:,}.")),
+        (tally["overridden"], later("Lane groups with a saturation flow set by hand in Synchro, kept: {n:,}.")),
+        (tally["free_channel"], later("Right turns in a free channel, which no phase or sign holds: {n:,}.")),
+        (
+            tally["signed_channel"],
+            later("Right turns in a channel with a give-way or stop sign, taken to go with their signal: {n:,}."),
+        ),
     ):
         if count:
             yield tr(text, n=count, names=some(plans.stretched, 8))
-    yield tr("Dropped: detectors, bicycles, mid-block flows and Synchro's own saturation flows.")
+    yield tr("Saturation flows that Synchro worked out are worked out afresh.")

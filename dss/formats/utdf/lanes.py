@@ -7,13 +7,16 @@ from dataclasses import dataclass, field
 from pydantic import ValidationError
 
 from dss.formats.utdf.file import Block
+from dss.formats.utdf.overrides import saturation_per_base
 from kb.problems import describe_invalid
 from kb.schema.settings import DEFAULT_PERIOD
-from kb.schema.tables import Movement, Phase, Turn, TurnCount
+from kb.schema.tables import Link, Movement, Phase, Turn, TurnCount
 
 # A column is a direction and one of these, listed from left to right.
 TURNS: dict[str, Turn] = {"U": "u_turn", "L2": "left", "L": "left", "T": "through", "R": "right", "R2": "right"}
 _FREE = "-1"
+# The codes of "Right Channeled" for a turn on a slip lane that no signal holds.
+_CHANNEL_YIELD, _CHANNEL_FREE, _CHANNEL_STOP = 1, 2, 3
 _SHARES_LEFT, _SHARES_RIGHT = (1, 3), (2, 3)
 _DEFAULT_IDEAL_FLOW = 1900
 _RECORDS = {"flow": "volume", "peak_hour_factor": "phf", "heavy_percent": "heavyvehicles", "pedestrians": "peds"} | {
@@ -67,6 +70,13 @@ def movements_of(approach: Approach, tally: Counter[str]) -> Iterator[tuple[Move
     tally["uncounted"] += not counted
     for column, lanes in approach.lanes.items():
         protected, permitted, free = _phases(approach, column)
+        channel = block.number("right channeled", column) if TURNS[column[2:]] == "right" else None
+        gives_way = channel in (_CHANNEL_YIELD, _CHANNEL_STOP)
+        if channel == _CHANNEL_FREE:
+            tally["free_channel"] += 1
+            protected, permitted, free = (), (), True
+        elif gives_way and approach.phases and not free:
+            tally["signed_channel"] += 1
         if approach.phases and not (protected or permitted or free):
             tally["unphased"] += bool(approach.own_lanes(column) and approach.volume(column))
             hosts = sorted(
@@ -85,6 +95,7 @@ def movements_of(approach: Approach, tally: Counter[str]) -> Iterator[tuple[Move
                 phases=protected,
                 permitted_phases=permitted,
                 free=free,
+                slip=gives_way and not approach.phases,
                 bay_length_m=approach.bay_length_m(column),
                 lane_width_m=round(width * approach.unit_m, 3) if width else None,
                 base_saturation_flow=None if ideal in (0, _DEFAULT_IDEAL_FLOW) else ideal,
@@ -97,6 +108,54 @@ def movements_of(approach: Approach, tally: Counter[str]) -> Iterator[tuple[Move
             continue
         tally["on_red"] += bool(count and count.right_on_red)
         yield movement, count
+
+
+def with_overrides(
+    approach: Approach, link: Link, found: Sequence[tuple[Movement, TurnCount | None]], tally: Counter[str]
+) -> list[Movement]:
+    """The approach's movements, with base saturation flows that give each lane group the flow that the user set."""
+    block = approach.block
+    movements = {movement.id.rpartition(":")[2]: movement for movement, _ in found}
+    counts = {count.movement: count for _, count in found if count}
+    for column, owner in list(movements.items()):
+        record = _overridden_record(approach, column, owner)
+        if record is None or not (flow := block.number(record, column)):
+            continue
+        sharing = [
+            other
+            for other, movement in movements.items()
+            if not approach.own_lanes(other) and set(movement.lane_numbers) & set(owner.lane_numbers)
+        ]
+        group = [movements[each] for each in (column, *sharing)]
+        at_kerb = owner.lane_numbers[-1] == max(lanes[-1] for lanes in approach.lanes.values())
+        base = flow / saturation_per_base(group, counts, link, at_kerb=at_kerb, city_centre=in_city_centre(block))
+        try:
+            for each in (column, *sharing):
+                movements[each] = Movement.model_validate(dict(movements[each]) | {"base_saturation_flow": round(base)})
+        except ValidationError as error:
+            for _, message, remedy in describe_invalid(error):
+                block.fault(record, column, f"as the base saturation flow of one lane, {message}", remedy)
+        tally["overridden"] += 1
+    return list(movements.values())
+
+
+def in_city_centre(block: Block) -> bool:
+    """Whether a node's part of [Lanes] puts it in a central business district."""
+    return any(block.number("cbd", column) for column in block.columns("cbd") if column[2:] in TURNS)
+
+
+def _overridden_record(approach: Approach, column: str, movement: Movement) -> str | None:
+    """The record with the user's saturation flow for this movement's lanes, if the model can take it."""
+    if not approach.phases or movement.free or not approach.own_lanes(column):
+        return None
+    if movement.phases:
+        records = ["satflow"]
+    elif movement.turn in ("through", "right"):
+        records = ["satflowperm", "satflow"]
+    else:
+        # The gaps in the opposing traffic set the flow of a left turn with no arrow.
+        records = []
+    return next((record for record in records if approach.block.is_overridden(record, column)), None)
 
 
 def _count(approach: Approach, column: str, movement: Movement) -> TurnCount:

@@ -6,8 +6,10 @@ from dataclasses import dataclass, field
 from pydantic import ValidationError
 
 from dss.formats.utdf.file import Block, UtdfFile
+from dss.formats.utdf.offsets import phase_events_s, reference_phases, synchro_offset_s
 from kb.problems import describe_invalid
 from kb.schema.tables import Phase, Recall, Signal
+from solver.network.signal_plan import SignalPlan
 
 PRETIMED, FREE_RUNNING, COORDINATED = 0, 2, 3
 _ROUNDING_S = 0.25
@@ -37,13 +39,10 @@ def read_plans(file: UtdfFile, signalised: set[str]) -> Plans:
         control = timeplan.number("control type")
         # Signals on one cycle share the master clock. A pretimed one alone on its cycle keeps no step.
         in_step = control == COORDINATED or (control == PRETIMED and cycles[timeplan.number("cycle length")] > 1)
-        reference, offset_s = _reference(timeplan, block, phases)
         try:
-            plans.signals[name] = Signal(
+            signal = Signal(
                 id=name,
                 cycle_s=cycle_s,
-                offset_s=round(offset_s % cycle_s, 1),
-                reference_phase=reference,
                 group=f"cycle {cycle_s:g}" if in_step else None,
                 actuated=control != PRETIMED,
                 locked=bool(timeplan.number("lock timings")),
@@ -52,6 +51,7 @@ def read_plans(file: UtdfFile, signalised: set[str]) -> Plans:
             for _, message, remedy in describe_invalid(error):
                 timeplan.fault("cycle length", "DATA", message, remedy)
             continue
+        plans.signals[name] = _with_offset(signal, timeplan, block, phases)
         plans.phases[name] = phases
         nodes = [timeplan.name(record) for record in timeplan.records if record.startswith("node ")]
         plans.signal_of_node |= {node: name for node in (name, *nodes) if node in signalised}
@@ -115,14 +115,18 @@ def _level_rings(phases: dict[str, Phase], stated_cycle_s: float | None) -> tupl
     return round(sum(lengths_s.values()), 3), changed
 
 
-def _reference(timeplan: Block, block: Block, phases: dict[str, Phase]) -> tuple[str | None, float]:
-    """A coordinated phase and the start of its green on the master clock."""
+def _with_offset(signal: Signal, timeplan: Block, block: Block, phases: dict[str, Phase]) -> Signal:
+    """The signal with a coordinated phase, and the start of that phase's green on the master clock."""
     offset_s = timeplan.number("offset") or 0.0
-    code = int(timeplan.number("reference phase") or 0)
-    # 206 means phases 2 and 6.
-    named = [str(number) for number in divmod(code, 100) if str(number) in phases] or list(phases)[:1]
-    starts = {name: start_s for name in named if (start_s := block.number("start", f"D{name}")) is not None}
-    if not starts:
-        return named[0], offset_s
-    reference = next((name for name, start_s in starts.items() if abs(start_s - offset_s) < 0.05), next(iter(starts)))
-    return reference, starts[reference]
+    named = reference_phases(timeplan, phases) or list(phases)[:1]
+    starts_s = {name: start_s for name in named if (start_s := block.number("start", f"D{name}")) is not None}
+    # As in Synchro, whichever of the start times and the offset is read last decides.
+    if not starts_s or (timeplan.row("offset") or 0) > (block.row("start") or 0):
+        plan = SignalPlan.of(signal.model_copy(update={"reference_phase": named[0]}), phases.values())
+        events_s = {name: phase_events_s(plan, name, block) for name in named}
+        shift_s = offset_s - synchro_offset_s(plan, timeplan, events_s)
+        starts_s = {name: (events_s[name]["start"] + shift_s) % signal.cycle_s for name in named}
+    at_the_offset = (name for name, start_s in starts_s.items() if abs(start_s - offset_s) < 0.05)
+    reference = next(at_the_offset, next(iter(starts_s)))
+    start_s = round(starts_s[reference], 1) % signal.cycle_s
+    return signal.model_copy(update={"reference_phase": reference, "offset_s": round(start_s, 1)})

@@ -7,9 +7,9 @@ import shapely
 
 from dss.formats.notes import Tally
 from dss.formats.osm.extract import Extract, Tags
+from dss.formats.osm.lanes import whole_number
 from dss.formats.osm.links import main_highway
 from dss.formats.osm.roads import Streets
-from dss.formats.osm.tags import whole_number
 from kb.language import later
 from kb.norms.map_defaults import map_defaults
 from kb.schema.centres import Centre, CentreKind

@@ -5,10 +5,10 @@ from dataclasses import dataclass, field
 from typing import Literal, NamedTuple
 
 from dss.formats.notes import Tally
+from dss.formats.osm.access import is_roundabout
 from dss.formats.osm.extract import Extract, Tags
 from dss.formats.osm.links import main_highway
 from dss.formats.osm.roads import Road, Streets
-from dss.formats.osm.tags import is_roundabout
 from kb.language import later
 from kb.norms.map_defaults import map_defaults
 

@@ -3,6 +3,7 @@
 import codecs
 import re
 import unicodedata
+import zlib
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from pathlib import Path
@@ -10,6 +11,7 @@ from typing import Any
 
 import osmium
 
+from dss.formats.osm.deletions import deleted_objects
 from dss.formats.text import ReadOptions, read_text
 from kb.norms.map_defaults import map_defaults
 from kb.problems import InputError, Problem
@@ -19,9 +21,34 @@ Tags = Mapping[str, str]
 _Source = osmium.io.File | osmium.io.FileBuffer
 
 _HEAD_BYTES = 1024
+_KINDS = {"n": osmium.osm.NODE, "w": osmium.osm.WAY, "r": osmium.osm.RELATION}
 _COMPRESSED = {b"\x1f\x8b": "osm.gz", b"BZh": "osm.bz2"}
 _DECLARATION = re.compile(r"\s*<\?xml[^>]*\?>")
 _ENCODING = re.compile(rb"""<\?xml[^>]*encoding=["']([\w-]+)""")
+
+
+class _WatchedTags(Mapping[str, str]):
+    """Tags that note each key whose value is read, so that the others can be named as not used."""
+
+    def __init__(self, tags: Tags, asked: set[str]) -> None:
+        self._tags, self._asked = tags, asked
+
+    def __getitem__(self, key: str) -> str:
+        self._asked.add(key)
+        return self._tags[key]
+
+    def __contains__(self, key: object) -> bool:
+        return key in self._tags
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._tags)
+
+    def __len__(self) -> int:
+        return len(self._tags)
+
+    def get(self, key: str, default: Any = None) -> Any:
+        # The inherited one raises and catches an error for each of the many keys that a way lacks.
+        return self[key] if key in self._tags else default
 
 
 @dataclass(frozen=True)
@@ -47,12 +74,17 @@ class Relation:
 
 @dataclass
 class Extract:
-    """`places` holds longitude and latitude. A way cut at the edge names nodes that have no place."""
+    """`places` holds longitude and latitude. A way cut at the edge names nodes that have no place.
+
+    `deleted` counts the objects that were left out as deleted, and `asked_keys` are those looked up on any way.
+    """
 
     places: dict[int, Point] = field(default_factory=dict)
     node_tags: dict[int, Tags] = field(default_factory=dict)
     ways: dict[int, Way] = field(default_factory=dict)
     relations: dict[int, Relation] = field(default_factory=dict)
+    deleted: int = 0
+    asked_keys: set[str] = field(default_factory=set)
 
 
 def read_extract(path: Path, options: ReadOptions, problems: list[Problem]) -> Extract:
@@ -64,15 +96,16 @@ def read_extract(path: Path, options: ReadOptions, problems: list[Problem]) -> E
         packing = "pbf" if b"OSMHeader" in head[:32] else packing
         # An absolute path, since osmium takes some relative ones for addresses to fetch.
         source = osmium.io.File(str(path.resolve()), packing or "osm")
+        deleted = deleted_objects(path, packing)
         try:
-            return _read(source)
+            return _read(source, deleted)
         except RuntimeError:
             if packing:
                 raise
-            return _read(_as_utf8(path, head, options, problems))
+            return _read(_as_utf8(path, head, options, problems), deleted)
     except InputError:
         raise
-    except (OSError, RuntimeError, ValueError, osmium.InvalidLocationError) as error:
+    except (OSError, EOFError, zlib.error, RuntimeError, ValueError, osmium.InvalidLocationError) as error:
         remedy = "It may be cut short or damaged: export the area again as .osm or .osm.pbf."
         raise InputError(Problem(f"is not a readable OpenStreetMap file ({error})", remedy, path.name)) from error
 
@@ -89,33 +122,36 @@ def _as_utf8(path: Path, head: bytes, options: ReadOptions, problems: list[Probl
     return osmium.io.FileBuffer(_DECLARATION.sub("", text, count=1).encode(), "osm")
 
 
-def _read(source: _Source) -> Extract:
+def _read(source: _Source, deleted: set[tuple[str, int]]) -> Extract:
     centre_keys = sorted({key for tags in map_defaults().centres.values() for key in tags})
-    extract = Extract()
-    for relation in _objects(source, osmium.osm.RELATION, "restriction", "type"):
+    extract = Extract(deleted=len(deleted))
+
+    def objects(kind: str, *keys: str) -> Iterator[Any]:
+        """The objects of one kind that have any of these keys; all of them if none is given."""
+        processor = osmium.FileProcessor(source, _KINDS[kind])
+        if keys:
+            processor = processor.with_filter(osmium.filter.KeyFilter(*keys))
+        gone = {number for its_kind, number in deleted if its_kind == kind}
+        return (each for each in processor if each.id not in gone) if gone else iter(processor)
+
+    for relation in objects("r", "restriction", "type"):
         tags = _tags(relation)
         if tags.get("type", "").startswith("restriction") or not tags.keys().isdisjoint(centre_keys):
             members = tuple((member.type, member.ref, member.role) for member in relation.members)
             extract.relations[relation.id] = Relation(members, tags)
-    for way in _objects(source, osmium.osm.WAY, "highway", *centre_keys):
-        extract.ways[way.id] = Way(tuple(node.ref for node in way.nodes), _tags(way))
+    for way in objects("w", "highway", *centre_keys):
+        extract.ways[way.id] = Way(tuple(node.ref for node in way.nodes), _WatchedTags(_tags(way), extract.asked_keys))
     outlines = {ref for relation in extract.relations.values() for ref in relation.outer_ways} - extract.ways.keys()
-    for way in _objects(source, osmium.osm.WAY) if outlines else ():
+    for way in objects("w") if outlines else ():
         if way.id in outlines:
             extract.ways[way.id] = Way(tuple(node.ref for node in way.nodes), {})
-    for node in _objects(source, osmium.osm.NODE, "highway", "barrier", *centre_keys):
+    for node in objects("n", "highway", "barrier", "railway", "traffic_calming", *centre_keys):
         extract.node_tags[node.id] = _tags(node)
     wanted = {node for way in extract.ways.values() for node in way.nodes} | extract.node_tags.keys()
-    for node in _objects(source, osmium.osm.NODE):
+    for node in objects("n"):
         if node.id in wanted and (location := node.location).valid():
             extract.places[node.id] = (location.lon, location.lat)
     return extract
-
-
-def _objects(source: _Source, kind: osmium.osm.osm_entity_bits, *keys: str) -> Iterator[Any]:
-    """The objects of one kind that have any of these keys; all of them if none is given."""
-    processor = osmium.FileProcessor(source, kind)
-    return iter(processor.with_filter(osmium.filter.KeyFilter(*keys)) if keys else processor)
 
 
 def _tags(tagged: Any) -> Tags:

@@ -5,7 +5,7 @@ from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from pathlib import Path
 
-from dss.formats.notes import Tally, summary
+from dss.formats.notes import Ledger, Tally, summary
 from dss.formats.osm.attractions import find_centres
 from dss.formats.osm.controls import find_controls
 from dss.formats.osm.crossings import Crossing, find_crossings
@@ -15,6 +15,7 @@ from dss.formats.osm.links import link_of
 from dss.formats.osm.restrictions import find_restrictions
 from dss.formats.osm.roads import Road, build_streets
 from dss.formats.osm.sides import signs_of_keeping_left
+from dss.formats.osm.unused import account_for
 from dss.formats.text import ReadOptions
 from kb.language import later, tr
 from kb.norms.map_defaults import map_defaults
@@ -29,6 +30,7 @@ def import_osm(path: Path, options: ReadOptions) -> Study:
     problems: list[Problem] = []
     tally = Tally()
     extract = read_extract(path, options, problems)
+    tally[later("Objects that the file marks as deleted, left out: {n}.")] += extract.deleted
     streets = build_streets(extract, tally)
     if not streets.roads:
         remedy = "Export an area with public streets, and with the nodes of its ways."
@@ -54,11 +56,14 @@ def import_osm(path: Path, options: ReadOptions) -> Study:
     links = tuple(_signed(link, giving_way) for link in unsigned)
     centres = tuple(find_centres(replace(streets, roads=roads), extract, plane, tally))
     keeping_left = list(_left_hand_warning(signs_of_keeping_left(extract), path))
+    ledger = Ledger()
+    account_for(extract, streets, ledger)
     notes = (
         tr("Map data © OpenStreetMap contributors, under the Open Database Licence (ODbL)."),
         *(f"{problem.message[0].upper()}{problem.message[1:]}. {problem.remedy}" for problem in keeping_left),
         tr("Traffic is assumed to keep to the right, and its free speed to be the speed limit."),
         *summary(tally, **map_defaults().model_dump()),
+        *ledger.notes(),
     )
     return Study(
         links=links,

@@ -6,13 +6,13 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 from dss.formats.notes import Tally
+from dss.formats.osm.access import is_roundabout
 from dss.formats.osm.controls import Controls
 from dss.formats.osm.crossings import Crossing
 from dss.formats.osm.extract import Extract
 from dss.formats.osm.links import main_highway
 from dss.formats.osm.restrictions import Restrictions
 from dss.formats.osm.roads import Road
-from dss.formats.osm.tags import is_roundabout
 from dss.formats.osm.turn_lanes import with_turn_lanes
 from kb.language import later
 from kb.norms import shipped_norms

@@ -5,8 +5,9 @@ from collections.abc import Callable, Mapping
 from typing import Any, Literal
 
 from dss.formats.notes import Tally
+from dss.formats.osm.guesses import NO_LANES, NO_SPEED, SHARED_LANE, UNPLACED_PARKING, Guess
 from dss.formats.osm.roads import Road
-from dss.formats.osm.tags import NO_LANES, NO_SPEED, SHARED_LANE, UNPLACED_PARKING, Carriageway, Guess
+from dss.formats.osm.tags import Carriageway
 from kb.language import later
 from kb.norms import shipped_norms
 from kb.norms.map_defaults import map_defaults

@@ -5,13 +5,16 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from dss.formats.notes import Tally
+from dss.formats.osm.conditions import conditional_for_cars
 from dss.formats.osm.crossings import Crossing
 from dss.formats.osm.extract import Extract, Relation
 from dss.formats.osm.roads import Road, Streets
 from kb.language import later
 
-_KEYS = ("restriction:motorcar", "restriction:motor_vehicle", "restriction")
-_TIME_KEYS = ("restriction:conditional", "time", "hour_on", "day_on")
+_CAR_MODES = ("motorcar", "motor_vehicle", "vehicle")
+# From the most specific key to the most general.
+_KEYS = (*(f"restriction:{mode}" for mode in _CAR_MODES), "restriction")
+_TIME_KEYS = ("time", "hour_on", "day_on")
 _Pair = tuple[Road, Road]
 
 
@@ -57,8 +60,11 @@ def find_restrictions(streets: Streets, extract: Extract, tally: Tally) -> Restr
     prescribed: set[_Pair] = set()
     across: list[_Across] = []
     for _, relation in sorted(extract.relations.items()):
-        rule = _rule_for_cars(relation)
+        if not relation.tags.get("type", "").startswith("restriction"):
+            continue
+        rule, timed = _rule_for_cars(relation)
         if not rule:
+            tally[later("Turn restrictions that bind only other vehicles, or only on red, dropped: {n}.")] += 1
             continue
         if relation.refs("w", "via"):
             start, end, via = (frozenset(relation.refs("w", role)) for role in ("from", "to", "via"))
@@ -70,20 +76,29 @@ def find_restrictions(streets: Streets, extract: Extract, tally: Tally) -> Restr
                 pairs = [(pairs[0][0], out) for out in streets.leaving[node] if (pairs[0][0], out) not in pairs]
             banned.update(pairs)
             tally[later("Turn restrictions applied: {n}.")] += 1
-            timed = any(key in relation.tags for key in _TIME_KEYS)
             tally[later("Turn restrictions for certain hours, assumed to hold in every period: {n}.")] += timed
         else:
             tally[later("Turn restrictions that name no turn between two imported streets, dropped: {n}.")] += 1
     return Restrictions(banned, prescribed, across)
 
 
-def _rule_for_cars(relation: Relation) -> str:
-    """Such as `no_left_turn`; empty if the relation does not bind cars."""
+def _rule_for_cars(relation: Relation) -> tuple[str, bool]:
+    """The rule, such as `no_left_turn`, and whether it is for certain hours. It is empty if it does not bind cars."""
     tags = relation.tags
-    if tags.get("type") not in _KEYS or {"motorcar", "motor_vehicle"} & set(tags.get("except", "").split(";")):
-        return ""
-    rule = next((tags[key] for key in (*_KEYS, "restriction:conditional") if key in tags), "").partition("@")[0].strip()
-    return rule if rule.startswith(("no_", "only_")) and not rule.endswith("_on_red") else ""
+    excepted = {mode.strip() for mode in tags.get("except", "").replace(",", ";").split(";")}
+    if tags.get("type", "").removesuffix(":conditional") not in _KEYS or excepted.intersection(_CAR_MODES):
+        return "", False
+    for key in _KEYS:
+        rule, timed = tags.get(key, ""), any(name in tags for name in _TIME_KEYS)
+        if conditional := conditional_for_cars(tags, key):
+            timed = conditional.timed
+            # A rule that is lifted for certain hours still holds in the others.
+            if conditional.value != "none" or not timed:
+                rule = conditional.value
+        if rule:
+            binds = rule.startswith(("no_", "only_")) and not rule.endswith("_on_red")
+            return (rule, timed) if binds else ("", False)
+    return "", False
 
 
 def _named_turns(relation: Relation, streets: Streets) -> list[_Pair]:

@@ -9,15 +9,15 @@ from itertools import pairwise
 from pyproj import Geod
 
 from dss.formats.notes import Tally
-from dss.formats.osm.extract import Extract, Tags
-from dss.formats.osm.tags import Carriageway, access, carriageways, is_closed, is_roundabout
+from dss.formats.osm.access import blocks_cars, car_directions, is_roundabout
+from dss.formats.osm.extract import Extract
+from dss.formats.osm.tags import Carriageway, carriageways
 from kb.language import later
 from kb.norms.map_defaults import map_defaults
 from solver.geometry.layout import Point
 from solver.geometry.shapes import Line
 
 _EARTH = Geod(ellps="WGS84")
-_BLOCKING = {"bollard", "block", "bus_trap", "jersey_barrier", "planter", "cycle_barrier", "sump_buster"}
 
 
 @dataclass(frozen=True)
@@ -110,6 +110,8 @@ def _steps(extract: Extract, tally: Tally) -> Iterator[Step]:
         if not directions:
             tally[later("Streets closed to the public's cars, dropped: {n}.")] += 1
             continue
+        if len(directions) < len(car_directions(way.tags)):
+            tally[later("Two-way streets with one direction closed to the public's cars: {n}.")] += 1
         cut = any(node not in extract.places for node in way.nodes)
         tally[later("Streets cut at the edge of the map, kept as far as it goes: {n}.")] += cut
         for start, end in dict.fromkeys(pairwise(way.nodes)):
@@ -131,18 +133,18 @@ def _outward(steps: list[Step]) -> dict[int, list[Step]]:
     return dict(outward)
 
 
-def _blocks_cars(tags: Tags) -> bool:
-    return "barrier" in tags and (is_closed(access(tags)) if access(tags) else tags["barrier"] in _BLOCKING)
-
-
 def _without_barriers(steps: list[Step], extract: Extract, tally: Tally) -> list[Step]:
     """A street is cut by leaving out the shorter step beside its barrier."""
     gaps = set()
     for node, out in _outward(steps).items():
-        if len(out) == 2 and _blocks_cars(extract.node_tags.get(node, {})):
+        if not blocks_cars(extract.node_tags.get(node, {})):
+            continue
+        if len(out) > 2:
+            tally[later("Barriers on a junction, which do not say which street they close, dropped: {n}.")] += 1
+        elif len(out) == 2:
             gap = min(out, key=lambda step: step.length_m)
             gaps.add(gap if gap.with_the_way else gap.reversed())
-    tally[later("Streets cut at a bollard or a locked gate: {n}.")] += len(gaps)
+    tally[later("Streets cut at a bollard, a locked gate or another barrier: {n}.")] += len(gaps)
     return [step for step in steps if step not in gaps]
 
 

@@ -4,7 +4,9 @@ from collections.abc import Sequence
 from itertools import takewhile
 
 from dss.formats.notes import Tally
-from dss.formats.osm.extract import Extract
+from dss.formats.osm.access import Direction, car_directions
+from dss.formats.osm.extract import Extract, Tags
+from dss.formats.osm.lanes import open_by_lane
 from dss.formats.osm.roads import Road, Step
 from kb.language import later
 from kb.schema.tables import Movement
@@ -19,8 +21,6 @@ _TURNS_OF_ARROW = {
     "slight_right": ("right", "through"),
     "reverse": ("u_turn",),
 }
-# Lanes with one of these values are not for cars.
-_RESERVED = {"psv": "designated", "bus": "designated", "vehicle": "no", "motor_vehicle": "no", "motorcar": "no"}
 _SHORTEST_BAY_M = 10.0
 
 
@@ -54,14 +54,21 @@ def with_turn_lanes(movements: Sequence[Movement], road: Road, extract: Extract,
 def _arrows(step: Step, extract: Extract) -> list[list[str]]:
     """The arrows of each lane that cars may use, from the left."""
     tags = extract.ways[step.way].tags
-    direction = "forward" if step.with_the_way else "backward"
+    direction: Direction = "forward" if step.with_the_way else "backward"
+    two_way = len(car_directions(tags)) == 2
+    text = tags.get(f"turn:lanes:{direction}") or ("" if two_way else tags.get("turn:lanes", ""))
+    if not text:
+        return []
+    closed = {index for index, is_open in enumerate(open_by_lane(tags, direction, two_way=two_way)) if not is_open}
+    arrows = [lane.split(";") for index, lane in enumerate(text.split("|")) if index not in closed]
+    # A bus lane that is only counted is taken to be the one at the kerb.
+    if step.along and not closed and step.along.lanes < len(arrows) and _has_bus_lane(tags):
+        return arrows[: step.along.lanes]
+    return arrows
 
-    def by_lane(key: str) -> list[str]:
-        text = tags.get(f"{key}:lanes:{direction}") or ("" if step.against else tags.get(f"{key}:lanes", ""))
-        return text.split("|") if text else []
 
-    reserved = {index for key, value in _RESERVED.items() for index, each in enumerate(by_lane(key)) if each == value}
-    return [lane.split(";") for index, lane in enumerate(by_lane("turn")) if index not in reserved]
+def _has_bus_lane(tags: Tags) -> bool:
+    return any(key.startswith(("lanes:bus", "lanes:psv", "busway")) and tags[key] not in ("no", "0") for key in tags)
 
 
 def _turn_meant(arrow: str, turns: set[str]) -> str:

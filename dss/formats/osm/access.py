@@ -1,0 +1,55 @@
+"""Where a car may go: along a way, in which directions, and past which barriers."""
+
+from typing import Literal
+
+from dss.formats.osm.extract import Tags
+
+Direction = Literal["forward", "backward"]
+DIRECTIONS: tuple[Direction, ...] = ("forward", "backward")
+# From the most specific key to the most general.
+ACCESS_KEYS = ("motorcar", "motor_vehicle", "vehicle", "access")
+LOCAL_ONLY = {"destination", "delivery", "customers"}
+
+_CLOSED = {
+    *("no", "private", "permit", "service", "agricultural", "forestry", "emergency", "military"),
+    *("psv", "bus", "taxi", "hov", "hgv", "goods"),
+}
+_PASSABLE_BARRIERS = {
+    *("gate", "lift_gate", "swing_gate", "sliding_gate", "bump_gate", "hampshire_gate", "sally_port", "entrance"),
+    *("toll_booth", "border_control", "cattle_grid", "height_restrictor", "arch", "kerb", "no"),
+}
+
+
+def is_roundabout(tags: Tags) -> bool:
+    return tags.get("junction") in ("roundabout", "circular")
+
+
+def access(tags: Tags, direction: Direction | None = None) -> str:
+    """The access value that applies to a car; empty if none is tagged."""
+    keys = (name for key in ACCESS_KEYS for name in (f"{key}:{direction}", key))
+    return next((tags[key] for key in keys if key in tags), "")
+
+
+def is_closed(access_value: str) -> bool:
+    return all(value.strip() in _CLOSED for value in access_value.split(";"))
+
+
+def car_directions(tags: Tags) -> tuple[Direction, ...]:
+    """The directions that the one-way tags leave to a car."""
+    keys = ("oneway:motorcar", "oneway:motor_vehicle", "oneway:vehicle", "oneway")
+    implied = "yes" if is_roundabout(tags) or tags["highway"] == "motorway" else "no"
+    oneway = next((tags[key] for key in keys if key in tags), implied)
+    if oneway in ("yes", "true", "1"):
+        return ("forward",)
+    return ("backward",) if oneway in ("-1", "reverse") else DIRECTIONS
+
+
+def blocks_cars(tags: Tags) -> bool:
+    """Whether a node is a barrier that stops a car. One that is not known to open does, unless its access says not."""
+    if "barrier" not in tags:
+        return False
+    if tags.get("locked") == "yes":
+        return True
+    if stated := access(tags):
+        return is_closed(stated)
+    return tags["barrier"] not in _PASSABLE_BARRIERS or tags.get("kerb") == "raised"

@@ -21,6 +21,17 @@ _Record = TypeVar("_Record", bound=Record)
 _MISSING = ("NaN", "NULL")
 # Looking for a near miss scans every id, so only so many are looked for in a column.
 _MAX_SUGGESTIONS = 10
+# A table that has been through a shapefile keeps this many letters of each title.
+_SHAPEFILE_TITLE = 10
+_DATA_SUFFIXES = (".csv", ".tsv", ".xlsx", ".json", ".geojson", ".yml", ".yaml", ".shp", ".gpkg", ".omx", ".sqlite")
+
+
+@dataclass(frozen=True)
+class Columns:
+    """The columns of one table: their `titles` as the file spells them, and those that a reader has `asked` for."""
+
+    titles: dict[str, str] = field(default_factory=dict)
+    asked: set[str] = field(default_factory=set)
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,16 +43,22 @@ class Row:
     cells: dict[str, Cell]
     mark: str | None
     problems: list[Problem]
+    columns: Columns = field(default_factory=Columns)
+
+    def cell(self, column: str) -> Cell:
+        """The cell, whose column then counts as used."""
+        self.columns.asked.add(column)
+        return self.cells.get(column, "")
 
     def text(self, column: str) -> str:
-        return as_text(self.cells.get(column, ""))
+        return as_text(self.cell(column))
 
     def word(self, column: str) -> str:
         return simplified(self.text(column))
 
     def figure(self, column: str) -> float | None:
         try:
-            return None if is_unknown(cell := self.cells.get(column, "")) else parse_number(cell, self.mark)
+            return None if is_unknown(cell := self.cell(column)) else parse_number(cell, self.mark)
         except CellError as error:
             self.fault(column, *error.args)
             return None
@@ -54,7 +71,7 @@ class Row:
 
     def flag(self, column: str) -> bool | None:
         try:
-            return parse_flag(self.cells[column]) if column in self.cells else None
+            return parse_flag(self.cell(column)) if column in self.cells else None
         except CellError as error:
             self.fault(column, *error.args)
             return None
@@ -65,7 +82,7 @@ class Row:
         for column in columns_of(record):
             if column.field in OWN_COLUMNS[record] and (name := f"opt_{column.field}") in self.cells:
                 try:
-                    values[column.field] = cell_reader(Header(column), 0, (), self.mark)(self.cells[name])
+                    values[column.field] = cell_reader(Header(column), 0, (), self.mark)(self.cell(name))
                 except CellError as error:
                     self.fault(name, *error.args)
         return {name: value for name, value in values.items() if value is not None}
@@ -88,7 +105,7 @@ class Row:
 
 @dataclass
 class Dataset:
-    """A table that is absent has no rows. `unread` are the folder's other tables."""
+    """A table that is absent has no rows. `unread` are the folder's other files of data."""
 
     tables: dict[str, list[Row]] = field(default_factory=dict)
     unread: list[str] = field(default_factory=list)
@@ -112,7 +129,9 @@ def read_dataset(folder: Path, options: ReadOptions) -> Dataset:
     files = {path.stem.casefold(): path for path in sorted(folder.iterdir()) if path.suffix.casefold() == ".csv"}
     if absent := [name for name in ("node", "link") if name not in files]:
         raise InputError(Problem(f"has no {absent[0]}.csv", "A GMNS network needs node.csv and link.csv.", str(folder)))
-    dataset = Dataset(unread=[path.name for name, path in files.items() if name not in TABLES])
+    read = {files[name] for name in TABLES if name in files}
+    others = (path for path in sorted(folder.iterdir()) if path not in read and not path.name.startswith("."))
+    dataset = Dataset(unread=[path.name for path in others if path.suffix.casefold() in _DATA_SUFFIXES])
     known_ids: dict[str, set[str] | None] = {}
     for name, spec in TABLES.items():
         if name not in files:
@@ -123,6 +142,9 @@ def read_dataset(folder: Path, options: ReadOptions) -> Dataset:
         known_ids[name] = None if rows is None else {row.text(spec.names[0]) for row in rows}
         dataset.tables[name] = list(_sound_rows(rows or [], spec, known_ids, problems))
         _check_values(dataset[name], spec)
+        if rows:
+            # To check a column is not to use it.
+            rows[0].columns.asked.clear()
         dataset.problems += [each if spec.used else replace(each, severity="warning") for each in problems]
     return dataset
 
@@ -135,8 +157,11 @@ def _rows(
     problems: list[Problem],
     cell_problems: list[Problem],
 ) -> list[Row] | None:
+    shortened = {simplified(name[:_SHAPEFILE_TITLE]): name for name in spec.names}
+    aliases = shortened | aliases
+
     def titles(cells: Sequence[Cell]) -> list[str]:
-        return [aliases.get(name := simplified(as_text(cell)), name) for cell in cells]
+        return _column_names(cells, aliases)
 
     def score(cells: Sequence[Cell]) -> int:
         return len(set(spec.names).intersection(titles(cells[:100])))
@@ -159,6 +184,8 @@ def _rows(
         return None
     body = data_rows(sheet, start, problems)
     mark = options.decimal or decimal_mark((cell for _, cells in body for cell in cells), sheet.delimiter)
+    spellings = zip(header, sheet.rows[start][1], strict=True)
+    columns = Columns({name: as_text(title) or name for name, title in spellings})
     rows = []
     for number, cells in body:
         if any(cell != "" for cell in cells[len(header) :]):
@@ -170,8 +197,19 @@ def _rows(
             for name, cell in zip(header, cells, strict=False)
             if cell not in ("", *_MISSING)
         }
-        rows.append(Row(path.name, number, filled, mark, cell_problems))
+        rows.append(Row(path.name, number, filled, mark, cell_problems, columns))
     return rows
+
+
+def _column_names(titles: Sequence[Cell], aliases: dict[str, str]) -> list[str]:
+    """The name of each column. One that has no title, or repeats an earlier name, is named by its number."""
+    written = [simplified(as_text(title)) for title in titles]
+    names: dict[str, None] = {}
+    for number, name in enumerate(written, 1):
+        if name in aliases and aliases[name] not in written:
+            name = aliases[name]
+        names[name if name and name not in names else f"#{number}"] = None
+    return list(names)
 
 
 def _plain_id(column: str, cell: Cell) -> Cell:
@@ -183,7 +221,8 @@ def _plain_id(column: str, cell: Cell) -> Cell:
 def _sound_rows(
     rows: list[Row], spec: TableSpec, known_ids: dict[str, set[str] | None], problems: list[Problem]
 ) -> Iterator[Row]:
-    key, required = spec.names[0], spec.required
+    key = spec.names[0]
+    required = [name for name in spec.required if name not in spec.may_be_blank]
     first_rows: dict[str, int] = {}
     searches = 0
     for row in rows:

@@ -45,6 +45,9 @@ def read_demand(dataset: Dataset, node_of: dict[str, str], on_network: Collectio
     flows: dict[tuple[str, str, str | None], float] = defaultdict(float)
     reported = set()
     for row in dataset["demand"]:
+        if (volume := row.figure("volume")) is None:
+            tally[later("Rows of demand with no volume, skipped: {n}.")] += 1
+            continue
         strays = [end for end in _ENDS if node_of.get(row.text(end)) not in on_network]
         for end in strays:
             if row.text(end) not in reported:
@@ -55,7 +58,7 @@ def read_demand(dataset: Dataset, node_of: dict[str, str], on_network: Collectio
         if strays:
             continue
         origin, destination = (node_of[row.text(end)] for end in _ENDS)
-        values = {"origin": origin, "destination": destination, "flow": row.figure("volume") or 0.0}
+        values = {"origin": origin, "destination": destination, "flow": volume}
         if (trips := row.build(Trips, values, flow="volume")) and trips.flow:
             if origin == destination:
                 tally[later("Rows of demand within one zone, dropped: {n}.")] += 1

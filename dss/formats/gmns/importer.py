@@ -10,8 +10,9 @@ from dss.formats.gmns.links import read_links
 from dss.formats.gmns.movements import read_movements
 from dss.formats.gmns.signals import Signals, read_signals
 from dss.formats.gmns.units import Units, read_units
+from dss.formats.gmns.unused import account_for
 from dss.formats.gmns.uses import Uses
-from dss.formats.notes import Tally, summary
+from dss.formats.notes import Ledger, Tally, summary
 from dss.formats.text import ReadOptions
 from kb.language import later, tr
 from kb.problems import Problem, raise_errors
@@ -21,6 +22,9 @@ from kb.study import Study
 from solver.geometry.layout import Point
 
 _CONTROLS = {"signal": "signal", "yield": "priority", "stop": "priority", "4_stop": "all_way_stop"}
+_CONTROLS_OF_TYPES = {"roundabout": "roundabout", "signalized": "signal"}
+# utdf2gmns writes this beside its GMNS tables, which have no signal plans.
+_SYNCHRO_TABLE = "utdf_phases.csv"
 
 
 def import_gmns(folder: Path, options: ReadOptions, length_unit: str | None = None) -> Study:
@@ -57,8 +61,8 @@ def import_gmns(folder: Path, options: ReadOptions, length_unit: str | None = No
             notes.append(tr(text, name=flow_period, others=", ".join(others)))
         periods = {flow_period: periods.get(flow_period, Period())}
         demand = [trips for trips in demand if trips.period in (None, flow_period)]
-    notes += [*summary(tally), *_losses(dataset, links, signals)]
     name = next((row.text("dataset_name") for row in dataset["config"]), "") or folder.resolve().name
+    notes += [*summary(tally), *_losses(dataset, links, signals)]
     return Study(
         links=tuple(
             k.model_copy(update={"gives_way": True}) if k.id in turns.giving_way else k for k in links.values()
@@ -100,7 +104,8 @@ def _nodes(
         if name not in places:
             continue
         signal = signals.of_node.get(name)
-        control = "roundabout" if row.word("node_type") == "roundabout" else _CONTROLS.get(row.word("ctrl_type"))
+        stated = _CONTROLS.get(row.word("ctrl_type"))
+        control = _CONTROLS_OF_TYPES.get(row.word("node_type"), stated)
         values: dict[str, Any] = {
             "id": name,
             "name": row.text("name"),
@@ -109,8 +114,10 @@ def _nodes(
             "control": None if signal else control,
             "zone": name in zones,
         }
-        untimed = control == "signal" and not signal
-        tally[later("Nodes with a signal but no timing plan, whose delay is not assessed: {n}.")] += untimed
+        if control == "signal" and not signal:
+            tally[
+                later("Nodes with a signal but no timing plan, which get an assumed one if they have counts: {n}.")
+            ] += 1
         tally[later("Nodes run by another node's controller, as their movements' phases say: {n}.")] += bool(
             values["signal"]
         )
@@ -121,6 +128,8 @@ def _nodes(
 def _losses(dataset: Dataset, links: Mapping[str, Link], signals: Signals) -> Iterator[str]:
     if any(link.to_node in signals.of_node and link.capacity is not None for link in links.values()):
         yield tr("Approaches to signals keep their GMNS capacity; clear it to have it worked out from the timings.")
-    yield tr("Dropped: turn penalties and capacities, and all of lanes and segments but their use and turn bays.")
-    if unread := [*dataset.unread, *(f"{table}.csv" for table in ("location",) if dataset[table])]:
-        yield tr("Tables not used: {names}.", names=", ".join(sorted(unread)))
+    if _SYNCHRO_TABLE in dataset.unread:
+        yield tr("This folder was made from a Synchro file. Import that file itself to get its signal plans.")
+    ledger = Ledger()
+    account_for(dataset, ledger)
+    yield from ledger.notes()

@@ -1,12 +1,13 @@
 """link.csv as the directed links of a study."""
 
 import math
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import replace
 from statistics import median
 from typing import Any
 
 from dss.formats.gmns.dataset import Dataset, Row
+from dss.formats.gmns.lanes import Lanes
 from dss.formats.gmns.units import Units
 from dss.formats.gmns.uses import Uses
 from dss.formats.notes import Tally
@@ -22,7 +23,9 @@ REVERSE = "_r"
 _FLOW_COLUMNS = ("opt_flow", "obs_volume", "volume")
 # Stated lengths fit the coordinates if their median ratio is within this factor of 1.
 _LENGTH_FIT = 2.0
-_COLUMN_OF = {"length_m": "length", "speed_kmh": "free_speed", "grade_percent": "grade", "flow": "volume"}
+_COLUMN_OF = {"grade_percent": "grade", "flow": "volume", "bpr_b": "vdf_alpha", "bpr_power": "vdf_beta"}
+# A median free speed outside these km/h shows a wrong unit.
+_PLAUSIBLE_KMH = (8.0, 160.0)
 
 
 def read_links(
@@ -30,29 +33,54 @@ def read_links(
 ) -> Iterator[Link]:
     """`places` are those of the nodes, as `units` gives them."""
     shapes = dataset.by_id("geometry")
-    rows = [row for row in dataset["link"] if uses.admit_cars(row)]
-    dropped = len(dataset["link"]) - len(rows)
-    tally[later("Links that are not for cars, such as footways and cycleways, dropped: {n}.")] += dropped
+    rows = [row for row in dataset["link"] if _is_kept(row, uses, bool(dataset["demand"]), tally)]
     rows = [row for row in rows if row.text("from_node_id") in places and row.text("to_node_id") in places]
-    courses = {row: _course(row, shapes, units, places) for row in rows}
+    courses = {row: _course(row, shapes, units, places, tally) for row in rows}
     drawn_m = {row: _length_m(course, units) for row, course in courses.items()}
     units = _fitted_to_the_map(units, drawn_m, dataset, tally)
-    marked_lanes, through_lanes = dataset.grouped("lane", "link_id"), _through_lanes(dataset)
+    _check_speeds(rows, units)
+    lanes = Lanes(dataset, uses)
     for row in rows:
         values = _values(row, units, drawn_m[row], tally)
         _add_category(values, row, zones, tally)
-        marked = sum(map(uses.admit_cars, marked_lanes.get(values["id"], ())))
-        _add_lanes(values, row, marked, through_lanes.get(values["id"], 1), tally)
+        lanes.add_to(values, row, tally)
+        if uses.access(row) == "some_cars":
+            values["no_detour"] = True
         ends = (places[values["from_node"]], places[values["to_node"]])
         values["geometry"] = "" if courses[row] == ends else line_wkt(courses[row])
         values["assumed"] = tuple(dict.fromkeys(values["assumed"]))
         directed = row.flag("directed")
         tally[later("Links that do not say whether they are directed, assumed to be: {n}.")] += directed is None
-        if link := row.build(Link, values, **_COLUMN_OF):
+        if link := row.build(Link, values, length_m=units.length_column, speed_kmh=units.speed_column, **_COLUMN_OF):
             yield link
             if directed is False:
                 tally[later("Undirected links, assumed to have their lanes and flow in each direction: {n}.")] += 1
                 yield _reversed(link, courses[row])
+
+
+def _is_kept(row: Row, uses: Uses, has_demand: bool, tally: Tally) -> bool:
+    """Whether a link is for cars. One for some of them is left out where assignment would send all over it."""
+    access = uses.access(row)
+    if access == "none":
+        tally[later("Links that are not for cars, such as footways and cycleways, dropped: {n}.")] += 1
+    elif access == "other_motors":
+        tally[later("Links for buses, lorries or other vehicles only, dropped: {n}.")] += 1
+    elif access == "some_cars" and has_demand:
+        tally[later("Links for car pools or taxis only, dropped, as the demand does not tell them apart: {n}.")] += 1
+    elif access == "some_cars":
+        tally[later("Links for car pools or taxis only, onto which no other traffic is sent: {n}.")] += 1
+        return True
+    return access == "cars"
+
+
+def _check_speeds(rows: Sequence[Row], units: Units) -> None:
+    # A connector's speed is often a placeholder.
+    streets = [row for row in rows if "connector" not in row.word("facility_type")]
+    speeds_kmh = [speed * units.speed_kmh for row in streets if (speed := row.figure(units.speed_column))]
+    if speeds_kmh and not _PLAUSIBLE_KMH[0] <= median(speeds_kmh) <= _PLAUSIBLE_KMH[1]:
+        message = f"the median free speed comes to {median(speeds_kmh):,.0f} km/h"
+        remedy = "Which unit is it in? Give it as speed in config.csv, or in the title, such as free_speed_mph."
+        streets[0].fault(units.speed_column, message, remedy)
 
 
 def _reversed(link: Link, course: Line) -> Link:
@@ -67,10 +95,13 @@ def _reversed(link: Link, course: Line) -> Link:
     )
 
 
-def _course(row: Row, shapes: Mapping[str, Row], units: Units, places: Mapping[str, Point]) -> Line:
+def _course(row: Row, shapes: Mapping[str, Row], units: Units, places: Mapping[str, Point], tally: Tally) -> Line:
     """In the direction of travel. The nearer end tells that more surely than `dir_flag`, which is often blank."""
     start, end = places[row.text("from_node_id")], places[row.text("to_node_id")]
     source = row if "geometry" in row.cells else shapes.get(row.text("geometry_id"), row)
+    if source.text("geometry").upper().startswith("POLYGON"):
+        tally[later("Links whose geometry is an outline, drawn straight: {n}.")] += 1
+        return start, end
     course = units.places(parse_line(source.text("geometry")))
     if not course or not all(math.isfinite(x + y) for x, y in course):
         if "geometry" in source.cells:
@@ -87,7 +118,8 @@ def _length_m(course: Line, units: Units) -> float:
 
 def _fitted_to_the_map(units: Units, drawn_m: Mapping[Row, float], dataset: Dataset, tally: Tally) -> Units:
     """Lengths in the short unit under a config that names the long one are a common slip, which coordinates show."""
-    ratios = [length / metres for row, metres in drawn_m.items() if metres and (length := row.figure("length"))]
+    column = units.length_column
+    ratios = [length / metres for row, metres in drawn_m.items() if metres and (length := row.figure(column))]
 
     def fits(unit_m: float) -> bool:
         return 1 / _LENGTH_FIT <= median(ratios) * unit_m <= _LENGTH_FIT
@@ -97,15 +129,16 @@ def _fitted_to_the_map(units: Units, drawn_m: Mapping[Row, float], dataset: Data
     first, excess = dataset["link"][0], median(ratios) * units.long_m
     message = f"lengths in the stated unit are {excess:,.4g} times those between the coordinates"
     if units.long_given or not fits(units.short_m):
-        first.warn("length", message, "Check long_length and crs in config.csv, or give --length-unit.")
+        first.warn(column, message, "Check long_length and crs in config.csv, or give --length-unit.")
         return units
-    first.warn("length", f"{message}; they were read in short_length, which fits", "Correct long_length in config.csv.")
+    first.warn(column, f"{message}; they were read in short_length, which fits", "Correct long_length in config.csv.")
     tally[later("Links whose length is assumed to be in the short unit, as the coordinates show: {n}.")] += len(ratios)
     return replace(units, long_m=units.short_m)
 
 
 def _values(row: Row, units: Units, drawn_m: float, tally: Tally) -> dict[str, Any]:
-    length, speed, grade = row.figure("length"), row.figure("free_speed"), row.figure("grade") or 0.0
+    length, speed = row.figure(units.length_column), row.figure(units.speed_column)
+    grade = row.figure("grade") or 0.0
     values: dict[str, Any] = {
         "id": row.text("link_id"),
         "name": row.text("name"),
@@ -116,7 +149,8 @@ def _values(row: Row, units: Units, drawn_m: float, tally: Tally) -> dict[str, A
         "grade_percent": max(-15.0, min(15.0, grade)),
         "flow": next((row.figure(column) for column in _FLOW_COLUMNS if column in row.cells), None),
         "toll": row.figure("toll") or 0.0,
-    } | row.own_columns(Link)
+    }
+    values |= _cost_curve(row) | row.own_columns(Link)
     values["assumed"] = [*values.get("assumed", ()), *["length_m"] * (length is None)]
     tally[later("Links with no length, measured along their geometry: {n}.")] += length is None
     tally[later("Links steeper than 15%, taken at that grade: {n}.")] += values["grade_percent"] != grade
@@ -124,6 +158,17 @@ def _values(row: Row, units: Units, drawn_m: float, tally: Tally) -> dict[str, A
     if row.word("parking") in ("parallel", "angle", "other") and not values.get("parking_lanes"):
         values["parking_bay"] = True
     return values
+
+
+def _cost_curve(row: Row) -> dict[str, float]:
+    """The BPR curve of Path4GMNS and its kin, whose free-flow time is in minutes."""
+    minutes = row.figure("vdf_fftt")
+    curve = {
+        "free_flow_time_s": None if minutes is None else round(60 * minutes, 6),
+        "bpr_b": row.figure("vdf_alpha"),
+        "bpr_power": row.figure("vdf_beta"),
+    }
+    return {name: value for name, value in curve.items() if value is not None}
 
 
 def _add_category(values: dict[str, Any], row: Row, zones: Collection[str], tally: Tally) -> None:
@@ -144,30 +189,3 @@ def _add_category(values: dict[str, Any], row: Row, zones: Collection[str], tall
     if category:
         values["category"] = category
         values["assumed"].append("category")
-
-
-def _through_lanes(dataset: Dataset) -> dict[str, int]:
-    """The most lanes that a through movement uses on each link."""
-    lanes: dict[str, int] = {}
-    for row in dataset["movement"]:
-        for side in ("ib", "ob") if row.word("type") == "thru" else ():
-            link, first, last = (
-                row.text(f"{side}_link_id"),
-                *(row.integer(f"{e}_{side}_lane") for e in ("start", "end")),
-            )
-            lanes[link] = max(lanes.get(link, 1), last - first + 1 if first and last and first > 0 else 1)
-    return lanes
-
-
-def _add_lanes(values: dict[str, Any], row: Row, marked_lanes: int, through_lanes: int, tally: Tally) -> None:
-    """GMNS gives the running lanes, and the capacity of one of them."""
-    lanes = row.integer("lanes")
-    if lanes is None and not marked_lanes:
-        tally[later("Links with no lane count, assumed to have those of their through movement, or one: {n}.")] += 1
-        values["assumed"].append("lanes")
-    values["lanes"] = ((marked_lanes or through_lanes) if lanes is None else lanes) + values.get("parking_lanes", 0)
-    if (lane_capacity := row.figure("capacity")) is not None:
-        values["capacity"] = round(lane_capacity * values["lanes"], 6)
-    # Lanes that an export made up only divide the capacity; flows must not be judged against them.
-    if row.flag("opt_lanes_invented"):
-        values["lanes"] = None

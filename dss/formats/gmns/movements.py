@@ -1,55 +1,71 @@
 """movement.csv as the allowed turns of a study, with their stop-line lanes and turn bays."""
 
+import re
 from collections import defaultdict
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, field
+from itertools import count, islice
 from typing import Any
 
 from dss.formats.gmns.dataset import Dataset, Row
 from dss.formats.gmns.links import REVERSE
 from dss.formats.gmns.spec import MAX_LANE_NUM, TURN_TYPES
 from dss.formats.gmns.units import Units
-from dss.formats.gmns.uses import Uses
+from dss.formats.gmns.uses import Access, Uses
 from dss.formats.notes import Tally
 from kb.language import later
 from kb.schema.tables import Link, Movement
 
 _TURNS = {name: turn for turn, name in TURN_TYPES.items()}
-_YIELDING = ("yield", "stop", "stop_2_way", "stop_4_way")
+YIELDING = ("yield", "stop", "stop_2_way", "stop_4_way")
 # A pocket is a turn bay if it ends this near the stop line.
 _STOP_LINE_M = 15
 
 
 @dataclass
 class Turns:
-    """`kept_as` gives the movement that stands for each GMNS one: rows for the same turn are merged."""
+    """`kept_as` gives the movement that stands for each GMNS one: rows for the same turn are merged.
+
+    `controls` holds the `ctrl_type` of each movement's rows, and `giving_way` the approaches that meet a sign.
+    """
 
     movements: dict[str, Movement] = field(default_factory=dict)
     kept_as: dict[str, str] = field(default_factory=dict)
+    controls: dict[str, set[str]] = field(default_factory=dict)
     giving_way: set[str] = field(default_factory=set)
 
 
 def read_movements(dataset: Dataset, links: Mapping[str, Link], units: Units, uses: Uses, tally: Tally) -> Turns:
-    for_cars = _lanes_for_cars(dataset, uses)
+    """The turns that a car may make. Rows between the same two links become one movement."""
+    access_of_lane = _access_of_lanes(dataset, uses)
     by_approach: dict[str, dict[str, list[Row]]] = defaultdict(lambda: defaultdict(list))
+    lanes_of: dict[Row, list[int]] = {}
     for row in dataset["movement"]:
         approach, exit_link = _link(row, "ib_link_id", links), _link(row, "ob_link_id", links)
-        lanes = [for_cars.get((row.text("ib_link_id"), lane), True) for lane in _lanes(row)]
-        if approach and exit_link and uses.admit_cars(row) and any(lanes or [True]):
-            by_approach[approach][exit_link].append(row)
-        else:
-            tally[later("Movements that are not for cars, dropped: {n}.")] += 1
+        if approach and exit_link:
+            # The turns onto and off a link for car pools are for car pools too.
+            admitted = ("cars", "some_cars") if links[approach].no_detour or links[exit_link].no_detour else ("cars",)
+            named, accesses = _lanes(row, links[approach]), access_of_lane[row.text("ib_link_id")]
+            # A pocket on the left may be a centre turn lane, which is no running lane but serves its turn.
+            lanes_of[row] = [n for n in named if accesses.get(n, "cars") in admitted or _is_centre_lane(n, accesses)]
+            if uses.access(row) in admitted and (lanes_of[row] or not named):
+                by_approach[approach][exit_link].append(row)
+                continue
+        tally[later("Movements that are not for cars, dropped: {n}.")] += 1
+
     turns = Turns()
     segments = dataset.grouped("segment", "link_id")
     for approach, exits in by_approach.items():
-        link = links[approach]
-        running = range(1, (link.lanes or 1) - link.parking_lanes + 1)
-        used = {lane for rows in exits.values() for row in rows for lane in _lanes(row)}
+        link, approach_rows = links[approach], [row for rows in exits.values() for row in rows]
+        running = _running_lanes(link, access_of_lane[approach_rows[0].text("ib_link_id")])
         # GMNS numbers pockets on the left below 1; a study counts every lane at the stop line from 1.
-        stop_line = sorted(used.union(running))
+        stop_line = sorted({lane for row in approach_rows for lane in lanes_of[row]}.union(running))
+        if gives_way := _gives_way(approach_rows):
+            turns.giving_way.add(approach)
         for exit_link, rows in exits.items():
-            lanes_used = sorted({lane for row in rows for lane in _lanes(row)})
+            lanes_used = sorted({lane for row in rows for lane in lanes_of[row]})
             in_pocket = lanes_used and not set(lanes_used).intersection(running)
+            controls = {_control(row) for row in rows}
             values: dict[str, Any] = {
                 "id": rows[0].text("mvmt_id"),
                 "from_link": approach,
@@ -58,16 +74,37 @@ def read_movements(dataset: Dataset, links: Mapping[str, Link], units: Units, us
                 "lane_numbers": tuple(stop_line.index(lane) + 1 for lane in lanes_used),
                 "bay_length_m": _bay_m(link, segments.get(approach, []), lanes_used[0], units) if in_pocket else None,
                 "flow": _flow(rows),
+                "free": gives_way and controls == {"no_control"},
             }
             if movement := rows[0].build(Movement, values | rows[0].own_columns(Movement), flow="volume"):
                 turns.movements[movement.id] = movement
                 turns.kept_as |= {row.text("mvmt_id"): movement.id for row in rows}
+                turns.controls[movement.id] = controls
             tally[later("Movements merged with another between the same two links: {n}.")] += len(rows) - 1
-            note = later("Merges, diverges and movements of an unknown type, taken as through movements: {n}.")
-            tally[note] += rows[0].word("type") not in _TURNS
-        if all(row.word("ctrl_type") in _YIELDING for rows in exits.values() for row in rows):
-            turns.giving_way.add(approach)
+            if rows[0].word("type") not in _TURNS:
+                tally[later("Merges, diverges and movements of an unknown type, taken as through movements: {n}.")] += 1
     return turns
+
+
+def _control(row: Row) -> str:
+    """The movement's `ctrl_type`. utdf2gmns marks a free turn in a column of its own."""
+    return "no_control" if row.word("control") == "free" else row.word("ctrl_type")
+
+
+def _gives_way(rows: list[Row]) -> bool:
+    """Whether all of an approach's movements meet a sign, but for a right turn that slips past it."""
+    held = [row for row in rows if not (row.word("type") == "right" and _control(row) == "no_control")]
+    return bool(held) and all(_control(row) in YIELDING for row in held)
+
+
+def _is_centre_lane(lane: int, accesses: Mapping[int, Access]) -> bool:
+    return lane < 0 and accesses[lane] == "none"
+
+
+def _running_lanes(link: Link, accesses: Mapping[int, Access]) -> list[int]:
+    """The numbers of the link's lanes for cars, which pass over those that are reserved."""
+    numbers = (lane for lane in count(1) if link.no_detour or accesses.get(lane, "cars") in ("cars", "none"))
+    return list(islice(numbers, (link.lanes or 1) - link.parking_lanes))
 
 
 def _link(row: Row, column: str, links: Mapping[str, Link]) -> str | None:
@@ -82,7 +119,11 @@ def _link(row: Row, column: str, links: Mapping[str, Link]) -> str | None:
     return None
 
 
-def _lanes(row: Row) -> list[int]:
+def _lanes(row: Row, link: Link) -> list[int]:
+    """The inbound lanes that a movement names, numbered from the left as in GMNS."""
+    # utdf2gmns lists them, and counts from 0 at the kerb.
+    if from_kerb := re.findall(r"\d+", row.text("ib_lane_indices")):
+        return sorted(max(1, (link.lanes or 1) - int(index)) for index in from_kerb)
     first, last = row.integer("start_ib_lane"), row.integer("end_ib_lane")
     if first is None:
         return []
@@ -96,17 +137,18 @@ def _flow(rows: list[Row]) -> float | None:
     return None if all(flow is None for flow in flows) else sum(flow or 0.0 for flow in flows)
 
 
-def _lanes_for_cars(dataset: Dataset, uses: Uses) -> dict[tuple[str, int | None], bool]:
-    """By link and lane number. A segment's lane takes the place of the link's."""
+def _access_of_lanes(dataset: Dataset, uses: Uses) -> defaultdict[str, dict[int, Access]]:
+    """Who may use each lane, by link and lane number. A segment's lane takes the place of the link's."""
     segments = dataset.by_id("segment")
-
-    def on_links() -> Iterator[tuple[str, Row]]:
-        yield from ((row.text("link_id"), row) for row in dataset["lane"])
-        for row in dataset["segment_lane"]:
-            if segment := segments.get(row.text("segment_id")):
-                yield segment.text("link_id"), row
-
-    return {(link, row.integer("lane_num")): uses.admit_cars(row) for link, row in on_links()}
+    lanes = [(row.text("link_id"), row) for row in dataset["lane"]]
+    for row in dataset["segment_lane"]:
+        if segment := segments.get(row.text("segment_id")):
+            lanes.append((segment.text("link_id"), row))
+    accesses: defaultdict[str, dict[int, Access]] = defaultdict(dict)
+    for link, row in lanes:
+        if (number := row.integer("lane_num")) is not None:
+            accesses[link][number] = uses.access(row)
+    return accesses
 
 
 def _bay_m(link: Link, segments: list[Row], lane: int, units: Units) -> float | None:

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from dss.formats.gmns.dataset import Dataset, Row
-from dss.formats.gmns.movements import Turns
+from dss.formats.gmns.movements import YIELDING, Turns
 from dss.formats.gmns.times import read_time
 from dss.formats.gmns.timings import Phases, cycle_s, is_actuated, read_phases
 from dss.formats.notes import Tally
@@ -55,6 +55,8 @@ def read_signals(
                 signal.actuated
             )
     _serve(signals, greens, turns, links)
+    _free_unsignalled(signals, turns, links, tally)
+    _count_turns_on_red(dataset, turns, tally)
     _name_after_nodes(signals, tally)
     timed = {plan.text("controller_id") for plan in dataset["signal_timing_plan"]}
     for name, row in dataset.by_id("signal_controller").items():
@@ -120,6 +122,27 @@ def _serve(signals: Signals, greens: list[Row], turns: Turns, links: Mapping[str
     for movement in turns.movements.values():
         protected, permitted = (tuple(dict.fromkeys(p.id for p in served[movement.id, kind])) for kind in (False, True))
         signals.movements.append(movement.model_copy(update={"phases": protected, "permitted_phases": permitted}))
+
+
+def _free_unsignalled(signals: Signals, turns: Turns, links: Mapping[str, Link], tally: Tally) -> None:
+    """A movement at a signal that has no phase, and whose own control is none or a sign, passes it freely."""
+    for index, movement in enumerate(signals.movements):
+        controls = turns.controls[movement.id]
+        at_signal = links[movement.from_link].to_node in signals.of_node
+        if not at_signal or movement.phases or movement.permitted_phases or not controls <= {"no_control", *YIELDING}:
+            continue
+        signals.movements[index] = movement.model_copy(update={"free": True})
+        if controls != {"no_control"}:
+            tally[later("Turns that pass a signal at a give-way or stop sign, whose wait is not assessed: {n}.")] += 1
+
+
+def _count_turns_on_red(dataset: Dataset, turns: Turns, tally: Tally) -> None:
+    on_red = {name for name, controls in turns.controls.items() if "signal_with_rtor" in controls}
+    for row in dataset["signal_phase_mvmt"]:
+        if row.word("protection") == "rtor" and row.text("mvmt_id") in turns.kept_as:
+            on_red.add(turns.kept_as[row.text("mvmt_id")])
+    note = later("Right turns allowed on red, taken to wait for green until turn_counts has their right_on_red: {n}.")
+    tally[note] += len(on_red)
 
 
 def _name_after_nodes(signals: Signals, tally: Tally) -> None:

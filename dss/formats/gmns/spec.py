@@ -45,13 +45,17 @@ OWN_COLUMNS: dict[type[Record], tuple[str, ...]] = {
 
 @dataclass(frozen=True)
 class TableSpec:
-    """In `columns`, the first is the key and `!` marks a required one. A fault in a table not `used` is a warning."""
+    """In `columns`, the first is the key and `!` marks a required one. A fault in a table not `used` is a warning.
+
+    A required column in `may_be_blank` must be there, but need not be filled.
+    """
 
     columns: str
     references: Mapping[str, str] = field(default_factory=dict)
     choices: Mapping[str, str] = field(default_factory=dict)
     keyed: bool = True
     used: bool = True
+    may_be_blank: tuple[str, ...] = ()
 
     @property
     def names(self) -> list[str]:
@@ -107,6 +111,7 @@ TABLES = {
             "ctrl_type": "no_control, yield, stop, stop_2_way, stop_4_way, signal_with_RTOR, signal",
         },
     ),
+    "use_definition": TableSpec("use! persons_per_vehicle pce", used=False),
     "use_group": TableSpec("use_group! uses!", used=False),
     "time_set_definitions": TableSpec("timeday_id! start_time! end_time!"),
     "signal_controller": TableSpec("controller_id!"),
@@ -131,6 +136,14 @@ TABLES = {
     ),
     "zone": TableSpec("zone_id name boundary super_zone", keyed=False, used=False),
     # Not part of the specification; these are the columns that the tools built on it use.
-    "demand": TableSpec("o_zone_id! d_zone_id! volume!", keyed=False),
+    "demand": TableSpec("o_zone_id! d_zone_id! volume!", keyed=False, may_be_blank=("volume",)),
 }
-ALIASES = {"demand": {"orig_taz": "o_zone_id", "dest_taz": "d_zone_id", "total": "volume"}}
+# What other tools call a column. Path4GMNS numbers its cost curves by period, and the first is read.
+ALIASES = {
+    "demand": {"orig_taz": "o_zone_id", "dest_taz": "d_zone_id", "total": "volume"},
+    "link": {
+        "link_type_name": "facility_type",
+        "allow_uses": "allowed_uses",
+        **{f"vdf_{name}1": f"vdf_{name}" for name in ("alpha", "beta", "fftt", "cap")},
+    },
+}

@@ -58,16 +58,23 @@ def _phase(row: Row, signal: str, period: str | None) -> Phase | None:
     least_s, most_s = row.figure("min_green"), row.figure("max_green")
     if most_s is None and least_s is not None:
         most_s = least_s + (row.figure("extension") or 0.0)
+    walk_s, pedestrian_clear_s = row.figure("walk_time"), row.figure("ped_clearance")
+    if not most_s and (walk_s or pedestrian_clear_s):
+        # A phase for pedestrians alone lasts as long as their crossing.
+        least_s = most_s = (walk_s or 0.0) + (pedestrian_clear_s or 0.0)
+    if most_s is None:
+        row.fault("min_green", "the phase has no green and no walk", "Give min_green, max_green or walk_time.")
+        return None
     own = row.own_columns(Phase)
     values: dict[str, Any] = {
         "signal": signal,
         "id": row.text("opt_name") or str(row.integer("signal_phase_num")),
         "period": period,
-        "green_s": most_s or 0.0,
+        "green_s": most_s,
         "yellow_s": round((row.figure("clearance") or 0.0) - own.get("all_red_s", 0.0), 3),
         "min_green_s": least_s if least_s != most_s else None,
-        "walk_s": row.figure("walk_time"),
-        "pedestrian_clear_s": row.figure("ped_clearance"),
+        "walk_s": walk_s,
+        "pedestrian_clear_s": pedestrian_clear_s,
         **{column: row.integer(column) for column in ("barrier", "ring", "position")},
     }
     return row.build(Phase, values | own, **_COLUMN_OF)

@@ -1,28 +1,64 @@
-"""Tells what is for motor traffic from what is for walking, cycling or parking."""
+"""Tells what is for every car from what is reserved for some vehicles, or is for walking, cycling or parking."""
+
+import re
+from typing import Literal
 
 from dss.formats.gmns.dataset import Dataset, Row
 from dss.formats.headers import simplified
 
-_OTHER_USES = {"walk", "ped", "pedestrian", "bike", "bicycle", "parking", "shoulder", "none", "bus", "rail", "tram"}
-_OTHER_FACILITIES = {"sidewalk", "crosswalk", "bikeway", "cycleway", "footway", "path", "pedestrian", "rail", "railway"}
+# From the most open down: every car, cars that qualify (a car pool), other motor vehicles, and no moving motor traffic.
+Access = Literal["cars", "some_cars", "other_motors", "none"]
+
+# Path4GMNS shortens the uses to their first letters.
+_NAMES: dict[Access, str] = {
+    "cars": r"all|auto|autos|car|cars|sov|a|p|passenger|hot",
+    "some_cars": r"hov.*|car_?pool.*|taxis?|psv",
+    "other_motors": r"bus|buses|brt|transit|coach|trucks?(_.*)?|trk|hgv|freight|lorry|emergency|motorcycle",
+    "none": r"walk|w|foot|peds?|pedestrians?|bikes?|b|bicycles?|parking|shoulder|twltl|median|none"
+    r"|rail|railway|tram|aeroway",
+}
+_OTHER_FACILITIES = {
+    *("sidewalk", "crosswalk", "bikeway", "cycleway", "footway", "path", "pedestrian", "steps", "bridleway"),
+    *("rail", "railway", "busway", "aeroway"),
+}
+# What use_definition.csv says of a use with an unknown name. Both limits are assumptions.
+_CAR_EQUIVALENTS = (0.75, 1.5)
+_CAR_POOL_PERSONS = 2
 
 
 class Uses:
-    """A use that is not known to be something else is taken for cars."""
+    """A use that is not known to be something else, by its name or its definition, is taken for cars."""
 
     def __init__(self, dataset: Dataset) -> None:
         self._groups = {row.word("use_group"): _listed(row, "uses") for row in dataset["use_group"]}
+        self._defined = {row.word("use"): _defined_access(row) for row in dataset["use_definition"]}
 
-    def admit_cars(self, row: Row) -> bool:
-        """By the row's `allowed_uses`, or else its `facility_type`."""
+    def access(self, row: Row) -> Access:
+        """Who may use a link, a lane or a movement, by its `allowed_uses` or else its `facility_type`."""
         uses = _listed(row, "allowed_uses")
         if not uses:
-            return _OTHER_FACILITIES.isdisjoint(row.word("facility_type").split("_"))
+            return "cars" if _OTHER_FACILITIES.isdisjoint(row.word("facility_type").split("_")) else "none"
         # Groups may hold groups, and even each other.
         while more := {use for group in uses for use in self._groups.get(group, ())} - uses:
             uses |= more
-        return bool(uses - self._groups.keys() - _OTHER_USES)
+        found = {self._access_of(use) for use in uses - self._groups.keys()}
+        return next((access for access in _NAMES if access in found), "none")
+
+    def _access_of(self, use: str) -> Access:
+        for access, names in _NAMES.items():
+            if re.fullmatch(names, use):
+                return access
+        return self._defined.get(use, "cars")
+
+
+def _defined_access(row: Row) -> Access:
+    equivalent, persons = row.figure("pce"), row.figure("persons_per_vehicle")
+    if equivalent is not None and equivalent < _CAR_EQUIVALENTS[0]:
+        return "none"
+    if equivalent is not None and equivalent >= _CAR_EQUIVALENTS[1]:
+        return "other_motors"
+    return "some_cars" if (persons or 0) >= _CAR_POOL_PERSONS else "cars"
 
 
 def _listed(row: Row, column: str) -> set[str]:
-    return {simplified(use) for use in row.text(column).replace(";", ",").split(",")} - {""}
+    return {simplified(use) for use in re.split("[,;|]", row.text(column))} - {""}

@@ -1,0 +1,89 @@
+"""How many lanes of a GMNS link a car may use, and what they carry."""
+
+from collections import defaultdict
+from collections.abc import Sequence
+from typing import Any
+
+from dss.formats.gmns.dataset import Dataset, Row
+from dss.formats.gmns.uses import Uses
+from dss.formats.notes import Tally
+from kb.language import later
+
+# No single lane is taken to carry more pcu/h than this.
+_MOST_LANE_CAPACITY = 2400
+
+
+class Lanes:
+    """The lanes of a dataset's links, from link.csv, lane.csv and the through movements."""
+
+    def __init__(self, dataset: Dataset, uses: Uses) -> None:
+        self._uses = uses
+        self._marked = dataset.grouped("lane", "link_id")
+        self._through = _through_lanes(dataset)
+        self._capacity_is_of_link = _capacity_is_of_link(dataset["link"])
+
+    def add_to(self, values: dict[str, Any], row: Row, tally: Tally) -> None:
+        """Give a link's values its lanes and its capacity. GMNS gives the running lanes, and the capacity of one."""
+        stated = row.integer("lanes")
+        for_cars, reserved = self._marked_lanes(row)
+        if stated is not None:
+            # `lanes` counts those of all motor vehicles, though some files leave the reserved ones out already.
+            lanes = max(min(stated, for_cars or 1), stated - reserved)
+            tally[later("Lanes reserved for buses, lorries or car pools, left out of the lanes: {n}.")] += (
+                stated - lanes
+            )
+        elif for_cars:
+            lanes = for_cars
+        else:
+            lanes = self._through.get(values["id"], 1)
+            tally[later("Links with no lane count, assumed to have those of their through movement, or one: {n}.")] += 1
+            values["assumed"].append("lanes")
+        values["lanes"] = lanes + values.get("parking_lanes", 0)
+
+        if (link_capacity := row.figure("vdf_cap")) is not None:
+            values["capacity"] = link_capacity
+        elif (capacity := row.figure("capacity")) is not None:
+            if self._capacity_is_of_link:
+                capacity /= stated or 1
+                tally[later("Links whose capacity is that of all their lanes, as osm2gmns 1 writes it: {n}.")] += 1
+            values["capacity"] = round(capacity * values["lanes"], 6)
+        # Lanes that an export made up only divide the capacity; flows must not be judged against them.
+        if row.flag("opt_lanes_invented"):
+            values["lanes"] = None
+
+    def _marked_lanes(self, link: Row) -> tuple[int, int]:
+        """The link's lanes in lane.csv that are open to its cars, and those reserved for other motor vehicles."""
+        # Numbers below 0 are pockets on the left, such as a centre turn lane.
+        rows = [row for row in self._marked.get(link.text("link_id"), ()) if (row.integer("lane_num") or 0) >= 0]
+        accesses = [self._uses.access(row) for row in rows]
+        for_cars = sum(access in ("cars", self._uses.access(link)) for access in accesses)
+        return for_cars, len(accesses) - for_cars - accesses.count("none")
+
+
+def _through_lanes(dataset: Dataset) -> dict[str, int]:
+    """The most lanes that a through movement uses on each link."""
+    lanes: dict[str, int] = {}
+    for row in dataset["movement"]:
+        if row.word("type") != "thru":
+            continue
+        for side in ("ib", "ob"):
+            link = row.text(f"{side}_link_id")
+            first, last = row.integer(f"start_{side}_lane"), row.integer(f"end_{side}_lane")
+            if first and last and first > 0:
+                lanes[link] = max(lanes.get(link, 1), last - first + 1)
+    return lanes
+
+
+def _capacity_is_of_link(rows: Sequence[Row]) -> bool:
+    """Whether osm2gmns wrote the capacity of all lanes together, which it does from its version 1 on.
+
+    Then capacities within a facility type are in proportion to the lanes, or are more than one lane carries.
+    """
+    by_type: dict[str, set[tuple[int, float]]] = defaultdict(set)
+    for row in rows:
+        if "osm_way_id" in row.cells and (lanes := row.integer("lanes")) and (capacity := row.figure("capacity")):
+            by_type[row.word("facility_type")].add((lanes, capacity))
+    mixed = [pairs for pairs in by_type.values() if len({lanes for lanes, _ in pairs}) > 1]
+    if mixed:
+        return all(len({round(capacity / lanes) for lanes, capacity in pairs}) == 1 for pairs in mixed)
+    return any(lanes > 1 and capacity > _MOST_LANE_CAPACITY for pairs in by_type.values() for lanes, capacity in pairs)

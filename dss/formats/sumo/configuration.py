@@ -63,7 +63,9 @@ def listed_files(value: str, folder: Path) -> list[Path]:
     """The files that an option lists. As in SUMO, a name may hold `${VARIABLE}`, `~` or escapes such as `%20`."""
     files = []
     for name in _VARIABLE.sub(_variable, value).replace("\\", "/").split(","):
-        if name := os.path.expanduser(name.strip()):
+        if name := name.strip():
+            if name.startswith("~/"):
+                name = str(Path(name).expanduser())
             as_written = folder / name
             files.append(as_written if as_written.exists() else folder / unquote(name))
     return files

@@ -152,7 +152,8 @@ def test_calibrators_add_and_remove_vehicles_as_in_sumo(tmp_path, net):
 def test_what_is_not_counted_is_named(tmp_path, net):
     routes = {
         "hourly": ROUTES["hourly"],
-        "edges": '<trip id="@" from="@c" to="@a" depart="700"/><trip id="@j" fromJunction="@2" toJunction="@1" depart="700"/>',
+        "edges": '<trip id="@" from="@c" to="@a" depart="700"/>'
+        '<trip id="@j" fromJunction="@2" toJunction="@1" depart="700"/>',
         "period": '<flow id="@" route="@" type="DEFAULT_BIKETYPE" period="60"/>',
         "single": '<person id="@" depart="700"><walk edges="@a"/></person>',
     }

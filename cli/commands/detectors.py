@@ -30,6 +30,7 @@ FlowUnit = Annotated[str | None, typer.Option(metavar="count|hourly", help="Vehi
 SpeedUnit = Annotated[str | None, typer.Option(metavar="kmh|mph", help="Unit of speed.")]
 OccupancyUnit = Annotated[str | None, typer.Option(metavar="percent|share", help="Unit of occupancy.")]
 Interval = Annotated[float | None, typer.Option(metavar="MINUTES", help="Length of one reading.")]
+Date = Annotated[str | None, typer.Option(metavar="YYYY-MM-DD", help="The day of a file that gives only times.")]
 Dates = Annotated[str | None, typer.Option(metavar="dmy|mdy", help="Order of day and month.")]
 Timezone = Annotated[str | None, typer.Option(metavar="NAME", help="Local time zone, such as Europe/Kyiv.")]
 Lanes = Annotated[int | None, typer.Option(metavar="N", help="Lanes that each detector covers.")]
@@ -40,6 +41,7 @@ _FORMAT_OPTIONS = (
     "flow_unit",
     "speed_unit",
     "occupancy_unit",
+    "date",
     "dates",
     "timezone",
     "lanes",
@@ -69,6 +71,7 @@ def calibrate(
     speed_unit: SpeedUnit = None,
     occupancy_unit: OccupancyUnit = None,
     interval: Interval = None,
+    date: Date = None,
     dates: Dates = None,
     timezone: Timezone = None,
     lanes: Lanes = None,
@@ -123,6 +126,7 @@ def forecast(
     speed_unit: SpeedUnit = None,
     occupancy_unit: OccupancyUnit = None,
     interval: Interval = None,
+    date: Date = None,
     dates: Dates = None,
     timezone: Timezone = None,
     decimal: opt.Decimal = None,
@@ -168,6 +172,7 @@ def monitor(
     speed_unit: SpeedUnit = None,
     occupancy_unit: OccupancyUnit = None,
     interval: Interval = None,
+    date: Date = None,
     dates: Dates = None,
     timezone: Timezone = None,
     lanes: Lanes = None,

@@ -47,7 +47,9 @@ def counts(
 
 def attach(
     study: Annotated[Path, typer.Argument(metavar="STUDY", help="A study, such as an imported map.")],
-    file: Annotated[Path, typer.Argument(metavar="FILE", help="A turning-count sheet or a Synchro UTDF file.")],
+    files: Annotated[
+        list[Path], typer.Argument(metavar="FILE...", help="Turning-count sheets or a Synchro UTDF file.")
+    ],
     out: Annotated[Path, typer.Option(metavar="DIR", help="A new or empty folder for the study with them.")],
     at: Annotated[
         str | None, typer.Option(metavar="JUNCTION", help="For one junction: its node, or its streets as 'A / B'.")
@@ -61,17 +63,18 @@ def attach(
     """Put surveyed turning counts and signal plans in place of a map's guesses."""
     import dss
     from cli.inputs import open_study, refuse_to_replace_input
-    from cli.terminal import terminal
+    from cli.terminal import bullets, terminal
     from cli.views.counts import show_attachment
 
     with terminal(as_json) as term:
         loaded = open_study(term, study, None, decimal, encoding)
         for table in dss.Study.model_fields:
-            refuse_to_replace_input(out / f"{table}.csv", file)
+            refuse_to_replace_input(out / f"{table}.csv", *files)
         with term.progress():
-            result = dss.attach_junctions(loaded, file, at=at, period=period, decimal=decimal, encoding=encoding)
+            result = dss.attach_junctions(loaded, files, at=at, period=period, decimal=decimal, encoding=encoding)
             dss.save_study(result.study, out, overwrite=overwrite)
         if as_json:
             term.print_json({"out": str(out)} | result.to_dict())
         else:
+            term.out.print(bullets(result.notes))
             show_attachment(term.out, result, out)

@@ -31,13 +31,14 @@ def import_(
     paths: Annotated[
         list[Path],
         typer.Argument(
-            metavar="PATH...", help="A map, a GMNS or TNTP folder, SUMO files, a UTDF file or a count sheet."
+            metavar="PATH...", help="A map, a GMNS or TNTP folder, SUMO files, a UTDF file or count sheets."
         ),
     ],
     out: Annotated[Path, typer.Option(metavar="DIR", help="A new or empty folder for the study.")],
     length_unit: Annotated[
         str | None, typer.Option(metavar="mi|km|m|ft", help="Unit of TNTP or GMNS link lengths.")
     ] = None,
+    time_unit: Annotated[str | None, typer.Option(metavar="s|min|h", help="Unit of TNTP free-flow times.")] = None,
     control: Annotated[
         str | None,
         typer.Option(metavar="KIND", help="Of a count sheet's junction: signal, priority, roundabout or all_way_stop."),
@@ -56,7 +57,12 @@ def import_(
     with terminal(as_json) as term:
         with term.progress():
             study = dss.import_study(
-                *paths, length_unit=length_unit, control=control, decimal=decimal, encoding=encoding
+                *paths,
+                length_unit=length_unit,
+                time_unit=time_unit,
+                control=control,
+                decimal=decimal,
+                encoding=encoding,
             )
             # A study and a GMNS network both have a demand.csv.
             if (out / "link.csv").exists():

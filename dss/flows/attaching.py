@@ -1,8 +1,8 @@
 """`attach_junctions`: a count sheet, or the junctions of a Synchro file, in place of a map's guesses."""
 
+import os
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from pathlib import Path
 
 from pydantic import Field
 
@@ -10,6 +10,7 @@ from dss.base.documents import Document
 from dss.base.paths import PathLike
 from dss.flows.estimate import estimate_flows
 from dss.flows.junction_matching import headings_deg, matched_approaches, nodes_where, streets_at, streets_in
+from dss.formats.counts.importer import layout_notes
 from dss.studies.files import as_study, import_study
 from kb.checks.integrity import require_sound
 from kb.columns import Record
@@ -36,16 +37,20 @@ class Attached(Record):
 
 
 class Attachment(Document):
-    """What became of each junction of a file. `study` has them attached, and is not part of the JSON."""
+    """What became of each junction of a file, and the `notes` of reading it.
+
+    `study` has the junctions attached, and is not part of the JSON.
+    """
 
     junctions: tuple[Attached, ...]
     periods: dict[str, str]
+    notes: tuple[str, ...] = ()
     study: Study = Field(exclude=True, repr=False)
 
 
 def attach_junctions(
     study: Study | PathLike,
-    file: Study | PathLike,
+    file: Study | PathLike | Sequence[PathLike],
     *,
     at: str | None = None,
     period: str | None = None,
@@ -54,13 +59,17 @@ def attach_junctions(
 ) -> Attachment:
     """Put a file's turning counts, and its lanes and signal plans if it has any, on the junctions of a study.
 
+    `file` may be several count sheets.
     Junctions are found by their streets' names. `at` gives the node, or its two streets, for a file of one junction.
     A period of the study takes the file's of the same name, or else `period`, or else the busiest. Flows that were
     guesses are estimated again. Raises `InputError` if no junction can be placed.
     """
     study = as_study(study)
     require_sound(study)
-    source = resolve(file if isinstance(file, Study) else import_study(Path(file), decimal=decimal, encoding=encoding))
+    if not isinstance(file, Study):
+        paths = [file] if isinstance(file, str | os.PathLike) else file
+        file = import_study(*paths, decimal=decimal, encoding=encoding)
+    source = resolve(file)
     target, periods = resolve(study), _periods(source, study, period)
     surveyed = [name for name in source.snapshots[next(iter(periods.values()))].junctions if _is_counted(source, name)]
     if at and len(surveyed) != 1:
@@ -82,7 +91,10 @@ def attach_junctions(
         remedy = tr("Check that the file has turning counts, and is of the same streets as the study.")
         raise InputError(Problem(tr("none of the file's junctions is in the study"), remedy))
     require_sound(study)
-    return Attachment(junctions=tuple(outcomes), periods=periods, study=estimate_flows(study, suggestions=0).study)
+    notes = [note for note in file.settings.notes if note not in layout_notes(controlled=False)]
+    notes += map(str, file.warnings)
+    estimated = estimate_flows(study, suggestions=0).study
+    return Attachment(junctions=tuple(outcomes), periods=periods, notes=tuple(notes), study=estimated)
 
 
 def _periods(source: Network, study: Study, period: str | None) -> dict[str, str]:

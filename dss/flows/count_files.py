@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from dss.flows.count_places import Placer, PlacingError
 from dss.formats.headers import simplified
-from dss.formats.sheets import read_sheets
+from dss.formats.sheets import read_sheet
 from dss.formats.tables import Table, header_score, read_table
 from dss.formats.text import ReadOptions
 from kb.language import tr
@@ -30,9 +30,7 @@ class _Attached(NamedTuple):
 def attach_counts(network: Network, path: Path, options: ReadOptions) -> Study:
     """The study with the file's counts, which replace its own for the same link and period."""
     problems: list[Problem] = []
-    score = header_score(StreetCount)
-    sheets = read_sheets(path, options, problems, score)
-    sheet = max(sheets, key=lambda sheet: max((score(cells) for _, cells in sheet.rows), default=0))
+    sheet = read_sheet(path, options, problems, header_score(StreetCount))
     table = read_table(sheet, StreetCount, options, problems)
     if all(count.flow is None for count in table.records) and table.readable and not table.rejected:
         remedy = tr("Give a table with the column flow, and link, street or lon and lat.")

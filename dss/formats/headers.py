@@ -1,6 +1,7 @@
 """Matches a header to a column of the schema, whatever its case, language or unit."""
 
 import re
+import unicodedata
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import cache
@@ -34,6 +35,11 @@ class Header:
 def simplified(text: str) -> str:
     """Lower case, with one underscore between words."""
     return re.sub(r"[\W_]+", "_", text.casefold().replace("%", " percent ")).strip("_")
+
+
+def words(title: str) -> str:
+    """As `simplified`, with words also parted at a capital: `avgSpeed` and `Avg. speed` are both avg_speed."""
+    return simplified(re.sub(r"(?<=[a-z]{2})(?=[A-Z][a-z]|ID)", "_", unicodedata.normalize("NFC", title)))
 
 
 @cache

@@ -4,7 +4,8 @@ A `Tally` counts the guesses. A `Ledger` accounts for the parts of the files, so
 """
 
 from collections import Counter, defaultdict
-from collections.abc import Collection, Iterable, Sequence
+from collections.abc import Collection, Iterable, Iterator, Sequence
+from dataclasses import replace
 from typing import Literal, NamedTuple
 
 from kb.language import figure, later, some, tr
@@ -26,6 +27,7 @@ _HEADINGS: dict[Part, str] = {
     "attribute": later("Attributes not used"),
 }
 _MOST_NAMES = 20
+_REPEATS_SHOWN = 3
 
 
 class _Entry(NamedTuple):
@@ -117,6 +119,19 @@ def _line(entry: _Entry, counts: dict[str, int]) -> str:
 def summary(tally: Tally, **values: object) -> list[str]:
     """A line for each message that occurred, in an order that does not depend on the file's."""
     return sorted(tr(message, n=f"{count:,}", **values) for message, count in tally.items() if count)
+
+
+def without_repeats(problems: Sequence[Problem]) -> Iterator[Problem]:
+    """The first few faults of each kind, and how many more there are."""
+    totals = Counter((problem.file, problem.column, problem.remedy) for problem in problems)
+    seen: Counter[tuple[str, str, str]] = Counter()
+    for problem in problems:
+        kind = (problem.file, problem.column, problem.remedy)
+        seen[kind] += 1
+        if seen[kind] == _REPEATS_SHOWN < totals[kind]:
+            yield replace(problem, message=f"{problem.message} (and {totals[kind] - _REPEATS_SHOWN:,} more like it)")
+        elif seen[kind] <= _REPEATS_SHOWN:
+            yield problem
 
 
 def credit_lines(study: Study) -> list[str]:

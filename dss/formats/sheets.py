@@ -4,15 +4,16 @@ import csv
 import io
 import re
 import unicodedata
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from datetime import date, datetime, time
 from itertools import islice
 from pathlib import Path
 
 from dss.formats.limits import check_workbook
+from dss.formats.notes import Ledger
 from dss.formats.text import ReadOptions, read_bytes, read_text
-from dss.formats.workbook_errors import error_cells
+from dss.formats.workbook_cells import Address, error_cells, percent_cells, tells_percentages
 from kb.problems import InputError, Problem
 
 Cell = str | float | bool
@@ -29,16 +30,24 @@ _INVISIBLE = dict.fromkeys(map(ord, "\u200b\u200e\u200f\u2060\ufeff"))
 
 @dataclass(frozen=True)
 class Sheet:
-    """The rows that are not empty, each with its number as an editor shows it. Text is trimmed."""
+    """The rows that are not empty, each with its number as an editor shows it. Text is trimmed.
+
+    A cell that is shown as a percentage is that text, such as `20%`, unless the workbook `hides_percentages`.
+    """
 
     name: str
     place: str
     rows: list[tuple[int, list[Cell]]]
     delimiter: str = ""
+    hides_percentages: bool = False
 
     def header_index(self, score: Callable[[Sequence[Cell]], int]) -> int:
         """The early row that looks most like a header."""
         return max(range(min(len(self.rows), HEADER_SEARCH_ROWS)), key=lambda index: score(self.rows[index][1]))
+
+    def header_score(self, score: Callable[[Sequence[Cell]], int]) -> int:
+        """The score of that row; -1 for an empty sheet."""
+        return score(self.rows[self.header_index(score)][1]) if self.rows else -1
 
 
 def read_sheets(
@@ -58,6 +67,30 @@ def read_sheets(
         return max(map(score, rows), default=0)
 
     return [_delimited(path, text, max(_DELIMITERS, key=merit))]
+
+
+def read_sheet(
+    path: Path, options: ReadOptions, problems: list[Problem], score: Callable[[Sequence[Cell]], int]
+) -> Sheet:
+    """The one sheet of a file whose header has the highest `score`. The others are named in a warning."""
+    sheets = read_sheets(path, options, problems, score) or [Sheet(path.stem, path.name, [])]
+    best = max(sheets, key=lambda sheet: sheet.header_score(score))
+    remedy = "Only one sheet of this file is read; move any rows that belong to it there."
+    problems += unused_sheets(path, [sheet for sheet in sheets if sheet is not best], remedy)
+    return best
+
+
+def unused_sheets(path: Path, sheets: Sequence[Sheet], remedy: str) -> list[Problem]:
+    """A warning that names those of these sheets that could hold a table."""
+    ledger = Ledger()
+    ledger.found("sheet", (sheet.name for sheet in sheets if len(sheet.rows) > 1), path.name)
+    return ledger.warnings(remedy)
+
+
+def table_files(entries: Iterable[Path]) -> list[Path]:
+    """Those of a folder's entries that may be tables, without hidden files and an editor's lock files."""
+    suffixes = TEXT_SUFFIXES + WORKBOOK_SUFFIXES
+    return [entry for entry in entries if entry.suffix.casefold() in suffixes and entry.name[0] not in ".~"]
 
 
 def is_workbook(data: bytes) -> bool:
@@ -115,15 +148,32 @@ def _workbook(path: Path, data: bytes) -> list[Sheet]:
     except CalamineError as error:
         remedy = "Open it in a spreadsheet and save it again, without a password."
         raise InputError(Problem(f"is not a readable workbook ({error})", remedy, path.name)) from error
-    for name, row_index, column_index, text in error_cells(data):
-        if row_index < len(grids.get(name, ())) and column_index < len(grids[name][row_index]):
-            grids[name][row_index][column_index] = text
+    for address, text in error_cells(data):
+        if _is_within(address, grids):
+            grids[address.sheet][address.row][address.column] = text
+    for address in percent_cells(data):
+        if _is_within(address, grids):
+            row = grids[address.sheet][address.row]
+            if isinstance(share := row[address.column], float | int):
+                row[address.column] = _as_percentage(share)
+    hides_percentages = not tells_percentages(data)
     sheets = []
     for name, grid in grids.items():
         numbered = ((number, [_cell(value) for value in row]) for number, row in enumerate(grid, 1))
         rows = [(number, cells) for number, cells in numbered if any(cell != "" for cell in cells)]
-        sheets.append(Sheet(name, f"{path.name}, sheet {name}", rows))
+        sheets.append(Sheet(name, f"{path.name}, sheet {name}", rows, hides_percentages=hides_percentages))
     return sheets
+
+
+def _is_within(address: Address, grids: Mapping[str, Sequence[Sequence[object]]]) -> bool:
+    grid = grids.get(address.sheet, ())
+    return address.row < len(grid) and address.column < len(grid[address.row])
+
+
+def _as_percentage(share: float) -> str:
+    text = f"{100 * share:.10g}"
+    # With a fourth decimal, the point cannot be taken to mark thousands.
+    return f"{text}0%" if re.search(r"\.\d{3}$", text) else f"{text}%"
 
 
 def _cell(value: object) -> Cell:

@@ -10,7 +10,7 @@ import tomli_w
 
 from dss.base.output import write_folder
 from dss.formats.headers import simplified
-from dss.formats.sheets import TEXT_SUFFIXES, WORKBOOK_SUFFIXES, Sheet, read_sheets
+from dss.formats.sheets import WORKBOOK_SUFFIXES, Sheet, read_sheet, read_sheets, table_files, unused_sheets
 from dss.formats.tables import Table, header_score, read_table, table_text
 from dss.formats.text import ReadOptions
 from dss.formats.toml_files import TomlFile
@@ -125,7 +125,7 @@ def _rules(paths: Iterable[Path], options: ReadOptions, problems: list[Problem])
 def _folder_sheets(
     folder: Path, entries: Iterable[Path], options: ReadOptions, problems: list[Problem]
 ) -> dict[str, Sheet]:
-    files = [e for e in entries if e.suffix.casefold() in TEXT_SUFFIXES + WORKBOOK_SUFFIXES and e.name[0] not in ".~"]
+    files = table_files(entries)
     if not any(simplified(file.stem) == "links" for file in files):
         workbooks = [file for file in files if file.suffix.casefold() in WORKBOOK_SUFFIXES]
         if len(workbooks) == 1:
@@ -136,11 +136,11 @@ def _folder_sheets(
     for file in files:
         record = TABLES.get(simplified(file.stem))
         try:
-            read = read_sheets(file, options, problems, header_score(record)) if record else []
+            sheet = read_sheet(file, options, problems, header_score(record)) if record else Sheet("", file.name, [])
         except InputError as error:
             problems += error.problems
             return {}
-        sheets.append(replace(read[0], name=file.stem) if read else Sheet(file.stem, file.name, []))
+        sheets.append(replace(sheet, name=file.stem))
     return dict(_by_table(sheets, problems))
 
 
@@ -151,8 +151,10 @@ def _file_sheets(path: Path, options: ReadOptions, problems: list[Problem]) -> d
     if path.suffix.casefold() == ".tntp" or first_cell.casefold() == "[network]":
         raise InputError(Problem("is not a study", f"Convert it: clearway import {path} --out DIR", path.name))
     if not any(simplified(sheet.name) == "links" for sheet in sheets):
-        likeliest = max(sheets, key=lambda sheet: max((score(cells) for _, cells in sheet.rows[:40]), default=0))
+        likeliest = max(sheets, key=lambda sheet: sheet.header_score(score))
         sheets = [replace(sheet, name="links") if sheet is likeliest else sheet for sheet in sheets]
+    strangers = [sheet for sheet in sheets if not _nearest_table(sheet.name)]
+    problems += unused_sheets(path, strangers, "A sheet is read if it has the name of a table in docs/study-tables.md.")
     return dict(_by_table(sheets, problems))
 
 
@@ -165,10 +167,16 @@ def _by_table(sheets: Sequence[Sheet], problems: list[Problem]) -> Iterator[tupl
         elif name in TABLES:
             seen[name] = sheet
             yield name, sheet
-        elif near := nearest(name, TABLES, cutoff=0.75):
+        elif near := _nearest_table(name):
             problems.append(
                 Problem("was not read", f"Name it '{near}' if it is that table.", sheet.place, severity="warning")
             )
+
+
+def _nearest_table(name: str) -> str | None:
+    """The table that a name spells, misspells or holds, as `counts evening` does."""
+    held = [table for table in TABLES if f"_{table}_" in f"_{simplified(name)}_"]
+    return nearest(simplified(name), TABLES, cutoff=0.75) or max(held, key=len, default=None)
 
 
 def _respell(tables: dict[str, Table], norms: Norms, settings: Settings) -> None:

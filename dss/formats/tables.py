@@ -13,9 +13,11 @@ from pydantic import ValidationError
 
 from dss.formats.cells import CellError, decimal_mark, is_unknown, maybe_thousands, parse_flag, parse_number
 from dss.formats.headers import UNITS, Header, known_headers, renaming, simplified, unit_remedy
+from dss.formats.notes import Ledger
 from dss.formats.sheets import Cell, Sheet, as_text, inert
 from dss.formats.text import ReadOptions
 from kb.columns import Column, Record, columns_of
+from kb.language import tr
 from kb.problems import Problem, describe_invalid, nearest, suggest
 
 _NUMERIC = ("number", "integer", "share")
@@ -23,6 +25,8 @@ _NUMERIC = ("number", "integer", "share")
 _LARGEST_SHARE = 2.0
 # Flows and lengths run to thousands and are seldom given to three decimals.
 _COARSE_UNITS = ("pcu/h", "veh/h", "1/h", "m")
+# A total may have been summed before its rows were rounded.
+_ROUNDING_SHARE = 1e-3
 _TOTALS = ("total", "totals", "grand_total", "sum", "разом", "всього", "усього")
 _WHOLE_FLOAT = re.compile(r"\d+\.0")
 _CHOICE_ALIASES = {
@@ -66,7 +70,10 @@ def read_table(sheet: Sheet, record: type[Record], options: ReadOptions, problem
     mark = options.decimal or decimal_mark(figures, sheet.delimiter)
     if not options.decimal and mark in ("", "."):
         problems += _thousands_doubts(sheet.place, headers, body)
+    if sheet.hides_percentages:
+        problems += _percent_doubts(sheet.place, headers, body)
     readers = {index: cell_reader(header, index, body, mark) for index, header in headers.items()}
+    problems += _untitled_columns(sheet, titles, body)
     width = max(index for index, title in enumerate(titles) if title != "") + 1
     for number, cells in body:
         values: dict[str, Any] = {}
@@ -87,6 +94,8 @@ def read_table(sheet: Sheet, record: type[Record], options: ReadOptions, problem
         else:
             table.records.append(parsed)
             table.row_numbers.append(number)
+    if body and not table.rejected and _is_total(sheet.rows[-1][1]) and sheet.rows[-1][0] > body[-1][0]:
+        problems += _total_doubts(table, sheet.rows[-1][1], headers, readers)
     return table
 
 
@@ -123,12 +132,49 @@ def data_rows(sheet: Sheet, header_index: int, problems: list[Problem]) -> list[
         for number, cells in sheet.rows[header_index + 1 :]
         if cells != titles and not (str(cells[0]).startswith("# ") and not any(cells[2:]))
     ]
-    if len(body) > 1 and simplified(str(next(cell for cell in body[-1][1] if cell != ""))) in _TOTALS:
+    if len(body) > 1 and _is_total(body[-1][1]):
         remedy = "If it is data, rename it."
         problems.append(
             Problem("this row is a total and was skipped", remedy, sheet.place, body.pop()[0], "", "warning")
         )
     return body
+
+
+def _is_total(cells: Sequence[Cell]) -> bool:
+    return simplified(str(next(cell for cell in cells if cell != ""))) in _TOTALS
+
+
+def _total_doubts(
+    table: Table, totals: Sequence[Cell], headers: dict[int, Header], readers: dict[int, Callable[[Cell], Any]]
+) -> list[Problem]:
+    """A warning for each flow or length whose closing total is not the sum of the rows."""
+    ledger = Ledger()
+    for index, header in headers.items():
+        if header.column.unit not in _COARSE_UNITS or index >= len(totals) or totals[index] == "":
+            continue
+        try:
+            stated = readers[index](totals[index])
+        except CellError:
+            continue
+        if stated is not None:
+            read = sum(getattr(record, header.column.field) or 0 for record in table.records)
+            what = tr("the column {title}", title=header.column.name)
+            ledger.check_total(table.place, what, stated, read, max(0.5, _ROUNDING_SHARE * read))
+    return ledger.warnings("Check that no row is missing, or correct the total.")
+
+
+def _percent_doubts(
+    place: str, headers: dict[int, Header], body: Sequence[tuple[int, list[Cell]]]
+) -> Iterator[Problem]:
+    """One warning for each column of percentages that holds only fractions, as cells formatted as per cent do."""
+    for index, header in headers.items():
+        cells = [(number, row[index]) for number, row in body if index < len(row)]
+        figures = [(number, cell) for number, cell in cells if isinstance(cell, float) and cell]
+        if header.column.unit == "%" and figures and all(abs(cell) < 1 for _, cell in figures):
+            number, cell = figures[0]
+            message = f"{cell:g} was read as {cell:g}%, but a cell shown as {100 * cell:g}% holds the same"
+            remedy = "Save the workbook as .xlsx, whose formats can be read."
+            yield Problem(message, remedy, place, number, header.column.name, "warning")
 
 
 def _thousands_doubts(
@@ -148,6 +194,16 @@ def _thousands_doubts(
             message += f" (cells like it in the column: {len(found):,})" * (len(found) > 1)
             remedy = "If the point marks thousands, remove it or give --decimal comma; if not, give --decimal point."
             yield Problem(message, remedy, place, number, column.name, "warning")
+
+
+def _untitled_columns(sheet: Sheet, titles: Sequence[Cell], body: Sequence[tuple[int, list[Cell]]]) -> list[Problem]:
+    """A warning that names the columns with values and no title. A first one is a data frame's row numbers."""
+    accounted_for = {0, *(index for index, title in enumerate(titles) if title != "")}
+    # In text, a cell past the header is a fault of its row.
+    width = max(accounted_for) if sheet.delimiter else None
+    ledger = Ledger()
+    ledger.columns(sheet.place, titles, (cells[:width] for _, cells in body), accounted_for)
+    return ledger.warnings("Give each a title; docs/study-tables.md lists the columns.")
 
 
 def _match_headers(
@@ -214,6 +270,9 @@ def _words(cell: Cell) -> list[str]:
 
 
 def _number(cell: Cell, column: Column, mark: str | None) -> float:
+    # A figure with no unit, such as a peak hour factor, may be shown as a percentage.
+    if isinstance(cell, str) and cell.endswith("%") and not column.unit:
+        return parse_number(cell[:-1], mark) / 100
     if isinstance(cell, str) and not cell[-1].isdigit():
         unit = re.search(r"\s*([^\d\s.,][^\d]*)$", cell)
         if unit and UNITS.get(column.unit, {}).get(simplified(unit[1])) == 1:

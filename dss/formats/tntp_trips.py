@@ -9,7 +9,7 @@ from dss.formats.text import ReadOptions, read_text
 from kb.problems import Problem
 from kb.schema.demand import MAX_TRIPS, Trips
 
-_TAG = re.compile(r"\s*<([^>]+)>(.*)")
+TAG = re.compile(r"\s*<([^>]+)>(.*)")
 _ORIGIN = re.compile(r"\s*origin\b\s*([^\s;]*)(.*)", re.IGNORECASE)
 _ENTRY = re.compile(r"([^\s:;]+)\s*:\s*([^\s:;]+)")
 # Published totals were summed before the entries were rounded.
@@ -29,7 +29,7 @@ def read_trips(path: Path, nodes: Collection[str], options: ReadOptions, problem
 
     for row, line in enumerate(read_text(path, options, problems).split("\n"), 1):
         text = line.partition("~")[0]
-        if tag := _TAG.match(text):
+        if tag := TAG.match(text):
             if tag[1].upper() == "TOTAL OD FLOW":
                 stated, stated_row = number_or_nan(tag[2]), row
             continue

@@ -1,8 +1,6 @@
 """Critical gap and follow-up time from a survey file, and their use in a study."""
 
-from collections import Counter
-from collections.abc import Iterator, Sequence
-from dataclasses import replace
+from collections.abc import Sequence
 from pathlib import Path
 from statistics import median
 
@@ -11,7 +9,8 @@ import numpy as np
 from dss.base.documents import Document, rounded
 from dss.base.paths import PathLike
 from dss.formats.cells import CellError, parse_number
-from dss.formats.sheets import Cell, Sheet, read_sheets
+from dss.formats.notes import Ledger, without_repeats
+from dss.formats.sheets import Cell, Sheet, read_sheet
 from dss.formats.tables import header_score, read_table
 from dss.studies.files import as_study, read_options
 from dss.studies.terms import changed
@@ -22,7 +21,6 @@ from kb.study import Study
 
 METHODS = ("likelihood", "siegloch", "raff", "logit", "probit", "greenshields_50", "greenshields_85")
 _FEWEST = 5
-_REPEATS_SHOWN = 3
 # Assumption: nobody surveys gaps in a stream so thin that half of them are longer than this.
 _LONGEST_MEDIAN_S = 120
 
@@ -105,9 +103,11 @@ def with_gaps(study: Study | PathLike, estimates: GapEstimates, *, movement: str
 def _read(path: Path, decimal: str | None, encoding: str | None) -> tuple[list[Gap], list[str]]:
     options, score = read_options(decimal, encoding), header_score(Gap)
     problems: list[Problem] = []
-    sheet = read_sheets(path, options, problems, lambda cells: 100 * score(cells) + _leading_numbers(cells))[0]
+    sheet = read_sheet(path, options, problems, lambda cells: 100 * score(cells) + _leading_numbers(cells))
     notes = []
     if sheet.rows and not any(score(cells) for _, cells in sheet.rows[:40]):
+        ledger = Ledger()
+        ledger.columns(sheet.place, (), (cells for _, cells in sheet.rows), used=(0, 1))
         rows: list[tuple[int, list[Cell]]] = [
             (0, ["gap_s", "entered"]),
             *((number, cells[:2]) for number, cells in sheet.rows),
@@ -116,6 +116,7 @@ def _read(path: Path, decimal: str | None, encoding: str | None) -> tuple[list[G
         notes.append(
             tr("The file has no header: its first two columns are taken as the gap and the cars that entered.")
         )
+        notes += ledger.notes()
     table = read_table(sheet, Gap, options, problems)
     gaps_s = [row.gap_s for row in table.records] + [row["gap_s"] for row in table.rejected if "gap_s" in row]
     if gaps_s and (median_s := median(gaps_s)) > _LONGEST_MEDIAN_S:
@@ -127,21 +128,8 @@ def _read(path: Path, decimal: str | None, encoding: str | None) -> tuple[list[G
             problems.append(
                 Problem("nothing says whether it was taken", "Fill in `accepted` or `entered`.", sheet.place, number)
             )
-    raise_errors(_without_repeats(problems))
+    raise_errors(without_repeats(problems))
     return table.records, [*notes, *map(str, problems)]
-
-
-def _without_repeats(problems: Sequence[Problem]) -> Iterator[Problem]:
-    """The first few faults of each kind, and how many more there are."""
-    totals = Counter((problem.column, problem.remedy) for problem in problems)
-    seen: Counter[tuple[str, str]] = Counter()
-    for problem in problems:
-        kind = (problem.column, problem.remedy)
-        seen[kind] += 1
-        if seen[kind] == _REPEATS_SHOWN < totals[kind]:
-            yield replace(problem, message=f"{problem.message} (and {totals[kind] - _REPEATS_SHOWN:,} more like it)")
-        elif seen[kind] <= _REPEATS_SHOWN:
-            yield problem
 
 
 def _leading_numbers(cells: Sequence[Cell]) -> int:

@@ -1,12 +1,13 @@
 """Opening, importing, saving and checking studies."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import Any
 
 from dss.base.output import write_folder
 from dss.base.paths import PathLike
 from dss.formats.recognition import gmns_folder, is_osm
+from dss.formats.sheets import read_sheets, table_files
 from dss.formats.studies import DECIMAL_MARKS, STUDY_FILES, read_study, write_study
 from dss.formats.text import ReadOptions
 from kb.checks.integrity import require_sound
@@ -35,31 +36,34 @@ def load_study(
 def import_study(
     *paths: PathLike,
     length_unit: str | None = None,
+    time_unit: str | None = None,
     control: str | None = None,
     decimal: str | None = None,
     encoding: str | None = None,
 ) -> Study:
-    """Convert an OpenStreetMap extract, a GMNS folder, TNTP or SUMO files, a UTDF file or a turning-count sheet.
+    """Convert an OpenStreetMap extract, a GMNS folder, TNTP or SUMO files, a UTDF file or turning-count sheets.
 
+    `time_unit` ("s", "min" or "h") is that of a TNTP network's times.
     `control` ("signal", "priority", "roundabout" or "all_way_stop") is that of a count sheet's junction.
     `settings.notes` says what was assumed and dropped.
     """
     from dss.formats.sumo.importer import import_sumo
     from dss.formats.sumo.scenario import is_sumo
-    from dss.formats.tntp import LENGTH_UNITS, import_tntp, is_tntp
-    from dss.formats.turn_counts import find_turn_counts, import_turn_counts
-    from dss.formats.utdf.importer import import_utdf
+    from dss.formats.tntp import import_tntp, is_tntp
+    from dss.formats.tntp_units import LENGTH_UNITS, TIME_UNITS
 
     files, options = list(map(Path, paths)), read_options(decimal, encoding)
     if missing := [path for path in files if not path.exists()]:
         raise InputError(*(Problem("there is no such file or folder", "Check the path.", str(p)) for p in missing))
     if length_unit is not None and length_unit not in LENGTH_UNITS:
         raise InputError(Problem(f"there is no length unit '{length_unit}'", suggest(length_unit, LENGTH_UNITS)))
+    if time_unit is not None and time_unit not in TIME_UNITS:
+        raise InputError(Problem(f"there is no time unit '{time_unit}'", "Use s, min or h."))
     if control not in (None, "signal", *UNSIGNALISED):
         remedy = "Use signal, priority, roundabout or all_way_stop."
         raise InputError(Problem(f"'{control}' cannot be used as the control", remedy))
     if any(map(is_tntp, files)):
-        study = import_tntp(files, options, length_unit)
+        study = import_tntp(files, options, length_unit, time_unit)
     elif len(folders := set(filter(None, map(gmns_folder, files)))) == 1:
         from dss.formats.gmns.importer import import_gmns
 
@@ -70,14 +74,34 @@ def import_study(
         study = import_osm(files[0], options)
     elif files and all(map(is_sumo, files)):
         study = import_sumo(files)
-    elif len(files) == 1 and files[0].is_file():
-        sheet = find_turn_counts(files[0], options)
-        study = import_turn_counts(*sheet, control) if sheet else import_utdf(files[0], options)
     else:
-        remedy = "Give one OpenStreetMap, UTDF or turning-count file, a GMNS folder, or TNTP or SUMO files."
-        raise InputError(Problem("the format is not recognised", remedy))
+        study = _import_tables(files, options, control)
     require_sound(study)
     return study
+
+
+def _import_tables(paths: Sequence[Path], options: ReadOptions, control: str | None) -> Study:
+    """Import one UTDF file, or any number of count sheets and folders of them."""
+    from dss.formats.counts.importer import import_count_sheets
+    from dss.formats.sumo.scenario import is_sumo
+    from dss.formats.utdf.file import is_utdf
+    from dss.formats.utdf.importer import import_utdf
+
+    remedy = "Give one OpenStreetMap or UTDF file, a GMNS folder, TNTP or SUMO files, or count sheets."
+    files: list[Path] = []
+    for path in paths:
+        inside = table_files(sorted(path.iterdir())) if path.is_dir() else [path]
+        if not inside:
+            raise InputError(Problem("holds no node.csv, link.csv, .tntp file or count sheet", remedy, str(path)))
+        files += inside
+    if not files:
+        raise InputError(Problem("no file is given", remedy))
+    for file in files:
+        if is_osm(file) or is_sumo(file) or any(map(is_utdf, read_sheets(file, options, []))):
+            if len(files) > 1:
+                raise InputError(Problem("is a network, and cannot be imported with the others", remedy, file.name))
+            return import_utdf(file, options)
+    return import_count_sheets(files, options, control)
 
 
 def save_study(study: Study, folder: PathLike, *, overwrite: bool = False) -> None:

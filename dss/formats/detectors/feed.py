@@ -12,9 +12,11 @@ from typing import BinaryIO, NamedTuple
 
 from dss.formats.cells import CellError, decimal_mark
 from dss.formats.detectors.figures import parse_figure
-from dss.formats.detectors.layout import Layout, Track, cells_of, find_layout
+from dss.formats.detectors.header import cells_of
+from dss.formats.detectors.layout import Layout, find_layout
 from dss.formats.detectors.options import DetectorFormat
 from dss.formats.detectors.stamps import Stamp, date_order, is_stamp, parse_stamp, parse_time_of_day
+from dss.formats.detectors.tracks import Track
 from dss.formats.detectors.units import Unit, unit_of
 from dss.formats.sheets import HEADER_SEARCH_ROWS
 from dss.formats.studies import DECIMAL_MARKS
@@ -77,9 +79,14 @@ class FeedParser:
             return False
         if len(self._head) <= layout.skip or not line.strip():
             return False
+        if layout.stamp is None:
+            remedy = "Write the date before each time, or replay the finished file."
+            raise InputError(Problem("a live feed needs a date on each line", remedy, self.name, len(self._head)))
         self.layout = layout
         columns = (column for track in layout.tracks for column in track.columns.items())
-        self._units = {index: unit_of(role, layout.titles[index], None, self.options) for role, index in columns}
+        self._units = {
+            index: unit_of(role, layout.title_with_unit(index), None, self.options) for role, index in columns
+        }
         self.notes = list(dict.fromkeys([*layout.notes, *(unit.note for unit in self._units.values() if unit.note)]))
         return True
 
@@ -89,6 +96,7 @@ class FeedParser:
             find_layout(self._head, self.name, self.options)
 
     def _stamp(self, layout: Layout, cells: list[str]) -> Stamp:
+        assert layout.stamp is not None
         self._order = self._order or date_order([cells[layout.stamp]])
         clock_s, offset_s = parse_stamp(cells[layout.stamp], self._order)
         if layout.time_of_day is not None:

@@ -1,186 +1,224 @@
 """From the first lines of a file to what each column means."""
 
-import csv
-import re
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
+from pathlib import Path
 
-from dss.formats.cells import CellError, parse_number
+from dss.formats.detectors.header import cells_of, find_header
 from dss.formats.detectors.options import DetectorFormat, Role
-from dss.formats.detectors.stamps import is_stamp, parse_time_of_day
-from dss.formats.detectors.titles import MEASURES, detector_and_role, role_of, words
-from dss.formats.sheets import HEADER_SEARCH_ROWS
-from kb.language import tr
+from dss.formats.detectors.stamps import is_clock, is_stamp
+from dss.formats.detectors.titles import (
+    MEASURES,
+    detector_and_role,
+    is_total,
+    marks_the_end,
+    role_of,
+    speaks_of_parking,
+)
+from dss.formats.detectors.tracks import LARGEST_SHARE, Head, Track, find_tracks
+from dss.formats.detectors.undated import day_of_file_s
+from dss.formats.headers import words
+from dss.formats.notes import Ledger
 from kb.problems import InputError, Problem, suggest
 
 HEAD_LINES = 200
-_TIMES: tuple[Role, ...] = ("time", "date")
 _NAMING: tuple[Role, ...] = ("detector", "direction", "lane")
-_CLOCK_TITLE = re.compile(r"\d{1,2}:\d\d(?::00)?(?: ?[-–] ?\d{1,2}:\d\d)?|[hH]\d\d?")
-
-
-@dataclass(frozen=True)
-class Track:
-    """The columns of a row that make one reading. A wide row holds several: one a detector, or one a time of day."""
-
-    columns: dict[Role, int]
-    detector: str = ""
-    after_s: int = 0
+_TRAFFIC: tuple[Role, ...] = ("flow", "count", "speed")
 
 
 @dataclass(frozen=True)
 class Layout:
-    """`skip` lines come before the readings. `stamp` holds the date, and `time_of_day` the rest if it is apart."""
+    """`skip` lines come before the readings.
+
+    `stamp` holds the date, and `time_of_day` the rest if it is apart. With no `stamp`, the file's day starts at
+    `day_s`. `total` is a column that should be the sum of the tracks. `absent` has a fault for each named column
+    that is not there.
+    """
 
     delimiter: str
     skip: int
     titles: tuple[str, ...]
     naming: tuple[int, ...]
-    stamp: int
+    stamp: int | None
     time_of_day: int | None
+    day_s: int
     roles: dict[Role, int]
     tracks: tuple[Track, ...]
-    notes: list[str] = field(default_factory=list)
+    total: int | None
+    percentages: frozenset[int]
+    absent: dict[Role, Problem]
+    notes: list[str]
+
+    @property
+    def times_are_ends(self) -> bool:
+        return any(marks_the_end(self.titles[index]) for index in (self.stamp, self.time_of_day) if index is not None)
+
+    def title_with_unit(self, index: int) -> str:
+        """A column's title, with the per cent sign that its cells carry."""
+        return f"{self.titles[index]} %" if index in self.percentages else self.titles[index]
 
 
-def cells_of(line: str, delimiter: str) -> list[str]:
-    try:
-        return [clean(cell) for cell in next(csv.reader([line], delimiter=delimiter, skipinitialspace=True), [])]
-    except csv.Error:
-        return []
-
-
-def clean(cell: str) -> str:
-    """Without padding, invisible marks, or the quotes and formula by which spreadsheets keep text as text."""
-    cell = cell.replace("\u00a0", " ").strip(" \t\r\n\u200b\u200e\u200f\u2060\ufeff")
-    return re.sub(r'^=?"(.*)"$', r"\1", cell) if cell.endswith('"') else cell
-
-
-def find_layout(lines: Sequence[str], name: str, options: DetectorFormat) -> Layout:
-    """Raises `InputError` if no time or no readings can be found."""
-    delimiter, skip, titles = _header(lines, name, options)
-    sample = [cells for line in lines[skip:] if len(cells := cells_of(line, delimiter)) > 1 and any(cells)]
-    roles = _roles(titles, name, skip, options)
-    dated = [index for index in range(len(titles)) if any(is_stamp(cell) for cell in _column(sample[:5], index))]
-    stamp, time_of_day = _time_columns(roles, dated)
-    if stamp is None:
-        raise InputError(Problem("no column holds a date", "Name it: --column time=TITLE.", name, max(skip, 1)))
-    notes: list[str] = []
-    others = [n for n, title in enumerate(titles) if title and n not in (stamp, *dated, *roles.values())]
-    tracks = _tracks(titles, roles, others, sample, options, notes)
+def find_layout(lines: Sequence[str], name: str, options: DetectorFormat, *, is_alone: bool = True) -> Layout:
+    """Raises `InputError` if no time or no readings can be found. A file that `is_alone` needs every named column."""
+    delimiter, skip, titles = find_header(lines, name, options)
+    rows = (cells_of(line, delimiter) for line in lines[skip:])
+    sample = [cells for cells in rows if len(cells) > 1 and any(cells) and cells != titles]
+    head = Head(name, file_stem(name), max(skip, 1), titles, sample)
+    given, absent = _named_columns(head, options)
+    if absent and is_alone:
+        raise InputError(*absent.values())
+    roles = _roles(head, given, options)
+    dated = [index for index in range(len(titles)) if any(map(is_stamp, head.column(index)[:5]))]
+    stamp, time_of_day = _time_columns(head, roles, dated)
+    others = [n for n, title in enumerate(titles) if title and n not in (stamp, time_of_day, *dated, *roles.values())]
+    tracks = find_tracks(head, roles, others, options)
     if not tracks:
         remedy = "Name one, such as --column count=TITLE; the roles are flow, count, speed, occupancy and parking."
-        raise InputError(Problem(f"no readings among: {', '.join(titles[:12])}", remedy, name, max(skip, 1)))
+        raise head.refusal(f"no readings among: {', '.join(titles[:12])}", remedy)
+    measured = [index for track in tracks for index in track.columns.values()]
+    has_hours_across = any(track.after_s for track in tracks)
+    if stamp is None and time_of_day is None and not has_hours_across:
+        raise head.refusal("no column holds a date or a time", "Name it: --column time=TITLE.")
+    # With a column for each hour, whatever stands first in a row names it.
+    if has_hours_across and "detector" not in roles and 0 not in (stamp, *measured, *roles.values()):
+        roles["detector"] = 0
+    total = next((index for index in others if is_total(titles[index]) and index not in measured), None)
+    if len(tracks) == 1:
+        total = None
+    percentages = frozenset(index for index in measured if any(cell.endswith("%") for cell in head.column(index)))
+    if "parking" in roles:
+        _settle_parking(head, roles, percentages, options)
+    day_s = day_of_file_s(lines[:skip], head, options) if stamp is None else 0
     naming = tuple(roles[role] for role in _NAMING if role in roles)
-    return Layout(delimiter, skip, tuple(titles), naming, stamp, time_of_day, roles, tuple(tracks), notes)
+    used = {stamp, time_of_day, total, *measured, *(i for role, i in roles.items() if role not in ("date", "time"))}
+    notes = [*head.notes, *_unused_columns(head, used)]
+    return Layout(
+        delimiter=delimiter,
+        skip=skip,
+        titles=tuple(titles),
+        naming=naming,
+        stamp=stamp,
+        time_of_day=time_of_day,
+        day_s=day_s,
+        roles=roles,
+        tracks=tuple(tracks),
+        total=total,
+        percentages=percentages,
+        absent=absent,
+        notes=notes,
+    )
 
 
-def _header(lines: Sequence[str], name: str, options: DetectorFormat) -> tuple[str, int, list[str]]:
-    """The line above the first readings. Columns of a file with none are titled by their numbers."""
-    named = {words(title) for role, title in options.columns.items() if role in _TIMES}
-    found = []
-    for delimiter in ",;\t|":
-        rows = [(n, cells_of(line, delimiter)) for n, line in enumerate(lines[: 2 * HEADER_SEARCH_ROWS])]
-        rows = [(n, cells) for n, cells in rows if sum(map(bool, cells)) > 1 and not cells[0].startswith("# ")]
-        for place, (number, cells) in enumerate(rows):
-            roles = {role[0] for role in map(role_of, cells) if role}
-            if not any(map(is_stamp, cells)):
-                if roles & {*_TIMES} or named & {*map(words, cells)}:
-                    found.append((2, len(roles), len(cells), delimiter, number + 1, cells))
-            elif any(map(_is_number, cells)):
-                above = rows[place - 1] if place else (-1, [])
-                if len(above[1]) >= len(cells) and not any(map(is_stamp, above[1])):
-                    found.append((1, 0, len(cells), delimiter, above[0] + 1, above[1]))
-                else:
-                    found.append((0, 0, len(cells), delimiter, number, [str(n + 1) for n in range(len(cells))]))
-                break
-    if not found:
-        message = "holds no table of dated readings" if any(map(str.strip, lines)) else "is empty"
-        raise InputError(Problem(message, "Give columns such as detector,time,count,speed_kmh.", name))
-    return max(found, key=lambda entry: entry[:3])[3:]
+def file_stem(name: str) -> str:
+    return Path(name.removesuffix(".gz")).stem
 
 
-def _roles(titles: Sequence[str], name: str, row: int, options: DetectorFormat) -> dict[Role, int]:
-    roles: dict[Role, int] = {}
-    spelled = [words(title) for title in titles]
+def _named_columns(head: Head, options: DetectorFormat) -> tuple[dict[Role, int], dict[Role, Problem]]:
+    """The columns that the options name, and a fault for each that the file lacks."""
+    given: dict[Role, int] = {}
+    absent: dict[Role, Problem] = {}
+    spelled = [words(title) for title in head.titles]
     for role, title in options.columns.items():
         if words(title) in spelled:
-            roles[role] = spelled.index(words(title))
-        elif title.isdecimal() and 1 <= int(title) <= len(titles):
-            roles[role] = int(title) - 1
+            given[role] = spelled.index(words(title))
+        elif title.isdecimal() and 1 <= int(title) <= len(spelled):
+            given[role] = int(title) - 1
         else:
-            raise InputError(Problem(f"there is no column '{title}'", suggest(title, titles), name, max(row, 1)))
-    given, taken = set(roles), {}
-    # `flow_1` beside `flow_2` names detectors; either alone is just the flow.
+            absent[role] = Problem(f"there is no column '{title}'", suggest(title, head.titles), head.name, head.row)
+    return given, absent
+
+
+def _roles(head: Head, given: dict[Role, int], options: DetectorFormat) -> dict[Role, int]:
+    titles, roles = head.titles, dict(given)
+    ranks: dict[Role, int] = {}
+    has_given_flow = not given.keys().isdisjoint(("flow", "count"))
     for (role, rank), index in sorted((found, n) for n, title in enumerate(titles) if (found := role_of(title))):
-        if index in roles.values() or role in given or (role in ("flow", "count") and given & {"flow", "count"}):
+        if index in roles.values() or role in given or (role in ("flow", "count") and has_given_flow):
+            continue
+        if role == "detector" and _numbers_the_readings(head, index):
             continue
         if role not in roles:
-            roles[role], taken[role] = index, rank
+            roles[role], ranks[role] = index, rank
         elif role in MEASURES and "detector" not in roles and detector_and_role(titles[index]):
+            # `flow_1` beside `flow_2` names detectors; either alone is just the flow.
             return {role: index for role, index in roles.items() if role not in MEASURES}
-        elif role in MEASURES and taken[role] == rank:
+        elif role in MEASURES and ranks[role] == rank:
             message = f"both '{titles[roles[role]]}' and '{titles[index]}' could be the {role}"
-            raise InputError(Problem(message, f"Choose one: --column {role}=TITLE.", name, max(row, 1)))
+            raise head.refusal(message, f"Choose one: --column {role}=TITLE.")
     if "flow" in roles:
         roles.pop("count", None)
-    moving = roles.keys() & {"flow", "count", "speed"}
-    parked = options.values == "parking" or ("spaces" in roles and not moving and options.values != "occupancy")
-    if parked and "occupancy" in roles and "parking" not in roles:
-        roles["parking"] = roles.pop("occupancy")
+    if _is_parking_survey(head, roles, given, options):
+        parked: list[Role] = [role for role in ("parking", "occupancy", "count") if role in roles]
+        figures = [roles.pop(role) for role in parked]
+        if figures:
+            roles["parking"] = figures[0]
     return roles
 
 
-def _time_columns(roles: dict[Role, int], dated: Sequence[int]) -> tuple[int | None, int | None]:
-    time, date = roles.get("time"), roles.get("date")
-    if time is not None and (time in dated or date is None) and (time in dated or not dated):
-        return time, None
-    stamp = date if date is not None else next(iter(dated), None)
-    return stamp, roles.get("hour") if time is None else time
+def _numbers_the_readings(head: Head, index: int) -> bool:
+    """Whether an id counts the rows. The detectors of one moment may be numbered too, but they share their time."""
+    times = {tuple(cell for cell in cells if is_stamp(cell) or is_clock(cell)) for cells in head.sample}
+    return head.counts_rows(index) and 2 * len(times) > len(head.sample)
 
 
-def _tracks(
-    titles: Sequence[str],
-    roles: dict[Role, int],
-    others: Sequence[int],
-    sample: Sequence[Sequence[str]],
-    options: DetectorFormat,
-    notes: list[str],
-) -> list[Track]:
-    if measures := {role: roles[role] for role in MEASURES if role in roles}:
-        return [Track(measures)]
-    by_detector: dict[str, dict[Role, int]] = {}
-    for index in others:
-        if found := detector_and_role(titles[index]):
-            by_detector.setdefault(found[0], {})[found[1]] = index
-    if by_detector:
-        return [Track(columns, detector) for detector, columns in by_detector.items()]
-    numeric = [n for n in others if any(map(_is_number, cells := _column(sample, n))) or not any(cells)]
-    hours = [n for n in numeric if _CLOCK_TITLE.fullmatch(titles[n])]
-    if [titles[n] for n in numeric] in ([str(h) for h in range(first, first + 24)] for first in (0, 1)):
-        hours = numeric if "time" not in roles and "hour" not in roles else []
-    if not numeric or ("detector" in roles and len(numeric) > 1 and not hours):
-        return []
-    role: Role = "count" if options.values in (None, "flow") else options.values
-    if options.values is None:
-        figures = [parse_number(cell, ".") for n in numeric for cell in _column(sample, n) if _is_number(cell)]
-        if any(figure % 1 for figure in figures) and sum(figure <= 2 for figure in figures) > 0.9 * len(figures):
-            role = "parking"
-        taken = tr("parking occupancy") if role == "parking" else tr("vehicle counts")
-        notes.append(tr("No title says what the figures are; taken as {what} (--values).", what=taken))
-    if hours:
-        return [Track({role: n}, after_s=parse_time_of_day(titles[n].lstrip("hH"))) for n in hours]
-    lone = len(numeric) == 1 and ("detector" in roles or titles[numeric[0]] in (str(numeric[0] + 1), "value"))
-    return [Track({role: n}, "" if lone else titles[n]) for n in numeric]
-
-
-def _column(rows: Sequence[Sequence[str]], index: int) -> list[str]:
-    return [cells[index] for cells in rows if index < len(cells)]
-
-
-def _is_number(cell: str) -> bool:
-    try:
-        parse_number(cell, ".")
-    except CellError:
+def _is_parking_survey(head: Head, roles: dict[Role, int], given: dict[Role, int], options: DetectorFormat) -> bool:
+    """Whether a count or an occupancy is one of parked cars."""
+    if options.values:
+        return options.values == "parking"
+    if not given.keys().isdisjoint(_TRAFFIC) or "flow" in roles or "speed" in roles:
         return False
-    return True
+    if "spaces" in given or ("spaces" in roles and "count" not in roles):
+        return True
+    # Cars are also counted at the gate of a car park, so a name alone does not make a count one of parked cars.
+    if "count" in roles and "spaces" not in roles:
+        return "parking" not in roles and any(map(speaks_of_parking, head.titles))
+    return any(map(speaks_of_parking, (*head.titles, head.stem)))
+
+
+def _settle_parking(head: Head, roles: dict[Role, int], percentages: frozenset[int], options: DetectorFormat) -> None:
+    """Keep the role of the spaces only where the figures are cars, which must be divided by them."""
+    index = roles["parking"]
+    title, figures = words(head.titles[index]), head.figures(index)
+    are_fractions = any(figure % 1 for figure in figures) and max(figures) <= LARGEST_SHARE
+    says_share = any(unit in title for unit in ("percent", "pct", "share", "ratio", "rate"))
+    found = role_of(head.titles[index])
+    says_cars = any(word in title for word in ("occupied", "parked", "paid")) or (found and found[0] == "count")
+    if options.occupancy_unit or says_share or are_fractions or index in percentages:
+        roles.pop("spaces", None)
+    elif says_cars and "spaces" not in roles and figures:
+        remedy = "Give --column spaces=TITLE, or --occupancy-unit percent if it is a percentage, or --values flow."
+        raise head.refusal("these are parked cars, but no column gives the spaces", remedy, head.titles[index])
+
+
+def _time_columns(head: Head, roles: dict[Role, int], dated: Sequence[int]) -> tuple[int | None, int | None]:
+    """The column of the date or of the whole stamp, and that of the time of day if it is apart."""
+    time, date = roles.get("time"), roles.get("date")
+    if time in dated:
+        return time, None
+    clocks = (index for index in range(len(head.titles)) if any(map(is_clock, head.column(index)[:5])))
+    time_of_day = roles.get("hour", next(clocks, None)) if time is None else time
+    stamp = date if date is not None else next(iter(dated), None)
+    if stamp is not None:
+        is_whole = time is None and "hour" not in roles and any(":" in cell for cell in head.column(stamp)[:5])
+        return stamp, None if is_whole else time_of_day
+    if time is not None and not _holds_times_of_day(head, time):
+        return time, None
+    return None, roles.get("minute") if time_of_day is None else time_of_day
+
+
+def _holds_times_of_day(head: Head, index: int) -> bool:
+    """Whether a column has clock times or small numbers, and not the large ones of Unix or spreadsheet time."""
+    figures = head.figures(index)
+    return any(map(is_clock, head.column(index)[:5])) or (bool(figures) and min(figures) < 10_000)
+
+
+def _unused_columns(head: Head, used: set[int | None]) -> list[str]:
+    """A titled column is named even if it is blank so far, since only the first rows have been seen."""
+    ledger = Ledger()
+    indexes = {index for index in used if index is not None}
+    # A first column with no title is a data frame's row numbers.
+    if not head.titles[0]:
+        indexes.add(0)
+    rows = [head.titles, *(cells[: len(head.titles)] for cells in head.sample)]
+    ledger.columns(head.name, head.titles, rows, indexes)
+    return ledger.notes()

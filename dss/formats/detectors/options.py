@@ -1,5 +1,6 @@
 """What a user can say of a detector file that the file itself leaves open."""
 
+import datetime
 from typing import Literal
 from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
@@ -19,6 +20,7 @@ class DetectorFormat(Record):
 
     `values` says what columns with no telling title hold, and whether "occupancy" is of a loop or of parking.
     `speed_unit` outranks a title; `untitled_speed_unit` holds only where the title names no unit.
+    `date` is the day of a file that gives only times of day.
     """
 
     columns: dict[Role, str] = Field(default_factory=dict)
@@ -28,6 +30,7 @@ class DetectorFormat(Record):
     untitled_speed_unit: Literal["kmh", "mph"] = "kmh"
     occupancy_unit: Literal["percent", "share"] | None = None
     interval_min: float | None = Field(default=None, ge=1 / 60, le=1440)
+    date: datetime.date | None = None
     dates: Literal["dmy", "mdy"] | None = None
     timezone: str | None = None
     lanes: int | None = Field(default=None, ge=1, le=20)
@@ -46,6 +49,17 @@ class DetectorFormat(Record):
                 for path, message, remedy in describe_invalid(error)
             )
             raise InputError(*problems) from None
+
+    @field_validator("date", mode="before")
+    @classmethod
+    def _iso_date(cls, day: object) -> object:
+        try:
+            day = datetime.date.fromisoformat(day) if isinstance(day, str) else day
+        except ValueError:
+            raise ValueError("Write it like 2026-03-17.") from None
+        if isinstance(day, datetime.date) and not 1971 <= day.year <= 2150:
+            raise ValueError("Give a year from 1971 to 2150.")
+        return day
 
     @field_validator("timezone")
     @classmethod

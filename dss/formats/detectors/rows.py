@@ -17,22 +17,25 @@ import polars as pl
 
 from dss.formats.cells import CellError, decimal_mark
 from dss.formats.detectors.figures import AmbiguousNumberError, parse_figure
-from dss.formats.detectors.layout import HEAD_LINES, Layout, Track, clean, find_layout
-from dss.formats.detectors.options import DetectorFormat
+from dss.formats.detectors.header import clean
+from dss.formats.detectors.layout import HEAD_LINES, Layout, file_stem, find_layout
+from dss.formats.detectors.options import DetectorFormat, Role
 from dss.formats.detectors.stamps import (
     AmbiguousDateError,
     Stamp,
     date_order,
     parse_stamp,
-    parse_time_of_day,
     place_in_time,
 )
+from dss.formats.detectors.tracks import Track
+from dss.formats.detectors.undated import days_passed, time_parser
 from dss.formats.detectors.units import position_factor_km, unit_of
 from dss.formats.detectors.unpacking import utf8_bytes
+from dss.formats.notes import Ledger
 from dss.formats.studies import DECIMAL_MARKS
 from kb.language import tr
 from kb.problems import InputError, Problem
-from solver.detectors.series import Floats, Integers, Mask, Quantity, known
+from solver.detectors.series import DAY_S, Floats, Integers, Mask, Quantity, known
 
 _CHUNK_BYTES = 1 << 24
 # Lines listed for each fault of each chunk; the rest are only counted.
@@ -41,7 +44,10 @@ _LISTED = 200
 
 @dataclass
 class Rows:
-    """`detector` indexes `names`. Where `counted`, the flow is still a count of vehicles."""
+    """`detector` indexes `names`. Where `counted`, the flow is still a count of vehicles.
+
+    Where `ends`, the time is the end of its interval. `absent` has a fault for each named column that the file lacks.
+    """
 
     file: str
     names: list[str]
@@ -50,10 +56,12 @@ class Rows:
     time_s: Integers
     clock_s: Integers
     counted: Mask
+    ends: Mask
     values: dict[Quantity, Floats]
     has_offsets: bool
     position_km: dict[str, float]
     lanes: dict[str, float]
+    absent: dict[Role, Problem] = field(default_factory=dict)
 
 
 @dataclass
@@ -85,15 +93,16 @@ class _Texts:
         self.parts.append(places[cells.cast(pl.Enum(distinct)).to_physical().to_numpy()])
 
 
-def read_rows(path: Path, options: DetectorFormat, log: Log) -> Rows:
+def read_rows(path: Path, options: DetectorFormat, log: Log, *, is_alone: bool = True) -> Rows:
     data = utf8_bytes(path, options.encoding, log.warnings)
-    layout = find_layout([line.decode() for line in islice(io.BytesIO(data), HEAD_LINES)], path.name, options)
+    head = [line.decode() for line in islice(io.BytesIO(data), HEAD_LINES)]
+    layout = find_layout(head, path.name, options, is_alone=is_alone)
     log.notes += layout.notes
     table = _Table(path.name, layout, options, log)
     for first_line, frame in _chunks(data, layout, path.name):
         table.add(first_line, frame)
     del data
-    return table.rows(Path(path.name.removesuffix(".gz")).stem)
+    return table.rows(file_stem(path.name))
 
 
 def _chunks(data: bytes, layout: Layout, name: str) -> Iterator[tuple[int, pl.DataFrame]]:
@@ -130,14 +139,18 @@ class _Table:
         self.lines: list[Any] = []
         extras = [layout.roles[role] for role in ("spaces", "position", "lanes", "minute") if role in layout.roles]
         measured = [index for track in layout.tracks for index in track.columns.values()]
+        if layout.total is not None:
+            extras.append(layout.total)
         self.figures: dict[int, list[Floats]] = {index: [] for index in (*measured, *extras)}
         self.mark: str | None = DECIMAL_MARKS.get(options.decimal or "")
 
     def add(self, first_line: int, frame: pl.DataFrame) -> None:
         layout = self.layout
-        stamp, beyond = pl.col(str(layout.stamp)).str.strip_chars(), pl.col(str(len(layout.titles))).str.strip_chars()
+        beyond = pl.col(str(len(layout.titles))).str.strip_chars()
         blank = pl.all_horizontal(pl.exclude("line").str.strip_chars() == "")
-        no_reading = blank | (stamp == layout.titles[layout.stamp]) | pl.col("0").str.starts_with("# ")
+        telling = next((index for index in (layout.stamp, layout.time_of_day) if index is not None), 0)
+        is_header = pl.col(str(telling)).str.strip_chars() == layout.titles[telling]
+        no_reading = blank | is_header | pl.col("0").str.starts_with("# ")
         frame = frame.with_row_index("line", first_line).filter(~no_reading)
         fault = ("the row has more cells than the header", f"Quote any value that holds '{layout.delimiter}'.")
         self.log.skip(fault, self.name, frame.filter(beyond != "")["line"])
@@ -157,14 +170,15 @@ class _Table:
         for index, parts_so_far in self.figures.items():
             parts_so_far.append(self._numbers(frame[str(index)], index))
 
-    def rows(self, file_stem: str) -> Rows:
+    def rows(self, stem: str) -> Rows:
         if not self.lines:
             raise InputError(*self.log.skipped[:3], Problem("holds no readings", "Check the export.", self.name))
         layout, line = self.layout, np.concatenate(self.lines)
         figures = {index: np.concatenate(self.figures.pop(index)) for index in list(self.figures)}
-        time_s, clock_s, good, has_offsets = self._times(line, figures)
         sites = list(self.names.places) or [""]
         site = np.concatenate(self.names.parts) if layout.naming else np.zeros(len(line), np.int32)
+        time_s, clock_s, good, has_offsets = self._times(line, site, figures)
+        self._check_total(figures, good)
         if layout.naming and "" in sites:
             nameless = good & (site == sites.index(""))
             self.log.skip(("the detector is not named", "Fill it in."), self.name, line[nameless])
@@ -175,7 +189,7 @@ class _Table:
         names: dict[str, int] = {}
         detectors, counted, values = [], [], []
         for track in layout.tracks:
-            labels = ["/".join(filter(None, (name, track.detector))) or file_stem for name in sites]
+            labels = ["/".join(filter(None, (name, track.detector))) or stem for name in sites]
             detectors.append(np.array([names.setdefault(n, len(names)) for n in labels], np.int32)[site[kept]])
             is_count, converted = self._converted(track, figures)
             counted.append(np.full(len(detectors[-1]), is_count))
@@ -186,9 +200,7 @@ class _Table:
                 return {}
             given = np.isfinite(column := figures[layout.roles[role]])
             found, first = np.unique(site[given], return_index=True)
-            return {
-                sites[n] or file_stem: factor * figure for n, figure in zip(found, column[given][first], strict=True)
-            }
+            return {sites[n] or stem: factor * figure for n, figure in zip(found, column[given][first], strict=True)}
 
         return Rows(
             file=self.name,
@@ -198,11 +210,25 @@ class _Table:
             time_s=joined([time_s[kept] + track.after_s for track in layout.tracks]),
             clock_s=joined([clock_s[kept] + track.after_s for track in layout.tracks]),
             counted=joined(counted),
+            ends=np.full(sum(map(len, counted)), layout.times_are_ends),
             values=joined_values(values),
             has_offsets=has_offsets,
             position_km=by_site("position", position_factor_km(layout.titles[layout.roles.get("position", 0)])),
             lanes=by_site("lanes"),
+            absent=layout.absent,
         )
+
+    def _check_total(self, figures: dict[int, Floats], good: Mask) -> None:
+        """Compare a column of totals with the counts beside it."""
+        total, tracks = self.layout.total, self.layout.tracks
+        if total is None or any("count" not in track.columns for track in tracks):
+            return
+        rows = good & np.isfinite(figures[total])
+        read = sum(float(np.nansum(figures[track.columns["count"]][rows])) for track in tracks)
+        ledger = Ledger()
+        what = tr("the column {title}", title=self.layout.titles[total])
+        ledger.check_total(self.name, what, float(figures[total][rows].sum()), read)
+        self.log.notes += ledger.notes()
 
     def _numbers(self, cells: pl.Series, index: int) -> Floats:
         cells = cells.str.strip_chars()
@@ -239,36 +265,52 @@ class _Table:
         self.log.skipped_count += len(bad[_LISTED:])
         return parsed
 
-    def _times(self, line: Any, figures: dict[int, Floats]) -> tuple[Integers, Integers, Mask, bool]:
+    def _times(self, line: Any, site: Any, figures: dict[int, Floats]) -> tuple[Integers, Integers, Mask, bool]:
+        """Each row's time and local clock, whether they could be read, and whether the file gives UTC offsets."""
         layout, zone = self.layout, self.options.zone
-        dates = self.texts[layout.stamp]
-        order = self.options.dates or date_order(dates.places)
-        stamps = self._parsed(dates, line, layout.stamp, lambda text: parse_stamp(text, order))
-        date = np.concatenate(dates.parts)
-        good = np.array([stamp is not None for stamp in stamps])[date]
-        stamps = [stamp or Stamp(0) for stamp in stamps]
-        later_s = np.zeros(len(line), np.int64)
-        if layout.time_of_day is not None:
-            hours = self.texts[layout.time_of_day]
-            seconds = self._parsed(hours, line, layout.time_of_day, parse_time_of_day)
-            if 86_400 in seconds and 0 not in seconds:
-                self.log.notes.append(tr("Hours run from 1 to 24, so each is taken as the end of its interval."))
-                first_s = min(filter(None, seconds))
-                seconds = [second and second - first_s for second in seconds]
-            later_s = np.array([-1 if second is None else second for second in seconds])[np.concatenate(hours.parts)]
-            good &= later_s >= 0
-        if "minute" in layout.roles and layout.time_of_day is not None:
-            later_s = later_s + 60 * np.clip(np.nan_to_num(figures[layout.roles["minute"]]), 0, 60).astype(np.int64)
+        later_s = self._times_of_day_s(line, figures)
+        good = later_s >= 0
+        if layout.stamp is None:
+            stamps, date = [Stamp(layout.day_s)], np.zeros(len(line), np.int64)
+            later_s = later_s + DAY_S * days_passed(site, later_s)
+        else:
+            dates = self.texts[layout.stamp]
+            order = self.options.dates or date_order(dates.places)
+            parsed = self._parsed(dates, line, layout.stamp, lambda text: parse_stamp(text, order))
+            date = np.concatenate(dates.parts)
+            good &= np.array([stamp is not None for stamp in parsed])[date]
+            stamps = [stamp or Stamp(0) for stamp in parsed]
         if zone and later_s.any():
             # The offset from UTC depends on the hour too.
-            pairs, date = np.unique(date.astype(np.int64) * 2**17 + np.maximum(later_s, 0), return_inverse=True)
-            stamps = [Stamp(stamps[n >> 17].clock_s + n % 2**17, stamps[n >> 17].offset_s) for n in pairs.tolist()]
+            pairs, date = np.unique(date.astype(np.int64) * 2**32 + np.maximum(later_s, 0), return_inverse=True)
+            stamps = [Stamp(stamps[n >> 32].clock_s + n % 2**32, stamps[n >> 32].offset_s) for n in pairs.tolist()]
             later_s = np.zeros(len(line), np.int64)
         time_s, clock_s = np.array([place_in_time(stamp, zone) for stamp in stamps], np.int64).T
         offsets = {stamp.offset_s for stamp in stamps} - {None}
         if offsets == {0} and not zone:
             self.log.notes.append(tr("Times are in UTC, and so are the daily profiles (--timezone)."))
         return time_s[date] + later_s, clock_s[date] + later_s, good, bool(offsets)
+
+    def _times_of_day_s(self, line: Any, figures: dict[int, Floats]) -> Integers:
+        """The seconds that each row's time of day adds to its date; negative where it cannot be read."""
+        layout, index = self.layout, self.layout.time_of_day
+        if index is None:
+            return np.zeros(len(line), np.int64)
+        hours, title = self.texts[index], layout.titles[index]
+        try:
+            parse = time_parser(title, hours.places, self.log.notes)
+        except CellError as error:
+            raise InputError(Problem(error.args[0], error.args[1], self.name, int(line[0]), title)) from None
+        seconds = self._parsed(hours, line, index, parse)
+        runs_to_24 = max(filter(None, seconds), default=0) == DAY_S and 0 not in seconds
+        if runs_to_24 and not layout.times_are_ends:
+            self.log.notes.append(tr("Hours run from 1 to 24, so each is taken as the end of its interval."))
+            first_s = min(filter(None, seconds))
+            seconds = [second and second - first_s for second in seconds]
+        later_s: Integers = np.array([-DAY_S if s is None else s for s in seconds])[np.concatenate(hours.parts)]
+        if layout.roles.get("minute", index) != index:
+            later_s += 60 * np.clip(np.nan_to_num(figures[layout.roles["minute"]]), 0, 60).astype(np.int64)
+        return later_s
 
     def _converted(self, track: Track, figures: dict[int, Floats]) -> tuple[bool, dict[Quantity, Floats]]:
         is_count = False
@@ -281,12 +323,13 @@ class _Table:
                 continue
             sample = known(figures[index][:: max(1, len(figures[index]) // 100_000)])
             high = float(np.quantile(sample, 0.98)) if len(sample) else None
-            unit = unit_of(role, self.layout.titles[index], high, self.options)
+            unit = unit_of(role, self.layout.title_with_unit(index), high, self.options)
             values[unit.quantity] = figures[index] if unit.factor == 1 else figures[index] * unit.factor
             is_count |= unit.is_count
             if unit.quantity == "speed":
                 self.log.speed_factors.add(unit.factor)
-            self.log.notes += [unit.note] * bool(unit.note)
+            if unit.note:
+                self.log.notes.append(unit.note)
         return is_count, values
 
 

@@ -74,6 +74,11 @@ def is_stamp(text: str) -> bool:
         return False
 
 
+def is_clock(text: str) -> bool:
+    """Whether it is plainly a time of day with no date; a bare number is not."""
+    return bool(re.fullmatch(r"\d{1,2}:\d\d(?::\d\d)?(?: ?[ap]\.?m\.?)?(?: ?[-–] ?\d{1,2}:\d\d)?", text.casefold()))
+
+
 def place_in_time(stamp: Stamp, zone: tzinfo | None, *, second_pass: bool = False) -> tuple[int, int]:
     """(time, local clock). `second_pass` picks the later of an hour that the zone's clock shows twice."""
     if stamp.offset_s is None:

@@ -4,8 +4,7 @@ import re
 from typing import NamedTuple
 
 from dss.formats.detectors.options import DetectorFormat, Role
-from dss.formats.detectors.titles import words
-from dss.formats.headers import MILE_M
+from dss.formats.headers import MILE_M, words
 from kb.language import tr
 from solver.detectors.series import Quantity
 

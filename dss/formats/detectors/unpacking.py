@@ -6,9 +6,10 @@ import gzip
 import io
 import tempfile
 import zlib
+from collections.abc import Iterator
 from pathlib import Path
 
-from dss.formats.sheets import as_text, is_workbook, read_sheets
+from dss.formats.sheets import as_text, is_workbook, read_sheets, unused_sheets
 from dss.formats.text import ReadOptions, read_bytes, read_text
 from kb.problems import InputError, Problem
 
@@ -30,9 +31,8 @@ def utf8_bytes(path: Path, encoding: str | None, problems: list[Problem]) -> byt
         if not workbook:
             return read_text(copy, options, problems).encode()
         sheets = sorted(read_sheets(copy, options, problems), key=lambda sheet: -len(sheet.rows))
-    if len(sheets) > 1 and sheets[1].rows:
-        remedy = "Save any other sheet of readings as a file of its own."
-        problems.append(Problem("only this, the longest sheet, was read", remedy, sheets[0].place, severity="warning"))
+    remedy = "Only the longest sheet is read; save any other sheet of readings as a file of its own."
+    problems += unused_sheets(path, sheets[1:], remedy)
     rows, text = dict(sheets[0].rows if sheets else ()), io.StringIO()
     csv.writer(text, lineterminator="\n").writerows(
         map(as_text, rows.get(number, ())) for number in range(1, max(rows, default=0) + 1)
@@ -41,17 +41,25 @@ def utf8_bytes(path: Path, encoding: str | None, problems: list[Problem]) -> byt
 
 
 def _gunzip(packed: bytes, name: str) -> bytes:
+    # The size is measured first, a block at a time, so that a file past the limit is never held.
+    size = 0
+    for block in _blocks(packed, name):
+        size += len(block)
+        if size > MAX_UNPACKED_BYTES:
+            message = f"unpacks to more than {MAX_UNPACKED_BYTES / 1024**3:g} GB"
+            raise InputError(Problem(message, "Split it into several files.", name))
     unpacked = io.BytesIO()
+    unpacked.writelines(_blocks(packed, name))
+    return unpacked.getvalue()
+
+
+def _blocks(packed: bytes, name: str) -> Iterator[bytes]:
     try:
         with gzip.open(io.BytesIO(packed)) as stream:
             while block := stream.read(_BLOCK_BYTES):
-                if unpacked.tell() + len(block) > MAX_UNPACKED_BYTES:
-                    message = f"unpacks to more than {MAX_UNPACKED_BYTES / 1024**3:g} GB"
-                    raise InputError(Problem(message, "Split it into several files.", name))
-                unpacked.write(block)
+                yield block
     except (OSError, EOFError, zlib.error) as error:
         raise InputError(Problem("is a damaged or cut-off gzip file", "Fetch or pack it again.", name)) from error
-    return unpacked.getvalue()
 
 
 def _is_plain(data: bytes) -> bool:

@@ -1,0 +1,1 @@
+"""Turning-count sheets as counters export them."""

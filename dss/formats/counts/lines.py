@@ -1,0 +1,254 @@
+"""One sheet as lines of counts, each with its junction, day and interval."""
+
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from dss.formats.cells import CellError, is_unknown, maybe_thousands, parse_number
+from dss.formats.counts import clocks
+from dss.formats.counts.captions import Caption, day_in, is_afternoon, without_time
+from dss.formats.counts.clocks import DAY_MIN, Stamp
+from dss.formats.counts.headings import Role, Table, cell_at, find_tables, is_figure
+from dss.formats.counts.labels import Label, Stream, kind_of, label_of, labels_of
+from dss.formats.counts.time_columns import Times, find_times
+from dss.formats.counts.totals import Totals, is_total_row
+from dss.formats.headers import simplified
+from dss.formats.notes import Ledger
+from dss.formats.sheets import Cell, Sheet, as_text
+from dss.formats.text import ReadOptions
+from kb.language import tr
+from kb.problems import Problem
+
+_LABEL_ROLES: tuple[Role, ...] = ("approach", "heading", "turn", "class")
+# Synchro, and counters that write for it, star a movement that does not exist.
+_NO_MOVEMENT = "*"
+
+
+@dataclass
+class Line:
+    """A row of counts; None is a blank. `junction` is a key, and `junction_name` is as written.
+
+    Lines of one `section` have no heading, caption or total between them.
+    """
+
+    place: str
+    section: int
+    row: int
+    junction: str
+    junction_name: str
+    day: str
+    stamp: Stamp
+    counts: dict[Stream, float | None]
+    start_min: int = 0
+    length_min: int = 0
+    agrees_with_totals: bool = False
+
+
+@dataclass
+class Findings:
+    """What reading has to say beside the counts."""
+
+    ledger: Ledger
+    notes: list[str]
+    problems: list[Problem]
+
+
+class SheetReader:
+    """Reads a sheet from the top, since a caption holds for all the rows below it."""
+
+    def __init__(self, sheet: Sheet, caption: Caption, options: ReadOptions, findings: Findings) -> None:
+        self.sheet, self.caption, self.options, self.findings = sheet, caption, options, findings
+        self.totals = Totals(sheet.place, findings.ledger)
+        self.lines: list[Line] = []
+        self.section = 0
+        self.times_are_ends = False
+        self.afternoon_rows: set[int] = set()
+        self.doubtful: set[Cell] = set()
+
+    def read(self) -> list[Line]:
+        """The sheet's lines; none if it holds no table of counts by time."""
+        preamble, tables = find_tables(self.sheet, self.caption.label)
+        timed = [(table, find_times(table)) for table in tables]
+        if not any(times for _, times in timed):
+            return []
+        for number, cells in preamble:
+            self._read_other_row(number, cells)
+        for table, times in timed:
+            if times:
+                self._read_table(table, times)
+            else:
+                for number, cells in table.rows:
+                    self._read_other_row(number, cells)
+        self._settle_times()
+        for line in self.lines:
+            line.agrees_with_totals = self.totals.agree
+        return self.lines
+
+    def _read_table(self, table: Table, times: Times) -> None:
+        self.times_are_ends |= times.are_ends
+        # `From` and `Period` may head the time as well as an approach or a peak.
+        table.roles = {role: index for role, index in table.roles.items() if index not in times.columns}
+        self.doubtful = maybe_thousands(cell for index in table.counts for cell in table.column(index))
+        self._require_distinct_columns(table)
+        self.totals.start_table()
+        self.section += 1
+        keys: dict[Role, str] = {}
+        stamp_above: Stamp | None = None
+        counted_rows = []
+        for (number, cells), stamp, label in zip(table.rows, times.stamps, _row_labels(table), strict=True):
+            time_text = as_text(cell_at(cells, times.columns[0]))
+            has_figures = any(is_figure(cell_at(cells, index)) for index in table.counts)
+            # A time is written once for the rows of its classes or movements.
+            if not time_text and has_figures and label != Label() and not label.total:
+                stamp = stamp_above
+            stamp_above = stamp
+            if stamp and not (label.total and not label.turn and "turn" in table.roles):
+                keys |= {role: text for role, index in table.roles.items() if (text := as_text(cell_at(cells, index)))}
+                self._read_line(table, number, cells, stamp, label, keys)
+                counted_rows.append(cells)
+                continue
+            self.section += 1
+            if has_figures and not stamp and is_total_row(cells, table):
+                self.totals.check_row(number, self._stated(table, cells, label))
+            elif has_figures and not stamp and time_text[:1].isdigit():
+                title = table.titles[times.columns[0]]
+                self._fault(f"'{time_text}' is not a time of day", "Write it like 07:15.", number, title)
+            else:
+                self._read_other_row(number, cells)
+        self.totals.check_columns(table, counted_rows)
+        motor = [index for index, label in table.counts.items() if kind_of(label.vehicles) != "not_motor"]
+        used = {*motor, *table.totals, *table.roles.values(), *times.columns}
+        self.findings.ledger.columns(self.sheet.place, table.titles, counted_rows, used)
+
+    def _read_line(
+        self, table: Table, number: int, cells: Sequence[Cell], stamp: Stamp, label: Label, keys: dict[Role, str]
+    ) -> None:
+        counts = {}
+        for index, own in table.counts.items():
+            whole = own.within(label).within(self.caption.label)
+            if kind_of(whole.vehicles) == "not_motor":
+                if kind_of(own.vehicles) != "not_motor":
+                    self.findings.ledger.skip("row", number, self.sheet.place, tr("not motor vehicles"))
+                    return
+            elif not whole.stream.side or not whole.turn:
+                self._refuse_label(table, number, cells, whole)
+                return
+            else:
+                counts[whole.stream] = self._count(cell_at(cells, index), number, whole.stream)
+                if not whole.side:
+                    self.findings.notes.append(
+                        tr("A bare compass point, such as North, is taken as the leg that the traffic comes from.")
+                    )
+        if all(count is None for count in counts.values()):
+            return
+        if is_afternoon(keys["peak"]) if "peak" in keys else self.caption.afternoon:
+            self.afternoon_rows.add(number)
+        name = keys.get("junction", self.caption.junction)
+        junction = simplified(name) if "junction" in keys else simplified(without_time(name))
+        written_day = day_in(keys.get("date", "")) or keys.get("date") or stamp.day
+        day = written_day or f"{self.caption.date} {self.caption.day}".strip()
+        self.lines.append(Line(self.sheet.place, self.section, number, junction, name, day, stamp, counts))
+        self.totals.add(counts)
+
+    def _read_other_row(self, number: int, cells: Sequence[Cell]) -> None:
+        """A caption, or figures that belong to no interval, such as a summary."""
+        before = self.caption
+        self.caption = before.after(cells)
+        if self.caption == before and sum(map(is_figure, cells)) > (1 if not self.lines else 0):
+            self.findings.ledger.skip("row", number, self.sheet.place, tr("not the count of an interval"))
+
+    def _count(self, cell: Cell, number: int, stream: Stream) -> float | None:
+        if is_unknown(cell) or cell == _NO_MOVEMENT:
+            return None
+        try:
+            count = parse_number(cell, self.options.decimal or ".")
+            if count < 0:
+                raise CellError(f"{count:g} is negative")
+            if cell in self.doubtful and not self.options.decimal:
+                raise CellError(f"'{cell}' could be {count * 1000:.0f} or {count:g}")
+        except CellError as error:
+            self._fault(error.args[0], "Give the vehicles counted, in plain digits.", number, str(stream))
+            return None
+        return count
+
+    def _stated(self, table: Table, cells: Sequence[Cell], label: Label) -> dict[Stream, Cell]:
+        return {own.within(label).stream: cell_at(cells, index) for index, own in table.counts.items()}
+
+    def _require_distinct_columns(self, table: Table) -> None:
+        first: dict[Stream, int] = {}
+        for index, label in table.counts.items():
+            if first.setdefault(label.stream, index) != index and kind_of(label.vehicles) != "not_motor":
+                message = f"columns {first[label.stream] + 1} and {index + 1} both count {label.stream}"
+                remedy = "Add them up, or head each with its own approach, turn or class."
+                self._fault(message, remedy, table.row, table.titles[index])
+
+    def _refuse_label(self, table: Table, number: int, cells: Sequence[Cell], label: Label) -> None:
+        roles: tuple[Role, ...] = ("turn",) if label.stream.side else ("approach", "heading", "turn")
+        index = next((table.roles[role] for role in roles if role in table.roles), min(table.counts))
+        text = as_text(cell_at(cells, index))
+        if label.stream.side:
+            self._fault(f"'{text}' names no turn", "Write Left, Thru, Right or U-turn.", number, table.titles[index])
+        else:
+            remedy = "Write it like NB, Northbound or From South."
+            self._fault(f"'{text}' names no approach", remedy, number, table.titles[index])
+
+    def _fault(self, message: str, remedy: str, number: int, column: str) -> None:
+        self.findings.problems.append(Problem(message, remedy, self.sheet.place, number, column))
+
+    def _settle_times(self) -> None:
+        """Give each line its start and length, which only the other lines of its day can tell."""
+        if clocks.is_twelve_hour(line.stamp for line in self.lines):
+            self._settle_twelve_hour_clock()
+        are_ends = self.times_are_ends or self.caption.times_are_ends
+        days = defaultdict(list)
+        for line in self.lines:
+            days[line.junction, line.day].append(line)
+        for lines in days.values():
+            times = (line.stamp.minutes for line in lines)
+            lengths = clocks.lengths_min(times, are_ends=are_ends, otherwise=self.caption.interval_min or 60)
+            for line in lines:
+                line.length_min = line.stamp.length_min or lengths[line.stamp.minutes]
+                back_min = line.length_min if are_ends and not line.stamp.length_min else 0
+                line.start_min = (line.stamp.minutes - back_min) % DAY_MIN
+        if are_ends:
+            self.findings.notes.append(tr("Each time is taken as the end of its interval."))
+
+    def _settle_twelve_hour_clock(self) -> None:
+        runs = defaultdict(list)
+        for line in self.lines:
+            if line.row in self.afternoon_rows:
+                line.stamp = clocks.in_the_afternoon(line.stamp)
+            runs[line.junction, line.day, *line.counts].append(line)
+        for lines in runs.values():
+            times, notes = clocks.minutes_of_day([line.stamp for line in lines])
+            self.findings.notes += notes
+            for line, minutes in zip(lines, times, strict=True):
+                line.stamp = line.stamp._replace(minutes=minutes)
+
+
+def _row_labels(table: Table) -> list[Label]:
+    """What each row's own cells say of its counts."""
+    labels = [Label()] * len(table.rows)
+    for role in _LABEL_ROLES:
+        if role not in table.roles:
+            continue
+        texts = [as_text(cell) for cell in table.column(table.roles[role])]
+        own = map(_class_label, texts) if role == "class" else labels_of(texts, headings=role == "heading")
+        above = Label()
+        for index, label in enumerate(own):
+            # An approach is written once for the rows of its turns.
+            if role in ("approach", "heading") and not texts[index] and "turn" in table.roles:
+                label = above
+            above = label
+            if label.unknown:
+                label = Label(label.side, vehicles=label.vehicles)
+            labels[index] = labels[index].within(label)._replace(total=labels[index].total or label.total)
+    return labels
+
+
+def _class_label(text: str) -> Label:
+    """Whatever stands in a column of classes is a class, unless it is their total."""
+    label = label_of(text)
+    if label.total and not label.vehicles:
+        return Label(total=True)
+    return Label(vehicles=simplified(text).replace("_", " "))

@@ -1,0 +1,129 @@
+"""Which columns of a detector file hold readings, and of what."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from itertools import pairwise
+
+from dss.formats.cells import parse_number
+from dss.formats.detectors.header import is_clock_title, is_number
+from dss.formats.detectors.options import DetectorFormat, Role
+from dss.formats.detectors.stamps import parse_time_of_day
+from dss.formats.detectors.titles import (
+    MEASURES,
+    detector_and_role,
+    is_channel,
+    is_no_reading,
+    is_total,
+    measure_in,
+    speaks_of_parking,
+)
+from kb.language import tr
+from kb.problems import InputError, Problem
+
+# Assumption: traffic does not rise by exactly one vehicle in so many intervals running.
+_SHORTEST_COUNTER = 8
+# No kerb holds twice its spaces.
+LARGEST_SHARE = 2
+
+
+@dataclass(frozen=True)
+class Track:
+    """The columns of a row that make one reading. A wide row holds several: one a detector, or one a time of day."""
+
+    columns: dict[Role, int]
+    detector: str = ""
+    after_s: int = 0
+
+
+@dataclass(frozen=True)
+class Head:
+    """The start of a file: its titles, the `row` that holds them, and the first rows of readings."""
+
+    name: str
+    stem: str
+    row: int
+    titles: Sequence[str]
+    sample: Sequence[Sequence[str]]
+    notes: list[str] = field(default_factory=list)
+
+    def column(self, index: int) -> list[str]:
+        return [cells[index] for cells in self.sample if index < len(cells)]
+
+    def figures(self, index: int) -> list[float]:
+        return [parse_number(cell.removesuffix("%"), ".") for cell in self.column(index) if is_number(cell)]
+
+    def counts_rows(self, index: int) -> bool:
+        """Whether the column numbers the rows, upwards or downwards."""
+        figures = self.figures(index)
+        steps = {second - first for first, second in pairwise(figures)}
+        return len(figures) >= _SHORTEST_COUNTER and steps in ({1}, {-1})
+
+    def refusal(self, message: str, remedy: str, column: str = "") -> InputError:
+        return InputError(Problem(message, remedy, self.name, self.row, column))
+
+
+def find_tracks(head: Head, roles: dict[Role, int], others: Sequence[int], options: DetectorFormat) -> list[Track]:
+    """The readings in the columns that have a role, or else in the `others`."""
+    if measures := {role: roles[role] for role in MEASURES if role in roles}:
+        return [Track(measures)]
+    by_detector: dict[str, dict[Role, int]] = {}
+    for index in others:
+        if found := detector_and_role(head.titles[index]):
+            by_detector.setdefault(found[0], {})[found[1]] = index
+    if by_detector:
+        _require_no_parking(head, [role for columns in by_detector.values() for role in columns], options)
+        return [Track(columns, detector) for detector, columns in by_detector.items()]
+    numeric = _columns_of_figures(head, others)
+    hours = [index for index in numeric if is_clock_title(head.titles[index])]
+    hour_numbers = ([str(hour) for hour in range(first, first + 24)] for first in (0, 1))
+    if [head.titles[index] for index in numeric] in hour_numbers and roles.keys().isdisjoint(("time", "hour")):
+        hours = numeric
+    are_channels = all(is_channel(head.titles[index]) for index in numeric)
+    if not numeric or ("detector" in roles and len(numeric) > 1 and not hours and not are_channels):
+        return []
+    role = _untitled_role(head, numeric, options)
+    _require_no_parking(head, [role], options)
+    if hours:
+        return [Track({role: index}, after_s=parse_time_of_day(head.titles[index].lstrip("hH"))) for index in hours]
+    is_lone = len(numeric) == 1 and ("detector" in roles or head.titles[numeric[0]] in (str(numeric[0] + 1), "value"))
+    return [Track({role: index}, "" if is_lone else head.titles[index]) for index in numeric]
+
+
+def _columns_of_figures(head: Head, columns: Sequence[int]) -> list[int]:
+    """Those that may hold readings: no row counter, no id, and no total of the rest."""
+    numeric = [index for index in columns if head.figures(index) or not any(head.column(index))]
+    readings = [index for index in numeric if not is_no_reading(head.titles[index]) and not head.counts_rows(index)]
+    parts = [index for index in readings if not is_total(head.titles[index])]
+    if len(parts) > 1:
+        return parts
+    return readings or (numeric if len(numeric) == 1 else [])
+
+
+def _untitled_role(head: Head, columns: Sequence[int], options: DetectorFormat) -> Role:
+    if options.values:
+        return "count" if options.values == "flow" else options.values
+    named = measure_in(head.stem)
+    if named and named[1] in ("speed", "occupancy"):
+        head.notes.append(tr("The figures of {file} are taken as what its name says (--values).", file=head.name))
+        return named[1]
+    figures = [figure for index in columns for figure in head.figures(index)]
+    small = sum(figure <= LARGEST_SHARE for figure in figures)
+    is_parking = any(figure % 1 for figure in figures) and small > 0.9 * len(figures)
+    if any(cell.endswith("%") for index in columns for cell in head.column(index)):
+        is_parking = True
+    taken = tr("parking occupancy") if is_parking else tr("vehicle counts")
+    head.notes.append(tr("No title says what the figures are; taken as {what} (--values).", what=taken))
+    return "parking" if is_parking else "count"
+
+
+def _require_no_parking(head: Head, guessed: Sequence[Role], options: DetectorFormat) -> None:
+    """Stops a parking survey whose columns are not understood from passing for traffic."""
+    if options.values or set(guessed) == {"parking"} or "speed" in guessed:
+        return
+    for title in (*head.titles, head.stem):
+        if speaks_of_parking(title):
+            remedy = (
+                "Give --column parking=TITLE for the cars parked or their share, and --column spaces=TITLE; "
+                "or --values flow if it is traffic."
+            )
+            raise head.refusal(f"'{title}' speaks of parking, but no column is known to hold its occupancy", remedy)

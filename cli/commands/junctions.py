@@ -95,8 +95,8 @@ def gaps(
 
 
 def export(
-    to: Annotated[str, typer.Option(metavar="sumo|utdf|gmns", help="The format.")],
-    out: Annotated[Path, typer.Option(metavar="DIR", help="A new or empty folder.")],
+    to: Annotated[str, typer.Option(metavar="sumo|utdf|gmns|gpkg", help="The format.")],
+    out: Annotated[Path, typer.Option(metavar="DIR", help="A new or empty folder, or a .gpkg file.")],
     study: opt.StudyPath = None,
     plan: opt.PlanFile = None,
     source: Annotated[Path | None, typer.Option(metavar="FILE", help="The imported file, if it has moved.")] = None,
@@ -113,5 +113,6 @@ def export(
         if as_json:
             term.print_json(result)
         else:
-            term.out.print(tr("Wrote {files} to {path}.", files=", ".join(result.files), path=out))
+            folder = out.parent if out.is_file() else out
+            term.out.print(tr("Wrote {files} to {path}.", files=", ".join(result.files), path=folder))
             term.out.print(bullets(result.notes))

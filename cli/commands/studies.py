@@ -31,7 +31,7 @@ def import_(
     paths: Annotated[
         list[Path],
         typer.Argument(
-            metavar="PATH...", help="A map, a GMNS or TNTP folder, SUMO files, a UTDF file or count sheets."
+            metavar="PATH...", help="A map, a GIS file, a GMNS or TNTP folder, SUMO files, a UTDF file or count sheets."
         ),
     ],
     out: Annotated[Path, typer.Option(metavar="DIR", help="A new or empty folder for the study.")],
@@ -43,14 +43,23 @@ def import_(
         str | None,
         typer.Option(metavar="KIND", help="Of a count sheet's junction: signal, priority, roundabout or all_way_stop."),
     ] = None,
+    layer: Annotated[str | None, typer.Option(metavar="NAME", help="The GIS file's layer of streets.")] = None,
+    crs: Annotated[str | None, typer.Option(metavar="EPSG:N", help="The layer's projection.")] = None,
+    field: Annotated[
+        list[str] | None,
+        typer.Option(metavar="COLUMN=ATTRIBUTE", help="The attribute that holds a column; repeatable."),
+    ] = None,
+    category: Annotated[
+        list[str] | None, typer.Option(metavar="CLASS=CATEGORY", help="The category of a road class; repeatable.")
+    ] = None,
     overwrite: opt.Overwrite = False,
     decimal: opt.Decimal = None,
     encoding: opt.Encoding = None,
     as_json: opt.AsJson = False,
 ) -> None:
-    """Convert an OpenStreetMap, GMNS, TNTP, SUMO or Synchro UTDF network to a study."""
+    """Convert an OpenStreetMap, GIS, GMNS, TNTP, SUMO or Synchro UTDF network to a study."""
     import dss
-    from cli.inputs import refuse_to_replace_input
+    from cli.inputs import parse_pairs, refuse_to_replace_input
     from cli.terminal import bullets, print_problems, terminal
     from cli.views.checks import row_counts
 
@@ -61,6 +70,10 @@ def import_(
                 length_unit=length_unit,
                 time_unit=time_unit,
                 control=control,
+                layer=layer,
+                crs=crs,
+                fields=parse_pairs(field, "--field"),
+                categories=parse_pairs(category, "--category"),
                 decimal=decimal,
                 encoding=encoding,
             )

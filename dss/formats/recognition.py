@@ -1,5 +1,6 @@
-"""Tells maps and GMNS folders from other input, without loading their readers."""
+"""Tells maps, GIS files and GMNS folders from other input, without loading their readers."""
 
+import zipfile
 from pathlib import Path
 
 _OSM_ENDINGS = (".osm", ".pbf", ".osm.xml", ".osm.gz", ".osm.bz2")
@@ -12,11 +13,7 @@ def is_osm(path: Path) -> bool:
         return False
     if path.name.casefold().endswith(_OSM_ENDINGS):
         return True
-    try:
-        with path.open("rb") as file:
-            head = file.read(_HEAD_BYTES).replace(b"\0", b"")
-    except OSError:
-        return False
+    head = _head(path)
     return b"<osm " in head or b"OSMHeader" in head[:32]
 
 
@@ -26,3 +23,29 @@ def gmns_folder(path: Path) -> Path | None:
     names = {entry.name.casefold() for entry in folder.glob("*")}
     tables = {"link.csv", "node.csv"}
     return folder if names & tables and (path.is_dir() or path.name.casefold() in {*tables, "config.csv"}) else None
+
+
+def is_gis(path: Path) -> bool:
+    """Whether the file is GeoJSON, a GeoPackage, or a shapefile, which may be zipped."""
+    if not path.is_file():
+        return False
+    if path.suffix.casefold() == ".zip" and zipfile.is_zipfile(path):
+        with zipfile.ZipFile(path) as archive:
+            return any(name.casefold().endswith(".shp") for name in archive.namelist())
+    return path.suffix.casefold() in (".gpkg", ".shp") or is_geojson(path)
+
+
+def is_geojson(path: Path) -> bool:
+    """Whether the file is named as GeoJSON or, being JSON, begins as GeoJSON does."""
+    if path.suffix.casefold() == ".json":
+        return b'"Feature' in _head(path)
+    return path.suffix.casefold() == ".geojson"
+
+
+def _head(path: Path) -> bytes:
+    """The start of a file, without the zeros of UTF-16; empty if it cannot be read."""
+    try:
+        with path.open("rb") as file:
+            return file.read(_HEAD_BYTES).replace(b"\0", b"")
+    except OSError:
+        return b""

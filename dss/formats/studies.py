@@ -75,12 +75,17 @@ def read_study(path: Path, options: ReadOptions, rule_files: Sequence[Path] = ()
 
 
 def write_study(study: Study, folder: Path, *, overwrite: bool = False) -> None:
-    files = {f"{name}.csv": table_text(rows) for name in TABLES if (rows := getattr(study, name))}
+    tables = {f"{name}.csv": table_text(rows) for name in TABLES if (rows := getattr(study, name))}
+    write_folder(folder, tables | settings_files(study), overwrite=overwrite, replaces=STUDY_FILES)
+
+
+def settings_files(study: Study) -> dict[str, str]:
+    """The text of a study's settings and of any rules of its own, by the name of their file."""
     settings = study.settings.model_dump(mode="json", exclude_defaults=True)
-    files[SETTINGS_FILE] = tomli_w.dumps({"format": STUDY_FORMAT} | settings)
+    files = {SETTINGS_FILE: tomli_w.dumps({"format": STUDY_FORMAT} | settings)}
     if rules := study.rules.model_dump(mode="json", exclude_defaults=True):
         files[RULES_FILE] = tomli_w.dumps(rules)
-    write_folder(folder, files, overwrite=overwrite, replaces=STUDY_FILES)
+    return files
 
 
 def _settings(

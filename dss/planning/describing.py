@@ -105,7 +105,8 @@ def in_words(assessment: Assessment, measure: Measure, limits: Limits, among: Se
         )
         for found in (f for findings in members for f in findings if f.layer == "cause" and f.severity == "major"):
             reasons.setdefault(
-                f"{found.rule} {found.site}", f"{found.title} ({found.site}, {found.period}): {found.text}"
+                f"{found.rule} {found.site}",
+                f"{found.title} ({names_of(assessment.network).junction(found.site)}, {found.period}): {found.text}",
             )
     if measure.chosen_for == "norm":
         reasons["norm"] = tr("It is chosen to meet the norm for the load; the time that it saves would not be enough.")

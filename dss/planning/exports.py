@@ -4,9 +4,10 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from dss.base.documents import Export
-from dss.base.output import write_folder
+from dss.base.output import write_file, write_folder
 from dss.base.paths import PathLike
 from dss.formats.enactment import enacted
+from dss.formats.notes import credit_lines
 from dss.planning.document import Plan
 from dss.planning.replay import as_plan, require_fit, stale_caution
 from dss.studies.building import build_network
@@ -18,7 +19,7 @@ from kb.study import Study
 from solver.measures import applied
 from solver.network.network import Network
 
-FORMATS = ("gmns", "sumo", "utdf")
+FORMATS = ("gmns", "gpkg", "sumo", "utdf")
 
 
 def export(
@@ -32,6 +33,7 @@ def export(
     overwrite: bool = False,
 ) -> Export:
     """For "utdf" and "sumo", `source` is the file to start from; by default the one that was imported."""
+    to = "gpkg" if to == "geopackage" else to
     if to not in FORMATS:
         raise InputError(Problem(f"there is no format '{to}'", suggest(to, FORMATS)))
     study, plan = as_study(study), None if plan is None else as_plan(plan)
@@ -48,6 +50,8 @@ def export(
         return Export(files=tuple(files), notes=(*notes, *more), count_fit=fit)
     if to == "gmns":
         files, more = _to_gmns(network, measures, Path(out), period, overwrite)
+    elif to == "gpkg":
+        files, more = _to_geopackage(network, measures, Path(out), overwrite)
     else:
         files, more = _to_utdf(network, measures, Path(out), source, period, overwrite)
     return Export(files=tuple(files), notes=(*notes, *more))
@@ -68,6 +72,22 @@ def _to_gmns(
     study, left = enacted(network, measures)
     written = export_gmns(study, out, period=period, overwrite=overwrite)
     return list(written.files), [*written.notes, *_by_hand(left)]
+
+
+def _to_geopackage(
+    network: Network, measures: Sequence[Measure], out: Path, overwrite: bool
+) -> tuple[list[str], list[str]]:
+    from dss.formats.gis.package_export import package_bytes
+
+    file = out if out.suffix.casefold() == ".gpkg" else out / "study.gpkg"
+    if file.exists() and not overwrite:
+        raise InputError(
+            Problem("is there already, and may hold edits", "Choose another name, or add --overwrite.", str(file))
+        )
+    study, left = enacted(network, measures) if measures else (network.original, [])
+    write_file(file, package_bytes(study, network, file))
+    note = "Edit its layers in a GIS. Any command then takes the file in place of a study's folder."
+    return [file.name], [note, *credit_lines(study), *_by_hand(left)]
 
 
 def _to_utdf(

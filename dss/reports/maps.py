@@ -19,13 +19,13 @@ _DETOUR_WIDTH_PT = 1.4
 _MARK_PT = 7.0
 _TITLE_IN, _LEGEND_IN = 0.2, 0.25
 # A network that is so many times wider than high gets its two maps one above the other.
-_WIDE = 1.25
+_WIDE = 1.8
 
 
 def measures_map(drawing: Drawing, measures: Sequence[Measure]) -> Figure:
     """The streets in grey, with each measure in colour and its number beside it."""
     _, width_m, height_m = extent_m(drawing)
-    height_in = min(3.0, max(1.6, PAGE_WIDTH_IN * height_m / width_m))
+    height_in = min(2.7, max(1.6, PAGE_WIDTH_IN * height_m / width_m))
     figure = Figure(figsize=(PAGE_WIDTH_IN, height_in))
     panel = MapPanel(figure, (0, 0, PAGE_WIDTH_IN, height_in), drawing)
     count = len(drawing.links)

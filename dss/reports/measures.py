@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from functools import partial
+from textwrap import shorten
 
 from dss.planning.document import range_in_words, standing_of
 from dss.reports.blocks import Block, Bullets, Card, Cell, Number, Picture, Section, Table, Text, amount
@@ -11,6 +12,7 @@ from dss.results.sheet_tables import COLUMNS, distinct_sheets, old_to_new, sheet
 from kb.language import tr
 from kb.measures import Coordination, Measure
 from solver.measures import applied
+from solver.network.names import names_of
 from solver.network.network import Network
 from solver.network.states import Snapshot
 from solver.timing.corridors import Passage
@@ -88,13 +90,15 @@ def _time_space(measure: Coordination, network: Network) -> Picture:
     caption = tr(
         "Time-space diagram ({period}): bars are the through greens of each direction, strips the bands.", period=period
     )
-    return Picture(partial(time_space_diagram, passages, measure.corridor.signals, lengths_m), caption)
+    street = network.links[courses[0].roads[0][0]].name
+    corners = [names_of(network).corner(signal, street) for signal in measure.corridor.signals]
+    return Picture(partial(time_space_diagram, passages, corners, lengths_m), caption)
 
 
 def _rings(measure: Measure, network: Network) -> Picture:
     period = _busiest_period(measure, network)
     drawn = [
-        (f"{signal}, {label.lower()}", plan)
+        (f"{shorten(names_of(network).junction(signal), 36, placeholder='…')}, {label.lower()}", plan)
         for signal in measure.timed_signals
         for label, state in _states(measure, network, period).items()
         if (plan := state.junctions[signal].plan)

@@ -68,6 +68,6 @@ def time_space_diagram(
         axes.set_title(tr("{title}: band {bands} s", title=title, bands=bands))
         axes.set(xlim=(0, span_s), xlabel=tr("s"))
         axes.set_yticks(
-            places_m, [f"{name[:12]} · {with_unit(place, 'm')}" for name, place in zip(signals, places_m, strict=True)]
+            places_m, [f"{name[:18]} · {with_unit(place, 'm')}" for name, place in zip(signals, places_m, strict=True)]
         )
     return figure

@@ -163,7 +163,7 @@ def _characters(column: Sequence[Cell]) -> int:
     texts = [str(cell) for cell in column]
     longest_word = max(len(word) for text in texts for word in [*text.split(), ""])
     longest_text = max(len(text) for text in texts[1:])
-    return min(_WIDEST_COLUMN, max(longest_word + 1, longest_text * 2 // 3)) + 3
+    return min(_WIDEST_COLUMN, max(longest_word + 1, longest_text)) + 3
 
 
 def _add_picture(document: Document, picture: Picture) -> None:

@@ -15,7 +15,7 @@ from solver.diagnosis.assessment import Assessment
 from solver.judging.money import money_of
 from solver.model.evaluate import Evaluation
 from solver.network.names import names_of
-from solver.network.network import Network
+from solver.network.network import Network, Site
 
 _NOTICEABLE_H = 0.05
 
@@ -43,7 +43,10 @@ def cautions_for(assessment: Assessment, choice: Choice) -> Iterator[str]:
     target, loads = network.norms["target_load"], worst_loads(choice.applied.results, assessment.set_aside)
     today = {link: load for link, (_, load) in worst_loads(assessment.results).items()}
     if tipped := [link for link, (_, load) in loads.items() if today.get(link, load) <= target < load]:
-        yield tr("The plan takes these links above the target load: {links}.", links=some(tipped))
+        yield tr(
+            "The plan takes these links above the target load: {links}.",
+            links=some(map(names_of(network).link, tipped)),
+        )
     yield from _at_the_cost_of_others(assessment, choice.applied.results)
 
 
@@ -56,7 +59,7 @@ def measure_cautions(network: Network, measures: Sequence[Measure], limits: Limi
         yield tr(
             "No crossing is given at {sites}, so the new greens may be too short for pedestrians. Check them, or give "
             "the crossings.",
-            sites=some(unchecked),
+            sites=some(map(names_of(network).junction, unchecked)),
         )
     settings = network.study.settings
     if money_of(network).foreign_costs(name for measure in measures for name in measure.cost_names):
@@ -82,11 +85,12 @@ def _at_the_cost_of_others(assessment: Assessment, after: Evaluation) -> Iterato
         ("pedestrian_h", later("The plan adds {hours:,.1f} h a day to pedestrians' waiting, at {sites}.")),
         ("bus_passenger_h", later("The plan adds {hours:,.1f} h a day to bus passengers' delay, at {sites}.")),
     ):
-        losses: dict[str, float] = defaultdict(float)
+        losses: dict[Site, float] = defaultdict(float)
         for period, by_site in after.items():
             for site, result in by_site.items():
                 if result is not (was := assessment.results[period][site]):
                     more = getattr(result.burden, field) - getattr(was.burden, field)
-                    losses[site.id] += more * network.snapshots[period].period.hours
+                    losses[site] += more * network.snapshots[period].period.hours
         if worse := sorted((site for site in losses if losses[site] >= _NOTICEABLE_H), key=lambda site: -losses[site]):
-            yield tr(sentence, hours=sum(losses[site] for site in worse), sites=some(worse))
+            sites = some(names_of(network).site(*site) for site in worse)
+            yield tr(sentence, hours=sum(losses[site] for site in worse), sites=sites)

@@ -1,12 +1,13 @@
 """Opening, importing, saving and checking studies."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
 from dss.base.output import write_folder
 from dss.base.paths import PathLike
-from dss.formats.recognition import gmns_folder, is_osm
+from dss.formats.gis.options import GisOptions
+from dss.formats.recognition import gmns_folder, is_gis, is_osm
 from dss.formats.sheets import read_sheets, table_files
 from dss.formats.studies import DECIMAL_MARKS, STUDY_FILES, read_study, write_study
 from dss.formats.text import ReadOptions
@@ -25,12 +26,17 @@ def load_study(
     decimal: str | None = None,
     encoding: str | None = None,
 ) -> Study:
-    """Read a study folder, workbook or links table; the embedded example if `path` is None.
+    """Read a study folder, workbook, links table or exported GeoPackage; the embedded example if `path` is None.
 
     `rules` are further rule files. `decimal` ("point" or "comma") and `encoding` settle ambiguous files.
     Raises `InputError` with every fault found.
     """
-    return read_study(EXAMPLE if path is None else Path(path), read_options(decimal, encoding), list(map(Path, rules)))
+    source, rule_files = EXAMPLE if path is None else Path(path), list(map(Path, rules))
+    if is_gis(source):
+        from dss.formats.gis.importer import load_package
+
+        return load_package(source, rule_files)
+    return read_study(source, read_options(decimal, encoding), rule_files)
 
 
 def import_study(
@@ -38,13 +44,19 @@ def import_study(
     length_unit: str | None = None,
     time_unit: str | None = None,
     control: str | None = None,
+    layer: str | None = None,
+    crs: str | None = None,
+    fields: Mapping[str, str] | None = None,
+    categories: Mapping[str, str] | None = None,
     decimal: str | None = None,
     encoding: str | None = None,
 ) -> Study:
-    """Convert an OpenStreetMap extract, a GMNS folder, TNTP or SUMO files, a UTDF file or turning-count sheets.
+    """Convert a map, a GIS layer, a GMNS folder, TNTP or SUMO files, a UTDF file or turning-count sheets.
 
     `time_unit` ("s", "min" or "h") is that of a TNTP network's times.
     `control` ("signal", "priority", "roundabout" or "all_way_stop") is that of a count sheet's junction.
+    For a GIS file, `layer` chooses the layer, `crs` gives its projection, `fields` gives the attribute that holds each
+    column, and `categories` gives the category of each road class.
     `settings.notes` says what was assumed and dropped.
     """
     from dss.formats.sumo.importer import import_sumo
@@ -62,7 +74,12 @@ def import_study(
     if control not in (None, "signal", *UNSIGNALISED):
         remedy = "Use signal, priority, roundabout or all_way_stop."
         raise InputError(Problem(f"'{control}' cannot be used as the control", remedy))
-    if any(map(is_tntp, files)):
+    gis_options = GisOptions(layer, crs, fields or {}, categories or {})
+    if any(map(is_gis, files)):
+        study = _import_gis(files, options, gis_options)
+    elif gis_options != GisOptions():
+        raise InputError(Problem("--layer, --crs, --field and --category are for GIS files", "Leave them out."))
+    elif any(map(is_tntp, files)):
         study = import_tntp(files, options, length_unit, time_unit)
     elif len(folders := set(filter(None, map(gmns_folder, files)))) == 1:
         from dss.formats.gmns.importer import import_gmns
@@ -78,6 +95,16 @@ def import_study(
         study = _import_tables(files, options, control)
     require_sound(study)
     return study
+
+
+def _import_gis(paths: Sequence[Path], options: ReadOptions, gis_options: GisOptions) -> Study:
+    from dss.formats.gis.importer import import_gis
+
+    # A pattern such as `streets.*` also names the other files of a shapefile.
+    file, *others = sorted(paths, key=lambda path: not is_gis(path))
+    if any(is_gis(other) or other.name.partition(".")[0] != file.name.partition(".")[0] for other in others):
+        raise InputError(Problem("is a network, and cannot be imported with the others", "Give it alone.", file.name))
+    return import_gis(file, options, gis_options)
 
 
 def _import_tables(paths: Sequence[Path], options: ReadOptions, control: str | None) -> Study:

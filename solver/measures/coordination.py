@@ -120,12 +120,14 @@ class Coordinations(Kind[Coordination]):
             )
             for signal, timing in wave.timings.items():
                 if plan := snapshot.junctions[signal].plan:
-                    caveats |= {f"{signal}: {caveat}": None for caveat in timing_caveats(network, plan, timing)}
+                    caveats |= {
+                        f"{names.junction(signal)}: {caveat}": None for caveat in timing_caveats(network, plan, timing)
+                    }
                     if timing.swapped:
                         swap = later(
                             "{period}, {signal}: lead and lag change, as the sheet shows. No left turn gives way."
                         )
-                        caveats[tr(swap, period=period, signal=signal)] = None
+                        caveats[tr(swap, period=period, signal=names.junction(signal))] = None
         route = names.span([link for road in corridor.courses[0].roads for link in road])
         summary = tr("Coordinate {n} signals on {route}", n=len(corridor.signals), route=route)
         if measure.speed_kmh:

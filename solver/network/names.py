@@ -119,7 +119,7 @@ class Names:
                 end=last.to_node,
             )
         route = self._heading(first.id) if first.name and first.name == last.name else self.route(link_ids)
-        start, end = self._corner(first.from_node, first.name), self._corner(last.to_node, last.name)
+        start, end = self.corner(first.from_node, first.name), self.corner(last.to_node, last.name)
         if start == tr("its end"):
             return tr("{route} up to {end}", route=route, end=end)
         if start == end:
@@ -164,7 +164,8 @@ class Names:
         names = (self._network.links[link].name for link in link_ids)
         return list({name.casefold(): name for name in names if name}.values())
 
-    def _corner(self, node: str, street: str) -> str:
+    def corner(self, node: str, street: str) -> str:
+        """A node as it is known along one street: by the street that crosses there."""
         legs = (*self._network.entering.get(node, ()), *self._network.leaving.get(node, ()))
         crossing = [name for name in self._streets(legs) if name.casefold() != street.casefold()]
         named = self._nodes[node].name if node in self._nodes else ""

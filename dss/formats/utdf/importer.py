@@ -80,7 +80,7 @@ def import_utdf(path: Path, options: ReadOptions) -> Study:
             name=path.stem,
             source=str(path.resolve()),
             origin="imported",
-            units="metric" if metric else "us",
+            units="metric" if unit_m == 1 else "us",
             notes=notes,
             periods={DEFAULT_PERIOD: Period()},
         ),

@@ -48,6 +48,9 @@ def sort_departures(root: Element) -> int:
 
 def end_demand(root: Element, begin_s: float, end_s: float | None) -> None:
     """Let nothing depart from the scenario's end on, and leave all that departs before it as it is."""
+    for child in root:
+        # SUMO's record of a run would give the word in the place of each vehicle's time.
+        child.attrib |= {name: as_text(begin_s) for name in ("depart", "begin") if child.get(name) == "begin"}
     if end_s is not None:
         # A calibrator paces itself by the end of its interval, so one that has begun is not shortened.
         for parent in (root, *root.findall("calibrator")):
@@ -57,24 +60,30 @@ def end_demand(root: Element, begin_s: float, end_s: float | None) -> None:
             _end_flow(child, begin_s, end_s)
 
 
-def _departure_s(element: Element) -> float | None:
-    return as_number(element.get("depart", element.get("begin", "")))
-
-
-def _end_flow(flow: Element, begin_s: float, end_s: float | None) -> None:
+def flow_times_s(flow: Element, begin_s: float) -> tuple[float, float | None]:
+    """When a flow starts and stops. It has no stop if neither its end, nor its number and rate, give one."""
     first_s = _departure_s(flow)
     if first_s is None:
         first_s = begin_s
     last_s = as_number(flow.get("end", ""))
     number, headway_s = as_number(flow.get("number", "")), _headway_s(flow)
+    if last_s is None and number is not None and headway_s is not None:
+        last_s = first_s + number * headway_s
+    return first_s, last_s
 
-    if last_s is None and (number is None or headway_s is None):
+
+def _departure_s(element: Element) -> float | None:
+    return as_number(element.get("depart", element.get("begin", "")))
+
+
+def _end_flow(flow: Element, begin_s: float, end_s: float | None) -> None:
+    first_s, last_s = flow_times_s(flow, begin_s)
+    number, headway_s = as_number(flow.get("number", "")), _headway_s(flow)
+    if last_s is None:
         # SUMO would take the end of the longer run for it.
         flow.set("end", as_text(first_s + _ENDLESS_FLOW_S if end_s is None else end_s))
         return
-    if last_s is None and number is not None and headway_s is not None:
-        last_s = first_s + number * headway_s
-    if end_s is None or last_s is None or last_s <= end_s or number == 0:
+    if end_s is None or last_s <= end_s or number == 0:
         return
     # SUMO takes only two of the end, the number and the rate.
     if number and headway_s is None:

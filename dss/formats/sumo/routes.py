@@ -8,6 +8,7 @@ from dataclasses import dataclass, field, replace
 from itertools import pairwise
 from xml.etree.ElementTree import Element
 
+from dss.formats.sumo.departures import flow_times_s
 from dss.formats.sumo.drivers import Driver, mean_driver
 from dss.formats.sumo.scenario import CONFIGURATION, Scenario, Source
 from dss.formats.sumo.tools import Job, run_jobs, scratch
@@ -99,7 +100,7 @@ def routed_demand(source: Source) -> Demand:
         remedy = tr("Give its routes, trips or flows too, and check `begin` and `end`.")
         raise InputError(Problem(tr("no vehicle drives in the scenario"), remedy, scenario.net))
     vehicles.sort(key=lambda vehicle: (vehicle.depart_s, vehicle.id))
-    begin_s, end_s = _period_s(scenario, vehicles[0].depart_s, vehicles[-1].depart_s)
+    begin_s, end_s = _period_s(source, vehicles)
     return Demand(tuple(vehicles), begin_s, end_s, unroutable, records, mean_driver(car_types), left_out)
 
 
@@ -170,8 +171,16 @@ def _departures_s(document: Element) -> dict[str, float]:
     return departures_s
 
 
-def _period_s(scenario: Scenario, first_s: float, last_s: float) -> tuple[float, float]:
+def _period_s(source: Source, vehicles: Sequence[Vehicle]) -> tuple[float, float]:
     """The time in which vehicles depart, widened to whole five minutes but not beyond the scenario's own."""
-    begin_s = max(scenario.begin_s, math.floor(first_s / _ROUND_TO_S) * _ROUND_TO_S)
-    end_s = max(math.ceil(last_s / _ROUND_TO_S) * _ROUND_TO_S, begin_s + _ROUND_TO_S)
+    scenario = source.scenario
+    times_s = [vehicle.depart_s for vehicle in vehicles]
+    # A flow lasts beyond its last vehicle: six buses at ten-minute gaps take an hour, not fifty minutes.
+    makers = {vehicle.id.rpartition(".")[0] for vehicle in vehicles}
+    for root in source.roots.values():
+        for flow in root.iterfind("flow"):
+            if flow.get("id") in makers:
+                times_s += [time_s for time_s in flow_times_s(flow, scenario.begin_s) if time_s is not None]
+    begin_s = max(scenario.begin_s, math.floor(min(times_s) / _ROUND_TO_S) * _ROUND_TO_S)
+    end_s = max(math.ceil(max(times_s) / _ROUND_TO_S) * _ROUND_TO_S, begin_s + _ROUND_TO_S)
     return begin_s, min(scenario.end_s or math.inf, end_s)

@@ -7,6 +7,8 @@ from dss.formats.sumo.scenario import Source
 
 # SUMO reads these in full when it runs the demand.
 _DEMAND = ("vehicle", "trip", "flow", "route", "routeDistribution", "taz", "calibrator", "rerouter")
+# These shape the routes, but the lanes that they block stay open in the study.
+_BLOCKING = ("stop", "closingReroute", "closingLaneReroute")
 # Drawing, and what netconvert keeps for itself or derives from the rest.
 _NO_TRAFFIC = ("location", "type", "poly", "poi", "request", "neigh", "param")
 # By element, the attributes that are read or that only concern drawing.
@@ -40,5 +42,4 @@ def _enter_children(parent: Element, ledger: Ledger) -> None:
             ledger.found("attribute", (f"{child.tag} {name}" for name in child.attrib))
             _enter_children(child, ledger)
         elif child.tag in _DEMAND:
-            # A stop shapes a route, but the time that it blocks a lane is not in the study.
-            ledger.found("element", (stop.tag for stop in child.iter("stop")))
+            ledger.found("element", (each.tag for each in child.iter() if each.tag in _BLOCKING))

@@ -118,6 +118,22 @@ def test_a_simulation_has_the_studys_vehicles_with_and_without_fixed_routes(tmp_
         assert_agree(held, plain_run(tmp_path / name, "--end", "1500"), under_way=1)
 
 
+@pytest.mark.parametrize(
+    ("times", "hourly"),
+    [
+        ('begin="600" end="4200" period="600"', 6),
+        ('begin="600" number="4" vehsPerHour="4"', 4),
+        ('begin="begin" end="4200" number="300"', 300),
+    ],
+)
+def test_a_flow_keeps_its_hourly_rate(tmp_path, net, times, hourly):
+    routes = {"hourly": f'<flow id="@" route="@" {times}/>'}
+    study = dss.import_study(write(tmp_path, net, routes, options='<begin value="600"/><end value="9000"/>'))
+    (count,) = (count for count in study.turn_counts if count.movement == "hourlya>hourlyb")
+    assert count.flow == hourly
+    assert count.peak_hour_factor >= 0.75
+
+
 def test_random_flows_have_their_rates_and_a_note(tmp_path, net):
     routes = {
         "hourly": '<flow id="@" route="@" begin="0" probability="0.1" number="5000"/>',
@@ -158,9 +174,11 @@ def test_what_is_not_counted_is_named(tmp_path, net):
         "single": '<person id="@" depart="700"><walk edges="@a"/></person>',
     }
     more = {"single": '<busStop id="@" lane="@a_0"/><vType id="@" sigma="0" color="red"/>'}
+    more["hourly"] = '<rerouter id="@" edges="@a"><interval end="9"><closingReroute id="@d"/></interval></rerouter>'
     study = dss.import_study(write(tmp_path, net, routes, more, f'{TIMES}<max-depart-delay value="5"/>'))
     notes = " ".join(study.settings.notes)
     assert {edge[:-1] for edge in +imported_vehicles(study)} == {"hourly"}
-    for words in ("no route, dropped: 2", "bicycle (10)", "busStop, person", "vType sigma", "max-depart-delay"):
+    elements = "busStop, closingReroute, person"
+    for words in ("no route, dropped: 2", "bicycle (10)", elements, "vType sigma", "max-depart-delay"):
         assert words in notes
     assert "color" not in notes

@@ -66,6 +66,7 @@ class UtdfFile:
     """Blocks by section, then by node. [Network] has one block, under the empty name.
 
     `titles` has each record's name as the file spells it, and `asked` the records that were read, by section.
+    `replaced_rows` are followed by another row for the same record, and `headless_rows` come before their header.
     """
 
     name: str
@@ -77,6 +78,7 @@ class UtdfFile:
     titles: dict[str, str] = field(default_factory=dict)
     asked: dict[str, set[str]] = field(default_factory=lambda: defaultdict(set))
     replaced_rows: list[int] = field(default_factory=list)
+    headless_rows: list[int] = field(default_factory=list)
 
     def block(self, section: str, node: str = "") -> Block:
         return self.sections[section].get(node) or Block(self, section)
@@ -90,8 +92,8 @@ def read_utdf(path: Path, options: ReadOptions) -> UtdfFile:
     problems: list[Problem] = []
     sheet = next((sheet for sheet in read_sheets(path, options, problems) if is_utdf(sheet)), None)
     if sheet is None:
-        remedy = "docs/imports.md lists the formats. A UTDF file starts with [Network]; a study needs no import."
-        raise InputError(Problem("the format is not recognised", remedy, path.name))
+        message = "no row near the top starts with [Network], [Nodes] or [Lanes], as in a UTDF file"
+        raise InputError(Problem(message, "In Synchro, write the combined UTDF file.", path.name))
     decimal = options.decimal or decimal_mark((cell for _, row in sheet.rows for cell in row[2:]), sheet.delimiter)
     file = UtdfFile(path.name, decimal or ".", problems, sheet.delimiter)
     _read_sections(sheet, file)
@@ -124,3 +126,6 @@ def _read_sections(sheet: Sheet, file: UtdfFile) -> None:
                 file.replaced_rows.append(block.records[record][0])
             block.records[record] = (number, values)
             file.titles[record] = title
+        elif section and sum(cell != "" for cell in cells) > 1:
+            # One cell alone is the section's subtitle.
+            file.headless_rows.append(number)

@@ -14,10 +14,10 @@ from dss.formats.text import ReadOptions
 from dss.formats.utdf.file import Block, UtdfFile, read_utdf
 from dss.formats.utdf.lanes import TURNS, Approach, in_city_centre, movements_of, with_overrides
 from dss.formats.utdf.plans import Plans, read_plans
-from dss.formats.utdf.unused import account_for
+from dss.formats.utdf.unused import account_for, check_flows
 from kb.language import later, some, tr
 from kb.norms.map_defaults import map_defaults
-from kb.problems import describe_invalid, raise_errors
+from kb.problems import Problem, describe_invalid, raise_errors
 from kb.schema.settings import DEFAULT_PERIOD, Period, Settings
 from kb.schema.tables import Link, Movement, Node, TurnCount
 from kb.study import Study
@@ -47,6 +47,9 @@ def import_utdf(path: Path, options: ReadOptions) -> Study:
     types = {node: block.number("node", "TYPE") for node, block in file.sections["nodes"].items()}
     plans = read_plans(file, {node for node, kind in types.items() if kind == SIGNALISED})
     roads = _roads(file, types, unit_m)
+    if not roads:
+        remedy = "Give each direction that has lanes the node that it comes from."
+        file.problems.append(Problem("[Links] names no upstream node", remedy, file.name, column="Up ID"))
     exits = {(road.nodes[0], road.nodes[1]): name for name, road in roads.items()}
     tally: Counter[str] = Counter()
     controls = {node: control for node, kind in types.items() if (control := _control(file, node, kind, tally))}
@@ -68,6 +71,7 @@ def import_utdf(path: Path, options: ReadOptions) -> Study:
     used = {plans.signal_of_node.get(link.to_node) for link in links}
     ledger = Ledger()
     account_for(file, {movement.id for movement in movements}, ledger)
+    check_flows(file, counts, ledger)
     notes = (*_notes(types, plans, tally), *ledger.notes())
     return Study(
         links=tuple(links),

@@ -1,12 +1,14 @@
-"""Names what a UTDF file holds and its study does not."""
+"""Names what a UTDF file holds and its study does not, and checks the study against Synchro's own sums."""
 
 import re
-from collections.abc import Collection
+from collections import defaultdict
+from collections.abc import Collection, Iterable, Iterator
 
 from dss.formats.notes import Ledger
 from dss.formats.sheets import as_text
 from dss.formats.utdf.file import Block, UtdfFile
-from kb.language import tr
+from kb.language import some, tr
+from kb.schema.tables import TurnCount
 
 # By section, the records that only concern drawing, or that Synchro works out from those that are read.
 _NO_INPUT = {
@@ -27,7 +29,7 @@ _DEFAULTS = {
     "losttimeadjust": "lost time adjust",
 }
 _DETECTORS = re.compile(r"(first|last)detect|numdetects|detect[a-z]+\d")
-_OVERRIDABLE = (("links", "time"), ("lanes", "satflow"), ("lanes", "satflowperm"), ("lanes", "satflowrtor"))
+_GROUP_FLOW = "lane group flow"
 _NOTHING = ("0", "false")
 
 
@@ -45,14 +47,35 @@ def account_for(file: UtdfFile, movements: Collection[str], ledger: Ledger) -> N
         for column in _filled(block, "volume"):
             if f"{node}:{column}" not in movements:
                 ledger.skip("column", f"{node} {column}", "[Lanes]", tr("traffic with no lane or no link"))
-    for section, record in _OVERRIDABLE:
-        for node, block in file.sections[section].items():
-            for column in block.columns(record):
-                if block.is_overridden(record, column) and (record, column) not in block.asked:
-                    name = f"{file.titles[record]} {node} {column}"
-                    ledger.skip("record", name, f"[{section.capitalize()}]", tr("overridden in Synchro"))
+    for section, blocks in file.sections.items():
+        for node, block in blocks.items():
+            for record, column in _unread_overrides(block):
+                name = f"{file.titles[record]} {node} {column}"
+                ledger.skip("record", name, f"[{section.capitalize()}]", tr("overridden in Synchro"))
+    for row in file.headless_rows:
+        ledger.skip("row", row, reason=tr("no header above them"))
     for row in file.replaced_rows:
         ledger.skip("row", row, reason=tr("a later row has the same record"))
+
+
+def check_flows(file: UtdfFile, counts: Iterable[TurnCount], ledger: Ledger) -> None:
+    """Hold each junction's peak flow rates against its Lane Group Flow, which Synchro works out from the volumes."""
+    rates: dict[str, list[float]] = defaultdict(list)
+    for count in counts:
+        node = count.movement.rpartition(":")[0]
+        rates[node].append((count.flow or 0.0) / (count.peak_hour_factor or 1.0))
+
+    nodes, all_stated, all_read = [], 0.0, 0.0
+    for node, block in file.sections["lanes"].items():
+        stated = sum(block.number(_GROUP_FLOW, column) or 0.0 for column in block.columns(_GROUP_FLOW))
+        read = sum(rates[node])
+        # Synchro rounds the rate of each movement to a whole vehicle.
+        if stated and abs(stated - read) > len(rates[node]):
+            nodes.append(node)
+            all_stated += stated
+            all_read += read
+    if nodes:
+        ledger.check_total(f"[Lanes] {some(nodes, 8)}", "Lane Group Flow", all_stated, all_read)
 
 
 def _unread_records(file: UtdfFile, section: str, block: Block) -> list[str]:
@@ -66,6 +89,15 @@ def _unread_records(file: UtdfFile, section: str, block: Block) -> list[str]:
         if _filled(block, record):
             titles.append(tr("detectors") if _DETECTORS.fullmatch(record) else file.titles[record])
     return titles
+
+
+def _unread_overrides(block: Block) -> Iterator[tuple[str, str]]:
+    """The record and column of each starred value that was not read, among those that Synchro would work out."""
+    for record in block.records:
+        if re.fullmatch(_NO_INPUT.get(block.section, ""), record):
+            for column in block.columns(record):
+                if block.is_overridden(record, column) and (record, column) not in block.asked:
+                    yield record, column
 
 
 def _is_in_lanes(file: UtdfFile, record: str) -> bool:

@@ -85,3 +85,26 @@ def test_what_is_not_read_is_named(tmp_path):
 def test_units_are_never_presumed(tmp_path):
     with pytest.raises(dss.InputError, match="the units are not stated"):
         case("free-channel", tmp_path, ("Metric,1\n", ""))
+
+
+def test_rows_with_no_header_and_overrides_of_results_are_named(tmp_path):
+    edits = [
+        ("[Lanes]\n", "[Lanes]\nLane Group Data\nPeds,1,20\n"),
+        ("PHF,1,", "Lane Group Flow,1,200,*600,50,500,60\nPHF,1,"),
+    ]
+    notes = case("starred-satflow", tmp_path, *edits).settings.notes
+    assert "Rows not used (no header above them): 29." in notes
+    assert any(note.endswith("Lane Group Flow 1 EBT.") for note in notes)
+    assert not any("adds up to" in note for note in notes)
+
+
+def test_volumes_are_held_against_synchros_lane_group_flows(tmp_path):
+    study = case("starred-satflow", tmp_path, ("PHF,1,", "Lane Group Flow,1,200,900,50,500,60\nPHF,1,"))
+    assert "[Lanes] 1: Lane Group Flow is given as 1,710, but what was read adds up to 1,410." in study.settings.notes
+    real = dss.import_study(shared_path("data/utdf/grand_ave.csv"))
+    assert not any("adds up to" in note for note in real.settings.notes)
+
+
+def test_a_file_with_no_upstream_nodes_names_the_record(tmp_path):
+    with pytest.raises(dss.InputError, match="Up ID"):
+        case("free-channel", tmp_path, ("Up ID,", "Upstream,"))

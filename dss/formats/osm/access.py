@@ -2,6 +2,7 @@
 
 from typing import Literal
 
+from dss.formats.osm.conditions import conditional_for_cars
 from dss.formats.osm.extract import Tags
 
 Direction = Literal["forward", "backward"]
@@ -32,6 +33,25 @@ def access(tags: Tags, direction: Direction | None = None) -> str:
 
 def is_closed(access_value: str) -> bool:
     return all(value.strip() in _CLOSED for value in access_value.split(";"))
+
+
+def closes_at_times(tags: Tags, direction: Direction) -> bool:
+    """Whether a conditional tag keeps through traffic out for certain hours, as at a bus gate or a school."""
+    for mode in ACCESS_KEYS:
+        for key in (f"{mode}:{direction}", mode):
+            if conditional := conditional_for_cars(tags, key):
+                return is_closed(conditional.value) or conditional.value in LOCAL_ONLY
+            # A plain value for cars outweighs a conditional one for all traffic.
+            if key in tags:
+                return False
+    return False
+
+
+def is_out_of_use(tags: Tags) -> bool:
+    """Whether a way keeps its road class though nobody can drive on it."""
+    if tags.get("smoothness") == "impassable":
+        return True
+    return any(tags.get(key) == "yes" for key in ("impassable", "disused", "abandoned"))
 
 
 def car_directions(tags: Tags) -> tuple[Direction, ...]:

@@ -19,6 +19,9 @@ TIMED_LANES = Guess(
     "lanes", later("Links with a lane reserved for certain hours, assumed to be so in every period: {n}.")
 )
 UNPLACED_LANE = Guess("lanes", later("Links of streets with a reserved lane whose direction is not tagged: {n}."))
+TIMED_CLOSURE = Guess(
+    "no_detour", later("Links closed to through traffic for certain hours, kept but given no detours: {n}.")
+)
 SHARED_LANE = Guess(
     "capacity",
     later("Links that share one lane with oncoming traffic, assumed to get {shared_lane_share:.0%} of it: {n}."),

@@ -6,9 +6,17 @@ from dataclasses import dataclass
 from typing import Literal, NamedTuple
 
 from dss.formats.headers import MILE_M
-from dss.formats.osm.access import LOCAL_ONLY, Direction, access, car_directions, is_closed
+from dss.formats.osm.access import (
+    LOCAL_ONLY,
+    Direction,
+    access,
+    car_directions,
+    closes_at_times,
+    is_closed,
+    is_out_of_use,
+)
 from dss.formats.osm.extract import Tags
-from dss.formats.osm.guesses import IMPLICIT_SPEED, LISTED_SPEEDS, NO_SPEED, UNPLACED_PARKING, Guess
+from dss.formats.osm.guesses import IMPLICIT_SPEED, LISTED_SPEEDS, NO_SPEED, TIMED_CLOSURE, UNPLACED_PARKING, Guess
 from dss.formats.osm.lanes import car_lanes, whole_number
 from kb.norms.map_defaults import map_defaults
 
@@ -45,6 +53,8 @@ class Carriageway:
 
 def carriageways(tags: Tags) -> dict[Direction, Carriageway]:
     """The directions in which a car may drive along a street of a known class."""
+    if is_out_of_use(tags):
+        return {}
     directions = car_directions(tags)
     found = {}
     for direction in directions:
@@ -52,6 +62,8 @@ def carriageways(tags: Tags) -> dict[Direction, Carriageway]:
         lanes = car_lanes(tags, direction, guesses, two_way=len(directions) == 2)
         if lanes == 0 or is_closed(access(tags, direction)):
             continue
+        if closes_at_times(tags, direction):
+            guesses.add(TIMED_CLOSURE)
         sides: tuple[str, ...] = ("right", "left")
         if len(directions) == 2:
             sides = ("right",) if direction == "forward" else ("left",)
@@ -60,7 +72,7 @@ def carriageways(tags: Tags) -> dict[Direction, Carriageway]:
             name=tags.get("name") or tags.get("ref", ""),
             lanes=lanes,
             speed_kmh=_speed_kmh(tags, direction, guesses),
-            local_only=access(tags, direction) in LOCAL_ONLY,
+            local_only=access(tags, direction) in LOCAL_ONLY or TIMED_CLOSURE in guesses,
             kerbs=tuple(kerb for side in sides for kerb in _kerb(tags, side, guesses)),
             guesses=frozenset(guesses),
             cycleway=_cycleway(tags, sides),

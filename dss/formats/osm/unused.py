@@ -14,6 +14,7 @@ _TRAFFIC_KEY = re.compile(
     r"|max[a-z]+|minspeed|width|narrow|incline|toll|traffic_calming|overtaking|priority|priority_road|parking"
     r"|embedded_rails|construction)(:|$)"
 )
+_BARRIER_KEY = re.compile(r"^(max[a-z]+|opening_hours)|:conditional$")
 _SIDE = re.compile(r":(left|right|both|forward|backward)(?=:|$)")
 # The values of `highway` on a node that are read, or that do not concern traffic.
 _KNOWN_POINTS = {
@@ -27,6 +28,8 @@ def account_for(extract: Extract, streets: Streets, ledger: Ledger) -> None:
     for way in extract.ways.values():
         if (highway := way.tags.get("highway")) not in (None, "service", *map_defaults().highways):
             ledger.skip("element", f"highway={highway}", reason=tr("not a street for cars"))
+        elif highway and way.tags.get("area") == "yes":
+            ledger.skip("element", "area=yes", reason=tr("not a street for cars"))
 
     steps = [step for road in streets.roads for step in road.steps]
     for way_id in {step.way for step in steps}:
@@ -34,6 +37,9 @@ def account_for(extract: Extract, streets: Streets, ledger: Ledger) -> None:
         ledger.found("attribute", {_short(key) for key in keys})
     for node in {node for step in steps for node in (step.start, step.end)} & extract.node_tags.keys():
         tags = extract.node_tags[node]
+        if "barrier" in tags:
+            # The hours of a gate, and the size of what it lets through.
+            ledger.found("attribute", (f"barrier {key}" for key in tags if _BARRIER_KEY.search(key)))
         for key in ("highway", "railway", "traffic_calming"):
             if key in tags and tags[key] not in _KNOWN_POINTS:
                 ledger.skip("element", f"{key}={tags[key]}", reason=tr("on the streets"))

@@ -1,9 +1,10 @@
 """demand.csv as trips between the nodes of a study."""
 
+import re
 from collections import defaultdict
 from collections.abc import Collection
 
-from dss.formats.gmns.dataset import Dataset
+from dss.formats.gmns.dataset import Dataset, Row
 from dss.formats.notes import Tally
 from kb.language import later
 from kb.schema.demand import Trips
@@ -13,20 +14,33 @@ _ENDS = ("o_zone_id", "d_zone_id")
 
 def zone_nodes(dataset: Dataset, tally: Tally) -> dict[str, str]:
     """The node of each zone with demand: its centroid, else the node with its id, else its first node."""
-    nodes, members = dataset.by_id("node"), dataset.grouped("node", "zone_id")
+    nodes, listed = dataset.by_id("node"), _activity_nodes(dataset)
+    members = dataset.grouped("node", "zone_id") | listed
     zones = dict.fromkeys(row.text(end) for row in dataset["demand"] for end in _ENDS)
     # Zones and nodes may share their numbers by chance: then few such nodes lie in the zone of their number.
     namesakes = sum(zone in nodes and nodes[zone].text("zone_id") in ("", zone) for zone in zones) > len(zones) / 2
     found = {}
     for zone in zones:
         centroids = [row for row in members.get(zone, ()) if "centroid" in row.word("node_type")]
-        if zone in nodes and namesakes and (nodes[zone].text("zone_id") or zone not in members):
+        may_be_a_node = zone in nodes and namesakes and zone not in listed
+        if may_be_a_node and (nodes[zone].text("zone_id") or zone not in members):
             centroids.append(nodes[zone])
         if candidates := centroids or members.get(zone):
             found[zone] = candidates[0].text("node_id")
             note = later("Zones with several nodes and no centroid, whose trips are assumed to use the first: {n}.")
             tally[note] += not centroids and len(candidates) > 1
     return found
+
+
+def _activity_nodes(dataset: Dataset) -> dict[str, list[Row]]:
+    """The nodes of each zone that lists them in zone.csv, as Path4GMNS does for the zones that it makes."""
+    nodes = dataset.by_id("node")
+    listed = {}
+    for row in dataset["zone"]:
+        if "activity_nodes" in row.cells:
+            names = re.split(r"\s*[;,]\s*", row.text("activity_nodes"))
+            listed[row.text("zone_id")] = [nodes[name] for name in names if name in nodes]
+    return listed
 
 
 def closed_zones(dataset: Dataset, with_demand: Collection[str]) -> set[str]:

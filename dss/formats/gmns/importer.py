@@ -14,7 +14,7 @@ from dss.formats.gmns.unused import account_for
 from dss.formats.gmns.uses import Uses
 from dss.formats.notes import Ledger, Tally, summary
 from dss.formats.text import ReadOptions
-from kb.language import later, tr
+from kb.language import later, some, tr
 from kb.problems import Problem, raise_errors
 from kb.schema.settings import Period, Settings
 from kb.schema.tables import Link, Node
@@ -62,6 +62,9 @@ def import_gmns(folder: Path, options: ReadOptions, length_unit: str | None = No
         periods = {flow_period: periods.get(flow_period, Period())}
         demand = [trips for trips in demand if trips.period in (None, flow_period)]
     name = next((row.text("dataset_name") for row in dataset["config"]), "") or folder.resolve().name
+    if uses.unknown:
+        text = later("Uses that use_definition.csv does not explain, assumed to be cars: {names}.")
+        notes.append(tr(text, names=some(sorted(uses.unknown), 8)))
     notes += [*summary(tally), *_losses(dataset, links, signals)]
     return Study(
         links=tuple(
@@ -115,12 +118,10 @@ def _nodes(
             "zone": name in zones,
         }
         if control == "signal" and not signal:
-            tally[
-                later("Nodes with a signal but no timing plan, which get an assumed one if they have counts: {n}.")
-            ] += 1
-        tally[later("Nodes run by another node's controller, as their movements' phases say: {n}.")] += bool(
-            values["signal"]
-        )
+            note = later("Nodes with a signal but no timing plan, which get an assumed one if they have counts: {n}.")
+            tally[note] += 1
+        if values["signal"]:
+            tally[later("Nodes run by another node's controller, as their movements' phases say: {n}.")] += 1
         if node := row.build(Node, values | row.own_columns(Node)):
             yield node
 

@@ -27,11 +27,12 @@ _CAR_POOL_PERSONS = 2
 
 
 class Uses:
-    """A use that is not known to be something else, by its name or its definition, is taken for cars."""
+    """The uses of a dataset. One that neither its name nor its definition explains is `unknown`, and taken for cars."""
 
     def __init__(self, dataset: Dataset) -> None:
         self._groups = {row.word("use_group"): _listed(row, "uses") for row in dataset["use_group"]}
         self._defined = {row.word("use"): _defined_access(row) for row in dataset["use_definition"]}
+        self.unknown: set[str] = set()
 
     def access(self, row: Row) -> Access:
         """Who may use a link, a lane or a movement, by its `allowed_uses` or else its `facility_type`."""
@@ -48,6 +49,8 @@ class Uses:
         for access, names in _NAMES.items():
             if re.fullmatch(names, use):
                 return access
+        if use not in self._defined:
+            self.unknown.add(use)
         return self._defined.get(use, "cars")
 
 

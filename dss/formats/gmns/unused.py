@@ -3,6 +3,7 @@
 from dss.formats.gmns.dataset import Dataset
 from dss.formats.gmns.spec import TABLES
 from dss.formats.notes import Ledger
+from kb.language import tr
 
 # Columns that only identify, describe or draw a row. Those of osm2gmns and utdf2gmns follow GMNS's own.
 _NO_TRAFFIC = {
@@ -19,6 +20,7 @@ def account_for(dataset: Dataset, ledger: Ledger) -> None:
     ledger.found("file", dataset.unread)
     for name, rows in dataset.tables.items():
         if not rows:
+            ledger.skip("file", f"{name}.csv", reason=tr("empty"))
             continue
         spec, columns = TABLES[name], rows[0].columns
         if not columns.asked:

@@ -30,6 +30,11 @@ def test_pairs_with_no_volume_are_skipped():
     assert has_note(study, "no volume, skipped: 2.")
 
 
+def test_an_empty_table_is_named(tmp_path):
+    study = town(tmp_path, config=CONFIG, link=f"{ENDS}\na,1,2\n", demand="o_zone_id,d_zone_id,volume\n")
+    assert study.settings.notes[-1] == "Files not used (empty): demand.csv."
+
+
 def test_other_names_of_columns_are_read():
     (link,) = case("columns-ignored/osm2gmns", length_unit="m").links
     assert link.category == "controlled_arterial"

@@ -129,7 +129,9 @@ def whole_commands():
     with tempfile.TemporaryDirectory() as folder:
         os.environ["NUMBA_CACHE_DIR"] = f"{folder}/cache"
         for name in ("SiouxFalls", "Chicago-Sketch", "Berlin-Center"):
-            clearway("import", DATA / "tntp" / name, "--out", f"{folder}/{name}")
+            # Berlin's times are in no real unit, so they must be given one; its routes are the same in any.
+            units = ("--length-unit", "m", "--time-unit", "min") if name == "Berlin-Center" else ()
+            clearway("import", DATA / "tntp" / name, "--out", f"{folder}/{name}", *units)
         first, second = (clearway("assign", f"{folder}/SiouxFalls").seconds for _ in range(2))
         print(f"Compilation: {first - second:.1f} s, once")
         for name in ("Chicago-Sketch", "Berlin-Center"):

@@ -39,7 +39,7 @@ def simplified(text: str) -> str:
 
 def words(title: str) -> str:
     """As `simplified`, with words also parted at a capital: `avgSpeed` and `Avg. speed` are both avg_speed."""
-    return simplified(re.sub(r"(?<=[a-z]{2})(?=[A-Z][a-z]|ID)", "_", unicodedata.normalize("NFC", title)))
+    return simplified(re.sub(r"(?<=[a-z]{2})(?=[A-Z][a-z]|ID)", "_", unicodedata.normalize("NFKC", title)))
 
 
 @cache

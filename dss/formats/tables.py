@@ -275,7 +275,7 @@ def _number(cell: Cell, column: Column, mark: str | None) -> float:
         return parse_number(cell[:-1], mark) / 100
     if isinstance(cell, str) and not cell[-1].isdigit():
         unit = re.search(r"\s*([^\d\s.,][^\d]*)$", cell)
-        if unit and UNITS.get(column.unit, {}).get(simplified(unit[1])) == 1:
+        if unit and unit.start() and UNITS.get(column.unit, {}).get(simplified(unit[1])) == 1:
             cell = cell[: unit.start()]
     return parse_number(cell, mark)
 

@@ -26,7 +26,7 @@ _SPEED_UNITS_KMH = UNITS["km/h"] | {"mi_h": MILE_M / 1000, "m_s": 3.6, "ft_min":
 # sure enough to tell a unit of time.
 _TYPICAL_SPEED_KMH = 55
 _LOWEST_SPEED_KMH = 8
-_TELLING_SPEEDS_KMH = (15, 120)
+_TELLING_SPEEDS_KMH = (15, 100)
 # Assumption: a free speed is within this share of the speed limit.
 _SPEED_TOLERANCE = 0.25
 
@@ -60,6 +60,7 @@ def find_units(net: TntpTable, length_unit: str | None, time_unit: str | None) -
             raise InputError(Problem(message, "Give both --length-unit mi|km|m|ft and --time-unit s|min|h.", *place))
         remedy = "Check the units; routes hold in any, but speeds and delays do not."
         warnings.append(Problem(message, remedy, *place, severity="warning"))
+    warnings += _times_against_speeds(net)
     notes = []
     if not is_length_known and speed_kmh:
         text = later(
@@ -109,6 +110,19 @@ def _time_shown_by_speeds(net: TntpTable) -> str | None:
         if 2 * sum(abs(ratio - 1) <= _SPEED_TOLERANCE for ratio in ratios) > len(ratios):
             return unit
     return None
+
+
+def _times_against_speeds(net: TntpTable) -> list[Problem]:
+    """A warning if no choice of units makes most times agree with the file's own lengths and speeds."""
+    links = [link for link in _timed_links(net) if link.get("speed", 0) > 0]
+    ratios = [math.log(link["length"] / link["free_flow_time"] / link["speed"]) for link in links]
+    usual = median(ratios or [0])
+    astray = sum(abs(ratio - usual) > math.log(2) for ratio in ratios)
+    if 3 * astray <= len(ratios):
+        return []
+    message = f"in any units, {astray:,} of {len(ratios):,} times are over twice or under half of length over speed"
+    remedy = "The times are used as they are; correct them if the speeds are right."
+    return [Problem(message, remedy, net.name, column="free_flow_time", severity="warning")]
 
 
 def _likeliest_time(pace: float | None, length: str | None) -> str:

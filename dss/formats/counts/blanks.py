@@ -29,12 +29,20 @@ class Blanks:
         overall = self._means[stream]
         if overall is None:
             return 0.0
+        if is_listed_when_seen(hour, stream):
+            return 0.0
         mean = _mean(hour, stream)
         # The test is of the reading itself: would the stream be light if its blanks were zeros?
         with_zeros = sum(interval.counts.get(stream, 0) for interval in hour) / len(hour)
         if not self._writes_zero and (overall if mean is None else with_zeros) < self._light:
             return 0.0
         return mean
+
+
+def is_listed_when_seen(hour: Sequence[Interval], stream: Stream) -> bool:
+    """Whether a class is in too few of an hour's intervals to scale from, as a rare one is in a long table."""
+    counted = sum(stream in interval.counts for interval in hour)
+    return bool(stream.vehicles) and 0 < 2 * counted <= len(hour)
 
 
 def _mean(intervals: Sequence[Interval], stream: Stream) -> float | None:

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterable, Sequence
+from datetime import date, timedelta
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -11,6 +12,7 @@ from kb.language import later, tr
 
 DAY_MIN = 1440
 _NOON_MIN = 720
+_SPREADSHEET_EPOCH = date(1899, 12, 30)
 # Assumption: a count seldom starts before this hour of the morning.
 _EARLY_MIN = 360
 _TIME = r"(\d{1,2})(?::(\d\d)(?::\d\d(?:\.\d+)?)?|(?=\s*[ap]\.?m))\s*(?:([ap])\.?m?\.?)?"
@@ -52,7 +54,7 @@ def stamp_in(cell: Cell) -> Stamp | None:
 
 
 def with_colons(cells: Sequence[Cell]) -> list[str]:
-    """A column that is titled as the time, with `0715`, `7.15`, `7` or a spreadsheet's part of a day as `7:15`."""
+    """A column that is titled as the time, with `0715`, `7.15`, `7` or a spreadsheet's serial time as `7:15`."""
     texts = [as_text(cell) for cell in cells]
     # A spreadsheet drops the zeros of 0015, so only the whole column tells it from 15 o'clock.
     has_minutes = any(re.fullmatch(r"\d{3,4}", text) for text in texts)
@@ -60,6 +62,10 @@ def with_colons(cells: Sequence[Cell]) -> list[str]:
     for text in texts:
         if re.fullmatch(r"0[.,]\d{3,}", text) or re.fullmatch(r"0[.,](?:25|5|75)", text):
             text = clock(round(DAY_MIN * float(text.replace(",", "."))))
+        elif re.fullmatch(r"[34]\d{4}(?:[.,]\d+)?", text):
+            days, minutes = divmod(round(DAY_MIN * float(text.replace(",", "."))), DAY_MIN)
+            clocks.append(f"{_SPREADSHEET_EPOCH + timedelta(days)} {clock(minutes)}")
+            continue
         elif re.fullmatch(r"\d{1,2}", text):
             text = f"0:{text:0>2}" if has_minutes else f"{text}:00"
         clocks.append(re.sub(r"(?<![\d:.])(\d{1,2})[.h]?(\d\d)(?![\d:.])", r"\1:\2", text))

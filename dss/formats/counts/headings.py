@@ -2,14 +2,15 @@
 
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from itertools import zip_longest
 from typing import Literal
 
 from dss.formats.counts.captions import DATE_TITLE, JUNCTION_TITLES
 from dss.formats.counts.clocks import stamp_in
 from dss.formats.counts.labels import Label, labels_of
 from dss.formats.headers import words
-from dss.formats.sheets import Cell, Sheet, as_text
+from dss.formats.sheets import HEADER_SEARCH_ROWS, Cell, Sheet, as_text
 
 Role = Literal["junction", "date", "peak", "minute", "approach", "heading", "turn", "class"]
 Rows = list[tuple[int, list[Cell]]]
@@ -21,14 +22,16 @@ _ROLES: tuple[tuple[Role, str], ...] = (
     ("date", "day|weekday|day_of_week|день"),
     ("peak", "peak|period|peak_period|am_pm"),
     ("minute", "min|minute"),
-    ("approach", "approach|leg|arm|from|entry|entrance|підхід"),
+    ("approach", "(?:(?:from|entry)_)?(?:approach|leg|arm)|from|entry|entrance|origin|підхід"),
     ("heading", "(?:approach_|travel_)?(?:direction|dir)|bound|heading|напрямок"),
     ("turn", "(?:turn|movement|mvmt|mvt|manoeuvre|maneuver)(?:_(?:type|name))?|turning_movement|маневр|поворот"),
     ("class", "(?:veh(?:icle)?_)?(?:class|classification|type|category)|vehicle|mode|клас"),
 )
 _COUNT_TITLE = re.compile("counts?|volumes?|vol|vehicles|vehs?|(?:vehicle|veh)_count|value|qty|quantity|кількість")
+EXIT_TITLE = re.compile("(?:to|exit)(?:_(?:leg|arm))?|destination")
 _NUMBER = re.compile(r"[-+]?\d[\d .,]*")
 _MOST_UPPER_ROWS = 3
+_FEWEST_TIMES_ACROSS = 4
 
 
 @dataclass
@@ -59,7 +62,17 @@ def find_tables(sheet: Sheet, caption: Label) -> tuple[Rows, list[Table]]:
         else:
             (tables[-1].rows if tables else preamble).append((number, cells))
         upper = [*upper, texts] if is_heading else []
-    return preamble, [table for table in tables if table.rows]
+    return preamble, tables
+
+
+def with_times_down(sheet: Sheet) -> Sheet:
+    """The sheet, turned if its times run across the page. A column's number then stands for a row's."""
+    for index, (_, cells) in enumerate(sheet.rows[:HEADER_SEARCH_ROWS]):
+        if len(set(filter(None, map(stamp_in, cells)))) >= _FEWEST_TIMES_ACROSS:
+            columns = zip_longest(*(row for _, row in sheet.rows[index:]), fillvalue="")
+            turned: Rows = [(number, list(column)) for number, column in enumerate(columns, 1)]
+            return replace(sheet, rows=sheet.rows[:index] + turned, place=f"{sheet.place} (columns read as rows)")
+    return sheet
 
 
 def cell_at(cells: Sequence[Cell], index: int | None) -> Cell:
@@ -89,6 +102,10 @@ def _table_under(heading: Sequence[list[str]], number: int, caption: Label) -> T
             titles = [_stacked(text, title, label) for text, title, label in zip(over, titles, labels, strict=True)]
         labels = [label.within(_as_group(wider)) for label, wider in zip(labels, labels_of(over), strict=True)]
     roles = _roles([text or title for text, title in zip(own, titles, strict=True)])
+    exits = [index for index, text in enumerate(own) if EXIT_TITLE.fullmatch(words(text))]
+    # The leg by which traffic leaves tells its turn.
+    if exits and "approach" in roles and not any(label.turn for label in labels):
+        roles.setdefault("turn", exits[0])
     rows_name_side = bool(caption.side or roles.keys() & {"approach", "heading", "turn"})
     counts: dict[int, Label] = {}
     totals: dict[int, Label] = {}

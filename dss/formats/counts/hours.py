@@ -7,7 +7,7 @@ from itertools import pairwise
 from statistics import fmean
 from typing import NamedTuple
 
-from dss.formats.counts.blanks import Blanks
+from dss.formats.counts.blanks import Blanks, is_listed_when_seen
 from dss.formats.counts.clocks import DAY_MIN, clock
 from dss.formats.counts.labels import Stream, kind_of
 from dss.formats.counts.surveys import Interval, Survey
@@ -134,6 +134,7 @@ def _blank_notes(
     filled: Mapping[Stream, list[float] | None],
 ) -> Iterator[str]:
     empty = []
+    rare = set()
     for stream in streams:
         missed = [clock(interval.start_min) for interval in intervals if stream not in interval.counts]
         if not missed or blanks.unused(stream):
@@ -148,8 +149,12 @@ def _blank_notes(
             )
             known, vehicles = len(intervals) - len(missed), sum(filled[stream] or ())
             yield tr(text, name=stream, times=", ".join(missed), known=known, all=len(intervals), n=vehicles)
+        elif is_listed_when_seen(intervals, stream):
+            rare.add(stream.vehicles)
         else:
             empty.append(str(stream))
+    if rare:
+        yield tr("these classes are taken as 0 where they are not listed: {names}.", names=some(sorted(rare), 12))
     if empty:
         text = later("blanks in the light streams {names} are taken as no vehicle, since the sheet writes no 0.")
         yield tr(text, names=some(empty, 12))

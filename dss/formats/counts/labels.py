@@ -37,6 +37,8 @@ _CLASSES: dict[Kind, str] = {
     r"mediums?|articulated|single units?|semis?|hgvs?|hvs?|ogv ?[12]?|вантажні",
     "light": r"(?:passenger )?cars?|passenger|autos?|light(?: goods)?|lights|lgvs?|lvs?|vans?|taxis?|"
     r"motor ?(?:cycles?|bikes?)|mcl?|легкові|мотоцикли",
+    # Counting boards number their classes, or the banks of buttons that stand for them.
+    "unknown": r"(?:class|bank|клас) ?\d+|unshifted",
 }
 _CLASS = re.compile(r"\b(?:" + "|".join(f"(?P<{kind}>{pattern})" for kind, pattern in _CLASSES.items()) + r")\b")
 _TOTAL = re.compile(r"\b(?:sub ?)?(?:totals?|tot|sum|all|combined|разом|всього|усього)\b")

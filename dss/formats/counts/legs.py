@@ -41,6 +41,12 @@ def ways_of(flows: Mapping[tuple[str, str], float | None]) -> list[Way]:
     return ways
 
 
+def turn_between(side: str, exit_side: str) -> str:
+    """The name of the turn from one leg to another."""
+    eighths = (SIDES.index(exit_side) - SIDES.index(side)) % len(SIDES)
+    return next((name for name, (_, own) in _TURNS.items() if own == eighths), "u_turn")
+
+
 def arms_of(ways: Sequence[Way]) -> dict[str, Arm]:
     """The lanes of each leg, assumed from its flows. The busiest road has priority."""
     legs = {side for way in ways for side in (way.side, way.exit_side)}

@@ -8,11 +8,12 @@ from dss.formats.cells import CellError, is_unknown, maybe_thousands, parse_numb
 from dss.formats.counts import clocks
 from dss.formats.counts.captions import Caption, day_in, is_afternoon, without_time
 from dss.formats.counts.clocks import DAY_MIN, Stamp
-from dss.formats.counts.headings import Role, Table, cell_at, find_tables, is_figure
+from dss.formats.counts.headings import EXIT_TITLE, Role, Table, cell_at, find_tables, is_figure
 from dss.formats.counts.labels import Label, Stream, kind_of, label_of, labels_of
+from dss.formats.counts.legs import turn_between
 from dss.formats.counts.time_columns import Times, find_times
 from dss.formats.counts.totals import Totals, is_total_row
-from dss.formats.headers import simplified
+from dss.formats.headers import simplified, words
 from dss.formats.notes import Ledger
 from dss.formats.sheets import Cell, Sheet, as_text
 from dss.formats.text import ReadOptions
@@ -68,7 +69,7 @@ class SheetReader:
     def read(self) -> list[Line]:
         """The sheet's lines; none if it holds no table of counts by time."""
         preamble, tables = find_tables(self.sheet, self.caption.label)
-        timed = [(table, find_times(table)) for table in tables]
+        timed = [(table, find_times(table)) for table in tables if table.rows]
         if not any(times for _, times in timed):
             return []
         for number, cells in preamble:
@@ -234,13 +235,16 @@ def _row_labels(table: Table) -> list[Label]:
             continue
         texts = [as_text(cell) for cell in table.column(table.roles[role])]
         own = map(_class_label, texts) if role == "class" else labels_of(texts, headings=role == "heading")
+        are_exits = role == "turn" and EXIT_TITLE.fullmatch(words(table.titles[table.roles[role]]))
         above = Label()
         for index, label in enumerate(own):
             # An approach is written once for the rows of its turns.
             if role in ("approach", "heading") and not texts[index] and "turn" in table.roles:
                 label = above
             above = label
-            if label.unknown:
+            if are_exits and label.stream.side and labels[index].stream.side:
+                label = Label(turn=turn_between(labels[index].stream.side, label.stream.side))
+            elif label.unknown:
                 label = Label(label.side, vehicles=label.vehicles)
             labels[index] = labels[index].within(label)._replace(total=labels[index].total or label.total)
     return labels
@@ -251,4 +255,4 @@ def _class_label(text: str) -> Label:
     label = label_of(text)
     if label.total and not label.vehicles:
         return Label(total=True)
-    return Label(vehicles=simplified(text).replace("_", " "))
+    return Label(vehicles=words(text).replace("_", " "))

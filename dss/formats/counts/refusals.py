@@ -27,7 +27,7 @@ def why_no_counts(path: Path, sheets: Sequence[Sheet]) -> Problem:
         return Problem("is empty", "Give a file that holds a network or counts.", path.name)
     for sheet in sheets:
         for table in find_tables(sheet, Label())[1]:
-            if find_times(table):
+            if not table.rows or find_times(table):
                 message = "no row below this heading holds a count of motor vehicles"
                 return Problem(message, "Check the export.", sheet.place, table.row)
             remedy = "Add a column Time with the start of each interval, such as 07:15."

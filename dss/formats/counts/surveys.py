@@ -10,7 +10,8 @@ from pathlib import Path
 from dss.formats.cells import CellError
 from dss.formats.counts.captions import Caption, place_in
 from dss.formats.counts.clocks import clock
-from dss.formats.counts.labels import Stream
+from dss.formats.counts.headings import with_times_down
+from dss.formats.counts.labels import Stream, kind_of
 from dss.formats.counts.lines import Findings, Line, SheetReader
 from dss.formats.counts.refusals import header_score, why_no_counts
 from dss.formats.detectors.stamps import date_order, moment, parse_stamp
@@ -67,7 +68,10 @@ def _file_lines(path: Path, options: ReadOptions, findings: Findings, *, is_alon
         if len(sheets) > 1:
             names.append(sheet.name)
         caption = Caption.of_name(" ".join(names)) if names else Caption(afternoon=Caption.of_name(path.stem).afternoon)
-        if lines := SheetReader(sheet, caption, options, findings).read():
+        lines = SheetReader(sheet, caption, options, findings).read()
+        if not lines and (turned := with_times_down(sheet)) is not sheet:
+            lines = SheetReader(turned, caption, options, findings).read()
+        if lines:
             read.append((sheet, lines))
         else:
             findings.ledger.skip("sheet", sheet.name, path.name, tr("no counts of motor vehicles by time"))
@@ -87,6 +91,8 @@ def _name_junctions(path: Path, read: Sequence[tuple[Sheet, list[Line]]]) -> Non
     times: dict[str, set[int]] = defaultdict(set)
     for sheet, lines in read:
         times[place_in(sheet.name)].update(line.start_min for line in lines)
+    # One name beside sheets such as `Trucks` or `Summary` is that of the junction of them all.
+    times.pop("", None)
     are_apart = any(first & second for first, second in combinations(times.values(), 2))
     for sheet, lines in read:
         own_place = place_in(sheet.name) if are_apart else ""
@@ -116,7 +122,29 @@ def _survey(lines: Sequence[Line], findings: Findings) -> Survey:
             findings.ledger.skip("record", day, name, tr("a weekend beside working days"))
     days = {day: _intervals(of_day, findings) for day, of_day in (working_days or by_day).items()}
     streams = list(dict.fromkeys(stream for line in lines for stream in line.counts))
+    _check_classes([interval for intervals in days.values() for interval in intervals], name, findings)
     return Survey(name, streams, days, all(line.agrees_with_totals for line in lines))
+
+
+def _check_classes(intervals: Sequence[Interval], name: str, findings: Findings) -> None:
+    """Compare the classes with the count of all vehicles, wherever both are given."""
+    by_class: dict[str, float] = defaultdict(float)
+    for interval in intervals:
+        counts = interval.counts
+        classed = {stream[:2] for stream in counts if stream.vehicles}
+        for stream, count in counts.items():
+            if stream[:2] in classed and stream._replace(vehicles="") in counts:
+                by_class[stream.vehicles] += count
+    whole = by_class.pop("", 0)
+    if not by_class:
+        return
+    largest = max(by_class, key=by_class.__getitem__)
+    if by_class[largest] > whole:
+        message = f"the class '{largest}' has {by_class[largest]:,.0f} vehicles, but those of no class are {whole:,.0f}"
+        remedy = "Counts with no class are taken as all vehicles. Name their class, such as Trucks or Class 3."
+        findings.problems.append(Problem(message, remedy, intervals[0].line.place, intervals[0].line.row))
+    elif any(kind_of(vehicles) == "light" for vehicles in by_class):
+        findings.ledger.check_total(name, tr("the count of all vehicles"), whole, sum(by_class.values()))
 
 
 def _dates(days: Collection[str]) -> dict[str, str]:

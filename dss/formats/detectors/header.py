@@ -2,6 +2,7 @@
 
 import csv
 import re
+import unicodedata
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -36,14 +37,17 @@ def cells_of(line: str, delimiter: str) -> list[str]:
 
 
 def clean(cell: str) -> str:
-    """Without padding, invisible marks, or the quotes and formula by which spreadsheets keep text as text."""
-    cell = cell.replace("\u00a0", " ").strip(" \t\r\n\u200b\u200e\u200f\u2060\ufeff")
+    """Without padding, invisible marks, a closing `.0`, or the quotes by which spreadsheets keep text as text."""
+    cell = unicodedata.normalize("NFC", cell).replace("\u00a0", " ").strip(" \t\r\n\u200b\u200e\u200f\u2060\ufeff")
+    # A data frame writes the id 7 as 7.0.
+    if cell.endswith(".0") and cell[:-2].isdecimal():
+        return cell[:-2]
     return re.sub(r'^=?"(.*)"$', r"\1", cell) if cell.endswith('"') else cell
 
 
 def find_header(lines: Sequence[str], name: str, options: DetectorFormat) -> Header:
     """The line above the first readings. Raises `InputError` if no line names or holds a time."""
-    named = {words(title) for role, title in options.columns.items() if role in _TIMES}
+    named = {letters_of(title) for role, title in options.columns.items() if role in _TIMES}
     found: list[tuple[tuple[int, int, int], Header]] = []
     widest: tuple[int, list[str]] = (0, [])
     for delimiter in ",;\t|":
@@ -56,7 +60,7 @@ def find_header(lines: Sequence[str], name: str, options: DetectorFormat) -> Hea
             widest = max(widest, (number, cells), key=lambda row: len(row[1]))
             roles = {role[0] for role in map(role_of, cells) if role}
             is_timed = any(is_stamp(cell) or is_clock(cell) for cell in cells)
-            names_time = not is_timed and (roles & _TIMES or named & {*map(words, cells)})
+            names_time = not is_timed and (roles & _TIMES or named & {*map(letters_of, cells)})
             if names_time or sum(map(is_clock_title, cells)) >= _FEWEST_CLOCK_TITLES:
                 found.append(((_NAMES_THE_TIME, len(roles), len(cells)), Header(delimiter, number, cells)))
             elif is_timed and not has_readings and any(map(is_number, cells)):
@@ -70,6 +74,11 @@ def find_header(lines: Sequence[str], name: str, options: DetectorFormat) -> Hea
     if not found:
         raise InputError(_no_table(lines, widest, name))
     return max(found, key=lambda entry: entry[0])[1]
+
+
+def letters_of(title: str) -> str:
+    """What is left of a title whatever its case and spacing."""
+    return words(title).replace("_", "")
 
 
 def is_clock_title(title: str) -> bool:

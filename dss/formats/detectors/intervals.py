@@ -7,6 +7,9 @@ from solver.detectors.series import HOUR_S, Floats, Integers, median, runs
 # Assumptions: so many equal gaps running are a new interval and not lost readings; so are fewer, if the counts grow.
 _SURE_RUN = 12
 _SHORTEST_RUN = 3
+# Even one gap is, if it is so many times the usual one and a count this large has grown with it.
+_PLAIN_FACTOR = 3
+_PLAIN_COUNT = 100
 # Stamps wander, so gaps that differ by less than this factor are of one interval.
 _LEAST_CHANGE = 1.45
 
@@ -32,7 +35,8 @@ def own_intervals_s(time_s: Integers, counts: Floats, usual_s: int) -> Integers:
     gaps_s = np.where(gaps_s > 55, 60 * np.round(gaps_s / 60).astype(np.int64), gaps_s)
     differs = (gaps_s > usual_s * _LEAST_CHANGE) | (gaps_s < usual_s / _LEAST_CHANGE)
     starts, ends = runs(differs & (gaps_s <= max(HOUR_S, usual_s)), np.diff(gaps_s, prepend=0) == 0)
-    long_enough = ends - starts >= _SHORTEST_RUN
+    is_plain = (gaps_s[starts] >= _PLAIN_FACTOR * usual_s) & (counts[starts] >= _PLAIN_COUNT)
+    long_enough = (ends - starts >= _SHORTEST_RUN) | is_plain
     usual_rows = np.flatnonzero(~differs)
     for start, end in zip(starts[long_enough].tolist(), ends[long_enough].tolist(), strict=True):
         gap_s = int(gaps_s[start])

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
-from dss.formats.detectors.header import cells_of, find_header
+from dss.formats.detectors.header import cells_of, find_header, letters_of
 from dss.formats.detectors.options import DetectorFormat, Role
 from dss.formats.detectors.stamps import is_clock, is_stamp
 from dss.formats.detectors.titles import (
@@ -58,12 +58,17 @@ class Layout:
         return f"{self.titles[index]} %" if index in self.percentages else self.titles[index]
 
 
-def find_layout(lines: Sequence[str], name: str, options: DetectorFormat, *, is_alone: bool = True) -> Layout:
-    """Raises `InputError` if no time or no readings can be found. A file that `is_alone` needs every named column."""
+def find_layout(
+    lines: Sequence[str], name: str, options: DetectorFormat, *, sheet: str = "", is_alone: bool = True
+) -> Layout:
+    """Raises `InputError` if no time or no readings can be found. A file that `is_alone` needs every named column.
+
+    The name of a `sheet` may tell a date or a measure, as that of a file does.
+    """
     delimiter, skip, titles = find_header(lines, name, options)
     rows = (cells_of(line, delimiter) for line in lines[skip:])
     sample = [cells for cells in rows if len(cells) > 1 and any(cells) and cells != titles]
-    head = Head(name, file_stem(name), max(skip, 1), titles, sample)
+    head = Head(name, sheet or file_stem(name), max(skip, 1), titles, sample)
     given, absent = _named_columns(head, options)
     if absent and is_alone:
         raise InputError(*absent.values())
@@ -117,10 +122,10 @@ def _named_columns(head: Head, options: DetectorFormat) -> tuple[dict[Role, int]
     """The columns that the options name, and a fault for each that the file lacks."""
     given: dict[Role, int] = {}
     absent: dict[Role, Problem] = {}
-    spelled = [words(title) for title in head.titles]
+    spelled = [letters_of(title) for title in head.titles]
     for role, title in options.columns.items():
-        if words(title) in spelled:
-            given[role] = spelled.index(words(title))
+        if letters_of(title) in spelled:
+            given[role] = spelled.index(letters_of(title))
         elif title.isdecimal() and 1 <= int(title) <= len(spelled):
             given[role] = int(title) - 1
         else:
@@ -152,6 +157,11 @@ def _roles(head: Head, given: dict[Role, int], options: DetectorFormat) -> dict[
         figures = [roles.pop(role) for role in parked]
         if figures:
             roles["parking"] = figures[0]
+        elif "vacant" in roles and "spaces" in roles:
+            roles["parking"] = roles["vacant"]
+    # Of the parked cars, the vacant spaces and all the spaces, any two give the third.
+    if "parking" not in roles or ("spaces" in roles and roles["parking"] != roles.get("vacant")):
+        roles.pop("vacant", None)
     return roles
 
 
@@ -184,8 +194,11 @@ def _settle_parking(head: Head, roles: dict[Role, int], percentages: frozenset[i
     found = role_of(head.titles[index])
     says_cars = any(word in title for word in ("occupied", "parked", "paid")) or (found and found[0] == "count")
     if options.occupancy_unit or says_share or are_fractions or index in percentages:
+        if index == roles.pop("vacant", None):
+            remedy = "Give the vacant spaces as a number, or --column parking=TITLE."
+            raise head.refusal("this is a share of vacant spaces", remedy, head.titles[index])
         roles.pop("spaces", None)
-    elif says_cars and "spaces" not in roles and figures:
+    elif says_cars and roles.keys().isdisjoint(("spaces", "vacant")) and figures:
         remedy = "Give --column spaces=TITLE, or --occupancy-unit percent if it is a percentage, or --values flow."
         raise head.refusal("these are parked cars, but no column gives the spaces", remedy, head.titles[index])
 

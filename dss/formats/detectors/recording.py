@@ -8,10 +8,10 @@ from typing import Any
 
 import numpy as np
 
+from dss.formats.detectors.files import read_file
 from dss.formats.detectors.intervals import own_intervals_s, usual_interval_s
-from dss.formats.detectors.layout import file_stem
 from dss.formats.detectors.options import DetectorFormat
-from dss.formats.detectors.rows import Log, Rows, joined, joined_values, read_rows
+from dss.formats.detectors.rows import Log, Rows, joined, joined_values
 from dss.formats.detectors.stamps import Stamp, moment, place_in_time
 from dss.formats.detectors.titles import measure_in
 from dss.formats.detectors.units import position_in_name_km
@@ -40,8 +40,8 @@ class Recording:
 def read_recording(paths: Sequence[Path], options: DetectorFormat) -> Recording:
     """Files that name the same detector are joined. Values are as the files give them: not yet screened."""
     log = Log()
-    parts = [read_rows(path, options, log, is_alone=len(paths) == 1) for path in paths]
-    files = tuple(part.file for part in parts)
+    parts = [part for path in paths for part in read_file(path, options, log, is_alone=len(paths) == 1)]
+    files = tuple(path.name for path in paths)
     if nowhere := [fault for role, fault in parts[0].absent.items() if all(role in part.absent for part in parts)]:
         raise InputError(*nowhere)
     by_measures = defaultdict(list)
@@ -72,8 +72,7 @@ def read_recording(paths: Sequence[Path], options: DetectorFormat) -> Recording:
 def _drop_measures_from_names(parts: Sequence[Rows]) -> None:
     """`D7 flow.csv` and `D7 speed.csv` are one detector, where the files' names are all that names it."""
     for part in parts:
-        stem = file_stem(part.file)
-        if part.names == [stem] and (named := measure_in(stem)):
+        if part.names == [part.stem] and (named := measure_in(part.stem)):
             part.names = [named[0] or "detector"]
 
 
@@ -135,6 +134,7 @@ def _merged(parts: Sequence[Rows]) -> Rows:
     renumbered = [np.array([names.setdefault(n, len(names)) for n in p.names], np.int32)[p.detector] for p in parts]
     return Rows(
         file=parts[0].file,
+        stem=parts[0].stem,
         names=list(names),
         detector=joined(renumbered),
         values=joined_values([part.values for part in parts]),

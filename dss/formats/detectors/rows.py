@@ -9,7 +9,6 @@ from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
 from itertools import islice
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -18,7 +17,7 @@ import polars as pl
 from dss.formats.cells import CellError, decimal_mark
 from dss.formats.detectors.figures import AmbiguousNumberError, parse_figure
 from dss.formats.detectors.header import clean
-from dss.formats.detectors.layout import HEAD_LINES, Layout, file_stem, find_layout
+from dss.formats.detectors.layout import HEAD_LINES, Layout
 from dss.formats.detectors.options import DetectorFormat, Role
 from dss.formats.detectors.stamps import (
     AmbiguousDateError,
@@ -30,7 +29,6 @@ from dss.formats.detectors.stamps import (
 from dss.formats.detectors.tracks import Track
 from dss.formats.detectors.undated import days_passed, time_parser
 from dss.formats.detectors.units import position_factor_km, unit_of
-from dss.formats.detectors.unpacking import utf8_bytes
 from dss.formats.notes import Ledger
 from dss.formats.studies import DECIMAL_MARKS
 from kb.language import tr
@@ -40,16 +38,19 @@ from solver.detectors.series import DAY_S, Floats, Integers, Mask, Quantity, kno
 _CHUNK_BYTES = 1 << 24
 # Lines listed for each fault of each chunk; the rest are only counted.
 _LISTED = 200
+_TOTAL_ROW = r"(?i)^\s*(?:(?:grand |daily |day |sub-?)?totals?|sum|разом|всього|усього):?\s*$"
+_OTHER_FIGURES: tuple[Role, ...] = ("spaces", "vacant", "position", "lanes", "minute")
 
 
 @dataclass
 class Rows:
-    """`detector` indexes `names`. Where `counted`, the flow is still a count of vehicles.
+    """`detector` indexes `names`, and `stem` names one that the rows do not. Where `counted`, the flow is a count.
 
     Where `ends`, the time is the end of its interval. `absent` has a fault for each named column that the file lacks.
     """
 
     file: str
+    stem: str
     names: list[str]
     detector: Any
     line: Any
@@ -93,16 +94,17 @@ class _Texts:
         self.parts.append(places[cells.cast(pl.Enum(distinct)).to_physical().to_numpy()])
 
 
-def read_rows(path: Path, options: DetectorFormat, log: Log, *, is_alone: bool = True) -> Rows:
-    data = utf8_bytes(path, options.encoding, log.warnings)
-    head = [line.decode() for line in islice(io.BytesIO(data), HEAD_LINES)]
-    layout = find_layout(head, path.name, options, is_alone=is_alone)
+def first_lines(data: bytes) -> list[str]:
+    return [line.decode() for line in islice(io.BytesIO(data), HEAD_LINES)]
+
+
+def split_table(data: bytes, name: str, layout: Layout, options: DetectorFormat, log: Log) -> "Table":
+    """The columns in use. The text can be let go before their `rows` are asked for."""
     log.notes += layout.notes
-    table = _Table(path.name, layout, options, log)
-    for first_line, frame in _chunks(data, layout, path.name):
+    table = Table(name, layout, options, log)
+    for first_line, frame in _chunks(data, layout, name):
         table.add(first_line, frame)
-    del data
-    return table.rows(file_stem(path.name))
+    return table
 
 
 def _chunks(data: bytes, layout: Layout, name: str) -> Iterator[tuple[int, pl.DataFrame]]:
@@ -129,7 +131,7 @@ def _chunks(data: bytes, layout: Layout, name: str) -> Iterator[tuple[int, pl.Da
         start, line = end, line + lines
 
 
-class _Table:
+class Table:
     """Gathers the columns in use, chunk by chunk."""
 
     def __init__(self, name: str, layout: Layout, options: DetectorFormat, log: Log) -> None:
@@ -137,7 +139,8 @@ class _Table:
         self.texts: dict[int, _Texts] = defaultdict(_Texts)
         self.names = _Texts()
         self.lines: list[Any] = []
-        extras = [layout.roles[role] for role in ("spaces", "position", "lanes", "minute") if role in layout.roles]
+        self.totals: list[pl.DataFrame] = []
+        extras = [layout.roles[role] for role in _OTHER_FIGURES if role in layout.roles]
         measured = [index for track in layout.tracks for index in track.columns.values()]
         if layout.total is not None:
             extras.append(layout.total)
@@ -154,11 +157,12 @@ class _Table:
         frame = frame.with_row_index("line", first_line).filter(~no_reading)
         fault = ("the row has more cells than the header", f"Quote any value that holds '{layout.delimiter}'.")
         self.log.skip(fault, self.name, frame.filter(beyond != "")["line"])
-        frame = frame.filter(beyond == "")
+        frame = self._without_totals(frame.filter(beyond == ""), {0, telling, layout.roles.get("detector", 0)})
         if frame.is_empty():
             return
         if not self.lines and not self.options.decimal:
-            cells = (clean(text) for n in self.figures for text in frame[str(n)].unique(maintain_order=True).head(5000))
+            columns = (frame[str(index)].unique(maintain_order=True).head(5000) for index in self.figures)
+            cells = (text.strip(' \t\u00a0="') for column in columns for text in column)
             self.mark = decimal_mark(cells, layout.delimiter)
         self.lines.append(frame["line"].to_numpy())
         for index in (layout.stamp, layout.time_of_day):
@@ -170,6 +174,15 @@ class _Table:
         for index, parts_so_far in self.figures.items():
             parts_so_far.append(self._numbers(frame[str(index)], index))
 
+    def _without_totals(self, frame: pl.DataFrame, columns: set[int]) -> pl.DataFrame:
+        """Set aside the rows that one of these columns calls a total, unless the file holds nothing else."""
+        is_total = pl.any_horizontal(pl.col(str(index)).str.contains(_TOTAL_ROW) for index in columns)
+        totals = frame.filter(is_total)
+        if totals.is_empty() or (totals.height == frame.height and not self.lines):
+            return frame
+        self.totals.append(totals)
+        return frame.filter(~is_total)
+
     def rows(self, stem: str) -> Rows:
         if not self.lines:
             raise InputError(*self.log.skipped[:3], Problem("holds no readings", "Check the export.", self.name))
@@ -178,7 +191,11 @@ class _Table:
         sites = list(self.names.places) or [""]
         site = np.concatenate(self.names.parts) if layout.naming else np.zeros(len(line), np.int32)
         time_s, clock_s, good, has_offsets = self._times(line, site, figures)
-        self._check_total(figures, good)
+        self._check_totals(figures, good)
+        # With the hours across the page, no time tells a row of readings from a footnote.
+        if layout.stamp is None and layout.time_of_day is None:
+            good &= np.any([np.isfinite(column) for column in figures.values()], axis=0)
+            self.log.skip(("the row holds no readings", "Fill it in, or remove it."), self.name, line[~good])
         if layout.naming and "" in sites:
             nameless = good & (site == sites.index(""))
             self.log.skip(("the detector is not named", "Fill it in."), self.name, line[nameless])
@@ -204,6 +221,7 @@ class _Table:
 
         return Rows(
             file=self.name,
+            stem=stem,
             names=list(names),
             detector=joined(detectors),
             line=joined([line[kept]] * len(layout.tracks)),
@@ -218,16 +236,26 @@ class _Table:
             absent=layout.absent,
         )
 
-    def _check_total(self, figures: dict[int, Floats], good: Mask) -> None:
-        """Compare a column of totals with the counts beside it."""
-        total, tracks = self.layout.total, self.layout.tracks
-        if total is None or any("count" not in track.columns for track in tracks):
-            return
-        rows = good & np.isfinite(figures[total])
-        read = sum(float(np.nansum(figures[track.columns["count"]][rows])) for track in tracks)
-        ledger = Ledger()
-        what = tr("the column {title}", title=self.layout.titles[total])
-        ledger.check_total(self.name, what, float(figures[total][rows].sum()), read)
+    def _check_totals(self, figures: dict[int, Floats], good: Mask) -> None:
+        """Compare a column of totals with the counts beside it, and rows of totals with those above them."""
+        ledger, total = Ledger(), self.layout.total
+        counts = [track.columns["count"] for track in self.layout.tracks if "count" in track.columns]
+        if total is not None and len(counts) == len(self.layout.tracks):
+            rows = good & np.isfinite(figures[total])
+            read = sum(float(np.nansum(figures[index][rows])) for index in counts)
+            what = tr("the column {title}", title=self.layout.titles[total])
+            ledger.check_total(self.name, what, float(figures[total][rows].sum()), read)
+        if self.totals:
+            totals = pl.concat(self.totals)
+            for line in totals["line"]:
+                ledger.skip("row", line, self.name, tr("a total"))
+            for index in counts:
+                stated = totals[str(index)].str.strip_chars().cast(pl.Float64, strict=False).drop_nulls().to_list()
+                read = float(np.nansum(figures[index][good]))
+                what = tr("the total of {name} in row {row}", name=self.layout.titles[index], row=totals["line"][-1])
+                # The last row may be a grand total, or one more subtotal. One mismatch is enough to name.
+                if stated and sum(stated) != read and not ledger.check_total(self.name, what, stated[-1], read):
+                    break
         self.log.notes += ledger.notes()
 
     def _numbers(self, cells: pl.Series, index: int) -> Floats:
@@ -305,8 +333,8 @@ class _Table:
         runs_to_24 = max(filter(None, seconds), default=0) == DAY_S and 0 not in seconds
         if runs_to_24 and not layout.times_are_ends:
             self.log.notes.append(tr("Hours run from 1 to 24, so each is taken as the end of its interval."))
-            first_s = min(filter(None, seconds))
-            seconds = [second and second - first_s for second in seconds]
+            step_s = int(np.diff([0, *sorted(set(filter(None, seconds)))]).min())
+            seconds = [second and second - step_s for second in seconds]
         later_s: Integers = np.array([-DAY_S if s is None else s for s in seconds])[np.concatenate(hours.parts)]
         if layout.roles.get("minute", index) != index:
             later_s += 60 * np.clip(np.nan_to_num(figures[layout.roles["minute"]]), 0, 60).astype(np.int64)
@@ -316,9 +344,8 @@ class _Table:
         is_count = False
         values: dict[Quantity, Floats] = {}
         for role, index in track.columns.items():
-            if role == "parking" and "spaces" in self.layout.roles:
-                spaces = figures[self.layout.roles["spaces"]]
-                values["parking"] = figures[index] / np.where(spaces > 0, spaces, np.nan)
+            if role == "parking" and not self.layout.roles.keys().isdisjoint(("spaces", "vacant")):
+                values["parking"] = _parked_share(self.layout.roles, figures)
                 self.log.notes.append(tr("Parking occupancy is the cars parked over the spaces."))
                 continue
             sample = known(figures[index][:: max(1, len(figures[index]) // 100_000)])
@@ -331,6 +358,18 @@ class _Table:
             if unit.note:
                 self.log.notes.append(unit.note)
         return is_count, values
+
+
+def _parked_share(roles: dict[Role, int], figures: dict[int, Floats]) -> Floats:
+    """The share of the spaces that are taken, from any two of the parked cars, the vacant spaces and all spaces."""
+    parked = figures[roles["parking"]]
+    if "spaces" not in roles:
+        spaces = parked + figures[roles["vacant"]]
+    else:
+        spaces = figures[roles["spaces"]]
+        if "vacant" in roles:
+            parked = spaces - figures[roles["vacant"]]
+    return parked / np.where(spaces > 0, spaces, np.nan)
 
 
 def joined(parts: Sequence[Any]) -> Any:

@@ -36,15 +36,19 @@ _PATTERNS: tuple[tuple[Role, str], ...] = (
     ("flow", rf"{_STATISTIC}(?:hourly_)?(?:flow|q|vph|veh_h|intensity|débit|debit|інтенсивність|потік){_UNIT}"),
     ("count", rf"{_STATISTIC}{_COUNT}{_UNIT}"),
     ("speed", rf"{_STATISTIC}(?:speed|v|mph|kmh|velocity|vitesse|geschwindigkeit|швидкість){_UNIT}"),
-    ("parking", rf"(?:parking|kerb|curb|paid)_occupancy{_UNIT}|заповненість"),
+    ("parking", rf"(?:parking|kerb|curb|paid)_occupancy{_UNIT}|заповненість|зайнято"),
     ("parking", rf"(?:(?:{_SPACES}|cars|vehicles)_)?(?:occupied|parked)(?:_(?:{_SPACES}|cars|vehicles|count))?{_UNIT}"),
     ("occupancy", rf"{_STATISTIC}(?:occupancy|occ|taux_d_occupation|belegung|зайнятість){_UNIT}"),
-    ("spaces", rf"(?:(?:parking|total|number_of|num)_)*(?:{_SPACES}|(?:space|bay|stall)_count)|паркомісця"),
+    ("spaces", rf"(?:(?:parking|total|number_of|num)_)*(?:{_SPACES}|(?:space|bay|stall)_count)|паркомісця|місць|місця"),
     ("spaces", "(?:parking_|total_)?capacity"),
+    ("vacant", rf"(?:(?:{_SPACES})_)?(?:vacant|vacancies|available|free|empty)(?:_(?:{_SPACES}))?|вільно"),
     ("position", "(?:position|chainage)(?:_(?:km|m|mi))?|km|milepost|postmile|abs_pm|кілометр"),
     ("lanes", "lanes|lane_count|number_of_lanes|смуги"),
 )  # fmt: skip
 _COMPILED = [(role, re.compile(pattern)) for role, pattern in _PATTERNS]
+# Databases write PaidOccupancy as paidoccupancy. In a short title, words found that way would be chance.
+_RUN_TOGETHER = [(role, re.compile(re.sub(r"_\??", "", pattern))) for role, pattern in _PATTERNS]
+_SHORTEST_RUN_TOGETHER = 8
 _PARKING_WORD = re.compile(
     rf"(?:^|_)(?:parking|parked|car_?park|kerb|curb|block_?face|vacant|{_SPACES}|парк[уо]\w*)(?:_|$)"
 )
@@ -65,8 +69,14 @@ MEASURES: tuple[Role, ...] = ("flow", "count", "speed", "occupancy", "parking")
 def role_of(title: str) -> tuple[Role, int] | None:
     """The role, with a rank that is lower for a surer title."""
     spellings = (words(title), simplified(title))
-    ranked = ((role, rank) for rank, (role, pattern) in enumerate(_COMPILED) if any(map(pattern.fullmatch, spellings)))
-    return next(ranked, None)
+    for rank, (role, pattern) in enumerate(_COMPILED):
+        if any(map(pattern.fullmatch, spellings)):
+            return role, rank
+    if title.isalpha() and len(title) >= _SHORTEST_RUN_TOGETHER:
+        for rank, (role, pattern) in enumerate(_RUN_TOGETHER):
+            if pattern.fullmatch(title.casefold()):
+                return role, rank
+    return None
 
 
 def detector_and_role(title: str) -> tuple[str, Role] | None:

@@ -21,6 +21,8 @@ _DATE = re.compile(
     r"\d{1,2}[- ][a-z]{3,9}[- ]\d{4}|[a-z]{3,9} \d{1,2},? \d{4})(?!\d)",
     re.IGNORECASE,
 )
+# These start a line that dates the file, and not its readings.
+_OTHER_DAY = re.compile(r"^\W*(?:\w+ )?(?:export|print|generat|creat|download|end\b)", re.IGNORECASE)
 _LAST_CLOCK = 2400
 # Assumption: readings are at most this far apart, so numbers that step further are not minutes.
 _LONGEST_STEP_MIN = 120
@@ -30,7 +32,8 @@ def day_of_file_s(lines_above: Sequence[str], head: Head, options: DetectorForma
     """The midnight that starts the file: from the option, the header, the lines above it or the file's name."""
     if options.date:
         return parse_stamp(options.date.isoformat(), None).clock_s
-    for text in (*reversed(lines_above), head.stem):
+    captions = [line for line in reversed(lines_above) if not _OTHER_DAY.search(line)]
+    for text in (*captions, head.stem, head.name):
         for written in _DATE.findall(text):
             try:
                 stamp = parse_stamp(written.replace("_", "-"), options.dates)

@@ -9,7 +9,7 @@ import zlib
 from collections.abc import Iterator
 from pathlib import Path
 
-from dss.formats.sheets import as_text, is_workbook, read_sheets, unused_sheets
+from dss.formats.sheets import Sheet, as_text, is_workbook, read_sheets
 from dss.formats.text import ReadOptions, read_bytes, read_text
 from kb.problems import InputError, Problem
 
@@ -17,23 +17,29 @@ MAX_UNPACKED_BYTES = 2 * 1024**3
 _BLOCK_BYTES = 1 << 24
 
 
-def utf8_bytes(path: Path, encoding: str | None, problems: list[Problem]) -> bytes:
+def utf8_tables(path: Path, encoding: str | None, problems: list[Problem]) -> dict[str, bytes]:
+    """The text of each sheet that has any, by its name. A file of one table gives it an empty name."""
     data = read_bytes(path)
     if data.startswith(b"\x1f\x8b"):
         data = _gunzip(data, path.name)
     workbook = is_workbook(data)
     # The common case stays bytes, since ten million rows as text would double the memory.
     if not workbook and _is_plain(data):
-        return data.removeprefix(codecs.BOM_UTF8)
+        return {"": data.removeprefix(codecs.BOM_UTF8)}
     with tempfile.TemporaryDirectory() as folder:
         copy, options = Path(folder, path.name), ReadOptions(encoding=encoding)
         copy.write_bytes(data)
         if not workbook:
-            return read_text(copy, options, problems).encode()
-        sheets = sorted(read_sheets(copy, options, problems), key=lambda sheet: -len(sheet.rows))
-    remedy = "Only the longest sheet is read; save any other sheet of readings as a file of its own."
-    problems += unused_sheets(path, sheets[1:], remedy)
-    rows, text = dict(sheets[0].rows if sheets else ()), io.StringIO()
+            return {"": read_text(copy, options, problems).encode()}
+        sheets = [sheet for sheet in read_sheets(copy, options, problems) if sheet.rows]
+    if len(sheets) > 1:
+        return {sheet.name: _as_csv(sheet) for sheet in sheets}
+    return {"": _as_csv(sheets[0]) if sheets else b""}
+
+
+def _as_csv(sheet: Sheet) -> bytes:
+    """Empty rows are kept, so that lines have the numbers of the sheet's rows."""
+    rows, text = dict(sheet.rows), io.StringIO()
     csv.writer(text, lineterminator="\n").writerows(
         map(as_text, rows.get(number, ())) for number in range(1, max(rows, default=0) + 1)
     )

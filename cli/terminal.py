@@ -15,6 +15,7 @@ from rich.console import Console, RenderableType
 from rich.table import Table
 from rich.text import Text
 
+from kb.cores import use_cores
 from kb.language import figure, tr
 from kb.problems import InputError, Problem
 from kb.units import use_units
@@ -145,7 +146,7 @@ def terminal(as_json: bool, *, writes_pages: bool = False) -> Iterator[Terminal]
     term = Terminal(as_json)
     try:
         # The sentences in a JSON document are metric, as its figures are, unless they also go on pages for people.
-        with use_units("metric") if as_json and not writes_pages else nullcontext():
+        with use_units("metric") if as_json and not writes_pages else nullcontext(), use_cores():
             yield term
     except InputError as error:
         print_problems(term.err, error.problems)

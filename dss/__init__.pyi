@@ -24,6 +24,7 @@ from .base.knowledge import (
     Trips,
     TurnCount,
     Weights,
+    use_cores,
     use_language,
     use_units,
 )
@@ -49,6 +50,7 @@ from .planning.document import Plan, load_plan
 from .planning.exports import export
 from .planning.plan import plan
 from .reports.gathering import Report, report
+from .results.appraisal import Appraisal
 from .results.verdict import Verification
 from .simulation.refinement import refine
 from .simulation.verification import verify
@@ -58,6 +60,7 @@ from .whatif.frontier import Frontier, frontier
 from .whatif.robustness import Robustness, robustness
 
 __all__ = [
+    "Appraisal",
     "Assignment",
     "Calibration",
     "Centre",
@@ -130,6 +133,7 @@ __all__ = [
     "report",
     "robustness",
     "save_study",
+    "use_cores",
     "use_language",
     "use_units",
     "verify",

@@ -5,7 +5,6 @@ for a value of one object, and `cached_on_owner` where that value also depends o
 """
 
 from collections.abc import Callable, Hashable
-from dataclasses import dataclass, field
 from functools import wraps
 from typing import Any, Generic, TypeVar, cast
 
@@ -35,9 +34,18 @@ def cached_on_owner(function: _Function) -> _Function:
     return cast(_Function, cached)
 
 
-@dataclass(frozen=True, slots=True)
 class Keyed(Generic[_Value]):
     """An argument that a cache knows by `key` alone, because the result depends on only a part of `value`."""
 
-    key: Hashable
-    value: _Value = field(compare=False)
+    __slots__ = ("_hash", "key", "value")
+
+    def __init__(self, key: Hashable, value: _Value) -> None:
+        self.key, self.value = key, value
+        # Keys are long tuples, and are looked up many times.
+        self._hash = hash(key)
+
+    def __hash__(self) -> int:
+        return self._hash
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Keyed) and self.key == other.key

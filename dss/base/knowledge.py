@@ -1,5 +1,6 @@
 """The names of the knowledge base that belong to the public API."""
 
+from kb.cores import use_cores
 from kb.findings import Finding
 from kb.language import use_language
 from kb.measures import Measure
@@ -38,6 +39,7 @@ __all__ = [
     "Trips",
     "TurnCount",
     "Weights",
+    "use_cores",
     "use_language",
     "use_units",
 ]

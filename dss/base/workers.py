@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple, TypeVar
 
 from dss.base.extras import install_advice
+from kb.cores import on_all_cores
 from kb.language import language, tr, use_language
 from kb.problems import InputError, Problem
 from kb.progress import Progress
@@ -57,18 +58,22 @@ class Workers:
         label: str = "",
     ) -> list[_Result | Failure]:
         """`work(shared, task)` for each task, in order. `shared` is sent to each worker once."""
+
+        def report(done: int) -> None:
+            if progress:
+                progress(tr("{label}: {done:,} of {all:,}", label=label, done=done, all=len(tasks)))
+
         running: Iterator[_Result | Failure]
         if self.scheduler:
             running = _on_cluster(self.scheduler, work, shared, tasks)
         elif min(self.jobs, len(tasks)) > 1:
             running = _in_processes(min(self.jobs, len(tasks)), work, shared, tasks)
         else:
-            running = (_guarded(work, shared, task, _wording()) for task in tasks)
+            return on_all_cores(lambda task: _guarded(work, shared, task, _wording()), tasks, lambda at: report(at + 1))
         results = []
         for result in running:
             results.append(result)
-            if progress:
-                progress(tr("{label}: {done:,} of {all:,}", label=label, done=len(results), all=len(tasks)))
+            report(len(results))
         return results
 
 

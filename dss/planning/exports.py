@@ -18,6 +18,7 @@ from kb.problems import InputError, Problem, suggest
 from kb.study import Study
 from solver.measures import applied
 from solver.network.network import Network
+from solver.network.resolve import resolve
 
 FORMATS = ("gmns", "gpkg", "sumo", "utdf")
 
@@ -37,7 +38,12 @@ def export(
     if to not in FORMATS:
         raise InputError(Problem(f"there is no format '{to}'", suggest(to, FORMATS)))
     study, plan = as_study(study), None if plan is None else as_plan(plan)
-    network, measures = build_network(study), plan.measures if plan else ()
+    measures = plan.measures if plan else ()
+    if to == "gpkg" and not plan:
+        # The tables go out as they are, so no trips need be assigned.
+        files, more = _to_geopackage(resolve(study), (), Path(out), overwrite)
+        return Export(files=tuple(files), notes=tuple(more))
+    network = build_network(study)
     require_fit(network, measures)
     notes = [stale_caution()] * bool(plan and plan.study_hash != study.fingerprint())
     if to == "sumo":

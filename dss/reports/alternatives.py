@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from dss.diagnosis.diagnose import findings_at
 from dss.planning.document import Plan
 from kb.columns import Record
+from kb.cores import on_all_cores
 from kb.language import tr
 from kb.measures import MEASURE_SITES, Measure
 from solver.choice.choose import problem_for
@@ -39,10 +40,11 @@ def alternatives(plan: Plan, in_force: AppliedPlan) -> list[Alternative]:
     routes = [route.measure for route in problem.routes]
     offers += sorted(routes, key=lambda m: -max(loads[p].results[m.site].delay_veh_h for p in m.periods))[:_WEIGHED]
     best: dict[str, tuple[float, Measure]] = {}
-    for measure in offers:
-        if not any(chosen.is_named(measure.key) for chosen in plan.measures):
-            gain = _gain(in_force, measure, on_top=False)[0]
-            best[measure.key] = max(best.get(measure.key, (gain, measure)), (gain, measure), key=lambda pair: pair[0])
+    offers = [measure for measure in offers if not any(chosen.is_named(measure.key) for chosen in plan.measures)]
+    gains = on_all_cores(lambda measure: _gain(in_force, measure, on_top=False)[0], offers)
+    for gain, measure in zip(gains, offers, strict=True):
+        if measure.key not in best or gain > best[measure.key][0]:
+            best[measure.key] = gain, measure
     ranked = sorted(best.values(), key=lambda pair: -pair[0])[:SHOWN]
     weighed = [
         Alternative(

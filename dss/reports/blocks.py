@@ -63,7 +63,7 @@ class Table:
     folded: str = ""
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Picture:
     """Drawn only by the formats that show pictures."""
 
@@ -97,3 +97,10 @@ class Pages:
 
 def amount(value: float) -> Number:
     return Number(value, 0 if abs(value) >= 100 else 1)
+
+
+def pictures_of(pages: Pages) -> list[Picture]:
+    """Every picture of a report, those inside cards included."""
+    blocks = [block for section in pages.sections for block in section.blocks]
+    blocks += [inner for block in blocks if isinstance(block, Card) for inner in block.blocks]
+    return [block for block in blocks if isinstance(block, Picture)]

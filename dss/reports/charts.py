@@ -8,6 +8,9 @@ from typing import Any
 import matplotlib
 from matplotlib.figure import Figure
 
+from dss.reports.blocks import Pages, Picture, pictures_of
+from kb.cores import on_all_cores
+
 INK, MUTED, ACCENT = "#1c2430", "#667085", "#17548a"
 LEVEL_COLOURS = {"A": "#8fbfa8", "B": "#8fbfa8", "C": "#5a9e84", "D": "#e5b432", "E": "#e2711d", "F": "#b3202c"}
 NOT_ASSESSED = "#c9ced6"
@@ -40,3 +43,10 @@ def image_bytes(draw: Callable[[], Figure], image_format: str = "svg") -> bytes:
         metadata: dict[str, Any] = {"Date": None, "Creator": None} if image_format == "svg" else {}
         draw().savefig(buffer, format=image_format, dpi=200, metadata=metadata)
     return buffer.getvalue()
+
+
+def images_of(pages: Pages, image_format: str) -> dict[Picture, bytes]:
+    """Every picture of a report, drawn as "svg" or "png"."""
+    pictures = pictures_of(pages)
+    images = on_all_cores(lambda picture: image_bytes(picture.draw, image_format), pictures)
+    return dict(zip(pictures, images, strict=True))

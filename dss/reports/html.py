@@ -6,7 +6,7 @@ from importlib.resources import files
 from jinja2 import Environment
 
 from dss.reports.blocks import Number, Pages, Picture, Table
-from dss.reports.charts import image_bytes
+from dss.reports.charts import images_of
 from dss.reports.content import ReportContent
 from dss.reports.pages import pages_of
 from kb.language import language
@@ -18,14 +18,15 @@ def render(report: ReportContent, applied: AppliedPlan) -> str:
 
 
 def page_html(pages: Pages) -> str:
+    images = images_of(pages, "svg")
+
+    def address(picture: Picture) -> str:
+        return f"data:image/svg+xml;base64,{b64encode(images[picture]).decode()}"
+
     environment = Environment(autoescape=True, trim_blocks=True, lstrip_blocks=True)
-    environment.filters |= {"kind": lambda block: type(block).__name__, "image": _image, "numeric": _numeric}
+    environment.filters |= {"kind": lambda block: type(block).__name__, "image": address, "numeric": _numeric}
     template = environment.from_string((files("dss.reports") / "page.html").read_text(encoding="utf-8"))
     return template.render(pages=pages, language=language())
-
-
-def _image(picture: Picture) -> str:
-    return f"data:image/svg+xml;base64,{b64encode(image_bytes(picture.draw)).decode()}"
 
 
 def _numeric(table: Table, column: int) -> bool:

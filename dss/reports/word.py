@@ -2,7 +2,7 @@
 
 import io
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from datetime import datetime
 
 import docx
@@ -15,7 +15,7 @@ from docx.table import _Cell
 
 from dss.base.output import AUTHOR
 from dss.reports.blocks import Block, Bullets, Card, Cell, Level, Number, Picture, Points, Table, Text, Tiles
-from dss.reports.charts import ACCENT, MUTED, image_bytes
+from dss.reports.charts import ACCENT, MUTED, images_of
 from dss.reports.content import ReportContent
 from dss.reports.pages import pages_of
 from kb.language import language
@@ -40,9 +40,10 @@ def render(report: ReportContent, applied: AppliedPlan) -> bytes:
     document = _empty_document(_plain(pages.title))
     document.add_heading(_plain(pages.title), 0)
     document.add_paragraph(_plain(pages.subtitle), "Note")
+    images = images_of(pages, "png")
     for section in pages.sections:
         document.add_heading(_plain(section.title), 1)
-        _add_blocks(document, section.blocks, heading_level=2)
+        _add_blocks(document, section.blocks, images, heading_level=2)
     document.save(buffer := io.BytesIO())
     return buffer.getvalue()
 
@@ -94,7 +95,9 @@ def _define_styles(document: Document) -> None:
     styles["Table Heading"].paragraph_format.keep_with_next = True
 
 
-def _add_blocks(document: Document, blocks: Iterable[Block], heading_level: int) -> None:
+def _add_blocks(
+    document: Document, blocks: Iterable[Block], images: Mapping[Picture, bytes], heading_level: int
+) -> None:
     for block in blocks:
         match block:
             case Text(role="heading"):
@@ -116,10 +119,10 @@ def _add_blocks(document: Document, blocks: Iterable[Block], heading_level: int)
             case Table() if block.rows:
                 document.add_paragraph(_plain(block.folded), "Note")
             case Picture():
-                _add_picture(document, block)
+                _add_picture(document, block, images[block])
             case Card():
                 document.add_heading(_plain(block.title), heading_level)
-                _add_blocks(document, block.blocks, heading_level + 1)
+                _add_blocks(document, block.blocks, images, heading_level + 1)
 
 
 def _add_tiles(document: Document, tiles: Tiles) -> None:
@@ -166,8 +169,8 @@ def _characters(column: Sequence[Cell]) -> int:
     return min(_WIDEST_COLUMN, max(longest_word + 1, longest_text)) + 3
 
 
-def _add_picture(document: Document, picture: Picture) -> None:
-    shape = document.add_picture(io.BytesIO(image_bytes(picture.draw, "png")), width=_TEXT_WIDTH)
+def _add_picture(document: Document, picture: Picture, image: bytes) -> None:
+    shape = document.add_picture(io.BytesIO(image), width=_TEXT_WIDTH)
     shape._inline.docPr.set("descr", _plain(picture.caption))
     document.paragraphs[-1].paragraph_format.keep_with_next = True
     document.add_paragraph(_plain(picture.caption), "Caption")

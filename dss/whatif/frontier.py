@@ -2,24 +2,25 @@
 
 import math
 from collections.abc import Iterable, Mapping, Sequence
-from typing import Any
+from dataclasses import replace
+from typing import Any, NamedTuple
 
 from dss.base.documents import Tabular
 from dss.diagnosis.diagnose import Source, assessment_of
 from dss.formats.tables import csv_text
 from dss.planning.plan import DEFAULT_TIME_LIMIT_S
-from dss.results.summaries import totals
+from dss.results.summaries import Totals, totals
 from dss.studies.terms import changed, limits_for, weights_for
 from kb.columns import Record
+from kb.cores import on_all_cores
 from kb.language import tr
 from kb.measures import Measure
 from kb.progress import Progress
 from kb.schema.settings import Limits, Weights
-from solver.choice.choose import Terms, choose
+from solver.choice.choose import Terms, problem_for, solved
 from solver.choice.judged import judge
 from solver.choice.problem import identity
 from solver.diagnosis.assessment import Assessment
-from solver.judging.applied_plan import AppliedPlan
 
 STEPS = 10
 
@@ -53,6 +54,13 @@ class Frontier(Tabular):
         )
 
 
+class _Best(NamedTuple):
+    """The best plan within one budget."""
+
+    measures: Sequence[Measure]
+    totals: Totals
+
+
 def frontier(
     study: Source = None,
     *,
@@ -77,12 +85,16 @@ def frontier_for(
     pinned: tuple[Measure, ...] = (),
     progress: Progress | None = None,
 ) -> Frontier:
-    def best(budget: float) -> AppliedPlan | None:
-        if progress and math.isfinite(budget):
-            progress(tr("Frontier: a budget of {budget:,.0f}", budget=budget))
+    """The frontier of an assessed study. The options are valued once, for all budgets."""
+    unlimited = problem_for(assessment, changed(limits, {"budget": math.inf}), weights, pinned)
+
+    def best(budget: float) -> _Best | None:
         within = changed(limits, {"budget": budget})
-        choice = judge(choose(assessment, Terms(within, weights, time_limit_s=DEFAULT_TIME_LIMIT_S, pinned=pinned)))
-        return None if choice.status == "infeasible" else choice.applied
+        terms = Terms(within, weights, time_limit_s=DEFAULT_TIME_LIMIT_S, pinned=pinned)
+        choice = judge(solved(assessment, terms, replace(unlimited, limits=within)))
+        if choice.status == "infeasible":
+            return None
+        return _Best(choice.applied.measures, totals(assessment.network, choice.applied.results, assessment.set_aside))
 
     everything = best(math.inf)
     if budgets is None:
@@ -90,13 +102,20 @@ def frontier_for(
         # Closer together at the low end, where each sum buys most.
         steady = (float(f"{most * (step / steps) ** 1.5:.2g}") for step in range(steps))
         budgets = {budget for budget in (*steady, limits.budget or 0.0) if budget < most}
-    plans = [*((budget, best(budget)) for budget in sorted(budgets) if math.isfinite(budget)), (None, everything)]
+    finite = sorted(budget for budget in budgets if math.isfinite(budget))
+
+    def report(index: int) -> None:
+        if progress:
+            progress(tr("Frontier: a budget of {budget:,.0f}", budget=finite[index]))
+
+    plans = [*zip(finite, on_all_cores(best, finite, report), strict=True), (None, everything)]
+    delay_today_veh_h = totals(assessment.network, assessment.results, assessment.set_aside).delay_veh_h
     points: list[FrontierPoint] = []
     had: Sequence[Measure] = ()
     for budget, applied in plans:
         if applied is None:
             continue
-        point = _point(budget, applied, points[-1] if points else None, had)
+        point = _point(budget, applied, delay_today_veh_h, points[-1] if points else None, had)
         if not points or (point.measures, point.cost) != (points[-1].measures, points[-1].cost):
             points.append(point)
             had = applied.measures
@@ -104,19 +123,22 @@ def frontier_for(
     return Frontier(name=settings.name, currency=settings.currency, points=tuple(points))
 
 
-def _cost(applied: AppliedPlan) -> float:
+def _cost(applied: _Best) -> float:
     return sum(measure.cost for measure in applied.measures)
 
 
 def _point(
-    budget: float | None, applied: AppliedPlan, previous: FrontierPoint | None, had: Sequence[Measure]
+    budget: float | None,
+    applied: _Best,
+    delay_today_veh_h: float,
+    previous: FrontierPoint | None,
+    had: Sequence[Measure],
 ) -> FrontierPoint:
     """A measure that grows, as a ban does from the last stretch to the whole kerb, counts as added."""
-    assessment = applied.assessment
-    before, after = (totals(applied.network, r, assessment.set_aside) for r in (assessment.results, applied.results))
+    after = applied.totals
     keys = tuple(sorted(measure.key for measure in applied.measures))
     variants = set(map(identity, had))
-    saved, cost = round(before.delay_veh_h - after.delay_veh_h, 3), _cost(applied)
+    saved, cost = round(delay_today_veh_h - after.delay_veh_h, 3), _cost(applied)
     more_saved, more_cost = (saved - previous.saved_veh_h, cost - previous.cost) if previous else (saved, cost)
     return FrontierPoint(
         budget=budget,

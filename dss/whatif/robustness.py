@@ -23,8 +23,9 @@ from kb.language import tr
 from kb.problems import InputError, Problem
 from kb.progress import Progress
 from kb.study import Study
-from solver.choice.choose import Terms, choose
+from solver.choice.choose import Terms, problem_for, revalued, solved
 from solver.choice.judged import judge
+from solver.choice.problem import Problem as ChoiceProblem
 from solver.diagnosis.assessment import assess
 from solver.flows.loaded import LoadedNetwork
 from solver.judging.applying import apply_plan
@@ -80,7 +81,7 @@ def robustness(
     scheduler: str | None = None,
     progress: Progress | None = None,
 ) -> Robustness:
-    """Draw counts, capacities and compliance. The first `replans` draws (by default all) are also planned anew."""
+    """Draw counts, capacities and compliance. The first `replans` draws (by default all) choose measures again."""
     if draws < 1 or seed < 0:
         raise InputError(Problem("the draws or the seed are out of range", "Give 1 or more draws and a seed from 0."))
     check_count(draws)
@@ -91,7 +92,8 @@ def robustness(
         assessment = assessment_for(study, plan := as_plan(plan), progress)
     plan, _ = replayed(assessment, plan)
     replans = draws if replans is None else min(draws, replans)
-    trial = _Trial(assessment.network.original, plan, set(assessment.set_aside), seed, replans)
+    problem = problem_for(assessment, plan.limits, plan.weights).shortlist(plan.measures) if replans else None
+    trial = _Trial(assessment.network.original, plan, problem, set(assessment.set_aside), seed, replans)
     trial.__dict__["network"] = assessment.network
     results = Workers(jobs, scheduler).map(_draw, trial, range(draws), progress, tr("Draws"))
     done = [result for result in results if not isinstance(result, Failure)]
@@ -127,6 +129,7 @@ def robustness(
 class _Trial:
     study: Study
     plan: Plan
+    problem: ChoiceProblem | None
     set_aside: set[Site]
     seed: int
     replans: int
@@ -143,17 +146,18 @@ def _draw(trial: _Trial, number: int) -> tuple[float, list[str] | None]:
     plan, drawn = trial.plan, drawn_network(trial.network, trial.seed, number)
     measures = followed_by(plan.measures, trial.network, drawn.snapshots, drawn.norms["compliance"])
     assessed = cache(partial(assess, drawn))
-    if drawn.traffic:
-        results, set_aside = (assessed().results, apply_plan(assessed(), measures).results), set(assessed().set_aside)
+    if drawn.traffic or number < trial.replans:
+        results, set_aside = (assessed().results, apply_plan(assessed(), measures).results), trial.set_aside
     else:
         today = evaluate(drawn, drawn.snapshots)
         changed = reevaluate(drawn, applied(drawn, measures), changed_sites(drawn, measures), today)
         results = today, {period: by_site | changed[period] for period, by_site in today.items()}
         set_aside = trial.set_aside
     before, after = (total_burden(drawn, each, set_aside, yearly=False).delay_veh_h for each in results)
-    if number >= trial.replans:
+    if trial.problem is None or number >= trial.replans:
         return before - after, None
-    choice = judge(choose(assessed(), Terms(plan.limits, plan.weights, time_limit_s=DEFAULT_TIME_LIMIT_S)))
+    terms = Terms(plan.limits, plan.weights, time_limit_s=DEFAULT_TIME_LIMIT_S)
+    choice = judge(solved(assessed(), terms, revalued(trial.problem, assessed(), plan.weights)))
     # A detour round the same link counts as the same measure, whichever link it is filed under.
     keys = {
         next((own.key for own in plan.measures if measure.is_named(own.key)), measure.key)

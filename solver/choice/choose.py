@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 from kb.caching import Keyed, cached_on_owner
+from kb.cores import on_all_cores
 from kb.language import tr
 from kb.measures import Measure
 from kb.progress import Progress, silent
@@ -11,14 +12,15 @@ from kb.schema.settings import Limits, Weights
 from solver.choice import milp
 from solver.choice.chains import chain_options
 from solver.choice.corridors import corridor_options
-from solver.choice.options import aims_for, drafts_by_site, site_options
-from solver.choice.problem import Displacement, Problem, identity
+from solver.choice.options import aims_for, drafts_by_site, site_options, valued
+from solver.choice.problem import Displacement, Option, Problem, identity
 from solver.choice.routes import add_curves, candidate_routes
 from solver.diagnosis.assessment import Assessment
-from solver.judging.criteria import study_criteria
+from solver.judging.criteria import Criteria, study_criteria
 from solver.lp import Verdict
 from solver.measures import clash
 from solver.measures.parking_ban import free_spaces_near, parked_cars
+from solver.network.network import Site
 
 _BUILDING = ("turn_lane", "signalise", "roundabout")
 
@@ -80,15 +82,42 @@ def problem_for(
 def _problem(
     assessment: Assessment, limits: Limits, weights: Weights, pinned: tuple[Measure, ...], listener: Keyed[Progress]
 ) -> Problem:
-    network, criteria, progress = assessment.network, study_criteria(assessment, weights), listener.value
-    drafts = drafts_by_site(assessment, limits, pinned)
-    options = {}
-    for done, (site, variants) in enumerate(drafts.items()):
-        progress(tr("Valuing options: site {done:,} of {all:,}", done=done + 1, all=len(drafts)))
-        options[site] = site_options(assessment, criteria, variants, pinned, aims_for(criteria, limits))
+    criteria, progress = study_criteria(assessment, weights), listener.value
+    drafts, aims = drafts_by_site(assessment, limits, pinned), aims_for(criteria, limits)
+    own_options = on_all_cores(
+        lambda variants: site_options(assessment, criteria, variants, pinned, aims),
+        list(drafts.values()),
+        lambda done: progress(tr("Valuing options: site {done:,} of {all:,}", done=done + 1, all=len(drafts))),
+    )
+    options = dict(zip(drafts, own_options, strict=True))
     joint = corridor_options(assessment, criteria, limits, options, pinned, progress)
     joint += chain_options(assessment, criteria, options)
     progress(tr("Valuing detours"))
+    return _with_detours(assessment, criteria, limits, options, joint, pinned)
+
+
+def revalued(problem: Problem, assessment: Assessment, weights: Weights) -> Problem:
+    """The choice among the same options, with their timings as they are, on the same streets with other traffic."""
+    criteria = study_criteria(assessment, weights)
+
+    def anew(option: Option) -> Option:
+        value = valued(assessment, criteria, option.measures).value if option.measures else 0.0
+        return Option(option.measures, value, option.spans)
+
+    options = {site: list(map(anew, own)) for site, own in problem.options.items()}
+    return _with_detours(assessment, criteria, problem.limits, options, list(map(anew, problem.joint)))
+
+
+def _with_detours(
+    assessment: Assessment,
+    criteria: Criteria,
+    limits: Limits,
+    options: dict[Site, list[Option]],
+    joint: list[Option],
+    pinned: tuple[Measure, ...] = (),
+) -> Problem:
+    """The whole problem: these valued options, the detours, and what ties them to each other."""
+    network = assessment.network
     routes = candidate_routes(assessment, criteria, limits, options, pinned)
     add_curves(assessment, criteria, options, joint, routes)
 

@@ -3,6 +3,7 @@
 from collections.abc import Mapping, Sequence
 
 from kb.caching import cached_on_owner
+from kb.cores import on_all_cores
 from kb.language import tr
 from kb.measures import Coordination, Corridor, Measure
 from kb.progress import Progress
@@ -31,14 +32,14 @@ def corridor_drafts(assessment: Assessment, limits: Limits) -> list[Coordination
         and not any(assessment.veto(kind, "junction", site.id) for kind in ("coordination", "retime"))
         and f"retime:{site.id}" not in limits.forbid
     ]
-    drafts: list[Coordination] = []
+    wanted: list[tuple[str, Corridor, bool]] = []
     for corridor in find_corridors(network, set(signals)):
         asking = [
             s
             for s in corridor.signals
             if ("coordination", s) in assessment.proposals or f"coordination:{s}" in limits.force
         ]
-        named = {draft.site for draft in drafts}
+        named = {site for site, _, _ in wanted}
         site = next((signal for signal in (*asking, *corridor.signals) if signal not in named), None)
         if not asking or site is None:
             continue
@@ -46,8 +47,8 @@ def corridor_drafts(assessment: Assessment, limits: Limits) -> list[Coordination
         slowable = "speed_control" not in limits.forbid and (not limits.only or "speed_control" in limits.only)
         slowable &= not any(assessment.veto("speed_control", "link", link) for link in corridor.links)
         if limits.allows(trial):
-            drafts += _drafts(network, site, corridor, slowable)
-    return drafts
+            wanted.append((site, corridor, slowable))
+    return [draft for drafts in on_all_cores(lambda each: _drafts(network, *each), wanted) for draft in drafts]
 
 
 def corridor_options(
@@ -62,9 +63,8 @@ def corridor_options(
     network, aims = assessment.network, aims_for(criteria, limits)
     fixed = [measure for measure in pinned if isinstance(measure, Coordination)]
     drafts = [d for d in corridor_drafts(assessment, limits) if not any(_KIND.clashes(d, m, network) for m in pinned)]
-    found = []
-    for done, draft in enumerate((*fixed, *drafts)):
-        progress(tr("Timing corridors: {done:,} of {all:,}", done=done + 1, all=len(fixed) + len(drafts)))
+    tasks: list[tuple[Coordination, tuple[Measure, ...]]] = []
+    for draft in (*fixed, *drafts):
         sites = tuple(Site("junction", signal) for signal in draft.sites)
         best = (
             min(options[site], key=lambda option: _charged(option, criteria, limits))
@@ -72,13 +72,23 @@ def corridor_options(
             if site in options
         )
         others = tuple(measure for option in best for measure in option.measures if not measure.timed_signals)
-        for bundle in ((), others) if others else ((),):
-            wave = draft if draft in fixed else _fitted_wave(network, draft, bundle, aims)
-            if wave:
-                option = valued(assessment, criteria, (*bundle, wave))
-                option.spans = sites
-                found.append(option)
-    return found
+        tasks.append((draft, ()))
+        if others:
+            tasks.append((draft, others))
+
+    def wave_option(task: tuple[Coordination, tuple[Measure, ...]]) -> Option | None:
+        draft, bundle = task
+        wave = draft if draft in fixed else _fitted_wave(network, draft, bundle, aims)
+        if wave is None:
+            return None
+        option = valued(assessment, criteria, (*bundle, wave))
+        option.spans = tuple(Site("junction", signal) for signal in draft.sites)
+        return option
+
+    def report(done: int) -> None:
+        progress(tr("Timing corridors: {done:,} of {all:,}", done=done + 1, all=len(tasks)))
+
+    return [option for option in on_all_cores(wave_option, tasks, report) if option]
 
 
 def _charged(option: Option, criteria: Criteria, limits: Limits) -> tuple[int, bool, float]:

@@ -12,6 +12,9 @@ from kb.schema.settings import Limits
 from solver.measures.parking_ban import Place
 from solver.network.network import Site
 
+# A bundle is on the shortlist if it gains this share of what the best one that costs no more does.
+_SHARE_OF_BEST_GAIN = 0.95
+
 
 class Load(NamedTuple):
     """A flow that diversions change: a link's own, or at a junction that of one diversion."""
@@ -40,6 +43,10 @@ class Option:
     value: float
     spans: tuple[Site, ...] = ()
     curves: dict[Load, list[Segment]] = field(default_factory=dict)
+
+    @property
+    def cost(self) -> float:
+        return sum(measure.cost for measure in self.measures)
 
 
 @dataclass
@@ -91,6 +98,28 @@ class Problem:
         options = {site: list(filter(allowed, own)) for site, own in self.options.items()}
         routes = [route for route in self.routes if route.measure.key not in keys]
         return replace(self, options=options, routes=routes, joint=list(filter(allowed, self.joint)))
+
+    def shortlist(self, chosen: Collection[Measure]) -> "Problem":
+        """The same choice without the bundles that are far behind a cheaper one at their site.
+
+        Single measures stay, and so does any bundle of measures that are `chosen`.
+        """
+        in_plan = set(map(identity, chosen))
+
+        def net_value(option: Option) -> float:
+            return option.value + sum(self.charges[identity(measure)] for measure in option.measures)
+
+        def has_chance(option: Option, rivals: list[Option]) -> bool:
+            if len(option.measures) < 2 or in_plan.issuperset(map(identity, option.measures)):
+                return True
+            if any(map(self.limits.forces, option.measures)):
+                return True
+            best = min((net_value(rival) for rival in rivals if rival.cost <= option.cost), default=0.0)
+            return net_value(option) <= _SHARE_OF_BEST_GAIN * best
+
+        options = {site: [each for each in own if has_chance(each, own)] for site, own in self.options.items()}
+        joint = [each for each in self.joint if has_chance(each, [o for o in self.joint if o.spans == each.spans])]
+        return replace(self, options=options, joint=joint)
 
     def offered(self) -> list[Measure]:
         """Every measure the MILP could choose, once each."""

@@ -7,20 +7,21 @@ import math
 from collections import defaultdict
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
-from itertools import pairwise
+from itertools import compress, pairwise
 
 from kb.caching import Keyed, cached_on_owner
+from kb.cores import on_all_cores
 from kb.measures import Measure, Reroute
 from kb.schema.settings import Limits
 from solver.choice.problem import Load, Option, Route, Segment
 from solver.diagnosis.assessment import Assessment, Diversion, find_diversions, load_ceiling, reassessed
 from solver.flows.diverting import divert
 from solver.judging.criteria import Criteria
-from solver.measures import KINDS, applied, changed_sites
+from solver.measures import applied, changed_sites
 from solver.measures.reroute import Reroutings
 from solver.model.evaluate import evaluate_site
 from solver.model.results import Burden, LinkResult, SiteResult
-from solver.network.network import Site
+from solver.network.network import Network, Site
 from solver.network.states import Snapshot
 
 SEGMENTS = 3
@@ -36,28 +37,34 @@ def candidate_routes(
     options: Mapping[Site, list[Option]],
     pinned: Sequence[Measure] = (),
 ) -> list[Route]:
+    """The detours that are allowed, and that are forced or can earn their place."""
     network = assessment.network
     forced = [name.partition(":")[2] for name in limits.force if name.startswith("reroute:")]
     unproposed = {link: list(network.snapshots) for link in forced if ("reroute", link) not in assessment.proposals}
-    routes: list[Route] = []
-    found = [
-        reroute_for(assessment, each) for each in (*assessment.diversions, *find_diversions(assessment, unproposed))
-    ]
-    for measure in (*(m for m in pinned if isinstance(m, Reroute)), *found):
+    diversions = (*assessment.diversions, *find_diversions(assessment, unproposed))
+    measures = [measure for measure in pinned if isinstance(measure, Reroute)]
+    measures += [reroute_for(assessment, diversion) for diversion in diversions]
+
+    def is_candidate(measure: Reroute) -> bool:
         if not measure.flows or not limits.allows(measure):
-            continue
-        sites = KINDS["reroute"].changed_sites(measure, network)
-        if any(site in assessment.set_aside for site in sites):
-            continue
-        junctions = [site for site in sites if site.type == "junction"]
-        effects = {Load(site, period, len(routes)): 1.0 for site in junctions for period in measure.flows}
-        for links, sign in ((measure.run, -1.0), (measure.detour, 1.0)):
-            plain = [site for link in links if (site := network.site_of_link[link]).type == "link"]
-            effects |= {Load(site, period): sign for site in plain for period in measure.flows}
-        route = Route(measure, effects, Reroutings().claims(measure, network), measure in pinned)
-        if limits.forces(measure) or _gain_bound(assessment, criteria, route, options) > criteria.of_measure(measure):
-            routes.append(route)
-    return routes
+            return False
+        if any(site in assessment.set_aside for site in changed_sites(network, [measure])):
+            return False
+        return limits.forces(measure) or _gain_bound(assessment, criteria, measure, options) > criteria.of_measure(
+            measure
+        )
+
+    candidates = compress(measures, on_all_cores(is_candidate, measures))
+    return [_route(network, measure, number, pinned) for number, measure in enumerate(candidates)]
+
+
+def _route(network: Network, measure: Reroute, number: int, pinned: Sequence[Measure]) -> Route:
+    junctions = [site for site in changed_sites(network, [measure]) if site.type == "junction"]
+    effects = {Load(site, period, number): 1.0 for site in junctions for period in measure.flows}
+    for links, sign in ((measure.run, -1.0), (measure.detour, 1.0)):
+        plain = [site for link in links if (site := network.site_of_link[link]).type == "link"]
+        effects |= {Load(site, period): sign for site in plain for period in measure.flows}
+    return Route(measure, effects, Reroutings().claims(measure, network), measure in pinned)
 
 
 def add_curves(
@@ -83,23 +90,24 @@ def add_curves(
     for option in joint:
         for site in option.spans:
             spanning[site].append(option)
-    for site, touched in loads.items():
-        on_offer = (*options.setdefault(site, [Option((), 0.0)]), *spanning[site])
-        for option in on_offer:
-            for load in touched:
-                if load.diversion is None:
-                    snapshot, start = _under_option(assessment, option.measures, site, load.period)
-                    curve = _link_curve(assessment, criteria, snapshot, site, most_less[load], most_more[load], start)
-                else:
-                    priced = Keyed(criteria.prices, criteria)
-                    detour = routes[load.diversion].measure
-                    curve = _junction_curve(assessment, priced, _plainest(option, on_offer), site, load.period, detour)
-                option.curves[load] = curve
-    for route in routes:
-        route.interplay = {
-            period: criteria.of_burden(burden, period)
-            for period, burden in _interplay(assessment, route.measure).items()
-        }
+    on_offer = {site: (*options.setdefault(site, [Option((), 0.0)]), *spanning[site]) for site in loads}
+    priced = Keyed(criteria.prices, criteria)
+
+    def curve(option: Option, load: Load) -> list[Segment]:
+        if load.diversion is None:
+            snapshot, start = _under_option(assessment, option.measures, load.site, load.period)
+            return _link_curve(assessment, criteria, snapshot, load.site, most_less[load], most_more[load], start)
+        bundle = _plainest(option, on_offer[load.site])
+        return _junction_curve(assessment, priced, bundle, load.site, load.period, routes[load.diversion].measure)
+
+    touched = [load for own in loads.values() for load in own]
+    all_curves = on_all_cores(lambda load: [curve(option, load) for option in on_offer[load.site]], touched)
+    for load, curves in zip(touched, all_curves, strict=True):
+        for option, segments in zip(on_offer[load.site], curves, strict=True):
+            option.curves[load] = segments
+    interplays = on_all_cores(lambda route: _interplay(assessment, route.measure), routes)
+    for route, burdens in zip(routes, interplays, strict=True):
+        route.interplay = {period: criteria.of_burden(burden, period) for period, burden in burdens.items()}
 
 
 def _plainest(option: Option, on_offer: Sequence[Option]) -> tuple[Measure, ...]:
@@ -154,14 +162,14 @@ def reroute_for(assessment: Assessment, diversion: Diversion) -> Reroute:
 
 
 def _gain_bound(
-    assessment: Assessment, criteria: Criteria, route: Route, options: Mapping[Site, list[Option]]
+    assessment: Assessment, criteria: Criteria, measure: Reroute, options: Mapping[Site, list[Option]]
 ) -> float:
     """The most that a route can gain, so that one which cannot earn its place is left out.
 
     By convexity no vehicle gains more than the first. The run is taken as it is today, when relief is worth most,
     and any site of the detour that an option could improve as costing only its running time.
     """
-    network, measure, gain = assessment.network, route.measure, 0.0
+    network, gain = assessment.network, 0.0
     relieved = {network.site_of_link[link] for link in measure.run}
     # Relief can also free traffic that is stuck behind a queue, which no site shows by itself.
     queues = (assessment.finders[period].results[link].queueing for period in measure.flows for link in measure.run)

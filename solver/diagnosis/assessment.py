@@ -4,6 +4,7 @@ from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
 
+from kb.cores import on_all_cores
 from kb.findings import SiteType
 from kb.language import tr
 from kb.progress import Progress, silent
@@ -96,14 +97,20 @@ def find_diversions(assessment: Assessment, wanted: Mapping[str, list[str]]) -> 
     def worst_load(link: str) -> float:
         return max(finders[period].results[link].load or 0.0 for period in wanted[link])
 
-    found: dict[Detour, Diversion] = {}
-    for link in sorted(wanted, key=worst_load, reverse=True):
+    def around(link: str) -> list[Diversion]:
+        diversions = []
         for detour in [detour for period in wanted[link] for detour in finders[period].around(link)]:
-            if detour in found or any(assessment.veto("reroute", "link", other) for other in detour.run):
+            if any(assessment.veto("reroute", "link", other) for other in detour.run):
                 continue
             periods = [name for name in finders if any(name in wanted.get(other, ()) for other in detour.run)]
             flows = {name: finders[name].usable_flow(detour) for name in periods}
-            found[detour] = Diversion(link, detour, {name: flow for name, flow in flows.items() if flow >= least})
+            diversions.append(Diversion(link, detour, {name: flow for name, flow in flows.items() if flow >= least}))
+        return diversions
+
+    found: dict[Detour, Diversion] = {}
+    for diversions in on_all_cores(around, sorted(wanted, key=worst_load, reverse=True)):
+        for diversion in diversions:
+            found.setdefault(diversion.detour, diversion)
     return list(found.values())
 
 

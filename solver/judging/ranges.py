@@ -9,9 +9,12 @@ from dataclasses import dataclass, replace
 from statistics import fmean
 from typing import Literal, NamedTuple
 
-from kb.measures import Measure
+from kb.caching import Keyed, cached_on_owner
+from kb.cores import on_all_cores
+from kb.measures import DESCRIPTIVE, Measure
 from kb.norms import Norms
 from kb.schema.settings import Limits
+from solver.diagnosis.assessment import Assessment
 from solver.judging.applied_plan import AppliedPlan
 from solver.judging.criteria import added_delay_veh_h
 from solver.judging.doubts import Case, Doubt, cases_for, end_is_guessed, flow_is_guessed
@@ -45,11 +48,14 @@ class Ranges:
 
 
 class _Outcome(NamedTuple):
-    """The daily saving of the plan and of each measure in one case, and each measure's worth to the objective."""
+    """The daily saving of the plan and of each measure in one case, and each measure's worth to the objective.
+
+    Measures are known by their `_specification`.
+    """
 
     saved_veh_h: float
-    gains_veh_h: Sequence[float]
-    worths: Sequence[float]
+    gains_veh_h: Mapping[str, float]
+    worths: Mapping[str, float]
 
 
 def ranges_of(plan: AppliedPlan, limits: Limits) -> Ranges:
@@ -58,22 +64,24 @@ def ranges_of(plan: AppliedPlan, limits: Limits) -> Ranges:
     if not measures:
         return Ranges((0.0, 0.0), ())
     fixed = plan if isinstance(plan, SiteModelJudge) else SiteModelJudge(plan.assessment, measures, plan.weights)
-    central, cases = _outcome(fixed), _case_outcomes(fixed)
+    # A plan that is described again, as in a report, has the same cases.
+    same_plan = Keyed((frozenset(map(_specification, measures)), plan.weights), fixed)
+    central, cases = _outcome(fixed, measures), _case_outcomes(plan.assessment, same_plan)
     norms = plan.network.norms
 
     saved_veh_h = -added_delay_veh_h(plan.network, plan.assessment.results, plan.results)
     savings = [_carried_over(saved_veh_h, central.saved_veh_h, outcome.saved_veh_h) for _, outcome in cases]
     prospects = []
-    for index, measure in enumerate(measures):
-        gain_veh_h = plan.gain_veh_h(measure)
-        gains = [_carried_over(gain_veh_h, central.gains_veh_h[index], each.gains_veh_h[index]) for _, each in cases]
-        worths = [(doubt, outcome.worths[index]) for doubt, outcome in cases]
-        doubt = _deciding_doubt(fixed, measure, central.worths[index], worths)
+    for measure in measures:
+        name, gain_veh_h = _specification(measure), plan.gain_veh_h(measure)
+        gains = [_carried_over(gain_veh_h, central.gains_veh_h[name], each.gains_veh_h[name]) for _, each in cases]
+        worths = [(doubt, outcome.worths[name]) for doubt, outcome in cases]
+        doubt = _deciding_doubt(fixed, measure, central.worths[name], worths)
         prospects.append(
             Prospect(bounds(gain_veh_h, gains, _model_ratio(measure, norms)), doubt, _purpose(fixed, measure, limits))
         )
     # The model's error in the whole is that of its measures, weighted by their gains.
-    weights = [abs(gain_veh_h) + _NOTICEABLE_VEH_H for gain_veh_h in central.gains_veh_h]
+    weights = [abs(gain_veh_h) + _NOTICEABLE_VEH_H for gain_veh_h in central.gains_veh_h.values()]
     ratio = math.exp(fmean([math.log(_model_ratio(measure, norms)) for measure in measures], weights))
     return Ranges(bounds(saved_veh_h, savings, ratio), prospects)
 
@@ -99,28 +107,34 @@ def bounds(central: float, cases: Sequence[float], model_ratio: float) -> Range:
     return central * math.exp(-math.hypot(*(math.log(central / value) for value in falls))), high
 
 
-def _outcome(judge: SiteModelJudge) -> _Outcome:
-    gains_veh_h, worths = [], []
-    for measure in judge.measures:
+def _specification(measure: Measure) -> str:
+    """All that a measure does, without the words and figures that describe it."""
+    return measure.model_dump_json(exclude=set(DESCRIPTIVE))
+
+
+def _outcome(judge: SiteModelJudge, planned: Sequence[Measure]) -> _Outcome:
+    """The outcome of the judge's measures, which stand for the `planned` ones in the same order."""
+    gains_veh_h, worths = {}, {}
+    for name, measure in zip(map(_specification, planned), judge.measures, strict=True):
         without_it = judge.results_without(measure)
-        gains_veh_h.append(added_delay_veh_h(judge.network, judge.results, without_it))
-        worths.append(judge.criteria.of_change(judge.results, without_it))
+        gains_veh_h[name] = added_delay_veh_h(judge.network, judge.results, without_it)
+        worths[name] = judge.criteria.of_change(judge.results, without_it)
     return _Outcome(-added_delay_veh_h(judge.network, judge.assessment.results, judge.results), gains_veh_h, worths)
 
 
-def _case_outcomes(plan: SiteModelJudge) -> list[tuple[Doubt, _Outcome]]:
-    affected = _affected_links(plan.assessment.results, plan.results)
+@cached_on_owner
+def _case_outcomes(assessment: Assessment, keyed_plan: Keyed[SiteModelJudge]) -> list[tuple[Doubt, _Outcome]]:
+    plan = keyed_plan.value
+    affected = _affected_links(assessment.results, plan.results)
     passages = [passage for links in affected.values() for passage, _ in links]
-    has_detours = any(measure.signed_flows for measure in plan.measures)
-    outcomes = [
-        (case.doubt, _outcome(_in_case(plan, case, affected))) for case in cases_for(passages, has_detours=has_detours)
-    ]
+    cases = list(cases_for(passages, has_detours=any(measure.signed_flows for measure in plan.measures)))
+    outcomes = on_all_cores(lambda case: (case.doubt, _outcome(_in_case(plan, case, affected), plan.measures)), cases)
     certain = [measure for measure in plan.measures if not measure.effect_is_assumed]
     if len(certain) < len(plan.measures):
-        rest = _outcome(SiteModelJudge(plan.assessment, certain, plan.weights))
-        gains_veh_h, worths = (dict(zip(certain, each, strict=True)) for each in (rest.gains_veh_h, rest.worths))
-        in_order = ([figures.get(measure, 0.0) for measure in plan.measures] for figures in (gains_veh_h, worths))
-        outcomes.append(("effect", _Outcome(rest.saved_veh_h, *in_order)))
+        rest = _outcome(SiteModelJudge(assessment, certain, plan.weights), certain)
+        nothing = dict.fromkeys(map(_specification, plan.measures), 0.0)
+        gains_veh_h, worths = {**nothing, **rest.gains_veh_h}, {**nothing, **rest.worths}
+        outcomes.append(("effect", _Outcome(rest.saved_veh_h, gains_veh_h, worths)))
     return outcomes
 
 

@@ -7,7 +7,7 @@ replaces states in an editable copy of a snapshot.
 from collections import ChainMap
 from collections.abc import Callable, Mapping, MutableMapping
 from dataclasses import dataclass, field, replace
-from typing import Literal
+from typing import Literal, TypeVar
 
 from kb.norms import Category
 from kb.schema.calibrations import Calibration
@@ -17,6 +17,10 @@ from solver.network.signal_plan import SignalPlan
 
 FlowSource = Literal["measured", "imported", "illustrative", "turning counts", "assigned", "assumed", "unknown"]
 
+
+_State = TypeVar("_State")
+# Up to this size a dictionary is quicker to copy than to read through an overlay.
+_MOST_STATES_COPIED = 1500
 
 Control = Literal["signal", "priority", "roundabout", "all_way_stop", "none"]
 
@@ -259,8 +263,8 @@ class Snapshot:
     junctions: MutableMapping[str, JunctionState]
 
     def editable(self) -> "Snapshot":
-        """A copy that costs nothing to make: changes lie over this snapshot."""
-        return replace(self, links=ChainMap({}, self.links), junctions=ChainMap({}, self.junctions))
+        """A copy that costs next to nothing to make, and whose changes leave this snapshot as it is."""
+        return Snapshot(self.name, self.period, _editable(self.links), _editable(self.junctions))
 
     def copy(self) -> "Snapshot":
         """A full copy, for many changes or many reads."""
@@ -283,3 +287,9 @@ class Snapshot:
             if any(turn.movement.from_link in factors for turn in junction.turns):
                 turns = (turn.scaled(factors.get(turn.movement.from_link, 1.0)) for turn in junction.turns)
                 self.junctions[name] = replace(junction, turns=tuple(turns))
+
+
+def _editable(states: MutableMapping[str, _State]) -> MutableMapping[str, _State]:
+    if isinstance(states, dict) and len(states) <= _MOST_STATES_COPIED:
+        return states.copy()
+    return ChainMap({}, states)

@@ -96,7 +96,9 @@ def _street_layer(path: Path, layers: Sequence[Layer], wanted: str | None) -> La
         raise InputError(Problem("has several layers of lines", f"Give --layer: {some(names, 12)}.", path.name))
     if of_lines:
         return of_lines[0]
-    kinds = {type(each.shape).__name__.removeprefix("Multi") for layer in layers for each in layer.features if each.shape}
+    kinds = {
+        type(each.shape).__name__.removeprefix("Multi") for layer in layers for each in layer.features if each.shape
+    }
     held = " and ".join(sorted(f"{kind.lower()}s" for kind in kinds)) or "no shapes"
     remedy = "Import the layer of street centrelines."
     if "Point" in kinds:

@@ -12,6 +12,7 @@ from dss.formats.gmns.signals import Signals, read_signals
 from dss.formats.gmns.units import Units, read_units
 from dss.formats.gmns.unused import account_for
 from dss.formats.gmns.uses import Uses
+from dss.formats.headers import FOOT_M, MILE_M
 from dss.formats.notes import Ledger, Tally, summary
 from dss.formats.text import ReadOptions
 from kb.language import later, some, tr
@@ -19,6 +20,7 @@ from kb.problems import Problem, raise_errors
 from kb.schema.settings import Period, Settings
 from kb.schema.tables import Link, Node
 from kb.study import Study
+from kb.units import Units as ShownUnits
 from solver.geometry.layout import Point
 
 _CONTROLS = {"signal": "signal", "yield": "priority", "stop": "priority", "4_stop": "all_way_stop"}
@@ -66,6 +68,7 @@ def import_gmns(folder: Path, options: ReadOptions, length_unit: str | None = No
         text = later("Uses that use_definition.csv does not explain, assumed to be cars: {names}.")
         notes.append(tr(text, names=some(sorted(uses.unknown), 8)))
     notes += [*summary(tally), *_losses(dataset, links, signals)]
+    shown_units: ShownUnits = "us" if units.long_m in (MILE_M, FOOT_M) and units.speed_kmh != 1 else "metric"
     return Study(
         links=tuple(
             k.model_copy(update={"gives_way": True}) if k.id in turns.giving_way else k for k in links.values()
@@ -75,7 +78,7 @@ def import_gmns(folder: Path, options: ReadOptions, length_unit: str | None = No
         signals=tuple(signals.plans),
         phases=tuple(signals.phases.values()),
         demand=tuple(demand),
-        settings=Settings(name=name, origin="imported", notes=tuple(notes), periods=periods),
+        settings=Settings(name=name, origin="imported", units=shown_units, notes=tuple(notes), periods=periods),
         warnings=tuple(problems),
     )
 

@@ -75,7 +75,7 @@ class Ledger:
         """Account for a table: name each column that holds a value and whose index is not in `used`."""
         filled = {index for cells in rows for index, cell in enumerate(cells) if cell not in ("", None)}
         for index in sorted(filled.difference(used)):
-            title = str(titles[index]) if index < len(titles) else ""
+            title = " ".join(str(titles[index]).split()) if index < len(titles) else ""
             self.skip("column", title or f"#{index + 1}", place)
 
     def check_total(self, place: str, what: str, stated: float, read: float, tolerance: float = 0.5) -> bool:

@@ -25,7 +25,9 @@ HEADER_SEARCH_ROWS = 40
 _DELIMITERS = ",;\t|"
 _WORKBOOK_MAGIC = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 _FORMULA_START = re.compile(r"'*[=+\-@\t\r]")
-_INVISIBLE = dict.fromkeys(map(ord, "\u200b\u200e\u200f\u2060\ufeff"))
+# Turns full-width digits into plain ones, and removes invisible marks.
+_FULL_WIDTH_DIGITS = "".join(map(chr, range(0xFF10, 0xFF1A)))
+PLAIN_CHARACTERS = str.maketrans(_FULL_WIDTH_DIGITS, "0123456789", "\u200b\u200e\u200f\u2060\ufeff")
 
 
 @dataclass(frozen=True)
@@ -112,7 +114,7 @@ def inert(text: str) -> str:
 def _trimmed(text: str) -> str:
     text = text.strip()
     if not text.isascii():
-        text = text.translate(_INVISIBLE).strip()
+        text = text.translate(PLAIN_CHARACTERS).strip()
     if text.startswith('="') and text.endswith('"'):
         return text[2:-1]
     return text[1:] if text.startswith("'") and _FORMULA_START.match(text) else text
@@ -146,7 +148,7 @@ def _workbook(path: Path, data: bytes) -> list[Sheet]:
         book = CalamineWorkbook.from_filelike(io.BytesIO(data))
         grids = {name: book.get_sheet_by_name(name).to_python(skip_empty_area=False) for name in book.sheet_names}
     except CalamineError as error:
-        remedy = "Open it in a spreadsheet and save it again, without a password."
+        remedy = "Unpack it if it is an archive; else open it in a spreadsheet and save it again, without a password."
         raise InputError(Problem(f"is not a readable workbook ({error})", remedy, path.name)) from error
     for address, text in error_cells(data):
         if _is_within(address, grids):
@@ -185,4 +187,4 @@ def _cell(value: object) -> Cell:
         return value.isoformat(sep=" ")
     if isinstance(value, date | time):
         return value.isoformat()
-    return unicodedata.normalize("NFC", str(value)).translate(_INVISIBLE).replace("\u00a0", " ").strip()
+    return unicodedata.normalize("NFC", str(value)).translate(PLAIN_CHARACTERS).replace("\u00a0", " ").strip()

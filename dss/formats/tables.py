@@ -12,7 +12,7 @@ from typing import Any
 from pydantic import ValidationError
 
 from dss.formats.cells import CellError, decimal_mark, is_unknown, maybe_thousands, parse_flag, parse_number
-from dss.formats.headers import UNITS, Header, known_headers, renaming, simplified, unit_remedy
+from dss.formats.headers import UNITS, Header, known_headers, renaming, simplified, unit_remedy, words
 from dss.formats.notes import Ledger
 from dss.formats.sheets import Cell, Sheet, as_text, inert
 from dss.formats.text import ReadOptions
@@ -252,6 +252,9 @@ def cell_reader(
         # A data frame writes a column of whole numbers with blanks as 1.0, 2.0.
         floats = all(_WHOLE_FLOAT.fullmatch(str(cell)) for cell in cells)
         return (lambda cell: as_text(cell).removesuffix(".0")) if floats else as_text
+    if column.kind == "words" and column.name == "assumed":
+        # These are the names of columns, which match in any letter case.
+        return lambda cell: None if is_unknown(cell) else tuple(map(words, _words(cell)))
     if column.kind == "share":
         return _share_reader(list(cells), mark, stated_percent=header.factor != 1)
     read: Callable[[Cell], Any] = {

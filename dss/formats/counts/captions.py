@@ -24,10 +24,14 @@ _DAY = re.compile(
 )
 _AFTERNOON = re.compile(r"\b(?:p ?m|evening|afternoon|вечір)\b")
 _MORNING = re.compile(r"\b(?:a ?m|morning|ранок)\b")
+_MIDDAY = re.compile(r"\b(?:mid ?day|md|noon|inter ?peak)\b")
 _NO_PLACE = re.compile(
     r"\b(?:(?:sheet|аркуш|лист) ?\d*|mid ?day|md|noon|off|peak|hour|period|data|tmc|raw|summary|breakdown)\b"
 )
 _INTERVAL = re.compile(r"\b(\d{1,2}) ?min(?:ute)?s? (?:counts?|intervals?|periods?)\b")
+RATE_UNIT = re.compile(
+    r"\b(?:vph|veh(?:icle)?s? ?(?:/|per) ?h(?:r|our)?|hourly (?:flow )?rates?|авт/год)\b", re.IGNORECASE
+)
 _ENDING = re.compile(r"\b(?:period|interval|times?|min\w*|hour) end(?:s|ing)?\b")
 
 
@@ -41,6 +45,7 @@ class Caption:
     afternoon: bool = False
     interval_min: int | None = None
     times_are_ends: bool = False
+    are_rates: bool = False
     label: Label = field(default_factory=Label)
 
     @classmethod
@@ -66,6 +71,9 @@ class Caption:
 
     def _after_lone(self, text: str) -> "Caption":
         spaced = _spaced(text)
+        # With a figure, the unit is that figure's and not the table's.
+        if RATE_UNIT.search(text) and not re.search(r"\d", _INTERVAL.sub("", spaced)):
+            return replace(self.after([RATE_UNIT.sub("", text)]), are_rates=True)
         if interval := _INTERVAL.search(spaced):
             return replace(self, interval_min=int(interval[1]), times_are_ends=bool(_ENDING.search(spaced)))
         if _ENDING.search(spaced):
@@ -91,6 +99,15 @@ def day_in(text: str) -> str:
 def is_afternoon(text: str) -> bool:
     spaced = _spaced(text)
     return bool(_AFTERNOON.search(spaced)) and not _MORNING.search(spaced)
+
+
+def peak_in(text: str) -> str:
+    """Which of am, midday and pm a text such as `AM Peak` names; empty if none."""
+    spaced = _spaced(text)
+    named = [name for name, pattern in (("am", _MORNING), ("pm", _AFTERNOON)) if pattern.search(spaced)]
+    if _MIDDAY.search(spaced):
+        return "midday"
+    return named[0] if len(named) == 1 else ""
 
 
 def without_time(name: str) -> str:

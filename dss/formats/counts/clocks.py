@@ -17,16 +17,22 @@ _SPREADSHEET_EPOCH = date(1899, 12, 30)
 _EARLY_MIN = 360
 _TIME = r"(\d{1,2})(?::(\d\d)(?::\d\d(?:\.\d+)?)?|(?=\s*[ap]\.?m))\s*(?:([ap])\.?m?\.?)?"
 _CLOCK = re.compile(rf"(?:(.+?)(?:,? +|T))??{_TIME}(?:\s*(?:[-–—]|to)\s*(?:{_TIME})?)?", re.IGNORECASE)
-_UTC_OFFSET = re.compile(r"(?<=[ T]\d\d:\d\d)((?::\d\d(?:\.\d+)?)?)(?:Z|\+\d\d:?\d\d)$|(?<=:\d\d:\d\d)-\d\d:?\d\d$")
+_UTC_OFFSET = re.compile(
+    r"(?<=[ T]\d\d:\d\d)((?::\d\d(?:\.\d+)?)?)(?:Z|\+\d\d:?\d\d)$|(?<=:\d\d:\d\d)-\d\d(?::?\d\d)?$"
+)
 
 
 class Stamp(NamedTuple):
-    """A time as written. `marked` if it says am or pm; `length_min` is known if it gives the end too."""
+    """A time as written. `marked` if it says am or pm; `length_min` is known if it gives the end too.
+
+    One that `is_stand_in` is not written at all: its row names only a peak.
+    """
 
     minutes: int
     marked: bool = False
     day: str = ""
     length_min: int | None = None
+    is_stand_in: bool = False
 
 
 def clock(minutes: int) -> str:

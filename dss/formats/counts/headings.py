@@ -6,7 +6,7 @@ from dataclasses import dataclass, field, replace
 from itertools import zip_longest
 from typing import Literal
 
-from dss.formats.counts.captions import DATE_TITLE, JUNCTION_TITLES
+from dss.formats.counts.captions import DATE_TITLE, JUNCTION_TITLES, RATE_UNIT
 from dss.formats.counts.clocks import stamp_in
 from dss.formats.counts.labels import Label, labels_of
 from dss.formats.headers import words
@@ -30,19 +30,24 @@ _ROLES: tuple[tuple[Role, str], ...] = (
 _COUNT_TITLE = re.compile("counts?|volumes?|vol|vehicles|vehs?|(?:vehicle|veh)_count|value|qty|quantity|кількість")
 EXIT_TITLE = re.compile("(?:to|exit)(?:_(?:leg|arm))?|destination")
 _NUMBER = re.compile(r"[-+]?\d[\d .,]*")
+_LANES = re.compile(r"(?:[0-5](?:\.5)?)?")
 _MOST_UPPER_ROWS = 3
 _FEWEST_TIMES_ACROSS = 4
 
 
 @dataclass
 class Table:
-    """A heading and the rows below it. `counts` and `totals` label the columns of figures by their index."""
+    """A heading and the rows below it. `counts` and `totals` label the columns of figures by their index.
+
+    With `are_rates`, the heading says that the figures are vehicles an hour.
+    """
 
     row: int
     titles: list[str]
     roles: dict[Role, int]
     counts: dict[int, Label]
     totals: dict[int, Label]
+    are_rates: bool = False
     rows: Rows = field(default_factory=list)
 
     def column(self, index: int) -> list[Cell]:
@@ -57,11 +62,14 @@ def find_tables(sheet: Sheet, caption: Label) -> tuple[Rows, list[Table]]:
     for number, cells in sheet.rows:
         texts = [as_text(cell) for cell in cells]
         is_heading = _is_all_words(texts)
-        if is_heading and (table := _table_under([*upper[-_MOST_UPPER_ROWS:], texts], number, caption)):
+        if is_heading and (table := _table_of_counts_or_rates([*upper[-_MOST_UPPER_ROWS:], texts], number, caption)):
             tables.append(table)
         else:
             (tables[-1].rows if tables else preamble).append((number, cells))
-        upper = [*upper, texts] if is_heading else []
+        if is_heading:
+            upper = [*upper, texts]
+        elif not _could_be_lanes(texts):
+            upper = []
     return preamble, tables
 
 
@@ -87,6 +95,20 @@ def _is_all_words(texts: Sequence[str]) -> bool:
     """Whether a row could be part of a heading, in which a year or a site's number may stand."""
     filled = [text for text in texts if text]
     return 2 * sum(map(is_figure, filled)) < len(filled) and not any(map(stamp_in, filled))
+
+
+def _could_be_lanes(texts: Sequence[str]) -> bool:
+    """Whether a row may give each turn's lanes, as some sheets do between the approaches and the turns."""
+    return not is_figure(texts[0]) and not stamp_in(texts[0]) and all(_LANES.fullmatch(text) for text in texts[1:])
+
+
+def _table_of_counts_or_rates(heading: Sequence[list[str]], number: int, caption: Label) -> Table | None:
+    """Columns in vehicles an hour are read only where there are no counts."""
+    table = _table_under(heading, number, caption)
+    without_units = [[RATE_UNIT.sub("", text) for text in row] for row in heading]
+    if table is None and without_units != heading and (table := _table_under(without_units, number, caption)):
+        table.are_rates = True
+    return table
 
 
 def _table_under(heading: Sequence[list[str]], number: int, caption: Label) -> Table | None:

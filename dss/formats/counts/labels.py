@@ -8,6 +8,7 @@ from collections.abc import Sequence
 from functools import lru_cache
 from typing import Literal, NamedTuple
 
+from dss.formats.counts.legs import turn_between
 from dss.formats.crossroads import SIDES
 from dss.formats.headers import words
 
@@ -48,6 +49,7 @@ _FILLERS = re.compile(
 )
 _BOUND = re.compile(rf"\b({_POINT}) ?(?:bound|bd|b)(?=\b|(?:{_TURN})\b)|\b(ne|nw|se|sw)(?=(?:[ltru]|[lr]2)\b)")
 _LEG = re.compile(rf"\b(?:from(?: the)?|зі?) ({_POINT})\b|\b({_POINT}) (?:approach|appr?|leg|arm)\b")
+_LEG_TO_LEG = re.compile(rf"(?:from )?({_POINT}) to ({_POINT})\b(.*)")
 _BARE_POINT = re.compile(rf"^({_POINT})\b|^([nsew])(?=[ltru]$)")
 
 
@@ -88,8 +90,12 @@ class Label(NamedTuple):
 
 @lru_cache(maxsize=4096)
 def label_of(text: str) -> Label:
-    """Read words such as `NBL`, `From North`, `Right on Red` or `n_appr_truck_r`."""
-    side, street, rest = _side_in(words(text).replace("_", " "))
+    """Read words such as `NBL`, `From North`, `North to East`, `Right on Red` or `n_appr_truck_r`."""
+    spaced = words(text).replace("_", " ")
+    if legs := _LEG_TO_LEG.fullmatch(spaced):
+        side, exit_side = _side_named(legs[1]), _side_named(legs[2])
+        return label_of(legs[3])._replace(side=side, turn=turn_between(side, exit_side))
+    side, street, rest = _side_in(spaced)
     point = ""
     if not side and (bare := _BARE_POINT.search(rest)):
         point, rest = _side_at(bare), rest[bare.end() :]
@@ -148,8 +154,11 @@ def _side_in(text: str) -> tuple[str, str, str]:
 
 
 def _side_at(match: re.Match[str]) -> str:
-    point = (match[1] or match[2]).replace(" ", "")
-    return _POINTS.get(point, point)
+    return _side_named(match[1] or match[2])
+
+
+def _side_named(point: str) -> str:
+    return _POINTS.get(point, point.replace(" ", ""))
 
 
 def _turn_in(text: str) -> tuple[str, str]:

@@ -3,6 +3,7 @@
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import pairwise
 
 from dss.formats.cells import CellError, is_unknown, maybe_thousands, parse_number
 from dss.formats.counts import clocks
@@ -64,6 +65,7 @@ class SheetReader:
         self.section = 0
         self.times_are_ends = False
         self.afternoon_rows: set[int] = set()
+        self.rate_rows: set[int] = set()
         self.doubtful: set[Cell] = set()
 
     def read(self) -> list[Line]:
@@ -83,6 +85,10 @@ class SheetReader:
         self._settle_times()
         for line in self.lines:
             line.agrees_with_totals = self.totals.agree
+            if line.row in self.rate_rows:
+                line.counts = {stream: rate and rate * line.length_min / 60 for stream, rate in line.counts.items()}
+        if self.rate_rows:
+            self.findings.notes.append(tr("The figures are taken as vehicles an hour, as the sheet says."))
         return self.lines
 
     def _read_table(self, table: Table, times: Times) -> None:
@@ -144,6 +150,8 @@ class SheetReader:
             return
         if is_afternoon(keys["peak"]) if "peak" in keys else self.caption.afternoon:
             self.afternoon_rows.add(number)
+        if table.are_rates or self.caption.are_rates:
+            self.rate_rows.add(number)
         name = keys.get("junction", self.caption.junction)
         junction = simplified(name) if "junction" in keys else simplified(without_time(name))
         written_day = day_in(keys.get("date", "")) or keys.get("date") or stamp.day
@@ -201,6 +209,8 @@ class SheetReader:
         if clocks.is_twelve_hour(line.stamp for line in self.lines):
             self._settle_twelve_hour_clock()
         are_ends = self.times_are_ends or self.caption.times_are_ends
+        if are_ends:
+            self._return_midnights()
         days = defaultdict(list)
         for line in self.lines:
             days[line.junction, line.day].append(line)
@@ -213,6 +223,24 @@ class SheetReader:
                 line.start_min = (line.stamp.minutes - back_min) % DAY_MIN
         if are_ends:
             self.findings.notes.append(tr("Each time is taken as the end of its interval."))
+
+    def _return_midnights(self) -> None:
+        """An interval that ends at 00:00 under a new date belongs to the day before."""
+        eves = {
+            (line.junction, line.day): before.day
+            for before, line in pairwise(self.lines)
+            if line.stamp.minutes == 0 and before.junction == line.junction and before.day != line.day
+            if before.stamp.minutes >= DAY_MIN - 60
+        }
+        kept = []
+        for line in self.lines:
+            if line.stamp.minutes == 0 and (line.junction, line.day) in eves:
+                line.day = eves[line.junction, line.day]
+            elif line.stamp.minutes == 0 and line.day in eves.values():
+                self.findings.ledger.skip("row", line.row, line.place, tr("part of no whole hour"))
+                continue
+            kept.append(line)
+        self.lines = kept
 
     def _settle_twelve_hour_clock(self) -> None:
         runs = defaultdict(list)

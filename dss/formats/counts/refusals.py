@@ -12,7 +12,7 @@ from kb.language import some
 from kb.problems import Problem
 from kb.schema.tables import Link
 
-_FORMATS = "For other formats, see docs/imports.md."
+_FORMATS = "Give detector files to clearway calibrate; for other formats, see docs/imports.md."
 _FEWEST_LINK_COLUMNS = 4
 
 
@@ -38,9 +38,9 @@ def why_no_counts(path: Path, sheets: Sequence[Sheet]) -> Problem:
     if table_score(Link)(cells) >= _FEWEST_LINK_COLUMNS:
         remedy = f"A study needs no import: run clearway diagnose {path}"
         return Problem("this is the heading of a study's links table", remedy, sheet.place, number)
-    if len(titles) < 2:
-        first_number, first_cells = sheet.rows[0]
-        start = " ".join(as_text(cell) for cell in first_cells).strip()[:40]
+    first_number, first_cells = sheet.rows[0]
+    start = " ".join(as_text(cell) for cell in first_cells).strip()[:40]
+    if len(titles) < 2 or start.startswith(("{", "<", "[")):
         return Problem(f"'{start}' starts no table and no known format", _FORMATS, sheet.place, first_number)
     labels = {title: label_of(title) for title in titles}
     if turns := [title for title, label in labels.items() if label.turn and not label.stream.side]:

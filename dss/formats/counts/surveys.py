@@ -14,11 +14,12 @@ from dss.formats.counts.headings import with_times_down
 from dss.formats.counts.labels import Stream, kind_of
 from dss.formats.counts.lines import Findings, Line, SheetReader
 from dss.formats.counts.refusals import header_score, why_no_counts
+from dss.formats.counts.time_columns import PEAK_STARTS_MIN
 from dss.formats.detectors.stamps import date_order, moment, parse_stamp
 from dss.formats.headers import simplified
 from dss.formats.sheets import Sheet, read_sheets
 from dss.formats.text import ReadOptions
-from kb.language import tr
+from kb.language import later, tr
 from kb.problems import Problem
 
 _WEEKEND = re.compile(r"\b(?:sat|saturday|sun|sunday|weekend)\b", re.IGNORECASE)
@@ -78,8 +79,23 @@ def _file_lines(path: Path, options: ReadOptions, findings: Findings, *, is_alon
     is_of_others = Caption.of_name(path.stem).label.vehicles and not is_alone
     if not read and len(findings.problems) == faults_before and not is_of_others:
         findings.problems.append(why_no_counts(path, sheets))
+    _settle_named_peaks(read, findings)
     _name_junctions(path, read)
     return [line for _, lines in read for line in lines]
+
+
+def _settle_named_peaks(read: Sequence[tuple[Sheet, list[Line]]], findings: Findings) -> None:
+    """Rows that name a peak and no time are a summary, unless the file holds nothing else."""
+    if read and all(line.stamp.is_stand_in for _, lines in read for line in lines):
+        starts = ", ".join(f"{peak} {clock(start)}" for peak, start in PEAK_STARTS_MIN.items())
+        text = later("A row that names a peak and no time is taken as one hour, which starts at: {starts}.")
+        findings.notes.append(tr(text, starts=starts))
+        return
+    for _, lines in read:
+        for line in lines:
+            if line.stamp.is_stand_in:
+                findings.ledger.skip("row", line.row, line.place, tr("not the count of an interval"))
+        lines[:] = [line for line in lines if not line.stamp.is_stand_in]
 
 
 def _name_junctions(path: Path, read: Sequence[tuple[Sheet, list[Line]]]) -> None:

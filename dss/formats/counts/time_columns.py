@@ -3,13 +3,17 @@
 import re
 from typing import NamedTuple
 
-from dss.formats.counts.clocks import DAY_MIN, Stamp, span_min, stamp_in, with_colons
+from dss.formats.counts.captions import peak_in
+from dss.formats.counts.clocks import DAY_MIN, Stamp, in_the_afternoon, span_min, stamp_in, with_colons
 from dss.formats.counts.headings import Table
 from dss.formats.headers import words
 from dss.formats.sheets import Cell, as_text
 
 _TIME_TITLE = re.compile(r"(?:^|_)(?:time|start|starting|begin|beginning|end|ending|hour|hr|час)(?:_|$)")
 _END_TITLE = re.compile(r"(?:^|_)(?:end|ends|ending|ended|to|until|finish|кінець|до)(?:_|$)")
+_SPAN = re.compile(r"\d{1,2}:\d\d[^()]*")
+# Assumption: the hours at which peaks that are only named are shown to start.
+PEAK_STARTS_MIN = {"am": 8 * 60, "midday": 12 * 60, "pm": 17 * 60}
 
 
 class Times(NamedTuple):
@@ -31,7 +35,7 @@ def find_times(table: Table) -> Times | None:
         found = {index: list(map(stamp_in, with_colons(table.column(index)))) for index in titled}
         found = {index: stamps for index, stamps in found.items() if any(stamps)}
     if not found:
-        return None
+        return _named_peaks(table, others)
     ends = [index for index in found if _END_TITLE.search(words(table.titles[index]))]
     first = next((index for index in found if index not in ends), ends[0] if ends else 0)
     stamps, columns = found[first], [first]
@@ -46,6 +50,24 @@ def find_times(table: Table) -> Times | None:
     runs_to_24 = DAY_MIN in minutes and 0 not in minutes
     has_spans = any(stamp.length_min for stamp in known)
     return Times(stamps, columns, are_ends=(first in ends or runs_to_24) and not has_spans)
+
+
+def _named_peaks(table: Table, columns: list[int]) -> Times | None:
+    """The times of a table with one row for each peak hour, such as `AM Peak` or `PM (4:30-5:30)`."""
+    for index in columns:
+        stamps = [_peak_stamp(as_text(cell)) for cell in table.column(index)]
+        if any(stamps):
+            return Times(stamps, [index], are_ends=False)
+    return None
+
+
+def _peak_stamp(text: str) -> Stamp | None:
+    if not (peak := peak_in(text)):
+        return None
+    if not (span := _SPAN.search(text)):
+        return Stamp(PEAK_STARTS_MIN[peak], marked=True, length_min=60, is_stand_in=True)
+    stamp = stamp_in(span[0].strip())
+    return in_the_afternoon(stamp) if stamp and peak == "pm" else stamp
 
 
 def _tells_time(stamps: list[Stamp | None]) -> bool:

@@ -17,11 +17,11 @@ from dss.formats.detectors.layout import Layout, find_layout
 from dss.formats.detectors.options import DetectorFormat
 from dss.formats.detectors.stamps import Stamp, date_order, is_stamp, parse_stamp, parse_time_of_day
 from dss.formats.detectors.tracks import Track
-from dss.formats.detectors.units import Unit, unit_of
+from dss.formats.detectors.units import Unit, duration_factor_s, unit_of
 from dss.formats.sheets import HEADER_SEARCH_ROWS
 from dss.formats.studies import DECIMAL_MARKS
 from kb.problems import InputError, Problem
-from solver.detectors.series import Quantity
+from solver.detectors.series import HOUR_S, Quantity
 
 # A longer line is cut here, so a feed with no line ends cannot fill the memory.
 MAX_LINE_CHARACTERS = 1 << 20
@@ -113,6 +113,11 @@ class FeedParser:
             unit, figure = self._units[index], parse_figure(cells[index], mark)
             values[unit.quantity] = math.nan if figure is None else figure * unit.factor
             counted |= unit.is_count
+        if counted and "duration" in layout.roles:
+            column = layout.roles["duration"]
+            seconds = (parse_figure(cells[column], mark) or 0) * duration_factor_s(layout.titles[column])
+            values["flow"] *= HOUR_S / seconds if seconds > 0 else math.nan
+            counted = False
         name = "/".join(filter(None, (site, track.detector))) or Path(self.name).stem
         return FeedReading(name, Stamp(stamp.clock_s + track.after_s, stamp.offset_s), values, counted)
 

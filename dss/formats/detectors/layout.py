@@ -152,6 +152,8 @@ def _roles(head: Head, given: dict[Role, int], options: DetectorFormat) -> dict[
             raise head.refusal(message, f"Choose one: --column {role}=TITLE.")
     if "flow" in roles:
         roles.pop("count", None)
+    if options.interval_s:
+        roles.pop("duration", None)
     if _is_parking_survey(head, roles, given, options):
         parked: list[Role] = [role for role in ("parking", "occupancy", "count") if role in roles]
         figures = [roles.pop(role) for role in parked]

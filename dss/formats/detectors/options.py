@@ -11,7 +11,7 @@ from kb.problems import InputError, Problem, describe_invalid
 
 Role = Literal[
     "detector", "lane", "direction", "time", "date", "hour", "minute", "flow", "count", "speed", "occupancy",
-    "parking", "spaces", "vacant", "position", "lanes",
+    "parking", "spaces", "vacant", "position", "lanes", "duration",
 ]  # fmt: skip
 
 

@@ -28,18 +28,18 @@ from dss.formats.detectors.stamps import (
 )
 from dss.formats.detectors.tracks import Track
 from dss.formats.detectors.undated import days_passed, time_parser
-from dss.formats.detectors.units import position_factor_km, unit_of
+from dss.formats.detectors.units import duration_factor_s, position_factor_km, unit_of
 from dss.formats.notes import Ledger
 from dss.formats.studies import DECIMAL_MARKS
 from kb.language import tr
 from kb.problems import InputError, Problem
-from solver.detectors.series import DAY_S, Floats, Integers, Mask, Quantity, known
+from solver.detectors.series import DAY_S, HOUR_S, Floats, Integers, Mask, Quantity, known
 
 _CHUNK_BYTES = 1 << 24
 # Lines listed for each fault of each chunk; the rest are only counted.
 _LISTED = 200
 _TOTAL_ROW = r"(?i)^\s*(?:(?:grand |daily |day |sub-?)?totals?|sum|разом|всього|усього):?\s*$"
-_OTHER_FIGURES: tuple[Role, ...] = ("spaces", "vacant", "position", "lanes", "minute")
+_OTHER_FIGURES: tuple[Role, ...] = ("spaces", "vacant", "position", "lanes", "minute", "duration")
 
 
 @dataclass
@@ -353,6 +353,11 @@ class Table:
             unit = unit_of(role, self.layout.title_with_unit(index), high, self.options)
             values[unit.quantity] = figures[index] if unit.factor == 1 else figures[index] * unit.factor
             is_count |= unit.is_count
+            if unit.is_count and "duration" in self.layout.roles:
+                column = self.layout.roles["duration"]
+                seconds = figures[column] * duration_factor_s(self.layout.titles[column])
+                values["flow"] = values["flow"] * HOUR_S / np.where(seconds > 0, seconds, np.nan)
+                is_count = False
             if unit.quantity == "speed":
                 self.log.speed_factors.add(unit.factor)
             if unit.note:

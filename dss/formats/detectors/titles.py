@@ -42,6 +42,7 @@ _PATTERNS: tuple[tuple[Role, str], ...] = (
     ("spaces", rf"(?:(?:parking|total|number_of|num)_)*(?:{_SPACES}|(?:space|bay|stall)_count)|паркомісця|місць|місця"),
     ("spaces", "(?:parking_|total_)?capacity"),
     ("vacant", rf"(?:(?:{_SPACES})_)?(?:vacant|vacancies|available|free|empty)(?:_(?:{_SPACES}))?|вільно"),
+    ("duration", "(?:interval|duration|period)(?:_length)?(?:_in)?_(?:min|mins|minutes|s|sec|seconds)"),
     ("position", "(?:position|chainage)(?:_(?:km|m|mi))?|km|milepost|postmile|abs_pm|кілометр"),
     ("lanes", "lanes|lane_count|number_of_lanes|смуги"),
 )  # fmt: skip
@@ -54,7 +55,8 @@ _PARKING_WORD = re.compile(
 )
 _NO_READING = re.compile(
     r"(?:row|record|rec|line|seq|sequence|interval|serial|s)?_?(?:no|nr|num|number|n|index)?|unnamed_\d+|(?:\w+_)?(?:id|key|code)|"
-    r"year|month|week|weekday|day_of_week|lat|latitude|lon|lng|longitude|status|quality|flag|temp|temperature|"
+    r"year|month|week|weekday|day_of_week|lat|latitude|lon|lng|longitude|status|quality|flag|"
+    r"(?:temp|temperature|rain|rainfall|precipitation|humidity)(?:_\w{1,3})?|"
     r"(?:\w+_)?(?:observed|valid)|номер|no_з_п|no_п_п"
 )
 _TOTAL = re.compile(

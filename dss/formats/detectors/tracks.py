@@ -17,6 +17,7 @@ from dss.formats.detectors.titles import (
     measure_in,
     speaks_of_parking,
 )
+from dss.formats.headers import words
 from kb.language import tr
 from kb.problems import InputError, Problem
 
@@ -65,6 +66,8 @@ class Head:
 def find_tracks(head: Head, roles: dict[Role, int], others: Sequence[int], options: DetectorFormat) -> list[Track]:
     """The readings in the columns that have a role, or else in the `others`."""
     if measures := {role: roles[role] for role in MEASURES if role in roles}:
+        if measures.keys() == {"occupancy"} and not options.values:
+            head.notes.append(tr("Occupancy is taken as that of a loop; for a parking survey give --values parking."))
         return [Track(measures)]
     by_detector: dict[str, dict[Role, int]] = {}
     for index in others:
@@ -82,7 +85,7 @@ def find_tracks(head: Head, roles: dict[Role, int], others: Sequence[int], optio
     if not numeric or ("detector" in roles and len(numeric) > 1 and not hours and not are_channels):
         return []
     role = _untitled_role(head, numeric, options)
-    _require_no_parking(head, [role], options)
+    _require_no_parking(head, [role], options, has_spaces="spaces" in roles)
     if hours:
         return [Track({role: index}, after_s=parse_time_of_day(head.titles[index].lstrip("hH"))) for index in hours]
     is_lone = len(numeric) == 1 and ("detector" in roles or head.titles[numeric[0]] in (str(numeric[0] + 1), "value"))
@@ -102,6 +105,8 @@ def _columns_of_figures(head: Head, columns: Sequence[int]) -> list[int]:
 def _untitled_role(head: Head, columns: Sequence[int], options: DetectorFormat) -> Role:
     if options.values:
         return "count" if options.values == "flow" else options.values
+    if all("speed" in words(head.titles[index]) for index in columns):
+        return "speed"
     named = measure_in(head.stem)
     if named and named[1] in ("speed", "occupancy"):
         head.notes.append(tr("The figures of {file} are taken as what its name says (--values).", file=head.name))
@@ -116,12 +121,14 @@ def _untitled_role(head: Head, columns: Sequence[int], options: DetectorFormat) 
     return "parking" if is_parking else "count"
 
 
-def _require_no_parking(head: Head, guessed: Sequence[Role], options: DetectorFormat) -> None:
+def _require_no_parking(
+    head: Head, guessed: Sequence[Role], options: DetectorFormat, *, has_spaces: bool = False
+) -> None:
     """Stops a parking survey whose columns are not understood from passing for traffic."""
     if options.values or set(guessed) == {"parking"} or "speed" in guessed:
         return
     for title in (*head.titles, head.stem):
-        if speaks_of_parking(title):
+        if speaks_of_parking(title) or (has_spaces and "capacity" in words(title)):
             remedy = (
                 "Give --column parking=TITLE for the cars parked or their share, and --column spaces=TITLE; "
                 "or --values flow if it is traffic."

@@ -11,6 +11,7 @@ from solver.detectors.series import Quantity
 MILE_KM = MILE_M / 1000
 _HOURLY = re.compile(r"(?:^|_)(?:h|hr|hour|hourly|horaire|vph|rate|год)(?:_|$)")
 _PER_INTERVAL = re.compile(r"min|interval")
+_STATED_MINUTES = re.compile(r"(?:veh|vehs|vehicles|per|count|volume)_([1-9]\d?)_?min")
 _MILEPOST = re.compile(r"(mp|km|pk|км)[ _-]?(\d+(?:\.\d+)?)", re.IGNORECASE)
 
 
@@ -29,6 +30,8 @@ def unit_of(role: Role, title: str, high_figure: float | None, options: Detector
     if role in ("flow", "count"):
         if options.flow_unit:
             return Unit("flow", is_count=options.flow_unit == "count")
+        if (stated := _STATED_MINUTES.search(name)) and not options.interval_s:
+            return Unit("flow", 60 / int(stated[1]))
         if _HOURLY.search(name) or _PER_INTERVAL.search(name):
             return Unit("flow", is_count=bool(_PER_INTERVAL.search(name)))
         if role == "count":
@@ -50,6 +53,11 @@ def unit_of(role: Role, title: str, high_figure: float | None, options: Detector
     if high_figure is None or high_figure > (5 if role == "parking" else 1):
         return Unit(quantity, 0.01, note=tr("Occupancy is taken as per cent (--occupancy-unit)."))
     return Unit(quantity, note=tr("Occupancy is taken as a share of 1 (--occupancy-unit)."))
+
+
+def duration_factor_s(title: str) -> float:
+    """The seconds in a unit of a column of durations, which is minutes unless its title says seconds."""
+    return 1.0 if words(title).endswith(("_s", "_sec", "_seconds")) else 60.0
 
 
 def position_factor_km(title: str) -> float:

@@ -132,12 +132,23 @@ LAYOUTS = {
         ["Approach", "Movement", *MORNING],
         *([code[:2], code[2], *[count] * 4] for code, count in zip(CODES, QUARTER, strict=True)),
     ],
+    "lanes between the headings": [
+        two_headings(BOUNDS.values())[0],
+        ["Lanes", *[1, 1.5, 0.5] * 4],
+        *table(codes=[code[0] + code[2] for code in CODES]),
+    ],
+    "leg to leg": table(codes=[f"{LEGS[code[:2]]} to {leg}" for code, leg in zip(CODES, EXITS, strict=True)]),
+    "rates in the titles": table(factor=4, codes=[f"{code} (veh/h)" for code in CODES]),
+    "rates in a caption": [["Flow rates (vph)"], *table(factor=4)],
+    "a rate that is no caption": [["Busiest: 1592 vph"], *table()],
+    "offsets from UTC": table(["time_start"], [f"2026-03-17 {start}:00-05" for start in MORNING]),
     "an hourly total": [*table(), ["Hourly Total", *HOUR.values()]],
     "an hourly span": [
         *table(starts=[f"{a}-{b}" for a, b in zip(MORNING, ENDS, strict=True)]),
         ["7:00-8:00", *HOUR.values()],
     ],
     "a summary": [*table(), ["Peak hour", *HOUR.values()], ["PHF", *[1.0] * 12]],
+    "a table of peaks too": [*table(), *table(["Period"], ["AM Peak"], 5)],
     "a weekend too": table(["Date", "Time"], [("2026-03-17", start) for start in MORNING])
     + table(starts=[("2026-03-21", start) for start in MORNING], factor=3)[1:],
 }
@@ -168,6 +179,24 @@ def test_every_layout_gives_the_same_flows(tmp_path, layout):
 def test_sheets_by_peak_day_or_class(tmp_path, sheets, factors):
     study = dss.import_study(workbook(tmp_path, sheets))
     assert {period: flows(study, period) for period in study.periods} == {p: times(n) for p, n in factors.items()}
+
+
+@pytest.mark.parametrize(
+    ("peaks", "starts"),
+    [(("AM Peak", "PM Peak"), ["08:00", "17:00"]), (("AM (7:15-8:15)", "PM (4:30-5:30)"), ["07:15", "16:30"])],
+)
+def test_a_row_for_each_peak_hour(tmp_path, peaks, starts):
+    study = dss.import_study(csv(tmp_path, table(["Period"], peaks[:1], 4) + table(starts=peaks[1:], factor=8)[1:]))
+    assert (flows(study), flows(study, "pm")) == (HOUR, times(2))
+    assert [period.start for period in study.periods.values()] == starts
+    assert ("names a peak and no time" in said(study)) == ("Peak" in peaks[0])
+
+
+@pytest.mark.parametrize("last_day", [17, 18])
+def test_an_interval_that_ends_at_midnight(tmp_path, last_day):
+    ends = [*(f"2026-03-17 23:{minute}" for minute in (15, 30, 45)), f"2026-03-{last_day} 00:00"]
+    study = dss.import_study(csv(tmp_path, table(["End"], ends)))
+    assert (flows(study, "pm"), study.periods["pm"].start) == (HOUR, "23:00")
 
 
 def test_classes_give_the_share_of_heavy_vehicles(tmp_path):
@@ -239,6 +268,7 @@ def test_totals_that_disagree_are_named(tmp_path):
         (two_headings(BOUNDS.values())[:2], "row 2: no row below this heading"),
         (long_table(["Approach", "Turn", "Count"], lambda code: ["Oak St", code[2]]), "row 2, column Approach"),
         ([["id", "from", "to", "length_m"], ["a", 1, 2, 400]], "row 1: this is the heading of a study's links"),
+        ([['{"a": 1', '"b": 2}']], "row 1: '{.* starts no table"),
         ([["Dear colleague"]], "row 1: 'Dear colleague' starts no table"),
     ],
 )

@@ -8,6 +8,7 @@ import xlsxwriter
 
 import dss
 from dss.formats.detectors import unpacking
+from dss.formats.detectors.feed import FeedParser
 from dss.formats.detectors.recording import read_recording
 from dss.formats.detectors.stamps import stamp_text
 from tests.cli.running import run_json
@@ -60,6 +61,26 @@ def test_each_count_is_rated_over_its_own_interval(tmp_path, title, lengths):
     recording = read(tmp_path, [f"{title},count", *lines])
     assert set(recording.series[0]["flow"]) == {600}
     assert start_of(recording) == "2026-03-17T00:00"
+
+
+@pytest.mark.parametrize(
+    ("titles", "cells"),
+    [("interval_min,count", "15,150"), ("count,Duration (s)", "50,300"), ("Flow (veh/15 min)", "150")],
+)
+def test_a_stated_interval_outranks_the_gap(tmp_path, titles, cells):
+    lines = [f"time,{titles}", *(f"{at(minute)},{cells}" for minute in (0, 60, 120))]
+    assert list(read(tmp_path, lines).series[0]["flow"]) == [600] * 3
+    parser = FeedParser("feed", dss.DetectorFormat())
+    assert {(each.values["flow"], each.counted) for line in lines for each in parser.parse(line)} == {(600, False)}
+
+
+def test_speeds_and_weather_are_no_counts(tmp_path):
+    def measures(titles, cells):
+        recording = read(tmp_path, [f"time,{titles}", f"{at(0)},{cells}", f"{at(60)},{cells}"])
+        return {series.id: list(series.values) for series in recording.series}
+
+    assert measures("VDS,AggSpeed", "9,61") == {"9": ["speed"]}
+    assert measures("A,B,Temp (C),Rain mm", "90,61,12,0") == {"A": ["flow"], "B": ["flow"]}
 
 
 def test_lost_readings_are_no_change_of_interval(tmp_path):
@@ -190,7 +211,9 @@ def test_parked_cars_are_divided_by_the_spaces(tmp_path, titles, cells):
     assert (series.id, list(series.values), list(series["parking"])) == ("Oak", ["parking"], [0.75] * 2)
 
 
-@pytest.mark.parametrize("titles", ["time,Parking A,Parking B", "time,parked,lanes", "time,meters,vacant"])
+@pytest.mark.parametrize(
+    "titles", ["time,Parking A,Parking B", "time,parked,lanes", "time,capacity,cars", "time,meters,vacant"]
+)
 def test_a_survey_that_is_not_understood_asks_for_its_columns(tmp_path, titles):
     with pytest.raises(dss.InputError, match=r"row 1.*--column"):
         read(tmp_path, [titles, f"{at(0)},12,3", f"{at(60)},14,3"])

@@ -69,3 +69,9 @@ def test_a_closing_total_is_checked(tmp_path, total, is_named):
     rows = [TITLES, LINK, ["Total", "", "", 400, "", "", total]]
     folder = write(tmp_path, links="\n".join(",".join(map(str, row)) for row in rows))
     assert ("the column flow is given as 350, but what was read adds up to 100" in warnings_of(folder)) == is_named
+
+
+def test_guessed_columns_and_full_width_digits_are_understood(tmp_path):
+    text = ",".join([*TITLES, "assumed"]) + "\na,\uff11,2,400,2,local_street,100,Lanes Length_m."
+    (link,) = dss.load_study(write(tmp_path, links=text)).links
+    assert (link.from_node, link.assumed) == ("1", ("lanes", "length_m"))

@@ -8,6 +8,7 @@ from typing import Annotated
 import typer
 
 from cli import options as opt
+from kb.cores import use_cores
 
 _Study = Annotated[Path | None, typer.Argument(metavar="[STUDY]", help="A study, or a saved consultation (.json).")]
 
@@ -26,7 +27,8 @@ def consult(
     from cli.inputs import open_consultation
     from cli.terminal import terminal
 
-    with terminal(as_json) as term:
+    # Planning goes on in another thread, so the process must not be forked.
+    with terminal(as_json) as term, use_cores(1):
         consultation = converse(term, open_consultation(term, study, rules, decimal, encoding), study)
         if as_json:
             term.print_json(consultation.plan())
@@ -40,7 +42,8 @@ def tui(
     from cli.inputs import open_consultation
     from cli.terminal import terminal
 
-    with terminal(as_json=False) as term:
+    # Long work runs in other threads, so the process must not be forked.
+    with terminal(as_json=False) as term, use_cores(1):
         if not has_full_screen():
             raise dss.InputError(dss.Problem("this needs a terminal that can show Unicode", "Use `clearway consult`."))
         from cli.tui.running import run_full_screen

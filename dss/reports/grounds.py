@@ -69,7 +69,7 @@ def robustness(report: ReportContent) -> Section:
     )
     blocks: list[Block] = [Text(summary), Picture(partial(benefit_plot, tested), tr("The saving in each draw."))]
     if not tested.measures:
-        note = tr("The draws were not planned anew to see how often each measure is chosen; `report --draws N` does.")
+        note = tr("The measures were not chosen again in each draw; `report --draws N` does that.")
         return Section(tr("Robustness"), [*blocks, Text(note, "note")])
     labels = {each.kind + ":" + each.site: each.summary for each in report.alternatives}
     labels |= {measure.key: f"{n}. {measure.summary}" for n, measure in enumerate(report.plan.measures, 1)}

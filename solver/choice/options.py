@@ -6,6 +6,7 @@ from collections.abc import Iterator, Sequence
 from itertools import combinations, product
 
 from kb.caching import cached_on_owner
+from kb.cores import on_all_cores
 from kb.measures import MEASURE_SITES, Measure
 from kb.schema.settings import Limits
 from solver.choice.problem import Option
@@ -57,10 +58,21 @@ def site_options(
     assessment: Assessment, criteria: Criteria, drafts: Sequence[list[Measure]], pinned: Sequence[Measure], aims: Aims
 ) -> list[Option]:
     """Doing nothing, then every bundle whose measures go together."""
-    network = assessment.network
-    bundles = (b for b in _bundles(drafts) if not any(clash(*pair, network) for pair in combinations(b, 2)))
-    fitted = (_fitted(network, bundle, pinned, aims) for bundle in bundles)
-    return [Option((), 0.0), *(valued(assessment, criteria, measures) for measures in fitted if measures)]
+    _, *bundles = fitted_bundles(assessment.network, drafts, aims, pinned)
+    return [Option((), 0.0), *(valued(assessment, criteria, bundle) for bundle in bundles)]
+
+
+def fitted_bundles(
+    network: Network, drafts: Sequence[list[Measure]], aims: Aims, pinned: Sequence[Measure] = ()
+) -> list[tuple[Measure, ...]]:
+    """The empty bundle, then every one whose measures go together and all have work to do."""
+
+    def goes_together(bundle: Sequence[Measure]) -> bool:
+        return not any(clash(first, second, network) for first, second in combinations(bundle, 2))
+
+    bundles = list(filter(goes_together, _bundles(drafts)))
+    fitted = on_all_cores(lambda bundle: _fitted(network, bundle, pinned, aims), bundles)
+    return [(), *filter(None, fitted)]
 
 
 def valued(assessment: Assessment, criteria: Criteria, measures: tuple[Measure, ...]) -> Option:

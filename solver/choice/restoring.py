@@ -10,12 +10,13 @@ from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import product
 
+from kb.cores import on_all_cores
 from kb.language import tr
 from kb.measures import MEASURE_SITES, Measure, Reroute
 from kb.norms import Norms
 from kb.schema.settings import Limits
 from solver import lp
-from solver.choice.options import aims_for, drafts_by_site, site_options
+from solver.choice.options import aims_for, drafts_by_site, fitted_bundles
 from solver.choice.routes import reroute_for
 from solver.diagnosis.assessment import Assessment, find_diversions
 from solver.flows.attraction.hours import Hour, Rating, Spot
@@ -99,17 +100,17 @@ class Restoration:
             detours = [detour for detour in self._detours(periods) if settings.limits.allows(detour)]
             variants = [each for each in drafts.get(site, ()) if settings.limits.allows(each[0])]
             enough = math.inf
-            bundles = (option.measures for option in site_options(assessment, criteria, variants, (), aims))
-            tried = [self._tried(bundle) for bundle in bundles]
+            tried = on_all_cores(self._tried, fitted_bundles(self.network, variants, aims))
             for each in sorted(tried, key=lambda each: each.cost):
                 if set(here) <= set(each.restores) and not self._does_harm(each):
                     enough = each.cost
                     break
-            tried += [
-                self._tried((*each.measures, detour))
+            with_detours = [
+                (*each.measures, detour)
                 for each, detour in product(tried, detours)
                 if each.cost + detour.cost < enough and not any(clash(m, detour, self.network) for m in each.measures)
             ]
+            tried += on_all_cores(self._tried, with_detours)
             yield from (each for each in tried if each.restores)
 
     def _detours(self, periods: Mapping[str, list[str]]) -> Iterator[Reroute]:

@@ -1,6 +1,6 @@
 """Runs the model and then the rules over a whole network."""
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 
@@ -76,7 +76,7 @@ def assess(network: LoadedNetwork, progress: Progress | None = None) -> Assessme
     progress(tr("Running the rules"))
     for turning in turnings.values():
         assessment.facts.update(_facts(turning, assessment.results))
-    _run_rules(assessment)
+    _run_rules(assessment, list(assessment.facts))
     # Rules say where a detour is wanted and may go; whether it is enough is then a fact for them.
     progress(tr("Looking for detours"))
     for period, turning in turnings.items():
@@ -84,8 +84,8 @@ def assess(network: LoadedNetwork, progress: Progress | None = None) -> Assessme
         assessment.finders[period] = DetourFinder(
             turning, results, _room(assessment, period), network.traffic.get(period)
         )
-    _add_best_loads(assessment)
-    _run_rules(assessment)
+    revised = _add_best_loads(assessment)
+    _run_rules(assessment, revised)
     return assessment
 
 
@@ -125,9 +125,10 @@ def _facts(turning: Turning, evaluation: Evaluation) -> Iterator[tuple[Subject, 
             yield ("junction", site.id, snapshot.name), junction_facts(network, snapshot, junction, result)
 
 
-def _run_rules(assessment: Assessment) -> None:
+def _run_rules(assessment: Assessment, changed: Sequence[Subject]) -> None:
+    """Run the rules where the facts have changed, and gather all proposals and vetoes anew."""
     for site_type in FACTS:
-        subjects = [subject for subject in assessment.facts if subject[0] == site_type]
+        subjects = [subject for subject in changed if subject[0] == site_type]
         fired = assessment.engine(site_type).run_all([assessment.facts[subject] for subject in subjects])
         assessment.fired.update(zip(subjects, fired, strict=True))
     assessment.proposals, assessment.vetoes, assessment.set_aside = {}, {}, {}
@@ -167,31 +168,38 @@ def _room(assessment: Assessment, period: str) -> dict[str, float]:
     return room
 
 
-def _add_best_loads(assessment: Assessment) -> None:
-    """Work out the least loads that the measures on offer could leave on each link above a target."""
+def _add_best_loads(assessment: Assessment) -> list[Subject]:
+    """Give each link above a target the least loads that the measures on offer could leave. Returns those links."""
     norms = assessment.network.norms
+    loaded: dict[Subject, LinkFacts] = {}
     for subject, facts in assessment.facts.items():
         if not isinstance(facts, LinkFacts) or facts.load is None or facts.physical_load is None:
             continue
-        if facts.load <= norms["target_load"] and facts.physical_load <= norms["reconstruction_load"]:
-            continue
-        _, link, period = subject
-        loads = [facts.load, facts.physical_load]
-        if assessment.is_open("parking_ban", "link", link):
-            loads = [facts.unparked_load or 0.0, facts.unparked_physical_load or 0.0]
-        if facts.uninterrupted and assessment.is_open("speed_control", "link", link):
-            loads = [load / (1 + speed_control_gain(norms)) for load in loads]
-        relief = 0.0
-        if facts.flow and assessment.is_open("reroute", "link", link):
-            relief = norms["compliance"]
-            # Detours are searched for only where they decide whether the link can be saved.
-            if any(load * (1 - relief) <= norms["reconstruction_load"] < load for load in loads):
-                finder = assessment.finders[period]
-                relief = max(map(finder.usable_flow, finder.around(link)), default=0.0) / facts.flow
-        best_load, best_physical_load = (load * (1 - relief) for load in loads)
-        assessment.facts[subject] = facts.model_copy(
-            update={"best_load": best_load, "best_physical_load": best_physical_load}
-        )
+        if facts.load > norms["target_load"] or facts.physical_load > norms["reconstruction_load"]:
+            loaded[subject] = facts
+    best_loads = on_all_cores(lambda subject: _best_loads(assessment, subject, loaded[subject]), list(loaded))
+    for (subject, facts), (load, physical_load) in zip(loaded.items(), best_loads, strict=True):
+        assessment.facts[subject] = facts.model_copy(update={"best_load": load, "best_physical_load": physical_load})
+    return list(loaded)
+
+
+def _best_loads(assessment: Assessment, subject: Subject, facts: LinkFacts) -> list[float]:
+    """A link's load and its physical load, with every measure that is on offer there."""
+    norms = assessment.network.norms
+    _, link, period = subject
+    loads = [facts.load or 0.0, facts.physical_load or 0.0]
+    if assessment.is_open("parking_ban", "link", link):
+        loads = [facts.unparked_load or 0.0, facts.unparked_physical_load or 0.0]
+    if facts.uninterrupted and assessment.is_open("speed_control", "link", link):
+        loads = [load / (1 + speed_control_gain(norms)) for load in loads]
+    relief = 0.0
+    if facts.flow and assessment.is_open("reroute", "link", link):
+        relief = norms["compliance"]
+        # Detours are searched for only where they decide whether the link can be saved.
+        if any(load * (1 - relief) <= norms["reconstruction_load"] < load for load in loads):
+            finder = assessment.finders[period]
+            relief = max(map(finder.usable_flow, finder.around(link)), default=0.0) / facts.flow
+    return [load * (1 - relief) for load in loads]
 
 
 def load_ceiling(assessment: Assessment, period: str, link: str) -> float:

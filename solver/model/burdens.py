@@ -1,7 +1,6 @@
 """Turns a site's passages, and the queues that reach it, into its times and what its traffic costs."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import replace
 from typing import NamedTuple
 
 from solver.model import links
@@ -44,7 +43,7 @@ def site_result(
         if unserved := passage.state.unserved:
             # A trip that cannot be made is charged its whole period.
             lost_veh_h = unserved / passage.state.pcu_per_vehicle * snapshot.period.hours
-            result = replace(result, delay_veh_h=result.delay_veh_h + lost_veh_h)
+            result = result._replace(delay_veh_h=result.delay_veh_h + lost_veh_h)
             link_burden = link_burden.plus(Burden(lost_veh_h))
         results.append(result)
         groups += own_groups
@@ -69,8 +68,7 @@ def _groups_among_queues(passage: Passage, queueing: Queueing) -> tuple[GroupRes
         return min(delay_s, steady_s + own_share * (delay_s - steady_s)) + queueing.held_s
 
     return tuple(
-        replace(
-            group,
+        group._replace(
             delay_s=among_queues(group.delay_s, group.steady_delay_s),
             hour_delay_s=among_queues(group.hour_delay_s, group.steady_delay_s),
         )

@@ -1,7 +1,5 @@
 """Rates a modelled junction by the method for its control, over the whole of a period."""
 
-from dataclasses import replace
-
 from kb.caching import cached_on_owner
 from kb.norms import Norms
 from solver.model.levels import level_by_delay, load_of
@@ -24,19 +22,19 @@ def junction_result(network: Network, snapshot: Snapshot, junction_id: str) -> J
     if result is None or all(group.hour_load <= 1 for group in result.groups):
         return result
     groups = tuple(_with_lasting_overload(network, snapshot, junction_id, group) for group in result.groups)
-    return replace(result, groups=groups)
+    return result._replace(groups=groups)
 
 
 def with_groups(result: JunctionResult, groups: tuple[GroupResult, ...], control: str, norms: Norms) -> JunctionResult:
     """The junction with other delays in its lane groups, and the levels that follow from them."""
     table = "signal_delay" if control == "signal" else "give_way_delay"
-    groups = tuple(replace(g, level=level_by_delay(g.delay_s, table, norms, load=g.load)) for g in groups)
+    groups = tuple(g._replace(level=level_by_delay(g.delay_s, table, norms, load=g.load)) for g in groups)
     delay_s = mean_delay_s(groups)
     if control == "priority":
         level = max((group.level for group in groups if group.flow > 0), default="A")
     else:
         level = level_by_delay(delay_s, table, norms)
-    return replace(result, groups=groups, delay_s=delay_s, level=level)
+    return result._replace(groups=groups, delay_s=delay_s, level=level)
 
 
 @cached_on_owner
@@ -68,8 +66,8 @@ def _by_the_manual(network: Network, snapshot: Snapshot, junction: JunctionState
         delay_s = hour_delay_s(group.volume, group.flow, capacities, (group.delay_s, later.delay_s))
         hour_load = load_of(group.volume, hour_mean(*capacities))
         steady_s = min(group.steady_delay_s, delay_s)
-        groups.append(replace(group, hour_delay_s=delay_s, hour_load=hour_load, steady_delay_s=steady_s))
-    return replace(peak, groups=tuple(groups))
+        groups.append(group._replace(hour_delay_s=delay_s, hour_load=hour_load, steady_delay_s=steady_s))
+    return peak._replace(groups=tuple(groups))
 
 
 def _with_lasting_overload(network: Network, snapshot: Snapshot, junction_id: str, group: GroupResult) -> GroupResult:
@@ -86,4 +84,4 @@ def _with_lasting_overload(network: Network, snapshot: Snapshot, junction_id: st
         charged_h = max(charged_h, norms["sustained_demand_h"])
     lasting_s = lasting_overload_delay_s(group.hour_load / passed_load, period_h, charged_h)
     # As where there is no capacity at all, nobody is charged more than the period for this.
-    return replace(group, hour_delay_s=group.hour_delay_s + min(lasting_s, 3600 * period_h))
+    return group._replace(hour_delay_s=group.hour_delay_s + min(lasting_s, 3600 * period_h))

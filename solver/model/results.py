@@ -1,7 +1,6 @@
 """What the traffic model computes for a lane group, a junction, a link and a site."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 from typing import NamedTuple
 
 from solver.model.links import CapacitySource
@@ -30,8 +29,7 @@ class Burden(NamedTuple):
         )
 
 
-@dataclass(frozen=True, slots=True)
-class GroupResult:
+class GroupResult(NamedTuple):
     """Lanes of one approach that serve the same movements. `flow` is the peak rate; all in veh/h.
 
     `delay_s` is that of the peak, and `hour_delay_s` the mean of the hour, of which `steady_delay_s` is lost even
@@ -61,8 +59,7 @@ class GroupResult:
     hour_load: float = 0.0
 
 
-@dataclass(frozen=True, slots=True)
-class CrossingResult:
+class CrossingResult(NamedTuple):
     """The crossing of a signal's phase, or over the leg of a link."""
 
     phase: str | None
@@ -72,8 +69,7 @@ class CrossingResult:
     level: str
 
 
-@dataclass(frozen=True, slots=True)
-class JunctionResult:
+class JunctionResult(NamedTuple):
     """`delay_s` is the flow-weighted mean of the lane groups. A priority junction has its worst lane's level."""
 
     groups: tuple[GroupResult, ...]
@@ -155,8 +151,7 @@ class Queueing(NamedTuple):
     tail: Tail | None = None
 
 
-@dataclass(frozen=True, slots=True)
-class LinkResult:
+class LinkResult(NamedTuple):
     """A link in its network. `time_s` leaves out `junction_delay_s`; `delay_veh_h`, for one hour, includes both.
 
     `modelled_s` is their sum before a measured speed has corrected it.
@@ -189,8 +184,9 @@ class SitePassages(NamedTuple):
     junction: JunctionResult | None
 
 
-@dataclass(frozen=True, slots=True)
-class SiteResult:
+class SiteResult(NamedTuple):
+    """A site in its network: its links, any junction, and what an hour of its traffic costs."""
+
     links: tuple[LinkResult, ...]
     junction: JunctionResult | None
     burden: Burden

@@ -28,15 +28,15 @@ def cheapest_routes(
     starts: Iterable[Step], steps_from: Callable[[str], Iterable[Step]], limit: float = math.inf
 ) -> Iterator[Route]:
     """Yield the route to each place that costs at most `limit`, cheapest first (Dijkstra). Ties go by the ids."""
-    queue = sorted(Route(cost, (place,)) for cost, place in starts)
+    queue: list[tuple[float, tuple[str, ...]]] = sorted((cost, (place,)) for cost, place in starts if cost <= limit)
     reached: set[str] = set()
-    while queue and queue[0].cost <= limit:
-        route = heapq.heappop(queue)
-        place = route.path[-1]
+    while queue:
+        cost, path = heapq.heappop(queue)
+        place = path[-1]
         if place in reached:
             continue
         reached.add(place)
-        yield route
-        for cost, onward in steps_from(place):
-            if onward not in reached:
-                heapq.heappush(queue, Route(route.cost + cost, (*route.path, onward)))
+        yield Route(cost, path)
+        for step_cost, onward in steps_from(place):
+            if onward not in reached and cost + step_cost <= limit:
+                heapq.heappush(queue, (cost + step_cost, (*path, onward)))

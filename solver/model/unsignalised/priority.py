@@ -1,7 +1,6 @@
 """Rates a priority junction lane by lane."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import replace
 
 import numpy as np
 
@@ -131,7 +130,7 @@ def _minor_lanes(
         capacity *= open_share(state)
         delay_s = waiting_s(sum(flows.values()) / lanes, capacity, norms["analysis_period_h"]) + SLOWING_S
         result = lane_result(state, flows, capacity * lanes, delay_s, period_h, norms, lanes=lanes)
-        yield replace(result, left_yields=any(flow and t.movement.turn in _LEFTWARD for t, flow in flows.items()))
+        yield result._replace(left_yields=any(flow and t.movement.turn in _LEFTWARD for t, flow in flows.items()))
 
 
 def _major_lanes(
@@ -149,7 +148,7 @@ def _major_lanes(
         blocked = 1 - streams.left_free(leg) if layout.pockets.get(leg) == 0 and result.flow else 0.0
         inner = layout.inner_flow(leg)
         held_s = blocked * result.delay_s * (1 if layout.major_lanes == 1 else inner / (result.flow + inner or 1))
-        yield replace(result, left_yields=result.flow > 0, blocked_share=blocked * bool(sum(ahead.values())))
+        yield result._replace(left_yields=result.flow > 0, blocked_share=blocked * bool(sum(ahead.values())))
     if ahead:
         lanes = max(1, sum(each.lanes for each in _stop_line(turns, state) if each.letters[-1] in "TR"))
         lanes += any(turn.movement.free for turn in ahead)

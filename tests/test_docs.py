@@ -13,7 +13,7 @@ from tests.references import PAGES
 from tests.shared import shared_path
 
 ROOT = Path(__file__).parents[1]
-MANUAL = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+MANUAL = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 # Pages whose commands need a user's own data are run by the tests of their subject, with stand-in files.
 RUN_ELSEWHERE = {"from-a-map.md": "cli/test_maps.py"}
 STAND_INS = {"Chicago-Sketch/": "data/tntp/Chicago-Sketch", "loops.csv": "data/detectors/i15.csv"}
@@ -37,7 +37,7 @@ def test_a_generated_page_is_current(name):
 def test_links_lead_somewhere_and_the_readme_lists_every_page():
     links = {page: re.findall(r"\]\(([^)#:]+)[)#]", page.read_text(encoding="utf-8")) for page in MANUAL}
     assert [(page.name, link) for page in MANUAL for link in links[page] if not (page.parent / link).exists()] == []
-    assert {f"docs/{page.name}" for page in MANUAL[1:]} <= set(links[MANUAL[0]])
+    assert {page.relative_to(ROOT).as_posix() for page in MANUAL[1:]} <= set(links[MANUAL[0]])
 
 
 def test_the_api_page_names_every_public_function():
@@ -69,7 +69,7 @@ def test_the_commands_run(page, tmp_path, monkeypatch):
                 source = shared_path(STAND_INS[word])
                 if not Path(word).exists():
                     (shutil.copytree if source.is_dir() else shutil.copyfile)(source, word)
-            if words[0] == "report":
+            if words[:1] == ["report"]:
                 # Each draw is a whole plan, and the draws have tests of their own.
                 words += ["--draws", "0"]
             run(*words, typed=shlex.split(feed)[1].replace("\\n", "\n") if feed else "")

@@ -55,7 +55,11 @@ def test_the_dialogue_and_the_report_follow_the_locale(tmp_path, monkeypatch):
     monkeypatch.setenv("LANGUAGE", "uk_UA:en")
     talk = run("consult", typed=f"help\nplan all\nwhy A2-B2\nlook D1\ncompare\nreport {tmp_path}/r.md\nstreet\n").stdout
     report = (tmp_path / "r.md").read_text(encoding="utf-8").rpartition("###")[0]
-    for text in (talk, report.replace(dss.load_study().settings.description, "")):
+    example = dss.load_study()
+    # The study's own words stay as they are.
+    for own in (example.settings.description, *(node.name for node in example.nodes)):
+        report = report.replace(own, "")
+    for text in (talk, report):
         assert "модел" in text
         assert re.findall(r"(?<![\w`-])(?:the|and|with|of|is|from|delay)(?![\w`-])", text.replace("_", "")) in (
             [],

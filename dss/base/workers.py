@@ -133,7 +133,7 @@ def _on_cluster(
         except TimeoutError as error:
             raise InputError(Problem("the Dask cluster has no workers", "Start one with `dask worker`.")) from error
         (sent,) = client.scatter([shared], broadcast=True, hash=False)
-        for future in [client.submit(_guarded, work, sent, task, language(), pure=False) for task in tasks]:
+        for future in [client.submit(_guarded, work, sent, task, _wording(), pure=False) for task in tasks]:
             try:
                 yield future.result()
             except Exception as error:  # A worker that died, or one without Clearway.

@@ -25,9 +25,7 @@ HEADER_SEARCH_ROWS = 40
 _DELIMITERS = ",;\t|"
 _WORKBOOK_MAGIC = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 _FORMULA_START = re.compile(r"'*[=+\-@\t\r]")
-# Turns full-width digits into plain ones, and removes invisible marks.
-_FULL_WIDTH_DIGITS = "".join(map(chr, range(0xFF10, 0xFF1A)))
-PLAIN_CHARACTERS = str.maketrans(_FULL_WIDTH_DIGITS, "0123456789", "\u200b\u200e\u200f\u2060\ufeff")
+INVISIBLE = dict.fromkeys(map(ord, "\u200b\u200e\u200f\u2060\ufeff"))
 
 
 @dataclass(frozen=True)
@@ -114,7 +112,7 @@ def inert(text: str) -> str:
 def _trimmed(text: str) -> str:
     text = text.strip()
     if not text.isascii():
-        text = text.translate(PLAIN_CHARACTERS).strip()
+        text = text.translate(INVISIBLE).strip()
     if text.startswith('="') and text.endswith('"'):
         return text[2:-1]
     return text[1:] if text.startswith("'") and _FORMULA_START.match(text) else text
@@ -187,4 +185,4 @@ def _cell(value: object) -> Cell:
         return value.isoformat(sep=" ")
     if isinstance(value, date | time):
         return value.isoformat()
-    return unicodedata.normalize("NFC", str(value)).translate(PLAIN_CHARACTERS).replace("\u00a0", " ").strip()
+    return unicodedata.normalize("NFC", str(value)).translate(INVISIBLE).replace("\u00a0", " ").strip()

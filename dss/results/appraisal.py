@@ -1,4 +1,4 @@
-"""What a plan, a measure or a scheme returns for its money. docs/appraisal.md has the method."""
+"""What a plan, a measure or a scheme returns for its money. docs/methods/appraisal.md has the method."""
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
@@ -77,7 +77,7 @@ class Purchase:
         return sum((cls(money.of_measure(each), each.cost_names) for each in measures), cls(Outlay(), ()))
 
     def __add__(self, other: "Purchase") -> "Purchase":
-        return Purchase(self.outlay + other.outlay, tuple(dict.fromkeys((*self.cost_names, *other.cost_names))))
+        return Purchase(self.outlay + other.outlay, tuple(sorted({*self.cost_names, *other.cost_names})))
 
 
 def plan_appraisal(applied: AppliedPlan, ranges_veh_h: Sequence[Range], plan_range_veh_h: Range) -> Appraisal:

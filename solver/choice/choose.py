@@ -97,15 +97,30 @@ def _problem(
 
 
 def revalued(problem: Problem, assessment: Assessment, weights: Weights) -> Problem:
-    """The choice among the same options, with their timings as they are, on the same streets with other traffic."""
-    criteria = study_criteria(assessment, weights)
+    """The same choice on the same streets with other traffic. The rules propose again, but no signal is timed again."""
+    criteria, limits = study_criteria(assessment, weights), problem.limits
+    drafts = drafts_by_site(assessment, limits)
+    proposed = {variants[0].key for at_site in drafts.values() for variants in at_site}
+    offered = {measure.key for measure in problem.offered()}
 
-    def anew(option: Option) -> Option:
-        value = valued(assessment, criteria, option.measures).value if option.measures else 0.0
-        return Option(option.measures, value, option.spans)
+    def still_open(options: Sequence[Option]) -> list[Option]:
+        kept = []
+        for option in options:
+            # A green wave is drafted for its corridor, and not at a site.
+            if option.measures and all(m.key in proposed or len(m.timed_signals) > 1 for m in option.measures):
+                kept.append(Option(option.measures, valued(assessment, criteria, option.measures).value, option.spans))
+        return kept
 
-    options = {site: list(map(anew, own)) for site, own in problem.options.items()}
-    return _with_detours(assessment, criteria, problem.limits, options, list(map(anew, problem.joint)))
+    def is_new(draft: Measure) -> bool:
+        is_affordable = limits.budget is None or draft.cost <= limits.budget
+        return is_affordable and draft.key not in offered and not draft.timed_signals
+
+    options = {}
+    for site, at_site in drafts.items():
+        new_drafts = [variants for variants in at_site if is_new(variants[0])]
+        options[site] = site_options(assessment, criteria, new_drafts, (), aims_for(criteria, limits))
+        options[site] += still_open(problem.options.get(site, ()))
+    return _with_detours(assessment, criteria, limits, options, still_open(problem.joint))
 
 
 def _with_detours(

@@ -1,4 +1,4 @@
-"""What time, crashes, CO2, kerb spaces and equipment are worth in a study's money. See docs/appraisal.md."""
+"""What time, crashes, CO2, kerb spaces and equipment are worth in a study's money. See docs/methods/appraisal.md."""
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass

@@ -1,15 +1,22 @@
 """Reports hold what they promise, and users' text stays text."""
 
 import json
+import re
 import zipfile
 from html.parser import HTMLParser
+from itertools import combinations
 
+import docx
 import pytest
 import xlsxwriter
 from markdown_it import MarkdownIt
+from matplotlib.backends.backend_agg import FigureCanvasAgg
 from python_calamine import CalamineWorkbook
 
 import dss
+from dss.diagnosis.diagnose import assessment_of
+from dss.reports.maps import measures_map
+from dss.results.drawing import drawing_of
 from tests.builders import link, study
 
 HOSTILE = ["<script>alert(1)</script>", "=1+1", "[x](y) *a* | $\\b$ `c`", "![i](j) <img src=k>"]
@@ -51,6 +58,7 @@ def test_the_html_is_self_contained_and_opens_with_the_decision(report, example_
     assert all(address.startswith(("data:", "#")) for address in whole.addresses)
     assert all(measure.summary in first_page for measure in example_plan.measures)
     assert all(words in first_page for words in (f"{example_plan.cost:,.0f}", "needs reconstruction", "illustrative"))
+    assert "benefit-cost ratio" in first_page
     assert all(reason in whole.text for measure in example_plan.measures for reason in measure.reasons)
     assert all(assumption.text in whole.text for assumption in example_plan.assumptions)
     assert example_plan.study_hash in whole.text
@@ -81,6 +89,40 @@ def test_text_stays_text_in_a_workbook_and_numbers_are_numbers(hostile, tmp_path
         assert not any(b"<f>" in book.read(name) for name in book.namelist())
 
 
+def test_the_word_file_has_real_headings_tables_and_pictures(report, example_plan, tmp_path):
+    report.save(tmp_path / "report.docx")
+    html, document = saved(report, tmp_path, ".html"), docx.Document(tmp_path / "report.docx")
+    headings = [paragraph.text for paragraph in document.paragraphs if paragraph.style.name == "Heading 1"]
+    assert headings == re.findall("<h2>(.*)</h2>", html)
+    assert len(document.inline_shapes) == html.count("<figure>")
+    assert [row.cells[1].text for row in document.tables[1].rows[1:]] == [m.summary for m in example_plan.measures]
+    assert "on placeholder costs" in document.tables[0].rows[0].cells[2].text
+
+
+def test_text_stays_text_in_word_and_an_edited_file_is_kept(hostile, tmp_path):
+    hostile.save(path := tmp_path / "report.docx")
+    hostile.save(path)
+    document = docx.Document(path)
+    text = " ".join(paragraph.text for paragraph in document.paragraphs)
+    assert all(name in text for name in HOSTILE)
+    document.core_properties.last_modified_by = "the committee clerk"
+    document.save(path)
+    with pytest.raises(dss.InputError, match="something else"):
+        hostile.save(path)
+
+
+def test_no_label_on_the_map_of_measures_covers_another(example, example_plan):
+    network = assessment_of(example).network
+    drawing = drawing_of(network, example.links, example.junctions)
+    figure = measures_map(drawing, example_plan.measures * 4)
+    renderer = FigureCanvasAgg(figure).get_renderer()
+    labels = figure.axes[0].texts
+    numbers = {number for label in labels for number in label.get_text().split(", ") if number.isdigit()}
+    assert len(numbers) == 4 * len(example_plan.measures)
+    boxes = [label.get_window_extent(renderer) for label in labels]
+    assert not any(first.overlaps(second) for first, second in combinations(boxes, 2))
+
+
 def test_the_same_report_gives_the_same_bytes(hostile, tmp_path):
     assert saved(hostile, tmp_path, ".html") == saved(hostile, tmp_path, ".html")
 
@@ -102,7 +144,7 @@ def test_a_plan_for_a_scenario_is_reported_in_that_scenario(tmp_path):
     assert dss.report(parked, tmp_path / "plan.json", draws=0).plan == plan
 
 
-@pytest.mark.parametrize("suffix", [".html", ".md", ".xlsx", ".geojson"])
+@pytest.mark.parametrize("suffix", [".html", ".docx", ".md", ".xlsx", ".geojson"])
 def test_a_study_with_nothing_to_assess_gets_a_report(tmp_path, suffix):
     dss.report(study(link("A-B"))).save(tmp_path / f"report{suffix}")
     assert (tmp_path / f"report{suffix}").stat().st_size > 100

@@ -33,18 +33,25 @@ def test_the_warrants_follow_the_published_tables():
         assert ("eight_hour_warrant" in fired(dss.diagnose(steady), "X")) == met
 
 
+def same_but_for_crashes(planned, built):
+    """A plan changes the crashes by a published factor, of which a study built that way knows nothing."""
+    return planned.model_dump(exclude={"crashes_per_year"}) == built.model_dump(exclude={"crashes_per_year"})
+
+
 def test_each_cure_equals_the_junction_built_that_way():
     diagnosis = dss.diagnose(unsignalised(BUSY))
     ring, lane, signal = (dss.plan(diagnosis, only=[kind]) for kind in ("roundabout", "turn_lane", "signalise"))
-    assert ring.after == dss.diagnose(unsignalised(BUSY, "roundabout")).totals
+    assert same_but_for_crashes(ring.after, dss.diagnose(unsignalised(BUSY, "roundabout")).totals)
+    # The approaches have half of all crashes. Half of theirs are at the junction, where a roundabout leaves 0.47.
+    assert ring.after.crashes_per_year == pytest.approx((0.75 + 0.25 * 0.47) * ring.before.crashes_per_year, abs=1e-3)
     bays = {"NB.L": {"lane_numbers": (1,), "bay_length_m": 50}, "NB.R": {"lane_numbers": (2,)}}
     bays |= {"WB.L": bays["NB.L"], "WB.T": bays["NB.R"]} if len(lane.measures) == 2 else {}
-    assert lane.after == dss.diagnose(unsignalised(BUSY, movements=bays)).totals
+    assert same_but_for_crashes(lane.after, dss.diagnose(unsignalised(BUSY, movements=bays)).totals)
     one_lane = {f"{a}_{b}": {"lanes": 1} for leg in "NESW" for a, b in ((leg, "X"), ("X", leg))}
     built = crossroads(BUSY, tuple(signal.measures[0].timings["peak"].greens_s.values()), links=one_lane)
     longer = {"signals": (dss.Signal(id="X", cycle_s=built.signals[0].cycle_s + 2),)}
     longer |= {"phases": tuple(phase.model_copy(update={"all_red_s": 2}) for phase in built.phases)}
-    assert signal.after == dss.diagnose(built.model_copy(update=longer)).totals
+    assert same_but_for_crashes(signal.after, dss.diagnose(built.model_copy(update=longer)).totals)
 
 
 def test_one_form_of_control_is_chosen_and_a_cramped_site_gets_no_building():

@@ -1,4 +1,4 @@
-"""`calibrate` on 10 million rows, and the monitor on 1,000 detectors, against their targets."""
+"""`calibrate` on 10 million rows, and the monitor on 1,000 detectors."""
 
 import resource
 import tempfile

@@ -10,6 +10,8 @@ from kb.norms import shipped_norms
 # As the command does: frequent sweeps, and threads for small matrices, only cost time.
 gc.set_threshold(200_000, 50, 100)
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+# The tests themselves already run on every core.
+os.environ.setdefault("CLEARWAY_CORES", "1")
 
 settings.register_profile(
     "seeded", derandomize=True, deadline=None, database=None, suppress_health_check=list(HealthCheck)

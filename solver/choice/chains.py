@@ -66,20 +66,23 @@ def _widest(options: list[Option]) -> list[Option]:
 def _chains(assessment: Assessment, options: Mapping[Site, list[Option]]) -> Iterator[tuple[Site, ...]]:
     """From each link that holds traffic up, the sites with options that its main stream meets."""
     network = assessment.network
-    for period, by_site in assessment.results.items():
+    links = [link for site in options for link in network.sites[site]]
+    for period, start in product(assessment.results, links):
+        if not _holds_up(assessment, period, start):
+            continue
+        sites = [network.site_of_link[start]]
+        for link in _main_stream(assessment, period, start):
+            site = network.site_of_link[link]
+            has_options = len(options.get(site, ())) > 1
+            if has_options and site not in sites and _holds_up(assessment, period, link):
+                sites.append(site)
+        if len(sites) > 1:
+            yield tuple(sites[:_MOST_SITES])
 
-        def holds_up(link: str, period: str = period) -> bool:
-            passage = assessment.finders[period].results[link].passage
-            return passage.wait_s >= _MATERIAL_WAIT_S or passage.state.parked_lanes > 0
 
-        for start in (link.id for site in options for link in by_site[site].links if holds_up(link.id)):
-            sites = [network.site_of_link[start]]
-            for link in _main_stream(assessment, period, start):
-                site = network.site_of_link[link]
-                if len(options.get(site, ())) > 1 and site not in sites and holds_up(link):
-                    sites.append(site)
-            if len(sites) > 1:
-                yield tuple(sites[:_MOST_SITES])
+def _holds_up(assessment: Assessment, period: str, link: str) -> bool:
+    passage = assessment.finders[period].results[link].passage
+    return passage.wait_s >= _MATERIAL_WAIT_S or passage.state.parked_lanes > 0
 
 
 def _main_stream(assessment: Assessment, period: str, link: str) -> Iterator[str]:

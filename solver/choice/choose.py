@@ -1,7 +1,9 @@
 """The optimiser's step: values what the rules propose, and selects the best set within the limits."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from itertools import product
 
 from kb.caching import Keyed, cached_on_owner
 from kb.cores import on_all_cores
@@ -70,8 +72,9 @@ def problem_for(
     """The choice as numbers. Valuing the options is slow, so it is kept for all resources that offer the same ones."""
     norms = assessment.network.norms
     # Building doubles the bundles of its site, so a kind of it that the budget cannot buy is not valued.
-    too_dear = [kind for kind in _BUILDING if limits.budget is not None and norms.cost(kind) > limits.budget]
-    too_dear = [kind for kind in too_dear if not any(name.partition(":")[0] == kind for name in limits.force)]
+    budget = math.inf if limits.budget is None else limits.budget
+    forced_kinds = {name.partition(":")[0] for name in limits.force}
+    too_dear = [kind for kind in _BUILDING if norms.cost(kind) > budget and kind not in forced_kinds]
     unrationed = limits.model_copy(
         update={"budget": None, "parking_spaces": None, "measures": None, "forbid": (*limits.forbid, *too_dear)}
     )
@@ -139,10 +142,10 @@ def _with_detours(
     problem = Problem(options, routes, {}, limits, network.norms["min_diverted_flow"], joint=joint)
     measures = problem.offered()
     problem.charges = {identity(measure): criteria.of_measure(measure) for measure in measures}
-    bans = (measure for measure in measures if measure.banned_turn)
-    problem.clashes = [
-        (identity(b), identity(m)) for b in bans for m in measures if m is not b and clash(b, m, network)
-    ]
+    bans = [measure for measure in measures if measure.banned_turn]
+    for ban, other in product(bans, measures):
+        if other is not ban and clash(ban, other, network):
+            problem.clashes.append((identity(ban), identity(other)))
     if limits.displaced_cars_must_fit:
         for link, period in dict.fromkeys((m.site, period) for m in measures for period in m.parking_banned_in):
             snapshot = network.snapshots[period]

@@ -12,6 +12,7 @@ from solver.measures import KINDS
 
 
 def why_infeasible(assessment: Assessment, problem: Problem, time_limit_s: float | None) -> Iterator[str]:
+    """Sentences that name the forced measures which cannot be had, or else the limits that keep them out."""
     limits, on_offer = problem.limits, problem.offered()
     missing = [name for name in limits.force if not any(measure.is_named(name) for measure in on_offer)]
     for name in missing:
@@ -31,9 +32,12 @@ def why_infeasible(assessment: Assessment, problem: Problem, time_limit_s: float
     }
     if problem.displacements:
         relaxations["displaced_cars_must_fit"] = replace(problem, displacements=[])
-    binding = [
-        name for name, each in relaxations.items() if milp.solve(each, gap=1.0, time_limit_s=time_limit_s)[0].solved
-    ]
+    binding = []
+    for name, relaxed in relaxations.items():
+        # Any plan at all shows that this limit is the obstacle.
+        verdict, _ = milp.solve(relaxed, gap=1.0, time_limit_s=time_limit_s)
+        if verdict.solved:
+            binding.append(name)
     if binding:
         yield tr("the forced measures do not fit within {limits}", limits=tr(" or ").join(binding))
     else:

@@ -22,33 +22,40 @@ _KIND = Coordinations()
 
 
 def corridor_drafts(assessment: Assessment, limits: Limits) -> list[Coordination]:
-    """For each corridor in which a signal's rules, or the user, ask for a wave."""
+    """The variants of a green wave for each corridor in which a signal's rules, or the user, ask for one."""
     network = assessment.network
-    signals = [
-        site.id
-        for site in network.sites
-        if site.type == "junction"
-        and any(s.junctions[site.id].plan and s.junctions[site.id].assessed for s in network.snapshots.values())
-        and not any(assessment.veto(kind, "junction", site.id) for kind in ("coordination", "retime"))
-        and f"retime:{site.id}" not in limits.forbid
-    ]
-    wanted: list[tuple[str, Corridor, bool]] = []
-    for corridor in find_corridors(network, set(signals)):
-        asking = [
-            s
-            for s in corridor.signals
-            if ("coordination", s) in assessment.proposals or f"coordination:{s}" in limits.force
-        ]
-        named = {site for site, _, _ in wanted}
-        site = next((signal for signal in (*asking, *corridor.signals) if signal not in named), None)
-        if not asking or site is None:
-            continue
-        trial = Coordination(site=site, cost=0, periods=(), corridor=corridor, waves={})
-        slowable = "speed_control" not in limits.forbid and (not limits.only or "speed_control" in limits.only)
-        slowable &= not any(assessment.veto("speed_control", "link", link) for link in corridor.links)
-        if limits.allows(trial):
-            wanted.append((site, corridor, slowable))
-    return [draft for drafts in on_all_cores(lambda each: _drafts(network, *each), wanted) for draft in drafts]
+
+    def asks_for_wave(signal: str) -> bool:
+        return ("coordination", signal) in assessment.proposals or f"coordination:{signal}" in limits.force
+
+    signals = {site.id for site in network.sites if _may_be_coordinated(assessment, limits, site)}
+    wanted: dict[str, Corridor] = {}
+    for corridor in find_corridors(network, signals):
+        asking = list(filter(asks_for_wave, corridor.signals))
+        # A wave is named after one of its signals, and no two after the same.
+        site = next((signal for signal in (*asking, *corridor.signals) if signal not in wanted), None)
+        if asking and site and limits.allows(Coordination(site=site, cost=0, periods=(), corridor=corridor, waves={})):
+            wanted[site] = corridor
+
+    def drafts_at(site: str) -> list[Coordination]:
+        return _drafts(network, site, wanted[site], _may_be_slowed(assessment, limits, wanted[site]))
+
+    return [draft for drafts in on_all_cores(drafts_at, list(wanted)) for draft in drafts]
+
+
+def _may_be_coordinated(assessment: Assessment, limits: Limits, site: Site) -> bool:
+    if site.type != "junction" or f"retime:{site.id}" in limits.forbid:
+        return False
+    if any(assessment.veto(kind, "junction", site.id) for kind in ("coordination", "retime")):
+        return False
+    states = (snapshot.junctions[site.id] for snapshot in assessment.network.snapshots.values())
+    return any(junction.plan and junction.assessed for junction in states)
+
+
+def _may_be_slowed(assessment: Assessment, limits: Limits, corridor: Corridor) -> bool:
+    if "speed_control" in limits.forbid or (limits.only and "speed_control" not in limits.only):
+        return False
+    return not any(assessment.veto("speed_control", "link", link) for link in corridor.links)
 
 
 def corridor_options(
@@ -62,16 +69,14 @@ def corridor_options(
     """Each wave alone, and timed to the other measures that its signals' best options hold."""
     network, aims = assessment.network, aims_for(criteria, limits)
     fixed = [measure for measure in pinned if isinstance(measure, Coordination)]
-    drafts = [d for d in corridor_drafts(assessment, limits) if not any(_KIND.clashes(d, m, network) for m in pinned)]
+
+    def leaves_pinned_alone(draft: Coordination) -> bool:
+        return not any(_KIND.clashes(draft, measure, network) for measure in pinned)
+
+    drafts = filter(leaves_pinned_alone, corridor_drafts(assessment, limits))
     tasks: list[tuple[Coordination, tuple[Measure, ...]]] = []
     for draft in (*fixed, *drafts):
-        sites = tuple(Site("junction", signal) for signal in draft.sites)
-        best = (
-            min(options[site], key=lambda option: _charged(option, criteria, limits))
-            for site in sites
-            if site in options
-        )
-        others = tuple(measure for option in best for measure in option.measures if not measure.timed_signals)
+        others = _best_untimed_measures(draft, options, criteria, limits)
         tasks.append((draft, ()))
         if others:
             tasks.append((draft, others))
@@ -91,8 +96,20 @@ def corridor_options(
     return [option for option in on_all_cores(wave_option, tasks, report) if option]
 
 
-def _charged(option: Option, criteria: Criteria, limits: Limits) -> tuple[int, bool, float]:
-    """Forced measures first. Building is left out if it can be, since it may not fit the budget."""
+def _best_untimed_measures(
+    draft: Coordination, options: Mapping[Site, list[Option]], criteria: Criteria, limits: Limits
+) -> tuple[Measure, ...]:
+    """What the best option at each of a wave's signals holds besides a timing."""
+    measures: list[Measure] = []
+    for site in (Site("junction", signal) for signal in draft.sites):
+        if site in options:
+            best = min(options[site], key=lambda option: _rank(option, criteria, limits))
+            measures += [measure for measure in best.measures if not measure.timed_signals]
+    return tuple(measures)
+
+
+def _rank(option: Option, criteria: Criteria, limits: Limits) -> tuple[int, bool, float]:
+    """An option's place, lowest first: forced measures, then no building, which may not fit the budget, then value."""
     forced = sum(limits.forces(measure) for measure in option.measures)
     built = any(measure.is_construction for measure in option.measures)
     return -forced, built, option.value + sum(map(criteria.of_measure, option.measures))

@@ -64,15 +64,14 @@ def _misleading(selection: Selection, choice: Choice) -> list[str]:
     queues elsewhere, since the optimiser values that with today's queues, which the plan may have cleared.
     """
     if selection.assessment.network.traffic:
-        return [each.key for each in choice.withdrawn] if _is_rationed(selection.terms.limits) else []
+        if not _is_rationed(selection.terms.limits):
+            return []
+        return [each.key for each in choice.withdrawn]
     if choice.applied.objective <= choice.estimate + _NOTICEABLE_SHARE * abs(choice.estimate):
         return []
     chosen = {identity(measure) for measure in selection.measures}
-    return [
-        route.measure.key
-        for route in selection.problem.routes
-        if identity(route.measure) in chosen and any(abs(cost) > _ROUNDING for cost in route.interplay.values())
-    ]
+    routes = [route for route in selection.problem.routes if identity(route.measure) in chosen]
+    return [route.measure.key for route in routes if any(abs(cost) > _ROUNDING for cost in route.interplay.values())]
 
 
 def _is_rationed(limits: Limits) -> bool:
@@ -108,7 +107,7 @@ def _conflicts(selection: Selection, broken: Sequence[str]) -> list[str]:
 
 
 def _without_joint_harm(plan: AppliedPlan, terms: Terms) -> tuple[AppliedPlan, list[Withdrawn]]:
-    """Measures can cover for each other, so that leaving out any one gains nothing and leaving out all does."""
+    """Drop all but the forced measures if that is better. Harmful measures can cover for each other."""
     forced = list(filter(terms.limits.forces, plan.measures))
     bare = apply_plan(plan.assessment, forced, terms.weights)
     if bare.objective >= plan.objective:

@@ -1,4 +1,4 @@
-"""One mixed-integer programme for the whole study and all periods. docs/optimisation.md has the formulas."""
+"""One mixed-integer programme for the whole study and all periods. See docs/methods/optimisation.md."""
 
 import math
 from collections import defaultdict
@@ -73,8 +73,10 @@ def add_options(model: _Model) -> None:
 
 def add_exclusions(model: _Model) -> None:
     """No detour uses a banned turn."""
+    if not model.problem.clashes:
+        return
     binaries: dict[str, list[Variable]] = defaultdict(list)
-    for measure, own in model.measures if model.problem.clashes else ():
+    for measure, own in model.measures:
         binaries[identity(measure)] += own
     for first, second in model.problem.clashes:
         model.program.require(((chosen, 1) for chosen in (*binaries[first], *binaries[second])), "<=", 1)
@@ -162,10 +164,12 @@ def add_room_for_displaced_cars(model: _Model) -> None:
 def _chosen(model: _Model) -> list[Measure]:
     measures: list[Measure] = []
     for option, chosen in model.option_vars:
-        measures += option.measures if value(chosen) > 0.5 else ()
+        if value(chosen) > 0.5:
+            measures += option.measures
     for route, signed, flow_vars in zip(model.problem.routes, model.route_vars, model.flow_vars, strict=True):
         # Rounded down, so that a detour filled to its limit stays within it.
-        flows = {period: whole for period, flow in flow_vars.items() if (whole := math.floor(value(flow) + 1e-6))}
+        whole_flows = {period: math.floor(value(flow) + 1e-6) for period, flow in flow_vars.items()}
+        flows = {period: flow for period, flow in whole_flows.items() if flow}
         if value(signed) > 0.5 and flows:
             measures.append(route.measure.model_copy(update={"flows": flows, "periods": tuple(flows)}))
     return measures

@@ -19,6 +19,8 @@ from solver.network.network import Network, Site
 
 # Past this many bundles a site gets only the small ones and the complete ones.
 MAX_BUNDLES = 200
+# A timing always heeds the vehicles a little, or they would get their minimum greens.
+_LEAST_VEHICLE_PRICE = 0.01
 
 
 def drafts_by_site(
@@ -32,19 +34,21 @@ def drafts_by_site(
         wanted.setdefault((kind, site_id), list(network.snapshots))
     drafts: dict[Site, list[list[Measure]]] = defaultdict(list)
     order = list(KINDS)
-    for (kind, site_id), periods in sorted(wanted.items(), key=lambda entry: order.index(entry[0][0])):
-        if not assessment.veto(kind, MEASURE_SITES[kind], site_id):
-            variants = [m for m in KINDS[kind].drafts(network, site_id, periods) if limits.allows(m)]
-            variants = [m for m in pinned if variants and (m.kind, m.site) == (kind, site_id)] or variants
-            if variants:
-                drafts[network.site_of(MEASURE_SITES[kind], site_id)].append(variants)
+    for kind, site_id in sorted(wanted, key=lambda kind_and_site: order.index(kind_and_site[0])):
+        if assessment.veto(kind, MEASURE_SITES[kind], site_id):
+            continue
+        variants = list(filter(limits.allows, KINDS[kind].drafts(network, site_id, wanted[kind, site_id])))
+        if not variants:
+            continue
+        pinned_here = [measure for measure in pinned if (measure.kind, measure.site) == (kind, site_id)]
+        drafts[network.site_of(MEASURE_SITES[kind], site_id)].append(pinned_here or variants)
     return drafts
 
 
 def aims_for(criteria: Criteria, limits: Limits) -> Aims:
+    """What a new timing is to aim for, under these criteria and limits."""
     prices = criteria.prices
-    # A timing always heeds the vehicles a little, or they would get their minimum greens.
-    vehicle = max(prices.delay_veh_h, 0.01)
+    vehicle = max(prices.delay_veh_h, _LEAST_VEHICLE_PRICE)
     return Aims(
         prices.pedestrian_h / vehicle,
         prices.bus_passenger_h / vehicle,
@@ -87,13 +91,16 @@ def _results_with(assessment: Assessment, measures: tuple[Measure, ...]) -> Eval
 
 
 def _bundles(drafts: Sequence[list[Measure]]) -> Iterator[tuple[Measure, ...]]:
+    """Every combination of a site's measures in every variant, as far as `MAX_BUNDLES` allows."""
     count = 0
     for size in range(1, len(drafts) + 1):
-        if size > 2 and size < len(drafts) - 1 and count + math.comb(len(drafts), size) > MAX_BUNDLES:
+        is_middling = 2 < size < len(drafts) - 1
+        if is_middling and count + math.comb(len(drafts), size) > MAX_BUNDLES:
             continue
         for chosen in combinations(drafts, size):
             # In a crowded site each measure comes in its widest variant only.
-            for bundle in product(*(variants if count < MAX_BUNDLES else variants[-1:] for variants in chosen)):
+            choices = chosen if count < MAX_BUNDLES else tuple(variants[-1:] for variants in chosen)
+            for bundle in product(*choices):
                 count += 1
                 yield bundle
 
@@ -102,9 +109,10 @@ def _fitted(network: Network, bundle: Sequence[Measure], pinned: Sequence[Measur
     """Each draft tuned to those before it; nothing if one has no work to do."""
     measures: list[Measure] = []
     for draft in bundle:
-        measure = (
-            draft if draft in pinned else KINDS[draft.kind].fitted(draft, network, applied(network, measures), aims)
-        )
+        if draft in pinned:
+            measures.append(draft)
+            continue
+        measure = KINDS[draft.kind].fitted(draft, network, applied(network, measures), aims)
         if measure is None:
             return ()
         measures.append(measure)

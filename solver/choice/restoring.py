@@ -59,7 +59,10 @@ def target_level(norms: Norms) -> str:
 
 
 class Restoration:
-    """`now` rates every spot in the scenario, and `wanted` gives the earlier level of those that have fallen."""
+    """The search for a package. A spot is a link or a junction in one hour.
+
+    `now` rates every spot in the scenario, and `wanted` gives the earlier level of those that have fallen.
+    """
 
     def __init__(
         self, assessment: Assessment, hours: Sequence[Hour], now: Mapping[Spot, Rating], wanted: Mapping[Spot, str]
@@ -73,47 +76,55 @@ class Restoration:
             self._fallen[spot.period, spot.hour][self._site_of(spot)] = None
 
     def cheapest(self) -> Package:
-        """The study's budget does not apply; its vetoes and its forbidden measures do."""
+        """The cheapest package. The study's budget does not apply; its vetoes and its forbidden measures do."""
         candidates = list(self._candidates())
         # Side effects take every hour at every site to find, so only the chosen are searched for them.
-        while harmful := list(filter(self._does_harm, cover := _cheapest_cover(candidates))):
+        cover = _cheapest_cover(candidates)
+        while harmful := list(filter(self._does_harm, cover)):
             candidates = [each for each in candidates if each not in harmful]
+            cover = _cheapest_cover(candidates)
         judge = _PackageJudge(self, self.in_force([measure for each in cover for measure in each.measures]))
         # Together, and once drivers have adjusted, a measure may turn out to add nothing.
         leave_one_out(judge, Limits())
         return judge.package
 
     def _candidates(self) -> Iterator[_Candidate]:
-        """For each site that has fallen beyond the target: its bundles, with a detour where they are not enough."""
+        """The bundles that restore something, at each site that has fallen beyond the target."""
         assessment, settings = self.assessment, self.network.study.settings
-        failing = self._failing
         # The rules see a period's mean, so they miss a site that fails in its worst hour only.
-        asked = (f"{kind}:{s.site}" for s in failing for kind in _ALWAYS_TRIED if MEASURE_SITES[kind] == s.site_type)
-        drafts = drafts_by_site(assessment, Limits(force=tuple(dict.fromkeys(asked)), forbid=settings.limits.forbid))
-        criteria = study_criteria(assessment, settings.weights)
-        aims = aims_for(criteria, settings.limits)
-        for site in dict.fromkeys(map(self._site_of, failing)):
-            here = [spot for spot in failing if self._site_of(spot) == site]
-            periods: dict[str, list[str]] = defaultdict(list)
-            for link, period in dict.fromkeys((s.site, s.period) for s in here if s.site_type == "link"):
-                periods[link].append(period)
-            detours = [detour for detour in self._detours(periods) if settings.limits.allows(detour)]
-            variants = [each for each in drafts.get(site, ()) if settings.limits.allows(each[0])]
-            enough = math.inf
-            tried = on_all_cores(self._tried, fitted_bundles(self.network, variants, aims))
-            for each in sorted(tried, key=lambda each: each.cost):
-                if set(here) <= set(each.restores) and not self._does_harm(each):
-                    enough = each.cost
-                    break
-            with_detours = [
-                (*each.measures, detour)
-                for each, detour in product(tried, detours)
-                if each.cost + detour.cost < enough and not any(clash(m, detour, self.network) for m in each.measures)
-            ]
-            tried += on_all_cores(self._tried, with_detours)
-            yield from (each for each in tried if each.restores)
+        asked: dict[str, None] = {}
+        for spot, kind in product(self._failing, _ALWAYS_TRIED):
+            if MEASURE_SITES[kind] == spot.site_type:
+                asked[f"{kind}:{spot.site}"] = None
+        drafts = drafts_by_site(assessment, Limits(force=tuple(asked), forbid=settings.limits.forbid))
+        for site in dict.fromkeys(map(self._site_of, self._failing)):
+            allowed = [variants for variants in drafts.get(site, ()) if settings.limits.allows(variants[0])]
+            yield from (candidate for candidate in self._tried_at(site, allowed) if candidate.restores)
 
-    def _detours(self, periods: Mapping[str, list[str]]) -> Iterator[Reroute]:
+    def _tried_at(self, site: Site, drafts: Sequence[list[Measure]]) -> list[_Candidate]:
+        """A site's bundles, and those with a detour that cost less than the cheapest which is enough without one."""
+        settings = self.network.study.settings
+        spots = [spot for spot in self._failing if self._site_of(spot) == site]
+        aims = aims_for(study_criteria(self.assessment, settings.weights), settings.limits)
+        tried = on_all_cores(self._tried, fitted_bundles(self.network, drafts, aims))
+        cost_of_enough = math.inf
+        for candidate in sorted(tried, key=lambda each: each.cost):
+            if set(spots) <= set(candidate.restores) and not self._does_harm(candidate):
+                cost_of_enough = candidate.cost
+                break
+        with_detours = []
+        for candidate, detour in product(tried, filter(settings.limits.allows, self._detours(spots))):
+            clashes = any(clash(measure, detour, self.network) for measure in candidate.measures)
+            if candidate.cost + detour.cost < cost_of_enough and not clashes:
+                with_detours.append((*candidate.measures, detour))
+        return tried + on_all_cores(self._tried, with_detours)
+
+    def _detours(self, spots: Sequence[Spot]) -> Iterator[Reroute]:
+        """Detours round the links among these spots, each with several flows."""
+        periods: dict[str, list[str]] = defaultdict(list)
+        for spot in spots:
+            if spot.site_type == "link" and spot.period not in periods[spot.site]:
+                periods[spot.site].append(spot.period)
         least = self.network.norms["min_diverted_flow"]
         for diversion in find_diversions(self.assessment, periods):
             whole = reroute_for(self.assessment, diversion)
@@ -150,7 +161,7 @@ class Restoration:
         return self.network.site_of(spot.site_type, spot.site)
 
     def restored(self, ratings: Mapping[Spot, Rating]) -> list[Spot]:
-        """A fall that stays within the target is not worth money, so it does not count."""
+        """The spots that have their level back. A fall that stayed within the target is not worth money, or counted."""
         failing = self._failing
         return [spot for spot, rating in ratings.items() if spot in failing and rating.level <= failing[spot]]
 
@@ -178,7 +189,7 @@ class _PackageJudge:
 
 
 def _cheapest_cover(candidates: Sequence[_Candidate]) -> list[_Candidate]:
-    """At most one candidate changes a site. A restored spot is worth more than any package costs."""
+    """The candidates that restore most spots, and among such the cheapest. At most one of them changes a site."""
     dearest = max([1.0, *(candidate.cost for candidate in candidates)])
     program = lp.Program()
     chosen = [program.binary(cost=candidate.cost / dearest) for candidate in candidates]

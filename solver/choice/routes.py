@@ -119,7 +119,9 @@ def _plainest(option: Option, on_offer: Sequence[Option]) -> tuple[Measure, ...]
     def timing(each: Option) -> list[tuple[str, tuple[str, ...]]]:
         return [(measure.kind, measure.timed_signals) for measure in each.measures if measure.timed_signals]
 
-    alike = [other for other in on_offer if timing(other) == timing(option)] if timing(option) else [option]
+    if not timing(option):
+        return option.measures
+    alike = [other for other in on_offer if timing(other) == timing(option)]
     return min(alike, key=lambda each: len(each.measures)).measures
 
 
@@ -151,6 +153,7 @@ def _under_option(
 
 
 def reroute_for(assessment: Assessment, diversion: Diversion) -> Reroute:
+    """A diversion as a measure that moves all the flow that it can."""
     return Reroute(
         site=diversion.site,
         cost=assessment.network.norms.cost("reroute"),
@@ -228,6 +231,8 @@ def _link_curve(
     more: float,
     start: SiteResult,
 ) -> list[Segment]:
+    """The cost of up to `less` pcu/h less and `more` pcu/h more on a plain link, as far as it has room."""
+
     def cost(change: float) -> float:
         result = _with_flow(assessment, snapshot, site, change) if change else start
         return criteria.of_burden(result.burden, snapshot.name)
@@ -263,7 +268,8 @@ def _junction_curve(
         slope = criteria.of_burden(after.burden.plus(before.burden, -1), period) / width
         if share > 0:
             # A junction's cost need not be convex; raising a slope to the one before keeps the curve above it.
-            segments.append(Segment(1, share * width, max([slope, *(last.slope for last in segments[-1:])])))
+            slope = max(slope, segments[-1].slope) if segments else slope
+            segments.append(Segment(1, share * width, slope))
         if share < 1:
             break
         before = after
@@ -271,6 +277,7 @@ def _junction_curve(
 
 
 def _share_that_fits(before: LinkResult, after: LinkResult, ceiling: float) -> float:
+    """The share of a step of flow that a link can take before its load reaches the ceiling."""
     low, high = before.load or 0.0, after.load or 0.0
     if high <= ceiling + 1e-9:
         return 1.0
@@ -278,6 +285,7 @@ def _share_that_fits(before: LinkResult, after: LinkResult, ceiling: float) -> f
 
 
 def _chords(cost: Callable[[float], float], sign: int, extent: float) -> list[Segment]:
+    """Equal chords of a cost, for up to `extent` pcu/h more (`sign` 1) or less (-1)."""
     if extent <= 1e-6:
         return []
     width = extent / SEGMENTS

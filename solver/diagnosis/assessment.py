@@ -52,8 +52,11 @@ class Assessment:
     @cached_property
     def diversions(self) -> list[Diversion]:
         """Detours round every link for which the rules want one. Slow on a large network, so found on demand."""
-        wanted = {link: periods for (kind, link), periods in self.proposals.items() if kind == "reroute"}
-        return find_diversions(self, {link: wanted[link] for link in wanted if not self.veto("reroute", "link", link)})
+        wanted = {}
+        for (kind, link), periods in self.proposals.items():
+            if kind == "reroute" and not self.veto(kind, "link", link):
+                wanted[link] = periods
+        return find_diversions(self, wanted)
 
     def engine(self, site_type: SiteType) -> Engine:
         return Engine(self.base, site_type)
@@ -63,6 +66,7 @@ class Assessment:
         return self.vetoes.get((kind, site_id)) or self.set_aside.get(self.network.site_of(site_type, site_id))
 
     def is_open(self, kind: str, site_type: SiteType, site_id: str) -> bool:
+        """Whether a rule proposes this measure and none vetoes it."""
         return (kind, site_id) in self.proposals and not self.veto(kind, site_type, site_id)
 
 
@@ -137,7 +141,8 @@ def _run_rules(assessment: Assessment, changed: Sequence[Subject]) -> None:
         for rule in rules:
             if rule.proposes:
                 periods = assessment.proposals.setdefault((rule.proposes, site_id), [])
-                periods += [period] if period not in periods else []
+                if period not in periods:
+                    periods.append(period)
             elif rule.vetoes == EVERYTHING:
                 assessment.set_aside.setdefault(assessment.network.site_of(site_type, site_id), (subject, rule))
             elif rule.vetoes and rule.vetoes != DETOUR:
@@ -149,7 +154,9 @@ def _room(assessment: Assessment, period: str) -> dict[str, float]:
     norms = assessment.network.norms
     room = {}
     for site, result in assessment.results[period].items():
-        for link in result.links if site not in assessment.set_aside else ():
+        if site in assessment.set_aside:
+            continue
+        for link in result.links:
             subject: Subject = ("link", link.id, period)
             facts = assessment.facts.get(subject)
             if not isinstance(facts, LinkFacts) or link.load is None or not link.capacity:

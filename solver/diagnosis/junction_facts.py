@@ -4,7 +4,7 @@ from typing import Any
 
 from kb.rules.facts import JunctionFacts
 from solver.measures.parking_ban import cleared
-from solver.model.results import JunctionResult, SiteResult
+from solver.model.results import GroupResult, JunctionResult, SiteResult
 from solver.model.signals.aims import Aims
 from solver.model.signals.analysis import SignalModel, aimed, signal_model
 from solver.model.signals.limits import crossing_time_s, cycle_needed_s, cycle_range_s
@@ -20,7 +20,11 @@ from solver.timing.splits import balanced_plan, critical_path, cycle_for_load_s,
 
 
 def junction_facts(network: Network, snapshot: Snapshot, junction: JunctionState, site: SiteResult) -> JunctionFacts:
+    """The facts of one junction in one period. One that is not assessed has only those of its layout."""
     plan, result = junction.plan, site.junction
+    plan_is_assumed = plan is not None and plan.signal.assumed
+    turns_are_guessed = any(turn.is_guessed for turn in junction.turns)
+    approaches_are_guessed = any(link.passage.state.is_guessed for link in site.links if link.passage.groups)
     facts: dict[str, Any] = {
         "assessed": result is not None,
         "uncounted_movements": sum(turn.demand is None for turn in junction.turns),
@@ -29,26 +33,31 @@ def junction_facts(network: Network, snapshot: Snapshot, junction: JunctionState
         "odd_layout": junction.control != "signal" and not junction.legs,
         "no_widening": junction.id in network.cramped_nodes,
         "actuated": plan is not None and plan.signal.actuated,
-        "guessed": (plan is not None and plan.signal.assumed)
-        or any(turn.is_guessed for turn in junction.turns)
-        or any(link.passage.state.is_guessed for link in site.links if link.passage.groups),
-        "locked": plan is not None and (plan.signal.locked or plan.signal.assumed),
-        "plan_assumed": plan is not None and plan.signal.assumed,
+        "guessed": plan_is_assumed or turns_are_guessed or approaches_are_guessed,
+        "locked": plan_is_assumed or (plan is not None and plan.signal.locked),
+        "plan_assumed": plan_is_assumed,
         "coordinated": plan is not None and plan.group is not None,
     }
-    if result is not None and result.groups:
-        facts |= _performance(network, snapshot, site, result)
-        facts |= (_timing if plan else _give_way)(network, snapshot, junction, result)
+    if result is None or not result.groups:
+        return JunctionFacts(**facts)
+    facts |= _performance_facts(network, snapshot, site, result)
+    if plan:
+        facts |= _timing_facts(network, snapshot, junction, result)
+    else:
+        facts |= _give_way_facts(network, snapshot, junction, result)
     return JunctionFacts(**facts)
 
 
-def _give_way(network: Network, snapshot: Snapshot, junction: JunctionState, result: JunctionResult) -> dict[str, Any]:
-    slowest, volumes = (
-        max(result.groups, key=lambda group: group.delay_s * (group.flow > 0)),
-        volumes_of(snapshot, junction),
-    )
+def _give_way_facts(
+    network: Network, snapshot: Snapshot, junction: JunctionState, result: JunctionResult
+) -> dict[str, Any]:
+    def felt_delay_s(group: GroupResult) -> float:
+        return group.delay_s if group.flow > 0 else 0.0
+
+    slowest = max(result.groups, key=felt_delay_s)
+    volumes = volumes_of(snapshot, junction)
     return {
-        "give_way_delay_s": slowest.delay_s * (slowest.flow > 0),
+        "give_way_delay_s": felt_delay_s(slowest),
         "slowest_group": names_of(network).lane_group(slowest.approach, slowest.turns),
         "minor_flow": volumes.minor,
         "warrant_flow": peak_hour_threshold(volumes),
@@ -57,28 +66,41 @@ def _give_way(network: Network, snapshot: Snapshot, junction: JunctionState, res
 
 
 def _red_arrivals(network: Network, model: SignalModel) -> float | None:
-    feeds = ((rating, network.feeds.get(rating.group.approach.link.id)) for rating in model.rate(model.plan))
-    fed = [r for r, feed in feeds if feed and feed.upstream != model.junction.id and "T" in r.group.layout.letters]
+    """The share of the through traffic from neighbouring signals that arrives on red; None if there is none."""
+    fed = []
+    for rating in model.rate(model.plan):
+        feed = network.feeds.get(rating.group.approach.link.id)
+        if feed and feed.upstream != model.junction.id and "T" in rating.group.layout.letters:
+            fed.append(rating)
     flow = sum(rating.group.flow for rating in fed)
-    return min(1.0, max(0.0, sum(r.group.flow * model.red_arrivals(r) for r in fed) / flow)) if flow else None
+    if not flow:
+        return None
+    on_red = sum(rating.group.flow * model.red_arrivals(rating) for rating in fed)
+    return min(1.0, max(0.0, on_red / flow))
 
 
-def _criteria(network: Network, model: SignalModel) -> dict[str, Any]:
+def _criteria_facts(network: Network, model: SignalModel) -> dict[str, Any]:
+    """How today's timing stands to the study's limits on cars per green and per red."""
     limits, plan = network.study.settings.limits, model.plan
     if not (limits.cars_per_green or limits.cars_per_red):
         return {}
-    held = aimed(model, Aims(cars_per_green=limits.cars_per_green, cars_per_red=limits.cars_per_red))
-    lacking = (stream.least_green_s(held.aims, plan.cycle_s) - plan.greens_s[n] for n, stream in held.streams.items())
-    fits = any(cycle_needed_s(plan, held.floors_s(cycle_s)) <= cycle_s for cycle_s in allowed_cycles_s(model))
-    return {"criteria_shortfall_s": max((0.0, *lacking)), "criteria_conflict": not fits}
+    limited = aimed(model, Aims(cars_per_green=limits.cars_per_green, cars_per_red=limits.cars_per_red))
+    shortfall_s = 0.0
+    for phase, stream in limited.streams.items():
+        shortfall_s = max(shortfall_s, stream.least_green_s(limited.aims, plan.cycle_s) - plan.greens_s[phase])
+    fits = any(cycle_needed_s(plan, limited.floors_s(cycle_s)) <= cycle_s for cycle_s in allowed_cycles_s(model))
+    return {"criteria_shortfall_s": shortfall_s, "criteria_conflict": not fits}
 
 
-def _performance(network: Network, snapshot: Snapshot, site: SiteResult, result: JunctionResult) -> dict[str, Any]:
+def _performance_facts(
+    network: Network, snapshot: Snapshot, site: SiteResult, result: JunctionResult
+) -> dict[str, Any]:
     names = names_of(network)
     worst = max(result.groups, key=lambda group: group.load)
-    bays = [
-        (g.queue95_m / g.bay_length_m, names.lane_group(g.approach, g.turns)) for g in result.groups if g.bay_length_m
-    ]
+    bays = []
+    for group in result.groups:
+        if group.bay_length_m:
+            bays.append((group.queue95_m / group.bay_length_m, names.lane_group(group.approach, group.turns)))
     bay_fill, full_bay = max(bays, default=(None, None))
     return {
         "delay_s": result.delay_s,
@@ -96,7 +118,9 @@ def _performance(network: Network, snapshot: Snapshot, site: SiteResult, result:
     }
 
 
-def _timing(network: Network, snapshot: Snapshot, junction: JunctionState, result: JunctionResult) -> dict[str, Any]:
+def _timing_facts(
+    network: Network, snapshot: Snapshot, junction: JunctionState, result: JunctionResult
+) -> dict[str, Any]:
     norms = network.norms
     model = signal_model(network, snapshot, junction)
     plan = model.plan
@@ -109,8 +133,10 @@ def _timing(network: Network, snapshot: Snapshot, junction: JunctionState, resul
     needed_s = max(low_s, shortest_s, min(high_s, webster_cycle_s(lost_s, flow_ratio)))
     if plan.group is None and not plan.follows_demand and plan.cycle_s > needed_s * norms["long_cycle_ratio"]:
         # The reason that is given for a shorter cycle must name the cycle that a retiming then sets.
-        needed_s = best.cycle_s if (best := best_plan(model)) else needed_s
-    needy = short_of_gaps(model)
+        best = best_plan(model)
+        if best:
+            needed_s = best.cycle_s
+    short_lefts = short_of_gaps(model)
     longest_load = min(balanced_load, _worst_load(model, balanced_plan(model, high_s)))
     retimed_load = longest_load if plan.group is None else balanced_load
     shortfall_s, short_phase = max(
@@ -133,12 +159,12 @@ def _timing(network: Network, snapshot: Snapshot, junction: JunctionState, resul
         "best_load": min(retimed_load, _cleared_load(network, snapshot, model)),
         "mean_cycle_s": model.as_it_runs(plan).cycle_s,
         "detection_saves_s": _detection_saves_s(model),
-        "lefts_short_of_gaps": len(needy),
-        "worst_left": names_of(network).link(needy[0]) if needy else None,
+        "lefts_short_of_gaps": len(short_lefts),
+        "worst_left": names_of(network).link(short_lefts[0]) if short_lefts else None,
         "crossing_shortfall_s": max(0.0, shortfall_s),
         "short_phase": short_phase,
         "red_arrivals": _red_arrivals(network, model),
-    } | _criteria(network, model)
+    } | _criteria_facts(network, model)
 
 
 def _detection_saves_s(model: SignalModel) -> float | None:
@@ -149,7 +175,7 @@ def _detection_saves_s(model: SignalModel) -> float | None:
 
 
 def _fall(before: float, after: float) -> float:
-    # Both are infinite on a closed approach.
+    """How far a load falls. Both loads are infinite on a closed approach, where it falls by nothing."""
     return before - after if before > after else 0.0
 
 
@@ -163,6 +189,7 @@ def _mean_delay_s(model: SignalModel, plan: SignalPlan) -> float:
 
 
 def _cleared_load(network: Network, snapshot: Snapshot, model: SignalModel) -> float:
+    """The worst load with the approaches' kerbs cleared and the longest cycle; infinite if no kerb can be cleared."""
     approaches = dict.fromkeys(group.approach for group in model.groups)
     parked = [state for state in approaches if state.has_parked_cars and not state.link.protected_kerb]
     if not parked:

@@ -54,6 +54,7 @@ def link_facts(turning: Turning, results: Mapping[str, LinkResult]) -> dict[str,
         unparked = _unparked(network, snapshot, link_id) if state.has_parked_cars else result.passage
         blocked_by = result.queueing.held_by
         crashes, measured_kmh = link.crashes_per_year, state.measured_speed_kmh
+        closed_share = min(1, state.closed_lanes / (link.lanes or 1))
         facts[link_id] = LinkFacts(
             flow_known=result.flow is not None,
             capacity_known=result.capacity is not None,
@@ -74,7 +75,7 @@ def link_facts(turning: Turning, results: Mapping[str, LinkResult]) -> dict[str,
             junction=network.site_of_link[link_id].id if limited else None,
             lanes=link.lanes,
             lanes_dropped=lanes_dropped(network, state),
-            incident_loss=1 - (1 - state.incident_loss) * (1 - min(1, state.closed_lanes / (link.lanes or 1))),
+            incident_loss=1 - (1 - state.incident_loss) * (1 - closed_share),
             flow_per_lane=flow_per_lane(network, snapshot, state),
             parked_lanes=state.parked_lanes,
             parked_in_bay=state.parked_in_bay,
@@ -110,14 +111,14 @@ def _choking_links(network: Network, snapshot: Snapshot, results: Mapping[str, L
     for link, result in results.items():
         passage = result.passage
         if passage.steady_s and (passage.physical_load or 0.0) > network.norms["junction_load"]:
-            choking.update(
-                s.target for s in streams_from(network, snapshot.name, link) if s.leaving_share > _MAIN_STREAM
-            )
+            streams = streams_from(network, snapshot.name, link)
+            choking.update(stream.target for stream in streams if stream.leaving_share > _MAIN_STREAM)
             choking.update(network.pieces_before(link))
     return choking
 
 
 def _measured_facts(network: Network, snapshot: Snapshot, state: LinkState, result: LinkResult) -> dict[str, Any]:
+    """What detectors and measured speeds show, and whether the flow can break down."""
     norms = network.norms
     facts: dict[str, Any] = {
         "capacity_observed": result.capacity_source == "detector",
@@ -125,7 +126,8 @@ def _measured_facts(network: Network, snapshot: Snapshot, state: LinkState, resu
     }
     if len(network.snapshots) > 1 and (other := quiet_neighbour(network, state.link.id, snapshot.name)):
         facts |= {"quiet_neighbour": True, "quiet_period": other}
-    if result.capacity_source.startswith("detector") and result.capacity and (stated := stated_capacity(state)[0]):
+    has_detector = result.capacity_source.startswith("detector")
+    if has_detector and result.capacity and (stated := stated_capacity(state)[0]):
         seen = link_capacity(replace(state, incident_loss=0.0, capacity_scale=1.0), norms)[0] or 0.0
         facts |= {"stated_capacity": stated, "measured_capacity": seen, "capacity_gap": abs(seen / stated - 1)}
     capacity = street_capacity(network, snapshot.name, state)[0] if state.can_break_down else None
@@ -148,7 +150,8 @@ def _left_turn_facts(network: Network, snapshot: Snapshot, result: LinkResult) -
     if (left := result.left_turn) is None:
         return {}
     signalised = snapshot.junctions[network.site_of_link[result.id].id].control == "signal"
-    others = [t for t in turns_from(network, snapshot, result.id) if t.movement.turn in ("through", "right") and t.rate]
+    turns = turns_from(network, snapshot, result.id)
+    others = [turn for turn in turns if turn.movement.turn in ("through", "right") and turn.rate]
     return {
         "left_load": left.load,
         "left_give_way_delay_s": None if signalised else left.delay_s,
@@ -187,6 +190,7 @@ def _count_exceeds_capacity(network: Network, snapshot: Snapshot, passage: Passa
 
 
 def _unparked(network: Network, snapshot: Snapshot, link_id: str) -> Passage:
+    """The link's passage if its kerb were cleared."""
     changed = snapshot.editable()
     changed.links[link_id] = cleared(snapshot.links[link_id])
     site = network.site_of_link[link_id]

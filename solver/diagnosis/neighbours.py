@@ -6,11 +6,17 @@ from solver.network.topology import lists_no_way_on, same_street_upstream, turns
 
 
 def lanes_dropped(network: Network, state: LinkState) -> int:
-    upstream = same_street_upstream(network, state.link.id) if state.link.lanes else None
-    return max(0, (network.links[upstream].lanes or 0) - (state.link.lanes or 0)) if upstream else 0
+    """How many fewer lanes the link has than the link that it continues."""
+    if not state.link.lanes:
+        return 0
+    upstream = same_street_upstream(network, state.link.id)
+    if not upstream:
+        return 0
+    return max(0, (network.links[upstream].lanes or 0) - state.link.lanes)
 
 
 def node_mismatches(network: Network, snapshot: Snapshot) -> dict[str, tuple[float, float]]:
+    """Where the counts into and out of a node differ: the share and the pcu/h, filed under its busiest approach."""
     mismatches = {}
     for node, entering in network.entering.items():
         into = [snapshot.links[link] for link in entering]
@@ -30,7 +36,10 @@ def node_mismatches(network: Network, snapshot: Snapshot) -> dict[str, tuple[flo
 
 
 def turn_mismatch(network: Network, snapshot: Snapshot, state: LinkState) -> float | None:
-    """Between counts only: assigned trips may end at the node, and so make no turn. So may all at a dead end."""
+    """The share by which a link's count and the sum of its turning counts differ.
+
+    It is None unless both are counts, as assigned trips may end at the node and make no turn, as at a dead end.
+    """
     turns = turns_from(network, snapshot, state.link.id)
     if lists_no_way_on(turns) or not state.demand or state.flow_source == "assigned":
         return None

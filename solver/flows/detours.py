@@ -50,6 +50,7 @@ class DetourFinder:
         return self._usable(*main) if main != whole else []
 
     def _usable(self, chain: Sequence[str], position: int) -> list[Detour]:
+        """The detours round one link of a chain that save most, among those that can take enough flow."""
         found: list[tuple[float, int, Detour]] = []
         for detour in self._search(chain, position):
             flow = self.usable_flow(detour)
@@ -87,7 +88,8 @@ class DetourFinder:
         """The same as a share, where each driver is taken to turn without regard to the way that they came."""
         run = detour.run
         # Such drivers would go round three sides of a block, where the fourth is the obvious way.
-        if len(run) > 1 and self._length_m(run) >= self.norms["winding_run_ratio"] * self._length_m(detour.path) > 0:
+        winding_m = self.norms["winding_run_ratio"] * self._length_m(detour.path)
+        if len(run) > 1 and 0 < winding_m <= self._length_m(run):
             return 0.0
         share = math.prod(self._share(self.turning.onward(link).get(out, 0.0), link) for link, out in pairwise(run))
         stuck_in = sum(flow for link, flow in self.turning.feeders(run[0]).items() if link not in entries)
@@ -121,6 +123,7 @@ class DetourFinder:
         return time_s + flow * (more_s - now_s)
 
     def _share(self, flow: float, link_id: str) -> float:
+        """A flow as a share of the link's own."""
         demand = self.states[link_id].demand
         return min(1.0, flow / demand) if demand else 0.0
 
@@ -169,13 +172,13 @@ class DetourFinder:
         open_ends = {node for node in ends if any(link in self.room for link in network.entering[node])}
         if not open_ends:
             return
-        first_steps = [
-            (sum(self.states[step].free_time_s for step in chain[:index]) + self._time_s[link], link)
-            for node, index in starts.items()
-            for link in network.leaving[node]
-            if link in self.room and link != chain[index]
-            if index == 0 or link in self.turning.onward(chain[index - 1])
-        ]
+        first_steps = []
+        for node, index in starts.items():
+            before_s = sum(self.states[step].free_time_s for step in chain[:index])
+            for link in network.leaving[node]:
+                can_be_entered = index == 0 or link in self.turning.onward(chain[index - 1])
+                if link in self.room and link != chain[index] and can_be_entered:
+                    first_steps.append((before_s + self._time_s[link], link))
 
         def steps_from(link: str) -> list[Step]:
             node = links[link].to_node
@@ -184,7 +187,10 @@ class DetourFinder:
         limit_s = self._time_limit_s(chain[: max(ends[node] for node in open_ends) + 1])
         for _, path in cheapest_routes(first_steps, steps_from, limit_s):
             node = links[path[-1]].to_node
-            if node in open_ends and len({links[step].to_node for step in path}) == len(path):
+            if node not in open_ends:
+                continue
+            passes_no_node_twice = len({links[step].to_node for step in path}) == len(path)
+            if passes_no_node_twice:
                 yield Detour(tuple(chain[starts[links[path[0]].from_node] : ends[node] + 1]), path)
                 open_ends.remove(node)
                 if not open_ends:

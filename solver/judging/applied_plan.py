@@ -11,6 +11,7 @@ from solver.diagnosis.assessment import Assessment, load_ceiling
 from solver.judging.criteria import Added, added, study_criteria
 from solver.measures import changed_sites
 from solver.model.evaluate import Evaluation
+from solver.model.results import SiteResult
 from solver.network.network import Site
 from solver.network.states import Snapshot
 
@@ -95,10 +96,12 @@ class AppliedPlan(ABC):
         for period, by_site in results.items():
             for site, result in by_site.items():
                 for measure in self._measures_at.get(site, ()):
-                    if measure.rerouting is None or period not in measure.signed_flows:
-                        continue
-                    for link in result.links:
-                        ceiling = load_ceiling(self.assessment, period, link.id) + _TOLERANCE
-                        if link.id in measure.rerouting.detour and (link.load or 0) > ceiling:
-                            overfilled[measure] = None
+                    if period in measure.signed_flows and self._overfills(measure, period, result):
+                        overfilled[measure] = None
         return list(overfilled)
+
+    def _overfills(self, measure: Measure, period: str, result: SiteResult) -> bool:
+        """Whether a link of this site lies on the measure's detour and is above its ceiling."""
+        detour = measure.rerouting.detour if measure.rerouting else ()
+        on_detour = (link for link in result.links if link.id in detour)
+        return any((link.load or 0) > load_ceiling(self.assessment, period, link.id) + _TOLERANCE for link in on_detour)

@@ -26,12 +26,14 @@ class Case:
 
     def put_on(self, snapshot: Snapshot, links: Sequence[tuple[Passage, bool]], norms: Norms) -> None:
         """Edit these links of a snapshot. Each comes as today's passage, with whether the plan adds to its delay."""
-        sides = [(passage, BUSIER if loaded == self.worse else QUIETER) for passage, loaded in links]
+        sides = [(passage, BUSIER if is_loaded == self.worse else QUIETER) for passage, is_loaded in links]
         if self.doubt == "flow":
             snapshot.scale_demand({each.state.link.id: _flow_factor(each, side, norms) for each, side in sides})
-        for passage, side in sides if self.doubt in _LINK_DOUBTS else ():
-            if changes := _LINK_DOUBTS[self.doubt](passage, side, norms):
-                snapshot.links[passage.state.link.id] = replace(passage.state, **changes)
+        elif self.doubt in _LINK_DOUBTS:
+            for passage, side in sides:
+                changes = _LINK_DOUBTS[self.doubt](passage, side, norms)
+                if changes:
+                    snapshot.links[passage.state.link.id] = replace(passage.state, **changes)
 
 
 def cases_for(passages: Collection[Passage], *, has_detours: bool) -> Iterator[Case]:
@@ -80,7 +82,7 @@ def _other_capacity(passage: Passage, side: int, norms: Norms) -> dict[str, Any]
 
 
 def _other_end(passage: Passage, side: int, norms: Norms) -> dict[str, Any]:
-    """No control at all, where that is a guess too; or else a shorter or a longer cycle."""
+    """Another end for a link whose own is a guess: no control at all, or else a shorter or a longer cycle."""
     end = passage.state.end
     if end is None or not end_is_guessed(passage):
         return {}

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 from kb.caching import cached_on_owner
 from kb.language import later, tr
-from kb.measures import Measure
+from kb.measures import Measure, Rerouting
 from kb.schema.settings import Weights
 from solver.diagnosis.assessment import Assessment, reassessed
 from solver.flows.assignment.traffic import Traffic
@@ -19,8 +19,8 @@ from solver.network.network import Network, Site
 from solver.network.states import Snapshot
 from solver.network.topology import turns_from
 
-# Veh-h a day. Less is not worth a sentence, and may be what is left of the gap.
-_NOTICEABLE = 0.05
+# Less in a day is not worth a sentence, and may be what is left of the gap.
+_NOTICEABLE_VEH_H = 0.05
 
 
 @dataclass(frozen=True)
@@ -76,27 +76,37 @@ def settle(assessment: Assessment, measures: Sequence[Measure], start: Mapping[s
     """
     network, baseline = assessment.network, _baseline(assessment)
     bans = [measure for measure in measures if measure.banned_turn]
-    snapshots = {name: each.copy() for name, each in applied(network, (m for m in measures if m not in bans)).items()}
+    others = [measure for measure in measures if not measure.banned_turn]
+    snapshots = {period: snapshot.copy() for period, snapshot in applied(network, others).items()}
     traffic = {}
-    for name, snapshot in snapshots.items():
-        in_force = [ban.rerouting for ban in bans if ban.rerouting and name in ban.periods]
-        if today := baseline.get(name):
-            banned = {(approach, exit_link) for (approach, exit_link), _ in in_force}
-            later = traffic[name] = (start or baseline)[name].under(network, _as_seen(network, snapshot), banned=banned)
+    for period, snapshot in snapshots.items():
+        banned_turns = [ban.rerouting for ban in bans if ban.rerouting and period in ban.periods]
+        today = baseline.get(period)
+        if today:
+            banned = {(approach, exit_link) for (approach, exit_link), _ in banned_turns}
+            later = (start or baseline)[period].under(network, _as_seen(network, snapshot), banned=banned)
             today.move(snapshot, later.equilibrium.flow + today.stranded_in(later) - today.equilibrium.flow)
-        for (approach, exit_link), detour in in_force:
-            turns = (t for t in turns_from(network, snapshot, approach) if t.movement.to_link == exit_link)
-            if flow := sum(turn.volume * turn.pcu_per_vehicle for turn in turns):
-                divert(network, snapshot, (approach, exit_link), detour, flow)
+            traffic[period] = later
+        for rerouting in banned_turns:
+            _divert_banned_turn(network, snapshot, rerouting)
     results = {}
-    for name, snapshot in snapshots.items():
-        changed = reassessed(assessment, {name: snapshot}, _changed_sites(network, snapshot))
-        results[name] = assessment.results[name] | changed[name]
+    for period, snapshot in snapshots.items():
+        changed = reassessed(assessment, {period: snapshot}, _changed_sites(network, snapshot))
+        results[period] = assessment.results[period] | changed[period]
     return Settled(snapshots, results, traffic)
 
 
+def _divert_banned_turn(network: Network, snapshot: Snapshot, ban: Rerouting) -> None:
+    """Send whatever still makes a banned turn along the ban's detour."""
+    approach, exit_link = ban.run
+    turns = [turn for turn in turns_from(network, snapshot, approach) if turn.movement.to_link == exit_link]
+    flow = sum(turn.volume * turn.pcu_per_vehicle for turn in turns)
+    if flow:
+        divert(network, snapshot, ban.run, ban.detour, flow)
+
+
 def _as_seen(network: Network, snapshot: Snapshot) -> Snapshot:
-    """Traffic that a measure moves to another period leaves room that other drivers notice, as a detour's does."""
+    """The states as route choice sees them: traffic that moves to another period leaves room, as a detour's does."""
     seen, today = snapshot.copy(), network.snapshots[snapshot.name].links
     for link, state in snapshot.links.items():
         if change := (state.demand or 0.0) - (today[link].demand or 0.0):
@@ -114,24 +124,27 @@ def _baseline(assessment: Assessment) -> dict[str, Traffic]:
 def _changed_sites(network: Network, snapshot: Snapshot) -> list[Site]:
     today = network.snapshots[snapshot.name]
     sites = [network.site_of_link[link] for link, state in snapshot.links.items() if state is not today.links[link]]
-    junctions = (Site("junction", name) for name, j in snapshot.junctions.items() if j is not today.junctions.get(name))
-    return sites + [site for site in junctions if site in network.sites]
+    for name, junction in snapshot.junctions.items():
+        site = Site("junction", name)
+        if junction is not today.junctions.get(name) and site in network.sites:
+            sites.append(site)
+    return sites
 
 
 def _reason_at_equilibrium(network: Network, with_it: Evaluation, without_it: Evaluation) -> str:
     """Why a measure that looked good at today's routes fails once drivers have adjusted to it."""
-    added = dict.fromkeys(network.links, 0.0)
+    added_veh_h = dict.fromkeys(network.links, 0.0)
     for period, by_site in with_it.items():
         hours, before = network.snapshots[period].period.hours, link_results(without_it[period])
         for link in link_results(by_site).values():
-            added[link.id] += hours * (link.delay_veh_h - before[link.id].delay_veh_h)
-    worst, total = max(added, key=added.__getitem__), sum(added.values())
+            added_veh_h[link.id] += hours * (link.delay_veh_h - before[link.id].delay_veh_h)
+    worst, total = max(added_veh_h, key=added_veh_h.__getitem__), sum(added_veh_h.values())
     place = names_of(network).stretch([worst])
-    if total > _NOTICEABLE:
+    if total > _NOTICEABLE_VEH_H:
         text = later(
             "once drivers change route it makes things worse, by {total:,.1f} veh-h a day, most of all on {place}"
         )
         return tr(text, total=total, place=place)
-    if added[worst] > max(_NOTICEABLE, -total):
+    if added_veh_h[worst] > max(_NOTICEABLE_VEH_H, -total):
         return tr("once drivers change route it only moves the jam, to {place}", place=place)
     return tr("once drivers change route it gains too little")

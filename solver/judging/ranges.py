@@ -6,6 +6,7 @@ The cases are worked out at today's routes, and their ratios are carried over to
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from itertools import product
 from statistics import fmean
 from typing import Literal, NamedTuple
 
@@ -140,15 +141,15 @@ def _case_outcomes(assessment: Assessment, keyed_plan: Keyed[SiteModelJudge]) ->
 
 def _affected_links(before: Evaluation, after: Evaluation) -> dict[str, list[tuple[Passage, bool]]]:
     """By period, today's passage of each link of the sites that a plan changes, and whether its delay grows."""
-    return {
-        period: [
-            (was.passage, now.delay_veh_h > was.delay_veh_h + _NOTICEABLE_VEH_H)
-            for site, result in by_site.items()
-            if result.burden != before[period][site].burden
-            for was, now in zip(before[period][site].links, result.links, strict=True)
-        ]
-        for period, by_site in after.items()
-    }
+    affected: dict[str, list[tuple[Passage, bool]]] = {period: [] for period in after}
+    for period, by_site in after.items():
+        for site, result in by_site.items():
+            today = before[period][site]
+            if result.burden == today.burden:
+                continue
+            for was, now in zip(today.links, result.links, strict=True):
+                affected[period].append((was.passage, now.delay_veh_h > was.delay_veh_h + _NOTICEABLE_VEH_H))
+    return affected
 
 
 def _in_case(
@@ -162,9 +163,8 @@ def _in_case(
         case.put_on(snapshot, affected[period], network.norms)
         edited = (link for link, state in snapshot.links.items() if state is not network.snapshots[period].links[link])
         sites = [network.site_of_link[link] for link in edited]
-        results[period] = (
-            assessment.results[period] | reevaluate(network, {period: snapshot}, sites, assessment.results)[period]
-        )
+        changed = reevaluate(network, {period: snapshot}, sites, assessment.results)
+        results[period] = assessment.results[period] | changed[period]
     compliance = network.norms["compliance"]
     if case.doubt == "compliance":
         compliance = network.norms["compliance_low" if case.worse else "compliance_high"]
@@ -182,16 +182,13 @@ def _carried_over(figure: float, at_fixed_routes: float, in_case: float) -> floa
 def _deciding_doubt(
     plan: SiteModelJudge, measure: Measure, worth: float, cases: Sequence[tuple[Doubt, float]]
 ) -> Doubt | None:
-    """None if the measure rests on no guess and earns its place even at the low end of its worth."""
+    """The doubt that weighs most; None if the measure rests on no guess and earns its place even at its low end."""
     if measure.effect_is_assumed:
         return "effect"
-    passages = [
-        link.passage
-        for period in measure.periods
-        for site in changed_sites(plan.network, [measure])
-        for link in plan.assessment.results[period][site].links
-        if measure.site in (link.id, site.id)
-    ]
+    passages: list[Passage] = []
+    for period, site in product(measure.periods, changed_sites(plan.network, [measure])):
+        links = plan.assessment.results[period][site].links
+        passages += [link.passage for link in links if measure.site in (link.id, site.id)]
     if any(flow_is_guessed(passage.state) for passage in passages):
         return "flow"
     if any(map(end_is_guessed, passages)):

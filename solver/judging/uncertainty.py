@@ -13,7 +13,7 @@ from solver.network.states import Snapshot
 
 
 def drawn_network(network: LoadedNetwork, seed: int, draw: int) -> LoadedNetwork:
-    """Errors are log-normal with a mean of 1. A draw depends on its number and the seed alone."""
+    """The network with drawn errors, which are log-normal with a mean of 1 and depend only on seed and draw."""
     rng, norms = np.random.default_rng([seed, draw]), network.norms
     low, high = sorted((norms["compliance_low"], norms["compliance_high"]))
     low, high = min(low, norms["compliance"]), max(high, norms["compliance"])
@@ -37,15 +37,16 @@ def followed_by(
 ) -> list[Measure]:
     """The measures among other flows and another compliance: a detour gets the traffic that really follows it."""
 
-    def followed(measure: Measure, period: str) -> float:
+    def following_flow(measure: Measure, period: str) -> float:
         before, now = planned.snapshots[period].links, snapshots[period].links
         growth = (now[measure.site].demand or 0.0) / (before[measure.site].demand or 1.0)
         flow = measure.signed_flows[period] * growth * compliance / (planned.norms["compliance"] or 1.0)
         return min(flow, *(now[link].demand or 0.0 for link in measure.sites))
 
-    return [
-        m.model_copy(update={"flows": {period: followed(m, period) for period in m.signed_flows}})
-        if m.signed_flows
-        else m
-        for m in measures
-    ]
+    def as_followed(measure: Measure) -> Measure:
+        if not measure.signed_flows:
+            return measure
+        flows = {period: following_flow(measure, period) for period in measure.signed_flows}
+        return measure.model_copy(update={"flows": flows})
+
+    return list(map(as_followed, measures))

@@ -27,8 +27,7 @@ def consult(
     from cli.inputs import open_consultation
     from cli.terminal import terminal
 
-    # Planning goes on in another thread, so the process must not be forked.
-    with terminal(as_json) as term, use_cores(1):
+    with terminal(as_json) as term:
         consultation = converse(term, open_consultation(term, study, rules, decimal, encoding), study)
         if as_json:
             term.print_json(consultation.plan())

@@ -23,7 +23,7 @@ _SYNONYMS = {
     "srand": "seed",
 }
 # All that is taken from a configuration: these shape the traffic, and none names a file or a port.
-_KEPT = re.compile(
+_KEPT_OPTIONS = re.compile(
     r"""
     step-length | step-method\.ballistic | lateral-resolution | no-internal-links | seed
     | scale | random-depart-offset | eager-insert | insertion-checks | junction-taz | mapmatch\.(distance|junctions|taz)
@@ -51,7 +51,7 @@ def read_options(root: Element) -> dict[str, str]:
 
 def kept_options(options: Mapping[str, str]) -> dict[str, str]:
     """The options that are passed on to SUMO."""
-    return {name: value for name, value in options.items() if _KEPT.fullmatch(name)}
+    return {name: value for name, value in options.items() if _KEPT_OPTIONS.fullmatch(name)}
 
 
 def is_true(value: str | None) -> bool:
@@ -62,16 +62,19 @@ def is_true(value: str | None) -> bool:
 def listed_files(value: str, folder: Path) -> list[Path]:
     """The files that an option lists. As in SUMO, a name may hold `${VARIABLE}`, `~` or escapes such as `%20`."""
     files = []
-    for name in _VARIABLE.sub(_variable, value).replace("\\", "/").split(","):
-        if name := name.strip():
-            if name.startswith("~/"):
-                name = str(Path(name).expanduser())
-            as_written = folder / name
-            files.append(as_written if as_written.exists() else folder / unquote(name))
+    expanded = _VARIABLE.sub(_variable_value, value).replace("\\", "/")
+    for entry in expanded.split(","):
+        name = entry.strip()
+        if not name:
+            continue
+        if name.startswith("~/"):
+            name = str(Path(name).expanduser())
+        as_written = folder / name
+        files.append(as_written if as_written.exists() else folder / unquote(name))
     return files
 
 
-def _variable(match: re.Match[str]) -> str:
+def _variable_value(match: re.Match[str]) -> str:
     if match[1] == "SUMO_HOME":
         return str(sumo_home())
     return os.environ.get(match[1], match[0])

@@ -28,29 +28,32 @@ def unwrap_intervals(root: Element) -> None:
 
 def sort_departures(root: Element) -> int:
     """Put a route file in order of departure, as SUMO needs it, and count the entries that were not."""
-    latest_s, late = -math.inf, 0
+    latest_s, out_of_order = -math.inf, 0
     keyed = []
     for child in root:
         depart_s = _departure_s(child)
         if child.tag.startswith(("vType", "route")):
+            # Definitions come before all that refers to them.
             keyed.append((-math.inf, child))
         elif depart_s is None:
             keyed.append((latest_s, child))
         else:
             keyed.append((depart_s, child))
             if depart_s < latest_s:
-                late += 1
+                out_of_order += 1
             latest_s = max(latest_s, depart_s)
-    if late:
+    if out_of_order:
         root[:] = [child for _, child in sorted(keyed, key=lambda entry: entry[0])]
-    return late
+    return out_of_order
 
 
 def end_demand(root: Element, begin_s: float, end_s: float | None) -> None:
     """Let nothing depart from the scenario's end on, and leave all that departs before it as it is."""
     for child in root:
         # SUMO's record of a run would give the word in the place of each vehicle's time.
-        child.attrib |= {name: as_text(begin_s) for name in ("depart", "begin") if child.get(name) == "begin"}
+        for name in ("depart", "begin"):
+            if child.get(name) == "begin":
+                child.set(name, as_text(begin_s))
     if end_s is not None:
         # A calibrator paces itself by the end of its interval, so one that has begun is not shortened.
         for parent in (root, *root.findall("calibrator")):
@@ -77,6 +80,7 @@ def _departure_s(element: Element) -> float | None:
 
 
 def _end_flow(flow: Element, begin_s: float, end_s: float | None) -> None:
+    """Give a flow an end no later than the scenario's, at the same rate."""
     first_s, last_s = flow_times_s(flow, begin_s)
     number, headway_s = as_number(flow.get("number", "")), _headway_s(flow)
     if last_s is None:
@@ -97,7 +101,8 @@ def _headway_s(flow: Element) -> float | None:
     period = flow.get("period", "")
     if period and not period.startswith("exp("):
         return as_number(period)
-    if per_s := as_number(period.removeprefix("exp(").removesuffix(")") or flow.get("probability", "")):
+    random_rate = period.removeprefix("exp(").removesuffix(")") or flow.get("probability", "")
+    if per_s := as_number(random_rate):
         return 1 / per_s
     for name in _HOURLY_RATES:
         if per_hour := as_number(flow.get(name, "")):

@@ -18,18 +18,23 @@ _SHORTFALL_NOTED = 0.1
 
 def diverted(network: Network, period: str, demand: Demand, measures: Sequence[Measure]) -> tuple[Demand, list[str]]:
     """The demand with the plan's routes, and a note for each detour that too few vehicles can take."""
-    snapshot, vehicles, notes = network.snapshots[period], list(demand.vehicles), []
+    snapshot = network.snapshots[period]
+    vehicles = list(demand.vehicles)
+    notes = []
     for measure in measures:
         if measure.rerouting is None:
             continue
         run, detour = measure.rerouting
-        choices = [(n, _via(network, snapshot, vehicle, run, detour)) for n, vehicle in enumerate(vehicles)]
-        able = [(n, vehicle) for n, vehicle in choices if vehicle]
+        able = []
+        for index, vehicle in enumerate(vehicles):
+            if rerouted := _on_detour(network, snapshot, vehicle, run, detour):
+                able.append((index, rerouted))
         if measure.banned_turn:
-            asked = sum(_find(vehicle.links, run) is not None for vehicle in vehicles)
+            asked = sum(_start_of_run(vehicle.links, run) is not None for vehicle in vehicles)
         else:
             asked = round(measure.signed_flows[period] / snapshot.links[measure.site].pcu_per_vehicle * demand.hours)
         moved = min(asked, len(able))
+        # Those that move are spread evenly over the period.
         for step in range(moved):
             index, vehicle = able[step * len(able) // moved]
             vehicles[index] = vehicle
@@ -54,19 +59,25 @@ def _total_s(times_s: Mapping[str, float], demand: Demand) -> float:
     return whole_s - sum(times_s[vehicle.links[-1]] / 2 for vehicle in demand.vehicles if vehicle.leaves_midway)
 
 
-def _find(links: Sequence[str], run: Sequence[str]) -> int | None:
-    return next((at for at, link in enumerate(links) if link == run[0] and links[at : at + len(run)] == run), None)
+def _start_of_run(links: Sequence[str], run: Sequence[str]) -> int | None:
+    """The index at which a route starts to follow all the links of `run`; None if it never does."""
+    for index, link in enumerate(links):
+        if link == run[0] and links[index : index + len(run)] == run:
+            return index
+    return None
 
 
-def _via(
+def _on_detour(
     network: Network, snapshot: Snapshot, vehicle: Vehicle, run: tuple[str, ...], detour: tuple[str, ...]
 ) -> Vehicle | None:
     """The vehicle on the detour, if it drives the whole run and may make the turns at both ends. Buses stay."""
-    at = _find(vehicle.links, run)
-    if at is None or vehicle.bus:
+    start = _start_of_run(vehicle.links, run)
+    if start is None or vehicle.bus:
         return None
-    before, after = vehicle.links[:at], vehicle.links[at + len(run) :]
-    joints = pairwise((*before[-1:], *detour, *after[:1]))
-    if (vehicle.leaves_midway and not after) or any(b not in onward_links(network, snapshot, a) for a, b in joints):
+    before, after = vehicle.links[:start], vehicle.links[start + len(run) :]
+    if vehicle.leaves_midway and not after:
         return None
+    for from_link, to_link in pairwise((*before[-1:], *detour, *after[:1])):
+        if to_link not in onward_links(network, snapshot, from_link):
+            return None
     return replace(vehicle, links=(*before, *detour, *after))

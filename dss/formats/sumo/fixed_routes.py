@@ -36,7 +36,8 @@ def with_fixed_routes(source: Source, scenario: Scenario, demand: Demand) -> Sce
     for record in demand.records:
         name = record.attrib["id"]
         # A vehicle with no definition is made by a calibrator or a person, and those are still there.
-        if (definition := _definition_of(name, definitions)) is not None:
+        definition = _definition_of(name, definitions)
+        if definition is not None:
             routes.append(_vehicle(record, definition, links.get(name) or driven_edges(record)))
     sort_departures(routes)
     options = {name: value for name, value in scenario.options.items() if name not in ("scale", "random-depart-offset")}
@@ -44,13 +45,16 @@ def with_fixed_routes(source: Source, scenario: Scenario, demand: Demand) -> Sce
 
 
 def _is_replaced(element: Element) -> bool:
-    """A vehicle that waits for its passenger stays as it is, as it has no time of its own."""
+    """Whether an element gives way to single vehicles. One that waits for its passenger has no time, so it stays."""
     departure = element.get("depart", element.get("begin", ""))
     return element.tag in ("vehicle", "trip", "flow") and not departure.casefold().endswith("triggered")
 
 
 def _definition_of(vehicle: str, definitions: Mapping[str, Element]) -> Element | None:
-    """SUMO names the vehicles of a flow, and the copies that scaling makes, by adding a dot and a number."""
+    """The element that defines a vehicle.
+
+    SUMO names the vehicles of a flow, and the copies that scaling makes, by adding a dot and a number.
+    """
     while vehicle and vehicle not in definitions:
         vehicle = vehicle.rpartition(".")[0]
     return definitions.get(vehicle)

@@ -29,10 +29,16 @@ from kb.study import Study
 
 _TURNS: dict[str, Turn] = {"l": "left", "L": "left", "r": "right", "R": "right", "t": "u_turn", "T": "u_turn"}
 _QUARTER_S = 900
+# The most that a movement's row allows.
 _MAX_LOST_TIME_ADJUST_S = 60.0
+# All of an hour's traffic in one quarter of it.
+_LEAST_PEAK_HOUR_FACTOR = 0.25
+# File names that say nothing of the place, so that the study is named for their folder.
+_GENERIC_NAMES = ("", "run", "osm", "scenario")
 
 
 def import_sumo(paths: Sequence[Path]) -> Study:
+    """The study of a configuration, or of a network with its demand and additional files. It takes one run of SUMO."""
     source = read_source(paths)
     file = source.scenario.net
     if is_true(source.roots[file].get("lefthand")):
@@ -63,25 +69,24 @@ def _study(
             on_link[link].append(vehicle)
         for pair in pairwise(vehicle.links):
             on_turn[pair].append(vehicle)
-    peaking = {link: _peak_hour_factor(on_link[link], demand) for link in net.edges}
+
     movements, turn_counts = [], []
-    for pair, connections in net.connections.items():
-        edge = net.edges[pair[0]]
-        usable = [c for c in connections if c.lane in edge.lanes and c.to_lane in net.edges[pair[1]].lanes]
-        if usable or on_turn[pair]:
+    peak_hour_factors = {link: _peak_hour_factor(on_link[link], demand) for link in net.edges}
+    for (from_link, to_link), connections in net.connections.items():
+        edge, onward = net.edges[from_link], net.edges[to_link]
+        vehicles = on_turn[from_link, to_link]
+        usable = [each for each in connections if each.lane in edge.lanes and each.to_lane in onward.lanes]
+        if usable or vehicles:
             program = programs.get(signal_at.get(edge.to_node, ""))
-            movements.append(_movement(net, edge, pair[1], usable or connections, program, demand.driver))
-            turn_counts.append(_turn_count(movements[-1], on_turn[pair], peaking[edge.id], demand.hours))
-    signalled = {m.from_link for m in movements if net.edges[m.from_link].to_node in signal_at and not m.free}
-    unread_at = {
-        net.edges[link].to_node for (link, _), own in net.connections.items() if any(c.signal in unread for c in own)
-    }
-    groups, hours = signal_groups(programs, signal_at, net, demand), min(24.0, demand.hours)
+            movement = _movement(net, edge, to_link, usable or connections, program, demand.driver)
+            movements.append(movement)
+            turn_counts.append(_turn_count(movement, vehicles, peak_hour_factors[from_link], demand.hours))
+
+    groups = signal_groups(programs, signal_at, net, demand)
+    hours = min(24.0, demand.hours)
     ends = sorted({end for edge in net.edges.values() for end in (edge.from_node, edge.to_node)})
     return Study(
-        links=tuple(
-            _link(edge, modelled=edge.id in signalled, stops=edge.to_node in unread_at) for edge in net.edges.values()
-        ),
+        links=tuple(_links(net, movements, signal_at, unread)),
         nodes=tuple(_node(name, net, signal_at.get(name)) for name in ends),
         counts=tuple(count for link in net.edges for count in _counts(link, on_link[link], demand.hours)),
         movements=tuple(movements),
@@ -89,7 +94,7 @@ def _study(
         signals=tuple(program.signal(groups.get(name)) for name, program in programs.items()),
         phases=tuple(phase for program in programs.values() for phase in program.phases()),
         settings=Settings(
-            name=_name(paths[0]),
+            name=_study_name(paths[0]),
             source="\n".join(str(path.resolve()) for path in paths),
             origin="imported",
             norms={"green_extension_s": GREEN_EXTENSION_S, "sustained_demand_h": hours},
@@ -99,16 +104,20 @@ def _study(
     )
 
 
-def _name(path: Path) -> str:
+def _study_name(path: Path) -> str:
     stem = path.name.partition(".")[0]
-    return path.resolve().parent.name if stem in ("", "run", "osm", "scenario") else stem
+    return path.resolve().parent.name if stem in _GENERIC_NAMES else stem
 
 
 def _clock(time_s: float) -> str | None:
-    return f"{int(time_s // 3600) % 24:02d}:{int(time_s // 60) % 60:02d}" if time_s > 0 else None
+    """The time of day as HH:MM. A scenario that starts at 0 states none."""
+    if time_s <= 0:
+        return None
+    return f"{int(time_s // 3600) % 24:02d}:{int(time_s // 60) % 60:02d}"
 
 
 def _signals_by_node(net: Net, programs: Mapping[str, Program], file: str) -> dict[str, str]:
+    """The signal that runs each signalised node. A program with too few letters for its heads is refused."""
     signals = {}
     for (link, _), connections in net.connections.items():
         for connection in connections:
@@ -121,20 +130,31 @@ def _signals_by_node(net: Net, programs: Mapping[str, Program], file: str) -> di
     return signals
 
 
-def _link(edge: Edge, *, modelled: bool, stops: bool) -> Link:
-    return Link(
-        id=edge.id,
-        from_node=edge.from_node,
-        to_node=edge.to_node,
-        length_m=edge.length_m,
-        lanes=len(edge.lanes),
-        name=edge.name,
-        speed_kmh=edge.speed_kmh,
-        capacity=None if modelled else len(edge.lanes) * map_defaults().lane_capacity,
-        end_control="signal" if stops else None,
-        no_detour=not edge.open_to_cars,
-        assumed=() if modelled else ("capacity",),
-    )
+def _links(
+    net: Net, movements: Sequence[Movement], signal_at: Mapping[str, str], unread: Sequence[str]
+) -> Iterator[Link]:
+    """A link for each edge. One that no modelled signal holds gets an assumed capacity."""
+    not_free = {movement.from_link for movement in movements if not movement.free}
+    nodes_of_unread = set()
+    for (link, _), connections in net.connections.items():
+        if any(connection.signal in unread for connection in connections):
+            nodes_of_unread.add(net.edges[link].to_node)
+
+    for edge in net.edges.values():
+        is_modelled = edge.to_node in signal_at and edge.id in not_free
+        yield Link(
+            id=edge.id,
+            from_node=edge.from_node,
+            to_node=edge.to_node,
+            length_m=edge.length_m,
+            lanes=len(edge.lanes),
+            name=edge.name,
+            speed_kmh=edge.speed_kmh,
+            capacity=None if is_modelled else len(edge.lanes) * map_defaults().lane_capacity,
+            end_control="signal" if edge.to_node in nodes_of_unread else None,
+            no_detour=not edge.open_to_cars,
+            assumed=() if is_modelled else ("capacity",),
+        )
 
 
 def _node(name: str, net: Net, signal: str | None) -> Node:
@@ -145,7 +165,8 @@ def _node(name: str, net: Net, signal: str | None) -> Node:
 def _movement(
     net: Net, edge: Edge, to_link: str, connections: Sequence[Connection], program: Program | None, driver: Driver
 ) -> Movement:
-    numbers = sorted({edge.lanes.index(c.lane) + 1 for c in connections if c.lane in edge.lanes})
+    """The movement that the connections between two edges make up, with its phases if a program runs it."""
+    numbers = sorted({edge.lanes.index(each.lane) + 1 for each in connections if each.lane in edge.lanes})
     movement = Movement(
         id=f"{edge.id}>{to_link}",
         from_link=edge.id,
@@ -155,7 +176,7 @@ def _movement(
     )
     if program is None:
         return movement
-    heads = [c.head for c in connections if c.signal == program.id]
+    heads = [each.head for each in connections if each.signal == program.id]
     protected, permitted, lost_s, never_stops = program.service(heads, turns_left=movement.turn in ("left", "u_turn"))
     if not protected and not permitted:
         return movement.model_copy(update={"free": never_stops})
@@ -174,12 +195,13 @@ def _movement(
 
 
 def _peak_hour_factor(vehicles: Sequence[Vehicle], demand: Demand) -> float:
-    """Of a whole approach, from its busiest 15 minutes of departures, wherever in the period they fall."""
+    """The peak hour factor of an approach, from its busiest 15 minutes of departures, wherever they fall."""
     times_s = sorted(vehicle.depart_s for vehicle in vehicles)
     if not times_s:
         return 1.0
     busiest = max(bisect_left(times_s, time_s + _QUARTER_S) - index for index, time_s in enumerate(times_s))
-    return round(min(1.0, max(0.25, len(times_s) / demand.hours / (4 * busiest))), 3)
+    factor = len(times_s) / demand.hours / (4 * busiest)
+    return round(min(1.0, max(_LEAST_PEAK_HOUR_FACTOR, factor)), 3)
 
 
 def _turn_count(movement: Movement, vehicles: Sequence[Vehicle], peak_hour_factor: float, hours: float) -> TurnCount:
@@ -194,20 +216,33 @@ def _turn_count(movement: Movement, vehicles: Sequence[Vehicle], peak_hour_facto
 
 
 def _counts(link: str, vehicles: Sequence[Vehicle], hours: float) -> list[Count]:
-    classes = Counter("bus" if vehicle.bus else "lorry_5t" if vehicle.heavy else "car" for vehicle in vehicles)
+    """A link's hourly count of each class of vehicle. A link with no traffic is counted at zero."""
+    classes = Counter(_vehicle_class(vehicle) for vehicle in vehicles) if vehicles else {"car": 0}
     return [
         Count(link=link, period=DEFAULT_PERIOD, vehicle_class=name, flow=round(number / hours, 2))
-        for name, number in sorted(classes.items()) or [("car", 0)]
+        for name, number in sorted(classes.items())
     ]
 
 
-def _is_random(flow: Element) -> bool:
-    return "probability" in flow.attrib or flow.get("period", "").startswith("exp(")
+def _vehicle_class(vehicle: Vehicle) -> str:
+    if vehicle.bus:
+        return "bus"
+    return "lorry_5t" if vehicle.heavy else "car"
+
+
+def _lacks_route(element: Element) -> bool:
+    """Whether it is a trip or a flow that leaves its route to SUMO."""
+    return element.tag in ("trip", "flow") and "route" not in element.attrib and element.find("route") is None
+
+
+def _is_random_flow(element: Element) -> bool:
+    return element.tag == "flow" and ("probability" in element.attrib or element.get("period", "").startswith("exp("))
 
 
 def _notes(
     source: Source, net: Net, programs: Mapping[str, Program], unread: Sequence[str], demand: Demand, grouped: int
 ) -> Iterator[str]:
+    """What the import assumed or left out. `grouped` is the number of coordinated signals."""
     yield tr(
         "The {n:,} vehicles of the scenario are taken as one period of {hours:.3g} h, on 250 days a year.",
         n=len(demand.vehicles),
@@ -219,19 +254,24 @@ def _notes(
         flow=map_defaults().lane_capacity,
     )
     yield tr("Saturation flows and lost time are estimated from the scenario's vehicle types and speeds.")
-    trips = (e for root in source.roots.values() for e in root if e.tag in ("trip", "flow") and "route" not in e.attrib)
+
+    elements = [element for root in source.roots.values() for element in root]
+    timetables = read_timetables(source, demand.begin_s, demand.end_s)
+    signals = {each.signal for connections in net.connections.values() for each in connections}
+    switched_off = signals - {None, *programs, *unread}
+    reserved_lanes = sum(edge.reserved_lanes for edge in net.edges.values())
     for count, text in (
         (
-            sum(e.find("route") is None for e in trips),
+            sum(map(_lacks_route, elements)),
             later("Trip and flow elements with no route, sent along the quickest path: {n:,}."),
         ),
         (
-            sum(_is_random(flow) for root in source.roots.values() for flow in root.iterfind("flow")),
+            sum(map(_is_random_flow, elements)),
             later("Flows that depart at random, counted in one run of SUMO: {n:,}."),
         ),
         (demand.unroutable, later("Vehicles with no route, dropped: {n:,}.")),
         (
-            sum(each.switches for each in read_timetables(source, demand.begin_s, demand.end_s).values()),
+            sum(timetable.switches for timetable in timetables.values()),
             later("Signals that change their program in this time, taken at the one that runs for longest: {n:,}."),
         ),
         (
@@ -241,11 +281,8 @@ def _notes(
         (grouped, later("Signals taken as coordinated, by their offsets or the platoons that reach them: {n:,}.")),
         (len(programs) - grouped, later("Signals taken to run alone: {n:,}.")),
         (len(unread), later("Signals whose program is no plain round of stages, not modelled: {n:,}.")),
-        (
-            len({each.signal for own in net.connections.values() for each in own} - {None, *programs, *unread}),
-            later("Signals that are switched off, not modelled: {n:,}."),
-        ),
-        (sum(e.reserved_lanes for e in net.edges.values()), later("Reserved lanes, left out of the lanes: {n:,}.")),
+        (len(switched_off), later("Signals that are switched off, not modelled: {n:,}.")),
+        (reserved_lanes, later("Reserved lanes, left out of the lanes: {n:,}.")),
     ):
         if count:
             yield tr(text, n=count)

@@ -14,7 +14,8 @@ from solver.network.signal_plan import SignalPlan, intergreen_s
 
 _NO_PHASE = "0"
 _RINGS = ("ring1", "ring2")
-_BARRIERS = ("barrier2Phases", "barrierPhases")
+# The parameter that names the phases at the end of the first barrier group, which are the coordinated ones.
+_COORDINATED = "barrier2Phases"
 
 
 class NemaProgram(Program):
@@ -24,7 +25,7 @@ class NemaProgram(Program):
         super().__init__(element)
         self._file = file
         self._steps = {step.get("name", ""): step for step in element.findall("phase")}
-        self._phases = self._levelled([self._phase(name, *spot) for name, spot in self._places().items()])
+        self._phases = self._levelled([self._phase(name, *place) for name, place in self._places().items()])
 
     @property
     def states(self) -> dict[str, str]:
@@ -46,21 +47,21 @@ class NemaProgram(Program):
         if not self.is_coordinated:
             return signal
         plan = SignalPlan.of(signal, self._phases)
-        reference, after_start_s = self._reference(plan, self._listed(_BARRIERS[0]))
+        reference, after_start_s = self._reference(plan, self._phases_in(_COORDINATED))
         offset_s = (number_of(self.element, "offset", self._file, 0.0) - after_start_s) % self.cycle_s
         return signal.model_copy(update={"reference_phase": reference, "offset_s": round(offset_s, 3)})
 
     def retimed(self, plan: SignalPlan, program_id: str, norms: Norms) -> Element:
         element = self._copy_as(program_id)
         for step in element.findall("phase"):
-            if (name := step.get("name", "")) in plan.phases:
+            name = step.get("name", "")
+            if name in plan.phases:
                 step.set("maxDur", as_text(float(plan.greens_s[name])))
                 step.set("minDur", as_text(float(vehicle_minimum_s(plan, name, norms))))
                 step.set("vehext", as_text(float(passage_s(plan, name, norms))))
         for key in _RINGS:
-            set_parameter(
-                element, key, ",".join(_swapped(self.parameters[key].replace(" ", "").split(","), plan.swapped))
-            )
+            names = _split_list(self.parameters[key])
+            set_parameter(element, key, ",".join(_swapped(names, plan.swapped)))
         set_parameter(element, "coordinate-mode", "true" if plan.group else "false")
         set_parameter(element, "total-cycle-length", float(plan.cycle_s))
         if plan.group:
@@ -72,12 +73,14 @@ class NemaProgram(Program):
     def _reference(self, plan: SignalPlan, coordinated: Sequence[str]) -> tuple[str, float]:
         """The phase that the program's offset times, and how long after the start of its green."""
         if "170" in self.parameters.get("controllerType", ""):
+            # A Type 170 controller times the end of the green, and any other its start.
             name = min(coordinated, key=lambda each: plan.spans[each][0] + plan.greens_s[each])
             return name, plan.greens_s[name]
         return min(coordinated, key=lambda each: plan.spans[each][0]), 0.0
 
-    def _listed(self, key: str) -> list[str]:
-        names = self.parameters.get(key, "").replace(" ", "").split(",")
+    def _phases_in(self, key: str) -> list[str]:
+        """The phases that a parameter lists."""
+        names = _split_list(self.parameters.get(key, ""))
         return [name for name in names if name in self._steps and name != _NO_PHASE]
 
     def _places(self) -> dict[str, tuple[int, int, int]]:
@@ -85,9 +88,9 @@ class NemaProgram(Program):
         places: dict[str, tuple[int, int, int]] = {}
         for ring, key in enumerate(_RINGS, 1):
             # A ring lists two places for each side of the barrier.
-            names = self.parameters.get(key, "").replace(" ", "").split(",")
+            names = _split_list(self.parameters.get(key, ""))
             sides = names[: len(names) // 2], names[len(names) // 2 :]
-            if set(sides[1]) & set(self._listed(_BARRIERS[0])):
+            if set(sides[1]) & set(self._phases_in(_COORDINATED)):
                 sides = sides[1], sides[0]
             for barrier, side in enumerate(sides, 1):
                 for position, name in enumerate(side, 1):
@@ -98,9 +101,9 @@ class NemaProgram(Program):
     def _phase(self, name: str, barrier: int, ring: int, position: int) -> Phase:
         step, file = self._steps[name], self._file
         recall = "none"
-        if name in self._listed("maxRecall"):
+        if name in self._phases_in("maxRecall"):
             recall = "max"
-        elif "minRecall" not in self.parameters or name in self._listed("minRecall"):
+        elif "minRecall" not in self.parameters or name in self._phases_in("minRecall"):
             recall = "min"
         return Phase.model_validate(
             {
@@ -120,23 +123,26 @@ class NemaProgram(Program):
 
     @staticmethod
     def _levelled(phases: Sequence[Phase]) -> list[Phase]:
-        """The last phase of a short ring rests until the barrier, as the controller lets it."""
-        lengths_s, levelled = _ring_lengths_s(phases), []
+        """The phases with the last of each short ring resting until the barrier, as the controller lets it."""
+        lengths_s = _ring_lengths_s(phases)
+        levelled = []
         for phase in phases:
-            later = (other for other in phases if (other.barrier, other.ring) == (phase.barrier, phase.ring))
-            is_last = phase.position == max(other.position or 0 for other in later)
-            rest_s = max(lengths_s[phase.barrier].values()) - lengths_s[phase.barrier][phase.ring] if is_last else 0.0
+            same_ring = (other for other in phases if (other.barrier, other.ring) == (phase.barrier, phase.ring))
+            is_last = phase.position == max(other.position or 0 for other in same_ring)
+            rings_s = lengths_s[phase.barrier]
+            rest_s = max(rings_s.values()) - rings_s[phase.ring] if is_last else 0.0
             levelled.append(phase.model_copy(update={"green_s": round(phase.green_s + rest_s, 3)}))
         return levelled
 
 
 def read_nema(element: Element, file: str) -> NemaProgram | None:
-    """None if the program names no rings."""
+    """The program of a `tlLogic` element; None if it names no rings, or its cycle is longer than a study allows."""
     program = NemaProgram(element, file)
     return program if program.phases() and program.cycle_s <= MAX_CYCLE_S else None
 
 
 def _ring_lengths_s(phases: Sequence[Phase]) -> Mapping[int, Mapping[int, float]]:
+    """How long each ring runs, by barrier group and then by ring."""
     lengths_s: dict[int, dict[int, float]] = {}
     for phase in phases:
         rings = lengths_s.setdefault(phase.barrier, {})
@@ -145,8 +151,13 @@ def _ring_lengths_s(phases: Sequence[Phase]) -> Mapping[int, Mapping[int, float]
 
 
 def _swapped(names: Sequence[str], swapped: Sequence[str]) -> list[str]:
+    """A ring's phases, with each of `swapped` behind the one that followed it."""
     order = list(names)
     for place, name in enumerate(names[:-1]):
         if name in swapped:
             order[place], order[place + 1] = order[place + 1], order[place]
     return order
+
+
+def _split_list(value: str) -> list[str]:
+    return value.replace(" ", "").split(",")

@@ -16,7 +16,10 @@ _OTHER_MOTORS = {"bus", "coach", "taxi", "truck", "delivery", "tram", "private"}
 
 @dataclass(frozen=True)
 class Edge:
-    """`lanes` holds SUMO's index of each lane for general traffic, from the left; on a busway, those for buses."""
+    """One direction of a street.
+
+    `lanes` holds SUMO's index of each lane for general traffic, from the left; on a busway, those for buses.
+    """
 
     id: str
     from_node: str
@@ -33,7 +36,7 @@ class Edge:
 
 @dataclass(frozen=True)
 class Connection:
-    """From one lane into an edge. `head` is its place in the states of `signal`; the speed is that in the turn."""
+    """A way from a lane into an edge. `head` is its place in the states of `signal`; the speed is that in the turn."""
 
     lane: int
     to_lane: int
@@ -45,6 +48,8 @@ class Connection:
 
 @dataclass(frozen=True)
 class Net:
+    """A network. `connections` are by the edges that they leave and enter, and `positions_m` by node."""
+
     edges: dict[str, Edge]
     connections: dict[tuple[str, str], list[Connection]]
     positions_m: dict[str, tuple[float, float]]
@@ -53,21 +58,26 @@ class Net:
 
     def short_lanes(self, edge: Edge, lanes: Collection[int]) -> tuple[int, float]:
         """How many of an edge's lanes are fed by the same lane upstream as another, and how far back they open."""
-        length_m, fed = 0.0, set(lanes)
-        while (length_m := length_m + edge.length_m) < _LONGEST_SHORT_LANE_M:
+        length_m = edge.length_m
+        traced_lanes = set(lanes)
+        # Follow the lanes upstream for as long as the street has no junction.
+        while length_m < _LONGEST_SHORT_LANE_M:
             feeders = [link for link in self._feeders.get(edge.id, ()) if self.edges[link].from_node != edge.to_node]
             if len(feeders) != 1:
                 break
-            connections = [each for each in self.connections[feeders[0], edge.id] if each.to_lane in fed]
-            fed, edge = {each.lane for each in connections}, self.edges[feeders[0]]
-            if not fed or any(each.signal for each in connections):
+            connections = [each for each in self.connections[feeders[0], edge.id] if each.to_lane in traced_lanes]
+            traced_lanes = {each.lane for each in connections}
+            if not traced_lanes or any(each.signal for each in connections):
                 break
-            if len(fed) < len(lanes):
-                return len(lanes) - len(fed), round(length_m, 1)
+            if len(traced_lanes) < len(lanes):
+                return len(lanes) - len(traced_lanes), round(length_m, 1)
+            edge = self.edges[feeders[0]]
+            length_m += edge.length_m
         return 0, 0.0
 
     @cached_property
     def _feeders(self) -> dict[str, list[str]]:
+        """The edges that lead into each edge."""
         feeders = defaultdict(list)
         for link, onward in self.connections:
             feeders[onward].append(link)
@@ -75,15 +85,16 @@ class Net:
 
     def vehicle_heads(self, signal: str) -> set[int]:
         """The heads of a signal that control motor traffic."""
-        return {
-            each.head
-            for (link, _), connections in self.connections.items()
-            for each in connections
-            if each.signal == signal and each.lane not in self.edges[link].other_lanes
-        }
+        heads = set()
+        for (link, _), connections in self.connections.items():
+            for connection in connections:
+                if connection.signal == signal and connection.lane not in self.edges[link].other_lanes:
+                    heads.add(connection.head)
+        return heads
 
 
 def read_net(root: Element, file: str) -> Net:
+    """The network under the root of a `.net.xml` file. `file` names it in errors."""
     edges = {}
     for element in root.findall("edge"):
         if element.get("function", "normal") in ("normal", "connector") and (edge := _edge(element, file)):
@@ -91,13 +102,18 @@ def read_net(root: Element, file: str) -> Net:
     speeds_kmh = {lane.get("id"): 3.6 * number_of(lane, "speed", file) for lane in root.iterfind("edge/lane")}
     connections = defaultdict(list)
     for element in root.findall("connection"):
-        pair = text_of(element, "from", file), text_of(element, "to", file)
-        if pair[0] in edges and pair[1] in edges:
-            lanes = (int(number_of(element, name, file)) for name in ("fromLane", "toLane"))
+        from_link, to_link = text_of(element, "from", file), text_of(element, "to", file)
+        if from_link in edges and to_link in edges:
             head = int(number_of(element, "linkIndex", file, -1))
-            signal = element.get("tl") if head >= 0 else None
-            direction, speed_kmh = element.get("dir", "s"), speeds_kmh.get(element.get("via", ""))
-            connections[pair].append(Connection(next(lanes), next(lanes), direction, signal, head, speed_kmh))
+            connection = Connection(
+                lane=int(number_of(element, "fromLane", file)),
+                to_lane=int(number_of(element, "toLane", file)),
+                direction=element.get("dir", "s"),
+                signal=element.get("tl") if head >= 0 else None,
+                head=head,
+                speed_kmh=speeds_kmh.get(element.get("via", "")),
+            )
+            connections[from_link, to_link].append(connection)
     positions_m = {
         text_of(element, "id", file): (number_of(element, "x", file), number_of(element, "y", file))
         for element in root.findall("junction")
@@ -106,6 +122,7 @@ def read_net(root: Element, file: str) -> Net:
 
 
 def _crossings_m(root: Element, file: str) -> dict[str, dict[int, float]]:
+    """The length of each signalised pedestrian crossing, by signal and head."""
     lengths_m = {
         edge.get("id"): number_of(lane, "length", file)
         for edge in root.iterfind("edge[@function='crossing']")
@@ -119,10 +136,12 @@ def _crossings_m(root: Element, file: str) -> dict[str, dict[int, float]]:
 
 
 def _edge(element: Element, file: str) -> Edge | None:
+    """The edge of an element; None if no motor vehicle may use it."""
     lanes = element.findall("lane")
     motor = [index for index, lane in enumerate(lanes) if _allows(lane, _CARS | _OTHER_MOTORS)]
     cars = [index for index in motor if _allows(lanes[index], _CARS)]
-    if not (used := cars or motor):
+    used = cars or motor
+    if not used:
         return None
     return Edge(
         id=text_of(element, "id", file),
@@ -139,6 +158,7 @@ def _edge(element: Element, file: str) -> Edge | None:
 
 
 def _allows(lane: Element, classes: set[str]) -> bool:
+    """Whether a lane is open to any of these classes of vehicle."""
     if allowed := lane.get("allow"):
         return not classes.isdisjoint(allowed.split())
     banned = set(lane.get("disallow", "").split())

@@ -43,10 +43,12 @@ class Program(ABC):
         """Whether it is an actuated program that keeps to a cycle."""
 
     @abstractmethod
-    def signal(self, group: str | None) -> Signal: ...
+    def signal(self, group: str | None) -> Signal:
+        """Its row of the signals table, in the given group of coordinated signals."""
 
     @abstractmethod
-    def phases(self) -> list[Phase]: ...
+    def phases(self) -> list[Phase]:
+        """Its rows of the phases table."""
 
     @abstractmethod
     def retimed(self, plan: SignalPlan, program_id: str, norms: Norms) -> Element:
@@ -60,8 +62,8 @@ class Program(ABC):
         # Either no head controls it, or its head only ever says to stop and give way.
         never_stops = not heads or any(set("soO") & shown for shown in letters.values())
         # The model times a left turn's arrow apart from its permitted green.
-        counted = "G" if turns_left and protected else "Gg"
-        return Service(protected, permitted, self.lost_green_s(heads, counted), never_stops)
+        green_letters = "G" if turns_left and protected else "Gg"
+        return Service(protected, permitted, self.lost_green_s(heads, green_letters), never_stops)
 
     def lost_green_s(self, heads: Sequence[int], letters: str) -> float:
         """How much shorter each green of these heads is than the phases say; longer if negative."""

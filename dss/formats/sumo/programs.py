@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping
 from copy import deepcopy
-from itertools import count
 from xml.etree.ElementTree import Element
 
 from dss.formats.sumo.configuration import is_true
@@ -66,8 +65,11 @@ def _loaded_programs(source: Source) -> tuple[dict[str, _Programs], dict[str, st
 def free_program_id(source: Source) -> str:
     """A name for new programs that the scenario does not use yet, as one that was exported from here does."""
     taken = {element.get("programID") for root in source.roots.values() for element in root.iter("tlLogic")}
-    names = (PROGRAM_ID if number == 1 else f"{PROGRAM_ID}{number}" for number in count(1))
-    return next(name for name in names if name not in taken)
+    name, number = PROGRAM_ID, 1
+    while name in taken:
+        number += 1
+        name = f"{PROGRAM_ID}{number}"
+    return name
 
 
 def _program(element: Element, file: str, net: Net) -> Program | None:

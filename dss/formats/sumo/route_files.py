@@ -20,13 +20,15 @@ def route_file(demand: Demand, streets: Mapping[str, Street], norms: Norms) -> b
     add(root, "vType", id="car", vClass="passenger")
     add(root, "vType", id="heavy", vClass="truck")
     shares = {link: _manoeuvring_share(street, norms) for link, street in streets.items()}
+    # Each vehicle adds its share of a manoeuvre to what a link is owed, and the one that makes it whole stops.
     owed: dict[str, float] = defaultdict(float)
     for vehicle in demand.vehicles:
-        edges = [edge.id for link in vehicle.links for edge in streets[link].edges]
-        last, arrival_m = streets[vehicle.links[-1]], None
+        edges = [edge.id for link in vehicle.completed_links for edge in streets[link].edges]
+        arrival_m = None
         if vehicle.leaves_midway:
-            edges = edges[: len(edges) - len(last.edges) + 1]
-            arrival_m = last.edges[0].length_m / 2
+            last_edge = streets[vehicle.links[-1]].edges[0]
+            edges.append(last_edge.id)
+            arrival_m = last_edge.length_m / 2
         element = add(
             root,
             "vehicle",
@@ -38,21 +40,17 @@ def route_file(demand: Demand, streets: Mapping[str, Street], norms: Norms) -> b
             arrivalPos=arrival_m,
         )
         add(element, "route", edges=" ".join(edges))
-        for link in vehicle.links[:-1] if vehicle.leaves_midway else vehicle.links:
+        for link in vehicle.completed_links:
             owed[link] += shares[link]
             if owed[link] >= 1:
                 owed[link] -= 1
-                add(
-                    element,
-                    "stop",
-                    lane=f"{streets[link].edges[0].id}_0",
-                    endPos=_stop_m(streets[link]),
-                    duration=MANOEUVRE_S,
-                )
+                kerb_lane = f"{streets[link].edges[0].id}_0"
+                add(element, "stop", lane=kerb_lane, endPos=_stop_m(streets[link]), duration=MANOEUVRE_S)
     return xml_bytes(root)
 
 
 def _manoeuvring_share(street: Street, norms: Norms) -> float:
+    """The share of a street's vehicles that stop in it to park."""
     state = street.state
     if not state.flow or _stop_m(street) < _BRAKING_M:
         return 0.0

@@ -23,7 +23,7 @@ _LEFT_OUT_CLASSES = (
     *("rail", "rail_urban", "rail_electric", "rail_fast", "subway", "cable_car"),
 )
 _CLASSES_OF_BUILT_IN_TYPES = {"DEFAULT_BIKETYPE": "bicycle", "DEFAULT_RAILTYPE": "rail"}
-_ROUND_TO_S = 300
+_PERIOD_STEP_S = 300
 _RECORD = "out.routes.xml"
 _NO_ROUTE = re.compile(r"No route for vehicle '(.+)' found")
 _RECORDING = f"""
@@ -42,7 +42,7 @@ _WITH_CALIBRATORS = "--vehroute-output.exit-times"
 
 @dataclass(frozen=True, slots=True)
 class Vehicle:
-    """`links` are the study's. One that `leaves_midway` does not reach the end of the last."""
+    """One trip over the study's `links`. A vehicle that `leaves_midway` does not reach the end of the last."""
 
     id: str
     depart_s: float
@@ -50,6 +50,11 @@ class Vehicle:
     heavy: bool = False
     bus: bool = False
     leaves_midway: bool = False
+
+    @property
+    def completed_links(self) -> tuple[str, ...]:
+        """The links that it drives to their end."""
+        return self.links[:-1] if self.leaves_midway else self.links
 
 
 @dataclass(frozen=True, eq=False)
@@ -75,8 +80,8 @@ class Demand:
 def routed_demand(source: Source) -> Demand:
     """The vehicles that SUMO sends out in the scenario's time, each with the edges that it drives."""
     scenario = source.scenario
-    document, log = _run(source)
-    records, unroutable = _with_routes(document, log, source.roots[scenario.net])
+    document, log = _run_sumo(source)
+    records, unroutable = _drivable(document, log, source.roots[scenario.net])
     departures_s = _departures_s(document)
     types = {each.get("id"): each for root in source.roots.values() for each in root.iter("vType")}
     vehicles, car_types = [], []
@@ -87,13 +92,15 @@ def routed_demand(source: Source) -> Demand:
             continue
         # A vehicle whose type was changed for it alone has its own id after an @.
         type_id = record.get("type", "DEFAULT_VEHTYPE").partition("@")[0]
-        kind = types[type_id].get("vClass", "") if type_id in types else ""
-        kind = kind or _CLASSES_OF_BUILT_IN_TYPES.get(type_id, "")
-        if kind in _LEFT_OUT_CLASSES:
-            left_out[kind] += 1
+        vehicle_class = types[type_id].get("vClass", "") if type_id in types else ""
+        vehicle_class = vehicle_class or _CLASSES_OF_BUILT_IN_TYPES.get(type_id, "")
+        if vehicle_class in _LEFT_OUT_CLASSES:
+            left_out[vehicle_class] += 1
             continue
-        heavy = kind in _HEAVY_CLASSES
-        vehicles.append(Vehicle(record.attrib["id"], depart_s, driven_edges(record), heavy, kind in _BUS_CLASSES))
+        heavy = vehicle_class in _HEAVY_CLASSES
+        vehicles.append(
+            Vehicle(record.attrib["id"], depart_s, driven_edges(record), heavy, vehicle_class in _BUS_CLASSES)
+        )
         if not heavy:
             car_types.append(types.get(type_id))
     if not vehicles:
@@ -104,8 +111,8 @@ def routed_demand(source: Source) -> Demand:
     return Demand(tuple(vehicles), begin_s, end_s, unroutable, records, mean_driver(car_types), left_out)
 
 
-def bounded(scenario: Scenario, demand: Demand) -> Scenario:
-    """With an end, which a configuration need not give."""
+def with_end(scenario: Scenario, demand: Demand) -> Scenario:
+    """The scenario with the demand's end, if its configuration gives none."""
     return scenario if scenario.end_s is not None else replace(scenario, end_s=demand.end_s)
 
 
@@ -121,7 +128,7 @@ def driven_edges(record: Element) -> tuple[str, ...]:
     return tuple(edges)
 
 
-def _run(source: Source) -> tuple[Element, str]:
+def _run_sumo(source: Source) -> tuple[Element, str]:
     """SUMO's record of the vehicles and people of one run, and its messages."""
     calibrators = [each for root in source.roots.values() for each in root.iterfind("calibrator")]
     arguments = f"{_RECORDING} {_WITH_CALIBRATORS if calibrators else _WITHOUT_JAMS}".split()
@@ -134,39 +141,47 @@ def _run(source: Source) -> tuple[Element, str]:
 
 
 def _start_at_calibrators(document: Element, calibrators: Sequence[Element]) -> None:
-    """A vehicle that a calibrator adds joins its route at the calibrator, but the record does not say so."""
+    """Mark each vehicle that a calibrator adds as joining its route there, which SUMO's record does not say."""
     edge_of = {each.get("id"): each.get("edge") or each.get("lane", "").rpartition("_")[0] for each in calibrators}
     for record in document.iterfind("vehicle"):
         # Its id is the calibrator's, with the numbers of the interval and of the vehicle.
-        edge = edge_of.get(record.attrib["id"].rsplit(".", 2)[0])
-        if edge and record.attrib["id"].count(".") >= 2 and edge in (edges := _route_edges(record)):
-            record.set("departEdge", str(edges.index(edge)))
+        calibrator, *numbers = record.attrib["id"].rsplit(".", 2)
+        edge = edge_of.get(calibrator)
+        if edge and len(numbers) == 2:
+            edges = _route_edges(record)
+            if edge in edges:
+                record.set("departEdge", str(edges.index(edge)))
 
 
 def _route_edges(record: Element) -> list[str]:
     return [edge for route in record.iterfind("route") for edge in route.get("edges", "").split()]
 
 
-def _with_routes(document: Element, log: str, net: Element) -> tuple[list[Element], int]:
+def _drivable(document: Element, log: str, net: Element) -> tuple[list[Element], int]:
     """The vehicles whose routes can be driven, and the number of the others, which SUMO lets jump or leaves out."""
     connected = {(each.get("from"), each.get("to")) for each in net.iterfind("connection")}
-    stranded = set(_NO_ROUTE.findall(log))
+    unroutable_ids = set(_NO_ROUTE.findall(log))
     for record in document.iterfind("vehicle"):
         edges = driven_edges(record)
         jumps = record.find("stop[@jump]") is not None
         if not edges or not (jumps or connected.issuperset(pairwise(edges))):
-            stranded.add(record.attrib["id"])
-    return [record for record in document.iterfind("vehicle") if record.get("id") not in stranded], len(stranded)
+            unroutable_ids.add(record.attrib["id"])
+    drivable = [record for record in document.iterfind("vehicle") if record.get("id") not in unroutable_ids]
+    return drivable, len(unroutable_ids)
 
 
 def _departures_s(document: Element) -> dict[str, float]:
     """When each vehicle is due to leave. One that waits for a passenger leaves when that person sets out."""
     stated_s = {each: as_number(each.get("depart", "")) for each in document}
     first_s = min((time_s for time_s in stated_s.values() if time_s is not None), default=0.0)
-    called_s = {stage.get("lines"): stated_s[rider] for rider in document for stage in rider if "lines" in stage.attrib}
+    called_s = {}
+    for rider in document:
+        for stage in rider:
+            if "lines" in stage.attrib:
+                called_s[stage.attrib["lines"]] = stated_s[rider]
     departures_s = {}
     for record in document.iterfind("vehicle"):
-        times_s = (stated_s[record], called_s.get(record.get("id")), first_s)
+        times_s = (stated_s[record], called_s.get(record.attrib["id"]), first_s)
         departures_s[record.attrib["id"]] = next(time_s for time_s in times_s if time_s is not None)
     return departures_s
 
@@ -176,11 +191,11 @@ def _period_s(source: Source, vehicles: Sequence[Vehicle]) -> tuple[float, float
     scenario = source.scenario
     times_s = [vehicle.depart_s for vehicle in vehicles]
     # A flow lasts beyond its last vehicle: six buses at ten-minute gaps take an hour, not fifty minutes.
-    makers = {vehicle.id.rpartition(".")[0] for vehicle in vehicles}
+    flow_ids = {vehicle.id.rpartition(".")[0] for vehicle in vehicles}
     for root in source.roots.values():
         for flow in root.iterfind("flow"):
-            if flow.get("id") in makers:
+            if flow.get("id") in flow_ids:
                 times_s += [time_s for time_s in flow_times_s(flow, scenario.begin_s) if time_s is not None]
-    begin_s = max(scenario.begin_s, math.floor(min(times_s) / _ROUND_TO_S) * _ROUND_TO_S)
-    end_s = max(math.ceil(max(times_s) / _ROUND_TO_S) * _ROUND_TO_S, begin_s + _ROUND_TO_S)
+    begin_s = max(scenario.begin_s, math.floor(min(times_s) / _PERIOD_STEP_S) * _PERIOD_STEP_S)
+    end_s = max(math.ceil(max(times_s) / _PERIOD_STEP_S) * _PERIOD_STEP_S, begin_s + _PERIOD_STEP_S)
     return begin_s, min(scenario.end_s or math.inf, end_s)

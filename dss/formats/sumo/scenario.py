@@ -33,9 +33,10 @@ _MAX_INCLUDE_DEPTH = 8
 
 @dataclass(frozen=True, eq=False)
 class Scenario:
-    """Demand departs from `begin_s` to `end_s`; None is until it runs out.
+    """The files of a simulation by their names, and the part that each plays.
 
-    `added_s` is the free-flow time that a plan's detours and speed limits add, over all vehicles.
+    Demand departs from `begin_s` to `end_s`; None is until it runs out. `added_s` is the free-flow time that a plan's
+    detours and speed limits add, over all vehicles.
     """
 
     files: Mapping[str, bytes]
@@ -48,23 +49,29 @@ class Scenario:
     added_s: float = 0.0
 
     def with_additional(self, name: str, root: Element) -> "Scenario":
-        """Loaded last, so that its signal programs are the ones that run."""
+        """The scenario with one more additional file, loaded last so that its signal programs are those that run."""
         return replace(self, files={**self.files, name: xml_bytes(root)}, additionals=(*self.additionals, name))
 
     @cached_property
     def folder(self) -> dict[str, bytes]:
         """Every file, with the configuration that runs them."""
         root = Element("configuration")
-        inputs = {"net-file": self.net, "route-files": ",".join(self.routes)}
-        inputs["additional-files"] = ",".join(self.additionals)
-        times = {"begin": self.begin_s, "end": None if self.end_s is None else self.end_s + CLEARING_S}
-        for name, value in {**inputs, **times, **self.options}.items():
+        options = {
+            "net-file": self.net,
+            "route-files": ",".join(self.routes),
+            "additional-files": ",".join(self.additionals),
+            "begin": self.begin_s,
+            "end": None if self.end_s is None else self.end_s + CLEARING_S,
+            **self.options,
+        }
+        for name, value in options.items():
             if value not in ("", None):
                 add(root, name, value=value)
         return {CONFIGURATION: xml_bytes(root), **self.files}
 
     @cached_property
     def digest(self) -> bytes:
+        """A hash that two scenarios share if all their files are the same."""
         return hashlib.sha256(b"\0".join(self.folder.values())).digest()
 
 
@@ -82,26 +89,13 @@ class Source:
 
 
 def is_sumo(path: Path) -> bool:
+    """Whether a file's name is that of a part of a SUMO scenario."""
     return path.name.casefold().removesuffix(".gz").endswith((".sumocfg", ".sumo.cfg", ".xml"))
 
 
 def read_source(paths: Sequence[Path]) -> Source:
-    """From a configuration, or from a network with its demand and additional files."""
-    inputs: dict[str, list[tuple[Path, Element]]] = {kind: [] for kind in _INPUT_OPTIONS}
-    options: dict[str, str] = {}
-    origin = paths[0].name
-    for path in paths:
-        root = read_xml(path)
-        if root.tag not in CONFIGURATION_TAGS:
-            inputs[_kind_of(root, path)].append((path, root))
-            continue
-        origin = path.name
-        options |= read_options(root)
-        for kind, option in _INPUT_OPTIONS.items():
-            inputs[kind] += [(file, read_xml(file)) for file in listed_files(options.pop(option, ""), path.parent)]
-    if len(inputs["net"]) != 1 or inputs["net"][0][1].tag != "net":
-        remedy = tr("Give a .sumocfg file, or one .net.xml file with its routes.")
-        raise InputError(Problem(tr("a scenario needs exactly one network"), remedy, origin))
+    """Read a user's scenario: a configuration, or a network with its demand and additional files."""
+    inputs, options, origin = _read_inputs(paths)
     begin_s, end_s = _take_times_s(options, origin)
 
     roots: dict[str, Element] = {}
@@ -130,6 +124,26 @@ def read_source(paths: Sequence[Path]) -> Source:
     return Source(scenario, roots, tuple(sorted(set(options) - set(kept))), unsorted)
 
 
+def _read_inputs(paths: Sequence[Path]) -> tuple[dict[str, list[tuple[Path, Element]]], dict[str, str], str]:
+    """The parsed files by their kind, the configuration's other options, and the file to name in errors."""
+    inputs: dict[str, list[tuple[Path, Element]]] = {kind: [] for kind in _INPUT_OPTIONS}
+    options: dict[str, str] = {}
+    origin = paths[0].name
+    for path in paths:
+        root = read_xml(path)
+        if root.tag not in CONFIGURATION_TAGS:
+            inputs[_kind_of(root, path)].append((path, root))
+            continue
+        origin = path.name
+        options |= read_options(root)
+        for kind, option in _INPUT_OPTIONS.items():
+            inputs[kind] += [(file, read_xml(file)) for file in listed_files(options.pop(option, ""), path.parent)]
+    if [root.tag for _, root in inputs["net"]] != ["net"]:
+        remedy = tr("Give a .sumocfg file, or one .net.xml file with its routes.")
+        raise InputError(Problem(tr("a scenario needs exactly one network"), remedy, origin))
+    return inputs, options, origin
+
+
 def _take_times_s(options: dict[str, str], file: str) -> tuple[float, float | None]:
     """Take the begin and the end out of the options. A negative end is none."""
     times = Element("time", {name: options.pop(name) for name in ("begin", "end") if name in options})
@@ -142,6 +156,7 @@ def _take_times_s(options: dict[str, str], file: str) -> tuple[float, float | No
 
 
 def _kind_of(root: Element, path: Path) -> str:
+    """The part that a file plays in a scenario, as a key of `_INPUT_OPTIONS`."""
     if root.tag == "net":
         return "net"
     if any(child.tag in ("vehicle", "trip", "flow", "interval", "person", "personFlow") for child in root):
@@ -153,6 +168,7 @@ def _kind_of(root: Element, path: Path) -> str:
 
 
 def _free_name(path: Path, taken: Mapping[str, object]) -> str:
+    """A plain name for a user's file that neither another of them nor one of Clearway's own has."""
     name = re.sub(r"[^A-Za-z0-9_.-]|^-", "_", path.name.removesuffix(".gz"))
     while name.casefold() in {other.casefold() for other in (*taken, CONFIGURATION, SIGNALS, SPEEDS, ROUTES)}:
         name = f"original.{name}"
@@ -175,9 +191,12 @@ def _make_safe(parent: Element, path: Path, depth: int = 0) -> None:
 
 
 def _included(path: Path, name: str, depth: int) -> list[Element]:
+    """The elements of the file `name`, which the file at `path` includes, made safe."""
     if depth >= _MAX_INCLUDE_DEPTH:
         raise InputError(Problem(tr("files include each other without end"), tr("Remove the loop."), path.name))
+    root = read_xml(path.parent / name)
     holder = Element("included")
-    holder.append(root := read_xml(path.parent / name))
+    holder.append(root)
     _make_safe(holder, path.parent / name, depth + 1)
-    return list(holder if root.tag in ("vehicle", "trip", "flow", "tlLogic", "vType", "interval") else root)
+    is_single_element = root.tag in ("vehicle", "trip", "flow", "tlLogic", "vType", "interval")
+    return list(holder if is_single_element else root)

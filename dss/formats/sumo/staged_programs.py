@@ -16,9 +16,13 @@ from solver.model.signals.actuated import coordinated_phases, passage_s
 from solver.model.signals.limits import vehicle_minimum_s
 from solver.network.signal_plan import SignalPlan
 
+# A program with a longer change between two stages is no plain round of them.
 _MAX_INTERGREEN_S = 60
+# SUMO's own default for `max-gap`.
 _DEFAULT_MAX_GAP_S = 3.0
-_TIMES = ("minDur", "maxDur", "earliestEnd", "latestEnd")
+# A passage time is held within these, which a phase's row allows.
+_LEAST_PASSAGE_S, _MOST_PASSAGE_S = 0.1, 20.0
+_ACTUATION_TIMES = ("minDur", "maxDur", "earliestEnd", "latestEnd")
 
 
 class StagedProgram(Program):
@@ -37,7 +41,8 @@ class StagedProgram(Program):
         self.stages = {str(number): stage for number, stage in enumerate(stages, 1)}
         self.actuated = element.get("type", "static") != "static" and any(step.has_range for step in steps)
         self.cycle_s = round(sum(self._green_s(stage) + total_s(stage.change) for stage in stages), 3)
-        self.offset_s = round((offset_s + total_s(steps[: stages[0].greens[0].index])) % self.cycle_s, 3)
+        before_first_green_s = total_s(steps[: stages[0].greens[0].index])
+        self.offset_s = round((offset_s + before_first_green_s) % self.cycle_s, 3)
 
     @property
     def states(self) -> dict[str, str]:
@@ -45,7 +50,7 @@ class StagedProgram(Program):
 
     @property
     def is_coordinated(self) -> bool:
-        """Only `earliestEnd` holds an actuated program to its cycle; `coordinated` alone does nothing."""
+        """Whether it keeps to a cycle. Only `earliestEnd` holds it to one; `coordinated` alone does nothing."""
         held = any("earliestEnd" in step.attrib for step in self.element.findall("phase"))
         return self.actuated and held and is_true(self.parameters.get("coordinated"))
 
@@ -56,7 +61,10 @@ class StagedProgram(Program):
         return [self._phase(name, stage) for name, stage in self.stages.items()]
 
     def lost_green_s(self, heads: Sequence[int], letters: str) -> float:
-        """A head may close between two stages that both serve it, or open or stay open during a change."""
+        """How much shorter each green of these heads is than the phases say; longer if negative.
+
+        A head may close between two stages that both serve it, or open or stay open during a change.
+        """
 
         def has_green(state: str) -> bool:
             return any(state[head] in letters for head in heads)
@@ -77,9 +85,10 @@ class StagedProgram(Program):
         element[:] = [child for child in element if child.tag != "phase"]
         greens = {}
         for name, stage in self.stages.items():
+            # The first step of the stretch takes the time of all of them.
             steps = [originals[step.index] for step in (*stage.greens, *stage.change) if step not in stage.stretch[1:]]
             for step in steps:
-                step.attrib = {key: value for key, value in step.attrib.items() if key not in _TIMES}
+                step.attrib = {key: value for key, value in step.attrib.items() if key not in _ACTUATION_TIMES}
             greens[name] = originals[stage.stretch[0].index]
             greens[name].set("duration", as_text(float(plan.greens_s[name] - stage.fixed_s)))
             element.extend(steps)
@@ -92,20 +101,18 @@ class StagedProgram(Program):
         """A stage's green, which under actuation is its longest, unless that is held to a cycle."""
         if not self.actuated or self.is_coordinated:
             return total_s(stage.greens)
-        return round(
-            sum(step.most_s if step.has_range and step.most_s else step.duration_s for step in stage.greens), 3
-        )
+        return round(sum(step.longest_s for step in stage.greens), 3)
 
     def _phase(self, name: str, stage: Stage) -> Phase:
         yellow_s = total_s(step for step in stage.change if "y" in step.state.lower())
-        least_s = least_green_s(stage, self._steps, self._crossings_m)
+        min_s = least_green_s(stage, self._steps, self._crossings_m)
         phase = Phase(
             signal=self.id,
             id=name,
             green_s=self._green_s(stage),
             yellow_s=yellow_s,
             all_red_s=round(total_s(stage.change) - yellow_s, 3),
-            min_green_s=least_s,
+            min_green_s=min_s,
         )
         settings: dict[str, object] = {}
         if has_walk(stage, self._crossings_m):
@@ -115,12 +122,13 @@ class StagedProgram(Program):
             gap_s = as_number(self.parameters.get("max-gap", "")) or _DEFAULT_MAX_GAP_S
             # SUMO skips no stage of a plain round.
             recall = "min" if any(step.has_range for step in stage.greens) else "max"
-            settings |= {"recall": recall, "passage_s": min(20.0, max(0.1, gap_s - DETECTION_S))}
+            passage_time_s = min(_MOST_PASSAGE_S, max(_LEAST_PASSAGE_S, gap_s - DETECTION_S))
+            settings |= {"recall": recall, "passage_s": passage_time_s}
         return phase.model_copy(update=settings)
 
 
 def read_staged(element: Element, net: Net, file: str) -> StagedProgram | None:
-    """None if the program is no plain round of stages."""
+    """The program of a `tlLogic` element; None if it is no plain round of stages."""
     phases = element.findall("phase")
     if any("next" in phase.attrib for phase in phases):
         return None
@@ -128,8 +136,10 @@ def read_staged(element: Element, net: Net, file: str) -> StagedProgram | None:
     if len({len(step.state) for step in steps}) > 1 or any(step.duration_s <= 0 for step in steps):
         remedy = tr("Give every phase a duration above 0 and a state of the same length.")
         raise InputError(Problem(tr("the program's phases cannot run"), remedy, file, column=place(element)))
+    if len({step.state for step in steps}) <= 1:
+        return None
     name = element.attrib["id"]
-    stages = find_stages(steps, net.vehicle_heads(name)) if len({step.state for step in steps}) > 1 else []
+    stages = find_stages(steps, net.vehicle_heads(name))
     if not stages or any(total_s(stage.change) > _MAX_INTERGREEN_S for stage in stages):
         return None
     offset_s = number_of(element, "offset", file, 0.0)
@@ -141,11 +151,13 @@ def actuate(program: Element, plan: SignalPlan, greens: Mapping[str, Element], n
     """Make a static program of the plan's stages an actuated one. `greens` holds the step that stretches in each."""
     program.set("type", "actuated")
     for name, step in greens.items():
-        most_s = float(step.attrib["duration"])
-        least_s = most_s - (plan.greens_s[name] - vehicle_minimum_s(plan, name, norms))
+        max_s = float(step.attrib["duration"])
+        spare_s = plan.greens_s[name] - vehicle_minimum_s(plan, name, norms)
         if plan.actuation is None and plan.phases[name].recall == "max":
-            least_s = most_s
-        step.attrib |= {"minDur": as_text(max(min(1.0, most_s), min(least_s, most_s))), "maxDur": as_text(most_s)}
+            spare_s = 0.0
+        # The step keeps at least a second, if it has that much.
+        min_s = min(max_s, max(1.0, max_s - spare_s))
+        step.attrib |= {"minDur": as_text(min_s), "maxDur": as_text(max_s)}
     set_parameter(program, "max-gap", DETECTION_S + max(passage_s(plan, name, norms) for name in greens))
     set_parameter(program, "coordinated", "true" if plan.group else None)
     set_parameter(program, "cycleTime", float(plan.cycle_s) if plan.group else None)
@@ -169,5 +181,6 @@ def _hold_to_the_cycle(program: Element, green: Element, plan: SignalPlan) -> No
 
 
 def _step(index: int, phase: Element, file: str) -> Step:
-    least_s, most_s = (number_of(phase, key, file) if key in phase.attrib else None for key in ("minDur", "maxDur"))
-    return Step(index, text_of(phase, "state", file), number_of(phase, "duration", file), least_s, most_s)
+    min_s = number_of(phase, "minDur", file) if "minDur" in phase.attrib else None
+    max_s = number_of(phase, "maxDur", file) if "maxDur" in phase.attrib else None
+    return Step(index, text_of(phase, "state", file), number_of(phase, "duration", file), min_s, max_s)

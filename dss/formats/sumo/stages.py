@@ -19,8 +19,8 @@ class Step:
     index: int
     state: str
     duration_s: float
-    least_s: float | None
-    most_s: float | None
+    min_s: float | None
+    max_s: float | None
 
     @property
     def is_steady(self) -> bool:
@@ -29,7 +29,13 @@ class Step:
 
     @property
     def has_range(self) -> bool:
-        return self.least_s is not None and self.most_s is not None and self.least_s < self.most_s
+        """Whether actuation can vary its length."""
+        return self.min_s is not None and self.max_s is not None and self.min_s < self.max_s
+
+    @property
+    def longest_s(self) -> float:
+        """The most that it can last under actuation."""
+        return self.max_s if self.has_range and self.max_s else self.duration_s
 
 
 @dataclass(frozen=True)
@@ -50,6 +56,7 @@ class Stage:
 
     @property
     def fixed_s(self) -> float:
+        """The part of the green that no new timing changes."""
         return round(total_s(self.greens) - total_s(self.stretch), 3)
 
     @property
@@ -66,6 +73,7 @@ def find_stages(steps: Sequence[Step], vehicle_heads: Collection[int]) -> list[S
     """The stages in running order, starting with the one that holds or follows the program's first step."""
     blocks = _steady_blocks(steps, sorted(vehicle_heads))
     kept = [block for index, block in enumerate(blocks) if not _is_transition(blocks, index)]
+    # A head that shows green only in transitions keeps the longest of them as its stage.
     for head in sorted(vehicle_heads):
         serving = [block for block in blocks if head < len(block[0].state) and block[0].state[head] in "Gg"]
         if serving and not any(block in kept for block in serving):
@@ -82,32 +90,38 @@ def find_stages(steps: Sequence[Step], vehicle_heads: Collection[int]) -> list[S
 def least_green_s(stage: Stage, steps: Sequence[Step], crossings_m: Mapping[int, float]) -> float | None:
     """The shortest green that keeps the program's own minimums and its crossings' times; None if it sets no limit."""
     norms, stretch_s = shipped_norms(), total_s(stage.stretch)
-    limits_s = [_clearance_running_s(stage, steps, crossings_m)]
-    if any(step.least_s is not None for step in stage.stretch):
-        limits_s.append(sum(step.duration_s if step.least_s is None else step.least_s for step in stage.stretch))
-    elif stage.fixed_s or limits_s[0]:
+    clearance_s = _clearance_running_s(stage, steps, crossings_m)
+    limits_s = []
+    if any(step.min_s is not None for step in stage.stretch):
+        limits_s.append(sum(step.duration_s if step.min_s is None else step.min_s for step in stage.stretch))
+    elif stage.fixed_s or clearance_s:
         limits_s.append(norms["min_green_s"])
     if has_walk(stage, crossings_m):
         limits_s.append(norms["walk_s"])
-    if len(limits_s) == 1:
+    if not limits_s:
         return None
-    return round(stage.fixed_s + max(0.0, min(stretch_s, max(limits_s))), 3)
+    least_stretch_s = min(stretch_s, max(clearance_s, *limits_s))
+    return round(stage.fixed_s + max(0.0, least_stretch_s), 3)
 
 
 def has_walk(stage: Stage, crossings_m: Mapping[int, float]) -> bool:
+    """Whether a pedestrian crossing has green in the stage."""
     return any(stage.state[head] in "Gg" for head in crossings_m if 0 <= head < len(stage.state))
 
 
 def _steady_blocks(steps: Sequence[Step], vehicle_heads: Sequence[int]) -> list[list[Step]]:
     """Runs of steady steps that look the same to vehicles. One that runs over the end of the list comes first."""
 
-    def look(step: Step) -> str | None:
-        return "".join(step.state[head] for head in vehicle_heads if head < len(step.state)) if step.is_steady else None
+    def vehicle_letters(step: Step) -> str | None:
+        if not step.is_steady:
+            return None
+        return "".join(step.state[head] for head in vehicle_heads if head < len(step.state))
 
-    runs = [(key, list(run)) for key, run in groupby(steps, key=look)]
-    if len(runs) > 1 and runs[0][0] is not None and runs[0][0] == runs[-1][0]:
-        runs[0] = (runs[0][0], runs.pop()[1] + runs[0][1])
-    return [run for key, run in runs if key is not None]
+    blocks = [list(run) for letters, run in groupby(steps, key=vehicle_letters) if letters is not None]
+    if len(blocks) > 1 and steps[0].is_steady and vehicle_letters(steps[0]) == vehicle_letters(steps[-1]):
+        wrapping = blocks.pop()
+        blocks[0] = wrapping + blocks[0]
+    return blocks
 
 
 def _is_transition(blocks: Sequence[Sequence[Step]], index: int) -> bool:
@@ -115,13 +129,15 @@ def _is_transition(blocks: Sequence[Sequence[Step]], index: int) -> bool:
     block = blocks[index]
     if len(blocks) == 1 or any(step.has_range for step in block):
         return False
-    before, after = blocks[index - 1][-1].state, blocks[(index + 1) % len(blocks)][0].state
-    opens_nothing = all(
-        _RIGHT_OF_WAY.get(letter, 0) <= min(_RIGHT_OF_WAY.get(earlier, 0), _RIGHT_OF_WAY.get(later, 0))
-        for step in block
-        for letter, earlier, later in zip(step.state, before, after, strict=True)
-    )
-    return opens_nothing or total_s(block) <= _LONGEST_STAGGER_S
+    if total_s(block) <= _LONGEST_STAGGER_S:
+        return True
+    before = blocks[index - 1][-1].state
+    after = blocks[(index + 1) % len(blocks)][0].state
+    for step in block:
+        for letter, earlier, later in zip(step.state, before, after, strict=True):
+            if _RIGHT_OF_WAY.get(letter, 0) > min(_RIGHT_OF_WAY.get(earlier, 0), _RIGHT_OF_WAY.get(later, 0)):
+                return False
+    return True
 
 
 def _stretch(block: Sequence[Step]) -> list[Step]:
@@ -136,15 +152,18 @@ def _stretch(block: Sequence[Step]) -> list[Step]:
 
 
 def _closed_heads(before: str, after: str) -> list[int]:
+    """The heads whose green ends between two states."""
     return [head for head, (was, now) in enumerate(zip(before, after, strict=True)) if was in "Gg" and now not in "Gg"]
 
 
 def _clearance_running_s(stage: Stage, steps: Sequence[Step], crossings_m: Mapping[int, float]) -> float:
     """How far into the stage's stretch the people are still crossing whose green ended before it."""
-    first, since_s, longest_s = stage.stretch[0].index, 0.0, 0.0
+    first = stage.stretch[0].index
+    since_s = longest_s = 0.0
     for back in range(len(steps) - 1):
         step, earlier = steps[first - back], steps[first - back - 1]
         for head in _closed_heads(earlier.state, step.state):
-            longest_s = max(longest_s, crossings_m.get(head, 0.0) / shipped_norms()["walking_speed_m_s"] - since_s)
+            walking_s = crossings_m.get(head, 0.0) / shipped_norms()["walking_speed_m_s"]
+            longest_s = max(longest_s, walking_s - since_s)
         since_s += earlier.duration_s
     return float(math.ceil(longest_s))

@@ -14,12 +14,14 @@ from solver.network.network import Network
 from solver.network.states import End, LinkState, Snapshot, TurnState
 from solver.network.topology import turns_from
 
+# No edge is shorter than a car.
 SHORTEST_M = 5.0
 # Where the study gives more stop-line lanes than running lanes but no bay length.
 USUAL_BAY_M = 50.0
+# The most lanes that a link's capacity is turned into.
 _MOST_LANES = 20
 # No lane opens earlier than this share of a link before its end.
-_LONGEST_BAY = 0.8
+_LONGEST_BAY_SHARE = 0.8
 _WHOLE_WAY = math.inf
 
 
@@ -54,6 +56,7 @@ class Street:
 
     @cached_property
     def edges(self) -> tuple[Edge, ...]:
+        """Its stretches in driving order. A new one starts wherever lanes open."""
         name = sumo_id(self.state.link.id)
         openings_m = sorted({each for each in self.opens_m if each != _WHOLE_WAY}, reverse=True)
         length_m = max(self.state.link.length_m, SHORTEST_M + max(openings_m, default=0.0))
@@ -77,15 +80,22 @@ def streets_of(network: Network, snapshot: Snapshot) -> dict[str, Street]:
 
 
 def _street(network: Network, snapshot: Snapshot, state: LinkState) -> Street:
+    """The street of one link, with the lanes that its turns use at the stop line."""
     link, site = state.link, network.site_of_link[state.link.id]
     junction = snapshot.junctions[site.id] if site.type == "junction" else None
-    modelled = junction is not None and (junction.assessed or junction.plan is not None)
-    end = None if modelled else state.end
-    signalised = junction.plan is not None if junction and modelled else end is not None and end.control == "signal"
-    lanes = state.running_lanes or min(_MOST_LANES, max(1, round((link.capacity or 0) / map_defaults().lane_capacity)))
+    if junction is not None and (junction.assessed or junction.plan is not None):
+        end = None
+        signalised = junction.plan is not None
+    else:
+        end = state.end
+        signalised = end is not None and end.control == "signal"
+    lanes = state.running_lanes
+    if not lanes:
+        lanes_by_capacity = round((link.capacity or 0) / map_defaults().lane_capacity)
+        lanes = min(_MOST_LANES, max(1, lanes_by_capacity))
 
     def opening_m(length_m: float) -> float:
-        return max(SHORTEST_M, min(length_m, _LONGEST_BAY * link.length_m))
+        return max(SHORTEST_M, min(length_m, _LONGEST_BAY_SHARE * link.length_m))
 
     # A parked lane opens again before a signal, if there is room for a car in it.
     clear_m = clear_kerb_m(state, network.norms)
@@ -100,7 +110,7 @@ def _street(network: Network, snapshot: Snapshot, state: LinkState) -> Street:
     if short_lanes:
         layouts = lane_sets(turns, replace(state, parked_lanes=state.parked_lanes - short_lanes))
     from_kerb = [layout for layout in reversed(layouts) for _ in range(layout.lanes)]
-    turn_lanes = {turn: [n for n, layout in enumerate(from_kerb) if turn in layout.turns] for turn in turns}
+    turn_lanes = {turn: [lane for lane, layout in enumerate(from_kerb) if turn in layout.turns] for turn in turns}
     # The street's own lanes are those that are no bay, from the kerb; the parked ones among them come first.
     in_order = sorted(range(len(from_kerb)), key=lambda lane: bool(from_kerb[lane].bay_length_m))
     opens_m = [opening_m(layout.bay_length_m or USUAL_BAY_M) for layout in from_kerb]

@@ -11,11 +11,11 @@ from dss.formats.sumo.routes import Demand
 from dss.formats.sumo.xml_files import as_number
 
 # By Rayleigh's test, random times pass this in one case of 20,000.
-_SIGNIFICANT = 10.0
+_LEAST_RAYLEIGH_Z = 10.0
 # Bunching weaker than this changes the delay too little to matter. Arrivals all at one moment have a strength of 1.
-_NOTICEABLE = 0.2
+_LEAST_STRENGTH = 0.2
 # A flow with one vehicle a cycle, or fewer, can be in step with the signal by its mere regularity.
-_FEWEST_A_CYCLE = 2
+_FEWEST_VEHICLES_A_CYCLE = 2
 
 
 def signal_groups(
@@ -37,19 +37,18 @@ def signal_groups(
         offsets_s = {round((as_number(member.element.get("offset", "")) or 0.0) % cycle_s, 3) for member in members}
         have_offsets = len(offsets_s) > 1
         cycles = 3600 * demand.hours / cycle_s
+        fewest_vehicles = _FEWEST_VEHICLES_A_CYCLE * cycles
         for program in members:
-            streams = (
-                times_s for times_s in departures_s[program.id].values() if len(times_s) >= _FEWEST_A_CYCLE * cycles
-            )
-            if program.is_coordinated or have_offsets or any(come_in_platoons(each, cycle_s) for each in streams):
+            streams = [times_s for times_s in departures_s[program.id].values() if len(times_s) >= fewest_vehicles]
+            if program.is_coordinated or have_offsets or any(_come_in_platoons(each, cycle_s) for each in streams):
                 groups[program.id] = f"cycle {cycle_s:g}"
     return groups
 
 
-def come_in_platoons(times_s: Sequence[float], cycle_s: float) -> bool:
+def _come_in_platoons(times_s: Sequence[float], cycle_s: float) -> bool:
     """Whether these times bunch at one moment of the cycle more than chance would have them."""
     strength = abs(sum(cmath.exp(2j * math.pi * time_s / cycle_s) for time_s in times_s)) / len(times_s)
-    return strength >= _NOTICEABLE and len(times_s) * strength**2 >= _SIGNIFICANT
+    return strength >= _LEAST_STRENGTH and len(times_s) * strength**2 >= _LEAST_RAYLEIGH_Z
 
 
 def _departures_s(signal_at: Mapping[str, str], net: Net, demand: Demand) -> dict[str, dict[str, list[float]]]:

@@ -26,14 +26,16 @@ class Timetable:
 
     @property
     def switches(self) -> bool:
+        """Whether more than one program runs."""
         return len({program for _, program in self.runs}) > 1
 
     def add_replacement(self, parent: Element, signal: str, program_id: str) -> None:
         """Add a timetable that runs another program whenever the main one would. Loaded later, it has the last word."""
-        (_, first), *later = [(at_s, program_id if name == self.main_program else name) for at_s, name in self.runs]
+        runs = [(at_s, program_id if program == self.main_program else program) for at_s, program in self.runs]
+        (_, first), *switches = runs
         name = f"{program_id}.{signal}"
         timetable = add(parent, "WAUT", id=name, refTime=0, startProg=first)
-        for at_s, program in later:
+        for at_s, program in switches:
             add(timetable, "wautSwitch", time=float(at_s), to=program)
         add(parent, "wautJunction", wautID=name, junctionID=signal)
 
@@ -51,6 +53,7 @@ def read_timetables(source: Source, begin_s: float, end_s: float) -> dict[str, T
 
 
 def _timetable(table: Element, file: str, begin_s: float, end_s: float) -> Timetable:
+    """The programs that a `WAUT` element runs between two times."""
     reference_s, period_s = number_of(table, "refTime", file, 0.0), number_of(table, "period", file, 0.0)
     repeats = range(int(end_s // period_s) + 1) if period_s > 0 else range(1)
     switches = sorted(
@@ -60,4 +63,5 @@ def _timetable(table: Element, file: str, begin_s: float, end_s: float) -> Timet
     )
     earlier = [program for at_s, program in switches if at_s <= begin_s]
     first = earlier[-1] if earlier else text_of(table, "startProg", file)
-    return Timetable(((begin_s, first), *(each for each in switches if begin_s < each[0] < end_s)), end_s)
+    within = [(at_s, program) for at_s, program in switches if begin_s < at_s < end_s]
+    return Timetable(((begin_s, first), *within), end_s)

@@ -6,6 +6,7 @@ import subprocess
 import sys
 import threading
 import time
+from collections import deque
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from importlib.util import find_spec
@@ -32,10 +33,13 @@ class Job(NamedTuple):
 
 
 def sumo_home() -> Path:
-    """The eclipse-sumo package, else the installation that SUMO_HOME names."""
+    """The folder of SUMO: the eclipse-sumo package, else the installation that SUMO_HOME names."""
+    homes = []
     package = find_spec("sumo")
-    homes = [Path(package.origin).parent] if package and package.origin else []
-    homes += [Path(named)] if (named := os.environ.get("SUMO_HOME")) else []
+    if package and package.origin:
+        homes.append(Path(package.origin).parent)
+    if named := os.environ.get("SUMO_HOME"):
+        homes.append(Path(named))
     for home in homes:
         if (home / "bin/sumo").is_file() or (home / "bin/sumo.exe").is_file():
             return home
@@ -52,11 +56,10 @@ def scratch(files: Mapping[str, bytes] | None = None) -> Iterator[Path]:
 
 
 @contextmanager
-def _ending_tidily() -> Iterator[None]:
-    """SIGTERM would end Python at once, and leave its simulations running."""
-    unhandled = (
-        threading.current_thread() is threading.main_thread() and signal.getsignal(signal.SIGTERM) == signal.SIG_DFL
-    )
+def _sigterm_as_exit() -> Iterator[None]:
+    """Turn SIGTERM into an ordinary exit. It would end Python at once, and leave its simulations running."""
+    is_main_thread = threading.current_thread() is threading.main_thread()
+    unhandled = is_main_thread and signal.getsignal(signal.SIGTERM) == signal.SIG_DFL
     if unhandled:
         signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
     try:
@@ -66,7 +69,7 @@ def _ending_tidily() -> Iterator[None]:
             signal.signal(signal.SIGTERM, signal.SIG_DFL)
 
 
-@_ending_tidily()
+@_sigterm_as_exit()
 def run_jobs(
     jobs: Sequence[Job],
     *,
@@ -74,24 +77,25 @@ def run_jobs(
     time_out_s: float = DEFAULT_TIME_OUT_S,
     finished: Callable[[int], None] = lambda _: None,
 ) -> None:
-    """Calls `finished` with each job's index. The first failure or time-out stops them all."""
-    home, waiting = sumo_home(), list(enumerate(jobs))[::-1]
+    """Run the jobs in order, and call `finished` with each one's index. The first failure or time-out stops all."""
+    home = sumo_home()
+    waiting = deque(enumerate(jobs))
     running: dict[int, tuple[subprocess.Popen[bytes], float]] = {}
     try:
         while waiting or running:
             while waiting and len(running) < side_by_side:
-                index, job = waiting.pop()
+                index, job = waiting.popleft()
                 running[index] = _start(home, job), time.monotonic() + time_out_s
             time.sleep(_POLL_S)
             for index, (process, deadline) in list(running.items()):
-                if (code := process.poll()) is None:
-                    if time.monotonic() > deadline:
-                        raise _timed_out(jobs[index], time_out_s)
-                elif code:
-                    raise _failed(jobs[index], code)
-                else:
+                code = process.poll()
+                if code == 0:
                     del running[index]
                     finished(index)
+                elif code is not None:
+                    raise _failed(jobs[index], code)
+                elif time.monotonic() > deadline:
+                    raise _timed_out(jobs[index], time_out_s)
     finally:
         for process, _ in running.values():
             process.kill()
@@ -120,6 +124,7 @@ def _timed_out(job: Job, time_out_s: float) -> InputError:
 
 
 def _failed(job: Job, code: int) -> InputError:
+    """The error for a job that ended with this exit code, in SUMO's own words where it left any."""
     lines = (job.folder / job.log).read_text(encoding="utf-8", errors="replace").splitlines()
     errors = [line.removeprefix("Error:").strip().rstrip(".") for line in lines if line.startswith("Error:")]
     if code < 0 and not errors:

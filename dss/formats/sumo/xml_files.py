@@ -31,7 +31,8 @@ def read_xml(path: Path) -> Element:
 
     def start(tag: str, attributes: dict[str, str]) -> None:
         nonlocal depth
-        if (depth := depth + 1) > _MAX_DEPTH:
+        depth += 1
+        if depth > _MAX_DEPTH:
             raise fault(tr("the XML is nested too deeply"), tr("Give a file that SUMO reads."))
         builder.start(tag, attributes)
 
@@ -44,8 +45,11 @@ def read_xml(path: Path) -> Element:
         if not content.isspace():
             builder.data(content)
 
-    parser.StartElementHandler, parser.EndElementHandler, parser.EntityDeclHandler = start, end, refuse_entity
-    parser.CharacterDataHandler, parser.buffer_text = text, True
+    parser.StartElementHandler = start
+    parser.EndElementHandler = end
+    parser.CharacterDataHandler = text
+    parser.EntityDeclHandler = refuse_entity
+    parser.buffer_text = True
     try:
         parser.Parse(_content(path), True)
     except InputError:
@@ -57,6 +61,7 @@ def read_xml(path: Path) -> Element:
 
 
 def _content(path: Path) -> bytes:
+    """The unpacked bytes of a file. One that is empty or too large is refused."""
     try:
         with path.open("rb") as file:
             packed = file.read(2) == _GZIP
@@ -76,47 +81,56 @@ def _content(path: Path) -> bytes:
     if not content or content.isspace():
         raise InputError(Problem(tr("is empty"), tr("Give a file that SUMO reads."), path.name))
     # Blank lines before the declaration are a common slip of editors.
-    return content.lstrip(b" \t\r\n") if content.lstrip(b" \t\r\n").startswith(b"<?xml") else content
+    stripped = content.lstrip(b" \t\r\n")
+    return stripped if stripped.startswith(b"<?xml") else content
 
 
 def xml_bytes(root: Element) -> bytes:
+    """The tree as a file, with one tag a line."""
     text = tostring(root, encoding="unicode").replace("><", ">\n<")
     return f'<?xml version="1.0" encoding="UTF-8"?>\n{text}\n'.encode()
 
 
 def add(parent: Element, tag: str, attributes: dict[str, object] | None = None, /, **more: object) -> Element:
-    """A new child. Attributes that are None are left out."""
+    """Add a child to `parent` and return it. Attributes that are None are left out."""
     given = {name: value for name, value in ((attributes or {}) | more).items() if value is not None}
     return SubElement(parent, tag, {name: as_text(value) for name, value in given.items()})
 
 
 def as_text(value: object) -> str:
-    return f"{value:.3f}".rstrip("0").rstrip(".") if isinstance(value, float) else _NOT_XML.sub(" ", str(value))
+    """A value as an attribute's text: a float to three decimals, and all else without what XML cannot hold."""
+    if isinstance(value, float):
+        return f"{value:.3f}".rstrip("0").rstrip(".")
+    return _NOT_XML.sub(" ", str(value))
 
 
 def sumo_id(name: str) -> str:
-    """SUMO allows few characters in an id. The rest are percent-encoded, so ids stay distinct."""
+    """A name as an id. SUMO allows few characters in one; the rest are percent-encoded, so ids stay distinct."""
     return quote(name, safe="#")
 
 
 def text_of(element: Element, name: str, file: str) -> str:
-    if not (text := element.get(name)):
+    """The text of an attribute that must be there. `file` is named in the error."""
+    text = element.get(name)
+    if not text:
         raise InputError(Problem(tr("`{name}` is missing", name=name), tr("Fill it in."), file, column=place(element)))
     return text
 
 
 def number_of(element: Element, name: str, file: str, default: float | None = None) -> float:
-    """A number, or a time written as [days:]hours:minutes:seconds."""
+    """The number in an attribute, which must be there unless it has a default. `file` is named in the error."""
     if default is not None and name not in element.attrib:
         return default
     text = text_of(element, name, file)
-    if (value := as_number(text)) is None:
+    value = as_number(text)
+    if value is None:
         message = tr("{name} '{text}' is not a number", name=name, text=text)
         raise InputError(Problem(message, tr("Write it like 12.5."), file, column=place(element)))
     return value
 
 
 def as_number(text: str) -> float | None:
+    """A finite number, or the seconds of a time written as [days:]hours:minutes:seconds; None for any other text."""
     parts = text.split(":")[::-1]
     try:
         value = sum(float(part) * unit for part, unit in zip(parts, (1, 60, 3600, 86400), strict=False))
@@ -126,4 +140,5 @@ def as_number(text: str) -> float | None:
 
 
 def place(element: Element) -> str:
+    """An element as an error names it."""
     return f"{element.tag} '{element.get('id')}'" if element.get("id") else element.tag

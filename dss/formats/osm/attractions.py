@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import shapely
 
@@ -18,12 +19,23 @@ from solver.geometry.shapes import Plane
 _SIZE_KEYS = {"education": "capacity", "housing": "building:flats", "workplace": "employees"}
 # Wide enough to tell the two sides of a street apart, and no wider.
 _SIDE_M = 0.5
-# An object's id, its tags, and the nodes of each of its outer ways.
-_Outline = tuple[str, Tags, list[tuple[int, ...]]]
+# The largest size that a centre's row allows.
+_MAX_FLOOR_M2 = 1e8
+
+
+class _MapObject(NamedTuple):
+    """A node, a way or a relation. `outlines` are the nodes of each of its outer ways, or the node itself."""
+
+    id: str
+    tags: Tags
+    outlines: list[tuple[int, ...]]
+    is_node: bool = False
 
 
 @dataclass(frozen=True)
 class _Site:
+    """An object of the map that may be a centre, with its shape in metres."""
+
     id: str
     kind: CentreKind
     tags: Tags
@@ -31,7 +43,7 @@ class _Site:
 
 
 def find_centres(streets: Streets, extract: Extract, plane: Plane, tally: Tally) -> Iterator[Centre]:
-    """Each has one gate, on the nearest link that has it on the right."""
+    """The centres of a map. Each has one gate, on the nearest link that has it on the right."""
     roads = [road for road in streets.roads if not main_highway(road).startswith("motorway")]
     lines = (shapely.LineString(plane.line(road.course)) for road in roads)
     kerbs = shapely.STRtree([line.offset_curve(-_SIDE_M) for line in lines])
@@ -42,8 +54,10 @@ def find_centres(streets: Streets, extract: Extract, plane: Plane, tally: Tally)
             continue
         size, estimated = _size(site)
         tally[later("Centres, each assumed to have one gate on the nearest street: {n}.")] += 1
-        tally[later("Centres whose floor area is assumed to be their outline times their storeys: {n}.")] += estimated
-        tally[later("Centres whose size the map does not give: {n}.")] += size is None
+        if estimated:
+            tally[later("Centres whose floor area is assumed to be their outline times their storeys: {n}.")] += 1
+        if size is None:
+            tally[later("Centres whose size the map does not give: {n}.")] += 1
         yield Centre(
             id=site.id,
             kind=site.kind,
@@ -55,56 +69,64 @@ def find_centres(streets: Streets, extract: Extract, plane: Plane, tally: Tally)
 
 
 def _kind(tags: Tags, *, outlined: bool) -> CentreKind | None:
+    """The kind of centre that an object is, if any. The value `*` matches only an object that is a whole building."""
     whole_building = outlined and "building" in tags
     for kind, wanted in map_defaults().centres.items():
         for key, values in wanted.items():
-            if tags.get(key) in values or (
-                whole_building and "*" in values and tags.get(key, "no") not in ("no", "vacant")
-            ):
+            takes_any_value = whole_building and "*" in values
+            if tags.get(key) in values or (takes_any_value and tags.get(key, "no") not in ("no", "vacant")):
                 return None if tags.get("shop") == "kiosk" else kind
     return None
 
 
+def _map_objects(extract: Extract) -> Iterator[_MapObject]:
+    for ref, tags in sorted(extract.node_tags.items()):
+        yield _MapObject(f"n{ref}", tags, [(ref,)], is_node=True)
+    for ref, way in sorted(extract.ways.items()):
+        yield _MapObject(f"w{ref}", way.tags, [way.nodes])
+    for ref, relation in sorted(extract.relations.items()):
+        outlines = [extract.ways[outer].nodes for outer in relation.outer_ways if outer in extract.ways]
+        yield _MapObject(f"r{ref}", relation.tags, outlines)
+
+
 def _sites(extract: Extract, plane: Plane, tally: Tally) -> Iterator[_Site]:
-    spots: list[_Outline] = [(f"n{ref}", tags, [(ref,)]) for ref, tags in sorted(extract.node_tags.items())]
-    ways = [(f"w{ref}", way.tags, [way.nodes]) for ref, way in sorted(extract.ways.items())]
-    areas = [
-        (f"r{ref}", relation.tags, [extract.ways[way].nodes for way in relation.outer_ways if way in extract.ways])
-        for ref, relation in sorted(extract.relations.items())
-    ]
-    for name, tags, rings in spots + ways + areas:
-        kind = _kind(tags, outlined=not name.startswith("n"))
+    """The objects that are of some kind of centre. Only one with a single, whole outline has an area."""
+    for name, tags, outlines, is_node in _map_objects(extract):
+        kind = _kind(tags, outlined=not is_node)
         if kind is None:
-            small = "shop" in tags or "office" in tags
-            tally[later("Small shops and offices, not taken as centres: {n}.")] += small
+            if "shop" in tags or "office" in tags:
+                tally[later("Small shops and offices, not taken as centres: {n}.")] += 1
             continue
-        nodes = [node for ring in rings for node in ring]
+        nodes = [node for outline in outlines for node in outline]
         points = [plane.point(extract.places[node]) for node in nodes if node in extract.places]
-        closed = len(rings) == 1 and len(points) == len(nodes) > 3 and nodes[0] == nodes[-1]
-        if points:
-            yield _Site(name, kind, tags, shapely.Polygon(points) if closed else shapely.MultiPoint(points))
+        if not points:
+            continue
+        is_whole = len(outlines) == 1 and len(points) == len(nodes)
+        is_closed = len(nodes) > 3 and nodes[0] == nodes[-1]
+        shape = shapely.Polygon(points) if is_whole and is_closed else shapely.MultiPoint(points)
+        yield _Site(name, kind, tags, shape)
 
 
 def _outermost(sites: list[_Site]) -> list[_Site]:
-    """A shop inside a mall, or a school's node inside its grounds, is the same centre."""
+    """The sites that lie in no larger one of their kind. A shop inside a mall is the same centre as the mall."""
     hulls = [shapely.convex_hull(site.shape) for site in sites]
     tree = shapely.STRtree(hulls)
-    return [
-        site
-        for site, hull in zip(sites, hulls, strict=True)
-        if not any(
-            sites[other].kind == site.kind and hulls[other].area > hull.area
-            for other in tree.query(hull, predicate="covered_by")
-        )
-    ]
+    outermost = []
+    for site, hull in zip(sites, hulls, strict=True):
+        covering = tree.query(hull, predicate="covered_by")
+        if not any(sites[other].kind == site.kind and hulls[other].area > hull.area for other in covering):
+            outermost.append(site)
+    return outermost
 
 
 def _size(site: _Site) -> tuple[float | None, bool]:
-    """In the unit of its kind, and whether it is an estimate."""
+    """A site's size in the unit of its kind, and whether that is an estimate."""
     if site.kind in _SIZE_KEYS:
         return whole_number(site.tags.get(_SIZE_KEYS[site.kind])) or None, False
     # In a block of flats or offices, a shop has only some of the storeys.
     own_building = site.tags.get("building") not in (None, "apartments", "residential", "office")
     storeys = whole_number(site.tags.get("building:levels")) if own_building else None
     floor_m2 = round(shapely.area(site.shape) * (storeys or 0))
-    return (floor_m2, True) if 0 < floor_m2 <= 1e8 else (None, False)
+    if 0 < floor_m2 <= _MAX_FLOOR_M2:
+        return floor_m2, True
+    return None, False

@@ -22,9 +22,13 @@ def conditional_for_cars(tags: Tags, key: str) -> Conditional | None:
     """The last clause of `key:conditional` that a car can meet; None if all are about other vehicles or the weather."""
     found = None
     for value, condition in _CLAUSE.findall(tags.get(f"{key}:conditional", "")):
-        parts = [part.strip("() ") for part in condition.casefold().split(" and ")]
-        comparisons = [match[1] for part in parts if (match := _COMPARISON.match(part))]
-        others = [part for part in parts if not _COMPARISON.match(part)]
+        comparisons, others = [], []
+        for written in condition.casefold().split(" and "):
+            part = written.strip("() ")
+            if match := _COMPARISON.match(part):
+                comparisons.append(match[1])
+            else:
+                others.append(part)
         # A car is at the small end of every weight, size and number of occupants that signs name.
         if set(comparisons) <= {"<"} and all(_TIME.search(part) for part in others):
             found = Conditional(value.strip(), timed=bool(others))

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from itertools import product
 
-from dss.formats.osm.roads import Road, Streets
+from dss.formats.osm.roads import Road, Streets, middle_of
 from kb.norms.map_defaults import map_defaults
 from solver.geometry.layout import Point
 from solver.geometry.shapes import Plane
@@ -33,11 +33,10 @@ def find_crossings(streets: Streets, plane: Plane) -> Iterator[Crossing]:
     for node, members in members_of.items():
         entering = [road for member in members for road in streets.entering.get(member, ())]
         leaving = [road for member in members for road in streets.leaving.get(member, ())]
-        lons, lats = zip(*(streets.places[member] for member in members), strict=True)
         yield Crossing(
             node,
             tuple(members),
-            place=(round((min(lons) + max(lons)) / 2, 7), round((min(lats) + max(lats)) / 2, 7)),
+            place=middle_of(streets.places[member] for member in members),
             entering=tuple(road for road in entering if road.start not in members),
             leaving=tuple(road for road in leaving if road.end not in members),
             inner=tuple(road for road in leaving if road.end in members),
@@ -45,7 +44,10 @@ def find_crossings(streets: Streets, plane: Plane) -> Iterator[Crossing]:
 
 
 def _groups(streets: Streets, plane: Plane) -> dict[int, frozenset[int]]:
-    """Join the ends of short roads, shortest first, for as long as a crossing stays small and swallows no street."""
+    """The nodes that share a crossing with each node.
+
+    The ends of short roads are joined, shortest first, for as long as a crossing stays small and swallows no street.
+    """
     defaults = map_defaults()
     group_of = {node: frozenset([node]) for node in (*streets.entering, *streets.leaving)}
     points = {node: plane.point(streets.places[node]) for node in group_of}
@@ -56,16 +58,17 @@ def _groups(streets: Streets, plane: Plane) -> dict[int, frozenset[int]]:
         joined = first | second
         if first == second or not any(node in streets.junctions for node in joined):
             continue
-        if _is_end(streets, road.start) or _is_end(streets, road.end):
+        if _is_street_end(streets, road.start) or _is_street_end(streets, road.end):
             continue
-        inner = (each for node in joined for each in streets.leaving.get(node, ()) if each.end in joined)
-        span_m = max(math.dist(points[a], points[b]) for a, b in product(first, second))
-        if span_m <= defaults.crossing_span_m and all(each.length_m <= 2 * defaults.crossing_span_m for each in inner):
+        span_m = max(math.dist(points[one], points[other]) for one, other in product(first, second))
+        leaving = (each for node in joined for each in streets.leaving.get(node, ()))
+        swallows_a_street = any(each.end in joined and each.length_m > 2 * defaults.crossing_span_m for each in leaving)
+        if span_m <= defaults.crossing_span_m and not swallows_a_street:
             group_of |= dict.fromkeys(joined, joined)
     return group_of
 
 
-def _is_end(streets: Streets, node: int) -> bool:
+def _is_street_end(streets: Streets, node: int) -> bool:
     """Whether a street ends at the node, as at the edge of the map, where traffic must be able to enter and leave."""
     behind = {road.start for road in streets.entering.get(node, ())}
     ahead = {road.end for road in streets.leaving.get(node, ())}

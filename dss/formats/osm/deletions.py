@@ -15,7 +15,7 @@ _DELETED = re.compile(
 
 
 def deleted_objects(path: Path, packing: str | None) -> set[tuple[str, int]]:
-    """The kind (n, w or r) and the id of each. The file is read piece by piece, however far it unpacks."""
+    """The kind (n, w or r) and id of each deleted object. The file is read piece by piece, however far it unpacks."""
     deleted: set[tuple[str, int]] = set()
     if packing == "pbf":
         return deleted
@@ -26,7 +26,9 @@ def deleted_objects(path: Path, packing: str | None) -> set[tuple[str, int]]:
             text = tail + chunk.replace(b"\0", b"")
             if b"delete" in text or b"false" in text:
                 deleted.update((kind[:1].decode(), int(number)) for kind, number in _DELETED.findall(text))
-            tail = text[max(text.rfind(b"<"), len(text) - _CHUNK_BYTES, 0) :]
+            # The last tag may go on in the next piece.
+            last_tag_start = max(text.rfind(b"<"), len(text) - _CHUNK_BYTES, 0)
+            tail = text[last_tag_start:]
     return deleted
 
 

@@ -59,12 +59,13 @@ class Way:
 
 @dataclass(frozen=True)
 class Relation:
-    """Each member is (n, w or r; id; role)."""
+    """A relation of the map. Each member is its kind (n, w or r), its id and its role."""
 
     members: tuple[tuple[str, int, str], ...]
     tags: Tags
 
     def refs(self, kind: str, role: str) -> list[int]:
+        """The ids of the members of one kind and role."""
         return [ref for its_kind, ref, its_role in self.members if (its_kind, its_role) == (kind, role)]
 
     @property
@@ -74,7 +75,7 @@ class Relation:
 
 @dataclass
 class Extract:
-    """`places` holds longitude and latitude. A way cut at the edge names nodes that have no place.
+    """The objects of a map, by id. `places` holds longitude and latitude; a way cut at the edge has nodes with none.
 
     `deleted` counts the objects that were left out as deleted, and `asked_keys` are those looked up on any way.
     """
@@ -88,12 +89,11 @@ class Extract:
 
 
 def read_extract(path: Path, options: ReadOptions, problems: list[Problem]) -> Extract:
-    """PBF or XML, in any order of objects. osmium refuses XML that declares entities."""
+    """Read a PBF or XML file, with its objects in any order. osmium refuses XML that declares entities."""
     try:
         with path.open("rb") as file:
             head = file.read(_HEAD_BYTES)
-        packing = next((name for magic, name in _COMPRESSED.items() if head.startswith(magic)), None)
-        packing = "pbf" if b"OSMHeader" in head[:32] else packing
+        packing = _packing(head)
         # An absolute path, since osmium takes some relative ones for addresses to fetch.
         source = osmium.io.File(str(path.resolve()), packing or "osm")
         deleted = deleted_objects(path, packing)
@@ -110,9 +110,20 @@ def read_extract(path: Path, options: ReadOptions, problems: list[Problem]) -> E
         raise InputError(Problem(f"is not a readable OpenStreetMap file ({error})", remedy, path.name)) from error
 
 
+def _packing(head: bytes) -> str | None:
+    """osmium's name for the format of a file that starts with these bytes; None for plain XML."""
+    if b"OSMHeader" in head[:32]:
+        return "pbf"
+    for magic, name in _COMPRESSED.items():
+        if head.startswith(magic):
+            return name
+    return None
+
+
 def _as_utf8(path: Path, head: bytes, options: ReadOptions, problems: list[Problem]) -> _Source:
-    """For XML in a code page, or saved again by an editor that left its declaration as it was."""
-    declared = match[1].decode() if (match := _ENCODING.search(head)) else "utf-8"
+    """The file recoded, for XML in a code page, or saved again by an editor that left its declaration as it was."""
+    match = _ENCODING.search(head)
+    declared = match[1].decode() if match else "utf-8"
     try:
         if not codecs.lookup(declared).name.startswith("utf"):
             options = replace(options, encoding=options.encoding or declared)
@@ -123,6 +134,7 @@ def _as_utf8(path: Path, head: bytes, options: ReadOptions, problems: list[Probl
 
 
 def _read(source: _Source, deleted: set[tuple[str, int]]) -> Extract:
+    """Read relations, ways and then nodes, since each pass tells which objects the next one needs."""
     centre_keys = sorted({key for tags in map_defaults().centres.values() for key in tags})
     extract = Extract(deleted=len(deleted))
 
@@ -142,15 +154,18 @@ def _read(source: _Source, deleted: set[tuple[str, int]]) -> Extract:
     for way in objects("w", "highway", *centre_keys):
         extract.ways[way.id] = Way(tuple(node.ref for node in way.nodes), _WatchedTags(_tags(way), extract.asked_keys))
     outlines = {ref for relation in extract.relations.values() for ref in relation.outer_ways} - extract.ways.keys()
-    for way in objects("w") if outlines else ():
-        if way.id in outlines:
-            extract.ways[way.id] = Way(tuple(node.ref for node in way.nodes), {})
+    if outlines:
+        for way in objects("w"):
+            if way.id in outlines:
+                extract.ways[way.id] = Way(tuple(node.ref for node in way.nodes), {})
     for node in objects("n", "highway", "barrier", "railway", "traffic_calming", *centre_keys):
         extract.node_tags[node.id] = _tags(node)
     wanted = {node for way in extract.ways.values() for node in way.nodes} | extract.node_tags.keys()
     for node in objects("n"):
-        if node.id in wanted and (location := node.location).valid():
-            extract.places[node.id] = (location.lon, location.lat)
+        if node.id in wanted:
+            location = node.location
+            if location.valid():
+                extract.places[node.id] = (location.lon, location.lat)
     return extract
 
 

@@ -27,6 +27,7 @@ from solver.geometry.shapes import Plane, line_wkt
 
 
 def import_osm(path: Path, options: ReadOptions) -> Study:
+    """The study of a map: its streets, junctions and centres, with no flows. Its notes list every guess."""
     problems: list[Problem] = []
     tally = Tally()
     extract = read_extract(path, options, problems)
@@ -38,24 +39,29 @@ def import_osm(path: Path, options: ReadOptions) -> Study:
     plane = Plane.around(streets.places[node] for node in sorted({*streets.entering, *streets.leaving}))
     crossings = [each for each in find_crossings(streets, plane) if each.entering or each.leaving]
     crossing_of = {member: crossing for crossing in crossings for member in crossing.members}
-    tally[later("Crossings of several nodes, each made one junction: {n}.")] += sum(bool(c.inner) for c in crossings)
+    merged = [crossing for crossing in crossings if crossing.inner]
+    tally[later("Crossings of several nodes, each made one junction: {n}.")] += len(merged)
 
     restrictions = find_restrictions(streets, extract, tally)
-    applied = sum(any(map(rule.lies_within, crossings)) for rule in restrictions.across)
-    tally[later("Turn restrictions applied: {n}.")] += applied
-    tally[later("Turn restrictions that span several junctions, dropped: {n}.")] += len(restrictions.across) - applied
+    for restriction in restrictions.via_ways:
+        if any(restriction.lies_within(crossing) for crossing in crossings):
+            tally[later("Turn restrictions applied: {n}.")] += 1
+        else:
+            tally[later("Turn restrictions that span several junctions, dropped: {n}.")] += 1
     builder = JunctionBuilder(extract, plane, find_controls(streets, extract, tally), restrictions, tally)
     junctions = [builder.junction_at(crossing) for crossing in crossings]
     giving_way = {road: guessed for junction in junctions for road, guessed in junction.giving_way.items()}
 
-    outer = {road for crossing in crossings for road in crossing.leaving}
-    roads = [road for road in streets.roads if road in outer]
-    unsigned = (
-        _between_crossings(link_of(road, streets.way_lengths_m, tally), road, crossing_of, plane) for road in roads
-    )
-    links = tuple(_signed(link, giving_way) for link in unsigned)
+    between_crossings = {road for crossing in crossings for road in crossing.leaving}
+    roads = [road for road in streets.roads if road in between_crossings]
+    links = []
+    for road in roads:
+        link = link_of(road, streets.way_lengths_m, tally)
+        link = _between_crossings(link, road, crossing_of, plane)
+        links.append(_with_give_way(link, giving_way))
     centres = tuple(find_centres(replace(streets, roads=roads), extract, plane, tally))
     keeping_left = list(_left_hand_warning(signs_of_keeping_left(extract), path))
+
     ledger = Ledger()
     account_for(extract, streets, ledger)
     notes = (
@@ -66,7 +72,7 @@ def import_osm(path: Path, options: ReadOptions) -> Study:
         *ledger.notes(),
     )
     return Study(
-        links=links,
+        links=tuple(links),
         nodes=tuple(junction.node for junction in junctions),
         movements=tuple(movement for junction in junctions for movement in junction.movements),
         centres=centres,
@@ -82,13 +88,17 @@ def _between_crossings(link: Link, road: Road, crossing_of: Mapping[int, Crossin
         return link
     gaps = ((start.place, road.course[0]), (road.course[-1], end.place))
     added_m = sum(math.dist(*plane.line(gap)) for gap in gaps)
-    course = [start.place, *road.course] if start.inner else list(road.course)
-    course += [end.place] if end.inner else []
+    course = list(road.course)
+    if start.inner:
+        course.insert(0, start.place)
+    if end.inner:
+        course.append(end.place)
     ends = {"from_node": str(start.node), "to_node": str(end.node)}
     return link.model_copy(update=ends | {"length_m": round(link.length_m + added_m, 1), "geometry": line_wkt(course)})
 
 
-def _signed(link: Link, giving_way: Mapping[str, bool]) -> Link:
+def _with_give_way(link: Link, giving_way: Mapping[str, bool]) -> Link:
+    """The link, marked as giving way if it does. `giving_way` says of each such link whether that is a guess."""
     if link.id not in giving_way:
         return link
     guessed = ("gives_way",) if giving_way[link.id] else ()

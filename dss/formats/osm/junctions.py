@@ -4,13 +4,14 @@ import cmath
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from itertools import product
 
 from dss.formats.notes import Tally
 from dss.formats.osm.access import is_roundabout
 from dss.formats.osm.controls import Controls
 from dss.formats.osm.crossings import Crossing
 from dss.formats.osm.extract import Extract
-from dss.formats.osm.links import main_highway
+from dss.formats.osm.links import main_highway, road_rank
 from dss.formats.osm.restrictions import Restrictions
 from dss.formats.osm.roads import Road
 from dss.formats.osm.turn_lanes import with_turn_lanes
@@ -23,6 +24,7 @@ from solver.network.legs import STEPS
 
 # Headings are taken over this distance, so that a kink at the stop line does not decide the turn.
 _SIGHT_M = 20
+# A sharper turn than this is a U-turn.
 _U_TURN_DEG = 160
 _TURN_OF_STEPS = {steps: turn for turn, steps in STEPS.items()}
 # Where the nodes of one crossing differ, the first of these counts.
@@ -31,7 +33,7 @@ _CONTROLS = ("signal", "roundabout", "all_way_stop", "priority")
 
 @dataclass(frozen=True)
 class Junction:
-    """`giving_way` holds the approaches that do, each with whether that is a guess."""
+    """A crossing's rows. `giving_way` holds the approaches that give way, each with whether that is a guess."""
 
     node: Node
     movements: Sequence[Movement]
@@ -56,14 +58,14 @@ class JunctionBuilder:
         is_guessed = control is None and _needs_control(crossing)
         if is_guessed:
             control = "priority"
-            self.tally[
-                later("Junctions with no signs on the map, where the lesser street is assumed to give way: {n}.")
-            ] += 1
+            note = later("Junctions with no signs on the map, where the lesser street is assumed to give way: {n}.")
+            self.tally[note] += 1
         lon, lat = crossing.place
         row = {"id": str(crossing.node), "lon": lon, "lat": lat, "control": control}
         node = Node.model_validate(row | {"assumed": ("control",) if is_guessed else ()})
         movements = self._movements(crossing, bearings_deg, legs, has_control=control is not None)
-        return Junction(node, movements, self._giving_way(crossing, legs) if control == "priority" else {})
+        giving_way = self._giving_way(crossing, legs) if control == "priority" else {}
+        return Junction(node, movements, giving_way)
 
     def _bearings_deg(self, crossing: Crossing) -> dict[Road, float]:
         """The direction in which each road lies from the crossing."""
@@ -80,8 +82,10 @@ class JunctionBuilder:
         if signed and (on_a_ring or len(signed_axes) != 1):
             return signed
         if not legs:
-            major = min(crossing.entering, key=_rank)
-            return {road.id: True for road in crossing.entering if road is not major and _rank(road) >= _rank(major)}
+            major = min(crossing.entering, key=road_rank)
+            return {
+                road.id: True for road in crossing.entering if road is not major and road_rank(road) >= road_rank(major)
+            }
         minor_axis = signed_axes.pop() if signed_axes else 1 - _major_axis(legs)
         return {road.id: True for road in crossing.entering if legs[road] % 2 == minor_axis} | signed
 
@@ -91,35 +95,46 @@ class JunctionBuilder:
         """Every turn that can be made; none at a node without a control where the usual ones can."""
         movements: list[Movement] = []
         for into in crossing.entering:
-            exits = self.restrictions.exits_from(into, crossing)
-            turns = {out: _turn(into, out, bearings_deg, legs) for out in sorted(exits, key=lambda road: road.id)}
-            usual = {
-                o: turn for o, turn in turns.items() if turn != "u_turn" or (into, o) in self.restrictions.prescribed
-            }
-            # A node that lists nothing allows everything, so where no turn is left it lists the way back.
-            turns = usual or turns or {out: "u_turn" for out in crossing.leaving if out.is_reverse_of(into)}
             own = [
                 Movement(id=f"{into.id}>{out.id}", from_link=into.id, to_link=out.id, turn=turn, assumed=("flow",))
-                for out, turn in turns.items()
+                for out, turn in self._turns_from(into, crossing, bearings_deg, legs).items()
             ]
             movements += with_turn_lanes(own, into, self.extract, self.tally) if has_control else own
+        if has_control:
+            return movements
         listed = {(movement.from_link, movement.to_link) for movement in movements if movement.turn != "u_turn"}
-        every = {(a.id, b.id) for a in crossing.entering for b in crossing.leaving if not b.is_reverse_of(a)}
-        return movements if has_control or listed != every else []
+        pairs = product(crossing.entering, crossing.leaving)
+        usual = {(into.id, out.id) for into, out in pairs if not out.is_reverse_of(into)}
+        return [] if listed == usual else movements
+
+    def _turns_from(
+        self, into: Road, crossing: Crossing, bearings_deg: Mapping[Road, float], legs: Mapping[Road, int]
+    ) -> dict[Road, Turn]:
+        """The turn into each exit of an approach. A U-turn counts only if it is prescribed or nothing else is left."""
+        exits = sorted(self.restrictions.exits_from(into, crossing), key=lambda road: road.id)
+        if not exits:
+            # A node that lists nothing allows everything, so where no turn is left it lists the way back.
+            return {out: "u_turn" for out in crossing.leaving if out.is_reverse_of(into)}
+        turns = {out: _turn(into, out, bearings_deg, legs) for out in exits}
+        prescribed = self.restrictions.prescribed
+        usual = {out: turn for out, turn in turns.items() if turn != "u_turn" or (into, out) in prescribed}
+        return usual or turns
 
 
 def _legs(crossing: Crossing, bearings_deg: Mapping[Road, float]) -> dict[Road, int]:
     """The leg of each road, from 0 to 3 anticlockwise; empty if the crossing has no such plain shape."""
-    # The grid of right angles that lies closest to the roads.
-    grid_deg = (
-        math.degrees(cmath.phase(sum(cmath.rect(1, 4 * math.radians(each)) for each in bearings_deg.values()))) / 4
-    )
+    # The grid of right angles that lies closest to the roads. Multiplied by four, its directions are one and the same.
+    resultant = sum(cmath.rect(1, 4 * math.radians(bearing_deg)) for bearing_deg in bearings_deg.values())
+    grid_deg = math.degrees(cmath.phase(resultant)) / 4
     legs = {road: round((bearing_deg - grid_deg) / 90) % 4 for road, bearing_deg in bearings_deg.items()}
-    is_plain = all(len({legs[road] for road in side}) == len(side) for side in (crossing.entering, crossing.leaving))
-    return legs if is_plain else {}
+    for roads in (crossing.entering, crossing.leaving):
+        if len({legs[road] for road in roads}) < len(roads):
+            return {}
+    return legs
 
 
 def _turn(into: Road, out: Road, bearings_deg: Mapping[Road, float], legs: Mapping[Road, int]) -> Turn:
+    """The turn between two roads: by their legs where the crossing has some, and else by their angle."""
     if legs:
         return _TURN_OF_STEPS[(legs[out] - legs[into]) % 4]
     angle_deg = turn_deg(bearings_deg[into] + 180, bearings_deg[out])
@@ -138,17 +153,13 @@ def _needs_control(crossing: Crossing) -> bool:
     return len(crossing.entering) > 1 and len(neighbours) > 2 and not any(each.uninterrupted for each in categories)
 
 
-def _rank(road: Road) -> int:
-    """0 for the most important kind of road."""
-    return list(map_defaults().highways).index(main_highway(road))
-
-
 def _major_axis(legs: Mapping[Road, int]) -> int:
     """The axis of the street that runs through, or of the more important one if both do."""
 
-    def standing(axis: int) -> tuple[int, int, float]:
+    def importance(axis: int) -> tuple[int, int, float]:
         roads = [road for road, leg in legs.items() if leg % 2 == axis]
-        ranks = sorted(map(_rank, roads)) or [len(map_defaults().highways)]
-        return -len({legs[road] for road in roads}), ranks[0], -sum(road.length_m for road in roads)
+        leg_count = len({legs[road] for road in roads})
+        best_rank = min(map(road_rank, roads), default=len(map_defaults().highways))
+        return leg_count, -best_rank, sum(road.length_m for road in roads)
 
-    return min((0, 1), key=standing)
+    return max((0, 1), key=importance)

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from itertools import product
 from typing import NamedTuple
 
 from dss.formats.notes import Tally
@@ -13,12 +14,12 @@ from kb.language import later
 
 _CAR_MODES = ("motorcar", "motor_vehicle", "vehicle")
 # From the most specific key to the most general.
-_KEYS = (*(f"restriction:{mode}" for mode in _CAR_MODES), "restriction")
+_RESTRICTION_KEYS = (*(f"restriction:{mode}" for mode in _CAR_MODES), "restriction")
 _TIME_KEYS = ("time", "hour_on", "day_on")
 _Pair = tuple[Road, Road]
 
 
-class _Across(NamedTuple):
+class _ViaWays(NamedTuple):
     """A restriction that runs through other ways. With `only`, it names the one exit that is allowed."""
 
     from_ways: frozenset[int]
@@ -30,35 +31,48 @@ class _Across(NamedTuple):
         return self.via <= {step.way for road in crossing.inner for step in road.steps}
 
     def bans(self, into: Road, out: Road) -> bool:
-        return into.steps[-1].way in self.from_ways and (out.steps[0].way in self.to_ways) != self.only
+        """Whether it forbids going from one road to the other."""
+        if into.steps[-1].way not in self.from_ways:
+            return False
+        is_named_exit = out.steps[0].way in self.to_ways
+        return not is_named_exit if self.only else is_named_exit
 
 
 @dataclass(frozen=True)
 class Restrictions:
-    """The turns that are `banned` or `prescribed` at one node, and the restrictions `across` several."""
+    """The turns that are `banned` or `prescribed` at one node, and the restrictions that run through `via_ways`."""
 
     banned: set[_Pair]
     prescribed: set[_Pair]
-    across: list[_Across]
+    via_ways: list[_ViaWays]
 
     def exits_from(self, into: Road, crossing: Crossing) -> Iterator[Road]:
         """The roads out of a crossing that a car can reach from an approach, without turning back on itself."""
-        own = [rule for rule in self.across if rule.lies_within(crossing)] if crossing.inner else []
+        within = [rule for rule in self.via_ways if rule.lies_within(crossing)] if crossing.inner else []
+        # A breadth-first search: the list grows while it is walked.
         reached = [into]
         for road in reached:
-            for onward in () if road in crossing.leaving else (*crossing.inner, *crossing.leaving):
-                turns_back = onward.is_reverse_of(road) and (road, onward) not in self.prescribed
-                if onward.start != road.end or onward in reached or turns_back or (road, onward) in self.banned:
+            if road in crossing.leaving:
+                continue
+            for onward in (*crossing.inner, *crossing.leaving):
+                if onward in reached or not self._allows(road, onward):
                     continue
                 reached.append(onward)
-                if onward in crossing.leaving and not any(rule.bans(into, onward) for rule in own):
+                if onward in crossing.leaving and not any(rule.bans(into, onward) for rule in within):
                     yield onward
+
+    def _allows(self, road: Road, onward: Road) -> bool:
+        """Whether a car may go straight from one road to the other."""
+        if onward.start != road.end or (road, onward) in self.banned:
+            return False
+        return not onward.is_reverse_of(road) or (road, onward) in self.prescribed
 
 
 def find_restrictions(streets: Streets, extract: Extract, tally: Tally) -> Restrictions:
+    """The turn restrictions of a map that bind cars."""
     banned: set[_Pair] = set()
     prescribed: set[_Pair] = set()
-    across: list[_Across] = []
+    via_ways: list[_ViaWays] = []
     for _, relation in sorted(extract.relations.items()):
         if not relation.tags.get("type", "").startswith("restriction"):
             continue
@@ -68,27 +82,29 @@ def find_restrictions(streets: Streets, extract: Extract, tally: Tally) -> Restr
             continue
         if relation.refs("w", "via"):
             start, end, via = (frozenset(relation.refs("w", role)) for role in ("from", "to", "via"))
-            across.append(_Across(start, end, via, only=rule.startswith("only_")))
+            via_ways.append(_ViaWays(start, end, via, only=rule.startswith("only_")))
         elif pairs := _named_turns(relation, streets):
-            node = pairs[0][0].end
             if rule.startswith("only_"):
+                approach, _ = pairs[0]
                 prescribed.update(pairs)
-                pairs = [(pairs[0][0], out) for out in streets.leaving[node] if (pairs[0][0], out) not in pairs]
-            banned.update(pairs)
+                banned |= {(approach, out) for out in streets.leaving[approach.end]}.difference(pairs)
+            else:
+                banned.update(pairs)
             tally[later("Turn restrictions applied: {n}.")] += 1
-            tally[later("Turn restrictions for certain hours, assumed to hold in every period: {n}.")] += timed
+            if timed:
+                tally[later("Turn restrictions for certain hours, assumed to hold in every period: {n}.")] += 1
         else:
             tally[later("Turn restrictions that name no turn between two imported streets, dropped: {n}.")] += 1
-    return Restrictions(banned, prescribed, across)
+    return Restrictions(banned, prescribed, via_ways)
 
 
 def _rule_for_cars(relation: Relation) -> tuple[str, bool]:
     """The rule, such as `no_left_turn`, and whether it is for certain hours. It is empty if it does not bind cars."""
     tags = relation.tags
     excepted = {mode.strip() for mode in tags.get("except", "").replace(",", ";").split(";")}
-    if tags.get("type", "").removesuffix(":conditional") not in _KEYS or excepted.intersection(_CAR_MODES):
+    if tags.get("type", "").removesuffix(":conditional") not in _RESTRICTION_KEYS or excepted.intersection(_CAR_MODES):
         return "", False
-    for key in _KEYS:
+    for key in _RESTRICTION_KEYS:
         rule, timed = tags.get(key, ""), any(name in tags for name in _TIME_KEYS)
         if conditional := conditional_for_cars(tags, key):
             timed = conditional.timed
@@ -102,12 +118,13 @@ def _rule_for_cars(relation: Relation) -> tuple[str, bool]:
 
 
 def _named_turns(relation: Relation, streets: Streets) -> list[_Pair]:
-    """None where a way runs on through the node, which leaves open the side that is meant."""
+    """The turns that a restriction names; none if a way runs on through its node, as either side may be meant."""
     via = relation.refs("n", "via")
     if len(via) != 1 or via[0] in streets.roundabouts:
         return []
-    approaches = [road for road in streets.entering.get(via[0], ()) if road.steps[-1].way in relation.refs("w", "from")]
-    exits = [road for road in streets.leaving.get(via[0], ()) if road.steps[0].way in relation.refs("w", "to")]
-    if len(approaches) > len(relation.refs("w", "from")) or len(exits) > len(relation.refs("w", "to")):
+    from_ways, to_ways = relation.refs("w", "from"), relation.refs("w", "to")
+    approaches = [road for road in streets.entering.get(via[0], ()) if road.steps[-1].way in from_ways]
+    exits = [road for road in streets.leaving.get(via[0], ()) if road.steps[0].way in to_ways]
+    if len(approaches) > len(from_ways) or len(exits) > len(to_ways):
         return []
-    return [(into, out) for into in approaches for out in exits]
+    return list(product(approaches, exits))

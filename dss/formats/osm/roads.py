@@ -1,7 +1,7 @@
 """From ways to roads: the stretches of street between one junction and the next."""
 
 from collections import defaultdict
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import pairwise
@@ -22,7 +22,7 @@ _EARTH = Geod(ellps="WGS84")
 
 @dataclass(frozen=True)
 class Step:
-    """From one node of a way to the next. `along` is None where cars may only drive `against` it."""
+    """The piece of a way from one node to the next. `along` is None where cars may only drive `against` it."""
 
     start: int
     end: int
@@ -38,7 +38,7 @@ class Step:
 
 @dataclass(frozen=True, eq=False)
 class Road:
-    """One direction between two junctions."""
+    """One direction of a street between two junctions."""
 
     id: str
     steps: tuple[Step, ...]
@@ -58,6 +58,7 @@ class Road:
 
     @cached_property
     def parts(self) -> list[tuple[Step, Carriageway]]:
+        """Each step with its carriageway in the road's direction."""
         return [(step, step.along) for step in self.steps if step.along]
 
     def is_reverse_of(self, other: "Road") -> bool:
@@ -78,6 +79,7 @@ class Streets:
 
 
 def build_streets(extract: Extract, tally: Tally) -> Streets:
+    """The roads of a map that cars may use, cut at barriers and joined through bends."""
     places = dict(extract.places)
     steps = _without_barriers(list(_steps(extract, tally)), extract, tally)
     way_lengths_m: dict[int, float] = defaultdict(float)
@@ -100,10 +102,18 @@ def build_streets(extract: Extract, tally: Tally) -> Streets:
     return Streets(list(roads.values()), places, dict(entering), dict(leaving), junctions, roundabouts, way_lengths_m)
 
 
+def middle_of(places: Iterable[Point]) -> Point:
+    """The centre of the box around some places, to the precision of OpenStreetMap."""
+    lons, lats = zip(*places, strict=True)
+    return round((min(lons) + max(lons)) / 2, 7), round((min(lats) + max(lats)) / 2, 7)
+
+
 def _steps(extract: Extract, tally: Tally) -> Iterator[Step]:
+    """The steps of every street that cars may use, each in the direction of its way."""
     for way_id, way in sorted(extract.ways.items()):
         highway = way.tags.get("highway")
-        tally[later("Service roads, driveways and parking aisles, dropped: {n}.")] += highway == "service"
+        if highway == "service":
+            tally[later("Service roads, driveways and parking aisles, dropped: {n}.")] += 1
         if highway not in map_defaults().highways or way.tags.get("area") == "yes":
             continue
         directions = carriageways(way.tags)
@@ -112,8 +122,8 @@ def _steps(extract: Extract, tally: Tally) -> Iterator[Step]:
             continue
         if len(directions) < len(car_directions(way.tags)):
             tally[later("Two-way streets with one direction closed to the public's cars: {n}.")] += 1
-        cut = any(node not in extract.places for node in way.nodes)
-        tally[later("Streets cut at the edge of the map, kept as far as it goes: {n}.")] += cut
+        if any(node not in extract.places for node in way.nodes):
+            tally[later("Streets cut at the edge of the map, kept as far as it goes: {n}.")] += 1
         for start, end in dict.fromkeys(pairwise(way.nodes)):
             if start != end and start in extract.places and end in extract.places:
                 length_m = _distance_m(extract.places[start], extract.places[end])
@@ -134,7 +144,7 @@ def _outward(steps: list[Step]) -> dict[int, list[Step]]:
 
 
 def _without_barriers(steps: list[Step], extract: Extract, tally: Tally) -> list[Step]:
-    """A street is cut by leaving out the shorter step beside its barrier."""
+    """The steps with each street cut at its barriers, by leaving out the shorter step beside each."""
     gaps = set()
     for node, out in _outward(steps).items():
         if not blocks_cars(extract.node_tags.get(node, {})):
@@ -151,7 +161,10 @@ def _without_barriers(steps: list[Step], extract: Extract, tally: Tally) -> list
 def _with_rings_as_nodes(
     steps: list[Step], extract: Extract, places: dict[int, Point], tally: Tally
 ) -> tuple[list[Step], frozenset[int]]:
-    """A small, whole roundabout with no signals becomes its lowest node, which `places` moves to the centre."""
+    """The steps with each small, whole roundabout that has no signals made one node, and those nodes.
+
+    Such a ring becomes its lowest node, which is moved to its centre in `places`.
+    """
     onward = {step.start: step for step in steps if is_roundabout(extract.ways[step.way].tags)}
     centre_of: dict[int, int] = {}
     while onward:
@@ -162,8 +175,7 @@ def _with_rings_as_nodes(
         signalised = any(extract.node_tags.get(node, {}).get("highway") == "traffic_signals" for node in nodes)
         small = sum(step.length_m for step in ring) <= map_defaults().roundabout_perimeter_m
         if ring[-1].end == nodes[0] and small and not signalised:
-            lons, lats = zip(*(places[node] for node in nodes), strict=True)
-            places[nodes[0]] = (round((min(lons) + max(lons)) / 2, 7), round((min(lats) + max(lats)) / 2, 7))
+            places[nodes[0]] = middle_of(places[node] for node in nodes)
             centre_of |= dict.fromkeys(nodes, nodes[0])
             tally[later("Roundabouts of up to {roundabout_perimeter_m:g} m around, each made one node: {n}.")] += 1
     kept = []
@@ -177,12 +189,15 @@ def _with_rings_as_nodes(
 
 
 def _is_bend(out: list[Step]) -> bool:
-    """One street goes on through the node, in the same directions and under no other name."""
+    """Whether one street goes on through a node, in the same directions and under no other name."""
     if len(out) != 2:
         return False
     first, second = out
-    names = {side.name for step in out for side in (step.along, step.against) if side and side.name}
-    return (bool(first.along), bool(first.against)) == (bool(second.against), bool(second.along)) and len(names) < 2
+    if bool(first.along) != bool(second.against) or bool(first.against) != bool(second.along):
+        return False
+    directions = (first.along, first.against, second.along, second.against)
+    names = {carriageway.name for carriageway in directions if carriageway and carriageway.name}
+    return len(names) < 2
 
 
 def _chains(outward: dict[int, list[Step]], ends: set[int]) -> Iterator[list[Step]]:
@@ -199,12 +214,18 @@ def _chains(outward: dict[int, list[Step]], ends: set[int]) -> Iterator[list[Ste
                 one, other = outward[back.start]
                 chain.append(other if one == back else one)
             walked.update(chain, (step.reversed() for step in chain))
-            half = len(chain) // 2
-            yield from (chain[:half], chain[half:]) if chain[-1].end == origin else (chain,)
+            if chain[-1].end == origin:
+                half = len(chain) // 2
+                yield chain[:half]
+                yield chain[half:]
+            else:
+                yield chain
 
 
 def _free_id(name: str, taken: Mapping[str, Road]) -> str:
-    number = 1
-    while (candidate := name if number == 1 else f"{name}#{number}") in taken:
+    """The name, with a number if another road has it already."""
+    candidate, number = name, 1
+    while candidate in taken:
         number += 1
+        candidate = f"{name}#{number}"
     return candidate

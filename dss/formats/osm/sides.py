@@ -10,7 +10,7 @@ _COUNTRY_KEYS = ("maxspeed", "maxspeed:type", "source:maxspeed", "zone:maxspeed"
 
 
 def signs_of_keeping_left(extract: Extract) -> str:
-    """What says so, in words; empty if nothing does."""
+    """What shows that traffic keeps left on a map, in words; empty if nothing does."""
     streets = [way for way in extract.ways.values() if way.tags.get("highway") in map_defaults().highways]
     sides = [way.tags.get("driving_side") for way in streets]
     # A few streets on the other side are tagged so in any country.
@@ -27,6 +27,6 @@ def signs_of_keeping_left(extract: Extract) -> str:
 
 
 def _bend(places: list[tuple[float, float]]) -> float:
-    """Positive if a line bends to the left on the whole."""
+    """A measure of how a line bends on the whole: positive to the left, and negative to the right."""
     steps = [(bx - ax, by - ay) for (ax, ay), (bx, by) in pairwise(places)]
     return sum(ax * by - ay * bx for (ax, ay), (bx, by) in pairwise(steps))

@@ -12,17 +12,21 @@ from dss.formats.osm.access import (
     access,
     car_directions,
     closes_at_times,
+    first_tagged,
     is_closed,
     is_out_of_use,
 )
 from dss.formats.osm.extract import Tags
 from dss.formats.osm.guesses import IMPLICIT_SPEED, LISTED_SPEEDS, NO_SPEED, TIMED_CLOSURE, UNPLACED_PARKING, Guess
-from dss.formats.osm.lanes import car_lanes, whole_number
+from dss.formats.osm.lanes import KERB_SIDE, car_lanes, whole_number
 from kb.norms.map_defaults import map_defaults
 
 _SPEED = re.compile(r"(\d+(?:\.\d+)?) ?(mph|knots|km/h|kmh|kph)?")
 _ZONE = re.compile(r"([a-z]{2})(?:-\w+)?:(?:zone:?)?(\d+)")
-_KMH = {"mph": MILE_M / 1000, "knots": 1.852}
+_KMH_PER_UNIT = {"mph": MILE_M / 1000, "knots": 1.852}
+# Countries whose zones, such as GB:zone20, are in miles an hour.
+_MPH_COUNTRIES = ("gb", "uk", "us")
+# A higher limit is taken for a slip of the mapper.
 _MAX_SPEED_KMH = 300
 _ORIENTATIONS = {"parallel", "diagonal", "perpendicular", "marked", "inline", "orthogonal"}
 _ON_CARRIAGEWAY = {"lane", "on_street", "painted_area_only"}
@@ -50,23 +54,27 @@ class Carriageway:
     guesses: frozenset[Guess]
     cycleway: Literal["lane", "track"] | None = None
 
+    @property
+    def parked_rows(self) -> int:
+        """The rows of parked cars that stand on it."""
+        return sum(kerb.on_carriageway for kerb in self.kerbs)
+
 
 def carriageways(tags: Tags) -> dict[Direction, Carriageway]:
     """The directions in which a car may drive along a street of a known class."""
     if is_out_of_use(tags):
         return {}
     directions = car_directions(tags)
+    two_way = len(directions) == 2
     found = {}
     for direction in directions:
         guesses: set[Guess] = set()
-        lanes = car_lanes(tags, direction, guesses, two_way=len(directions) == 2)
+        lanes = car_lanes(tags, direction, guesses, two_way=two_way)
         if lanes == 0 or is_closed(access(tags, direction)):
             continue
         if closes_at_times(tags, direction):
             guesses.add(TIMED_CLOSURE)
-        sides: tuple[str, ...] = ("right", "left")
-        if len(directions) == 2:
-            sides = ("right",) if direction == "forward" else ("left",)
+        sides = (KERB_SIDE[direction],) if two_way else ("right", "left")
         found[direction] = Carriageway(
             highway=tags["highway"],
             name=tags.get("name") or tags.get("ref", ""),
@@ -81,21 +89,25 @@ def carriageways(tags: Tags) -> dict[Direction, Carriageway]:
 
 
 def _speed_kmh(tags: Tags, direction: Direction, guesses: set[Guess]) -> float | None:
+    """The speed limit in one direction, or the lowest of several; None if the tags give none."""
     keys = (f"maxspeed:{direction}", "maxspeed", "maxspeed:type", "zone:maxspeed", "source:maxspeed")
-    text = next((tags[key] for key in keys if key in tags), "").casefold()
+    text = first_tagged(tags, keys).casefold()
     implicit = map_defaults().implicit_speeds_kmh
     speeds = []
     for part in map(str.strip, text.split(";")):
         if stated := _SPEED.fullmatch(part):
-            speeds.append(float(stated[1]) * _KMH.get(stated[2], 1))
+            speeds.append(float(stated[1]) * _KMH_PER_UNIT.get(stated[2], 1))
         elif zone := _ZONE.fullmatch(part):
-            speeds.append(float(zone[2]) * (_KMH["mph"] if zone[1] in ("gb", "uk", "us") else 1))
+            country, limit = zone[1], float(zone[2])
+            speeds.append(limit * _KMH_PER_UNIT["mph"] if country in _MPH_COUNTRIES else limit)
         elif usual := implicit.get(part) or implicit.get(part.rpartition(":")[2]):
             speeds.append(usual)
             guesses.add(IMPLICIT_SPEED)
     speeds = [speed for speed in speeds if 1 <= speed <= _MAX_SPEED_KMH]
-    if len(speeds) != 1:
-        guesses.add(LISTED_SPEEDS if speeds else NO_SPEED)
+    if not speeds:
+        guesses.add(NO_SPEED)
+    elif len(speeds) > 1:
+        guesses.add(LISTED_SPEEDS)
     return min(speeds, default=None)
 
 
@@ -107,7 +119,7 @@ def _cycleway(tags: Tags, sides: tuple[str, ...]) -> Literal["lane", "track"] | 
 
 
 def _kerb(tags: Tags, side: str, guesses: set[Guess]) -> Iterator[Kerb]:
-    """By `parking:SIDE`, or else by the older `parking:lane:SIDE`."""
+    """The parking on one side, if there is any: by `parking:SIDE`, or else by the older `parking:lane:SIDE`."""
 
     def tagged(pattern: str) -> str:
         return tags.get(pattern.replace("SIDE", side)) or tags.get(pattern.replace("SIDE", "both"), "")

@@ -30,17 +30,13 @@ def with_turn_lanes(movements: Sequence[Movement], road: Road, extract: Extract,
     if not lanes or not movements:
         return movements
     turns: set[str] = {movement.turn for movement in movements}
-    served = [{_turn_meant(arrow, turns) for arrow in lane} & turns for lane in lanes]
-    # A turn with no arrow is made from the outermost lane on its side.
-    for turn, outermost in (("left", 0), ("u_turn", 0), ("right", -1)):
-        if turn in turns and not any(turn in each for each in served):
-            served[outermost].add(turn)
-    served = [each for each in served if each]
+    served = _turns_of_lanes(lanes, turns)
     if set().union(*served) != turns:
         tally[later("Approaches whose turn lanes do not fit their turns, given the usual lanes: {n}.")] += 1
         return movements
     tally[later("Approaches with turn lanes from the map: {n}.")] += 1
-    bays = _bays(served, len(served) - min(side.lanes for _, side in road.parts))
+    running_lanes = min(carriageway.lanes for _, carriageway in road.parts)
+    bays = _bays(served, len(served) - running_lanes)
     widened = takewhile(lambda step: len(_arrows(step, extract)) == len(lanes), reversed(road.steps))
     bay_m = max(_SHORTEST_BAY_M, round(sum(step.length_m for step in widened)))
     changed = []
@@ -51,12 +47,24 @@ def with_turn_lanes(movements: Sequence[Movement], road: Road, extract: Extract,
     return changed
 
 
+def _turns_of_lanes(lanes: Sequence[list[str]], turns: set[str]) -> list[set[str]]:
+    """Which of an approach's turns each lane serves, given its arrows. A lane that serves none is left out."""
+    served = [{_turn_meant(arrow, turns) for arrow in arrows} & turns for arrows in lanes]
+    # A turn with no arrow is made from the outermost lane on its side.
+    for turn, outermost in (("left", 0), ("u_turn", 0), ("right", -1)):
+        if turn in turns and not any(turn in each for each in served):
+            served[outermost].add(turn)
+    return [each for each in served if each]
+
+
 def _arrows(step: Step, extract: Extract) -> list[list[str]]:
     """The arrows of each lane that cars may use, from the left."""
     tags = extract.ways[step.way].tags
     direction: Direction = "forward" if step.with_the_way else "backward"
     two_way = len(car_directions(tags)) == 2
-    text = tags.get(f"turn:lanes:{direction}") or ("" if two_way else tags.get("turn:lanes", ""))
+    text = tags.get(f"turn:lanes:{direction}")
+    if not text and not two_way:
+        text = tags.get("turn:lanes")
     if not text:
         return []
     closed = {index for index, is_open in enumerate(open_by_lane(tags, direction, two_way=two_way)) if not is_open}
@@ -72,6 +80,7 @@ def _has_bus_lane(tags: Tags) -> bool:
 
 
 def _turn_meant(arrow: str, turns: set[str]) -> str:
+    """The likeliest of an approach's turns for an arrow; empty if it fits none."""
     return next((turn for turn in _TURNS_OF_ARROW.get(arrow.strip(), ("through",)) if turn in turns), "")
 
 

@@ -26,7 +26,8 @@ _KNOWN_POINTS = {
 def account_for(extract: Extract, streets: Streets, ledger: Ledger) -> None:
     """Enter the ways that are no streets, and the tags and points on the streets that no reader asked for."""
     for way in extract.ways.values():
-        if (highway := way.tags.get("highway")) not in (None, "service", *map_defaults().highways):
+        highway = way.tags.get("highway")
+        if highway not in (None, "service", *map_defaults().highways):
             ledger.skip("element", f"highway={highway}", reason=tr("not a street for cars"))
         elif highway and way.tags.get("area") == "yes":
             ledger.skip("element", "area=yes", reason=tr("not a street for cars"))
@@ -34,8 +35,9 @@ def account_for(extract: Extract, streets: Streets, ledger: Ledger) -> None:
     steps = [step for road in streets.roads for step in road.steps]
     for way_id in {step.way for step in steps}:
         keys = {key for key in extract.ways[way_id].tags if _TRAFFIC_KEY.match(key)} - extract.asked_keys
-        ledger.found("attribute", {_short(key) for key in keys})
-    for node in {node for step in steps for node in (step.start, step.end)} & extract.node_tags.keys():
+        ledger.found("attribute", {_listed_name(key) for key in keys})
+    nodes = {node for step in steps for node in (step.start, step.end)}
+    for node in nodes & extract.node_tags.keys():
         tags = extract.node_tags[node]
         if "barrier" in tags:
             # The hours of a gate, and the size of what it lets through.
@@ -45,6 +47,6 @@ def account_for(extract: Extract, streets: Streets, ledger: Ledger) -> None:
                 ledger.skip("element", f"{key}={tags[key]}", reason=tr("on the streets"))
 
 
-def _short(key: str) -> str:
+def _listed_name(key: str) -> str:
     """A key without its side. The many keys for the fees, times and surfaces of parking share one name."""
     return tr("details of parking") if key.startswith("parking:") else _SIDE.sub("", key)

@@ -23,6 +23,8 @@ _MISSING = ("NaN", "NULL")
 _MAX_SUGGESTIONS = 10
 # A table that has been through a shapefile keeps this many letters of each title.
 _SHAPEFILE_TITLE = 10
+# A row is judged as a header by no more than its first cells.
+_HEADER_CELLS = 100
 _DATA_SUFFIXES = (".csv", ".tsv", ".xlsx", ".json", ".geojson", ".yml", ".yaml", ".shp", ".gpkg", ".omx", ".sqlite")
 
 
@@ -36,12 +38,15 @@ class Columns:
 
 @dataclass(frozen=True, eq=False)
 class Row:
-    """A cell that cannot be read is reported in `problems` and taken as blank."""
+    """A row of a table, with its filled cells by column. `decimal` is the file's decimal mark.
+
+    A cell that cannot be read is reported in `problems` and taken as blank.
+    """
 
     file: str
     number: int
     cells: dict[str, Cell]
-    mark: str | None
+    decimal: str | None
     problems: list[Problem]
     columns: Columns = field(default_factory=Columns)
 
@@ -54,11 +59,14 @@ class Row:
         return as_text(self.cell(column))
 
     def word(self, column: str) -> str:
+        """The text in the simplified form in which names are compared."""
         return simplified(self.text(column))
 
     def figure(self, column: str) -> float | None:
+        """The number in a cell; None if it is blank."""
+        cell = self.cell(column)
         try:
-            return None if is_unknown(cell := self.cell(column)) else parse_number(cell, self.mark)
+            return None if is_unknown(cell) else parse_number(cell, self.decimal)
         except CellError as error:
             self.fault(column, *error.args)
             return None
@@ -80,9 +88,10 @@ class Row:
         """The `opt_` columns that an export wrote for this kind of record."""
         values = {}
         for column in columns_of(record):
-            if column.field in OWN_COLUMNS[record] and (name := f"opt_{column.field}") in self.cells:
+            name = f"opt_{column.field}"
+            if column.field in OWN_COLUMNS[record] and name in self.cells:
                 try:
-                    values[column.field] = cell_reader(Header(column), 0, (), self.mark)(self.cell(name))
+                    values[column.field] = cell_reader(Header(column), 0, (), self.decimal)(self.cell(name))
                 except CellError as error:
                     self.fault(name, *error.args)
         return {name: value for name, value in values.items() if value is not None}
@@ -105,7 +114,7 @@ class Row:
 
 @dataclass
 class Dataset:
-    """A table that is absent has no rows. `unread` are the folder's other files of data."""
+    """The tables of a folder. One that is absent has no rows. `unread` are the folder's other files of data."""
 
     tables: dict[str, list[Row]] = field(default_factory=dict)
     unread: list[str] = field(default_factory=list)
@@ -115,9 +124,11 @@ class Dataset:
         return self.tables.get(table, [])
 
     def by_id(self, table: str) -> dict[str, Row]:
+        """A table's rows by their keys."""
         return {row.text(TABLES[table].names[0]): row for row in self[table]}
 
     def grouped(self, table: str, column: str) -> dict[str, list[Row]]:
+        """A table's rows by their text in one column."""
         groups = defaultdict(list)
         for row in self[table]:
             groups[row.text(column)].append(row)
@@ -125,7 +136,7 @@ class Dataset:
 
 
 def read_dataset(folder: Path, options: ReadOptions) -> Dataset:
-    """Rows that lack a required value, repeat a key or refer to nothing are reported and left out."""
+    """Read a folder. Rows that lack a required value, repeat a key or refer to nothing are reported and left out."""
     files = {path.stem.casefold(): path for path in sorted(folder.iterdir()) if path.suffix.casefold() == ".csv"}
     if absent := [name for name in ("node", "link") if name not in files]:
         raise InputError(Problem(f"has no {absent[0]}.csv", "A GMNS network needs node.csv and link.csv.", str(folder)))
@@ -145,7 +156,9 @@ def read_dataset(folder: Path, options: ReadOptions) -> Dataset:
         if rows:
             # To check a column is not to use it.
             rows[0].columns.asked.clear()
-        dataset.problems += [each if spec.used else replace(each, severity="warning") for each in problems]
+        if not spec.essential:
+            problems = [replace(problem, severity="warning") for problem in problems]
+        dataset.problems += problems
     return dataset
 
 
@@ -157,14 +170,15 @@ def _rows(
     problems: list[Problem],
     cell_problems: list[Problem],
 ) -> list[Row] | None:
+    """The rows of one file; None if it cannot be read or lacks a required column.
+
+    Faults in the file go to `problems`. The rows will report faults in their cells to `cell_problems`.
+    """
     shortened = {simplified(name[:_SHAPEFILE_TITLE]): name for name in spec.names}
     aliases = shortened | aliases
 
-    def titles(cells: Sequence[Cell]) -> list[str]:
-        return _column_names(cells, aliases)
-
     def score(cells: Sequence[Cell]) -> int:
-        return len(set(spec.names).intersection(titles(cells[:100])))
+        return len(set(spec.names).intersection(_column_names(cells[:_HEADER_CELLS], aliases)))
 
     try:
         sheet = read_sheets(path, options, problems, score)[0]
@@ -174,7 +188,8 @@ def _rows(
     if not sheet.rows:
         return []
     start = sheet.header_index(score)
-    header_number, header = sheet.rows[start][0], titles(sheet.rows[start][1])
+    header_number, titles = sheet.rows[start]
+    header = _column_names(titles, aliases)
     missing = [name for name in spec.required if name not in header]
     for name in missing:
         near = nearest(name, set(header) - set(spec.names), cutoff=0.8)
@@ -183,9 +198,8 @@ def _rows(
     if missing:
         return None
     body = data_rows(sheet, start, problems)
-    mark = options.decimal or decimal_mark((cell for _, cells in body for cell in cells), sheet.delimiter)
-    spellings = zip(header, sheet.rows[start][1], strict=True)
-    columns = Columns({name: as_text(title) or name for name, title in spellings})
+    decimal = options.decimal or decimal_mark((cell for _, cells in body for cell in cells), sheet.delimiter)
+    columns = Columns({name: as_text(title) or name for name, title in zip(header, titles, strict=True)})
     rows = []
     for number, cells in body:
         if any(cell != "" for cell in cells[len(header) :]):
@@ -197,7 +211,7 @@ def _rows(
             for name, cell in zip(header, cells, strict=False)
             if cell not in ("", *_MISSING)
         }
-        rows.append(Row(path.name, number, filled, mark, cell_problems, columns))
+        rows.append(Row(path.name, number, filled, decimal, cell_problems, columns))
     return rows
 
 
@@ -208,19 +222,26 @@ def _column_names(titles: Sequence[Cell], aliases: dict[str, str]) -> list[str]:
     for number, name in enumerate(written, 1):
         if name in aliases and aliases[name] not in written:
             name = aliases[name]
-        names[name if name and name not in names else f"#{number}"] = None
+        if not name or name in names:
+            name = f"#{number}"
+        names[name] = None
     return list(names)
 
 
 def _plain_id(column: str, cell: Cell) -> Cell:
-    """A data frame writes a column of whole numbers with blanks as 1.0, 2.0."""
-    whole = column.endswith("_id") and isinstance(cell, str) and cell.endswith(".0") and cell[:-2].isdigit()
-    return str(cell)[:-2] if whole else cell
+    """The cell without the `.0` of an id. A data frame writes a column of whole numbers with blanks as 1.0, 2.0."""
+    if column.endswith("_id") and isinstance(cell, str) and cell.endswith(".0") and cell[:-2].isdigit():
+        return cell[:-2]
+    return cell
 
 
 def _sound_rows(
     rows: list[Row], spec: TableSpec, known_ids: dict[str, set[str] | None], problems: list[Problem]
 ) -> Iterator[Row]:
+    """The rows that have their required values, a key of their own, and references that exist.
+
+    `known_ids` holds the keys of the tables read so far, or None for one that could not be read.
+    """
     key = spec.names[0]
     required = [name for name in spec.required if name not in spec.may_be_blank]
     first_rows: dict[str, int] = {}
@@ -231,7 +252,10 @@ def _sound_rows(
         if spec.keyed and key in row.cells and first != row.number:
             faults.append((key, f"'{row.text(key)}' is used in row {first} too", "Rename or remove one of the rows."))
         for column, table in spec.references.items():
-            known = known_ids.get(table, None if table == "signal_controller" else set())
+            # The table of controllers holds nothing but their ids, so it may be left out.
+            if table == "signal_controller" and table not in known_ids:
+                continue
+            known = known_ids.get(table, set())
             if column in row.cells and known is not None and row.text(column) not in known:
                 searches += 1
                 add = f"Add it to {table}.csv."
@@ -243,24 +267,25 @@ def _sound_rows(
 
 
 def _is_blank(row: Row, column: str) -> bool:
-    """`NA` may be an id, but is no number."""
-    return column not in row.cells or (not column.endswith("_id") and is_unknown(row.cells[column]))
+    """Whether a required cell has no value. `NA` may be an id, but is no number."""
+    if column not in row.cells:
+        return True
+    return not column.endswith("_id") and is_unknown(row.cells[column])
 
 
 def _check_values(rows: list[Row], spec: TableSpec) -> None:
-    """One warning for each value that GMNS does not allow, at its first row."""
-    for column, listed in spec.choices.items():
-        choices = listed.split(", ")
-        strangers = defaultdict(list)
+    """Give one warning for each value that GMNS does not allow, at its first row."""
+    for column, choices in spec.choices.items():
+        allowed = choices.casefold().split(", ")
+        rows_by_value = defaultdict(list)
         for row in rows:
-            if column in row.cells and row.text(column).casefold() not in listed.casefold().split(", "):
-                strangers[row.text(column)].append(row)
-        for value, found in strangers.items():
+            if column in row.cells and row.text(column).casefold() not in allowed:
+                rows_by_value[row.text(column)].append(row)
+        for value, found in rows_by_value.items():
             also = f" ({len(found):,} rows)" if len(found) > 1 else ""
-            found[0].warn(
-                column, f"'{value}' is not a value that GMNS allows{also}", f"Use one of: {', '.join(choices)}."
-            )
-    for row in rows if "lane_num" in spec.names else ():
-        if abs(row.integer("lane_num") or 0) > MAX_LANE_NUM:
-            remedy = f"Give a value from -{MAX_LANE_NUM} to {MAX_LANE_NUM}."
-            row.warn("lane_num", f"{row.text('lane_num')} is out of range", remedy)
+            found[0].warn(column, f"'{value}' is not a value that GMNS allows{also}", f"Use one of: {choices}.")
+    if "lane_num" in spec.names:
+        for row in rows:
+            if abs(row.integer("lane_num") or 0) > MAX_LANE_NUM:
+                remedy = f"Give a value from -{MAX_LANE_NUM} to {MAX_LANE_NUM}."
+                row.warn("lane_num", f"{row.text('lane_num')} is out of range", remedy)

@@ -18,17 +18,21 @@ def zone_nodes(dataset: Dataset, tally: Tally) -> dict[str, str]:
     members = dataset.grouped("node", "zone_id") | listed
     zones = dict.fromkeys(row.text(end) for row in dataset["demand"] for end in _ENDS)
     # Zones and nodes may share their numbers by chance: then few such nodes lie in the zone of their number.
-    namesakes = sum(zone in nodes and nodes[zone].text("zone_id") in ("", zone) for zone in zones) > len(zones) / 2
+    namesakes = [zone for zone in zones if zone in nodes and nodes[zone].text("zone_id") in ("", zone)]
+    zones_are_nodes = len(namesakes) > len(zones) / 2
     found = {}
     for zone in zones:
         centroids = [row for row in members.get(zone, ()) if "centroid" in row.word("node_type")]
-        may_be_a_node = zone in nodes and namesakes and zone not in listed
+        may_be_a_node = zones_are_nodes and zone in nodes and zone not in listed
         if may_be_a_node and (nodes[zone].text("zone_id") or zone not in members):
             centroids.append(nodes[zone])
-        if candidates := centroids or members.get(zone):
-            found[zone] = candidates[0].text("node_id")
+        candidates = centroids or members.get(zone)
+        if not candidates:
+            continue
+        found[zone] = candidates[0].text("node_id")
+        if not centroids and len(candidates) > 1:
             note = later("Zones with several nodes and no centroid, whose trips are assumed to use the first: {n}.")
-            tally[note] += not centroids and len(candidates) > 1
+            tally[note] += 1
     return found
 
 
@@ -46,37 +50,46 @@ def _activity_nodes(dataset: Dataset) -> dict[str, list[Row]]:
 def closed_zones(dataset: Dataset, with_demand: Collection[str]) -> set[str]:
     """Nodes that no route may pass: centroids, and ends of trips that allow only U-turns."""
     movements = dataset.grouped("movement", "node_id")
-    return {
-        name
-        for name, row in dataset.by_id("node").items()
-        if "centroid" in row.word("node_type")
-        or (name in with_demand and {turn.word("type") for turn in movements.get(name, ())} == {"uturn"})
-    }
+    closed = set()
+    for name, row in dataset.by_id("node").items():
+        is_centroid = "centroid" in row.word("node_type")
+        if is_centroid or (name in with_demand and _only_u_turns(movements.get(name, []))):
+            closed.add(name)
+    return closed
+
+
+def _only_u_turns(movements: list[Row]) -> bool:
+    return {movement.word("type") for movement in movements} == {"uturn"}
 
 
 def read_demand(dataset: Dataset, node_of: dict[str, str], on_network: Collection[str], tally: Tally) -> list[Trips]:
-    """Rows for the same pair are added up."""
+    """The trips between nodes. `node_of` gives the node of each zone; rows for the same pair are added up."""
     flows: dict[tuple[str, str, str | None], float] = defaultdict(float)
     reported = set()
     for row in dataset["demand"]:
-        if (volume := row.figure("volume")) is None:
+        volume = row.figure("volume")
+        if volume is None:
             tally[later("Rows of demand with no volume, skipped: {n}.")] += 1
             continue
-        strays = [end for end in _ENDS if node_of.get(row.text(end)) not in on_network]
-        for end in strays:
-            if row.text(end) not in reported:
-                reported.add(row.text(end))
-                row.fault(
-                    end, f"zone '{row.text(end)}' has no node on a link for cars", "Give such a node its zone_id."
-                )
-        if strays:
+        unplaced_ends = [end for end in _ENDS if node_of.get(row.text(end)) not in on_network]
+        for end in unplaced_ends:
+            zone = row.text(end)
+            if zone not in reported:
+                reported.add(zone)
+                row.fault(end, f"zone '{zone}' has no node on a link for cars", "Give such a node its zone_id.")
+        if unplaced_ends:
             continue
         origin, destination = (node_of[row.text(end)] for end in _ENDS)
         values = {"origin": origin, "destination": destination, "flow": volume}
-        if (trips := row.build(Trips, values, flow="volume")) and trips.flow:
-            if origin == destination:
-                tally[later("Rows of demand within one zone, dropped: {n}.")] += 1
-            else:
-                flows[origin, destination, row.text("opt_period") or None] += trips.flow
+        trips = row.build(Trips, values, flow="volume")
+        if trips is None or not trips.flow:
+            continue
+        if origin == destination:
+            tally[later("Rows of demand within one zone, dropped: {n}.")] += 1
+        else:
+            flows[origin, destination, row.text("opt_period") or None] += trips.flow
     tally[later("Pairs of zones whose demand is assumed to be pcu in one hour: {n}.")] += len(flows)
-    return [Trips(origin=o, destination=d, period=period, flow=flow) for (o, d, period), flow in flows.items()]
+    return [
+        Trips(origin=origin, destination=destination, period=period, flow=flow)
+        for (origin, destination, period), flow in flows.items()
+    ]

@@ -18,6 +18,7 @@ _MAX_PHASE_NUM = 32
 
 
 def signal_tables(study: Study, tally: Tally) -> dict[str, list[Cells]]:
+    """The rows of each signal table, by its name. The first signal of a coordinated group is its master."""
     controllers, node_of = signal_of_node(study), {link.id: link.to_node for link in study.links}
     movements: dict[str | None, list[Movement]] = defaultdict(list)
     for movement in study.movements:
@@ -45,12 +46,12 @@ def signal_tables(study: Study, tally: Tally) -> dict[str, list[Cells]]:
                 "offset": signal.offset_s,
             }
         )
-        for position, phase in (each for barrier in plan.barriers for ring in barrier for each in enumerate(ring, 1)):
+        for position, phase in _with_positions(plan):
             key = {"timing_phase_id": len(timings) + 1}
             timings.append(key | {"timing_plan_id": plan_id, "position": position} | _timing(phase, numbers[phase.id]))
             greens += [key | green for green in _greens(phase, movements[signal.id])]
     return {
-        "signal_controller": [{"controller_id": name} for name in dict.fromkeys(s.id for s in study.signals)],
+        "signal_controller": [{"controller_id": name} for name in dict.fromkeys(signal.id for signal in study.signals)],
         "signal_timing_plan": plans,
         "signal_timing_phase": timings,
         "signal_phase_mvmt": [{"signal_phase_mvmt_id": number, **green} for number, green in enumerate(greens, 1)],
@@ -58,8 +59,15 @@ def signal_tables(study: Study, tally: Tally) -> dict[str, list[Cells]]:
     }
 
 
+def _with_positions(plan: SignalPlan) -> Iterator[tuple[int, Phase]]:
+    """Each phase after its position in its ring and barrier group, from 1."""
+    for barrier in plan.barriers:
+        for ring in barrier:
+            yield from enumerate(ring, 1)
+
+
 def _phase_numbers(phases: Sequence[Phase]) -> dict[str, int]:
-    """GMNS numbers its phases. One that is named by a small number keeps it."""
+    """A number for each phase, as GMNS requires. One that is named by a small number keeps it."""
     names = dict.fromkeys(phase.id for phase in phases)
     kept = {str(number): number for number in range(_MAX_PHASE_NUM + 1) if str(number) in names}
     free = (number for number in count(1) if str(number) not in kept)
@@ -67,10 +75,12 @@ def _phase_numbers(phases: Sequence[Phase]) -> dict[str, int]:
 
 
 def _plan(plan_id: int, signal: Signal, study: Study, tally: Tally) -> Cells:
+    """A row of signal_timing_plan.csv."""
     times = time_day(study.periods[signal.period]) if signal.period else ALWAYS
-    if signal.period:
-        tally[later("Timing plans with no time of day, as their period has no start: {n}.")] += times is None
-        tally[later("Timing plans whose days are assumed from their period's days a year: {n}.")] += times is not None
+    if times is None:
+        tally[later("Timing plans with no time of day, as their period has no start: {n}.")] += 1
+    elif signal.period:
+        tally[later("Timing plans whose days are assumed from their period's days a year: {n}.")] += 1
     return {
         "timing_plan_id": plan_id,
         "controller_id": signal.id,
@@ -82,7 +92,7 @@ def _plan(plan_id: int, signal: Signal, study: Study, tally: Tally) -> Cells:
 
 
 def _timing(phase: Phase, number: int) -> dict[str, object]:
-    """As the fixed time that the study models; GMNS gives that in `min_green`."""
+    """A phase's times, as the fixed time that the study models; GMNS gives that in `min_green`."""
     return {
         "signal_phase_num": number,
         "min_green": phase.green_s,
@@ -98,6 +108,7 @@ def _timing(phase: Phase, number: int) -> dict[str, object]:
 
 
 def _greens(phase: Phase, movements: Sequence[Movement]) -> Iterator[dict[str, object]]:
+    """The movements that a phase serves, and how."""
     for movement in movements:
         for protection, served_in in (("protected", movement.phases), ("permitted", movement.permitted_phases)):
             if phase.id in served_in:

@@ -9,7 +9,7 @@ from dss.formats.gmns.demand import closed_zones, read_demand, zone_nodes
 from dss.formats.gmns.links import read_links
 from dss.formats.gmns.movements import read_movements
 from dss.formats.gmns.signals import Signals, read_signals
-from dss.formats.gmns.units import Units, read_units
+from dss.formats.gmns.units import Units, could_be_degrees, read_units
 from dss.formats.gmns.unused import account_for
 from dss.formats.gmns.uses import Uses
 from dss.formats.headers import FOOT_M, MILE_M
@@ -30,7 +30,10 @@ _SYNCHRO_TABLE = "utdf_phases.csv"
 
 
 def import_gmns(folder: Path, options: ReadOptions, length_unit: str | None = None) -> Study:
-    """Raises `InputError` with every fault of every table."""
+    """The study of a folder. Raises `InputError` with every fault of every table.
+
+    `length_unit` is that of the links' lengths, in the place of the one in config.csv.
+    """
     dataset = read_dataset(folder, options)
     notes: list[str] = []
     tally, uses = Tally(), Uses(dataset)
@@ -40,9 +43,10 @@ def import_gmns(folder: Path, options: ReadOptions, length_unit: str | None = No
     node_of_zone = zone_nodes(dataset, tally)
     trip_ends = set(node_of_zone.values())
     zones = closed_zones(dataset, trip_ends)
+
     links = {link.id: link for link in read_links(dataset, units, places, zones | trip_ends, uses, tally)}
     turns = read_movements(dataset, links, units, uses, tally)
-    flow_period = next((row.text("opt_flow_period") for row in dataset["config"]), "") or None
+    flow_period = _configured(dataset, "opt_flow_period") or None
     signals = read_signals(dataset, turns, links, flow_period, tally)
     ends = {end for link in links.values() for end in (link.from_node, link.to_node)}
     if not links and all(problem.severity == "warning" for problem in dataset.problems):
@@ -52,6 +56,7 @@ def import_gmns(folder: Path, options: ReadOptions, length_unit: str | None = No
     # A cell may be read more than once, and so may its fault.
     problems = sorted(dict.fromkeys(dataset.problems), key=lambda problem: (problem.file, problem.row or 0))
     raise_errors(problems)
+
     periods = {trips.period: Period() for trips in demand if trips.period} | signals.periods
     if flow_period:
         # Any other period would be judged on flows that are not its own.
@@ -63,16 +68,16 @@ def import_gmns(folder: Path, options: ReadOptions, length_unit: str | None = No
             notes.append(tr(text, name=flow_period, others=", ".join(others)))
         periods = {flow_period: periods.get(flow_period, Period())}
         demand = [trips for trips in demand if trips.period in (None, flow_period)]
-    name = next((row.text("dataset_name") for row in dataset["config"]), "") or folder.resolve().name
+    name = _configured(dataset, "dataset_name") or folder.resolve().name
     if uses.unknown:
         text = later("Uses that use_definition.csv does not explain, assumed to be cars: {names}.")
         notes.append(tr(text, names=some(sorted(uses.unknown), 8)))
-    notes += [*summary(tally), *_losses(dataset, links, signals)]
+    notes += [*summary(tally), *_notes_on_unused(dataset, links, signals)]
     shown_units: ShownUnits = "us" if units.long_m in (MILE_M, FOOT_M) and units.speed_kmh != 1 else "metric"
+    for approach in turns.giving_way:
+        links[approach] = links[approach].model_copy(update={"gives_way": True})
     return Study(
-        links=tuple(
-            k.model_copy(update={"gives_way": True}) if k.id in turns.giving_way else k for k in links.values()
-        ),
+        links=tuple(links.values()),
         nodes=nodes,
         movements=tuple(signals.movements),
         signals=tuple(signals.plans),
@@ -81,6 +86,12 @@ def import_gmns(folder: Path, options: ReadOptions, length_unit: str | None = No
         settings=Settings(name=name, origin="imported", units=shown_units, notes=tuple(notes), periods=periods),
         warnings=tuple(problems),
     )
+
+
+def _configured(dataset: Dataset, column: str) -> str:
+    """A text of config.csv; empty if there is none."""
+    rows = dataset["config"]
+    return rows[0].text(column) if rows else ""
 
 
 def _coordinates(dataset: Dataset) -> dict[str, Point]:
@@ -93,19 +104,22 @@ def _coordinates(dataset: Dataset) -> dict[str, Point]:
 
 
 def _places(dataset: Dataset, coordinates: Mapping[str, Point], units: Units) -> dict[str, Point]:
+    """The nodes' places, in degrees or in metres. Those that cannot be on the Earth are reported and left out."""
     places = dict(zip(coordinates, units.places(coordinates.values()), strict=True))
-    sound = {
-        name: (x, y) for name, (x, y) in places.items() if not units.to_degrees or (abs(x) <= 180 and abs(y) <= 90)
-    }
-    if strays := [name for name in places if name not in sound]:
-        message = f"the place is not on the Earth in the stated coordinate system ({len(strays):,} nodes)"
-        dataset.by_id("node")[strays[0]].fault("x_coord", message, "Correct it, or crs in config.csv.")
+    if not units.to_degrees:
+        return places
+    sound = {name: place for name, place in places.items() if could_be_degrees(place)}
+    if off_the_earth := [name for name in places if name not in sound]:
+        message = f"the place is not on the Earth in the stated coordinate system ({len(off_the_earth):,} nodes)"
+        dataset.by_id("node")[off_the_earth[0]].fault("x_coord", message, "Correct it, or crs in config.csv.")
     return sound
 
 
 def _nodes(
     dataset: Dataset, places: Mapping[str, Point], units: Units, zones: Collection[str], signals: Signals, tally: Tally
 ) -> Iterator[Node]:
+    """The study's node for each of `places`."""
+    place_columns = ("lon", "lat") if units.to_degrees else ("x_m", "y_m")
     for name, row in dataset.by_id("node").items():
         if name not in places:
             continue
@@ -115,7 +129,7 @@ def _nodes(
         values: dict[str, Any] = {
             "id": name,
             "name": row.text("name"),
-            **dict(zip(("lon", "lat") if units.to_degrees else ("x_m", "y_m"), places[name], strict=True)),
+            **dict(zip(place_columns, places[name], strict=True)),
             "signal": None if signal == name else signal,
             "control": None if signal else control,
             "zone": name in zones,
@@ -129,7 +143,7 @@ def _nodes(
             yield node
 
 
-def _losses(dataset: Dataset, links: Mapping[str, Link], signals: Signals) -> Iterator[str]:
+def _notes_on_unused(dataset: Dataset, links: Mapping[str, Link], signals: Signals) -> Iterator[str]:
     if any(link.to_node in signals.of_node and link.capacity is not None for link in links.values()):
         yield tr("Approaches to signals keep their GMNS capacity; clear it to have it worked out from the timings.")
     if _SYNCHRO_TABLE in dataset.unread:

@@ -18,20 +18,19 @@ class Lanes:
 
     def __init__(self, dataset: Dataset, uses: Uses) -> None:
         self._uses = uses
-        self._marked = dataset.grouped("lane", "link_id")
+        self._listed = dataset.grouped("lane", "link_id")
         self._through = _through_lanes(dataset)
         self._capacity_is_of_link = _capacity_is_of_link(dataset["link"])
 
     def add_to(self, values: dict[str, Any], row: Row, tally: Tally) -> None:
         """Give a link's values its lanes and its capacity. GMNS gives the running lanes, and the capacity of one."""
         stated = row.integer("lanes")
-        for_cars, reserved = self._marked_lanes(row)
+        for_cars, reserved = self._listed_lanes(row)
         if stated is not None:
             # `lanes` counts those of all motor vehicles, though some files leave the reserved ones out already.
             lanes = max(min(stated, for_cars or 1), stated - reserved)
-            tally[later("Lanes reserved for buses, lorries or car pools, left out of the lanes: {n}.")] += (
-                stated - lanes
-            )
+            note = later("Lanes reserved for buses, lorries or car pools, left out of the lanes: {n}.")
+            tally[note] += stated - lanes
         elif for_cars:
             lanes = for_cars
         else:
@@ -40,21 +39,30 @@ class Lanes:
             values["assumed"].append("lanes")
         values["lanes"] = lanes + values.get("parking_lanes", 0)
 
-        if (link_capacity := row.figure("vdf_cap")) is not None:
-            values["capacity"] = link_capacity
-        elif (capacity := row.figure("capacity")) is not None:
-            if self._capacity_is_of_link:
-                capacity /= stated or 1
-                tally[later("Links whose capacity is that of all their lanes, as osm2gmns 1 writes it: {n}.")] += 1
-            values["capacity"] = round(capacity * values["lanes"], 6)
+        capacity = self._capacity(row, stated, values["lanes"], tally)
+        if capacity is not None:
+            values["capacity"] = capacity
         # Lanes that an export made up only divide the capacity; flows must not be judged against them.
         if row.flag("opt_lanes_invented"):
             values["lanes"] = None
 
-    def _marked_lanes(self, link: Row) -> tuple[int, int]:
+    def _capacity(self, row: Row, stated_lanes: int | None, lanes: int, tally: Tally) -> float | None:
+        """The capacity of a link with `lanes`, whose row says that it has `stated_lanes`."""
+        link_capacity = row.figure("vdf_cap")
+        if link_capacity is not None:
+            return link_capacity
+        lane_capacity = row.figure("capacity")
+        if lane_capacity is None:
+            return None
+        if self._capacity_is_of_link:
+            lane_capacity /= stated_lanes or 1
+            tally[later("Links whose capacity is that of all their lanes, as osm2gmns 1 writes it: {n}.")] += 1
+        return round(lane_capacity * lanes, 6)
+
+    def _listed_lanes(self, link: Row) -> tuple[int, int]:
         """The link's lanes in lane.csv that are open to its cars, and those reserved for other motor vehicles."""
         # Numbers below 0 are pockets on the left, such as a centre turn lane.
-        rows = [row for row in self._marked.get(link.text("link_id"), ()) if (row.integer("lane_num") or 0) >= 0]
+        rows = [row for row in self._listed.get(link.text("link_id"), ()) if (row.integer("lane_num") or 0) >= 0]
         accesses = [self._uses.access(row) for row in rows]
         for_cars = sum(access in ("cars", self._uses.access(link)) for access in accesses)
         return for_cars, len(accesses) - for_cars - accesses.count("none")
@@ -81,9 +89,14 @@ def _capacity_is_of_link(rows: Sequence[Row]) -> bool:
     """
     by_type: dict[str, set[tuple[int, float]]] = defaultdict(set)
     for row in rows:
-        if "osm_way_id" in row.cells and (lanes := row.integer("lanes")) and (capacity := row.figure("capacity")):
+        if "osm_way_id" not in row.cells:
+            continue
+        lanes = row.integer("lanes")
+        capacity = row.figure("capacity") if lanes else None
+        if lanes and capacity:
             by_type[row.word("facility_type")].add((lanes, capacity))
-    mixed = [pairs for pairs in by_type.values() if len({lanes for lanes, _ in pairs}) > 1]
-    if mixed:
-        return all(len({round(capacity / lanes) for lanes, capacity in pairs}) == 1 for pairs in mixed)
+    with_several_widths = [pairs for pairs in by_type.values() if len({lanes for lanes, _ in pairs}) > 1]
+    if with_several_widths:
+        lane_capacities = ({round(capacity / lanes) for lanes, capacity in pairs} for pairs in with_several_widths)
+        return all(len(of_one_type) == 1 for of_one_type in lane_capacities)
     return any(lanes > 1 and capacity > _MOST_LANE_CAPACITY for pairs in by_type.values() for lanes, capacity in pairs)

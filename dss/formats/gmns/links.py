@@ -24,20 +24,22 @@ _FLOW_COLUMNS = ("opt_flow", "obs_volume", "volume")
 # Stated lengths fit the coordinates if their median ratio is within this factor of 1.
 _LENGTH_FIT = 2.0
 _COLUMN_OF = {"grade_percent": "grade", "flow": "volume", "bpr_b": "vdf_alpha", "bpr_power": "vdf_beta"}
-# A median free speed outside these km/h shows a wrong unit.
-_PLAUSIBLE_KMH = (8.0, 160.0)
+# A median free speed outside these shows a wrong unit.
+_SLOWEST_MEDIAN_KMH, _FASTEST_MEDIAN_KMH = 8.0, 160.0
+# The steepest grade that a link's row allows.
+_STEEPEST_PERCENT = 15.0
 
 
 def read_links(
     dataset: Dataset, units: Units, places: Mapping[str, Point], zones: Collection[str], uses: Uses, tally: Tally
 ) -> Iterator[Link]:
-    """`places` are those of the nodes, as `units` gives them."""
+    """The links for cars, with two for an undirected one. `places` are those of the nodes, as `units` gives them."""
     shapes = dataset.by_id("geometry")
     rows = [row for row in dataset["link"] if _is_kept(row, uses, bool(dataset["demand"]), tally)]
     rows = [row for row in rows if row.text("from_node_id") in places and row.text("to_node_id") in places]
     courses = {row: _course(row, shapes, units, places, tally) for row in rows}
     drawn_m = {row: _length_m(course, units) for row, course in courses.items()}
-    units = _fitted_to_the_map(units, drawn_m, dataset, tally)
+    units = _with_fitting_length_unit(units, drawn_m, dataset, tally)
     _check_speeds(rows, units)
     lanes = Lanes(dataset, uses)
     for row in rows:
@@ -50,7 +52,8 @@ def read_links(
         values["geometry"] = "" if courses[row] == ends else line_wkt(courses[row])
         values["assumed"] = tuple(dict.fromkeys(values["assumed"]))
         directed = row.flag("directed")
-        tally[later("Links that do not say whether they are directed, assumed to be: {n}.")] += directed is None
+        if directed is None:
+            tally[later("Links that do not say whether they are directed, assumed to be: {n}.")] += 1
         if link := row.build(Link, values, length_m=units.length_column, speed_kmh=units.speed_column, **_COLUMN_OF):
             yield link
             if directed is False:
@@ -75,9 +78,12 @@ def _is_kept(row: Row, uses: Uses, has_demand: bool, tally: Tally) -> bool:
 
 def _check_speeds(rows: Sequence[Row], units: Units) -> None:
     # A connector's speed is often a placeholder.
+    """Report speeds that can only be in another unit."""
+    # A connector's speed is often a placeholder.
     streets = [row for row in rows if "connector" not in row.word("facility_type")]
-    speeds_kmh = [speed * units.speed_kmh for row in streets if (speed := row.figure(units.speed_column))]
-    if speeds_kmh and not _PLAUSIBLE_KMH[0] <= median(speeds_kmh) <= _PLAUSIBLE_KMH[1]:
+    speeds = [row.figure(units.speed_column) for row in streets]
+    speeds_kmh = [speed * units.speed_kmh for speed in speeds if speed]
+    if speeds_kmh and not _SLOWEST_MEDIAN_KMH <= median(speeds_kmh) <= _FASTEST_MEDIAN_KMH:
         message = f"the median free speed comes to {median(speeds_kmh):,.0f} km/h"
         remedy = "Which unit is it in? Give it as speed in config.csv, or in the title, such as free_speed_mph."
         streets[0].fault(units.speed_column, message, remedy)
@@ -89,14 +95,15 @@ def _reversed(link: Link, course: Line) -> Link:
             "id": link.id + REVERSE,
             "from_node": link.to_node,
             "to_node": link.from_node,
+            # Subtracting from zero keeps a level link from getting a grade of -0.0.
             "grade_percent": 0.0 - link.grade_percent,
-            "geometry": link.geometry and line_wkt(reversed(course)),
+            "geometry": line_wkt(reversed(course)) if link.geometry else "",
         }
     )
 
 
 def _course(row: Row, shapes: Mapping[str, Row], units: Units, places: Mapping[str, Point], tally: Tally) -> Line:
-    """In the direction of travel. The nearer end tells that more surely than `dir_flag`, which is often blank."""
+    """A link's line in the direction of travel. The nearer end tells that better than `dir_flag`, often blank."""
     start, end = places[row.text("from_node_id")], places[row.text("to_node_id")]
     source = row if "geometry" in row.cells else shapes.get(row.text("geometry_id"), row)
     if source.text("geometry").upper().startswith("POLYGON"):
@@ -107,19 +114,27 @@ def _course(row: Row, shapes: Mapping[str, Row], units: Units, places: Mapping[s
         if "geometry" in source.cells:
             source.warn("geometry", "this is not a line; the link is drawn straight", "Write a WKT LINESTRING.")
         return start, end
-    as_drawn = math.dist(start, course[0]) + math.dist(end, course[-1])
-    turned = math.dist(start, course[-1]) + math.dist(end, course[0])
-    return course[::-1] if turned < as_drawn or (turned == as_drawn and row.integer("dir_flag") == -1) else course
+    gaps_as_drawn = math.dist(start, course[0]) + math.dist(end, course[-1])
+    gaps_if_turned = math.dist(start, course[-1]) + math.dist(end, course[0])
+    if gaps_if_turned < gaps_as_drawn:
+        return course[::-1]
+    if gaps_if_turned == gaps_as_drawn and row.integer("dir_flag") == -1:
+        return course[::-1]
+    return course
 
 
 def _length_m(course: Line, units: Units) -> float:
     return line_length(Plane.around(course).line(course) if units.to_degrees else course)
 
 
-def _fitted_to_the_map(units: Units, drawn_m: Mapping[Row, float], dataset: Dataset, tally: Tally) -> Units:
-    """Lengths in the short unit under a config that names the long one are a common slip, which coordinates show."""
+def _with_fitting_length_unit(units: Units, drawn_m: Mapping[Row, float], dataset: Dataset, tally: Tally) -> Units:
+    """The units, with the short unit for links' lengths if only that fits the coordinates, which is a common slip."""
     column = units.length_column
-    ratios = [length / metres for row, metres in drawn_m.items() if metres and (length := row.figure(column))]
+    ratios = []
+    for row, metres in drawn_m.items():
+        length = row.figure(column) if metres else None
+        if length:
+            ratios.append(length / metres)
 
     def fits(unit_m: float) -> bool:
         return 1 / _LENGTH_FIT <= median(ratios) * unit_m <= _LENGTH_FIT
@@ -137,6 +152,7 @@ def _fitted_to_the_map(units: Units, drawn_m: Mapping[Row, float], dataset: Data
 
 
 def _values(row: Row, units: Units, drawn_m: float, tally: Tally) -> dict[str, Any]:
+    """A link's values other than its category, lanes and geometry. `assumed` is a list, for later steps to add to."""
     length, speed = row.figure(units.length_column), row.figure(units.speed_column)
     grade = row.figure("grade") or 0.0
     values: dict[str, Any] = {
@@ -146,14 +162,17 @@ def _values(row: Row, units: Units, drawn_m: float, tally: Tally) -> dict[str, A
         "to_node": row.text("to_node_id"),
         "length_m": round(drawn_m if length is None else length * units.long_m, 2),
         "speed_kmh": round(speed * units.speed_kmh, 2) if speed else None,
-        "grade_percent": max(-15.0, min(15.0, grade)),
+        "grade_percent": max(-_STEEPEST_PERCENT, min(_STEEPEST_PERCENT, grade)),
         "flow": next((row.figure(column) for column in _FLOW_COLUMNS if column in row.cells), None),
         "toll": row.figure("toll") or 0.0,
     }
     values |= _cost_curve(row) | row.own_columns(Link)
-    values["assumed"] = [*values.get("assumed", ()), *["length_m"] * (length is None)]
-    tally[later("Links with no length, measured along their geometry: {n}.")] += length is None
-    tally[later("Links steeper than 15%, taken at that grade: {n}.")] += values["grade_percent"] != grade
+    values["assumed"] = list(values.get("assumed", ()))
+    if length is None:
+        values["assumed"].append("length_m")
+        tally[later("Links with no length, measured along their geometry: {n}.")] += 1
+    if values["grade_percent"] != grade:
+        tally[later("Links steeper than 15%, taken at that grade: {n}.")] += 1
     # GMNS does not count parking lanes, so its parking takes none of `lanes`.
     if row.word("parking") in ("parallel", "angle", "other") and not values.get("parking_lanes"):
         values["parking_bay"] = True
@@ -172,12 +191,12 @@ def _cost_curve(row: Row) -> dict[str, float]:
 
 
 def _add_category(values: dict[str, Any], row: Row, zones: Collection[str], tally: Tally) -> None:
-    defaults, facility = map_defaults(), row.word("facility_type")
+    """Give a link's values the category that its facility type names, or else a guess if it needs one."""
+    facility = row.word("facility_type")
     if facility in shipped_norms().categories:
         values["category"] = facility
         return
-    by_word = (category for word, category in defaults.facilities.items() if word in facility.split("_"))
-    category = defaults.highways[facility].category if facility in defaults.highways else next(by_word, None)
+    category = _category_like(facility)
     if category:
         tally[later("Links whose category is assumed from their facility type: {n}.")] += 1
     elif facility and (values["from_node"] in zones or values["to_node"] in zones):
@@ -189,3 +208,14 @@ def _add_category(values: dict[str, Any], row: Row, zones: Collection[str], tall
     if category:
         values["category"] = category
         values["assumed"].append("category")
+
+
+def _category_like(facility: str) -> str | None:
+    """The category for a facility type that is a road class of OpenStreetMap, or that holds a known word."""
+    defaults = map_defaults()
+    if facility in defaults.highways:
+        return defaults.highways[facility].category
+    for word, category in defaults.facilities.items():
+        if word in facility.split("_"):
+            return category
+    return None

@@ -24,7 +24,7 @@ _STOP_LINE_M = 15
 
 @dataclass
 class Turns:
-    """`kept_as` gives the movement that stands for each GMNS one: rows for the same turn are merged.
+    """The movements of a dataset. Rows for one turn are merged, so `kept_as` gives the movement for each GMNS id.
 
     `controls` holds the `ctrl_type` of each movement's rows, and `giving_way` the approaches that meet a sign.
     """
@@ -43,12 +43,10 @@ def read_movements(dataset: Dataset, links: Mapping[str, Link], units: Units, us
     for row in dataset["movement"]:
         approach, exit_link = _link(row, "ib_link_id", links), _link(row, "ob_link_id", links)
         if approach and exit_link:
-            # The turns onto and off a link for car pools are for car pools too.
-            admitted = ("cars", "some_cars") if links[approach].no_detour or links[exit_link].no_detour else ("cars",)
-            named, accesses = _lanes(row, links[approach]), access_of_lane[row.text("ib_link_id")]
-            # A pocket on the left may be a centre turn lane, which is no running lane but serves its turn.
-            lanes_of[row] = [n for n in named if accesses.get(n, "cars") in admitted or _is_centre_lane(n, accesses)]
-            if uses.access(row) in admitted and (lanes_of[row] or not named):
+            accesses = access_of_lane[row.text("ib_link_id")]
+            lanes = _lanes_for_cars(row, links[approach], links[exit_link], accesses, uses)
+            if lanes is not None:
+                lanes_of[row] = lanes
                 by_approach[approach][exit_link].append(row)
                 continue
         tally[later("Movements that are not for cars, dropped: {n}.")] += 1
@@ -60,11 +58,12 @@ def read_movements(dataset: Dataset, links: Mapping[str, Link], units: Units, us
         running = _running_lanes(link, access_of_lane[approach_rows[0].text("ib_link_id")])
         # GMNS numbers pockets on the left below 1; a study counts every lane at the stop line from 1.
         stop_line = sorted({lane for row in approach_rows for lane in lanes_of[row]}.union(running))
-        if gives_way := _gives_way(approach_rows):
+        gives_way = _gives_way(approach_rows)
+        if gives_way:
             turns.giving_way.add(approach)
         for exit_link, rows in exits.items():
             lanes_used = sorted({lane for row in rows for lane in lanes_of[row]})
-            in_pocket = lanes_used and not set(lanes_used).intersection(running)
+            in_pocket = bool(lanes_used) and set(lanes_used).isdisjoint(running)
             controls = {_control(row) for row in rows}
             values: dict[str, Any] = {
                 "id": rows[0].text("mvmt_id"),
@@ -86,6 +85,19 @@ def read_movements(dataset: Dataset, links: Mapping[str, Link], units: Units, us
     return turns
 
 
+def _lanes_for_cars(
+    row: Row, approach: Link, exit_link: Link, accesses: Mapping[int, Access], uses: Uses
+) -> list[int] | None:
+    """Those of a movement's lanes that cars may use. Empty if it names no lanes, and None if it is not for cars."""
+    # The turns onto and off a link for car pools are for car pools too.
+    admitted = ("cars", "some_cars") if approach.no_detour or exit_link.no_detour else ("cars",)
+    named = _named_lanes(row, approach)
+    lanes = [lane for lane in named if accesses.get(lane, "cars") in admitted or _is_centre_lane(lane, accesses)]
+    if uses.access(row) not in admitted or (named and not lanes):
+        return None
+    return lanes
+
+
 def _control(row: Row) -> str:
     """The movement's `ctrl_type`. utdf2gmns marks a free turn in a column of its own."""
     return "no_control" if row.word("control") == "free" else row.word("ctrl_type")
@@ -98,6 +110,7 @@ def _gives_way(rows: list[Row]) -> bool:
 
 
 def _is_centre_lane(lane: int, accesses: Mapping[int, Access]) -> bool:
+    """Whether a pocket on the left is a centre turn lane, which is no running lane but serves its turn."""
     return lane < 0 and accesses[lane] == "none"
 
 
@@ -110,8 +123,9 @@ def _running_lanes(link: Link, accesses: Mapping[int, Access]) -> list[int]:
 def _link(row: Row, column: str, links: Mapping[str, Link]) -> str | None:
     """The direction of the named link that meets the movement's node; None if the link was not imported."""
     name, node, inbound = row.text(column), row.text("node_id"), column == "ib_link_id"
-    for link in (links[each] for each in (name, name + REVERSE) if each in links):
-        if node == (link.to_node if inbound else link.from_node):
+    for link_id in (name, name + REVERSE):
+        link = links.get(link_id)
+        if link and node == (link.to_node if inbound else link.from_node):
             return link.id
     if name in links:
         message = f"link '{name}' does not {'end' if inbound else 'start'} at node '{node}'"
@@ -119,7 +133,7 @@ def _link(row: Row, column: str, links: Mapping[str, Link]) -> str | None:
     return None
 
 
-def _lanes(row: Row, link: Link) -> list[int]:
+def _named_lanes(row: Row, link: Link) -> list[int]:
     """The inbound lanes that a movement names, numbered from the left as in GMNS."""
     # utdf2gmns lists them, and counts from 0 at the kerb.
     if from_kerb := re.findall(r"\d+", row.text("ib_lane_indices")):
@@ -127,12 +141,16 @@ def _lanes(row: Row, link: Link) -> list[int]:
     first, last = row.integer("start_ib_lane"), row.integer("end_ib_lane")
     if first is None:
         return []
-    low, high = sorted((first, first if last is None else last))
+    if last is None:
+        last = first
+    low, high = sorted((first, last))
+    lanes = range(max(low, -MAX_LANE_NUM), min(high, 2 * MAX_LANE_NUM) + 1)
     # Numbering passes from -1 to 1, though some files call a pocket 0.
-    return [lane for lane in range(max(low, -MAX_LANE_NUM), min(high, 2 * MAX_LANE_NUM) + 1) if lane or low == high]
+    return [lane for lane in lanes if lane != 0 or low == high]
 
 
 def _flow(rows: list[Row]) -> float | None:
+    """The summed flow of the rows of one turn; None if none of them has one."""
     flows = [row.figure("opt_flow" if "opt_flow" in row.cells else "volume") for row in rows]
     return None if all(flow is None for flow in flows) else sum(flow or 0.0 for flow in flows)
 
@@ -153,10 +171,12 @@ def _access_of_lanes(dataset: Dataset, uses: Uses) -> defaultdict[str, dict[int,
 
 def _bay_m(link: Link, segments: list[Row], lane: int, units: Units) -> float | None:
     """Length of the segment that adds a lane on this side and reaches the stop line."""
+    side_column = "l_lanes_added" if lane < 1 else "r_lanes_added"
     lengths_m = []
     for row in segments:
         near_m, far_m = sorted((row.figure(column) or 0.0) * units.short_m for column in ("start_lr", "end_lr"))
         gap_m = near_m if row.text("ref_node_id") == link.to_node else link.length_m - far_m
-        if (row.integer("l_lanes_added" if lane < 1 else "r_lanes_added") or 0) > 0 and gap_m <= _STOP_LINE_M:
+        added_lanes = row.integer(side_column) or 0
+        if added_lanes > 0 and gap_m <= _STOP_LINE_M:
             lengths_m.append(round(far_m - near_m, 1))
     return max(lengths_m, default=0.0) or None

@@ -17,7 +17,10 @@ from kb.schema.tables import Link, Movement, Phase, Signal
 
 @dataclass
 class Signals:
-    """`phases` are by their `timing_phase_id`, and `of_node` names each signalised node's controller."""
+    """The signals of a dataset, and its movements with their phases.
+
+    `phases` are by their `timing_phase_id`, and `of_node` names each signalised node's controller.
+    """
 
     plans: list[Signal] = field(default_factory=list)
     phases: Phases = field(default_factory=dict)
@@ -29,7 +32,7 @@ class Signals:
 def read_signals(
     dataset: Dataset, turns: Turns, links: Mapping[str, Link], only_period: str | None, tally: Tally
 ) -> Signals:
-    """With `only_period`, the plans of other periods are left out, though `periods` still names them."""
+    """Read the signal tables. With `only_period`, other periods' plans are left out, though `periods` names them."""
     greens = [
         row
         for row in dataset["signal_phase_mvmt"]
@@ -51,11 +54,10 @@ def read_signals(
         if signal := plan.build(Signal, values, cycle_s="cycle_length"):
             signals.plans.append(signal)
             signals.phases |= phases
-            tally[later("Actuated timing plans, treated as fixed-time at their maximum greens: {n}.")] += (
-                signal.actuated
-            )
-    _serve(signals, greens, turns, links)
-    _free_unsignalled(signals, turns, links, tally)
+            if signal.actuated:
+                tally[later("Actuated timing plans, treated as fixed-time at their maximum greens: {n}.")] += 1
+    _assign_phases(signals, greens, turns, links)
+    _mark_free_movements(signals, turns, links, tally)
     _count_turns_on_red(dataset, turns, tally)
     _name_after_nodes(signals, tally)
     timed = {plan.text("controller_id") for plan in dataset["signal_timing_plan"]}
@@ -68,7 +70,10 @@ def read_signals(
 def _plans(
     dataset: Dataset, periods: dict[str, Period], only_period: str | None, tally: Tally
 ) -> Iterator[tuple[Row, str | None]]:
-    """Each plan with its period. A plan for all other times is needed only if a period has none of its own."""
+    """Each plan with its period, which is entered in `periods`.
+
+    A plan for all other times is needed only if a period has none of its own.
+    """
     time_sets = dataset.by_id("time_set_definitions")
     by_controller: dict[str, dict[str | None, Row]] = defaultdict(dict)
     for row in dataset["signal_timing_plan"]:
@@ -89,17 +94,18 @@ def _plans(
 
 
 def _coordination(plan: Row, rows: list[Row], phases: Phases, phase_rows: list[Row]) -> dict[str, Any]:
-    """The offset is moved to the start of the reference phase's green."""
+    """A signal's offset, reference phase and group. The offset is moved to the start of that phase's green."""
     row = next((row for row in rows if row.text("controller_id") == plan.text("controller_id")), None)
     if row is None:
         return {}
-    numbered = (
-        r.text("timing_phase_id") for r in phase_rows if r.integer("signal_phase_num") == row.integer("coord_phase")
-    )
-    phase = next((phases[key] for key in numbered if key in phases), None)
+    phase = _coordinated_phase(row, phases, phase_rows)
     offset_s = row.figure("offset") or 0.0
-    if phase and row.word("coord_ref_to") in ("begin_of_yellow", "begin_of_red"):
-        offset_s -= phase.green_s + (phase.yellow_s if row.word("coord_ref_to") == "begin_of_red" else 0.0)
+    if phase:
+        reference = row.word("coord_ref_to")
+        if reference == "begin_of_yellow":
+            offset_s -= phase.green_s
+        elif reference == "begin_of_red":
+            offset_s -= phase.green_s + phase.yellow_s
     master = row.text("coord_contr_id")
     return {
         "offset_s": round(offset_s % cycle_s(phases), 3),
@@ -108,24 +114,39 @@ def _coordination(plan: Row, rows: list[Row], phases: Phases, phase_rows: list[R
     }
 
 
-def _serve(signals: Signals, greens: list[Row], turns: Turns, links: Mapping[str, Link]) -> None:
-    """Ties movements to their phases, and through them nodes to their controllers."""
-    served: dict[tuple[str, bool], list[Phase]] = defaultdict(list)
+def _coordinated_phase(coordination: Row, phases: Phases, phase_rows: list[Row]) -> Phase | None:
+    """The phase that a row of signal_coordination.csv names by its number."""
+    for row in phase_rows:
+        is_named = row.integer("signal_phase_num") == coordination.integer("coord_phase")
+        if is_named and row.text("timing_phase_id") in phases:
+            return phases[row.text("timing_phase_id")]
+    return None
+
+
+def _assign_phases(signals: Signals, greens: list[Row], turns: Turns, links: Mapping[str, Link]) -> None:
+    """Tie movements to their phases, and through them nodes to their controllers."""
+    protected: dict[str, list[str]] = defaultdict(list)
+    permitted: dict[str, list[str]] = defaultdict(list)
     for row in greens:
-        if phase := signals.phases.get(row.text("timing_phase_id")):
-            movement = turns.movements[turns.kept_as[row.text("mvmt_id")]]
-            node = links[movement.from_link].to_node
-            if signals.of_node.setdefault(node, phase.signal) != phase.signal:
-                message = f"node '{node}' is run by controller '{signals.of_node[node]}' already"
-                row.fault("timing_phase_id", message, "Use the phases of one controller at a node.")
-            served[movement.id, row.word("protection") == "permitted"].append(phase)
+        phase = signals.phases.get(row.text("timing_phase_id"))
+        if phase is None:
+            continue
+        movement = turns.movements[turns.kept_as[row.text("mvmt_id")]]
+        node = links[movement.from_link].to_node
+        controller = signals.of_node.setdefault(node, phase.signal)
+        if controller != phase.signal:
+            message = f"node '{node}' is run by controller '{controller}' already"
+            row.fault("timing_phase_id", message, "Use the phases of one controller at a node.")
+        served = permitted if row.word("protection") == "permitted" else protected
+        if phase.id not in served[movement.id]:
+            served[movement.id].append(phase.id)
     for movement in turns.movements.values():
-        protected, permitted = (tuple(dict.fromkeys(p.id for p in served[movement.id, kind])) for kind in (False, True))
-        signals.movements.append(movement.model_copy(update={"phases": protected, "permitted_phases": permitted}))
+        phases = {"phases": tuple(protected[movement.id]), "permitted_phases": tuple(permitted[movement.id])}
+        signals.movements.append(movement.model_copy(update=phases))
 
 
-def _free_unsignalled(signals: Signals, turns: Turns, links: Mapping[str, Link], tally: Tally) -> None:
-    """A movement at a signal that has no phase, and whose own control is none or a sign, passes it freely."""
+def _mark_free_movements(signals: Signals, turns: Turns, links: Mapping[str, Link], tally: Tally) -> None:
+    """Mark as free each movement at a signal that has no phase, and whose own control is none or a sign."""
     for index, movement in enumerate(signals.movements):
         controls = turns.controls[movement.id]
         at_signal = links[movement.from_link].to_node in signals.of_node
@@ -146,12 +167,16 @@ def _count_turns_on_red(dataset: Dataset, turns: Turns, tally: Tally) -> None:
 
 
 def _name_after_nodes(signals: Signals, tally: Tally) -> None:
-    """In a study a signal runs the node with its id, whereas GMNS numbers controllers as it likes."""
+    """Name each signal after a node that it runs, as a study does. GMNS numbers controllers as it likes."""
     first_nodes = {controller: node for node, controller in reversed(signals.of_node.items())}
-    names = {old: old if signals.of_node.get(old) == old else node for old, node in first_nodes.items()}
-    tally[later("Controllers renamed after a node that they run: {n}.")] += sum(
-        old != new for old, new in names.items()
-    )
+    names = {}
+    for controller, first_node in first_nodes.items():
+        runs_its_namesake = signals.of_node.get(controller) == controller
+        if runs_its_namesake:
+            names[controller] = controller
+        else:
+            names[controller] = first_node
+            tally[later("Controllers renamed after a node that they run: {n}.")] += 1
     signals.plans = [plan.model_copy(update={"id": names[plan.id]}) for plan in signals.plans if plan.id in names]
     signals.phases = {
         key: phase.model_copy(update={"signal": names[phase.signal]})

@@ -45,16 +45,22 @@ OWN_COLUMNS: dict[type[Record], tuple[str, ...]] = {
 
 @dataclass(frozen=True)
 class TableSpec:
-    """In `columns`, the first is the key and `!` marks a required one. A fault in a table not `used` is a warning.
+    """One table of the specification.
 
-    A required column in `may_be_blank` must be there, but need not be filled.
+    Attributes:
+        columns: The names, with spaces between them. The first is the key, and `!` marks a required one.
+        references: The table that each column refers to.
+        choices: The values that each column allows, with commas between them.
+        keyed: Whether each row needs a key of its own.
+        essential: Whether a fault in the table is an error, and not only a warning.
+        may_be_blank: The required columns that must be there, but need not be filled.
     """
 
     columns: str
     references: Mapping[str, str] = field(default_factory=dict)
     choices: Mapping[str, str] = field(default_factory=dict)
     keyed: bool = True
-    used: bool = True
+    essential: bool = True
     may_be_blank: tuple[str, ...] = ()
 
     @property
@@ -91,17 +97,22 @@ TABLES = {
         },
     ),
     "lane": TableSpec(
-        "lane_id! link_id! lane_num! allowed_uses r_barrier l_barrier width", {"link_id": "link"}, _BARRIERS, used=False
+        "lane_id! link_id! lane_num! allowed_uses r_barrier l_barrier width",
+        {"link_id": "link"},
+        _BARRIERS,
+        essential=False,
     ),
     "segment": TableSpec(
         "segment_id! link_id! ref_node_id! start_lr! end_lr! l_lanes_added r_lanes_added",
         {"link_id": "link", "ref_node_id": "node"},
-        used=False,
+        essential=False,
     ),
     "segment_lane": TableSpec(
-        "segment_lane_id! segment_id! lane_num! allowed_uses", {"segment_id": "segment"}, _BARRIERS, used=False
+        "segment_lane_id! segment_id! lane_num! allowed_uses", {"segment_id": "segment"}, _BARRIERS, essential=False
     ),
-    "location": TableSpec("loc_id! link_id! ref_node_id! lr!", {"link_id": "link", "ref_node_id": "node"}, used=False),
+    "location": TableSpec(
+        "loc_id! link_id! ref_node_id! lr!", {"link_id": "link", "ref_node_id": "node"}, essential=False
+    ),
     "movement": TableSpec(
         "mvmt_id! node_id! name ib_link_id! start_ib_lane end_ib_lane ob_link_id! start_ob_lane end_ob_lane type! "
         "penalty capacity ctrl_type mvmt_code allowed_uses geometry",
@@ -111,8 +122,8 @@ TABLES = {
             "ctrl_type": "no_control, yield, stop, stop_2_way, stop_4_way, signal_with_RTOR, signal",
         },
     ),
-    "use_definition": TableSpec("use! persons_per_vehicle pce", used=False),
-    "use_group": TableSpec("use_group! uses!", used=False),
+    "use_definition": TableSpec("use! persons_per_vehicle pce", essential=False),
+    "use_group": TableSpec("use_group! uses!", essential=False),
     "time_set_definitions": TableSpec("timeday_id! start_time! end_time!"),
     "signal_controller": TableSpec("controller_id!"),
     "signal_timing_plan": TableSpec(
@@ -134,7 +145,7 @@ TABLES = {
         {"timing_plan_id": "signal_timing_plan", "controller_id": "signal_controller"},
         {"coord_ref_to": "begin_of_green, begin_of_yellow, begin_of_red"},
     ),
-    "zone": TableSpec("zone_id name boundary super_zone", keyed=False, used=False),
+    "zone": TableSpec("zone_id name boundary super_zone", keyed=False, essential=False),
     # Not part of the specification; these are the columns that the tools built on it use.
     "demand": TableSpec("o_zone_id! d_zone_id! volume!", keyed=False, may_be_blank=("volume",)),
 }

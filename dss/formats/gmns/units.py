@@ -49,14 +49,24 @@ class Units:
     to_degrees: Transformer | None
 
     def places(self, points: Iterable[Point]) -> Line:
+        """The file's coordinates as degrees or as metres."""
         if self.to_degrees is None:
             return tuple((round(x * self.coordinate_m, 2), round(y * self.coordinate_m, 2)) for x, y in points)
         moved = (self.to_degrees.transform(x, y) for x, y in points)
         return tuple((round(lon, 7), round(lat, 7)) for lon, lat in moved)
 
 
+def could_be_degrees(point: Point) -> bool:
+    """Whether coordinates lie within the range of longitude and latitude."""
+    x, y = point
+    return abs(x) <= 180 and abs(y) <= 90
+
+
 def read_units(dataset: Dataset, length_unit: str | None, coordinates: Iterable[Point], notes: list[str]) -> Units:
-    """A unit in a column's title comes first, then `length_unit`, and then `config.csv`."""
+    """The units of a dataset: by a column's title, else by `length_unit`, else by `config.csv`.
+
+    What has to be assumed is added to `notes`.
+    """
     config = next(iter(dataset["config"]), Row("config.csv", 2, {}, None, dataset.problems))
     length_column, titled_m = _column_with_unit(dataset["link"], "length", _LENGTH_TITLE, _LENGTHS_M)
     speed_column, titled_kmh = _column_with_unit(dataset["link"], "free_speed", _SPEED_TITLE, _SPEEDS_KMH)
@@ -72,10 +82,16 @@ def read_units(dataset: Dataset, length_unit: str | None, coordinates: Iterable[
     speed_kmh = titled_kmh or stated_kmh
     if speed_kmh is None and any(speed_column in row.cells for row in dataset["link"]):
         notes.append(tr("No unit of speed is stated; {unit} is assumed.", unit="mph" if imperial else "km/h"))
+
     crs = _crs(config)
-    if crs is None and all(abs(x) <= 180 and abs(y) <= 90 for x, y in coordinates) and "crs" not in config.cells:
+    if "crs" not in config.cells and all(map(could_be_degrees, coordinates)):
         notes.append(tr("No coordinate system is stated; longitude and latitude are assumed."))
         crs = CRS(4326)
+    coordinate_m, to_degrees = short_m, None
+    if crs and crs.is_engineering:
+        coordinate_m = crs.axis_info[0].unit_conversion_factor
+    elif crs:
+        to_degrees = Transformer.from_crs(crs, 4326, always_xy=True)
     return Units(
         length_column=length_column,
         speed_column=speed_column,
@@ -83,8 +99,8 @@ def read_units(dataset: Dataset, length_unit: str | None, coordinates: Iterable[
         long_given=length_unit is not None or titled_m is not None,
         short_m=short_m,
         speed_kmh=speed_kmh or (_MPH if imperial else 1.0),
-        coordinate_m=crs.axis_info[0].unit_conversion_factor if crs and crs.is_engineering else short_m,
-        to_degrees=Transformer.from_crs(crs, 4326, always_xy=True) if crs and not crs.is_engineering else None,
+        coordinate_m=coordinate_m,
+        to_degrees=to_degrees,
     )
 
 
@@ -96,7 +112,9 @@ def _column_with_unit(
     def filled(column: str) -> int:
         return sum(column in row.cells for row in rows)
 
-    for column in rows[0].columns.titles if rows else ():
+    if not rows:
+        return plain, None
+    for column in rows[0].columns.titles:
         match = title.fullmatch(column)
         if match and match[1] in known and filled(column) >= max(1, filled(plain)):
             return column, known[match[1]]
@@ -104,6 +122,7 @@ def _column_with_unit(
 
 
 def _factor(config: Row, column: str, known: Mapping[str, float]) -> float | None:
+    """The factor of the unit that a column of config.csv names; None if it is blank or unknown."""
     word = config.word(column)
     if word and word not in known:
         config.fault(column, f"there is no unit '{config.text(column)}'", suggest(word, known))
@@ -111,6 +130,7 @@ def _factor(config: Row, column: str, known: Mapping[str, float]) -> float | Non
 
 
 def _crs(config: Row) -> CRS | None:
+    """The stated coordinate system; None if there is none, or none that can be used."""
     if "crs" not in config.cells:
         return None
     try:

@@ -21,8 +21,8 @@ _OTHER_FACILITIES = {
     *("sidewalk", "crosswalk", "bikeway", "cycleway", "footway", "path", "pedestrian", "steps", "bridleway"),
     *("rail", "railway", "busway", "aeroway"),
 }
-# What use_definition.csv says of a use with an unknown name. Both limits are assumptions.
-_CAR_EQUIVALENTS = (0.75, 1.5)
+# These limits sort a use with an unknown name by what use_definition.csv says of it. They are assumptions.
+_LEAST_CAR_PCE, _LEAST_HEAVY_PCE = 0.75, 1.5
 _CAR_POOL_PERSONS = 2
 
 
@@ -39,11 +39,18 @@ class Uses:
         uses = _listed(row, "allowed_uses")
         if not uses:
             return "cars" if _OTHER_FACILITIES.isdisjoint(row.word("facility_type").split("_")) else "none"
-        # Groups may hold groups, and even each other.
-        while more := {use for group in uses for use in self._groups.get(group, ())} - uses:
-            uses |= more
-        found = {self._access_of(use) for use in uses - self._groups.keys()}
+        found = {self._access_of(use) for use in self._without_groups(uses)}
         return next((access for access in _NAMES if access in found), "none")
+
+    def _without_groups(self, uses: set[str]) -> set[str]:
+        """The uses, with each group replaced by its members. Groups may hold groups, and even each other."""
+        reached = set(uses)
+        waiting = list(uses)
+        while waiting:
+            members = self._groups.get(waiting.pop(), set()) - reached
+            reached |= members
+            waiting += members
+        return reached - self._groups.keys()
 
     def _access_of(self, use: str) -> Access:
         for access, names in _NAMES.items():
@@ -55,10 +62,11 @@ class Uses:
 
 
 def _defined_access(row: Row) -> Access:
+    """Who a row of use_definition.csv is, by its passenger car equivalent and its occupancy."""
     equivalent, persons = row.figure("pce"), row.figure("persons_per_vehicle")
-    if equivalent is not None and equivalent < _CAR_EQUIVALENTS[0]:
+    if equivalent is not None and equivalent < _LEAST_CAR_PCE:
         return "none"
-    if equivalent is not None and equivalent >= _CAR_EQUIVALENTS[1]:
+    if equivalent is not None and equivalent >= _LEAST_HEAVY_PCE:
         return "other_motors"
     return "some_cars" if (persons or 0) >= _CAR_POOL_PERSONS else "cars"
 

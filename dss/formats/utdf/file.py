@@ -9,6 +9,11 @@ from dss.formats.sheets import Cell, Sheet, as_text, read_sheets
 from dss.formats.text import ReadOptions
 from kb.problems import InputError, Problem
 
+# A file is known by the title of a section among its first rows.
+_OPENING_ROWS = 60
+# Ids that a note lists before it breaks off.
+NAMES_SHOWN = 8
+
 
 @dataclass
 class Block:
@@ -27,9 +32,11 @@ class Block:
         return list(self.records[record][1]) if record in self.records else []
 
     def row(self, record: str) -> int | None:
+        """The number of a record's row in the file; None if the block lacks it."""
         return self.records[record][0] if record in self.records else None
 
     def text(self, record: str, column: str = "DATA") -> str:
+        """The text of a cell, which then counts as used."""
         self.asked.add((record, column))
         self.file.asked[self.section].add(record)
         return self._cell(record, column)
@@ -39,7 +46,7 @@ class Block:
         return self._cell(record, column).startswith("*")
 
     def number(self, record: str, column: str = "DATA") -> float | None:
-        """None if blank; a value that is no number is reported."""
+        """The number in a cell; None if it is blank. A value that is no number is reported."""
         text = self.text(record, column).lstrip("*")
         try:
             return parse_number(text, self.file.decimal) if text else None
@@ -53,6 +60,7 @@ class Block:
         return "" if number is None else f"{number:.0f}"
 
     def fault(self, record: str, column: str, message: str, remedy: str) -> None:
+        """Report a fault in a cell, once however often the cell is read."""
         problem = Problem(message, remedy, self.file.name, self.row(record), column)
         if problem not in self.file.problems:
             self.file.problems.append(problem)
@@ -81,14 +89,18 @@ class UtdfFile:
     headless_rows: list[int] = field(default_factory=list)
 
     def block(self, section: str, node: str = "") -> Block:
+        """A node's part of a section, which is empty if the file has none."""
         return self.sections[section].get(node) or Block(self, section)
 
 
 def is_utdf(sheet: Sheet) -> bool:
-    return any(as_text(cells[0]).casefold() in ("[network]", "[nodes]", "[lanes]") for _, cells in sheet.rows[:60])
+    """Whether a sheet opens as a UTDF file does."""
+    first_cells = (as_text(cells[0]).casefold() for _, cells in sheet.rows[:_OPENING_ROWS])
+    return any(text in ("[network]", "[nodes]", "[lanes]") for text in first_cells)
 
 
 def read_utdf(path: Path, options: ReadOptions) -> UtdfFile:
+    """Read a file into blocks. Its faults are collected in `problems`, unless it is no UTDF file at all."""
     problems: list[Problem] = []
     sheet = next((sheet for sheet in read_sheets(path, options, problems) if is_utdf(sheet)), None)
     if sheet is None:
@@ -118,14 +130,21 @@ def _read_sections(sheet: Sheet, file: UtdfFile) -> None:
                 remedy = f"Quote any value that holds '{sheet.delimiter}'."
                 file.problems.append(Problem("the row has more cells than its header", remedy, file.name, number))
             values = {name: cell for name, cell in zip(header, cells, strict=False) if name and cell != ""}
-            title = as_text(values.pop("RECORDNAME", "node")).rstrip(".:")
-            node = as_text(values.pop("INTID", "")).removesuffix(".0")
-            record = title.casefold()
-            block = file.sections[section].setdefault(node, Block(file, section))
-            if record in block.records and block.records[record][1] != values:
-                file.replaced_rows.append(block.records[record][0])
-            block.records[record] = (number, values)
-            file.titles[record] = title
+            _add_record(file, section, number, values)
         elif section and sum(cell != "" for cell in cells) > 1:
             # One cell alone is the section's subtitle.
             file.headless_rows.append(number)
+
+
+def _add_record(file: UtdfFile, section: str, row: int, values: dict[str, Cell]) -> None:
+    """Enter a row's filled cells in its node's block. [Nodes] names no records, so each of its rows is `node`."""
+    title = as_text(values.pop("RECORDNAME", "node")).rstrip(".:")
+    node = as_text(values.pop("INTID", "")).removesuffix(".0")
+    record = title.casefold()
+    block = file.sections[section].setdefault(node, Block(file, section))
+    if record in block.records:
+        earlier_row, earlier_values = block.records[record]
+        if earlier_values != values:
+            file.replaced_rows.append(earlier_row)
+    block.records[record] = (row, values)
+    file.titles[record] = title

@@ -11,7 +11,7 @@ from pydantic import ValidationError
 from dss.formats.headers import FOOT_M, MILE_M
 from dss.formats.notes import Ledger
 from dss.formats.text import ReadOptions
-from dss.formats.utdf.file import Block, UtdfFile, read_utdf
+from dss.formats.utdf.file import NAMES_SHOWN, Block, UtdfFile, read_utdf
 from dss.formats.utdf.lanes import TURNS, Approach, in_city_centre, movements_of, with_overrides
 from dss.formats.utdf.plans import Plans, read_plans
 from dss.formats.utdf.unused import account_for, check_flows
@@ -19,12 +19,15 @@ from kb.language import later, some, tr
 from kb.norms.map_defaults import map_defaults
 from kb.problems import Problem, describe_invalid, raise_errors
 from kb.schema.settings import DEFAULT_PERIOD, Period, Settings
-from kb.schema.tables import Link, Movement, Node, TurnCount
+from kb.schema.tables import Link, Movement, Node, Phase, Signal, TurnCount
 from kb.study import Study
 
+# The codes of TYPE in [Nodes].
 SIGNALISED, EXTERNAL, BEND, UNSIGNALISED, ROUNDABOUT = range(5)
 _Control = Literal["priority", "roundabout", "all_way_stop"]
 _DIRECTIONS = ("NB", "SB", "EB", "WB", "NE", "NW", "SE", "SW")
+# The most that a link's row allows.
+_MOST_CIRCULATING_LANES = 2
 
 
 @dataclass(frozen=True)
@@ -41,6 +44,7 @@ class _Road:
 
 
 def import_utdf(path: Path, options: ReadOptions) -> Study:
+    """The study of a Synchro file, as one peak hour. Raises `InputError` with every fault that it finds."""
     file = read_utdf(path, options)
     unit_m, unit_kmh = _units(file)
     raise_errors(file.problems)
@@ -52,14 +56,20 @@ def import_utdf(path: Path, options: ReadOptions) -> Study:
         file.problems.append(Problem("[Links] names no upstream node", remedy, file.name, column="Up ID"))
     exits = {(road.nodes[0], road.nodes[1]): name for name, road in roads.items()}
     tally: Counter[str] = Counter()
-    controls = {node: control for node, kind in types.items() if (control := _control(file, node, kind, tally))}
+    controls = {}
+    for node, kind in types.items():
+        if control := _control(file, node, kind, tally):
+            controls[node] = control
+
     links: list[Link] = []
     movements: list[Movement] = []
     counts: list[TurnCount] = []
     for name, road in roads.items():
         approach = _approach(file, name, road, exits, plans, unit_m)
-        modelled = approach is not None and (road.nodes[-1] in plans.signal_of_node or road.nodes[-1] in controls)
-        if (link := _link(file, name, road, approach, unit_kmh, modelled=modelled)) is None:
+        end = road.nodes[-1]
+        modelled = approach is not None and (end in plans.signal_of_node or end in controls)
+        link = _link(file, name, road, approach, unit_kmh, modelled=modelled)
+        if link is None:
             continue
         links.append(link)
         if approach:
@@ -68,7 +78,14 @@ def import_utdf(path: Path, options: ReadOptions) -> Study:
             counts += [count for _, count in found if count]
     nodes = list(_nodes(file, types, links, plans, controls, unit_m))
     raise_errors(file.problems)
-    used = {plans.signal_of_node.get(link.to_node) for link in links}
+
+    used_signals = {plans.signal_of_node.get(link.to_node) for link in links}
+    signals: list[Signal] = []
+    phases: list[Phase] = []
+    for name, signal in plans.signals.items():
+        if name in used_signals:
+            signals.append(signal)
+            phases += plans.phases[name].values()
     ledger = Ledger()
     account_for(file, {movement.id for movement in movements}, ledger)
     check_flows(file, counts, ledger)
@@ -78,8 +95,8 @@ def import_utdf(path: Path, options: ReadOptions) -> Study:
         nodes=tuple(nodes),
         movements=tuple(movements),
         turn_counts=tuple(counts),
-        signals=tuple(signal for name, signal in plans.signals.items() if name in used),
-        phases=tuple(phase for name, phases in plans.phases.items() if name in used for phase in phases.values()),
+        signals=tuple(signals),
+        phases=tuple(phases),
         settings=Settings(
             name=path.stem,
             source=str(path.resolve()),
@@ -103,28 +120,38 @@ def _units(file: UtdfFile) -> tuple[float, float]:
 
 
 def _is_signed(file: UtdfFile, node: str, direction: str) -> bool:
-    """SignControl is 0 on a free approach."""
+    """Whether an approach meets a stop or give-way sign. SignControl is 0 on a free one."""
     signs = file.block("lanes", node)
     return any(signs.number("signcontrol", direction + turn) for turn in TURNS)
 
 
 def _control(file: UtdfFile, node: str, kind: float | None, tally: Counter[str]) -> _Control | None:
+    """The control of a node that has no signal, by its type and by which of its approaches have a sign."""
+    if kind == ROUNDABOUT:
+        return "roundabout"
     if kind != UNSIGNALISED:
-        return "roundabout" if kind == ROUNDABOUT else None
-    signed = {_is_signed(file, node, direction) for direction in _incoming(file.block("links", node))}
-    if signed == {True}:
+        return None
+    signed = [_is_signed(file, node, direction) for direction in _incoming(file.block("links", node))]
+    if not any(signed):
+        tally["unsigned"] += 1
+        return None
+    if all(signed):
         return "all_way_stop"
-    tally["priority" if len(signed) == 2 else "unsigned"] += 1
-    return "priority" if len(signed) == 2 else None
+    tally["priority"] += 1
+    return "priority"
 
 
 def _incoming(block: Block) -> dict[str, str]:
-    """Upstream node by direction. A direction with no lanes is the far side of a one-way street."""
-    directions = [column for column in block.columns("up id") if column in _DIRECTIONS]
-    return {d: block.name("up id", d) for d in directions if block.number("lanes", d) != 0}
+    """The upstream node in each direction. A direction with no lanes is the far side of a one-way street."""
+    upstream = {}
+    for direction in block.columns("up id"):
+        if direction in _DIRECTIONS and block.number("lanes", direction) != 0:
+            upstream[direction] = block.name("up id", direction)
+    return upstream
 
 
 def _roads(file: UtdfFile, types: dict[str, float | None], unit_m: float) -> dict[str, _Road]:
+    """The roads by the ids of their links. A second one between two nodes has its direction in its id."""
     roads: dict[str, _Road] = {}
     for node, block in file.sections["links"].items():
         for direction, upstream in _incoming(block).items():
@@ -137,13 +164,15 @@ def _roads(file: UtdfFile, types: dict[str, float | None], unit_m: float) -> dic
             nodes, length = [upstream, node], block.number("distance", direction) or 0.0
             while types.get(nodes[0]) == BEND:
                 bend = file.block("links", nodes[0])
-                behind = [(d, other) for d, other in _incoming(bend).items() if other not in nodes]
+                behind = [(heading, other) for heading, other in _incoming(bend).items() if other not in nodes]
                 if not behind:
                     break
-                length += bend.number("distance", behind[0][0]) or 0.0
-                nodes.insert(0, behind[0][1])
+                heading, before_the_bend = behind[0]
+                length += bend.number("distance", heading) or 0.0
+                nodes.insert(0, before_the_bend)
             road = _Road(tuple(nodes), direction, round(length * unit_m, 1))
-            roads[road.id if road.id not in roads else f"{road.id}#{direction}"] = road
+            name = f"{road.id}#{direction}" if road.id in roads else road.id
+            roads[name] = road
     return roads
 
 
@@ -155,19 +184,27 @@ def _approach(
     plans: Plans,
     unit_m: float,
 ) -> Approach | None:
+    """The road's end at a junction; None if no lane leads on. `exits` are link ids by their first two nodes."""
     node = road.nodes[-1]
     block = file.block("lanes", node)
-    columns = [column for turn in TURNS if (column := road.direction + turn) in block.columns("lanes")]
-    leads_to = {column: exits.get((node, block.name("dest node", column))) for column in columns}
+    leads_to = {}
+    for turn in TURNS:
+        column = road.direction + turn
+        if column not in block.columns("lanes"):
+            continue
+        if exit_link := exits.get((node, block.name("dest node", column))):
+            leads_to[column] = exit_link
     signal = plans.signal_of_node.get(node)
-    phases, cycle_s = (plans.phases[signal], plans.signals[signal].cycle_s) if signal else ({}, 0.0)
-    approach = Approach(block, node, name, {c: link for c, link in leads_to.items() if link}, unit_m, phases, cycle_s)
+    phases = plans.phases[signal] if signal else {}
+    cycle_s = plans.signals[signal].cycle_s if signal else 0.0
+    approach = Approach(block, node, name, leads_to, unit_m, phases, cycle_s)
     return approach if approach.lanes else None
 
 
 def _link(
     file: UtdfFile, name: str, road: _Road, approach: Approach | None, unit_kmh: float, *, modelled: bool
 ) -> Link | None:
+    """The link of a road; None, with a fault, if a value is out of range. One not `modelled` gets a capacity."""
     block, direction = file.block("links", road.nodes[-1]), road.direction
     lanes = approach.running_lanes if approach else int(block.number("lanes", direction) or 1)
     speed = block.number("speed", direction)
@@ -185,7 +222,7 @@ def _link(
             grade_percent=block.number("grade", direction) or 0.0,
             stopping_buses=max(buses, default=0.0),
             gives_way=_is_signed(file, road.nodes[-1], direction),
-            circulating_lanes=min(2, int(file.block("nodes", road.nodes[-1]).number("node", "ROUNDABOUT LANES") or 1)),
+            circulating_lanes=_circulating_lanes(file.block("nodes", road.nodes[-1])),
             assumed=() if modelled else ("capacity",),
         )
     except ValidationError as error:
@@ -193,6 +230,11 @@ def _link(
         for (field, *_), message, remedy in describe_invalid(error):
             block.fault(records.get(field, "lanes"), direction, message, remedy)
         return None
+
+
+def _circulating_lanes(node: Block) -> int:
+    stated = node.number("node", "ROUNDABOUT LANES") or 1
+    return min(_MOST_CIRCULATING_LANES, int(stated))
 
 
 def _nodes(
@@ -207,10 +249,10 @@ def _nodes(
     for name, block in file.sections["nodes"].items():
         if name not in ends:
             continue
-        x, y, lanes = block.number("node", "X"), block.number("node", "Y"), file.block("lanes", name)
-        place: dict[str, Any] = (
-            {} if x is None or y is None else {"x_m": round(x * unit_m, 1), "y_m": round(y * unit_m, 1)}
-        )
+        x, y = block.number("node", "X"), block.number("node", "Y")
+        place: dict[str, Any] = {}
+        if x is not None and y is not None:
+            place = {"x_m": round(x * unit_m, 1), "y_m": round(y * unit_m, 1)}
         signal = plans.signal_of_node.get(name)
         yield Node(
             id=name,
@@ -218,12 +260,13 @@ def _nodes(
             signal=signal if signal != name else None,
             control=controls.get(name),
             zone=types[name] == EXTERNAL,
-            city_centre=in_city_centre(lanes) or bool(block.number("node", "CBD")),
+            city_centre=in_city_centre(file.block("lanes", name)) or bool(block.number("node", "CBD")),
             **place,
         )
 
 
 def _notes(types: dict[str, float | None], plans: Plans, tally: Counter[str]) -> Iterator[str]:
+    """What the import assumed or changed."""
     kinds = Counter(types.values())
     planless = sum(kind == SIGNALISED and node not in plans.signal_of_node for node, kind in types.items())
     yield tr("The volumes are taken as one peak hour, on 250 days a year.")
@@ -237,7 +280,7 @@ def _notes(types: dict[str, float | None], plans: Plans, tally: Counter[str]) ->
         (tally["uncounted"], later("Approaches with only zero volumes, read as not counted: {n:,}.")),
         (tally["on_red"], later("Right turns with a volume on red, estimated from Synchro's SatFlowRTOR: {n:,}.")),
         (tally["unphased"], later("Movements with traffic but no phase, assumed to go with their approach: {n:,}.")),
-        (len(plans.stretched), later("Plans levelled because they did not add up ({names}): {n:,}.")),
+        (len(plans.levelled), later("Plans levelled because they did not add up ({names}): {n:,}.")),
         (tally["priority"], later("Priority junctions, where give-way signs are treated as stop signs: {n:,}.")),
         (tally["unsigned"], later("Junctions with no signs, not modelled: {n:,}.")),
         (kinds[BEND], later("Bends merged into their links: {n:,}.")),
@@ -250,5 +293,5 @@ def _notes(types: dict[str, float | None], plans: Plans, tally: Counter[str]) ->
         ),
     ):
         if count:
-            yield tr(text, n=count, names=some(plans.stretched, 8))
+            yield tr(text, n=count, names=some(plans.levelled, NAMES_SHOWN))
     yield tr("Saturation flows that Synchro worked out are worked out afresh.")

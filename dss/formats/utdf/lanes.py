@@ -3,6 +3,7 @@
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 from pydantic import ValidationError
 
@@ -14,21 +15,49 @@ from kb.schema.tables import Link, Movement, Phase, Turn, TurnCount
 
 # A column is a direction and one of these, listed from left to right.
 TURNS: dict[str, Turn] = {"U": "u_turn", "L2": "left", "L": "left", "T": "through", "R": "right", "R2": "right"}
+# The phase number of a movement that runs free.
 _FREE = "-1"
+# A column has this many records each for its protected and its permitted phases.
+_PHASE_RECORDS = 4
 # The codes of "Right Channeled" for a turn on a slip lane that no signal holds.
 _CHANNEL_YIELD, _CHANNEL_FREE, _CHANNEL_STOP = 1, 2, 3
+# The codes of "Shared" that lend a lane to each side.
 _SHARES_LEFT, _SHARES_RIGHT = (1, 3), (2, 3)
+# Synchro's own default, which says nothing of the place.
 _DEFAULT_IDEAL_FLOW = 1900
-_RECORDS = {"flow": "volume", "peak_hour_factor": "phf", "heavy_percent": "heavyvehicles", "pedestrians": "peds"} | {
+# A slip in `Lanes` numbers no more lanes than this.
+_MOST_LANES = 20
+# The record behind each column of a study, for naming it in a fault.
+_RECORDS = {
+    "flow": "volume",
+    "peak_hour_factor": "phf",
+    "heavy_percent": "heavyvehicles",
+    "pedestrians": "peds",
     "lane_width_m": "width",
     "base_saturation_flow": "idealflow",
     "lost_time_adjust_s": "lost time adjust",
 }
 
 
+class _Service(NamedTuple):
+    """The phases in which a movement has right of way or must give way, and whether it runs free of the signal."""
+
+    protected: tuple[str, ...] = ()
+    permitted: tuple[str, ...] = ()
+    free: bool = False
+
+    @property
+    def is_stated(self) -> bool:
+        return bool(self.protected or self.permitted or self.free)
+
+
 @dataclass
 class Approach:
-    """One direction's columns at a node. `exits` are link ids by column."""
+    """One direction's columns at a node, each of which is a movement.
+
+    `exits` holds the link that each column leads to, and `lanes` its stop-line lanes, from 1 on the left.
+    `phases` is empty at a node with no signal.
+    """
 
     block: Block
     node: str
@@ -43,20 +72,26 @@ class Approach:
         self.lanes = _lane_numbers(self.block, list(self.exits))
 
     def own_lanes(self, column: str) -> int:
+        """The lanes of a movement, without those that its neighbours share with it."""
         return int(self.block.number("lanes", column) or 0)
 
     def bay_length_m(self, column: str) -> float | None:
+        """The length of a movement's bay; None unless all its own lanes are in one."""
         storage = self.block.number("storage", column)
-        all_in_bay = (self.block.number("stlanes", column) or self.own_lanes(column)) >= self.own_lanes(column)
-        return (
-            round(storage * self.unit_m, 1)
-            if storage and storage > 0 and self.own_lanes(column) and all_in_bay
-            else None
-        )
+        bay_lanes = self.block.number("stlanes", column)
+        own_lanes = self.own_lanes(column)
+        if not storage or storage <= 0 or not own_lanes:
+            return None
+        if bay_lanes and bay_lanes < own_lanes:
+            return None
+        return round(storage * self.unit_m, 1)
 
     def volume(self, column: str) -> float:
-        growth = self.block.number("growth", column)
-        return (self.block.number("volume", column) or 0.0) * (100 if growth is None else growth) / 100
+        """A movement's hourly volume, with its growth."""
+        growth_percent = self.block.number("growth", column)
+        if growth_percent is None:
+            growth_percent = 100
+        return (self.block.number("volume", column) or 0.0) * growth_percent / 100
 
     @property
     def running_lanes(self) -> int:
@@ -67,34 +102,33 @@ def movements_of(approach: Approach, tally: Counter[str]) -> Iterator[tuple[Move
     """Each movement that has a lane. Synchro writes 0 for no count, so an approach of zeros is unknown."""
     block = approach.block
     counted = any(approach.volume(column) for column in approach.lanes)
-    tally["uncounted"] += not counted
+    if not counted:
+        tally["uncounted"] += 1
     for column, lanes in approach.lanes.items():
-        protected, permitted, free = _phases(approach, column)
-        channel = block.number("right channeled", column) if TURNS[column[2:]] == "right" else None
+        service = _stated_service(approach, column)
+        channel = block.number("right channeled", column) if _turn(column) == "right" else None
         gives_way = channel in (_CHANNEL_YIELD, _CHANNEL_STOP)
         if channel == _CHANNEL_FREE:
             tally["free_channel"] += 1
-            protected, permitted, free = (), (), True
-        elif gives_way and approach.phases and not free:
+            service = _Service(free=True)
+        elif gives_way and approach.phases and not service.free:
             tally["signed_channel"] += 1
-        if approach.phases and not (protected or permitted or free):
-            tally["unphased"] += bool(approach.own_lanes(column) and approach.volume(column))
-            hosts = sorted(
-                approach.lanes, key=lambda other: (not set(lanes) & set(approach.lanes[other]), other[2:] != "T")
-            )
-            served = next((found for other in hosts if any(found := _phases(approach, other))), ((), (), True))
-            permitted, free = (*served[0], *served[1]), served[2]
+        if approach.phases and not service.is_stated:
+            if approach.own_lanes(column) and approach.volume(column):
+                tally["unphased"] += 1
+            service = _borrowed_service(approach, column)
+
         ideal, width = block.number("idealflow", column), block.number("width", column)
         try:
             movement = Movement(
                 id=f"{approach.node}:{column}",
                 from_link=approach.link,
                 to_link=approach.exits[column],
-                turn=TURNS[column[2:]],
+                turn=_turn(column),
                 lane_numbers=tuple(lanes),
-                phases=protected,
-                permitted_phases=permitted,
-                free=free,
+                phases=service.protected,
+                permitted_phases=service.permitted,
+                free=service.free,
                 slip=gives_way and not approach.phases,
                 bay_length_m=approach.bay_length_m(column),
                 lane_width_m=round(width * approach.unit_m, 3) if width else None,
@@ -106,7 +140,8 @@ def movements_of(approach: Approach, tally: Counter[str]) -> Iterator[tuple[Move
             for (name, *_), message, remedy in describe_invalid(error):
                 block.fault(_RECORDS.get(name, "lanes"), column, message, remedy)
             continue
-        tally["on_red"] += bool(count and count.right_on_red)
+        if count and count.right_on_red:
+            tally["on_red"] += 1
         yield movement, count
 
 
@@ -119,18 +154,20 @@ def with_overrides(
     counts = {count.movement: count for _, count in found if count}
     for column, owner in list(movements.items()):
         record = _overridden_record(approach, column, owner)
-        if record is None or not (flow := block.number(record, column)):
+        flow = block.number(record, column) if record else None
+        if not record or not flow:
             continue
         sharing = [
             other
             for other, movement in movements.items()
             if not approach.own_lanes(other) and set(movement.lane_numbers) & set(owner.lane_numbers)
         ]
-        group = [movements[each] for each in (column, *sharing)]
+        group_columns = (column, *sharing)
+        group = [movements[each] for each in group_columns]
         at_kerb = owner.lane_numbers[-1] == max(lanes[-1] for lanes in approach.lanes.values())
         base = flow / saturation_per_base(group, counts, link, at_kerb=at_kerb, city_centre=in_city_centre(block))
         try:
-            for each in (column, *sharing):
+            for each in group_columns:
                 movements[each] = Movement.model_validate(dict(movements[each]) | {"base_saturation_flow": round(base)})
         except ValidationError as error:
             for _, message, remedy in describe_invalid(error):
@@ -142,6 +179,11 @@ def with_overrides(
 def in_city_centre(block: Block) -> bool:
     """Whether a node's part of [Lanes] puts it in a central business district."""
     return any(block.number("cbd", column) for column in block.columns("cbd") if column[2:] in TURNS)
+
+
+def _turn(column: str) -> Turn:
+    """The turn of a column such as NBL, whose first two letters are the direction."""
+    return TURNS[column[2:]]
 
 
 def _overridden_record(approach: Approach, column: str, movement: Movement) -> str | None:
@@ -159,57 +201,98 @@ def _overridden_record(approach: Approach, column: str, movement: Movement) -> s
 
 
 def _count(approach: Approach, column: str, movement: Movement) -> TurnCount:
+    """The turning count of a movement."""
     block, volume = approach.block, approach.volume(column)
-    factor = block.number("phf", column) or None
-    on_red = 0.0
-    if movement.turn == "right" and approach.phases and not movement.free and block.number("allow rtor", column):
-        # For a shared lane Synchro gives the figure under the movement that owns the lane.
-        owner = next(
-            (
-                c
-                for c, lanes in approach.lanes.items()
-                if lanes[-1] == movement.lane_numbers[-1] and approach.own_lanes(c)
-            ),
-            column,
-        )
-        green_s = sum(approach.phases[name].green_s for name in {*movement.phases, *movement.permitted_phases})
-        on_red = (block.number("satflowrtor", owner) or 0.0) * max(0.0, 1 - green_s / approach.cycle_s) * (factor or 1)
+    peak_hour_factor = block.number("phf", column) or None
+    on_red = _flow_rate_on_red(approach, column, movement) * (peak_hour_factor or 1)
     return TurnCount(
         movement=movement.id,
         period=DEFAULT_PERIOD,
         flow=round(volume, 2),
-        peak_hour_factor=factor,
+        peak_hour_factor=peak_hour_factor,
         heavy_percent=block.number("heavyvehicles", column),
         pedestrians=(block.number("peds", column) or 0.0) if movement.turn != "through" else 0.0,
         right_on_red=max(0.0, min(round(volume, 2), round(on_red))),
     )
 
 
-def _phases(approach: Approach, column: str) -> tuple[tuple[str, ...], tuple[str, ...], bool]:
-    """Protected phases, permitted phases, and whether it runs free."""
-    named = [[approach.block.name(f"{record}{n}", column) for n in range(1, 5)] for record in ("phase", "permphase")]
-    protected, permitted = (tuple(name for name in names if name in approach.phases) for names in named)
-    return protected, permitted, _FREE in (*named[0], *named[1])
+def _flow_rate_on_red(approach: Approach, column: str, movement: Movement) -> float:
+    """The vehicles an hour that can turn right on red: Synchro's saturation flow for that, times the share of red."""
+    block = approach.block
+    if movement.turn != "right" or not approach.phases or movement.free or not block.number("allow rtor", column):
+        return 0.0
+    # For a shared lane Synchro gives the figure under the movement that owns the lane.
+    owner = column
+    for other, lanes in approach.lanes.items():
+        if lanes[-1] == movement.lane_numbers[-1] and approach.own_lanes(other):
+            owner = other
+            break
+    green_s = sum(approach.phases[name].green_s for name in {*movement.phases, *movement.permitted_phases})
+    red_share = max(0.0, 1 - green_s / approach.cycle_s)
+    return (block.number("satflowrtor", owner) or 0.0) * red_share
+
+
+def _stated_service(approach: Approach, column: str) -> _Service:
+    """How the file says that a movement is served. Phases that the signal does not run are left out."""
+    numbers = range(1, _PHASE_RECORDS + 1)
+    protected = [approach.block.name(f"phase{number}", column) for number in numbers]
+    permitted = [approach.block.name(f"permphase{number}", column) for number in numbers]
+    return _Service(
+        protected=tuple(name for name in protected if name in approach.phases),
+        permitted=tuple(name for name in permitted if name in approach.phases),
+        free=_FREE in protected or _FREE in permitted,
+    )
+
+
+def _borrowed_service(approach: Approach, column: str) -> _Service:
+    """The service of a movement with no phase: it is permitted with another of its approach, or else runs free.
+
+    One that shares a lane with it comes first, and then the through movement.
+    """
+    lanes = set(approach.lanes[column])
+    others = sorted(
+        approach.lanes, key=lambda other: (lanes.isdisjoint(approach.lanes[other]), _turn(other) != "through")
+    )
+    for other in others:
+        service = _stated_service(approach, other)
+        if service.is_stated:
+            return _Service(permitted=(*service.protected, *service.permitted), free=service.free)
+    return _Service(free=True)
 
 
 def _lane_numbers(block: Block, columns: Sequence[str]) -> dict[str, list[int]]:
-    """`Lanes` counts a movement's own lanes; `Shared` lends its outer lane to the neighbours on that side."""
+    """The stop-line lanes of each column that has any, from 1 on the left.
+
+    `Lanes` counts a movement's own lanes; `Shared` lends its outer lane to the neighbours on that side.
+    """
     own: dict[str, list[int]] = {}
     for column in columns:
         first = 1 + sum(map(len, own.values()))
-        own[column] = list(range(first, first + min(20, int(block.number("lanes", column) or 0))))
+        count = min(_MOST_LANES, int(block.number("lanes", column) or 0))
+        own[column] = list(range(first, first + count))
     lanes = {column: set(numbers) for column, numbers in own.items()}
-    hosts = [index for index, column in enumerate(columns) if own[column]]
-    for index in hosts:
-        shared = block.number("shared", columns[index])
-        for codes, side, edge in ((_SHARES_LEFT, columns[:index][::-1], 0), (_SHARES_RIGHT, columns[index + 1 :], -1)):
-            for distance, neighbour in enumerate(side if shared in codes else ()):
-                if distance == 0 or not own[neighbour]:
-                    lanes[neighbour].add(own[columns[index]][edge])
-                if own[neighbour]:
-                    break
+
+    def lend(lane: int, neighbours: Sequence[str]) -> None:
+        """Lend a lane to the next movement, and on to those beyond for as long as none has lanes of its own."""
+        for distance, neighbour in enumerate(neighbours):
+            if distance == 0 or not own[neighbour]:
+                lanes[neighbour].add(lane)
+            if own[neighbour]:
+                break
+
+    owners = [index for index, column in enumerate(columns) if own[column]]
+    for index in owners:
+        column = columns[index]
+        shared = block.number("shared", column)
+        if shared in _SHARES_LEFT:
+            lend(own[column][0], columns[:index][::-1])
+        if shared in _SHARES_RIGHT:
+            lend(own[column][-1], columns[index + 1 :])
+
+    # Traffic that still has no lane uses the nearest one.
     for index, column in enumerate(columns):
-        if not lanes[column] and hosts and block.number("volume", column):
-            nearest = min(hosts, key=lambda host: abs(host - index))
-            lanes[column].add(own[columns[nearest]][0 if nearest > index else -1])
+        if not lanes[column] and owners and block.number("volume", column):
+            nearest = min(owners, key=lambda owner: abs(owner - index))
+            its_lanes = own[columns[nearest]]
+            lanes[column].add(its_lanes[0] if nearest > index else its_lanes[-1])
     return {column: sorted(numbers) for column, numbers in lanes.items() if numbers}

@@ -16,6 +16,10 @@ _EQUIVALENTS = {
 }
 
 
+# A flow too small to weigh beside any other, so that the owner's figures stand for a group that has no traffic.
+_TOKEN_FLOW = 1e-9
+
+
 def saturation_per_base(
     group: Sequence[Movement], counts: Mapping[str, TurnCount], link: Link, *, at_kerb: bool, city_centre: bool
 ) -> float:
@@ -25,28 +29,34 @@ def saturation_per_base(
     divided by this is the other. The first movement of `group` owns the lanes, and the others share them.
     """
     owner = group[0]
-    lanes_by_turns = Counter(
-        "".join(
-            letter for turn, letter in LETTERS.items() if any(m.turn == turn and lane in m.lane_numbers for m in group)
-        )
-        for lane in owner.lane_numbers
+    lanes_by_turns = Counter(_turn_letters(group, lane) for lane in owner.lane_numbers)
+    effective_lanes = sum(
+        number * saturation.lane_use_factor(turns, number) for turns, number in lanes_by_turns.items()
     )
-    lanes = sum(number * saturation.lane_use_factor(turns, number) for turns, number in lanes_by_turns.items())
 
-    usual_heavy_percent = shipped_norms()["heavy_percent"]
-    flow = cars = heavy = 0.0
+    flow = through_car_flow = weighted_heavy_percent = 0.0
     for movement in group:
         count = counts.get(movement.id)
-        # The owner's figures stand for a group that has no traffic.
-        volume = (count.flow if count else None) or (1e-9 if movement is owner else 0.0)
+        volume = count.flow if count and count.flow else 0.0
+        if not volume and movement is owner:
+            volume = _TOKEN_FLOW
+        heavy_percent = count.heavy_percent if count else None
+        if heavy_percent is None:
+            heavy_percent = shipped_norms()["heavy_percent"]
         flow += volume
-        cars += volume * _EQUIVALENTS[movement.turn]
-        heavy += volume * (usual_heavy_percent if count is None or count.heavy_percent is None else count.heavy_percent)
+        through_car_flow += volume * _EQUIVALENTS[movement.turn]
+        weighted_heavy_percent += volume * heavy_percent
 
     factor = saturation.width_factor(owner.lane_width_m)
-    factor *= saturation.heavy_and_grade_factor(heavy / flow, link.grade_percent)
+    factor *= saturation.heavy_and_grade_factor(weighted_heavy_percent / flow, link.grade_percent)
     if at_kerb:
         factor *= saturation.bus_factor(len(owner.lane_numbers), link.stopping_buses)
     if city_centre:
         factor *= saturation.CITY_CENTRE_FACTOR
-    return lanes * factor * flow / cars
+    return effective_lanes * factor * flow / through_car_flow
+
+
+def _turn_letters(group: Sequence[Movement], lane: int) -> str:
+    """The letters of the turns that are made from a lane, in the model's order."""
+    turns = {movement.turn for movement in group if lane in movement.lane_numbers}
+    return "".join(letter for turn, letter in LETTERS.items() if turn in turns)

@@ -11,21 +11,28 @@ from kb.problems import describe_invalid
 from kb.schema.tables import Phase, Recall, Signal
 from solver.network.signal_plan import SignalPlan
 
+# The codes of "Control Type".
 PRETIMED, FREE_RUNNING, COORDINATED = 0, 2, 3
+# Rings and cycles that differ by no more than this differ only by rounding.
 _ROUNDING_S = 0.25
+# Synchro writes times to a tenth of a second.
+_SAME_TIME_S = 0.05
 # Code 4 rests in walk.
 _RECALLS: dict[int, Recall] = {0: "none", 1: "min", 2: "pedestrian", 3: "max", 4: "pedestrian"}
 
 
 @dataclass
 class Plans:
+    """The timing plans of a file, by signal. `levelled` names those whose rings or cycle did not add up."""
+
     signals: dict[str, Signal] = field(default_factory=dict)
     phases: dict[str, dict[str, Phase]] = field(default_factory=dict)
     signal_of_node: dict[str, str] = field(default_factory=dict)
-    stretched: list[str] = field(default_factory=list)
+    levelled: list[str] = field(default_factory=list)
 
 
 def read_plans(file: UtdfFile, signalised: set[str]) -> Plans:
+    """The plans of the `signalised` nodes. One plan may run several of them."""
     plans = Plans()
     timeplans = {name: block for name, block in file.sections["timeplans"].items() if name in signalised}
     cycles = Counter(block.number("cycle length") for block in timeplans.values())
@@ -34,11 +41,13 @@ def read_plans(file: UtdfFile, signalised: set[str]) -> Plans:
         phases = _phases(block, name)
         if not phases:
             continue
-        cycle_s, stretched = _level_rings(phases, timeplan.number("cycle length"))
-        plans.stretched += [name] if stretched else []
+        cycle_s, levelled = _level_rings(phases, timeplan.number("cycle length"))
+        if levelled:
+            plans.levelled.append(name)
         control = timeplan.number("control type")
         # Signals on one cycle share the master clock. A pretimed one alone on its cycle keeps no step.
-        in_step = control == COORDINATED or (control == PRETIMED and cycles[timeplan.number("cycle length")] > 1)
+        shares_its_cycle = cycles[timeplan.number("cycle length")] > 1
+        in_step = control == COORDINATED or (control == PRETIMED and shares_its_cycle)
         try:
             signal = Signal(
                 id=name,
@@ -59,23 +68,26 @@ def read_plans(file: UtdfFile, signalised: set[str]) -> Plans:
 
 
 def _phases(block: Block, signal: str) -> dict[str, Phase]:
+    """A signal's phases that have a green, by their numbers. The column of phase 2 is D2."""
     phases = {}
     for column in block.columns("maxgreen"):
-        if not column[1:].isdigit() or not (green_s := block.number("maxgreen", column)):
+        number = column[1:]
+        green_s = block.number("maxgreen", column) if number.isdigit() else None
+        if not green_s:
             continue
-        place = block.name("brp", column)
-        if len(place) != 3 or not place.isdigit():
+        brp = block.name("brp", column)
+        if len(brp) != 3 or not brp.isdigit():
             block.fault(
-                "brp", column, f"'{place}' is not a barrier, ring and position", "Give three digits, such as 211."
+                "brp", column, f"'{brp}' is not a barrier, ring and position", "Give three digits, such as 211."
             )
             continue
         try:
-            phases[column[1:]] = Phase(
+            phases[number] = Phase(
                 signal=signal,
-                id=column[1:],
-                barrier=int(place[0]),
-                ring=int(place[1]),
-                position=int(place[2]),
+                id=number,
+                barrier=int(brp[0]),
+                ring=int(brp[1]),
+                position=int(brp[2]),
                 green_s=green_s,
                 yellow_s=block.number("yellow", column) or 0.0,
                 all_red_s=block.number("allred", column) or 0.0,
@@ -94,7 +106,10 @@ def _phases(block: Block, signal: str) -> dict[str, Phase]:
 
 
 def _level_rings(phases: dict[str, Phase], stated_cycle_s: float | None) -> tuple[float, bool]:
-    """Let the last phase of a short ring rest until the barrier, as a controller does. Returns the cycle."""
+    """Let the last phase of a short ring rest until the barrier, as a controller does, by changing `phases`.
+
+    Returns the cycle, and whether it or any ring changed by more than rounding.
+    """
     rings: dict[int, dict[int, list[Phase]]] = defaultdict(lambda: defaultdict(list))
     for phase in sorted(phases.values(), key=lambda phase: phase.position or 0):
         rings[phase.barrier][phase.ring].append(phase)
@@ -106,12 +121,15 @@ def _level_rings(phases: dict[str, Phase], stated_cycle_s: float | None) -> tupl
     missing_s = (stated_cycle_s or 0) - sum(lengths_s.values())
     changed = abs(missing_s) > _ROUNDING_S
     if not changed:
-        lengths_s[max(lengths_s, key=lengths_s.__getitem__)] += missing_s
+        # The longest barrier group takes up the rounding, so that the stated cycle stands.
+        longest = max(lengths_s, key=lengths_s.__getitem__)
+        lengths_s[longest] += missing_s
     for number, barrier in rings.items():
         for ring in barrier.values():
             rest_s = lengths_s[number] - length_s(ring)
             phases[ring[-1].id] = ring[-1].model_copy(update={"green_s": round(ring[-1].green_s + rest_s, 3)})
-            changed |= rest_s > _ROUNDING_S
+            if rest_s > _ROUNDING_S:
+                changed = True
     return round(sum(lengths_s.values()), 3), changed
 
 
@@ -119,14 +137,19 @@ def _with_offset(signal: Signal, timeplan: Block, block: Block, phases: dict[str
     """The signal with a coordinated phase, and the start of that phase's green on the master clock."""
     offset_s = timeplan.number("offset") or 0.0
     named = reference_phases(timeplan, phases) or list(phases)[:1]
-    starts_s = {name: start_s for name in named if (start_s := block.number("start", f"D{name}")) is not None}
+    starts_s = {}
+    for name in named:
+        start_s = block.number("start", f"D{name}")
+        if start_s is not None:
+            starts_s[name] = start_s
     # As in Synchro, whichever of the start times and the offset is read last decides.
-    if not starts_s or (timeplan.row("offset") or 0) > (block.row("start") or 0):
+    offset_comes_last = (timeplan.row("offset") or 0) > (block.row("start") or 0)
+    if not starts_s or offset_comes_last:
         plan = SignalPlan.of(signal.model_copy(update={"reference_phase": named[0]}), phases.values())
         events_s = {name: phase_events_s(plan, name, block) for name in named}
         shift_s = offset_s - synchro_offset_s(plan, timeplan, events_s)
         starts_s = {name: (events_s[name]["start"] + shift_s) % signal.cycle_s for name in named}
-    at_the_offset = (name for name, start_s in starts_s.items() if abs(start_s - offset_s) < 0.05)
-    reference = next(at_the_offset, next(iter(starts_s)))
+    at_the_offset = [name for name, start_s in starts_s.items() if abs(start_s - offset_s) < _SAME_TIME_S]
+    reference = at_the_offset[0] if at_the_offset else next(iter(starts_s))
     start_s = round(starts_s[reference], 1) % signal.cycle_s
     return signal.model_copy(update={"reference_phase": reference, "offset_s": round(start_s, 1)})

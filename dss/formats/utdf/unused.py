@@ -6,7 +6,7 @@ from collections.abc import Collection, Iterable, Iterator
 
 from dss.formats.notes import Ledger
 from dss.formats.sheets import as_text
-from dss.formats.utdf.file import Block, UtdfFile
+from dss.formats.utdf.file import NAMES_SHOWN, Block, UtdfFile
 from kb.language import some, tr
 from kb.schema.tables import TurnCount
 
@@ -36,10 +36,12 @@ _NOTHING = ("0", "false")
 def account_for(file: UtdfFile, movements: Collection[str], ledger: Ledger) -> None:
     """Enter what no reader asked for. `movements` are the ids of those in the study."""
     for section, blocks in file.sections.items():
-        for title in sorted({title for block in blocks.values() for title in _unread_records(file, section, block)}):
+        titles = {title for block in blocks.values() for title in _unread_records(file, section, block)}
+        for title in sorted(titles):
             ledger.skip("record", title, f"[{section.capitalize()}]")
     nodes = file.sections["nodes"].values()
-    for column in sorted({column for block in nodes for column in _filled(block, "node")} - {"Z"}):
+    filled_columns = {column for block in nodes for column in _filled(block, "node")}
+    for column in sorted(filled_columns - {"Z"}):
         if not any(("node", column) in block.asked for block in nodes):
             ledger.skip("column", column.title(), "[Nodes]")
 
@@ -65,7 +67,8 @@ def check_flows(file: UtdfFile, counts: Iterable[TurnCount], ledger: Ledger) -> 
         node = count.movement.rpartition(":")[0]
         rates[node].append((count.flow or 0.0) / (count.peak_hour_factor or 1.0))
 
-    nodes, all_stated, all_read = [], 0.0, 0.0
+    nodes = []
+    all_stated = all_read = 0.0
     for node, block in file.sections["lanes"].items():
         stated = sum(block.number(_GROUP_FLOW, column) or 0.0 for column in block.columns(_GROUP_FLOW))
         read = sum(rates[node])
@@ -75,7 +78,7 @@ def check_flows(file: UtdfFile, counts: Iterable[TurnCount], ledger: Ledger) -> 
             all_stated += stated
             all_read += read
     if nodes:
-        ledger.check_total(f"[Lanes] {some(nodes, 8)}", "Lane Group Flow", all_stated, all_read)
+        ledger.check_total(f"[Lanes] {some(nodes, NAMES_SHOWN)}", "Lane Group Flow", all_stated, all_read)
 
 
 def _unread_records(file: UtdfFile, section: str, block: Block) -> list[str]:

@@ -117,6 +117,7 @@ def _shapes(network: Network, tally: Tally) -> tuple[dict[str, Point], dict[str,
 
 
 def _nodes(study: Study, places: Mapping[str, Point], zones: Mapping[str, None]) -> Iterator[Cells]:
+    """The rows of node.csv."""
     rows, signalised = {node.id: node for node in study.nodes}, signal_of_node(study)
     for name, (x, y) in places.items():
         node = rows.get(name) or Node(id=name)

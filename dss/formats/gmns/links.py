@@ -90,6 +90,7 @@ def _check_speeds(rows: Sequence[Row], units: Units) -> None:
 
 
 def _reversed(link: Link, course: Line) -> Link:
+    """The other direction of an undirected link."""
     return link.model_copy(
         update={
             "id": link.id + REVERSE,

@@ -51,6 +51,7 @@ class JunctionBuilder:
     tally: Tally
 
     def junction_at(self, crossing: Crossing) -> Junction:
+        """The junction at a crossing. Where streams meet with no sign on the map, the lesser street gives way."""
         bearings_deg = self._bearings_deg(crossing)
         legs = _legs(crossing, bearings_deg)
         tagged = {self.controls.of_node.get(member) for member in crossing.members}

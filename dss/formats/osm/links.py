@@ -94,15 +94,15 @@ def _cycleway(road: Road) -> Literal["lane", "track"] | None:
 
 def _speed_kmh(road: Road) -> float | None:
     """The speed that gives the same travel time as the limits do, over the parts that have one."""
-    lengths_m, times = [], []
+    limited_m, metres_per_kmh = [], []
     for step, carriageway in road.parts:
         if carriageway.speed_kmh:
             length_m = max(step.length_m, _SHORTEST_PART_M)
-            lengths_m.append(length_m)
-            times.append(length_m / carriageway.speed_kmh)
-    if not lengths_m:
+            limited_m.append(length_m)
+            metres_per_kmh.append(length_m / carriageway.speed_kmh)
+    if not limited_m:
         return None
-    return round(sum(lengths_m) / sum(times), 1)
+    return round(sum(limited_m) / sum(metres_per_kmh), 1)
 
 
 def _parking(road: Road, way_lengths_m: Mapping[int, float], guesses: set[Guess]) -> dict[str, Any]:

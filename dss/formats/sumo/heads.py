@@ -45,7 +45,8 @@ def add_running_program(parent: Element, plan: SignalPlan, turns: Sequence[TurnS
         _add_nema(parent, plan, turns, norms)
         return
     program = add_program(parent, plan, turns)
-    if plan.follows_demand and (greens := _stage_steps(program, plan)):
+    greens = _stage_steps(program, plan) if plan.follows_demand else {}
+    if greens:
         actuate(program, plan, greens, norms)
 
 

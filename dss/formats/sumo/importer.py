@@ -60,6 +60,7 @@ def import_sumo(paths: Sequence[Path]) -> Study:
 def _study(
     paths: Sequence[Path], source: Source, net: Net, programs: dict[str, Program], unread: list[str], demand: Demand
 ) -> Study:
+    """The study's tables, with counts from the demand. `unread` are the signals whose program is not modelled."""
     signal_at = _signals_by_node(net, programs, source.scenario.net)
     programs = {name: program for name, program in programs.items() if name in signal_at.values()}
     on_link: dict[str, list[Vehicle]] = defaultdict(list)

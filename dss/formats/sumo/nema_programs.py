@@ -99,6 +99,7 @@ class NemaProgram(Program):
         return places
 
     def _phase(self, name: str, barrier: int, ring: int, position: int) -> Phase:
+        """A row of the phases table, at its maximum green. Without `minRecall`, every phase is on recall."""
         step, file = self._steps[name], self._file
         recall = "none"
         if name in self._phases_in("maxRecall"):

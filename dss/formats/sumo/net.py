@@ -97,7 +97,9 @@ def read_net(root: Element, file: str) -> Net:
     """The network under the root of a `.net.xml` file. `file` names it in errors."""
     edges = {}
     for element in root.findall("edge"):
-        if element.get("function", "normal") in ("normal", "connector") and (edge := _edge(element, file)):
+        if element.get("function", "normal") not in ("normal", "connector"):
+            continue
+        if edge := _edge(element, file):
             edges[edge.id] = edge
     speeds_kmh = {lane.get("id"): 3.6 * number_of(lane, "speed", file) for lane in root.iterfind("edge/lane")}
     connections = defaultdict(list)

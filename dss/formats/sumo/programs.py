@@ -34,7 +34,8 @@ def read_programs(
         program_id = timetables[name].main_program if name in timetables else latest[name]
         if program_id == _OFF:
             continue
-        if program_id in known and (program := _program(*known[program_id], net)):
+        program = _program(*known[program_id], net) if program_id in known else None
+        if program:
             programs[name] = program
         else:
             unread.append(name)

@@ -104,6 +104,7 @@ class StagedProgram(Program):
         return round(sum(step.longest_s for step in stage.greens), 3)
 
     def _phase(self, name: str, stage: Stage) -> Phase:
+        """A stage as a row of the phases table."""
         yellow_s = total_s(step for step in stage.change if "y" in step.state.lower())
         min_s = least_green_s(stage, self._steps, self._crossings_m)
         phase = Phase(

@@ -104,6 +104,7 @@ def run_jobs(
 
 def _start(home: Path, job: Job) -> subprocess.Popen[bytes]:
     # Validation could fetch a schema over the network.
+    """Start a job's program, with its messages going to its log."""
     command = [str(home / "bin" / job.program), *job.arguments, "--xml-validation", "never"]
     environment = {"PROJ_DATA": str(home / "data/proj"), **os.environ, "SUMO_HOME": str(home)}
     try:

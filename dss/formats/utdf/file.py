@@ -117,6 +117,7 @@ def read_utdf(path: Path, options: ReadOptions) -> UtdfFile:
 
 
 def _read_sections(sheet: Sheet, file: UtdfFile) -> None:
+    """Sort a sheet's rows into the file's blocks, by the section title and the header above each."""
     section = ""
     header: list[str] = []
     for number, cells in sheet.rows:

@@ -245,6 +245,7 @@ def _nodes(
     controls: dict[str, _Control],
     unit_m: float,
 ) -> Iterator[Node]:
+    """The nodes at which the links end."""
     ends = {end for link in links for end in (link.from_node, link.to_node)}
     for name, block in file.sections["nodes"].items():
         if name not in ends:

@@ -4,6 +4,7 @@ import math
 from collections import deque
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
+from statistics import median_low
 from typing import NamedTuple
 
 import numpy as np
@@ -16,43 +17,50 @@ from dss.formats.detectors.recording import Recording
 from dss.formats.detectors.stamps import place_in_time
 from kb.language import tr
 from kb.problems import InputError, Problem
-from solver.detectors.series import DAY_S, HOUR_S, Mask, Series
+from solver.detectors.series import DAY_S, HOUR_S, Mask
 from solver.detectors.watching import QUANTITIES, Reading
 
 # A feed of garbled names must not fill the memory.
 MAX_DETECTORS = 20_000
 # With more of its readings behind their time than this, a file is unsorted, not late.
 _MOST_LATE = 0.05
+# A recording is turned into Python objects so many readings at a time, to bound the memory.
 _BATCH = 10_000
+# A detector's interval is the median of so many of its latest gaps.
+_GAPS_KEPT = 9
 
 
 class Arrival(NamedTuple):
+    """A reading, with its detector and the line of the file or feed that it came on."""
+
     detector: str
     line: int
     reading: Reading
 
 
 def replayed(recording: Recording) -> Iterator[Arrival | MonitorEvent]:
-    """In time order. What reading the files left out comes first."""
-    series, log = [each for each in recording.series if each.values.keys() - {"parking"}], recording.log
+    """The readings of a recording in time order, after events for what reading its files left out."""
+    series = [each for each in recording.series if each.values.keys() - {"parking"}]
     if not series:
         raise InputError(Problem("parking cannot be monitored", "Give flows or speeds.", recording.files[0]))
-    yield from (MonitorEvent(event="note", text=str(text)) for text in (*log.warnings, *log.notes))
-    yield from (MonitorEvent(event="skipped", line=problem.row, text=f"{problem.message}.") for problem in log.skipped)
-    if unlisted := log.skipped_count - len(log.skipped):
-        yield MonitorEvent(event="note", text=tr("{count:,} more lines or cells were left out.", count=unlisted))
+    yield from _log_events(recording)
+
     lines = np.concatenate([recording.lines[each.id] for each in series])
     late = np.concatenate([_late(recording.lines[each.id]) for each in series])
+    # Line numbers say nothing of lateness across several files, or in an unsorted one.
     if len(recording.files) > 1 or late.sum() > max(1, _MOST_LATE * len(late)):
         late[:] = False
-    owner = np.repeat(np.arange(len(series)), list(map(len, series)))
-    columns = [np.concatenate(parts) for parts in zip(*map(_columns, series), strict=True)]
-    order = np.argsort(columns[0], kind="stable")
+    owner = np.repeat(np.arange(len(series)), [len(each) for each in series])
+    times_s = np.concatenate([each.time_s for each in series])
+    columns = [owner, lines, late, times_s, np.concatenate([each.clock_s for each in series])]
+    for quantity in QUANTITIES:
+        columns.append(np.concatenate([each[quantity] for each in series]))
+
+    order = np.argsort(times_s, kind="stable")
     for start in range(0, len(order), _BATCH):
         rows = order[start : start + _BATCH]
-        for number, line, is_late, time_s, clock_s, *values in zip(
-            *(column[rows].tolist() for column in (owner, lines, late, *columns)), strict=True
-        ):
+        batch = [column[rows].tolist() for column in columns]
+        for number, line, is_late, time_s, clock_s, *values in zip(*batch, strict=True):
             each = series[number]
             if is_late:
                 yield _out_of_turn(each.id, line, repeated=False)
@@ -60,12 +68,18 @@ def replayed(recording: Recording) -> Iterator[Arrival | MonitorEvent]:
                 yield Arrival(each.id, line, Reading(time_s, clock_s, each.interval_s, *values))
 
 
-def _columns(series: Series) -> tuple[np.ndarray, ...]:
-    return series.time_s, series.clock_s, *(series[quantity] for quantity in QUANTITIES)
+def _log_events(recording: Recording) -> Iterator[MonitorEvent]:
+    log = recording.log
+    for text in (*log.warnings, *log.notes):
+        yield MonitorEvent(event="note", text=str(text))
+    for problem in log.skipped:
+        yield MonitorEvent(event="skipped", line=problem.row, text=f"{problem.message}.")
+    if unlisted := log.skipped_count - len(log.skipped):
+        yield MonitorEvent(event="note", text=tr("{count:,} more lines or cells were left out.", count=unlisted))
 
 
 def _late(lines: np.ndarray) -> Mask:
-    """Of readings in time order, those whose line comes after that of a later reading."""
+    """Which of the readings, given in time order, have a line that comes after that of a later reading."""
     late: Mask = lines > np.minimum.accumulate(lines[::-1])[::-1]
     return late
 
@@ -76,25 +90,30 @@ def _out_of_turn(detector: str, line: int, *, repeated: bool) -> MonitorEvent:
 
 
 @dataclass
-class _Pace:
+class _RecentTimes:
     """A detector's latest time and recent gaps."""
 
     time_s: int
-    gaps_s: deque[int] = field(default_factory=lambda: deque(maxlen=9))
+    gaps_s: deque[int] = field(default_factory=lambda: deque(maxlen=_GAPS_KEPT))
 
 
 class LiveFeed:
-    """`intervals_s` are those already known; any other detector shows its own from its second reading on."""
+    """Turns the lines of a feed into readings, and skips those that are repeated, late or far ahead.
+
+    `intervals_s` are the intervals already known. Any other detector shows its own from its second reading on.
+    """
 
     def __init__(self, name: str, options: DetectorFormat, intervals_s: dict[str, int]) -> None:
-        self._parser, self._options, self._intervals_s = FeedParser(name, options), options, intervals_s
+        self._parser = FeedParser(name, options)
+        self._options = options
+        self._intervals_s = intervals_s
         self._zone = options.zone
-        self._paces: dict[str, _Pace] = {}
+        self._recent: dict[str, _RecentTimes] = {}
         self._newest_s: int | None = None
         self._leap_s: int | None = None
 
     def arrivals(self, lines: Iterable[str | None]) -> Iterator[Arrival | MonitorEvent | None]:
-        """None, for an idle feed, passes through."""
+        """The readings and events of these lines. None, for an idle feed, passes through."""
         number, notes_told = 0, 0
         for line in lines:
             if line is None:
@@ -113,35 +132,55 @@ class LiveFeed:
         self._parser.finish()
 
     def _admit(self, reading: FeedReading, line: int) -> Iterator[Arrival | MonitorEvent]:
-        name, pace = reading.detector, self._paces.get(reading.detector)
-        time_s, clock_s = place_in_time(reading.stamp, self._zone)
-        if pace and time_s <= pace.time_s and self._zone:
-            # A repeated line is not the start of the hour that the clock shows twice.
-            again_s = place_in_time(reading.stamp, self._zone, second_pass=True)[0]
-            time_s = again_s if 0 < again_s - pace.time_s <= 2 * (self._interval_s(name) or HOUR_S) else time_s
-        if pace and time_s <= pace.time_s:
-            yield _out_of_turn(name, line, repeated=time_s == pace.time_s)
-        elif self._leaps(time_s):
+        """The reading as an arrival, or the event that skips it; nothing while its interval is unknown."""
+        name = reading.detector
+        recent = self._recent.get(name)
+        time_s, clock_s = self._time_and_clock_s(reading)
+        if recent and time_s <= recent.time_s:
+            yield _out_of_turn(name, line, repeated=time_s == recent.time_s)
+            return
+        if self._is_unconfirmed_leap(time_s):
             yield MonitorEvent(event="skipped", detector=name, line=line, text=tr("its time is more than a day ahead."))
-        elif pace is None and len(self._paces) >= MAX_DETECTORS:
+            return
+        if recent is None and len(self._recent) >= MAX_DETECTORS:
             yield MonitorEvent(event="skipped", line=line, text=tr("over {most:,} detectors.", most=MAX_DETECTORS))
+            return
+
+        if recent:
+            recent.gaps_s.append(time_s - recent.time_s)
+            recent.time_s = time_s
         else:
-            if pace:
-                pace.gaps_s.append(time_s - pace.time_s)
-            self._paces.setdefault(name, _Pace(time_s)).time_s = time_s
-            self._newest_s = max(time_s, self._newest_s or 0)
+            self._recent[name] = _RecentTimes(time_s)
+        self._newest_s = max(time_s, self._newest_s or 0)
+
+        if interval_s := self._interval_s(name):
             flow, speed, occupancy = (reading.values.get(quantity, math.nan) for quantity in QUANTITIES)
-            if interval_s := self._interval_s(name):
-                flow *= HOUR_S / interval_s if reading.counted else 1
-                yield Arrival(name, line, Reading(time_s, clock_s, interval_s, flow, speed, occupancy))
+            if reading.counted:
+                flow *= HOUR_S / interval_s
+            yield Arrival(name, line, Reading(time_s, clock_s, interval_s, flow, speed, occupancy))
+
+    def _time_and_clock_s(self, reading: FeedReading) -> tuple[int, int]:
+        """When a reading was taken. A stamp that has come already may be in the hour that the clock shows twice."""
+        time_s, clock_s = place_in_time(reading.stamp, self._zone)
+        recent = self._recent.get(reading.detector)
+        if recent and time_s <= recent.time_s and self._zone:
+            second_pass_s, _ = place_in_time(reading.stamp, self._zone, second_pass=True)
+            interval_s = self._interval_s(reading.detector) or HOUR_S
+            # Unless the second pass follows on closely, the line is merely repeated.
+            if 0 < second_pass_s - recent.time_s <= 2 * interval_s:
+                time_s = second_pass_s
+        return time_s, clock_s
 
     def _interval_s(self, name: str) -> int | None:
-        gaps_s = sorted(self._paces[name].gaps_s)
-        own = gaps_s[(len(gaps_s) - 1) // 2] if gaps_s else None
-        return self._options.interval_s or self._intervals_s.get(name) or own
+        gaps_s = self._recent[name].gaps_s
+        usual_gap_s = median_low(gaps_s) if gaps_s else None
+        return self._options.interval_s or self._intervals_s.get(name) or usual_gap_s
 
-    def _leaps(self, time_s: int) -> bool:
-        """One mistyped year would make every later line late, so a leap counts only once the next line bears it out."""
+    def _is_unconfirmed_leap(self, time_s: int) -> bool:
+        """Whether this time is over a day ahead, and the line before did not leap there too. Remembers the leap.
+
+        One mistyped year would otherwise make every later line late.
+        """
         ahead = self._newest_s is not None and time_s - self._newest_s > DAY_S + HOUR_S
         borne_out = self._leap_s is not None and abs(time_s - self._leap_s) <= DAY_S
         self._leap_s = time_s if ahead else None

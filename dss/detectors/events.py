@@ -13,9 +13,21 @@ from solver.detectors.watching import AlertKind, Watch
 
 
 class DetectorState(Record):
-    """A detector now. `flow` is sustained, in veh/h; `excess_flow` is how far it stands above the recovery flow.
+    """One detector as a monitor sees it now. Whatever cannot be told yet is None.
 
-    `state` is the Lorenz model's, and `band` is the place of the flow against the control band.
+    Attributes:
+        id: The detector's id.
+        time: The local time of its last reading, in ISO form.
+        flow: Its sustained flow, the mean of the last few readings, in veh/h.
+        speed_kmh: The speed of its last reading.
+        usual_flow: The flow of like days at this time, in veh/h.
+        phase: `"free"`, `"synchronised"` or `"jam"`.
+        state: The Lorenz model's `"stable"`, `"metastable"` or `"broken_down"`.
+        excess_flow: How far the flow stands above that at which a queue clears, in veh/h.
+        band: Whether the flow is `"below"`, `"within"` or `"above"` the control band.
+        trend: Whether the flow is `"rising"`, `"steady"` or `"falling"`.
+        risk: The chance, from 0 to 1, that free flow breaks down within the warning horizon.
+        alert: The alert that stands; None if there is none.
     """
 
     id: str
@@ -33,7 +45,16 @@ class DetectorState(Record):
 
 
 class Advice(Record):
-    """What the rules and the optimiser make of the alerts. A `sketch` is a study built from the calibration alone."""
+    """What the rules and the optimiser make of a monitor's alerts.
+
+    Attributes:
+        basis: `"study"`, or `"sketch"` for a study that was built from the detectors' calibrations alone.
+        detectors: The detectors whose alerts it answers.
+        changes: The flows and incidents that were put on the study, as a scenario's changes.
+        findings: What the rules found on the alerted links.
+        measures: The quick measures that help on or beside those links.
+        saved_veh_h: The vehicle-hours that those measures gain together.
+    """
 
     basis: Literal["study", "sketch"]
     detectors: tuple[str, ...]
@@ -44,7 +65,20 @@ class Advice(Record):
 
 
 class MonitorEvent(Document):
-    """`interval` marks the end of each interval of the feed. `line` is that of a `skipped` one."""
+    """One thing that a `Monitor` reports. A field that does not apply to the event is None.
+
+    Attributes:
+        event: `"alert"` or `"clear"` as an alert begins or ends, `"advice"`, `"skipped"` for input that was left
+            out, `"note"`, or `"interval"` at the end of each interval of the feed.
+        time: The local time of the event, in ISO form.
+        detector: The detector that it concerns.
+        kind: The alert that begins or ends: `"incident"`, `"congestion"`, `"breakdown_risk"`, `"faulty"` or
+            `"silent"`.
+        text: The event in words.
+        line: The number of the line that was skipped.
+        state: The detector's state as its alert begins or ends.
+        advice: The advice in full.
+    """
 
     event: Literal["alert", "clear", "advice", "skipped", "note", "interval"]
     time: str | None = None
@@ -56,7 +90,7 @@ class MonitorEvent(Document):
     advice: Advice | None = None
 
     def to_json(self) -> str:
-        """On one line, without the keys that this kind of event does not use."""
+        """Return the event as one line of JSON, without the keys that this kind of event does not use."""
         unused = {name for name in ("detector", "kind", "line", "state", "advice") if getattr(self, name) is None}
         return self.model_dump_json(by_alias=True, ensure_ascii=True, exclude=unused)
 
@@ -80,6 +114,7 @@ def state_of(watch: Watch) -> DetectorState:
 
 
 def alert_text(watch: Watch) -> str:
+    """The alert that stands at a detector, in words and figures."""
     status, last = watch.status, watch.last
     if watch.alert == "silent":
         return tr("No reading since {time}.", time=_minute(last.clock_s)) if last else tr("No reading yet.")
@@ -88,8 +123,11 @@ def alert_text(watch: Watch) -> str:
     if watch.alert == "faulty":
         return tr("It counts nothing at a busy time: an outage, or a closure upstream.")
     assert last
-    figures = [with_unit(last.speed, "km/h")] * (not math.isnan(last.speed))
-    figures += [tr("{flow:,.0f} veh/h", flow=last.flow)] * (not math.isnan(last.flow))
+    figures = []
+    if not math.isnan(last.speed):
+        figures.append(with_unit(last.speed, "km/h"))
+    if not math.isnan(last.flow):
+        figures.append(tr("{flow:,.0f} veh/h", flow=last.flow))
     if status.usual_flow is not None:
         figures.append(tr("usually {flow:,.0f}", flow=status.usual_flow))
     text = f"{_headline(watch)} ({', '.join(figures)})."
@@ -100,6 +138,7 @@ def alert_text(watch: Watch) -> str:
 
 
 def clear_text(kind: AlertKind, *, replaced: bool) -> str:
+    """Why an alert of this kind has ended."""
     if replaced:
         return tr("Another alert takes its place.")
     if kind in ("silent", "faulty"):
@@ -118,9 +157,9 @@ def _headline(watch: Watch) -> str:
         return tr("Flow is high enough to break down")
     if status.usually_congested is None:
         return tr("Congestion; too little history to tell an incident from the peak")
-    return (
-        tr("The usual congestion") if status.usually_congested else tr("Congestion from heavy flow, at an unusual time")
-    )
+    if status.usually_congested:
+        return tr("The usual congestion")
+    return tr("Congestion from heavy flow, at an unusual time")
 
 
 def _minute(clock_s: int) -> str:

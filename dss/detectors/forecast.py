@@ -7,7 +7,7 @@ import numpy as np
 
 from dss.base.documents import Tabular, rounded
 from dss.base.paths import PathLike
-from dss.detectors.readings import Readings, Source, as_readings, assumed, recording_of, study_and_norms
+from dss.detectors.readings import Readings, Source, as_readings, detector_assumptions, recording_of, study_and_norms
 from dss.formats.detectors.stamps import Stamp, moment, place_in_time
 from dss.formats.tables import csv_text
 from dss.results.assumptions import Assumption
@@ -29,9 +29,20 @@ SHORTEST_HORIZON_MIN, LONGEST_HORIZON_MIN = 5, 60
 
 
 class ForecastRow(Record):
-    """Flows in veh/h for the interval stamped `time`; None, with a `note`, where there is no forecast.
+    """The forecast for one detector. A figure that cannot be given is None.
 
-    `phase` and `state` are those of the last reading. `risk` is the chance that free flow breaks down by `time`.
+    Attributes:
+        id: The detector's id.
+        time: The stamp of the interval that is forecast, in ISO form.
+        flow: The forecast flow, in veh/h.
+        low: The lower end of its prediction interval, in veh/h.
+        high: The upper end, in veh/h.
+        last_flow: The last usable flow, in veh/h.
+        usual_flow: The flow of the daily profile at `time`, in veh/h.
+        phase: The traffic phase of the last reading: `"free"`, `"synchronised"` or `"jam"`.
+        state: The Lorenz model's state at the last reading: `"stable"`, `"metastable"` or `"broken_down"`.
+        risk: The chance, from 0 to 1, that free flow breaks down by `time`.
+        note: Why there is no forecast, or why it is weaker than usual.
     """
 
     id: str
@@ -48,7 +59,14 @@ class ForecastRow(Record):
 
 
 class Forecast(Tabular):
-    """`coverage` is the share of outcomes that the intervals are meant to hold."""
+    """The short-term forecast that `forecast` made.
+
+    Attributes:
+        horizon_min: The minutes ahead that were asked for.
+        coverage: The share of outcomes that the prediction intervals are meant to hold.
+        detectors: A row for each detector.
+        assumptions: What the reading and the forecast took for granted.
+    """
 
     horizon_min: float
     coverage: float
@@ -56,6 +74,7 @@ class Forecast(Tabular):
     assumptions: tuple[Assumption, ...]
 
     def to_csv(self) -> str:
+        """Return CSV text with a row for each detector."""
         return csv_text(list(ForecastRow.model_fields), (list(row.model_dump().values()) for row in self.detectors))
 
 
@@ -66,42 +85,64 @@ def forecast(
     study: Study | PathLike | None = None,
     progress: Progress | None = None,
 ) -> Forecast:
-    """Look 5 to 60 minutes past the last reading, rounded up to whole intervals. `study` lends its norms."""
+    """Forecast each detector's flow a short time past the last reading, with the risk of breakdown.
+
+    Args:
+        readings: The path of a detector file, several paths, or what `read_detectors` returned.
+        horizon_min: How far to look ahead, from 5 to 60 minutes. It is rounded up to whole intervals.
+        study: A study, or its path, that lends its norms. None takes the shipped norms.
+        progress: A function that is called with a line of text for each detector.
+
+    Returns:
+        A flow and a prediction interval for each detector that has enough readings.
+
+    Raises:
+        InputError: The horizon is out of range, a file cannot be understood, or the files hold no flow.
+    """
     if not SHORTEST_HORIZON_MIN <= horizon_min <= LONGEST_HORIZON_MIN:
         remedy = f"Give {SHORTEST_HORIZON_MIN} to {LONGEST_HORIZON_MIN} minutes."
         raise InputError(Problem(f"a horizon of {horizon_min:g} minutes is out of range", remedy))
     readings = as_readings(readings)
-    recording, norms = recording_of(readings), study_and_norms(study)[1]
+    recording = recording_of(readings)
+    _, norms = study_and_norms(study)
     if not any(series.has("flow") for series in recording.series):
         remedy = "Give a file with counts or flows, or name their column: --column count=TITLE."
         raise InputError(Problem("there is no flow to forecast", remedy, recording.files[0]))
-    end_s, rows = max(int(series.time_s[-1]) for series in recording.series), []
+
+    end_s = max(int(series.time_s[-1]) for series in recording.series)
+    rows = []
     for number, raw in enumerate(recording.series, 1):
         if progress:
             progress(tr("Forecasting detector {n:,} of {total:,}", n=number, total=len(recording.series)))
-        behind = round((end_s - raw.time_s[-1]) / raw.interval_s)
-        target_s = int(raw.time_s[-1]) + (behind + raw.steps(horizon_min)) * raw.interval_s
-        figures = _figures(screen(recent(raw, norms), norms).series, target_s, horizon_min, norms)
+        # A detector that stopped early is forecast for the same time as the others.
+        steps_behind = round((end_s - raw.time_s[-1]) / raw.interval_s)
+        target_s = int(raw.time_s[-1]) + (steps_behind + raw.steps(horizon_min)) * raw.interval_s
+        series = screen(recent(raw, norms), norms).series
+        figures = _figures(series, target_s, horizon_min, norms)
         rows.append(ForecastRow(id=raw.id, time=_time_text(raw, target_s, readings), **figures))
+
     notes = list(recording.log.notes)
-    for interval_s in sorted({s.interval_s for s in recording.series if 60 * horizon_min % s.interval_s}):
-        minutes = {"interval": interval_s / 60, "ahead": steps_in(horizon_min, interval_s) * interval_s / 60}
-        notes.append(tr("Readings every {interval:g} minutes are forecast {ahead:g} minutes ahead.", **minutes))
+    for interval_s in sorted({series.interval_s for series in recording.series}):
+        if 60 * horizon_min % interval_s:
+            minutes = {"interval": interval_s / 60, "ahead": steps_in(horizon_min, interval_s) * interval_s / 60}
+            notes.append(tr("Readings every {interval:g} minutes are forecast {ahead:g} minutes ahead.", **minutes))
     return Forecast(
         horizon_min=horizon_min,
         coverage=norms["forecast_coverage"],
         detectors=tuple(rows),
-        assumptions=assumed(notes, norms, {"screening", "calibration", "phases", "forecast"}),
+        assumptions=detector_assumptions(notes, norms, {"screening", "calibration", "phases", "forecast"}),
     )
 
 
 def _figures(series: Series, target_s: int, horizon_min: float, norms: Norms) -> dict[str, Any]:
+    """The fields of a detector's `ForecastRow` for the time `target_s`."""
     usable = np.flatnonzero(np.isfinite(series["flow"]))
     if not len(usable):
         return {"note": tr("No usable flow.")}
     series = series.where(series.time_s <= series.time_s[usable[-1]])
     steps = round((target_s - series.time_s[-1]) / series.interval_s)
-    stale, last = steps > series.steps(horizon_min), f"{moment(series.clock_s[-1]):%Y-%m-%d %H:%M}"
+    stale = steps > series.steps(horizon_min)
+    last = f"{moment(series.clock_s[-1]):%Y-%m-%d %H:%M}"
     if stale and target_s - series.time_s[-1] > DAY_S:
         return _from_the_profile(series, target_s, last, norms)
     model = fit_flow_model(series, steps, norms)
@@ -119,6 +160,7 @@ def _figures(series: Series, target_s: int, horizon_min: float, norms: Norms) ->
 
 
 def _from_the_profile(series: Series, target_s: int, last: str, norms: Norms) -> dict[str, Any]:
+    """The fields for a detector whose last flow is too old to say anything of `target_s`."""
     gap_s = target_s - int(series.time_s[-1])
     figures = profile_forecast(series, int(series.clock_s[-1]) + gap_s, norms)
     if figures is None or gap_s > norms["history_days"] * DAY_S:
@@ -129,21 +171,25 @@ def _from_the_profile(series: Series, target_s: int, last: str, norms: Norms) ->
 
 
 def _outlook(series: Series, steps: int, norms: Norms) -> dict[str, Any]:
+    """The phase and the state of the last reading, and the risk of breakdown within `steps` intervals."""
     fit = fit_diagram(series, norms)
-    index, load = int(phases(series, fit, norms)[-1]), float(loads(series, fit, norms)[-1])
+    index = int(phases(series, fit, norms)[-1])
+    load = float(loads(series, fit, norms)[-1])
     phase = PHASES[index] if index >= 0 else None
     outlook: dict[str, Any] = {"phase": phase}
     if fit.breakdown_flow and fit.capacity:
         ratio = fit.recovery_ratio or norms["recovery_ratio"]
         outlook["state"] = stability(load * fit.capacity, fit.breakdown_flow, ratio, phase).state
-    if phase == "free" and fit.free_speed and (model := fit_risk_model(series, fit, steps, norms)):
-        speed_ratio = np.nan_to_num(speeds(series, norms)[-1] / fit.free_speed, nan=1)
-        outlook["risk"] = rounded(float(model.risk(load, speed_ratio, series.clock_s[-1])), 3)
+    if phase == "free" and fit.free_speed:
+        model = fit_risk_model(series, fit, steps, norms)
+        if model:
+            speed_ratio = np.nan_to_num(speeds(series, norms)[-1] / fit.free_speed, nan=1)
+            outlook["risk"] = rounded(float(model.risk(load, speed_ratio, series.clock_s[-1])), 3)
     return outlook
 
 
 def _time_text(series: Series, time_s: int, readings: Readings) -> str:
-    """As the file's own stamps are: with an offset from UTC only if that is known."""
+    """A time in the form of the file's own stamps: with an offset from UTC only if that is known."""
     clock_s = time_s + int(series.clock_s[-1] - series.time_s[-1])
     if zone := readings.format.zone:
         clock_s = place_in_time(Stamp(time_s, 0), zone)[1]

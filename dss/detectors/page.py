@@ -28,7 +28,10 @@ def calibration_page(result: CalibrationContent, evidence: Evidence) -> str:
         (tr("Parking"), _parking(result)),
         (tr("Assumptions"), [Bullets([each.text for each in result.assumptions])]),
     )
-    sections = [Section(title, blocks) for title, part in parts if (blocks := list(part))]
+    sections = []
+    for title, part in parts:
+        if blocks := list(part):
+            sections.append(Section(title, blocks))
     return page_html(Pages(tr("Detector calibration"), ", ".join(result.files), sections))
 
 
@@ -53,7 +56,7 @@ def _summary(result: CalibrationContent) -> Iterator[Block]:
             row.id,
             Number(in_units(row.free_speed_kmh, "km/h")),
             Number(row.capacity),
-            tr("doubtful") if row.doubtful else tr("observed") if row.capacity_observed else tr("a lower bound"),
+            _capacity_kind(row),
             Number(in_units(row.critical_density, "veh/km")),
             Number(in_units(row.jam_density, "veh/km")),
             Number(in_units(row.wave_speed_kmh, "km/h")),
@@ -65,6 +68,12 @@ def _summary(result: CalibrationContent) -> Iterator[Block]:
     ]
     yield Table(header, rows)
     yield Text(tr("Flows and densities are of all lanes together. A dash is what the readings cannot show."), "note")
+
+
+def _capacity_kind(row: DetectorRow) -> str:
+    if row.doubtful:
+        return tr("doubtful")
+    return tr("observed") if row.capacity_observed else tr("a lower bound")
 
 
 def _road(result: CalibrationContent, evidence: Evidence) -> Iterator[Block]:
@@ -84,7 +93,9 @@ def _detectors(result: CalibrationContent, evidence: Evidence) -> Iterator[Block
         yield Text(
             tr("The {count} with most breakdowns are drawn; choose others with --detector.", count=len(shown)), "note"
         )
-    for row in (row for row in result.detectors if row in shown):
+    for row in result.detectors:
+        if row not in shown:
+            continue
         draw = partial(plots.detector_plot, row, evidence.stations[row.id], evidence.norms)
         yield Card(row.id, [Picture(draw, _caption(row)), *(Text(note, "warning") for note in row.notes)])
 
@@ -135,8 +146,6 @@ def _parking(result: CalibrationContent) -> Iterator[Block]:
         for row in result.parking
     ]
     yield Table(header, rows)
-    yield from (
-        Picture(partial(plots.parking_plot, row.profiles), row.id)
-        for row in result.parking[:MOST_PICTURES]
-        if row.profiles
-    )
+    for row in result.parking[:MOST_PICTURES]:
+        if row.profiles:
+            yield Picture(partial(plots.parking_plot, row.profiles), row.id)

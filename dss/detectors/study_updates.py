@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from dss.detectors.readings import linked
+from dss.detectors.readings import detector_links
 from dss.detectors.results import DetectorRow, Evidence
 from dss.formats.amending import Amendment, amend_study
 from dss.studies.files import load_study
@@ -25,17 +25,21 @@ _WORKING_DAYS = 262
 
 
 def write_into(rows: Sequence[DetectorRow], evidence: Evidence, folder: Path, *, overwrite: bool) -> list[str]:
+    """Write what the trusted detectors measured into the study in this folder, and say what was done."""
     study = load_study(folder)
-    links = linked(study, evidence.links)
+    links = detector_links(study, evidence.links)
     names = list(dict.fromkeys([*(row.id for row in rows), *evidence.parking]))
     if not any(name in links for name in names):
         remedy = f"Say which link each measures: --link {names[0]}={study.links[0].id}."
         raise InputError(Problem("no detector has the id of a link", remedy, str(folder)))
     trusted = [row for row in rows if row.id in links and not row.doubtful]
     kerbs = [series for name, series in evidence.parking.items() if name in links]
-    for ids in ([row.id for row in trusted], [series.id for series in kerbs]):
-        _require_one_each(ids, links)
-    counts = [c for row in trusted for c in _counts(evidence.stations[row.id].series, links[row.id], study)]
+    _require_one_each([row.id for row in trusted], links)
+    _require_one_each([series.id for series in kerbs], links)
+
+    counts: list[Count] = []
+    for row in trusted:
+        counts += _counts(evidence.stations[row.id].series, links[row.id], study)
     carried = list(_carried_over(counts, study))
     all_measured = {count.link for count in counts} - _with_other_counts(counts, carried, study, overwrite=overwrite)
     calibrations = [
@@ -43,8 +47,9 @@ def write_into(rows: Sequence[DetectorRow], evidence: Evidence, folder: Path, *,
         for row in trusted
         if row.capacity or row.free_speed_kmh
     ]
-    surveys = [survey for series in kerbs for survey in _surveys(series, links[series.id], study)]
-    observed = {row.link for row in study.calibrations if row.capacity_observed and overwrite}
+    surveys: list[ParkingSurvey] = []
+    for series in kerbs:
+        surveys += _surveys(series, links[series.id], study)
     done = amend_study(
         folder,
         study,
@@ -55,19 +60,18 @@ def write_into(rows: Sequence[DetectorRow], evidence: Evidence, folder: Path, *,
         ],
         overwrite=overwrite,
     )
-    for left, message in (
-        ([name for name in names if name not in links], tr("Not written, for want of a link (--link): {names}.")),
-        ([row.id for row in rows if row.id in links and row.doubtful], tr("Not written, as doubtful: {names}.")),
-        (
-            [row.link for row in calibrations if row.link in observed and not row.capacity_observed],
-            tr("An observed capacity was replaced by a lower bound: {names}."),
-        ),
-        (
-            [name for name, period in study.periods.items() if period.start is None and len(study.periods) > 1],
-            tr("Periods with no `start` in study.toml get no figures: {names}."),
-        ),
-    ):
-        done += [message.format(names=some(left, 6))] * bool(left)
+
+    if unlinked := [name for name in names if name not in links]:
+        done.append(tr("Not written, for want of a link (--link): {names}.", names=some(unlinked, 6)))
+    if doubtful := [row.id for row in rows if row.id in links and row.doubtful]:
+        done.append(tr("Not written, as doubtful: {names}.", names=some(doubtful, 6)))
+    was_observed = {row.link for row in study.calibrations if row.capacity_observed}
+    weakened = [row.link for row in calibrations if row.link in was_observed and not row.capacity_observed]
+    if overwrite and weakened:
+        done.append(tr("An observed capacity was replaced by a lower bound: {names}.", names=some(weakened, 6)))
+    untimed = [name for name, period in study.periods.items() if period.start is None]
+    if untimed and len(study.periods) > 1:
+        done.append(tr("Periods with no `start` in study.toml get no figures: {names}.", names=some(untimed, 6)))
     if counts:
         done.append(tr("Detectors count vehicles of every class; they are entered as cars."))
     if carried:
@@ -90,11 +94,13 @@ def _require_one_each(detectors: Sequence[str], links: dict[str, str]) -> None:
 def _with_other_counts(counts: Sequence[Count], carried: Sequence[Count], study: Study, *, overwrite: bool) -> set[str]:
     """Links that will still have a count from somewhere else."""
     flows = {(count.link, count.period): count.flow for count in counts}
-    return {
-        old.link
-        for old in (*study.counts, *carried)
-        if (old.link, old.period) not in flows or not (overwrite or flows[old.link, old.period] == old.flow)
-    }
+    links = set()
+    for old in (*study.counts, *carried):
+        key = (old.link, old.period)
+        is_replaced = key in flows and (overwrite or flows[key] == old.flow)
+        if not is_replaced:
+            links.add(old.link)
+    return links
 
 
 def _calibration(row: DetectorRow, link: str, evidence: Evidence, *, flows_measured: bool) -> Calibration:
@@ -119,28 +125,34 @@ def _surveys(series: Series, link: str, study: Study) -> Iterator[ParkingSurvey]
 
 
 def _by_period(series: Series, quantity: Quantity, study: Study) -> Iterator[tuple[str, dict[Quantity, float]]]:
-    """A lone period with no clock time is the busiest one of its length."""
+    """Each period in which the quantity was measured, with the means of all quantities in it."""
     for name, period in study.periods.items():
         working_days = period.days_per_year <= _WORKING_DAYS
         found = [
             period_means(series, start_s, period.hours, working_days=working_days)
             for start_s in _starts_s(period, alone=len(study.periods) == 1)
         ]
-        if found := [means for means in found if not np.isnan(means.get(quantity, np.nan))]:
-            yield name, max(found, key=lambda means: means[quantity])
+        measured = [means for means in found if not np.isnan(means.get(quantity, np.nan))]
+        if measured:
+            yield name, max(measured, key=lambda means: means[quantity])
 
 
 def _starts_s(period: Period, *, alone: bool) -> Sequence[int]:
-    if period.start_min is None:
-        return range(0, 24 * HOUR_S, HOUR_S // 4) if alone else ()
-    return [60 * period.start_min]
+    """The times of day at which a period may start. A lone one with no clock time is the busiest of its length."""
+    if period.start_min is not None:
+        return [60 * period.start_min]
+    if alone:
+        return range(0, 24 * HOUR_S, HOUR_S // 4)
+    return ()
 
 
 def _carried_over(counts: Sequence[Count], study: Study) -> Iterator[Count]:
-    """A link's first count switches its `flow` off in every period, so the other periods need it as counts."""
+    """Counts that repeat a link's `flow` in its unmeasured periods, as its first count switches `flow` off in all."""
     measured = {(count.link, count.period) for count in counts}
     first_counted = {count.link for count in counts} - {count.link for count in study.counts}
     for link in study.links:
-        for period in study.periods if link.id in first_counted and link.flow is not None else ():
+        if link.id not in first_counted or link.flow is None:
+            continue
+        for period in study.periods:
             if (link.id, period) not in measured:
                 yield Count(link=link.id, period=period, flow=link.flow)

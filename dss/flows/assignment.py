@@ -30,7 +30,18 @@ from solver.network.resolve import resolve
 
 
 class AssignedLink(Record):
-    """A link in a period, in pcu/h. `cost_min` includes tolls and distance, and is None on a closed link."""
+    """The assigned flow of one link in one period.
+
+    Attributes:
+        id: The link's id.
+        period: The period's name.
+        name: The link in words.
+        flow: The assigned flow, in pcu/h.
+        count: The flow that the study gives, in pcu/h; None if it gives none.
+        cost_min: The cost of driving the link, in minutes, with tolls and distance; None on a closed link.
+        load: The assigned flow over the capacity; None if that cannot be worked out.
+        los: The level of service at the assigned flow; None if the link is not assessed.
+    """
 
     id: str
     period: str
@@ -43,7 +54,14 @@ class AssignedLink(Record):
 
 
 class Unserved(Record):
-    """Trips whose nodes no route joins, in pcu/h."""
+    """Trips between two nodes that no route joins.
+
+    Attributes:
+        origin: The node where they start.
+        destination: The node where they would end.
+        period: The period's name.
+        flow: The trips, in pcu/h.
+    """
 
     origin: str
     destination: str
@@ -52,7 +70,18 @@ class Unserved(Record):
 
 
 class AssignedPeriod(Record):
-    """Trips are in pcu/h. `local_trips` end at the node where they start, so they use no link."""
+    """The totals of one period's assignment.
+
+    Attributes:
+        period: The period's name.
+        trips: The whole demand, in pcu/h.
+        local_trips: The trips that end at the node where they start, and so use no link, in pcu/h.
+        unserved_trips: The trips whose nodes no route joins, in pcu/h.
+        mean_cost_min: The mean cost of a trip that has a route, in minutes; None if no trip has one.
+        relative_gap: The share of the total cost that drivers would save if all took their cheapest route.
+        objective: Beckmann's function, which the equilibrium minimises, in minutes x vehicles.
+        iterations: The number of searches for cheaper routes in the last solution.
+    """
 
     period: str
     trips: float
@@ -65,7 +94,18 @@ class AssignedPeriod(Record):
 
 
 class Assignment(Tabular):
-    """`relative_gap` is that of the worst period. `objective` is Beckmann's, in minutes x vehicles, summed."""
+    """The equilibrium flows that `assign` found.
+
+    Attributes:
+        name: The study's name.
+        converged: Whether every period reached the gap that was asked for.
+        relative_gap: The relative gap of the worst period.
+        objective: Beckmann's function summed over the periods, in minutes x vehicles.
+        periods: The totals of each period that has demand.
+        links: Each link in each of those periods.
+        unserved: The trips that have no route, largest first within each period.
+        assumptions: What the assignment took for granted.
+    """
 
     name: str
     converged: bool
@@ -81,9 +121,10 @@ class Assignment(Tabular):
     @property
     def study(self) -> Study:
         """A copy of the study in which the assigned flows, marked as not measured, replace the counts."""
-        return _with_flows(self._network, self.relative_gap)
+        return _study_with_flows(self._network, self.relative_gap)
 
     def to_csv(self) -> str:
+        """Return `links` as CSV text, with a row for each link and period."""
         return csv_text(list(AssignedLink.model_fields), ([value for _, value in link] for link in self.links))
 
 
@@ -96,9 +137,21 @@ def assign(
     max_iterations: int = MAX_ITERATIONS,
     progress: Progress | None = None,
 ) -> Assignment:
-    """Find the flows at which no driver gains by changing route. Whatever is not given comes from the study's norms.
+    """Find the flows at which no driver gains by changing route.
 
-    If `gap` is not reached within `max_iterations`, the result says so in `converged`.
+    Args:
+        study: A study with a demand table, or its path. None takes the example study.
+        gap: The relative gap at which to stop. None takes the study's norm `equilibrium_gap`.
+        toll_weight_min: The minutes that one unit of toll is worth to a driver. None takes the study's norm.
+        distance_weight_min_km: The minutes that a kilometre costs beyond its time. None takes the study's norm.
+        max_iterations: The most searches for cheaper routes in one solution.
+        progress: A function that is called with a line of text at each iteration.
+
+    Returns:
+        The flows and costs of every link. If `gap` was not reached, its `converged` is False.
+
+    Raises:
+        InputError: The study is faulty or has no demand, or an argument is out of range.
     """
     study = as_study(study)
     if not study.demand:
@@ -114,8 +167,8 @@ def assign(
     study = _with_norms(study, {name: value for name, value in given.items() if value is not None})
     network = resolve(study)
     traffic = assign_trips(network, max_iterations=max_iterations, progress=progress or silent)
-    loaded = _loaded(network, traffic)
-    periods = [_period(study, name, each) for name, each in traffic.items()]
+    loaded = _with_assigned_flows(network, traffic)
+    periods = [_period_totals(study, name, each) for name, each in traffic.items()]
     worst_gap = max(period.relative_gap for period in periods)
     result = Assignment(
         name=study.settings.name,
@@ -123,12 +176,8 @@ def assign(
         relative_gap=worst_gap,
         objective=sum(period.objective for period in periods),
         periods=tuple(periods),
-        links=tuple(_links(network, loaded)),
-        unserved=tuple(
-            Unserved(origin=row.origin, destination=row.destination, period=name, flow=row.flow)
-            for name, each in traffic.items()
-            for row in sorted(each.unserved, key=lambda row: -row.flow)
-        ),
+        links=tuple(_assigned_links(network, loaded)),
+        unserved=tuple(_unserved_trips(traffic)),
         assumptions=norm_assumptions(network, {"assignment"}),
     )
     result._network = loaded
@@ -136,6 +185,7 @@ def assign(
 
 
 def _with_norms(study: Study, norms: Mapping[str, float]) -> Study:
+    """The study with these norms in place of its own, each checked against its range."""
     require_sound(study)
     shipped = shipped_norms().values
     for name, value in norms.items():
@@ -147,14 +197,13 @@ def _with_norms(study: Study, norms: Mapping[str, float]) -> Study:
     return study.model_copy(update={"settings": settings})
 
 
-def _loaded(network: Network, traffic: Mapping[str, Traffic]) -> LoadedNetwork:
+def _with_assigned_flows(network: Network, traffic: Mapping[str, Traffic]) -> LoadedNetwork:
     """The network with the assigned flows in place of its counts."""
     loaded = LoadedNetwork.of(network.editable(), traffic, traffic)
     for name, each in traffic.items():
         snapshot = loaded.snapshots[name]
-        snapshot.links.update(
-            {link: replace(s, demand=None, measured_speed_kmh=None) for link, s in snapshot.links.items()}
-        )
+        for link, state in snapshot.links.items():
+            snapshot.links[link] = replace(state, demand=None, measured_speed_kmh=None)
         for junction in list(snapshot.junctions.values()):
             turns = tuple(replace(turn, demand=None) for turn in junction.turns)
             snapshot.junctions[junction.id] = replace(junction, turns=turns)
@@ -162,22 +211,29 @@ def _loaded(network: Network, traffic: Mapping[str, Traffic]) -> LoadedNetwork:
     return loaded
 
 
-def _period(study: Study, name: str, traffic: Traffic) -> AssignedPeriod:
-    found, demand = traffic.equilibrium, demand_in(study, name)
-    served = float(found.pairs.trips[found.served].sum())
+def _unserved_trips(traffic: Mapping[str, Traffic]) -> Iterator[Unserved]:
+    for period, each in traffic.items():
+        for row in sorted(each.unserved, key=lambda row: -row.flow):
+            yield Unserved(origin=row.origin, destination=row.destination, period=period, flow=row.flow)
+
+
+def _period_totals(study: Study, name: str, traffic: Traffic) -> AssignedPeriod:
+    equilibrium = traffic.equilibrium
+    demand = demand_in(study, name)
+    served_trips = float(equilibrium.pairs.trips[equilibrium.served].sum())
     return AssignedPeriod(
         period=name,
         trips=round(math.fsum(row.flow for row in demand), 3),
         local_trips=round(math.fsum(row.flow for row in demand if row.origin == row.destination), 3),
         unserved_trips=round(math.fsum(row.flow for row in traffic.unserved), 3),
-        mean_cost_min=round(found.total_cost / served, 4) if served else None,
-        relative_gap=found.relative_gap,
-        objective=found.objective,
-        iterations=found.iterations,
+        mean_cost_min=round(equilibrium.total_cost / served_trips, 4) if served_trips else None,
+        relative_gap=equilibrium.relative_gap,
+        objective=equilibrium.objective,
+        iterations=equilibrium.iterations,
     )
 
 
-def _links(counted: Network, loaded: LoadedNetwork) -> Iterator[AssignedLink]:
+def _assigned_links(counted: Network, loaded: LoadedNetwork) -> Iterator[AssignedLink]:
     names = names_of(loaded)
     for period, traffic in loaded.traffic.items():
         results = link_results(evaluate(loaded, {period: loaded.snapshots[period]})[period])
@@ -194,20 +250,25 @@ def _links(counted: Network, loaded: LoadedNetwork) -> Iterator[AssignedLink]:
             )
 
 
-def _with_flows(loaded: Network, gap: float) -> Study:
+def _study_with_flows(loaded: Network, gap: float) -> Study:
+    """The study with the network's flows: in the links table if it has one period, else as counts."""
     study = loaded.study
-    flows = {
-        (link, period): rounded(state.demand, 6)
-        for period, snapshot in loaded.snapshots.items()
-        for link, state in snapshot.links.items()
-    }
-    links, counts = study.links, [Count(link=link, period=period, flow=flow) for (link, period), flow in flows.items()]
+    flows = {}
+    for period, snapshot in loaded.snapshots.items():
+        for link_id, state in snapshot.links.items():
+            flows[link_id, period] = rounded(state.demand, 6)
+
+    links = study.links
+    counts = []
     if len(loaded.snapshots) == 1:
-        (period,), counts = loaded.snapshots, []
+        (period,) = loaded.snapshots
         links = tuple(
             link.model_copy(update={"flow": flows[link.id, period], "assumed": tuple(sorted({*link.assumed, "flow"}))})
             for link in links
         )
+    else:
+        counts = [Count(link=link, period=period, flow=flow) for (link, period), flow in flows.items()]
+
     note = tr("Flows are assigned from the demand (relative gap {gap:.0e}), not counted.", gap=gap)
     settings = {
         "notes": (*study.settings.notes, note),
@@ -220,9 +281,10 @@ def _with_flows(loaded: Network, gap: float) -> Study:
 
 
 def _turn_counts(loaded: Network) -> Iterator[TurnCount]:
-    """Peak-hour factors, heavy vehicles and pedestrians stay as they were counted."""
+    """The assigned turning flows. Peak-hour factors, heavy vehicles and pedestrians stay as they were counted."""
     counted = {(count.movement, count.period): count for count in loaded.study.turn_counts}
     for period, snapshot in loaded.snapshots.items():
-        for turn in (turn for junction in snapshot.junctions.values() for turn in junction.turns):
-            count = counted.get((turn.movement.id, period)) or TurnCount(movement=turn.movement.id, period=period)
-            yield count.model_copy(update={"flow": rounded(turn.demand, 6)})
+        for junction in snapshot.junctions.values():
+            for turn in junction.turns:
+                count = counted.get((turn.movement.id, period)) or TurnCount(movement=turn.movement.id, period=period)
+                yield count.model_copy(update={"flow": rounded(turn.demand, 6)})

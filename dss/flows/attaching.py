@@ -29,7 +29,13 @@ _PHASE_COLUMNS = ("phases", "permitted_phases", "lost_time_adjust_s")
 
 
 class Attached(Record):
-    """A junction of the file, and the `node` of the study that it has become; None if it has not."""
+    """What became of one junction of the file.
+
+    Attributes:
+        junction: The junction's name in the file.
+        node: The node of the study that it was put on; None if it could not be placed.
+        note: What was attached, or why nothing was.
+    """
 
     junction: str
     node: str | None
@@ -37,9 +43,13 @@ class Attached(Record):
 
 
 class Attachment(Document):
-    """What became of each junction of a file, and the `notes` of reading it.
+    """The study that `attach_junctions` made, and what became of each junction of the file.
 
-    `study` has the junctions attached, and is not part of the JSON.
+    Attributes:
+        junctions: The outcome for each junction that the file has counts for.
+        periods: For each period of the study, the period of the file that it took.
+        notes: What was assumed or left out in reading the file.
+        study: The study with the junctions attached. It is not part of the JSON.
     """
 
     junctions: tuple[Attached, ...]
@@ -59,10 +69,23 @@ def attach_junctions(
 ) -> Attachment:
     """Put a file's turning counts, and its lanes and signal plans if it has any, on the junctions of a study.
 
-    `file` may be several count sheets.
-    Junctions are found by their streets' names. `at` gives the node, or its two streets, for a file of one junction.
-    A period of the study takes the file's of the same name, or else `period`, or else the busiest. Flows that were
-    guesses are estimated again. Raises `InputError` if no junction can be placed.
+    Junctions are found by their streets' names. Link flows that were guesses are then estimated again.
+
+    Args:
+        study: The study, or its path. It is not changed.
+        file: A count sheet, a list of count sheets, a Synchro file, or a study already imported from one.
+        at: For a file of one junction, the node to put it on, or its two streets as `"A / B"`.
+        period: The file's period to use for each period of the study that the file has no namesake for.
+            None takes the file's busiest.
+        decimal: The file's decimal mark, `"point"` or `"comma"`. None detects it.
+        encoding: The file's text encoding. None detects it.
+
+    Returns:
+        The new study, and the outcome for each junction.
+
+    Raises:
+        InputError: The study or the file is faulty, the file has no such period, `at` is given for several
+            junctions, or no junction can be placed.
     """
     study = as_study(study)
     require_sound(study)
@@ -70,8 +93,10 @@ def attach_junctions(
         paths = [file] if isinstance(file, str | os.PathLike) else file
         file = import_study(*paths, decimal=decimal, encoding=encoding)
     source = resolve(file)
-    target, periods = resolve(study), _periods(source, study, period)
-    surveyed = [name for name in source.snapshots[next(iter(periods.values()))].junctions if _is_counted(source, name)]
+    target = resolve(study)
+    periods = _source_periods(source, study, period)
+    junctions = source.snapshots[next(iter(periods.values()))].junctions
+    surveyed = [name for name in junctions if _is_counted(source, name)]
     if at and len(surveyed) != 1:
         message = tr("the file has {n} counted junctions, and --at can place only one", n=len(surveyed))
         raise InputError(Problem(message, tr("Leave it out; they are found by the names of their streets.")))
@@ -79,14 +104,15 @@ def attach_junctions(
     for name in surveyed:
         label = names_of(source).junction(name)
         try:
-            placing = _Placing.of(source, name, target, _node_for(source, name, target, at), periods)
+            node = _node_for(source, name, target, at)
+            match = _JunctionMatch.of(source, name, target, node, periods)
         except InputError as error:
             if len(surveyed) == 1:
                 raise
             outcomes.append(Attached(junction=label, node=None, note=error.problems[0].message))
             continue
-        study = placing.applied_to(study)
-        outcomes.append(Attached(junction=label, node=placing.node, note=placing.note))
+        study = match.applied_to(study)
+        outcomes.append(Attached(junction=label, node=match.node, note=match.note))
     if not any(each.node for each in outcomes):
         remedy = tr("Check that the file has turning counts, and is of the same streets as the study.")
         raise InputError(Problem(tr("none of the file's junctions is in the study"), remedy))
@@ -97,16 +123,16 @@ def attach_junctions(
     return Attachment(junctions=tuple(outcomes), periods=periods, notes=tuple(notes), study=estimated)
 
 
-def _periods(source: Network, study: Study, period: str | None) -> dict[str, str]:
+def _source_periods(source: Network, study: Study, period: str | None) -> dict[str, str]:
     """The file's period for each of the study's."""
     if period is not None and period not in source.snapshots:
         raise InputError(Problem(tr("there is no period '{name}'", name=period), suggest(period, source.snapshots)))
 
-    def traffic(name: str) -> float:
+    def total_volume(name: str) -> float:
         return sum(turn.volume for junction in source.snapshots[name].junctions.values() for turn in junction.turns)
 
-    otherwise = period or max(source.snapshots, key=traffic)
-    return {name: name if name in source.snapshots else otherwise for name in study.periods}
+    fallback = period or max(source.snapshots, key=total_volume)
+    return {name: name if name in source.snapshots else fallback for name in study.periods}
 
 
 def _is_counted(source: Network, name: str) -> bool:
@@ -114,10 +140,16 @@ def _is_counted(source: Network, name: str) -> bool:
     return any(turn.demand for junction in junctions for turn in junction.turns)
 
 
+def _streets_of(source: Network, name: str) -> set[str]:
+    """A junction's streets: those of its links, or else those in its own name."""
+    return streets_at(source, name) or streets_in(names_of(source).junction(name))
+
+
 def _node_for(source: Network, name: str, target: Network, at: str | None) -> str:
+    """The node of `target` that is the junction `name` of `source`."""
     if at in target.junction_at:
         return str(at)
-    streets = streets_in(at) if at else streets_at(source, name) or streets_in(names_of(source).junction(name))
+    streets = streets_in(at) if at else _streets_of(source, name)
     nodes = nodes_where(target, streets)
     if len(nodes) == 1:
         return nodes[0]
@@ -129,8 +161,12 @@ def _node_for(source: Network, name: str, target: Network, at: str | None) -> st
 
 
 @dataclass(frozen=True)
-class _Placing:
-    """A surveyed junction in each period of the study, and the surveyed movement for each of the node's own."""
+class _JunctionMatch:
+    """A surveyed junction matched to a node of the study.
+
+    `by_period` is the surveyed junction in each period of the study. `partners` gives, for each of the node's
+    movements, the id of the surveyed movement that it is, or None if the file has no such turn.
+    """
 
     node: str
     by_period: Mapping[str, JunctionState]
@@ -139,10 +175,10 @@ class _Placing:
     note: str
 
     @classmethod
-    def of(cls, source: Network, name: str, target: Network, node: str, periods: Mapping[str, str]) -> "_Placing":
+    def of(cls, source: Network, name: str, target: Network, node: str, periods: Mapping[str, str]) -> "_JunctionMatch":
+        """Pair the approaches by their headings, and then the movements by their approach and kind of turn."""
         by_period = {own: source.snapshots[other].junctions[name] for own, other in periods.items()}
         surveyed = next(iter(by_period.values()))
-        own = [movement for movement in target.study.movements if target.links[movement.from_link].to_node == node]
         approaches = {source.links[turn.movement.from_link] for turn in surveyed.turns}
         paired = matched_approaches(
             headings_deg(source, sorted(approaches, key=lambda link: link.id)),
@@ -151,8 +187,10 @@ class _Placing:
         if not paired or len(surveyed.nodes) > 1:
             message = tr("its approaches do not match those of node {node}", node=node)
             raise InputError(Problem(message, tr("Check the node, and the directions in the file.")))
+
+        movements = [each for each in target.study.movements if target.links[each.from_link].to_node == node]
         by_kind = {(paired.get(turn.movement.from_link), turn.movement.turn): turn for turn in surveyed.turns}
-        partners = {each: by_kind.get((each.from_link, each.turn)) for each in own}
+        partners = {each: by_kind.get((each.from_link, each.turn)) for each in movements}
         lost = sum(turn.volume for turn in surveyed.turns if turn not in partners.values())
         note = tr("turning counts and signal plan") if surveyed.plan else tr("turning counts")
         if lost:
@@ -162,7 +200,8 @@ class _Placing:
         return cls(node, by_period, ids, has_lanes, note)
 
     def applied_to(self, study: Study) -> Study:
-        movements = {movement.id: self._movement(movement) for movement in self.partners}
+        """The study with the node's movements, turning counts and any signal plan replaced."""
+        movements = {movement.id: self._updated_movement(movement) for movement in self.partners}
         tables = {
             "movements": tuple(movements.get(movement.id, movement) for movement in study.movements),
             "turn_counts": (
@@ -173,13 +212,13 @@ class _Placing:
         plans = {period: junction.plan for period, junction in self.by_period.items() if junction.plan}
         if not plans:
             return study.model_copy(update=tables)
-        place = {"signal": self.node}
-        signals = [plan.signal.model_copy(update={"id": self.node, "period": period}) for period, plan in plans.items()]
-        phases = [
-            phase.model_copy(update=place | {"period": period})
-            for period, plan in plans.items()
-            for phase in plan.phases.values()
-        ]
+
+        signals = []
+        phases = []
+        for period, plan in plans.items():
+            signals.append(plan.signal.model_copy(update={"id": self.node, "period": period}))
+            for phase in plan.phases.values():
+                phases.append(phase.model_copy(update={"signal": self.node, "period": period}))
         signalled = {
             "signals": (*(signal for signal in study.signals if signal.id != self.node), *signals),
             "phases": (*(phase for phase in study.phases if phase.signal != self.node), *phases),
@@ -187,25 +226,33 @@ class _Placing:
         }
         return study.model_copy(update=tables | signalled)
 
-    def _turn(self, period: str, movement: Movement) -> TurnState | None:
-        return next((t for t in self.by_period[period].turns if t.movement.id == self.partners[movement]), None)
+    def _surveyed_turn(self, period: str, movement: Movement) -> TurnState | None:
+        for turn in self.by_period[period].turns:
+            if turn.movement.id == self.partners[movement]:
+                return turn
+        return None
 
-    def _movement(self, movement: Movement) -> Movement:
+    def _updated_movement(self, movement: Movement) -> Movement:
+        """The movement with the lanes and phases that the file gives it."""
         period = next(iter(self.by_period))
         columns: Sequence[str] = _LANE_COLUMNS if self.has_lanes else ()
         if self.by_period[period].plan:
             columns = (*columns, *_PHASE_COLUMNS)
+
         # A turn that the file does not have has no traffic, and shares the lanes and the green of one that it has.
-        beside = (each for each in (movement, *self.partners) if each.from_link == movement.from_link)
-        like = next(filter(None, (self._turn(period, each) for each in beside)), None)
-        taken = {name: getattr(like.movement, name) for name in columns} if like else {}
+        same_approach = [each for each in self.partners if each.from_link == movement.from_link]
+        taken = {}
+        for candidate in (movement, *same_approach):
+            if turn := self._surveyed_turn(period, candidate):
+                taken = {name: getattr(turn.movement, name) for name in columns}
+                break
         return movement.model_copy(update=taken | {"flow": None, "assumed": ()})
 
     def _counts(self) -> list[TurnCount]:
         counts = []
         for period in self.by_period:
             for movement in self.partners:
-                turn = self._turn(period, movement)
+                turn = self._surveyed_turn(period, movement)
                 sharing = sum(partner == self.partners[movement] for partner in self.partners.values())
                 counts.append(_count(movement, period, turn, sharing))
         return counts

@@ -4,7 +4,7 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import NamedTuple
 
-from dss.flows.count_places import Placer, PlacingError
+from dss.flows.count_places import CountPlacer, PlacingError
 from dss.formats.headers import simplified
 from dss.formats.sheets import read_sheet
 from dss.formats.tables import Table, header_score, read_table
@@ -21,10 +21,12 @@ from solver.network.network import Network
 SPLIT = "direction_split"
 
 
-class _Attached(NamedTuple):
+class _PlacedCount(NamedTuple):
+    """A link's count from a row of the file. `is_split` if it is half of a count of both directions."""
+
     row: int
-    share: Count
-    split: bool
+    count: Count
+    is_split: bool
 
 
 def attach_counts(network: Network, path: Path, options: ReadOptions) -> Study:
@@ -35,29 +37,41 @@ def attach_counts(network: Network, path: Path, options: ReadOptions) -> Study:
     if all(count.flow is None for count in table.records) and table.readable and not table.rejected:
         remedy = tr("Give a table with the column flow, and link, street or lon and lat.")
         raise InputError(*problems, Problem(tr("holds no counts"), remedy, table.place))
-    attached = _attached(network, table, problems)
+    placed = _placed_counts(network, table, problems)
     problems.sort(key=lambda problem: problem.row or 0)
     raise_errors(problems)
+
     study = network.study
-    renewed = {(each.share.link, each.share.period) for each in attached}
+    renewed = {(each.count.link, each.count.period) for each in placed}
     kept = [count for count in study.counts if (count.link, count.period) not in renewed]
-    split = {each.share.link: each.split for each in attached}
+    is_split = {each.count.link: each.is_split for each in placed}
+    links = [_as_counted(link, is_split[link.id]) if link.id in is_split else link for link in study.links]
     # `origin` says where the flows come from, and a map brings none.
-    has_flows = any(k.demand is not None for snapshot in network.snapshots.values() for k in snapshot.links.values())
-    origin = "measured" if study.settings.origin == "imported" and not has_flows else study.settings.origin
+    origin = study.settings.origin
+    if origin == "imported" and not _has_flows(network):
+        origin = "measured"
     return study.model_copy(
         update={
             "settings": study.settings.model_copy(update={"origin": origin}),
-            "links": tuple(_counted(link, split[link.id]) if link.id in split else link for link in study.links),
-            "counts": (*kept, *(each.share for each in attached)),
+            "links": tuple(links),
+            "counts": (*kept, *(each.count for each in placed)),
             "warnings": tuple(problems),
         }
     )
 
 
-def _attached(network: Network, table: Table, problems: list[Problem]) -> list[_Attached]:
-    placer = Placer(network)
-    found: dict[tuple[str, str, str], _Attached] = {}
+def _has_flows(network: Network) -> bool:
+    for snapshot in network.snapshots.values():
+        if any(state.demand is not None for state in snapshot.links.values()):
+            return True
+    return False
+
+
+def _placed_counts(network: Network, table: Table, problems: list[Problem]) -> list[_PlacedCount]:
+    """The file's counts on their links. What is wrong with a row is added to `problems`."""
+    placer = CountPlacer(network)
+    periods_in_file = [each.period for each in table.records]
+    found: dict[tuple[str, str, str], _PlacedCount] = {}
     for row, count in zip(table.row_numbers, table.records, strict=True):
         if count.flow is None:
             problems.append(
@@ -65,19 +79,20 @@ def _attached(network: Network, table: Table, problems: list[Problem]) -> list[_
             )
             continue
         try:
-            period = _period(network.study, count.period, [each.period for each in table.records])
-            vehicles = _respelled(count.vehicle_class, network.norms.car_equivalents, "vehicle_class")
-            links, loose = placer.place(count)
+            period = _period(network.study, count.period, periods_in_file)
+            vehicle_class = _respelled(count.vehicle_class, network.norms.car_equivalents, "vehicle_class")
+            links, is_guess = placer.place(count)
         except PlacingError as error:
-            problems.append(Problem(error.args[0], error.args[1], table.place, row, error.args[2]))
+            message, remedy, column = error.args
+            problems.append(Problem(message, remedy, table.place, row, column))
             continue
-        if loose:
+        if is_guess:
             message = tr("put on the street's longest link, {place}", place=names_of(network).stretch(links[:1]))
             remedy = tr("Name the crossing street in `near`, or give lon and lat.")
             problems.append(Problem(message, remedy, table.place, row, "street", "warning"))
         for link in links:
-            share = Count(link=link, period=period, flow=count.flow / len(links), vehicle_class=vehicles)
-            first = found.setdefault((link, period, vehicles), _Attached(row, share, len(links) > 1))
+            share = Count(link=link, period=period, flow=count.flow / len(links), vehicle_class=vehicle_class)
+            first = found.setdefault((link, period, vehicle_class), _PlacedCount(row, share, len(links) > 1))
             if first.row != row:
                 message = tr("link {link} is counted in row {row} too", link=link, row=first.row)
                 problems.append(Problem(message, tr("Keep one count, or their mean."), table.place, row))
@@ -85,9 +100,11 @@ def _attached(network: Network, table: Table, problems: list[Problem]) -> list[_
 
 
 def _period(study: Study, name: str, in_file: list[str]) -> str:
-    """A study with no periods of its own takes those of the file."""
-    own = study.settings.periods or study.counts or study.turn_counts or study.parking
-    known = list(study.periods) if own or not any(in_file) else [period for period in in_file if period]
+    """The period that a row means by `name`. A study with no periods of its own takes those of the file."""
+    has_own_periods = study.settings.periods or study.counts or study.turn_counts or study.parking
+    known = [period for period in in_file if period]
+    if has_own_periods or not known:
+        known = list(study.periods)
     if name:
         return _respelled(name, known, "period")
     if len(set(known)) > 1:
@@ -96,13 +113,16 @@ def _period(study: Study, name: str, in_file: list[str]) -> str:
 
 
 def _respelled(word: str, known: Iterable[str], column: str) -> str:
+    """The word as the study spells it."""
     for name in known:
         if simplified(name) == simplified(word):
             return name
     raise PlacingError(tr("the study has no '{word}'", word=word), suggest(word, known), column)
 
 
-def _counted(link: Link, split: bool) -> Link:
-    """Without the marks of an earlier estimate or count."""
-    assumed = [name for name in link.assumed if name not in ("flow", SPLIT)] + [SPLIT] * split
+def _as_counted(link: Link, is_split: bool) -> Link:
+    """The link without the marks of an earlier estimate or count."""
+    assumed = [name for name in link.assumed if name not in ("flow", SPLIT)]
+    if is_split:
+        assumed.append(SPLIT)
     return link.model_copy(update={"flow": None if "flow" in link.assumed else link.flow, "assumed": tuple(assumed)})

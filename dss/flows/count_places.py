@@ -1,8 +1,8 @@
 """Finds the link that a count was taken on, from its id, its street or its coordinates."""
 
 import math
+import operator
 from collections import defaultdict
-from collections.abc import Callable
 from functools import cached_property
 from typing import NamedTuple
 
@@ -46,6 +46,7 @@ _HEADINGS_DEG = {
 _BOTH = ("both", "bothways", "twoway", "обидва")
 # A street that runs northeast may fairly be called northbound or eastbound.
 _HEADING_TOLERANCE_DEG = 67.5
+# A link's heading at a point is taken from so far before it to so far after it.
 _TANGENT_M = 10
 
 
@@ -54,18 +55,20 @@ class PlacingError(ValueError):
 
 
 class Placing(NamedTuple):
-    """One link, or the two that share a count of both directions. `loose` if only the street was named."""
+    """One link, or the two that share a count of both directions. `is_guess` if only a long street was named."""
 
     links: tuple[str, ...]
-    loose: bool = False
+    is_guess: bool = False
 
 
-class _Option(NamedTuple):
+class _Candidate(NamedTuple):
+    """A link that a count may be on. Its heading is None if the study has no coordinates."""
+
     link: str
     heading_deg: float | None
 
 
-class Placer:
+class CountPlacer:
     """Places counts on one network."""
 
     def __init__(self, network: Network) -> None:
@@ -76,64 +79,78 @@ class Placer:
                 self._by_street[link.name].append(link.id)
 
     def place(self, count: StreetCount) -> Placing:
-        """Raises `PlacingError`. A link id goes before coordinates, and they before a street name."""
-        word = simplified(count.direction).replace("_", "")
-        if word and word not in _HEADINGS_DEG and word not in _BOTH:
+        """Find a count's links by its link id, else its coordinates, else its street. Raises `PlacingError`."""
+        direction = simplified(count.direction).replace("_", "")
+        if direction and direction not in _HEADINGS_DEG and direction not in _BOTH:
             remedy = tr("Write a point of the compass, such as north or SW, or both.")
             raise PlacingError(tr("'{word}' is not a direction", word=count.direction), remedy, "direction")
         if count.link:
             if count.link not in self._network.links:
                 remedy = suggest(count.link, self._network.links, tr("Use an id from the links table."))
                 raise PlacingError(tr("there is no link '{link}'", link=count.link), remedy, "link")
-            return Placing((count.link, *(opposite_link(self._network, count.link) if word in _BOTH else ())))
+            if direction in _BOTH:
+                return Placing((count.link, *opposite_link(self._network, count.link)))
+            return Placing((count.link,))
         located = count.lon is not None or count.lat is not None
-        options = self._at_point(count) if located else self._on_street(count)
-        links = self._chosen(options, word, exact=located)
-        return Placing(links, loose=not located and not count.near and len(options) > 2)
+        candidates = self._at_point(count) if located else self._on_street(count)
+        links = self._in_direction(candidates, direction, located=located)
+        return Placing(links, is_guess=not located and not count.near and len(candidates) > 2)
 
-    def _chosen(self, options: list[_Option], word: str, *, exact: bool) -> tuple[str, ...]:
-        """`options` come best first."""
-        links, best = self._network.links, options[0]
-        if word in _HEADINGS_DEG:
+    def _in_direction(self, candidates: list[_Candidate], direction: str, *, located: bool) -> tuple[str, ...]:
+        """The links that a count in this direction is on. The candidates come best first."""
+        best = candidates[0]
+        if direction in _HEADINGS_DEG:
             if best.heading_deg is None:
                 raise PlacingError(tr("the study has no coordinates"), tr("Give the link's id."), "direction")
-            if fitting := _heading(options, _HEADINGS_DEG[word]):
+            if fitting := _links_heading(candidates, _HEADINGS_DEG[direction]):
                 return (fitting[0],)
             runs = names_of(self._network).link(best.link)
-            message = tr("no link here heads {word}; the likeliest is {runs}", word=word, runs=runs)
+            message = tr("no link here heads {word}; the likeliest is {runs}", word=direction, runs=runs)
             raise PlacingError(message, tr("Check the direction, or give the link's id."), "direction")
+
+        links = self._network.links
+        street = links[best.link].name
         opposite = opposite_link(self._network, best.link)
-        if not opposite and best.heading_deg is not None and links[best.link].name and (word or not exact):
+        # Coordinates with no direction mean the carriageway that they lie on.
+        may_mean_both = bool(direction) or not located
+        if not opposite and may_mean_both and street and best.heading_deg is not None:
             # The other half of a dual carriageway.
-            same_street = [option for option in options if links[option.link].name == links[best.link].name]
-            opposite = _heading(same_street, best.heading_deg + 180)[:1]
-        if opposite and not word:
+            same_street = [each for each in candidates if links[each.link].name == street]
+            opposite = _links_heading(same_street, best.heading_deg + 180)[:1]
+        if opposite and not direction:
             remedy = tr("Give its direction, such as north, or both if the count is their sum.")
             raise PlacingError(tr("the street is two-way here"), remedy, "direction")
         return (best.link, *opposite)
 
-    def _on_street(self, count: StreetCount) -> list[_Option]:
+    def _on_street(self, count: StreetCount) -> list[_Candidate]:
         """The approaches to the crossing street, then the exits from it; without one, the longest link first."""
         if not count.street:
             raise PlacingError(tr("the count has no place"), tr("Give its link, its street, or lon and lat."), "")
         links = self._network.links
         candidates = sorted(self._street(count.street, "street"), key=lambda link: -links[link].length_m)
         if count.near:
-            crossing = {end for k in self._street(count.near, "near") for end in (links[k].from_node, links[k].to_node)}
-            approaches = [link for link in candidates if links[link].to_node in crossing]
-            candidates = approaches + [link for link in candidates if links[link].from_node in crossing]
+            crossing_nodes: set[str] = set()
+            for link in self._street(count.near, "near"):
+                crossing_nodes.update((links[link].from_node, links[link].to_node))
+            approaches = [link for link in candidates if links[link].to_node in crossing_nodes]
+            exits = [link for link in candidates if links[link].from_node in crossing_nodes]
+            candidates = approaches + exits
         if not candidates:
             message = tr("{street} does not meet {near}", street=count.street, near=count.near)
             raise PlacingError(message, tr("Name another crossing street, or give lon and lat."), "near")
-        courses = self._drawn_courses
-        return [_Option(k, heading_deg(courses[k][0], courses[k][-1]) if k in courses else None) for k in candidates]
+        return [_Candidate(link, self._overall_heading_deg(link)) for link in candidates]
+
+    def _overall_heading_deg(self, link: str) -> float | None:
+        if link not in self._drawn_courses:
+            return None
+        course = self._drawn_courses[link]
+        return heading_deg(course[0], course[-1])
 
     def _street(self, name: str, column: str) -> list[str]:
         """The links of the street with this name, or else of the only one whose name holds all its words."""
         words = set(simplified(name).split("_"))
-        tests: list[Callable[[set[str]], bool]] = [words.__eq__, words.__le__]
-        for test in tests:
-            streets = [street for street in self._by_street if test(set(simplified(street).split("_")))]
+        for fits in (operator.eq, operator.le):
+            streets = [street for street in self._by_street if fits(words, set(simplified(street).split("_")))]
             if len({simplified(street) for street in streets}) == 1:
                 return [link for street in streets for link in self._by_street[street]]
             if streets:
@@ -142,7 +159,7 @@ class Placer:
         remedy = suggest(name, self._by_street, tr("Use a name from the links table, or give lon and lat."))
         raise PlacingError(tr("there is no street '{name}'", name=name), remedy, column)
 
-    def _at_point(self, count: StreetCount) -> list[_Option]:
+    def _at_point(self, count: StreetCount) -> list[_Candidate]:
         """The links within reach, nearest first, each with its heading at that point."""
         if count.lon is None or count.lat is None:
             raise PlacingError(tr("one coordinate is missing"), tr("Give both lon and lat."), "lon")
@@ -150,19 +167,19 @@ class Placer:
             raise PlacingError(tr("the study has no longitudes and latitudes"), tr("Give the link or street."), "lon")
         plane, courses = self._on_the_ground
         spot = shapely.Point(plane.point((count.lon, count.lat)))
-        names = [k for k in self._street(count.street, "street") if k in courses] if count.street else list(courses)
-        distances_m = shapely.distance([courses[name] for name in names], spot).round(2).tolist()
-        nearby = sorted(pair for pair in zip(distances_m, names, strict=True) if pair[0] <= self._reach_m)
+        if count.street:
+            links = [link for link in self._street(count.street, "street") if link in courses]
+        else:
+            links = list(courses)
+        distances_m = shapely.distance([courses[link] for link in links], spot).round(2).tolist()
+        reach_m = self._network.norms["count_reach_m"]
+        nearby = sorted((away_m, link) for away_m, link in zip(distances_m, links, strict=True) if away_m <= reach_m)
         if not nearby:
             message = tr(
                 "the nearest link that fits is {metres:,.0f} m away", metres=min(distances_m, default=math.inf)
             )
             raise PlacingError(message, tr("Check the coordinates, and that lon and lat are not swapped."), "lon")
-        return [_Option(name, _tangent_deg(courses[name], spot)) for _, name in nearby]
-
-    @property
-    def _reach_m(self) -> float:
-        return self._network.norms["count_reach_m"]
+        return [_Candidate(link, _tangent_deg(courses[link], spot)) for _, link in nearby]
 
     @cached_property
     def _drawn_courses(self) -> dict[str, Line]:
@@ -170,19 +187,25 @@ class Placer:
 
     @cached_property
     def _on_the_ground(self) -> tuple[Plane, dict[str, shapely.LineString]]:
+        """A plane in metres round the study, and each link's course on it."""
         study = self._network.study
         plane = Plane.around(geographic_places(study).values())
         return plane, {name: shapely.LineString(plane.line(line)) for name, line in geographic_courses(study).items()}
 
 
-def _heading(options: list[_Option], wanted_deg: float) -> list[str]:
+def _links_heading(candidates: list[_Candidate], wanted_deg: float) -> list[str]:
+    """The candidates that run in about this direction."""
     return [
         link
-        for link, its_deg in options
+        for link, its_deg in candidates
         if its_deg is not None and abs(turn_deg(its_deg, wanted_deg)) <= _HEADING_TOLERANCE_DEG
     ]
 
 
 def _tangent_deg(course: shapely.LineString, spot: shapely.Point) -> float:
-    points, along_m = [(x, y) for x, y in course.coords], course.project(spot)
-    return heading_deg(point_along(points, max(0.0, along_m - _TANGENT_M)), point_along(points, along_m + _TANGENT_M))
+    """The heading of a course where it comes nearest to a spot."""
+    points = [(x, y) for x, y in course.coords]
+    along_m = course.project(spot)
+    behind = point_along(points, max(0.0, along_m - _TANGENT_M))
+    ahead = point_along(points, along_m + _TANGENT_M)
+    return heading_deg(behind, ahead)

@@ -27,7 +27,14 @@ _MAX_COUNTS = 3000
 
 
 class CountedLink(Record):
-    """A count in pcu/h, and what the other counts alone say of it."""
+    """A counted link, and what the other counts alone say of it.
+
+    Attributes:
+        id: The link's id.
+        name: The link in words.
+        flow: Its count, in pcu/h.
+        held_out_estimate: Its flow as estimated without the counts of its site, in pcu/h; None with only one site.
+    """
 
     id: str
     name: str
@@ -36,7 +43,17 @@ class CountedLink(Record):
 
 
 class NextCount(Record):
-    """A link worth counting. `error_removed` is a share of the expected squared error, after those listed before."""
+    """A link that is worth counting next.
+
+    Attributes:
+        id: The link's id.
+        name: The link in words.
+        lon: The longitude of its middle; None if the study has no geographic coordinates.
+        lat: The latitude of its middle; None likewise.
+        estimated_flow: Its flow as estimated now, in pcu/h.
+        error_removed: The share of the expected squared error that its count would remove, after those listed
+            before it.
+    """
 
     id: str
     name: str
@@ -47,9 +64,19 @@ class NextCount(Record):
 
 
 class FlowEstimate(Document):
-    """`error` is sum |estimate - count| / sum count, with each site left out in turn; None with one site.
+    """The study that `estimate_flows` filled in, and how far its flows can be trusted.
 
-    `baseline_error` is the same for the guess that every link is equally loaded. `study` is not part of the JSON.
+    Attributes:
+        period: The period whose counts the estimates rest on.
+        estimated_links: The number of links whose flow was estimated.
+        error: The sum of |estimate - count| over the sum of the counts, with each site left out in turn; None with
+            only one site.
+        baseline_error: The same error for the plain guess that every link is equally loaded.
+        counted: The links that have a count.
+        next_counts: The links to count next, the most useful first.
+        cautions: Reasons to doubt the estimates.
+        assumptions: What the estimate took for granted.
+        study: The study with a flow on every link. It is not part of the JSON.
     """
 
     period: str
@@ -74,7 +101,21 @@ def estimate_flows(
 ) -> FlowEstimate:
     """Attach the counts of a file, and estimate every flow that is blank or assumed from all that are known.
 
-    With several periods, the estimates are those of `period`, by default the busiest.
+    Args:
+        study: The study, or its path. It is not changed.
+        counts: The path of a table of street counts, each placed by link id, street name or coordinates. They
+            replace the study's own for the same link and period. None uses only the flows that the study has.
+        period: The period whose counts to spread. None takes the busiest. The estimates serve every period.
+        suggestions: The most links to suggest for counting next.
+        decimal: The decimal mark of `counts`, `"point"` or `"comma"`. None detects it.
+        encoding: The text encoding of `counts`. None detects it.
+
+    Returns:
+        The new study, the cross-validated error, and where to count next.
+
+    Raises:
+        InputError: The study is faulty, a count cannot be placed, there is no such period, or the period has no
+            count above zero or too many counts to spread.
     """
     from dss.flows.count_files import attach_counts
     from solver.flows.estimation.spread import FlowEstimator, relative_error
@@ -83,20 +124,25 @@ def estimate_flows(
     require_sound(study)
     if counts is not None:
         study = attach_counts(resolve(study), Path(counts), read_options(decimal, encoding))
-    guessed = [_with_estimate(link, None) if "flow" in link.assumed else link for link in study.links]
-    network = resolve(study.model_copy(update={"links": tuple(guessed)}))
-    snapshot = _snapshot(network, period)
-    known = _known(snapshot)
+    unguessed = [_with_estimate(link, None) if "flow" in link.assumed else link for link in study.links]
+    network = resolve(study.model_copy(update={"links": tuple(unguessed)}))
+    snapshot = _period_to_spread(network, period)
+    known = _known_flows(snapshot)
+
     # An estimate serves every period, so it would hide a count that is for another period only.
-    spoken_for = {count.link for count in study.counts}.union(*map(_known, network.snapshots.values()))
-    unknown = [link for link in network.links if link not in spoken_for]
+    counted_links = {count.link for count in study.counts}
+    for each in network.snapshots.values():
+        counted_links.update(_known_flows(each))
+    unknown = [link for link in network.links if link not in counted_links]
+
     estimator = FlowEstimator(network, snapshot)
     flows = estimator.estimate(known)
     held_out = estimator.cross_validate(known)
-    error, baseline_error = (
-        relative_error({link: pair[side] for link, pair in held_out.items()}, known) if held_out else None
-        for side in (0, 1)
-    )
+    error = baseline_error = None
+    if held_out:
+        error = relative_error({link: each.estimate for link, each in held_out.items()}, known)
+        baseline_error = relative_error({link: each.baseline for link, each in held_out.items()}, known)
+
     countable = [link for link in unknown if not snapshot.links[link].virtual]
     names = names_of(network)
     return FlowEstimate(
@@ -120,13 +166,15 @@ def estimate_flows(
     )
 
 
-def _known(snapshot: Snapshot) -> dict[str, float]:
+def _known_flows(snapshot: Snapshot) -> dict[str, float]:
     return {link: state.demand for link, state in snapshot.links.items() if state.demand is not None}
 
 
-def _snapshot(network: Network, period: str | None) -> Snapshot:
+def _period_to_spread(network: Network, period: str | None) -> Snapshot:
+    """The period of this name, or else the busiest, provided that its counts can be spread."""
+
     def mean_flow(snapshot: Snapshot) -> float:
-        known = _known(snapshot)
+        known = _known_flows(snapshot)
         return sum(known.values()) / len(known) if known else -1.0
 
     if period is not None and period not in network.snapshots:
@@ -135,7 +183,7 @@ def _snapshot(network: Network, period: str | None) -> Snapshot:
     if mean_flow(snapshot) <= 0:
         message = tr("no traffic is counted in period '{name}'", name=snapshot.name)
         raise InputError(Problem(message, tr("Give a file with at least one count above zero.")))
-    if len(_known(snapshot)) > _MAX_COUNTS:
+    if len(_known_flows(snapshot)) > _MAX_COUNTS:
         message = tr("more than {limit:,} links have a flow already", limit=_MAX_COUNTS)
         raise InputError(Problem(message, tr("Put new counts straight into the study's counts table.")))
     return snapshot
@@ -147,7 +195,9 @@ def _next_counts(
     courses = geographic_courses(network.study)
     found = []
     for link, share in chosen:
-        lon, lat = point_along(courses[link], line_length(courses[link]) / 2) if link in courses else (None, None)
+        lon = lat = None
+        if link in courses:
+            lon, lat = point_along(courses[link], line_length(courses[link]) / 2)
         found.append(
             NextCount(
                 id=link,
@@ -168,7 +218,7 @@ def _cautions(network: Network, snapshot: Snapshot, error: float | None, baselin
     elif error >= baseline:
         cautions.append(tr("On these counts the estimates do no better than taking every link as equally loaded."))
     categories = {state.link.category for state in snapshot.links.values() if state.link.category and not state.virtual}
-    if untested := categories - {network.links[link].category for link in _known(snapshot)}:
+    if untested := categories - {network.links[link].category for link in _known_flows(snapshot)}:
         message = later("The error says nothing of categories with no count: {names}.")
         cautions.append(tr(message, names=", ".join(sorted(untested))))
     if len(network.snapshots) > 1:
@@ -177,12 +227,18 @@ def _cautions(network: Network, snapshot: Snapshot, error: float | None, baselin
 
 
 def _with_estimate(link: Link, flow: float | None) -> Link:
-    assumed = [name for name in link.assumed if name != "flow"] + ["flow"] * (flow is not None)
+    """The link with this flow, marked as assumed; with None, the link without a flow or the mark."""
+    assumed = [name for name in link.assumed if name != "flow"]
+    if flow is not None:
+        assumed.append("flow")
     return link.model_copy(update={"flow": flow, "assumed": tuple(assumed)})
 
 
 def _filled(study: Study, estimates: Mapping[str, float], known: Collection[str], error: float | None) -> Study:
-    links = [_with_estimate(k, float(round(estimates[k.id]))) if k.id in estimates else k for k in study.links]
+    """The study with the estimates in its links table, and a note on them in place of any earlier one."""
+    links = [
+        _with_estimate(link, float(round(estimates[link.id]))) if link.id in estimates else link for link in study.links
+    ]
     notes = [note for note in study.settings.notes if not note.startswith(tr(_NOTE_START))]
     if estimates:
         basis = tr("{n:,} links, spread from {counts:,} with a count.", n=len(estimates), counts=len(known))

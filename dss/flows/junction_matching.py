@@ -10,6 +10,7 @@ from solver.network.network import Network
 
 # Headings are taken over this distance, so that a kink at the stop line does not decide them.
 _SIGHT_M = 50
+# Two approaches whose headings differ by more than this are not the same one.
 _MOST_ASKEW_DEG = 60
 # Words that files add to a street's name, or leave out.
 _STREET_WORDS = re.compile(
@@ -29,6 +30,7 @@ def streets_in(text: str) -> set[str]:
 
 
 def streets_at(network: Network, node: str) -> set[str]:
+    """The streets that meet at a node, each as its `street_key`."""
     legs = (*network.entering.get(node, ()), *network.leaving.get(node, ()))
     return {street_key(network.links[link].name) for link in legs if network.links[link].name}
 
@@ -55,5 +57,10 @@ def matched_approaches(surveyed: Mapping[str, float], mapped: Mapping[str, float
 def headings_deg(network: Network, approaches: Iterable[Link]) -> dict[str, float]:
     """The direction in which each approach reaches its junction."""
     courses = planar_courses(network)
-    placed = (link.id for link in approaches if link.id in courses)
-    return {link: heading_deg(point_along(courses[link][::-1], _SIGHT_M), courses[link][-1]) for link in placed}
+    headings = {}
+    for link in approaches:
+        if link.id in courses:
+            course = courses[link.id]
+            upstream = point_along(course[::-1], _SIGHT_M)
+            headings[link.id] = heading_deg(upstream, course[-1])
+    return headings

@@ -1,5 +1,6 @@
 """One detector's readings in time order."""
 
+import math
 from dataclasses import dataclass, replace
 from typing import Literal
 
@@ -11,11 +12,13 @@ Integers = NDArray[np.int64]
 Mask = NDArray[np.bool_]
 Quantity = Literal["flow", "speed", "occupancy", "parking"]
 HOUR_S, DAY_S = 3600, 86_400
+# Two readings further apart than so many intervals have a gap between them.
+GAP_INTERVALS = 1.5
 
 
 @dataclass(frozen=True, eq=False)
 class Series:
-    """Flow is in veh/h, speed in km/h, and the two occupancies are shares. NaN is unknown.
+    """One detector's readings. Flow is in veh/h, speed in km/h, and the two occupancies are shares. NaN is unknown.
 
     `time_s` rises strictly. `clock_s` is what the local clock showed, so it steps at a clock change.
     Both count from 1970.
@@ -36,6 +39,7 @@ class Series:
         return self.values[quantity] if quantity in self.values else np.full(len(self), np.nan)
 
     def has(self, quantity: Quantity) -> bool:
+        """Whether any value of this quantity is known."""
         return quantity in self.values and bool(np.isfinite(self.values[quantity]).any())
 
     def where(self, rows: Mask) -> "Series":
@@ -43,17 +47,20 @@ class Series:
         return replace(self, time_s=self.time_s[rows], clock_s=self.clock_s[rows], values=values)
 
     def steps(self, minutes: float) -> int:
+        """The number of its intervals that cover this time."""
         return steps_in(minutes, self.interval_s)
 
     def follows(self) -> Mask:
         """Rows that come one interval after the row before."""
-        return np.diff(self.time_s, prepend=self.time_s[:1] - 2 * self.interval_s) < 1.5 * self.interval_s
+        gaps_s = np.diff(self.time_s, prepend=self.time_s[:1] - 2 * self.interval_s)
+        return gaps_s < GAP_INTERVALS * self.interval_s
 
     def shifted(self, values: Floats, steps: int) -> Floats:
         """For each row, the value `steps` intervals later; NaN where there is no such row."""
-        wanted, slack = self.time_s + steps * self.interval_s, self.interval_s / 2
-        rows = np.minimum(np.searchsorted(self.time_s, wanted - slack), len(self) - 1)
-        return np.where(np.abs(self.time_s[rows] - wanted) <= slack, values[rows], np.nan)
+        wanted_s = self.time_s + steps * self.interval_s
+        slack_s = self.interval_s / 2
+        rows = np.minimum(np.searchsorted(self.time_s, wanted_s - slack_s), len(self) - 1)
+        return np.where(np.abs(self.time_s[rows] - wanted_s) <= slack_s, values[rows], np.nan)
 
     def trailing_mean(self, values: Floats, steps: int) -> Floats:
         """The mean of each row and those just before it; NaN unless all `steps` are there."""
@@ -67,14 +74,18 @@ class Series:
 
 def steps_in(minutes: float, interval_s: int) -> int:
     """Whole intervals that cover this time; at least one."""
-    return max(1, -(-round(60 * minutes) // interval_s))
+    return max(1, math.ceil(round(60 * minutes) / interval_s))
 
 
 def runs(rows: Mask, joined: Mask | None = None) -> tuple[Integers, Integers]:
     """Starts and ends (exclusive) of the runs of true rows. A run also breaks before a row that is not `joined`."""
     continues = np.zeros(len(rows) + 1, dtype=bool)
-    continues[1:-1] = rows[1:] & rows[:-1] & (True if joined is None else joined[1:])
-    return np.flatnonzero(rows & ~continues[:-1]), np.flatnonzero(rows & ~continues[1:]) + 1
+    continues[1:-1] = rows[1:] & rows[:-1]
+    if joined is not None:
+        continues[1:-1] &= joined[1:]
+    starts = np.flatnonzero(rows & ~continues[:-1])
+    ends = np.flatnonzero(rows & ~continues[1:]) + 1
+    return starts, ends
 
 
 def covered(length: int, starts: Integers, ends: Integers) -> Mask:
@@ -88,5 +99,6 @@ def known(values: Floats) -> Floats:
 
 
 def median(values: Floats) -> float | None:
-    """Of the known values."""
-    return float(np.median(present)) if len(present := known(values)) else None
+    """The median of the known values; None if there is none."""
+    present = known(values)
+    return float(np.median(present)) if len(present) else None

@@ -23,8 +23,12 @@ def signed_diversions(network: Network, results: Evaluation) -> dict[Run, Rerout
 
     The detour is empty where there is none.
     """
+
+    def total_delay_veh_h(period: str) -> float:
+        return sum(site.burden.delay_veh_h for site in results[period].values())
+
     found: dict[Run, Rerouting] = {}
-    for period in sorted(results, key=lambda name: -sum(each.burden.delay_veh_h for each in results[name].values())):
+    for period in sorted(results, key=total_delay_veh_h, reverse=True):
         snapshot = network.snapshots[period]
         times_s = _times_s(results[period], lambda state: takes_detours(state, network.norms))
         for closed in _closed_stretches(network, snapshot):
@@ -35,22 +39,25 @@ def signed_diversions(network: Network, results: Evaluation) -> dict[Run, Rerout
 
 def send_buses_round(network: Network, snapshot: Snapshot) -> None:
     """Note on each closed stretch what its buses lose on the quickest way round. With none, it is the whole period."""
-    stretches = [
-        run for run in _closed_stretches(network, snapshot) if any(_has_buses(network, snapshot, n) for n in run)
-    ]
+    stretches = [run for run in _closed_stretches(network, snapshot) if _has_buses(network, snapshot, run)]
     if not stretches:
         return
-    times_s = _times_s(evaluate(network, {snapshot.name: snapshot})[snapshot.name], lambda state: state.is_open)
+    results = evaluate(network, {snapshot.name: snapshot})[snapshot.name]
+    times_s = _times_s(results, lambda state: state.is_open)
     for closed in stretches:
         run, path = _diversion(network, snapshot, times_s, closed)
         avoided_s = sum(times_s.get(link, snapshot.links[link].reference_time_s) for link in run)
-        lost_s = sum(map(times_s.__getitem__, path)) - avoided_s if path else 3600 * snapshot.period.hours
+        detour_s = sum(times_s[link] for link in path)
+        lost_s = detour_s - avoided_s if path else 3600 * snapshot.period.hours
         for link in closed:
             snapshot.links[link] = replace(snapshot.links[link], bus_detour_s=max(0.0, lost_s) / len(closed))
 
 
-def _has_buses(network: Network, snapshot: Snapshot, link: str) -> bool:
-    return bool(snapshot.links[link].buses) or any(turn.buses for turn in turns_from(network, snapshot, link))
+def _has_buses(network: Network, snapshot: Snapshot, run: Run) -> bool:
+    for link in run:
+        if snapshot.links[link].buses or any(turn.buses for turn in turns_from(network, snapshot, link)):
+            return True
+    return False
 
 
 def _times_s(results: Mapping[Site, SiteResult], usable: Callable[[LinkState], bool]) -> dict[str, float]:
@@ -62,24 +69,33 @@ def _times_s(results: Mapping[Site, SiteResult], usable: Callable[[LinkState], b
 def _closed_stretches(network: Network, snapshot: Snapshot) -> Iterator[Run]:
     """Runs of closed links that follow each other along one street."""
     closed = [link for link, state in snapshot.links.items() if state.has_closure]
-    following = {before: link for link in closed if (before := same_street_upstream(network, link)) in closed}
-    left = dict.fromkeys(sorted(closed, key=lambda link: link in following.values()))
-    while left:
-        run, link = [], next(iter(left))
-        while link in left:
+    following = {}
+    for link in closed:
+        before = same_street_upstream(network, link)
+        if before in closed:
+            following[before] = link
+
+    # The first links of runs come first, so that only a closed ring is entered in the middle.
+    remaining = dict.fromkeys(sorted(closed, key=lambda link: link in following.values()))
+    while remaining:
+        run = []
+        link = next(iter(remaining))
+        while link in remaining:
             run.append(link)
-            del left[link]
+            del remaining[link]
             link = following.get(link, "")
         yield tuple(run)
 
 
 def _diversion(network: Network, snapshot: Snapshot, times_s: Mapping[str, float], closed: Run) -> Rerouting:
     """The diversion that leaves the street as late, and joins it again as early, as the streets round it allow."""
-    before, after = _street_before(network, closed[0]), _street_after(network, snapshot, closed[-1])
+    before = _street_before(network, closed[0])
+    after = _street_after(network, snapshot, closed[-1])
     reaches = sorted(product(range(len(before) + 1), range(len(after) + 1)), key=sum)
     for back, ahead in reaches:
         run = (*reversed(before[:back]), *closed, *after[:ahead])
-        if path := _quickest(network, snapshot, times_s, run, before[back] if back < len(before) else None):
+        feeder = before[back] if back < len(before) else None
+        if path := _quickest(network, snapshot, times_s, run, feeder):
             return Rerouting(run, path)
     return Rerouting(closed, ())
 
@@ -87,14 +103,16 @@ def _diversion(network: Network, snapshot: Snapshot, times_s: Mapping[str, float
 def _street_before(network: Network, link: str) -> list[str]:
     """The links of the same street that lead to this one, nearest first."""
     street = [link]
-    while (
-        len(street) <= _REACH_LINKS and (before := same_street_upstream(network, street[-1])) and before not in street
-    ):
+    while len(street) <= _REACH_LINKS:
+        before = same_street_upstream(network, street[-1])
+        if not before or before in street:
+            break
         street.append(before)
     return street[1:]
 
 
 def _street_after(network: Network, snapshot: Snapshot, link: str) -> list[str]:
+    """The links of the same street that follow this one, nearest first."""
     street = [link]
     while len(street) <= _REACH_LINKS:
         onward = onward_links(network, snapshot, street[-1])
@@ -114,5 +132,7 @@ def _quickest(network: Network, snapshot: Snapshot, times_s: Mapping[str, float]
         return [(times_s[link], link) for link in usable]
 
     first = onward_links(network, snapshot, feeder) if feeder else list(network.leaving[start])
-    routes = cheapest_routes(steps(first), lambda link: steps(onward_links(network, snapshot, link)))
-    return next((route.path for route in routes if network.links[route.end].to_node == end), ())
+    for route in cheapest_routes(steps(first), lambda link: steps(onward_links(network, snapshot, link))):
+        if network.links[route.end].to_node == end:
+            return route.path
+    return ()

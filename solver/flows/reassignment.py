@@ -19,7 +19,8 @@ def reassign(network: Network, snapshot: Snapshot, today: Traffic, growth: float
     # Where fewer were counted on a closed link than the demand puts there, only so many can leave it.
     closed = [link for link, state in snapshot.links.items() if state.has_closure]
     assigned = growth * sum(map(today.flow_on, closed))
-    share = min(1.0, sum(snapshot.links[link].demand or 0.0 for link in closed) / assigned) if assigned else 1.0
+    counted = sum(snapshot.links[link].demand or 0.0 for link in closed)
+    share = min(1.0, counted / assigned) if assigned else 1.0
     stranded = growth * today.stranded_in(later)
     today.move(snapshot, share * (later.equilibrium.flow + stranded - growth * today.equilibrium.flow))
     if stranded.any():

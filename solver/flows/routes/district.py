@@ -1,13 +1,13 @@
 """The part of a network round some links, and the quickest routes within it."""
 
 from collections import deque
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 
 import numpy as np
 from scipy.sparse import csr_array
 from scipy.sparse.csgraph import dijkstra
 
-from solver.flows.routes.route_flows import Flags, Floats, Indices, RouteFlows, starts_of
+from solver.flows.routes.route_flows import Flags, Floats, Indices, RouteFlows, Turn, starts_of
 from solver.network.network import Network
 from solver.network.states import Snapshot
 from solver.network.topology import is_through_node, onward_links, turns_from
@@ -19,11 +19,13 @@ _LEAST_S = 1e-3
 def links_around(network: Network, centre: Iterable[str], size: int) -> list[str]:
     """These links, and then those fewest junctions away from them, until there are about `size`."""
     found = dict.fromkeys(centre)
-    nodes = dict.fromkeys(end for link in found for end in (network.links[link].from_node, network.links[link].to_node))
-    waiting, nearest = deque(nodes), len(nodes)
+    nodes = dict.fromkeys(_end_nodes(network, found))
+    waiting = deque(nodes)
     # The links at the ends of the centre are always taken.
-    while waiting and (len(found) < size or nearest > 0):
-        node, nearest = waiting.popleft(), nearest - 1
+    centre_nodes_left = len(nodes)
+    while waiting and (len(found) < size or centre_nodes_left > 0):
+        node = waiting.popleft()
+        centre_nodes_left -= 1
         for name in (*network.entering.get(node, ()), *network.leaving.get(node, ())):
             found[name] = None
             for end in (network.links[name].from_node, network.links[name].to_node):
@@ -31,6 +33,12 @@ def links_around(network: Network, centre: Iterable[str], size: int) -> list[str
                     nodes[end] = None
                     waiting.append(end)
     return list(found)
+
+
+def _end_nodes(network: Network, links: Iterable[str]) -> Iterator[str]:
+    for link in links:
+        yield network.links[link].from_node
+        yield network.links[link].to_node
 
 
 class District:
@@ -43,18 +51,20 @@ class District:
         self.links = tuple(links)
         self.number = {link: number for number, link in enumerate(links)}
         rows = [network.links[link] for link in links]
-        self.nodes = tuple(dict.fromkeys(end for row in rows for end in (row.from_node, row.to_node)))
+        self.nodes = tuple(dict.fromkeys(_end_nodes(network, links)))
         node_number = {node: number for number, node in enumerate(self.nodes)}
         self.tails = np.array([node_number[row.from_node] for row in rows], np.intp)
         self.heads = np.array([node_number[row.to_node] for row in rows], np.intp)
         self.gates: Flags = np.array([self._is_gate(network, node) for node in self.nodes], bool)
-        self.turns = [(link, out) for link in links for out in _exits(network, snapshot, link) if out in self.number]
+        self.turns: list[Turn] = []
+        for link in links:
+            self.turns += [(link, out) for out in _exits(network, snapshot, link) if out in self.number]
         self.before = np.array([self.number[link] for link, _ in self.turns], np.intp)
         self.after = np.array([self.number[link] for _, link in self.turns], np.intp)
 
-    def quickest(self, times_s: Floats, origins: Indices, destinations: Indices) -> "Quickest":
+    def quickest(self, times_s: Floats, origins: Indices, destinations: Indices) -> "RouteSearch":
         """The search between these pairs of nodes. A link with an infinite time is closed."""
-        return Quickest(self, times_s, origins, destinations)
+        return RouteSearch(self, times_s, origins, destinations)
 
     def single_links(self) -> RouteFlows:
         """Each link as a route."""
@@ -71,7 +81,7 @@ class District:
         return not is_through_node(network, node) or any(link not in self.number for link in legs)
 
 
-class Quickest:
+class RouteSearch:
     """The quickest ways between pairs of nodes. `times_s` is infinite for a pair that no way joins.
 
     The search runs over links, so that turn bans hold. Each node has one vertex to leave from and one to arrive at.
@@ -79,24 +89,36 @@ class Quickest:
 
     def __init__(self, district: District, link_times_s: Floats, origins: Indices, destinations: Indices) -> None:
         self._links = district.links
-        links, nodes = len(district.links), len(district.nodes)
-        own, entering_s = np.arange(links), np.maximum(link_times_s, _LEAST_S)
-        tails = np.concatenate([links + district.tails, district.before, own])
-        heads = np.concatenate([own, district.after, links + nodes + district.heads])
-        costs_s = np.concatenate([entering_s, entering_s[district.after], np.full(links, _LEAST_S)])
+        link_count = len(district.links)
+        node_count = len(district.nodes)
+        # The vertices are the links, then the nodes to leave from, then the nodes to arrive at.
+        link_vertices = np.arange(link_count)
+        first_source = link_count
+        first_sink = link_count + node_count
+        vertex_count = link_count + 2 * node_count
+
+        # The arcs lead from a node onto a link, from link to link, and from a link to its end node.
+        entering_s = np.maximum(link_times_s, _LEAST_S)
+        tails = np.concatenate([first_source + district.tails, district.before, link_vertices])
+        heads = np.concatenate([link_vertices, district.after, first_sink + district.heads])
+        costs_s = np.concatenate([entering_s, entering_s[district.after], np.full(link_count, _LEAST_S)])
         is_open = np.isfinite(costs_s)
         ends = (tails[is_open].astype(np.int32), heads[is_open].astype(np.int32))
-        graph = csr_array((costs_s[is_open], ends), shape=(links + 2 * nodes,) * 2)
+        graph = csr_array((costs_s[is_open], ends), shape=(vertex_count, vertex_count))
+
         sources, self._tree = np.unique(origins, return_inverse=True)
-        reached_s, self._previous = dijkstra(graph, indices=links + sources, return_predecessors=True)
-        self._ends = links + nodes + destinations
+        reached_s, self._previous = dijkstra(graph, indices=first_source + sources, return_predecessors=True)
+        self._ends = first_sink + destinations
         self.times_s: Floats = reached_s[self._tree, self._ends]
 
     def routes(self, chosen: Flags, flow: Floats) -> RouteFlows:
         """The routes of the chosen pairs, which must have one. `flow` is given for all pairs."""
+        # All routes are walked back together, a link at a time, and each drops out at its origin.
         tree = self._tree[chosen]
-        link, route = self._previous[tree, self._ends[chosen]], np.arange(len(tree))
-        lengths, backwards = np.zeros(len(tree), np.intp), []
+        link = self._previous[tree, self._ends[chosen]]
+        route = np.arange(len(tree))
+        lengths = np.zeros(len(tree), np.intp)
+        backwards = []
         while link.size:
             backwards.append((route, link))
             lengths[route] += 1

@@ -27,7 +27,8 @@ class RouteFlows:
     def joined(cls, parts: Sequence["RouteFlows"]) -> "RouteFlows":
         """The routes of several sets on the same links."""
         lengths = np.concatenate([part.lengths for part in parts])
-        steps, flow = np.concatenate([part.steps for part in parts]), np.concatenate([part.flow for part in parts])
+        steps = np.concatenate([part.steps for part in parts])
+        flow = np.concatenate([part.flow for part in parts])
         return cls(parts[0].links, steps, starts_of(lengths), flow)
 
     def __iter__(self) -> Iterator[tuple[tuple[str, ...], float]]:
@@ -42,6 +43,7 @@ class RouteFlows:
 
     @cached_property
     def route_of_step(self) -> Indices:
+        """For each step, the number of its route."""
         return np.repeat(np.arange(len(self.flow)), self.lengths)
 
     @property
@@ -58,9 +60,11 @@ class RouteFlows:
         return np.flatnonzero(self.route_of_step[:-1] == self.route_of_step[1:])
 
     def carrying(self, flow: Floats) -> "RouteFlows":
+        """The same routes with other flows."""
         return replace(self, flow=flow)
 
     def only(self, chosen: Flags) -> "RouteFlows":
+        """The chosen routes, with their flows."""
         steps = self.steps[chosen[self.route_of_step]]
         return RouteFlows(self.links, steps, starts_of(self.lengths[chosen]), self.flow[chosen])
 
@@ -78,9 +82,11 @@ class RouteFlows:
 
     def on_turns(self) -> dict[Turn, float]:
         """The flow from each link into the next."""
-        at, count = self.turning_steps, len(self.links)
-        codes, index = np.unique(self.steps[at] * count + self.steps[at + 1], return_inverse=True)
-        flows = np.bincount(index, self.flow[self.route_of_step[at]], len(codes))
+        turning = self.turning_steps
+        count = len(self.links)
+        # A turn is told by one number made of its two links.
+        codes, index = np.unique(self.steps[turning] * count + self.steps[turning + 1], return_inverse=True)
+        flows = np.bincount(index, self.flow[self.route_of_step[turning]], len(codes))
         turns = ((self.links[code // count], self.links[code % count]) for code in codes.tolist())
         return dict(zip(turns, flows.tolist(), strict=True))
 
@@ -96,19 +102,26 @@ class RouteFlows:
 
     def flow_along(self, run: Sequence[str], entries: Collection[str], exits: Collection[str]) -> float:
         """The flow that drives the whole run, having started there or come by an entry, and ends or takes an exit."""
-        number, places = self._numbers, self._steps_on(run[0])
+        number = self._numbers
+        # Of the steps on the first link, keep those from which the route goes on along the whole run.
+        places = self._steps_on(run[0])
         places = places[places + len(run) <= self.start[self.route_of_step[places] + 1]]
         for ahead, link in enumerate(run[1:], 1):
             places = places[self.steps[places + ahead] == number[link]]
+
         routes = self.route_of_step[places]
-        before, after = (self.steps.take(places + ahead, mode="clip") for ahead in (-1, len(run)))
-        enters = (places == self.start[routes]) | np.isin(before, [number.get(link, -1) for link in entries])
-        leaves = (places + len(run) == self.start[routes + 1]) | np.isin(after, [number.get(n, -1) for n in exits])
+        starts_here = places == self.start[routes]
+        ends_here = places + len(run) == self.start[routes + 1]
+        link_before = self.steps.take(places - 1, mode="clip")
+        link_after = self.steps.take(places + len(run), mode="clip")
+        enters = starts_here | np.isin(link_before, [number.get(link, -1) for link in entries])
+        leaves = ends_here | np.isin(link_after, [number.get(link, -1) for link in exits])
         return float(self.flow[routes[enters & leaves]].sum())
 
     def _steps_on(self, link: str) -> Indices:
         places, first = self._places
-        return places[first[self._numbers[link]] : first[self._numbers[link] + 1]]
+        number = self._numbers[link]
+        return places[first[number] : first[number + 1]]
 
     @cached_property
     def _numbers(self) -> dict[str, int]:

@@ -24,11 +24,10 @@ def shift_flows(snapshot: Snapshot, links: Mapping[str, float], turns: Mapping[T
         ends = [(turn.movement.from_link, turn.movement.to_link) for turn in junction.turns]
         if any(abs(turns.get(end, 0.0)) > NOISE for end in ends):
             # Movements that join the same two links share a change equally.
-            changes = (turns.get(end, 0.0) / ends.count(end) for end in ends)
-            shifted = (
-                replace(turn, demand=_plus(turn.demand, change / turn.pcu_per_vehicle))
-                for turn, change in zip(junction.turns, changes, strict=True)
-            )
+            shifted = []
+            for turn, end in zip(junction.turns, ends, strict=True):
+                change = turns.get(end, 0.0) / ends.count(end)
+                shifted.append(replace(turn, demand=_plus(turn.demand, change / turn.pcu_per_vehicle)))
             snapshot.junctions[name] = replace(junction, turns=tuple(shifted))
 
 
@@ -51,16 +50,22 @@ def leave_unserved(snapshot: Snapshot, routes: RouteFlows) -> None:
 
 
 def empty_closed_turns(snapshot: Snapshot) -> None:
-    """Turning counts seldom add up to the link's flow, and what is left of them cannot use a closed link."""
+    """Take all flow off the turns into and out of closed links.
+
+    Turning counts seldom add up to the link's flow, so some is left on them once the link's has moved.
+    """
     closed = {link for link, state in snapshot.links.items() if state.has_closure}
     for junction in list(snapshot.junctions.values()):
-        shut = [t for t in junction.turns if t.demand and closed & {t.movement.from_link, t.movement.to_link}]
+        shut = [
+            turn for turn in junction.turns if turn.demand and closed & {turn.movement.from_link, turn.movement.to_link}
+        ]
         if shut:
             turns = tuple(turn.scaled(0.0) if turn in shut else turn for turn in junction.turns)
             snapshot.junctions[junction.id] = replace(junction, turns=turns)
 
 
 def _plus(flow: float | None, change: float) -> float | None:
+    """The flow after a change. An unknown flow stays unknown, and none falls below zero."""
     if flow is None:
         return None
     return float(flow + change) if flow + change > NOISE else 0.0

@@ -48,8 +48,12 @@ def applied(
 
 def changed_sites(network: Network, measures: Iterable[Measure]) -> list[Site]:
     """The sites whose states these measures replace, each once."""
-    return list(dict.fromkeys(site for each in measures for site in KINDS[each.kind].changed_sites(each, network)))
+    sites = []
+    for measure in measures:
+        sites += KINDS[measure.kind].changed_sites(measure, network)
+    return list(dict.fromkeys(sites))
 
 
 def clash(first: Measure, second: Measure, network: Network) -> bool:
+    """Whether the two can never be in one plan, by the word of either's kind."""
     return KINDS[first.kind].clashes(first, second, network) or KINDS[second.kind].clashes(second, first, network)

@@ -17,10 +17,15 @@ from solver.network.states import Snapshot
 from solver.timing.phasing import signalised
 from solver.timing.retiming import first_plan
 
-_SIGNED = ("priority", "all_way_stop")
+# The controls that a roundabout can replace.
+_CONTROLLED_BY_SIGNS = ("priority", "all_way_stop")
+_MOST_RING_LANES = 2
+# A new signal has one stage for each of its two streets.
+_NEW_STAGES = {"1", "2"}
 
 
 def _is_open_to_change(network: Network, site: str, controls: Sequence[str]) -> bool:
+    """Whether the junction has one of these controls, and known legs, in every period."""
     junctions = [snapshot.junctions[site] for snapshot in network.snapshots.values()]
     return all(junction.control in controls and junction.legs for junction in junctions)
 
@@ -39,18 +44,19 @@ class Signalisings(Kind[Signalise]):
     ) -> Signalise | None:
         timings = {}
         for name in draft.periods:
-            junction = signalised(network, snapshots[name], snapshots[name].junctions[draft.site])
-            if (plan := first_plan(aimed(isolated_model(network, snapshots[name], junction), aims))) is None:
+            snapshot = snapshots[name]
+            junction = signalised(network, snapshot, snapshot.junctions[draft.site])
+            plan = first_plan(aimed(isolated_model(network, snapshot, junction), aims))
+            if plan is None:
                 return None
             timings[name] = plan.timing
         return draft.model_copy(update={"timings": timings})
 
     def apply(self, measure: Signalise, network: Network, snapshot: Snapshot) -> None:
         junction = signalised(network, snapshot, snapshot.junctions[measure.site])
-        plan = junction.plan and junction.plan.with_timing(measure.timings[snapshot.name])
-        snapshot.junctions[measure.site] = replace(junction, plan=plan).with_crash_factor(
-            network.norms["signalise_crashes"]
-        )
+        plan = junction.plan.with_timing(measure.timings[snapshot.name]) if junction.plan else None
+        timed = replace(junction, plan=plan)
+        snapshot.junctions[measure.site] = timed.with_crash_factor(network.norms["signalise_crashes"])
 
     def changed_sites(self, measure: Signalise, network: Network) -> list[Site]:
         return [Site("junction", measure.site)]
@@ -60,7 +66,7 @@ class Signalisings(Kind[Signalise]):
 
     def misfit(self, measure: Signalise, network: Network) -> str | None:
         timed = all(
-            name in measure.timings and set(measure.timings[name].greens_s) == {"1", "2"} for name in measure.periods
+            name in measure.timings and set(measure.timings[name].greens_s) == _NEW_STAGES for name in measure.periods
         )
         return None if timed and self.drafts(network, measure.site, ()) else "the junction cannot take this signal"
 
@@ -68,9 +74,9 @@ class Signalisings(Kind[Signalise]):
         names, norms = names_of(network), network.norms
         junction = network.snapshots[measure.periods[0]].junctions[measure.site]
         approaches = dict.fromkeys(turn.movement.from_link for turn in junction.turns)
-        first, second = (
-            ", ".join(names.link(a) for a in approaches if junction.legs[a] % 2 == axis) for axis in (0, 1)
-        )
+        # Legs are numbered round the junction, so opposite ones are both even or both odd.
+        first = ", ".join(names.link(link) for link in approaches if junction.legs[link] % 2 == 0)
+        second = ", ".join(names.link(link) for link in approaches if junction.legs[link] % 2 == 1)
         details = [
             tr("Stage 1: {first}. Stage 2: {second}. Left turns give way.", first=first, second=second),
             tr(
@@ -87,11 +93,14 @@ class Roundabouts(Kind[Roundabout]):
     title = later("Roundabout")
 
     def drafts(self, network: Network, site: str, periods: Sequence[str]) -> list[Roundabout]:
-        if not _is_open_to_change(network, site, _SIGNED):
+        if not _is_open_to_change(network, site, _CONTROLLED_BY_SIGNS):
             return []
         widest = max(network.links[link].lanes or 1 for link in network.sites[Site("junction", site)])
-        cost, always = network.norms.cost("roundabout"), tuple(network.snapshots)
-        return [Roundabout(site=site, cost=cost * n, periods=always, lanes=n) for n in range(1, min(2, widest) + 1)]
+        cost_per_lane = network.norms.cost("roundabout")
+        return [
+            Roundabout(site=site, cost=cost_per_lane * lanes, periods=tuple(network.snapshots), lanes=lanes)
+            for lanes in range(1, min(_MOST_RING_LANES, widest) + 1)
+        ]
 
     def apply(self, measure: Roundabout, network: Network, snapshot: Snapshot) -> None:
         # Bays go, and gaps surveyed at the old junction do not hold on a ring.
@@ -112,15 +121,13 @@ class Roundabouts(Kind[Roundabout]):
         return other.kind == "signalise" and other.site == measure.site
 
     def misfit(self, measure: Roundabout, network: Network) -> str | None:
-        return None if _is_open_to_change(network, measure.site, _SIGNED) else "it is no priority junction"
+        return None if _is_open_to_change(network, measure.site, _CONTROLLED_BY_SIGNS) else "it is no priority junction"
 
     def specify(self, measure: Roundabout, network: Network) -> Specification:
         junction = names_of(network).junction(measure.site)
         if measure.lanes == 1:
-            summary, detail = (
-                tr("Build a single-lane roundabout at {junction}", junction=junction),
-                tr("Every entry has one lane."),
-            )
+            summary = tr("Build a single-lane roundabout at {junction}", junction=junction)
+            detail = tr("Every entry has one lane.")
         else:
             summary = tr("Build a two-lane roundabout at {junction}", junction=junction)
             detail = tr("Streets of two lanes or more get two-lane entries, marked left+through and through+right.")

@@ -1,7 +1,7 @@
 """What the optimiser, the checks and the reports need to know about a kind of measure."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Generic, TypeVar
 
@@ -42,14 +42,15 @@ class Kind(ABC, Generic[M]):
         """Change an editable snapshot of one of the measure's periods."""
 
     @abstractmethod
-    def specify(self, measure: M, network: Network) -> Specification: ...
+    def specify(self, measure: M, network: Network) -> Specification:
+        """The measure in words."""
 
     def specify_among(self, measure: M, plan: Sequence[BaseMeasure], network: Network) -> Specification:
-        """For a kind whose wording depends on the rest of the plan."""
+        """The measure in words, as part of a plan. Override it if the wording depends on the other measures."""
         return self.specify(measure, network)
 
     def fitted(self, draft: M, network: Network, snapshots: Mapping[str, Snapshot], aims: Aims = NO_AIMS) -> M | None:
-        """The draft tuned to the rest of its bundle, which `snapshots` already carry; None if idle."""
+        """The draft tuned to the rest of its bundle, which `snapshots` already carry; None if it would do nothing."""
         return draft
 
     def changed_sites(self, measure: M, network: Network) -> list[Site]:
@@ -61,18 +62,28 @@ class Kind(ABC, Generic[M]):
         return False
 
     def misfit(self, measure: M, network: Network) -> str | None:
-        """Why a saved measure cannot be applied to this network, whose sites and periods it names rightly."""
+        """Why a saved measure cannot be applied to this network, which has its sites and periods; None if it can."""
         return None
 
     def hurdle(self, measure: M, norms: Norms) -> float:
-        """How many times the negligible gain it must earn."""
+        """The gain that the measure must bring to be worth doing, as a multiple of the negligible gain."""
         return 1.0
 
 
+def missing_link(network: Network, links: Iterable[str]) -> str | None:
+    """The misfit of a saved measure that names a link which the network lacks; None if it has them all."""
+    for link in links:
+        if link not in network.links:
+            return f"there is no link {link}"
+    return None
+
+
 def when(network: Network, periods: Sequence[str]) -> str:
-    """Periods by their clock times where the study gives them."""
+    """These periods in words, by their clock times where the study gives them."""
     clocks = [network.snapshots[name].period.clock or tr("in the {name} period", name=name) for name in periods]
-    return tr("{first} and {last}", first=", ".join(clocks[:-1]), last=clocks[-1]) if clocks[1:] else "".join(clocks)
+    if len(clocks) < 2:
+        return "".join(clocks)
+    return tr("{first} and {last}", first=", ".join(clocks[:-1]), last=clocks[-1])
 
 
 def sign_step_kmh(network: Network, metric_step_kmh: float) -> float:

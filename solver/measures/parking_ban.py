@@ -21,6 +21,8 @@ from solver.network.states import LinkState, Snapshot
 Place = tuple[str, str]
 # However short a ban is, it must earn this share of what one on the whole kerb must.
 _LEAST_HURDLE = 0.25
+# A ban all day is a greater nuisance than one in the peaks, so it must earn so many times as much.
+_ALL_DAY_HURDLE = 2.0
 
 
 @lru_cache(maxsize=4096)
@@ -34,6 +36,7 @@ def cleared(state: LinkState, last_m: float | None = None) -> LinkState:
 
 
 def parked_cars(network: Network, state: LinkState) -> float:
+    """The cars at the link's kerb, by its surveyed occupancy or else the default one."""
     occupancy = network.norms["default_occupancy"] if state.occupancy is None else state.occupancy
     return kerb_spaces(state, network.norms) * occupancy
 
@@ -47,16 +50,19 @@ def free_spaces_near(network: Network, snapshot: Snapshot, link_id: str) -> dict
         return [snapshot.links[name] for name in (*network.entering.get(node, ()), *network.leaving.get(node, ()))]
 
     def walks_from(node: str) -> list[Step]:
-        return [
-            (each.link.length_m, end) for each in links_at(node) for end in (each.link.from_node, each.link.to_node)
-        ]
+        steps: list[Step] = []
+        for state in links_at(node):
+            street = state.link
+            steps += [(street.length_m, street.from_node), (street.length_m, street.to_node)]
+        return steps
 
     free: dict[Place, int] = {}
     for walk in cheapest_routes([(0.0, link.from_node), (0.0, link.to_node)], walks_from, norms["walking_distance_m"]):
         free["node", walk.end] = off_street.get(walk.end, 0)
         for state in links_at(walk.end):
             # A kerb that stands empty is a running lane in this period: parking there would take it.
-            if state.link.id != link_id and (state.has_parked_cars or not state.link.parking_lanes):
+            is_running_lane = state.link.parking_lanes and not state.has_parked_cars
+            if state.link.id != link_id and not is_running_lane:
                 usable = kerb_spaces(state, norms) * norms["usable_occupancy"]
                 free["link", state.link.id] = math.floor(usable - parked_cars(network, state) + 1e-9)
     return {place: spaces for place, spaces in free.items() if spaces > 0}
@@ -67,7 +73,7 @@ class ParkingBans(Kind[ParkingBan]):
     obstacle = later("nobody parks there")
 
     def drafts(self, network: Network, site: str, periods: Sequence[str]) -> list[ParkingBan]:
-        """In the peaks and all day, each on the last stretches before a signal and on the whole kerb."""
+        """Bans in the peaks and all day, each on the last stretches before a signal and on the whole kerb."""
         norms, snapshots = network.norms, network.snapshots
         parked = [name for name in periods if snapshots[name].links[site].has_parked_cars]
         if not parked:
@@ -77,8 +83,12 @@ class ParkingBans(Kind[ParkingBan]):
         parked_m = state.link.length_m * state.parked_share
         drafts = []
         for last_m in (*_short_lengths_m(network, snapshots[parked[0]], site), None):
-            banned_m = parked_m if last_m is None else last_m - (state.clear_kerb_m or 0.0)
-            share = 1.0 if last_m is None else round(banned_m / parked_m, 4)
+            if last_m is None:
+                banned_m = parked_m
+                share = 1.0
+            else:
+                banned_m = last_m - (state.clear_kerb_m or 0.0)
+                share = round(banned_m / parked_m, 4)
             spaces = math.ceil(share * kerb_spaces(state, norms))
             cost = norms.cost("parking_ban") + norms.cost("parking_ban_per_km") * banned_m / 1000
             ban = ParkingBan(
@@ -102,7 +112,8 @@ class ParkingBans(Kind[ParkingBan]):
 
     def hurdle(self, measure: ParkingBan, norms: Norms) -> float:
         # The nuisance of a ban goes with the kerb that it takes.
-        return (2.0 if measure.all_day else 1.0) * max(_LEAST_HURDLE, measure.kerb_share)
+        whole_kerb = _ALL_DAY_HURDLE if measure.all_day else 1.0
+        return whole_kerb * max(_LEAST_HURDLE, measure.kerb_share)
 
     def specify(self, measure: ParkingBan, network: Network) -> Specification:
         return self.specify_among(measure, (), network)
@@ -110,7 +121,9 @@ class ParkingBans(Kind[ParkingBan]):
     def specify_among(self, measure: ParkingBan, plan: Sequence[BaseMeasure], network: Network) -> Specification:
         link = network.links[measure.site]
         hours = tr("all day") if measure.all_day else when(network, measure.periods)
-        spaces = f"{measure.spaces_lost}{tr(' (estimated from the length)') * (link.parking_spaces is None)}"
+        spaces = str(measure.spaces_lost)
+        if link.parking_spaces is None:
+            spaces += tr(" (estimated from the length)")
         details = [
             tr(
                 "Spaces lost along {length}: {spaces}.",
@@ -127,7 +140,7 @@ class ParkingBans(Kind[ParkingBan]):
                 "{period}: {cars:.0f} cars displaced{assumed}; {free} free spaces known within {reach}.",
                 period=name,
                 cars=measure.kerb_share * parked_cars(network, state),
-                assumed=tr(" (occupancy assumed)") * (state.occupancy is None),
+                assumed=tr(" (occupancy assumed)") if state.occupancy is None else "",
                 free=sum(free for place, free in near.items() if place not in banned),
                 reach=with_unit(network.norms["walking_distance_m"], "m"),
             )
@@ -153,5 +166,7 @@ def _short_lengths_m(network: Network, snapshot: Snapshot, link_id: str) -> list
         signalised = state.end is not None and state.end.control == "signal"
     if not signalised:
         return []
-    shortest_m, clear_m = network.norms["short_ban_m"], clear_kerb_m(state, network.norms)
-    return [length_m for length_m in (shortest_m, 2 * shortest_m) if clear_m < length_m <= state.link.length_m / 2]
+    shortest_m = network.norms["short_ban_m"]
+    already_clear_m = clear_kerb_m(state, network.norms)
+    longest_m = state.link.length_m / 2
+    return [length_m for length_m in (shortest_m, 2 * shortest_m) if already_clear_m < length_m <= longest_m]

@@ -6,7 +6,7 @@ from kb.language import later, tr
 from kb.measures import BaseMeasure, Reroute
 from kb.units import with_unit
 from solver.flows.diverting import divert
-from solver.measures.kind import Kind, Specification, when
+from solver.measures.kind import Kind, Specification, missing_link, when
 from solver.network.names import names_of
 from solver.network.network import Network, Site
 from solver.network.states import Snapshot
@@ -17,7 +17,7 @@ class Reroutings(Kind[Reroute]):
     obstacle = later("no open detour has room for its traffic")
 
     def drafts(self, network: Network, site: str, periods: Sequence[str]) -> list[Reroute]:
-        """None: a rerouting spans many sites, so it enters the model as a diversion, not in a bundle."""
+        """No drafts: a rerouting spans many sites, so it enters the model as a diversion, not in a bundle."""
         return []
 
     def apply(self, measure: Reroute, network: Network, snapshot: Snapshot) -> None:
@@ -29,21 +29,24 @@ class Reroutings(Kind[Reroute]):
         return [site for site in dict.fromkeys([Site("junction", start), *sites]) if site in network.sites]
 
     def claims(self, measure: Reroute, network: Network) -> tuple[Site, ...]:
-        """What only one detour may relieve or cross."""
+        """The links that it relieves and the junctions that it crosses, which no other detour may share."""
         junctions = (site for site in self.changed_sites(measure, network) if site.type == "junction")
         return (*(Site("link", link) for link in measure.run), *junctions)
 
     def clashes(self, measure: Reroute, other: BaseMeasure, network: Network) -> bool:
-        return isinstance(other, Reroute) and bool({*self.claims(measure, network)} & {*self.claims(other, network)})
+        if not isinstance(other, Reroute):
+            return False
+        return not set(self.claims(measure, network)).isdisjoint(self.claims(other, network))
 
     def misfit(self, measure: Reroute, network: Network) -> str | None:
-        if missing := [link for link in (*measure.run, *measure.detour) if link not in network.links]:
-            return f"there is no link {missing[0]}"
+        if fault := missing_link(network, (*measure.run, *measure.detour)):
+            return fault
         return None if set(measure.flows) == set(measure.periods) else "its flows are for other periods"
 
     def specify(self, measure: Reroute, network: Network) -> Specification:
         names = names_of(network)
-        run_m, detour_m = (sum(network.links[link].length_m for link in path) for path in (measure.run, measure.detour))
+        run_m = sum(network.links[link].length_m for link in measure.run)
+        detour_m = sum(network.links[link].length_m for link in measure.detour)
         details = [
             tr(
                 "Detour: {route} ({new} instead of {old}).",

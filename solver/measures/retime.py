@@ -15,7 +15,7 @@ from kb.timings import Timing
 from solver.measures.kind import Kind, Specification, when
 from solver.measures.sheets import timing_sheets
 from solver.model.signals.aims import NO_AIMS, Aims
-from solver.model.signals.analysis import aimed, signal_model
+from solver.model.signals.analysis import SignalModel, aimed, signal_model
 from solver.model.signals.limits import crossing_time_s, cycle_needed_s, vehicle_minimum_s
 from solver.network.names import names_of
 from solver.network.network import Network, Site
@@ -55,16 +55,17 @@ class _SignalTimings(Kind[_Timed]):
         return snapshot.junctions[measure.site]
 
     def _specification(self, measure: _Timed, network: Network, summary: str, *details: str) -> Specification:
-        caveats: dict[str, None] = {}
+        """The wording of a timing: the kind's own, with the periods, the caveats and the timing sheets."""
+        caveats = []
         for period, timing in measure.timings.items():
             if plan := network.snapshots[period].junctions[measure.site].plan:
-                caveats |= dict.fromkeys(timing_caveats(network, plan, timing))
+                caveats += timing_caveats(network, plan, timing)
                 if plan.group is not None and timing.offset_s == plan.offset_s:
                     kept = later("Coordinated: the cycle and the start of phase {phase} are kept.")
-                    caveats[tr(kept, phase=plan.reference_phase)] = None
+                    caveats.append(tr(kept, phase=plan.reference_phase))
         if len(measure.periods) < len(network.snapshots):
             summary += f", {when(network, measure.periods)}"
-        return Specification(summary, (*details, *caveats), timing_sheets(self, measure, network))
+        return Specification(summary, (*details, *dict.fromkeys(caveats)), timing_sheets(self, measure, network))
 
 
 class Retimings(_SignalTimings[Retime]):
@@ -75,18 +76,19 @@ class Retimings(_SignalTimings[Retime]):
 
     def drafts(self, network: Network, site: str, periods: Sequence[str]) -> list[Retime]:
         # The work is paid once, so every period gets a plan of its own if that helps.
-        assessed = tuple(_plans(network, site))
-        return [Retime(site=site, cost=network.norms.cost("retime"), periods=assessed, timings={})] if assessed else []
+        assessed = tuple(_assessed_plans(network, site))
+        if not assessed:
+            return []
+        return [Retime(site=site, cost=network.norms.cost("retime"), periods=assessed, timings={})]
 
     def fitted(
         self, draft: Retime, network: Network, snapshots: Mapping[str, Snapshot], aims: Aims = NO_AIMS
     ) -> Retime | None:
         timings = {}
         for name in draft.periods:
-            model = aimed(signal_model(network, snapshots[name], snapshots[name].junctions[draft.site]), aims)
-            if plan := improved_plan(model):
+            if plan := improved_plan(_model_of(network, snapshots[name], draft.site, aims)):
                 timings[name] = plan.timing
-        return draft.model_copy(update={"periods": tuple(timings), "timings": timings}) if timings else None
+        return _with_timings(draft, timings)
 
     def specify(self, measure: Retime, network: Network) -> Specification:
         summary = tr("Retime {junction}", junction=names_of(network).junction(measure.site))
@@ -98,18 +100,19 @@ class Actuations(_SignalTimings[Actuate]):
     obstacle = later("the signal is actuated already, has no counts, or would gain nothing")
 
     def drafts(self, network: Network, site: str, periods: Sequence[str]) -> list[Actuate]:
-        fixed = tuple(name for name, plan in _plans(network, site).items() if not plan.actuated)
-        return [Actuate(site=site, cost=network.norms.cost("actuate"), periods=fixed, timings={})] if fixed else []
+        fixed_time = tuple(name for name, plan in _assessed_plans(network, site).items() if not plan.actuated)
+        if not fixed_time:
+            return []
+        return [Actuate(site=site, cost=network.norms.cost("actuate"), periods=fixed_time, timings={})]
 
     def fitted(
         self, draft: Actuate, network: Network, snapshots: Mapping[str, Snapshot], aims: Aims = NO_AIMS
     ) -> Actuate | None:
         timings = {}
         for name in draft.periods:
-            model = aimed(signal_model(network, snapshots[name], snapshots[name].junctions[draft.site]), aims)
-            if plan := actuated_plan(model):
+            if plan := actuated_plan(_model_of(network, snapshots[name], draft.site, aims)):
                 timings[name] = plan.timing
-        return draft.model_copy(update={"periods": tuple(timings), "timings": timings}) if timings else None
+        return _with_timings(draft, timings)
 
     def hurdle(self, measure: Actuate, norms: Norms) -> float:
         return norms["actuate_hurdle"]
@@ -130,13 +133,16 @@ class ProtectedLefts(_SignalTimings[ProtectLeft]):
 
     def drafts(self, network: Network, site: str, periods: Sequence[str]) -> list[ProtectLeft]:
         """An arrow for the worst left turn, then for the worst two, and so on."""
-        plans = _plans(network, site)
-        models = (signal_model(network, network.snapshots[p], network.snapshots[p].junctions[site]) for p in plans)
-        needy = tuple(dict.fromkeys(link for model in models for link in short_of_gaps(model)))
+        periods = tuple(_assessed_plans(network, site))
+        found: list[str] = []
+        for name in periods:
+            snapshot = network.snapshots[name]
+            found += short_of_gaps(signal_model(network, snapshot, snapshot.junctions[site]))
+        approaches = tuple(dict.fromkeys(found))
         cost = network.norms.cost("protect_left")
         return [
-            ProtectLeft(site=site, cost=cost * size, periods=tuple(plans), approaches=needy[:size], timings={})
-            for size in range(1, len(needy) + 1)
+            ProtectLeft(site=site, cost=cost * count, periods=periods, approaches=approaches[:count], timings={})
+            for count in range(1, len(approaches) + 1)
         ]
 
     def fitted(
@@ -145,7 +151,7 @@ class ProtectedLefts(_SignalTimings[ProtectLeft]):
         possible, gaining = {}, {}
         for name in draft.periods:
             snapshot = snapshots[name]
-            today = aimed(signal_model(network, snapshot, snapshot.junctions[draft.site]), aims)
+            today = _model_of(network, snapshot, draft.site, aims)
             model = aimed(signal_model(network, snapshot, self._rebuilt(draft, network, snapshot)), aims)
             plan = first_plan(model, today)
             if plan and not overloads(today, model, plan):
@@ -153,8 +159,7 @@ class ProtectedLefts(_SignalTimings[ProtectLeft]):
                 if model.lost_s(plan) < today.lost_s(today.plan):
                     gaining[name] = plan.timing
         # The other periods keep today's plan. An arrow that never gains may still be forced, for safety.
-        timings = gaining or possible
-        return draft.model_copy(update={"periods": tuple(timings), "timings": timings}) if timings else None
+        return _with_timings(draft, gaining or possible)
 
     def hurdle(self, measure: ProtectLeft, norms: Norms) -> float:
         return len(measure.approaches)
@@ -194,16 +199,17 @@ def timing_misfit(junction: JunctionState | None, period: str, timing: Timing | 
         return f"signal {junction.id} has other phases in period {period}"
     if abs(cycle_needed_s(plan, timing.greens_s) - timing.cycle_s) > TIMING_TOLERANCE_S:
         return f"the greens and intergreens of signal {junction.id} do not add up to its cycle"
-    short = [name for name in plan.phases if timing.greens_s[name] < _least_s(plan, name, norms) - TIMING_TOLERANCE_S]
-    return f"phase {short[0]} of signal {junction.id} is shorter than its minimum" if short else None
+    for name in plan.phases:
+        if timing.greens_s[name] < _least_green_s(plan, name, norms) - TIMING_TOLERANCE_S:
+            return f"phase {name} of signal {junction.id} is shorter than its minimum"
+    return None
 
 
-def _least_s(plan: SignalPlan, name: str, norms: Norms) -> float:
+def _least_green_s(plan: SignalPlan, name: str, norms: Norms) -> float:
     """The least green that the study itself sets for a phase: its minimum, and its crossing without the usual walk."""
     phase = plan.phases[name]
-    crossing_s = (phase.walk_s or 0.0) + (
-        phase.pedestrian_clear_s or (phase.crossing_m or 0.0) / norms["walking_speed_m_s"]
-    )
+    clearance_s = phase.pedestrian_clear_s or (phase.crossing_m or 0.0) / norms["walking_speed_m_s"]
+    crossing_s = (phase.walk_s or 0.0) + clearance_s
     return max(vehicle_minimum_s(plan, name, norms), min(crossing_s, phase.green_s))
 
 
@@ -221,7 +227,18 @@ def timing_caveats(network: Network, plan: SignalPlan, timing: Timing) -> list[s
     return [tr("The green of phase {phases} is too short for its walk and clearance. Plan again.", phases=short)]
 
 
-def _plans(network: Network, site: str) -> dict[str, SignalPlan]:
+def _model_of(network: Network, snapshot: Snapshot, site: str, aims: Aims) -> SignalModel:
+    return aimed(signal_model(network, snapshot, snapshot.junctions[site]), aims)
+
+
+def _with_timings(draft: _Timed, timings: dict[str, Timing]) -> _Timed | None:
+    """The draft for just the periods that have a timing; None if none has."""
+    if not timings:
+        return None
+    return draft.model_copy(update={"periods": tuple(timings), "timings": timings})
+
+
+def _assessed_plans(network: Network, site: str) -> dict[str, SignalPlan]:
     """The signal's plan in each period in which it is assessed."""
     junctions = {name: snapshot.junctions[site] for name, snapshot in network.snapshots.items()}
     return {name: junction.plan for name, junction in junctions.items() if junction.assessed and junction.plan}

@@ -1,5 +1,6 @@
 """The timing sheets of a measure: every setting of each signal that it times, old beside new."""
 
+from itertools import chain
 from typing import Any
 
 from kb.language import tr
@@ -25,17 +26,19 @@ def timing_sheets(kind: Kind[Any], measure: BaseMeasure, network: Network) -> tu
         for period in measure.periods:
             changed = network.snapshots[period].editable()
             kind.apply(measure, network, changed)
-            was = network.snapshots[period].junctions[signal].plan
-            sheets.append(_sheet(network, period, was, changed.junctions[signal]))
+            old_plan = network.snapshots[period].junctions[signal].plan
+            sheets.append(_sheet(network, period, old_plan, changed.junctions[signal]))
     return tuple(sheets)
 
 
-def _sheet(network: Network, period: str, was: SignalPlan | None, junction: JunctionState) -> TimingSheet:
+def _sheet(network: Network, period: str, old_plan: SignalPlan | None, junction: JunctionState) -> TimingSheet:
     plan, norms = junction.plan, network.norms
     assert plan is not None
     rows = []
-    for phase in (phase for barrier in plan.barriers for ring in barrier for phase in ring):
-        old, new = _settings(was, phase.id, norms), _settings(plan, phase.id, norms)
+    rings = chain.from_iterable(plan.barriers)
+    for phase in chain.from_iterable(rings):
+        old = _settings(old_plan, phase.id, norms)
+        new = _settings(plan, phase.id, norms)
         settings = {name: Setting(old=old.get(name), new=new.get(name)) for name in _SETTINGS}
         rows.append(SheetRow(phase=phase.id, serves=_served(network, junction, phase.id), **settings))
     return TimingSheet(
@@ -43,18 +46,20 @@ def _sheet(network: Network, period: str, was: SignalPlan | None, junction: Junc
         name=names_of(network).junction(junction.id),
         period=period,
         rows=tuple(rows),
-        cycle=Setting(old=was.cycle_s if was else None, new=plan.cycle_s),
-        offset=Setting(old=_offset_s(was), new=_offset_s(plan)),
+        cycle=Setting(old=old_plan.cycle_s if old_plan else None, new=plan.cycle_s),
+        offset=Setting(old=_offset_s(old_plan), new=_offset_s(plan)),
         reference_phase=plan.reference_phase,
         group=plan.group,
     )
 
 
 def _offset_s(plan: SignalPlan | None) -> float | None:
+    """The offset to show: none for a signal that runs by itself and has none set."""
     return plan.offset_s if plan and (plan.group or plan.offset_s) else None
 
 
 def _settings(plan: SignalPlan | None, name: str, norms: Norms) -> dict[str, float]:
+    """A phase's settings in seconds, by their names in `_SETTINGS`; empty if the plan has no such phase."""
     if plan is None or name not in plan.phases:
         return {}
     phase, green_s = plan.phases[name], plan.greens_s[name]
@@ -71,10 +76,13 @@ def _settings(plan: SignalPlan | None, name: str, norms: Norms) -> dict[str, flo
 
 def _served(network: Network, junction: JunctionState, phase: str) -> str:
     """The approaches and turns that have green in a phase."""
-    kinds: dict[str, set[str]] = {}
-    for movement in (turn.movement for turn in junction.turns):
+    turns_by_approach: dict[str, set[str]] = {}
+    for turn in junction.turns:
+        movement = turn.movement
         if phase in (*movement.phases, *movement.permitted_phases):
-            kinds.setdefault(movement.from_link, set()).add(movement.turn)
-    names = names_of(network)
-    letters = {link: "".join(letter for kind, letter in LETTERS.items() if kind in own) for link, own in kinds.items()}
-    return "; ".join(f"{names.link(link)} {own}" for link, own in letters.items()) or tr("no vehicles")
+            turns_by_approach.setdefault(movement.from_link, set()).add(movement.turn)
+    parts = []
+    for approach, turns in turns_by_approach.items():
+        letters = "".join(letter for kind, letter in LETTERS.items() if kind in turns)
+        parts.append(f"{names_of(network).link(approach)} {letters}")
+    return "; ".join(parts) or tr("no vehicles")

@@ -23,12 +23,14 @@ class SpeedControls(Kind[SpeedControl]):
     obstacle = later("the speed cannot be lowered further")
 
     def drafts(self, network: Network, site: str, periods: Sequence[str]) -> list[SpeedControl]:
+        """A variable limit for the periods that may break down, and a fixed one for the others or against crashes."""
         norms = network.norms
         states = {name: network.snapshots[name].links[site] for name in periods}
         free_kmh = states[periods[0]].free_speed_kmh
         step_kmh = sign_step_kmh(network, _SIGN_STEP_KMH)
         lowered_steps = (free_kmh - norms["speed_step_kmh"]) // step_kmh
-        speed_kmh = step_kmh * max(math.ceil(norms["lowest_speed_kmh"] / step_kmh), lowered_steps)
+        fewest_steps = math.ceil(norms["lowest_speed_kmh"] / step_kmh)
+        speed_kmh = step_kmh * max(fewest_steps, lowered_steps)
         if speed_kmh >= free_kmh:
             return []
         unstable = tuple(name for name, state in states.items() if _may_break_down(network, name, state))
@@ -48,14 +50,14 @@ class SpeedControls(Kind[SpeedControl]):
         state = network.snapshots[measure.periods[0]].links[measure.site]
         stretch = names_of(network).stretch([measure.site])
         longer_s = state.free_time_s * (state.free_speed_kmh / measure.speed_kmh - 1)
-        fewer = 1 - crash_factor(_limited(state, measure), network.norms)
+        fewer_crashes = 1 - crash_factor(_limited(state, measure), network.norms)
         details = [
             tr(
                 "The free speed falls from {speed}; each trip takes {longer:.0f} s longer.",
                 speed=with_unit(state.free_speed_kmh, "km/h"),
                 longer=longer_s,
             ),
-            tr("Injury crashes fall by {share:.0%} while it is in force (power model).", share=fewer),
+            tr("Injury crashes fall by {share:.0%} while it is in force (power model).", share=fewer_crashes),
         ]
         speed = with_unit(measure.speed_kmh, "km/h")
         if not measure.variable:
@@ -72,6 +74,7 @@ def _limited(state: LinkState, measure: SpeedControl) -> LinkState:
 
 
 def _may_break_down(network: Network, period: str, state: LinkState) -> bool:
+    """Whether the link is near enough to its capacity to break down, but not so far over that no limit helps."""
     norms = network.norms
     capacity, _ = street_capacity(network, period, state)
     if not state.can_break_down or capacity is None or state.flow is None:

@@ -8,7 +8,7 @@ from kb.measures import BaseMeasure, TurnBan, TurnLane
 from kb.norms import Norms
 from kb.units import with_unit
 from solver.flows.diverting import divert
-from solver.measures.kind import Kind, Specification
+from solver.measures.kind import Kind, Specification, missing_link
 from solver.model.evaluate import evaluate_site
 from solver.model.links import takes_detours
 from solver.model.signals.aims import NO_AIMS, Aims
@@ -20,9 +20,14 @@ from solver.network.states import JunctionState, Snapshot, TurnState
 from solver.network.topology import onward_links, turns_from
 
 _LEFTWARD = ("left", "u_turn")
+# A bay is no longer than its link, but a very short link still gets this much.
+_SHORTEST_BAY_M = 10.0
 
 
 def _left_turn(network: Network, snapshot: Snapshot, approach: str) -> TurnState | None:
+    """The busiest left turn from an approach; None if it has none, or ends at no junction."""
+    if network.site_of_link[approach].type != "junction":
+        return None
     lefts = (turn for turn in turns_from(network, snapshot, approach) if turn.movement.turn == "left")
     return max(lefts, key=lambda turn: turn.demand or 0.0, default=None)
 
@@ -35,8 +40,8 @@ def _crash_norm(junction: JunctionState) -> str:
     """The name of the factor by which a left-turn lane changes this junction's crashes."""
     if junction.control == "signal":
         return "turn_lane_signal_crashes"
-    is_a_t = len(set(junction.legs.values())) == 3
-    return "turn_lane_t_crashes" if is_a_t else "turn_lane_crossroads_crashes"
+    has_three_legs = len(set(junction.legs.values())) == 3
+    return "turn_lane_t_crashes" if has_three_legs else "turn_lane_crossroads_crashes"
 
 
 class TurnLanes(Kind[TurnLane]):
@@ -45,18 +50,17 @@ class TurnLanes(Kind[TurnLane]):
 
     def drafts(self, network: Network, site: str, periods: Sequence[str]) -> list[TurnLane]:
         snapshot = network.snapshots[periods[0]]
-        left, state = _left_turn(network, snapshot, site), snapshot.links[site]
+        left = _left_turn(network, snapshot, site)
+        if not left:
+            return []
+        state = snapshot.links[site]
         others = [turn for turn in turns_from(network, snapshot, site) if turn.movement.turn not in _LEFTWARD]
-        if not left or network.site_of_link[site].type != "junction":
+        shares_a_lane = any(lane_numbers(left, state) & lane_numbers(other, state) for other in others)
+        if not shares_a_lane:
             return []
-        if not any(lane_numbers(left, state) & lane_numbers(other, state) for other in others):
-            return []
-        length_m = min(network.norms["turn_bay_m"], max(10.0, state.link.length_m))
-        return [
-            TurnLane(
-                site=site, cost=network.norms.cost("turn_lane"), periods=tuple(network.snapshots), length_m=length_m
-            )
-        ]
+        length_m = min(network.norms["turn_bay_m"], max(_SHORTEST_BAY_M, state.link.length_m))
+        cost = network.norms.cost("turn_lane")
+        return [TurnLane(site=site, cost=cost, periods=tuple(network.snapshots), length_m=length_m)]
 
     def apply(self, measure: TurnLane, network: Network, snapshot: Snapshot) -> None:
         def change(turn: TurnState) -> dict[str, object]:
@@ -64,9 +68,9 @@ class TurnLanes(Kind[TurnLane]):
                 return {}
             if turn.movement.turn in _LEFTWARD:
                 return {"lane_numbers": (1,), "bay_length_m": measure.length_m}
-            return {
-                "lane_numbers": tuple(lane + 1 for lane in sorted(lane_numbers(turn, snapshot.links[measure.site])))
-            }
+            # The bay is the new lane 1, so the others move up by one.
+            lanes = sorted(lane_numbers(turn, snapshot.links[measure.site]))
+            return {"lane_numbers": tuple(lane + 1 for lane in lanes)}
 
         junction = snapshot.junctions[network.site_of_link[measure.site].id]
         safer = junction.with_crash_factor(network.norms[_crash_norm(junction)])
@@ -79,9 +83,9 @@ class TurnLanes(Kind[TurnLane]):
         return other.kind == "turn_ban" and other.site == measure.site
 
     def misfit(self, measure: TurnLane, network: Network) -> str | None:
-        return (
-            None if self.drafts(network, measure.site, list(network.snapshots)) else "no left turn shares a lane there"
-        )
+        if self.drafts(network, measure.site, list(network.snapshots)):
+            return None
+        return "no left turn shares a lane there"
 
     def specify(self, measure: TurnLane, network: Network) -> Specification:
         names = {"street": names_of(network).link(measure.site), "junction": _junction_name(network, measure.site)}
@@ -98,8 +102,11 @@ class TurnBans(Kind[TurnBan]):
 
     def drafts(self, network: Network, site: str, periods: Sequence[str]) -> list[TurnBan]:
         snapshot = network.snapshots[periods[0]]
-        left = _left_turn(network, snapshot, site) if network.site_of_link[site].type == "junction" else None
-        if not left or not (path := _way_round(network, snapshot, site, left.movement.to_link)):
+        left = _left_turn(network, snapshot, site)
+        if not left:
+            return []
+        path = _way_round(network, snapshot, site, left.movement.to_link)
+        if not path:
             return []
         cost, always = network.norms.cost("turn_ban"), tuple(network.snapshots)
         return [TurnBan(site=site, cost=cost, periods=always, to_link=left.movement.to_link, detour=path)]
@@ -107,21 +114,22 @@ class TurnBans(Kind[TurnBan]):
     def fitted(
         self, draft: TurnBan, network: Network, snapshots: Mapping[str, Snapshot], aims: Aims = NO_AIMS
     ) -> TurnBan | None:
-        """Like a detour, it may take no other link above the target load, or above its present one."""
+        """The draft, or None if it takes a link of its detour above both the target load and its present one."""
+        detour = draft.detour[1:]
         for snapshot in snapshots.values():
-            self.apply(draft, network, changed := snapshot.editable())
-            for site in dict.fromkeys(network.site_of_link[link] for link in draft.detour[1:]):
-                for old, new in zip(
-                    *(evaluate_site(network, each, site).links for each in (snapshot, changed)), strict=True
-                ):
-                    if new.id in draft.detour[1:] and (new.load or 0) > max(
-                        network.norms["target_load"], old.load or 0
-                    ):
+            changed = snapshot.editable()
+            self.apply(draft, network, changed)
+            for site in dict.fromkeys(network.site_of_link[link] for link in detour):
+                before = evaluate_site(network, snapshot, site).links
+                after = evaluate_site(network, changed, site).links
+                for old, new in zip(before, after, strict=True):
+                    allowed_load = max(network.norms["target_load"], old.load or 0)
+                    if new.id in detour and (new.load or 0) > allowed_load:
                         return None
         return draft
 
     def apply(self, measure: TurnBan, network: Network, snapshot: Snapshot) -> None:
-        flow = self._flow(measure, network, network.snapshots[snapshot.name])
+        flow = _banned_flow(measure, network, snapshot.name)
         divert(network, snapshot, (measure.site, measure.to_link), measure.detour, flow)
 
     def changed_sites(self, measure: TurnBan, network: Network) -> list[Site]:
@@ -138,15 +146,13 @@ class TurnBans(Kind[TurnBan]):
         return any(measure.banned_turn in pairwise(path) for path in paths)
 
     def misfit(self, measure: TurnBan, network: Network) -> str | None:
-        missing = [link for link in (measure.to_link, *measure.detour) if link not in network.links]
-        return f"there is no link {missing[0]}" if missing else None
+        return missing_link(network, (measure.to_link, *measure.detour))
 
     def specify(self, measure: TurnBan, network: Network) -> Specification:
         names = names_of(network)
-        extra_m = (
-            sum(network.links[link].length_m for link in measure.detour[1:]) - network.links[measure.to_link].length_m
-        )
-        flows = ", ".join(f"{p} {self._flow(measure, network, network.snapshots[p]):.0f}" for p in measure.periods)
+        detour_m = sum(network.links[link].length_m for link in measure.detour[1:])
+        extra_m = detour_m - network.links[measure.to_link].length_m
+        flows = ", ".join(f"{period} {_banned_flow(measure, network, period):.0f}" for period in measure.periods)
         details = (
             tr(
                 "Its traffic goes by {route} ({extra}).",
@@ -158,9 +164,11 @@ class TurnBans(Kind[TurnBan]):
         where = {"street": names.link(measure.site), "junction": _junction_name(network, measure.site)}
         return Specification(tr("Ban the left turn from {street} at {junction}", **where), details)
 
-    def _flow(self, measure: TurnBan, network: Network, snapshot: Snapshot) -> float:
-        turns = turns_from(network, snapshot, measure.site)
-        return sum(turn.volume * turn.pcu_per_vehicle for turn in turns if turn.movement.to_link == measure.to_link)
+
+def _banned_flow(measure: TurnBan, network: Network, period: str) -> float:
+    """The pcu/h that make the banned turn before any measure."""
+    turns = turns_from(network, network.snapshots[period], measure.site)
+    return sum(turn.volume * turn.pcu_per_vehicle for turn in turns if turn.movement.to_link == measure.to_link)
 
 
 def _way_round(network: Network, snapshot: Snapshot, approach: str, exit_link: str) -> tuple[str, ...]:
@@ -173,10 +181,15 @@ def _way_round(network: Network, snapshot: Snapshot, approach: str, exit_link: s
         if link == approach:
             onward = [out for out in onward if out != exit_link]
         else:
-            onward += [t.movement.to_link for t in turns_from(network, snapshot, link) if t.movement.turn == "u_turn"]
-        counted = (snapshot.links[out] for out in onward if snapshot.links[out].demand is not None)
-        usable = (state.link for state in counted if state.link.id == exit_link or takes_detours(state, network.norms))
-        return [(link.length_m, link.id) for link in usable]
+            turns = turns_from(network, snapshot, link)
+            onward += [turn.movement.to_link for turn in turns if turn.movement.turn == "u_turn"]
+        steps: list[Step] = []
+        for out in onward:
+            state = snapshot.links[out]
+            is_counted = state.demand is not None
+            if is_counted and (out == exit_link or takes_detours(state, network.norms)):
+                steps.append((state.link.length_m, out))
+        return steps
 
     for route in cheapest_routes([(links[approach].length_m, approach)], steps_from, longest_m):
         if route.end != approach and links[route.end].to_node == goal:

@@ -43,6 +43,7 @@ class Paths(NamedTuple):
 
     @classmethod
     def none(cls, pairs: int) -> "Paths":
+        """No path yet for any of so many pairs."""
         return cls(np.zeros(pairs + 1, np.int64), np.zeros(1, np.int64), np.zeros(0, np.int32), np.zeros(0))
 
 

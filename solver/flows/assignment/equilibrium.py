@@ -68,8 +68,10 @@ class Equilibrium:
 
     def flow_of(self, pairs: NDArray[np.bool_]) -> Floats:
         """The flow that these pairs put on each arc."""
-        flows = self.paths.flow * np.repeat(pairs, np.diff(self.paths.first))
-        return np.bincount(self.paths.arcs, np.repeat(flows, np.diff(self.paths.start)), len(self.flow)).astype(float)
+        is_chosen = np.repeat(pairs, np.diff(self.paths.first))
+        by_path = np.where(is_chosen, self.paths.flow, 0.0)
+        by_step = np.repeat(by_path, np.diff(self.paths.start))
+        return np.bincount(self.paths.arcs, by_step, len(self.flow)).astype(float)
 
 
 def solve(
@@ -82,41 +84,53 @@ def solve(
     max_iterations: int = MAX_ITERATIONS,
     progress: Progress = silent,
 ) -> Equilibrium:
-    """`start` is a solution for the same graph and pairs, with any curves and trips. It is left as it is."""
+    """Find the user equilibrium, by seeking cheaper paths and balancing the flow among the known ones in turn.
+
+    It stops at a relative gap of `gap`. `start` is a solution for the same graph and pairs, with any curves and
+    trips, and is left as it is.
+    """
     with _announcing_compilation(progress):
         from solver.flows.assignment import kernel
 
         paths = Paths.none(len(pairs.trips)) if start is None else _rescaled(start, pairs.trips)
         trees = _no_trees(graph, pairs) if start is None else start.trees.copy()
         # Known paths are balanced before new ones are sought, unless some of them are now closed.
-        reached = 0.0 if start and np.isfinite(curves[start.paths.arcs, FIXED]).all() else np.inf
-        iterations, effort = 0, max(_LEAST_EFFORT, _EFFORT_IN_SEARCHES * len(pairs.origin) * len(curves))
+        can_balance = start is not None and np.isfinite(curves[start.paths.arcs, FIXED]).all()
+        gap_reached = 0.0
+        effort = max(_LEAST_EFFORT, _EFFORT_IN_SEARCHES * len(pairs.origin) * len(curves))
+        iterations = 0
         while True:
             flow, cost, slope = kernel.load_arcs(curves, paths.start, paths.arcs, paths.flow)
-            if reached < np.inf:
-                tolerance = max(_BALANCED_SHARE * reached, _GAP_SHARE * gap) * _total_cost(flow, cost)
+            if can_balance:
+                tolerance = max(_BALANCED_SHARE * gap_reached, _GAP_SHARE * gap) * _total_cost(flow, cost)
                 kernel.balance(_plain(paths), curves, flow, cost, slope, tolerance, effort)
                 np.maximum(flow, 0.0, out=flow)
+
             found, excess = kernel.extend(_plain(graph), _plain(pairs), _plain(paths), trees, curves, flow, cost)
-            paths, iterations = Paths(*found), iterations + 1
-            reached = min(1.0, max(0.0, excess) / (_total_cost(flow, cost) or 1.0))
-            progress(tr("Assigning trips: iteration {n}, gap {gap:.0e}", n=iterations, gap=reached))
-            if reached <= gap or iterations >= max_iterations:
+            paths = Paths(*found)
+            can_balance = True
+            iterations += 1
+            gap_reached = min(1.0, max(0.0, excess) / (_total_cost(flow, cost) or 1.0))
+            progress(tr("Assigning trips: iteration {n}, gap {gap:.0e}", n=iterations, gap=gap_reached))
+            if gap_reached <= gap or iterations >= max_iterations:
                 flow, cost, _ = kernel.load_arcs(curves, paths.start, paths.arcs, paths.flow)
-                return Equilibrium(pairs, curves, paths, trees, flow, cost, reached, iterations)
+                return Equilibrium(pairs, curves, paths, trees, flow, cost, gap_reached, iterations)
 
 
 def _plain(arrays: Arcs | Pairs | Paths) -> Any:
-    """numba would write a named tuple's class into its cache, which a rename would then break."""
+    """The arrays as a plain tuple. numba would write a named tuple's class into its cache, which a rename breaks."""
     return tuple(arrays)
 
 
 def _no_trees(graph: Arcs, pairs: Pairs) -> Indices:
+    """Empty shortest-path trees: one for each origin that fits in memory, and one that the others share."""
     vertices = len(graph.first) - 1
-    return np.full((min(len(pairs.origin), _MAX_TREE_ENTRIES // vertices) + 1, vertices), -1, np.int32)
+    kept = min(len(pairs.origin), _MAX_TREE_ENTRIES // vertices)
+    return np.full((kept + 1, vertices), -1, np.int32)
 
 
 def _rescaled(start: Equilibrium, trips: Floats) -> Paths:
+    """The paths of an earlier solution, with each pair's flows scaled to its new trips."""
     before = start.pairs.trips
     growth = np.divide(trips, before, out=np.zeros(len(trips)), where=before > 0)
     return start.paths._replace(flow=start.paths.flow * np.repeat(growth, np.diff(start.paths.first)))
@@ -140,7 +154,7 @@ def _area(curves: Floats, flow: Floats) -> Floats:
 
 @contextmanager
 def _announcing_compilation(progress: Progress) -> Iterator[None]:
-    """numba raises these events only for what it does not find in its cache."""
+    """Tell `progress` when numba compiles, which it does only for what it does not find in its cache."""
     from numba.core import event
 
     class Announcer(event.Listener):  # type: ignore[misc]

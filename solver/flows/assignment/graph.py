@@ -23,7 +23,7 @@ _Vertex = tuple[str, str]
 
 @dataclass(frozen=True, eq=False)
 class Graph:
-    """`turns` gives the arc of each listed turn."""
+    """The arcs, of which the first are `links`, the arc of each listed turn, and each node's two vertices."""
 
     arcs: Arcs
     links: tuple[str, ...]
@@ -36,7 +36,7 @@ class Graph:
         return {link: arc for arc, link in enumerate(self.links)}
 
     def pairs(self, demand: Sequence[Trips]) -> tuple[Pairs, list[Trips]]:
-        """The rows that leave their node, as pairs and in the pairs' order, which that of the rows does not affect."""
+        """The demand between different nodes as sorted pairs, and its rows in the same order."""
         rows = [row for row in demand if row.flow and row.origin != row.destination]
         origin = np.array([self.sources[row.origin] for row in rows], np.int32)
         destination = np.array([self.sinks[row.destination] for row in rows], np.int32)
@@ -48,17 +48,20 @@ class Graph:
 
 
 def demand_in(study: Study, period: str) -> list[Trips]:
-    """The period's own rows, else those that name no period."""
-    return [row for row in study.demand if row.period == period] or [row for row in study.demand if row.period is None]
+    """The period's own rows of the demand, or else those that name no period."""
+    own = [row for row in study.demand if row.period == period]
+    return own or [row for row in study.demand if row.period is None]
 
 
 def graph_of(network: Network) -> Graph:
+    """Build the graph: with an arc for each turn if the study lists movements, else with the links alone."""
     links = network.links.values()
     nodes = dict.fromkeys(node for link in links for node in (link.from_node, link.to_node))
     by_turns = bool(network.study.movements)
 
     def vertex(role: str, node: str) -> _Vertex:
-        return (role if by_turns or node in network.zones else "node", node)
+        is_split = by_turns or node in network.zones
+        return (role, node) if is_split else ("node", node)
 
     turns: dict[Turn, int] = {}
     if by_turns:
@@ -71,20 +74,26 @@ def graph_of(network: Network) -> Graph:
         ends += [(("end", link.id), ("sink", link.to_node)) for link in links]
     else:
         ends = [(vertex("source", link.from_node), vertex("sink", link.to_node)) for link in links]
+
+    # A vertex gets the next number when it is first asked for.
     numbers: dict[_Vertex, int] = defaultdict(lambda: len(numbers))
-    tail, head = (np.array([numbers[arc[side]] for arc in ends], np.int32) for side in (0, 1))
-    sources, sinks = ({node: numbers[vertex(role, node)] for node in nodes} for role in ("source", "sink"))
+    tail = np.array([numbers[start] for start, _ in ends], np.int32)
+    head = np.array([numbers[end] for _, end in ends], np.int32)
+    sources = {node: numbers[vertex("source", node)] for node in nodes}
+    sinks = {node: numbers[vertex("sink", node)] for node in nodes}
     leaving = np.argsort(tail, kind="stable").astype(np.int32)
     arcs = Arcs(tail, head, offsets(tail[leaving], len(numbers)), leaving)
     return Graph(arcs, tuple(network.links), turns, sources, sinks)
 
 
 def _turns(network: Network) -> Iterator[tuple[str, str, bool]]:
-    """Approach, exit, and whether the study lists the turn. A node that lists none allows all but the U-turn."""
+    """Each allowed turn's approach and exit, and whether it is listed. A node that lists none bans only the U-turn."""
     listed = {(movement.from_link, movement.to_link) for movement in network.study.movements}
     restricted = {network.links[approach].to_node for approach, _ in listed}
     for link in network.links.values():
-        for onward in network.leaving.get(link.to_node, ()) if link.to_node not in network.zones else ():
+        if link.to_node in network.zones:
+            continue
+        for onward in network.leaving.get(link.to_node, ()):
             if (link.id, onward) in listed:
                 yield link.id, onward, True
             elif link.to_node not in restricted and network.links[onward].to_node != link.from_node:

@@ -21,7 +21,9 @@ _Scalar = TypeVar("_Scalar", bound=np.generic)
 
 # Costs that differ by less than this share differ by rounding.
 _ROUNDING = 1e-14
+# The most Newton or bisection steps in one move of flow between two paths.
 _MAX_CORRECTIONS = 30
+# Balancing may make so many passes over the pairs, however little effort it is allowed.
 _MIN_PASSES = 5
 
 
@@ -64,11 +66,14 @@ def load_arcs(curves: Floats, start: Offsets, arcs: Indices, path_flow: Floats) 
 def _measure_tree(
     origin: int, tail: Indices, cost: Floats, via: Indices, distance: Floats, depth: Indices, stack: Indices
 ) -> None:
-    """Distances and depths along a tree, in which `via` is the arc into each vertex, or -1."""
+    """Fill in the distances and depths along a tree, in which `via` is the arc into each vertex, or -1."""
+    # A negative distance marks a vertex that is in the tree but not yet measured.
     for vertex in range(len(via)):
-        distance[vertex], depth[vertex] = (np.inf, 0) if via[vertex] < 0 else (-1.0, 0)
+        distance[vertex] = np.inf if via[vertex] < 0 else -1.0
+        depth[vertex] = 0
     distance[origin] = 0.0
     for leaf in range(len(via)):
+        # Climb to a measured vertex, and measure on the way back down.
         vertex, size = leaf, 0
         while distance[vertex] < 0:
             stack[size] = vertex
@@ -76,7 +81,8 @@ def _measure_tree(
             vertex = tail[via[vertex]]
         for at in range(size - 1, -1, -1):
             child = stack[at]
-            distance[child], depth[child] = distance[vertex] + cost[via[child]], depth[vertex] + 1
+            distance[child] = distance[vertex] + cost[via[child]]
+            depth[child] = depth[vertex] + 1
             vertex = child
 
 
@@ -93,11 +99,13 @@ def _correct_tree(
     """Make a measured tree the tree of cheapest paths, by Dijkstra's method from wherever an arc is a shortcut.
 
     Near equilibrium few arcs are, so most vertices never enter the heap. Outdated entries are skipped.
+    `keys` and `heap` are room for a binary heap of distances and vertices, which is handled in line for speed.
     """
     tail, head, first, leaving = graph
     size = 0
     for arc in range(len(tail)):
         if distance[tail[arc]] + cost[arc] < distance[head[arc]]:
+            # Push the shortcut's tail.
             hole, key = size, distance[tail[arc]]
             size += 1
             while hole and keys[(hole - 1) >> 1] > key:
@@ -105,10 +113,12 @@ def _correct_tree(
                 hole = (hole - 1) >> 1
             keys[hole], heap[hole] = key, tail[arc]
     while size:
+        # Pop the nearest vertex, and sift the last entry down from the top.
         reached, vertex = keys[0], heap[0]
         size -= 1
         hole, child = 0, 1
         while child < size:
+            # Take the smaller child by adding the comparison, as a branch here could not be predicted.
             child += keys[child + 1] < keys[child]
             if keys[child] >= keys[size]:
                 break
@@ -119,15 +129,19 @@ def _correct_tree(
             continue
         for at in range(first[vertex], first[vertex + 1]):
             arc = leaving[at]
-            onward, further = head[arc], reached + cost[arc]
+            onward = head[arc]
+            further = reached + cost[arc]
             # Rounding can swallow a parent's gain, but its new depth must still be passed on.
             if further >= distance[onward] and (via[onward] != arc or depth[onward] == depth[vertex] + 1):
                 continue
-            distance[onward], via[onward], depth[onward] = further, arc, depth[vertex] + 1
+            distance[onward] = further
+            via[onward] = arc
+            depth[onward] = depth[vertex] + 1
             exits = first[onward + 1] - first[onward]
             # A dead end, such as a zone, leads nowhere new.
             if further == np.inf or exits == 0 or (exits == 1 and head[leaving[first[onward]]] == vertex):
                 continue
+            # Push the onward vertex.
             hole = size
             size += 1
             while hole and keys[(hole - 1) >> 1] > further:
@@ -164,28 +178,43 @@ def extend(
     tail, head, first_out, _ = graph
     origins, first_pair, destination, trips = pairs
     old_first, old_start, old_arcs, old_flow = paths
-    vertices, most = len(first_out) - 1, len(old_flow) + len(trips)
-    distance, depth = np.zeros(vertices), np.empty(vertices, np.int32)
-    keys, heap = np.zeros(3 * len(head) + vertices), np.empty(3 * len(head) + vertices, np.int32)
-    first, start, path_flow = np.empty(len(trips) + 1, np.int64), np.empty(most + 1, np.int64), np.zeros(most)
+    vertices = len(first_out) - 1
+    distance = np.zeros(vertices)
+    depth = np.empty(vertices, np.int32)
+    heap_size = 3 * len(head) + vertices
+    keys = np.zeros(heap_size)
+    heap = np.empty(heap_size, np.int32)
+
+    # The new paths, laid out as in `Paths`. `count` of them are written so far.
+    most_paths = len(old_flow) + len(trips)
+    first = np.empty(len(trips) + 1, np.int64)
+    start = np.empty(most_paths + 1, np.int64)
+    path_flow = np.zeros(most_paths)
     arcs = np.empty(len(old_arcs) + len(old_arcs) // 2, np.int32)
     first[0] = start[0] = count = 0
     excess = 0.0
     for number in range(len(origins)):
         via = trees[min(number, len(trees) - 1)]
-        for vertex in range(vertices if number >= len(trees) - 1 else 0):
-            via[vertex] = -1
+        if number >= len(trees) - 1:
+            for vertex in range(vertices):
+                via[vertex] = -1
         _measure_tree(origins[number], tail, cost, via, distance, depth, heap)
         _correct_tree(graph, cost, via, distance, depth, keys, heap)
+
+        # Make room for this origin's old paths and a new one for each of its pairs.
         low, high = first_pair[number], first_pair[number + 1]
         needed = start[count] + old_start[old_first[high]] - old_start[old_first[low]]
         for pair in range(low, high):
             needed += depth[destination[pair]]
         if needed > len(arcs):
             arcs = _enlarged(arcs, 2 * needed)
+
         for pair in range(low, high):
             vertex = destination[pair]
-            least, cheapest_kept, homeless = distance[vertex], np.inf, 0.0
+            least = distance[vertex]
+            cheapest_kept = np.inf
+            pathless_trips = 0.0
+            # Copy the paths that are in use and still open.
             for path in range(old_first[pair], old_first[pair + 1]):
                 if old_flow[path] <= 0:
                     continue
@@ -195,52 +224,64 @@ def extend(
                     path_cost += cost[old_arcs[at]]
                     end += 1
                 if path_cost == np.inf:
-                    homeless, excess = homeless + old_flow[path], np.inf
+                    pathless_trips += old_flow[path]
+                    excess = np.inf
                     continue
                 excess += old_flow[path] * (path_cost - least)
                 cheapest_kept = min(cheapest_kept, path_cost)
                 path_flow[count], start[count + 1] = old_flow[path], end
                 count += 1
             if count == first[pair]:
-                homeless = trips[pair]
-            if least < np.inf and (homeless > 0 or least < cheapest_kept * (1 - _ROUNDING)):
-                path_flow[count], start[count + 1] = homeless, start[count] + depth[vertex]
+                pathless_trips = trips[pair]
+            # Add the cheapest path, from its end backwards, if it is needed or beats them all.
+            if least < np.inf and (pathless_trips > 0 or least < cheapest_kept * (1 - _ROUNDING)):
+                path_flow[count] = pathless_trips
+                start[count + 1] = start[count] + depth[vertex]
                 for at in range(start[count + 1] - 1, start[count] - 1, -1):
-                    arc = arcs[at] = via[vertex]
+                    arc = via[vertex]
+                    arcs[at] = arc
                     vertex = tail[arc]
-                    if homeless > 0:
-                        flow[arc] += homeless
-                        cost[arc], excess = _price(curves, arc, flow[arc])[0], np.inf
+                    if pathless_trips > 0:
+                        flow[arc] += pathless_trips
+                        cost[arc] = _price(curves, arc, flow[arc])[0]
+                        excess = np.inf
                 count += 1
             first[pair + 1] = count
     return (first, start[: count + 1], arcs[: start[count]], path_flow[:count]), excess
 
 
 @_compiled
-def _contests(
+def _pairs_with_choice(
     first: Offsets, start: Offsets, arcs: Indices, arc_count: int
 ) -> tuple[Offsets, Offsets, Offsets, Indices]:
-    """The pairs that have a choice, and their paths without the arcs that all of them share."""
-    contested, count = np.empty(len(first), np.int64), 0
-    begin, end, own = np.empty(len(start), np.int64), np.empty(len(start), np.int64), np.empty(len(arcs), np.int32)
-    users, size = np.zeros(arc_count), 0
+    """The pairs that have several paths, and those paths without the arcs that all of a pair's share.
+
+    What is left of path k is `unshared[begin[k]:end[k]]`.
+    """
+    with_choice = np.empty(len(first), np.int64)
+    begin = np.empty(len(start), np.int64)
+    end = np.empty(len(start), np.int64)
+    unshared = np.empty(len(arcs), np.int32)
+    users = np.zeros(arc_count)
+    count = size = 0
     for pair in range(len(first) - 1):
         low, high = first[pair], first[pair + 1]
         if high - low < 2:
             continue
-        contested[count] = pair
+        with_choice[count] = pair
         count += 1
         for at in range(start[low], start[high]):
             users[arcs[at]] += 1
         for path in range(low, high):
             begin[path] = size
             for at in range(start[path], start[path + 1]):
-                own[size] = arcs[at]
+                # Every arc is written, but kept only if some path lacks it. This spares the loop a branch.
+                unshared[size] = arcs[at]
                 size += users[arcs[at]] < high - low
             end[path] = size
         for at in range(start[low], start[high]):
             users[arcs[at]] = 0
-    return contested[:count], begin, end, own[:size]
+    return with_choice[:count], begin, end, unshared[:size]
 
 
 @_compiled
@@ -252,7 +293,8 @@ def _shift(
     One Newton step is nearly always enough. Where it overshoots, as at the knee of Akcelik's curve, further steps
     are kept inside a shrinking bracket.
     """
-    moved, low, high, at_first = 0.0, 0.0, most, 0.0
+    moved = first_saving = 0.0
+    low, high = 0.0, most
     for attempt in range(_MAX_CORRECTIONS):
         saving = steepness = 0.0
         for at in range(count):
@@ -261,9 +303,13 @@ def _shift(
         if attempt == 0:
             if saving <= 0:
                 break
-            at_first, target = saving, min(most, saving / steepness)
-        elif saving < -at_first / 2 or (attempt > 1 and saving > at_first / 2):
-            low, high = (low, moved) if saving < 0 else (moved, high)
+            first_saving = saving
+            target = min(most, saving / steepness)
+        elif saving < -first_saving / 2 or (attempt > 1 and saving > first_saving / 2):
+            if saving < 0:
+                high = moved
+            else:
+                low = moved
             target = moved + saving / steepness
             if not low < target < high:
                 target = (low + high) / 2
@@ -292,17 +338,20 @@ def balance(
     It also stops once it has looked at about `effort` arcs.
     """
     first, start, arcs, path_flow = paths
-    contested, begin, end, own = _contests(first, start, arcs, len(curves))
-    side, touched = np.zeros(len(curves)), np.empty(len(curves), np.int32)
-    negligible = tolerance / (len(contested) + 1)
-    for _ in range(_MIN_PASSES + effort // (len(own) + 1)):
+    with_choice, begin, end, unshared = _pairs_with_choice(first, start, arcs, len(curves))
+    side = np.zeros(len(curves))
+    touched = np.empty(len(curves), np.int32)
+    negligible = tolerance / (len(with_choice) + 1)
+    for _ in range(_MIN_PASSES + effort // (len(unshared) + 1)):
         excess = 0.0
-        for pair in contested:
-            best, least, spent, trips = first[pair], np.inf, 0.0, 0.0
+        for pair in with_choice:
+            # Find the pair's cheapest path, and what its trips would save on it.
+            best, least = first[pair], np.inf
+            spent = trips = 0.0
             for path in range(first[pair], first[pair + 1]):
                 path_cost = 0.0
                 for at in range(begin[path], end[path]):
-                    path_cost += cost[own[at]]
+                    path_cost += cost[unshared[at]]
                 if path_cost < least:
                     best, least = path, path_cost
                 spent += path_flow[path] * path_cost
@@ -313,15 +362,16 @@ def balance(
             for path in range(first[pair], first[pair + 1]):
                 if path == best or path_flow[path] <= 0:
                     continue
+                # An arc's side is 1 if only the best path has it, and -1 if only this one does.
                 for at in range(begin[best], end[best]):
-                    side[own[at]] += 1
+                    side[unshared[at]] += 1
                 for at in range(begin[path], end[path]):
-                    side[own[at]] -= 1
+                    side[unshared[at]] -= 1
                 count = np.int64(0)
                 for each in (best, path):
                     for at in range(begin[each], end[each]):
-                        if side[own[at]]:
-                            touched[count] = own[at]
+                        if side[unshared[at]]:
+                            touched[count] = unshared[at]
                             count += 1
                 moved = _shift(touched, int(count), side, path_flow[path], curves, flow, cost, slope)
                 path_flow[path] -= moved

@@ -22,40 +22,45 @@ class Spot(NamedTuple):
 
 
 class Rating(NamedTuple):
+    """A level of service and the load behind it."""
+
     level: str
     load: float
 
 
 @dataclass(frozen=True)
 class Hour:
-    """`beyond_mean` is what the centres add in this hour over their mean, which the period's snapshot holds."""
+    """A clock hour of a period. `beyond_mean` is what the centres then add to their mean, which the snapshot holds."""
 
     period: str
     hour: int
     beyond_mean: Load
 
     def rate(self, network: Network, snapshot: Snapshot, sites: Iterable[Site]) -> dict[Spot, Rating]:
+        """Rate these sites with the hour's traffic added to the period's snapshot."""
         loaded = snapshot.editable()
         self.beyond_mean.put_on(loaded)
         return self.ratings({site: evaluate_site(network, loaded, site) for site in sites})
 
     def ratings(self, results: Mapping[Site, SiteResult]) -> dict[Spot, Rating]:
-        """Of the links and junctions that are assessed."""
+        """The ratings in these results, for the links and junctions that are assessed."""
         found = {}
         for site, result in results.items():
             for link in result.links:
                 if link.level:
                     found[Spot("link", link.id, self.period, self.hour)] = Rating(link.level, link.load or 0.0)
-            if (junction := result.junction) and junction.level and junction.worst:
+            junction = result.junction
+            if junction and junction.level and junction.worst:
                 found[Spot("junction", site.id, self.period, self.hour)] = Rating(junction.level, junction.worst.load)
         return found
 
 
 def changed_draws(before: Network, after: Network) -> dict[str, list[Draw]]:
     """By period, the centres whose traffic the scenario changes, spread by the turning shares before it."""
-    return {
-        name: [draw for draw in draws_in(after, snapshot) if draw.growth] for name, snapshot in before.snapshots.items()
-    }
+    changed = {}
+    for name, snapshot in before.snapshots.items():
+        changed[name] = [draw for draw in draws_in(after, snapshot) if draw.growth]
+    return changed
 
 
 def hours_of(after: Network, draws: Mapping[str, list[Draw]]) -> list[Hour]:
@@ -66,7 +71,9 @@ def hours_of(after: Network, draws: Mapping[str, list[Draw]]) -> list[Hour]:
         for hour in dict.fromkeys(hour for draw in changed for hour in draw.hours):
             load = Load()
             for draw in changed:
-                load.add(draw, draw.growth, hour).add(draw, -draw.growth)
+                # The hour's own flow, less the period's mean.
+                load.add(draw, draw.growth, hour)
+                load.add(draw, -draw.growth)
             load.links = {link: flow for link, flow in load.links.items() if not states[link].has_closure}
             hours.append(Hour(period, hour, load))
     return hours

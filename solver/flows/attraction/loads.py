@@ -26,7 +26,11 @@ class Draw:
     @property
     def growth(self) -> float:
         """What the scenario adds, as a multiple of the profile. The counts already hold an open centre's traffic."""
-        return self.scale - self.centre.open
+        return self.scale - self.scale_today
+
+    @property
+    def scale_today(self) -> float:
+        return 1.0 if self.centre.open else 0.0
 
     @cached_property
     def inward(self) -> Influence:
@@ -38,30 +42,32 @@ class Draw:
 
     @property
     def _peak_flow(self) -> float:
-        return self.profile.peak * max(self.scale, self.centre.open)
+        return self.profile.peak * max(self.scale, self.scale_today)
 
     @property
     def added_spill(self) -> Hourly:
         """Further cars on the kerb in each hour of the day."""
-        after, before = (spilled_cars(self.centre, self.profile, s) for s in (self.scale, float(self.centre.open)))
+        after = spilled_cars(self.centre, self.profile, self.scale)
+        before = spilled_cars(self.centre, self.profile, self.scale_today)
         return after - before
 
     def gate_flows(self, hour: int | None = None) -> tuple[float, float]:
         """The profile's arrivals and departures in an hour, or on average over the period."""
         hours = self.hours if hour is None else {hour: 1.0}
-        flows = (self.profile.arrivals, self.profile.departures)
-        arrivals, departures = (sum(float(each[h]) * share for h, share in hours.items()) for each in flows)
+        arrivals = sum(float(self.profile.arrivals[each]) * share for each, share in hours.items())
+        departures = sum(float(self.profile.departures[each]) * share for each, share in hours.items())
         return arrivals, departures
 
 
 class Load:
-    """veh/h on links and turns, summed over centres: r_in I_in + r_out I_out."""
+    """The veh/h that centres put on links and turns: each gate flow times the share of it that passes there."""
 
     def __init__(self) -> None:
         self.links: dict[str, float] = defaultdict(float)
         self.turns: dict[tuple[str, str], float] = defaultdict(float)
 
     def add(self, draw: Draw, times: float, hour: int | None = None) -> "Load":
+        """Add `times` a centre's profile: in one hour, or on average over the period."""
         for reach, flow in zip((draw.inward, draw.outward), draw.gate_flows(hour), strict=True):
             for link, part in reach.links.items():
                 self.links[link] += times * flow * part
@@ -70,13 +76,16 @@ class Load:
         return self
 
     def put_on(self, snapshot: Snapshot) -> None:
-        """An unknown flow stays unknown, and none falls below zero."""
+        """Add the load to an editable snapshot. An unknown flow stays unknown, and none falls below zero."""
         for link, flow in self.links.items():
-            if flow and (state := snapshot.links[link]).demand is not None:
+            if not flow:
+                continue
+            state = snapshot.links[link]
+            if state.demand is not None:
                 snapshot.links[link] = state.with_demand(max(0.0, state.demand + flow))
         for name, junction in list(snapshot.junctions.items()):
             ends = [(turn.movement.from_link, turn.movement.to_link) for turn in junction.turns]
-            if any(map(self.turns.get, ends)):
+            if any(self.turns.get(end) for end in ends):
                 turns = list(junction.turns)
                 for index, (turn, end) in enumerate(zip(junction.turns, ends, strict=True)):
                     if turn.demand is not None:
@@ -87,14 +96,17 @@ class Load:
 
 def draws_in(network: Network, snapshot: Snapshot) -> list[Draw]:
     """Every centre that is open today or in the scenario, by id. The snapshot supplies the turning shares."""
-    centres = sorted(network.study.centres, key=lambda centre: centre.id)
-    if not (centres := [centre for centre in centres if centre.open or network.centre_scales.get(centre.id)]):
+    centres = [centre for centre in network.study.centres if centre.open or network.centre_scales.get(centre.id)]
+    if not centres:
         return []
-    profiles, shares = profiles_of(network.study), Shares(network, snapshot.copy())
-    return [
-        Draw(c, profiles[c.id], network.centre_scales.get(c.id, 1.0), profiles[c.id].hours_of(snapshot.period), shares)
-        for c in centres
-    ]
+    profiles = profiles_of(network.study)
+    shares = Shares(network, snapshot.copy())
+    draws = []
+    for centre in sorted(centres, key=lambda centre: centre.id):
+        profile = profiles[centre.id]
+        scale = network.centre_scales.get(centre.id, 1.0)
+        draws.append(Draw(centre, profile, scale, profile.hours_of(snapshot.period), shares))
+    return draws
 
 
 def change_centres(network: Network, snapshot: Snapshot, draws: Iterable[Draw]) -> None:
@@ -108,23 +120,28 @@ def change_centres(network: Network, snapshot: Snapshot, draws: Iterable[Draw]) 
 
 
 def kerbs_at(network: Network, snapshot: Snapshot, centre: Centre) -> list[LinkState]:
-    """Both sides of the streets at its gates, where they have spaces."""
+    """The links on both sides of the streets at a centre's gates, where they have spaces."""
     links = dict.fromkeys(link for gate in centre.links for link in street_of(network, gate))
     return [snapshot.links[link] for link in links if kerb_spaces(snapshot.links[link], network.norms)]
 
 
 def _park(network: Network, snapshot: Snapshot, draw: Draw) -> None:
-    """Spilled cars share the kerbs at the gates by their spaces, and may so take a lane that stood empty."""
-    norms, kerbs = network.norms, kerbs_at(network, snapshot, draw.centre)
+    """Share a centre's spilled cars among the kerbs at its gates. They may so take a lane that stood empty."""
+    norms = network.norms
+    kerbs = kerbs_at(network, snapshot, draw.centre)
+    # The hour of the greatest change counts, which for a smaller centre is a fall.
     cars = max(draw.added_spill[list(draw.hours)].tolist(), key=abs)
-    for state in kerbs if cars else ():
+    if not cars:
+        return
+    spaces = sum(kerb_spaces(kerb, norms) for kerb in kerbs)
+    for state in kerbs:
         before = norms["default_occupancy"] if state.occupancy is None else state.occupancy
-        occupancy = before + cars / sum(kerb_spaces(kerb, norms) for kerb in kerbs)
+        occupancy = before + cars / spaces
         occupancy = max(0.0, min(occupancy, max(1.0, before)))
         in_use = occupancy > norms["blocking_occupancy"]
         snapshot.links[state.link.id] = replace(
             state,
             occupancy=occupancy,
-            parked_lanes=state.link.parking_lanes * in_use,
+            parked_lanes=state.link.parking_lanes if in_use else 0,
             parked_in_bay=state.link.parking_bay and in_use,
         )

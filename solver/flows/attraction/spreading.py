@@ -17,7 +17,8 @@ class Shares:
     """Turning shares of one period: from the turning counts where a link has any, else equal."""
 
     def __init__(self, network: Network, snapshot: Snapshot) -> None:
-        self.network, self._snapshot = network, snapshot
+        self.network = network
+        self._snapshot = snapshot
 
     @cached_on_owner
     def forward(self, link_id: str) -> dict[str, float]:
@@ -42,7 +43,7 @@ class Shares:
 
 @dataclass
 class Influence:
-    """For each car through the gates in one direction, the part r that is on each link and each turn.
+    """The share of a centre's arrivals, or of its departures, that is on each link and each turn.
 
     Every car ends in one of three ways: it `left` at the network's edge or a zone, it `faded` below the threshold,
     or it was followed to the end of the trip's length and had `arrived`. The three sum to 1.
@@ -61,45 +62,59 @@ def street_of(network: Network, gate: str) -> list[str]:
 
 
 def influence(shares: Shares, gates: Sequence[str], peak_flow: float, *, arriving: bool) -> Influence:
-    """Departures are pushed forward and arrivals traced back. Gates share the flow equally and spread separately."""
+    """Push a centre's departures forward, or trace its arrivals back. Gates share the flow equally."""
     found = Influence()
-    least = shares.network.norms["centre_threshold_flow"] / (peak_flow or 1.0)
+    least_share = shares.network.norms["centre_threshold_flow"] / (peak_flow or 1.0)
     for gate in gates:
         street = street_of(shares.network, gate)
         street = list(filter(shares.is_open, street)) or street
-        _follow(shares, dict.fromkeys(street, 1 / len(gates) / len(street)), least, arriving, found)
+        _follow(shares, dict.fromkeys(street, 1 / len(gates) / len(street)), least_share, arriving, found)
     return found
 
 
-def _follow(shares: Shares, wave: dict[str, float], least: float, arriving: bool, found: Influence) -> None:
-    """One junction at a time. Streams that meet go on as one, with the mean of the distances they have come."""
-    links, longest_m = shares.network.links, shares.network.norms["centre_trip_m"]
-    come_m = {link: links[link].length_m / 2 for link in wave}
+def _follow(shares: Shares, front: dict[str, float], least_share: float, arriving: bool, found: Influence) -> None:
+    """Move a front of traffic on, one junction at a time, and add all that it passes to `found`.
+
+    `front` is the share of the traffic on each link. Streams that meet go on as one, with the mean of the
+    distances that they have come.
+    """
+    links = shares.network.links
+    longest_m = shares.network.norms["centre_trip_m"]
+    travelled_m = {link: links[link].length_m / 2 for link in front}
     for _ in range(_MAX_JUNCTIONS):
-        steps: dict[str, dict[str, float]] = defaultdict(dict)
-        for link, part in wave.items():
+        # For each link that is reached next, the share that comes from each link of the front.
+        inflows: dict[str, dict[str, float]] = defaultdict(dict)
+        for link, part in front.items():
             found.links[link] += part
-            if not (neighbours := shares.backward(link) if arriving else shares.forward(link)):
+            neighbours = shares.backward(link) if arriving else shares.forward(link)
+            if not neighbours:
                 found.left += part
-            elif come_m[link] >= longest_m:
+            elif travelled_m[link] >= longest_m:
                 found.arrived += part
             else:
                 for neighbour, share in neighbours.items():
-                    steps[neighbour][link] = part * share
-        wave, before_m, come_m = {}, come_m, {}
-        for link, sources in steps.items():
-            if (part := sum(sources.values())) < least:
+                    inflows[neighbour][link] = part * share
+
+        before_m = travelled_m
+        front = {}
+        travelled_m = {}
+        for link, sources in inflows.items():
+            part = sum(sources.values())
+            if part < least_share:
                 found.faded += part
                 continue
-            wave[link] = part
-            come_m[link] = links[link].length_m + sum(before_m[name] * each for name, each in sources.items()) / part
-            for source, each in sources.items():
-                found.turns[(link, source) if arriving else (source, link)] += each
-        if not wave:
+            front[link] = part
+            mean_before_m = sum(before_m[source] * inflow for source, inflow in sources.items()) / part
+            travelled_m[link] = links[link].length_m + mean_before_m
+            for source, inflow in sources.items():
+                turn = (link, source) if arriving else (source, link)
+                found.turns[turn] += inflow
+        if not front:
             return
-    found.arrived += sum(wave.values())
+    found.arrived += sum(front.values())
 
 
 def _normalised(weights: Mapping[str, float]) -> dict[str, float]:
+    """The weights as shares, which are equal if all weights are zero."""
     total = sum(weights.values())
     return {link: weight / total if total else 1 / len(weights) for link, weight in weights.items()}

@@ -9,8 +9,11 @@ from solver.network.network import Network
 
 # Counts may contradict each other, so a node may stay out by this share of the mean flow for each unit of its price.
 _SLACK = 1e-3
+# Newton's method stops once no node is further out than this, in pcu/h.
 _TOLERANCE_FLOW = 1e-3
-_MAX_STEPS, _MAX_HALVINGS = 60, 40
+_MAX_STEPS = 60
+_MAX_HALVINGS = 40
+# Keeps a trial step from overflowing.
 _MAX_EXPONENT = 50.0
 
 
@@ -18,40 +21,41 @@ def node_incidence(network: Network) -> csr_array:
     """A row for each through node: 1 for a link that enters it, -1 for one that leaves."""
     number = {link: index for index, link in enumerate(network.links)}
     nodes = through_nodes(network)
-    entries = [
-        (sign, row, number[link])
-        for row, node in enumerate(nodes)
-        for sign, links in ((1, network.entering[node]), (-1, network.leaving[node]))
-        for link in links
-    ]
+    entries = []
+    for row, node in enumerate(nodes):
+        entries += [(1, row, number[link]) for link in network.entering[node]]
+        entries += [(-1, row, number[link]) for link in network.leaving[node]]
     signs, rows, columns = np.array(entries, dtype=np.int32).reshape(-1, 3).T
     return csr_array((signs.astype(float), (rows, columns)), shape=(len(nodes), len(number)))
 
 
 def balanced(incidence: csr_array, flows: Floats, freedom: Floats) -> Floats:
-    """Minimises sum (x log(x/f) - x + f) / s subject to B x = 0, by Newton's method on the node prices p.
+    """The flows x nearest to the given flows f at which every node balances.
 
-    The solution x = f exp(-s B'p) is never negative, and a link whose freedom s is 0 keeps its flow.
+    With the incidence B and each link's freedom s, it minimises sum (x log(x/f) - x + f) / s subject to B x = 0, by
+    Newton's method on the node prices p. The solution x = f exp(-s B'p) is never negative, and a link whose freedom
+    is 0 keeps its flow.
     """
     if not incidence.shape[0] or not flows.any():
         return flows
     slack = _SLACK * flows.mean()
 
-    def at(prices: Floats) -> tuple[Floats, Floats]:
+    def flows_and_excess(prices: Floats) -> tuple[Floats, Floats]:
         moved = flows * np.exp(np.minimum(-freedom * (incidence.T @ prices), _MAX_EXPONENT))
         return moved, incidence @ moved - slack * prices
 
     prices = np.zeros(incidence.shape[0])
-    moved, excess = at(prices)
+    moved, excess = flows_and_excess(prices)
     for _ in range(_MAX_STEPS):
         if np.abs(excess).max() < _TOLERANCE_FLOW:
             break
         curvature = incidence @ diags_array(freedom * moved) @ incidence.T + slack * eye_array(len(prices))
         step = spsolve(curvature.tocsc(), excess)
         for _ in range(_MAX_HALVINGS):
-            if np.linalg.norm(at(prices + step)[1]) < np.linalg.norm(excess):
+            _, new_excess = flows_and_excess(prices + step)
+            if np.linalg.norm(new_excess) < np.linalg.norm(excess):
                 break
             step = step / 2
         prices = prices + step
-        moved, excess = at(prices)
+        moved, excess = flows_and_excess(prices)
     return moved

@@ -15,19 +15,24 @@ from solver.network.topology import is_through_node, onward_links
 Floats = NDArray[np.float64]
 Indices = NDArray[np.intp]
 
-_BATCHES, _ORIGINS, _DESTINATIONS = 32, 24, 40
+# The sample has so many batches, each with so many origins, and from each of those so many trips.
+_BATCHES = 32
+_ORIGINS = 24
+_DESTINATIONS = 40
+# A link that costs nothing would be no link to the search.
 _SHORTEST_TIME_S = 0.1
 
 
 @dataclass(frozen=True)
 class Routes:
-    """Links are numbered as in `Network.links`. `uses` has a row for each trip and a 1 for each link on its way."""
+    """A sample of trips. `uses` has a row for each and a 1 for each link on its way, numbered as in `Network.links`."""
 
     uses: csc_array
     capacities: Floats
 
     @property
     def trips(self) -> Floats:
+        """The number of trips on each link."""
         return np.asarray(self.uses.sum(axis=0), dtype=float)
 
 
@@ -41,16 +46,16 @@ def sample_routes(network: Network, snapshot: Snapshot) -> Routes:
 
     Each batch of drivers misjudges link times in its own way, so that near-equal routes share the traffic.
     """
-    norms, count = network.norms, len(network.links)
-    number = {link: index for index, link in enumerate(network.links)}
+    norms = network.norms
+    count = len(network.links)
     states = [snapshot.links[link] for link in network.links]
     capacities = _capacities(network, snapshot)
-    turns = {(number[a], number[b]) for a in network.links for b in onward_links(network, snapshot, a)}
-    open_turns = sorted(turn for turn in turns if capacities[turn[0]] and capacities[turn[1]])
-    before, after = np.array(open_turns, dtype=np.int32).reshape(-1, 2).T
+    before, after = _open_turns(network, snapshot, capacities)
     times_s = np.array([max(state.free_time_s, _SHORTEST_TIME_S) for state in states])
     starts, ends = _trip_ends(network, snapshot, capacities)
     random = np.random.default_rng(0)
+
+    # Pairs of trip numbers and link numbers. The empty pair lets them be joined when there is no trip.
     steps: list[tuple[Indices, Indices]] = [(np.arange(0), np.arange(0))]
     trips = 0
     for _ in range(_BATCHES):
@@ -61,27 +66,47 @@ def sample_routes(network: Network, snapshot: Snapshot) -> Routes:
         pull = ends * np.exp(-away_s / (60 * norms["mean_trip_min"]))
         trees = np.flatnonzero(pull.sum(axis=1) > 0)
         drawn = [random.choice(count, _DESTINATIONS, p=pull[tree] / pull[tree].sum()) for tree in trees]
-        tree, link = np.repeat(trees, _DESTINATIONS), np.array(drawn, dtype=np.intp).ravel()
+        tree = np.repeat(trees, _DESTINATIONS)
+        link = np.array(drawn, dtype=np.intp).ravel()
         trip = trips + np.arange(link.size)
         trips += link.size
+        # All trips are walked back together, a link at a time, and each drops out at its origin.
         while link.size:
             steps.append((trip, link))
             link = previous[tree, link]
-            trip, tree, link = trip[link >= 0], tree[link >= 0], link[link >= 0]
-    rows, columns = (np.concatenate(side) for side in zip(*steps, strict=True))
+            going_on = link >= 0
+            trip, tree, link = trip[going_on], tree[going_on], link[going_on]
+
+    rows = np.concatenate([trip for trip, _ in steps])
+    columns = np.concatenate([link for _, link in steps])
     return Routes(csc_array((np.ones(len(rows)), (rows, columns)), shape=(trips, count)), capacities)
 
 
+def _open_turns(network: Network, snapshot: Snapshot, capacities: Floats) -> NDArray[np.int32]:
+    """Two rows, with the numbers of the approach and of the exit of each turn between open links."""
+    number = {link: index for index, link in enumerate(network.links)}
+    turns = set()
+    for approach in network.links:
+        for onward in onward_links(network, snapshot, approach):
+            if capacities[number[approach]] and capacities[number[onward]]:
+                turns.add((number[approach], number[onward]))
+    return np.array(sorted(turns), dtype=np.int32).reshape(-1, 2).T
+
+
 def _capacities(network: Network, snapshot: Snapshot) -> Floats:
-    """0 for a closed link. One with none of its own, such as a connector, gets the median, by lane if it has lanes."""
+    """Each link's capacity, which is 0 if it is closed.
+
+    A link with none of its own, such as a connector, gets the median, by lane if it has lanes.
+    """
     states = [snapshot.links[link] for link in network.links]
-    stated = np.array([None if s.virtual else link_capacity(s, network.norms)[0] for s in states], dtype=float)
-    lanes = np.array([None if state.virtual else state.running_lanes for state in states], dtype=float)
+    stated = np.array([None if each.virtual else link_capacity(each, network.norms)[0] for each in states], dtype=float)
+    lanes = np.array([None if each.virtual else each.running_lanes for each in states], dtype=float)
 
     def typical(values: Floats) -> float:
         return float(np.median(values[values > 0])) if (values > 0).any() else 1.0
 
-    stand_ins = np.where(np.isnan(lanes), typical(stated), lanes * typical(stated / np.maximum(lanes, 1)))
+    typical_per_lane = typical(stated / np.maximum(lanes, 1))
+    stand_ins = np.where(np.isnan(lanes), typical(stated), lanes * typical_per_lane)
     capacities = np.where(np.isnan(stated), stand_ins, stated)
     return capacities if capacities.any() else np.ones(len(states))
 
@@ -90,14 +115,19 @@ def _trip_ends(network: Network, snapshot: Snapshot, capacities: Floats) -> tupl
     """Shares of the trips that start, and that end, on each link: at the edge by capacity, elsewhere by length."""
     inner = set(through_nodes(network))
     links = network.links.values()
-    frontage = np.array([(link.length_m + 1) * (not snapshot.links[link.id].uninterrupted) for link in links])
+    # No trip starts or ends along a motorway or a closed link.
+    frontage_m = np.array([0.0 if snapshot.links[link.id].uninterrupted else link.length_m + 1 for link in links])
+    frontage_m[capacities <= 0] = 0.0
     local_share = network.norms["local_trip_share"]
 
     def shares(weights: Floats) -> Floats:
         return weights / (weights.sum() or 1.0)
 
     def mixed(at_edge: list[bool]) -> Floats:
-        mix = (1 - local_share) * shares(capacities * at_edge) + local_share * shares(frontage * (capacities > 0))
+        edge_capacities = np.where(at_edge, capacities, 0.0)
+        mix = (1 - local_share) * shares(edge_capacities) + local_share * shares(frontage_m)
         return shares(mix if mix.any() else np.ones(len(mix)))
 
-    return mixed([link.from_node not in inner for link in links]), mixed([link.to_node not in inner for link in links])
+    starts = mixed([link.from_node not in inner for link in links])
+    ends = mixed([link.to_node not in inner for link in links])
+    return starts, ends

@@ -25,7 +25,7 @@ class _PlacedCount(NamedTuple):
     """A link's count from a row of the file. `is_split` if it is half of a count of both directions."""
 
     row: int
-    count: Count
+    record: Count
     is_split: bool
 
 
@@ -42,9 +42,9 @@ def attach_counts(network: Network, path: Path, options: ReadOptions) -> Study:
     raise_errors(problems)
 
     study = network.study
-    renewed = {(each.count.link, each.count.period) for each in placed}
+    renewed = {(each.record.link, each.record.period) for each in placed}
     kept = [count for count in study.counts if (count.link, count.period) not in renewed]
-    is_split = {each.count.link: each.is_split for each in placed}
+    is_split = {each.record.link: each.is_split for each in placed}
     links = [_as_counted(link, is_split[link.id]) if link.id in is_split else link for link in study.links]
     # `origin` says where the flows come from, and a map brings none.
     origin = study.settings.origin
@@ -54,7 +54,7 @@ def attach_counts(network: Network, path: Path, options: ReadOptions) -> Study:
         update={
             "settings": study.settings.model_copy(update={"origin": origin}),
             "links": tuple(links),
-            "counts": (*kept, *(each.count for each in placed)),
+            "counts": (*kept, *(each.record for each in placed)),
             "warnings": tuple(problems),
         }
     )

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from kb.norms import Norms
-from solver.detectors.fitting import Fit
+from solver.detectors.fitting import DiagramFit
 from solver.detectors.profiles import main_day_profile
 from solver.detectors.series import Series, known
 from solver.model.diagram import Band, uncertainty_band
@@ -26,7 +26,7 @@ class Peaks:
     band: Band | None
 
 
-def peaks_of(series: Series, fit: Fit, norms: Norms) -> Peaks | None:
+def peaks_of(series: Series, fit: DiagramFit, norms: Norms) -> Peaks | None:
     """The busiest hour and the quietest daytime hour of a working day, or of the weekend if there is none."""
     day = main_day_profile(series, "flow")
     if day is None or not fit.capacity:

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field, replace
 from kb.norms import Norms
 from kb.schema.calibrations import Calibration
 from solver.detectors.bands import peaks_of
-from solver.detectors.fitting import Fit, fit_diagram
+from solver.detectors.fitting import DiagramFit, fit_diagram
 from solver.detectors.profiles import DailyProfile, fit_profile, weekday
 from solver.detectors.risk import RiskModel, fit_congestion_profile, fit_risk_model
 from solver.detectors.screening import screen
@@ -17,7 +17,7 @@ from solver.model.diagram import Band
 class Baseline:
     """What is normal at a detector. All but the fit need more than a day of readings."""
 
-    fit: Fit = field(default_factory=Fit)
+    fit: DiagramFit = field(default_factory=DiagramFit)
     band: Band | None = None
     flow: DailyProfile | None = None
     congestion: DailyProfile | None = None
@@ -31,7 +31,7 @@ class Baseline:
         return _on_like_days(self.congestion, clock_s)
 
 
-def learn(raw: Series, stated: Calibration | None, norms: Norms) -> Baseline:
+def learn_baseline(raw: Series, stated: Calibration | None, norms: Norms) -> Baseline:
     """The baseline of unscreened readings, with what the study's calibration states of the link."""
     series = screen(raw, norms).series
     fit = with_stated(fit_diagram(series, norms), stated)
@@ -47,7 +47,7 @@ def learn(raw: Series, stated: Calibration | None, norms: Norms) -> Baseline:
     )
 
 
-def with_stated(fit: Fit, stated: Calibration | None) -> Fit:
+def with_stated(fit: DiagramFit, stated: Calibration | None) -> DiagramFit:
     """The fit with the figures of a study's calibration, which hold until the readings show a capacity."""
     if stated is None or fit.observed:
         return fit

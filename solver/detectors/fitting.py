@@ -24,7 +24,7 @@ _FAST_QUANTILE = 0.85
 
 
 @dataclass(frozen=True)
-class Fit:
+class DiagramFit:
     """A detector's diagram, with flows in veh/h over all lanes. What the readings cannot show is None.
 
     Speeds are in km/h and densities in veh/km if `metric`. If not, occupancy stood in for density with the lanes
@@ -73,7 +73,7 @@ def speeds(series: Series, norms: Norms) -> Floats:
     return speed
 
 
-def phases(series: Series, fit: Fit, norms: Norms) -> Integers:
+def phases(series: Series, fit: DiagramFit, norms: Norms) -> Integers:
     """Each interval's place in `PHASES`, or `UNKNOWN_PHASE`."""
     if not fit.free_speed:
         return np.full(len(series), UNKNOWN_PHASE)
@@ -98,12 +98,12 @@ def episodes(series: Series, congested: Mask, norms: Norms) -> tuple[Integers, I
     return starts[lasting], ends[lasting]
 
 
-def fit_diagram(series: Series, norms: Norms) -> Fit:
+def fit_diagram(series: Series, norms: Norms) -> DiagramFit:
     """Fit a screened series: the free branch, and the congested one if it broke down often enough from a high flow."""
     flow, speed = series["flow"], speeds(series, norms)
     steps = series.steps(norms["sustained_min"])
     sustained = series.trailing_mean(flow, steps)
-    fit = Fit(
+    fit = DiagramFit(
         capacity=_highest_flow(series, sustained, norms),
         metric=series.has("speed") or series.lanes is not None,
         from_occupancy=series.has("occupancy") and not series.has("speed"),
@@ -150,7 +150,7 @@ def _free_speed(speed: Floats, norms: Norms) -> float | None:
     return free
 
 
-def _with_hysteresis(fit: Fit, flow_before: Floats, flow_after: Floats) -> Fit:
+def _with_hysteresis(fit: DiagramFit, flow_before: Floats, flow_after: Floats) -> DiagramFit:
     """The fit with its breakdown flow and recovery ratio, from the flows just before and just after its queues."""
     breakdown = float(np.median(flow_before))
     recovery = median(flow_after)
@@ -159,7 +159,7 @@ def _with_hysteresis(fit: Fit, flow_before: Floats, flow_after: Floats) -> Fit:
     return replace(fit, capacity=capacity, observed=True, breakdown_flow=breakdown, recovery_ratio=ratio)
 
 
-def _with_congested_branch(fit: Fit, series: Series, density: Floats, queued: Mask, norms: Norms) -> Fit:
+def _with_congested_branch(fit: DiagramFit, series: Series, density: Floats, queued: Mask, norms: Norms) -> DiagramFit:
     """The fit with a line through the medians of groups of like speed. It meets the free branch at the discharge.
 
     Density is flow over speed, so a plain regression on it would take noise in the flow for a slope.
@@ -197,14 +197,14 @@ def _group_medians(density: Floats, flow: Floats) -> tuple[Floats, Floats]:
     return densities, flows
 
 
-def _is_physical(fit: Fit, wave: float, jam_density: float, norms: Norms) -> bool:
+def _is_physical(fit: DiagramFit, wave: float, jam_density: float, norms: Norms) -> bool:
     """Whether a road can have this branch. Long intervals mix free and queued traffic, and give some that none has."""
     lanes = 1 if fit.metric else math.ceil((fit.capacity or 1) / norms["base_saturation_flow"])
     plausible_wave = norms["slowest_wave_kmh"] <= wave / lanes <= norms["fastest_wave_kmh"]
     return plausible_wave and lanes * jam_density >= norms["least_jam_density"]
 
 
-def _with_quality(fit: Fit, density: Floats, flow: Floats) -> Fit:
+def _with_quality(fit: DiagramFit, density: Floats, flow: Floats) -> DiagramFit:
     """The fit with the figures of how well its diagram matches the readings."""
     rows = np.isfinite(density)
     if not rows.any():

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from kb.norms import Norms
-from solver.detectors.fitting import Fit, episodes, phases, speeds
+from solver.detectors.fitting import DiagramFit, episodes, phases, speeds
 from solver.detectors.profiles import DailyProfile, fit_profile
 from solver.detectors.series import Floats, Mask, Series, covered
 
@@ -32,13 +32,13 @@ class RiskModel:
         return _logistic(sum(weight * term for weight, term in zip(self.weights, terms, strict=True)))
 
 
-def loads(series: Series, fit: Fit, norms: Norms) -> Floats:
+def loads(series: Series, fit: DiagramFit, norms: Norms) -> Floats:
     """Sustained flow over capacity; the flow of one interval where that is all there is."""
     sustained = series.trailing_mean(series["flow"], series.steps(norms["sustained_min"]))
     return np.where(np.isnan(sustained), series["flow"], sustained) / (fit.capacity or np.nan)
 
 
-def breaks_down(series: Series, fit: Fit, steps: int, norms: Norms) -> tuple[Mask, Mask]:
+def breaks_down(series: Series, fit: DiagramFit, steps: int, norms: Norms) -> tuple[Mask, Mask]:
     """Rows in free flow outside a queue, and rows that a breakdown follows within `steps` intervals."""
     phase = phases(series, fit, norms)
     starts, ends = episodes(series, phase > 0, norms)
@@ -47,14 +47,14 @@ def breaks_down(series: Series, fit: Fit, steps: int, norms: Norms) -> tuple[Mas
     return is_free, covered(len(series), warning_starts, starts)
 
 
-def fit_congestion_profile(series: Series, fit: Fit, norms: Norms) -> tuple[DailyProfile, Floats]:
+def fit_congestion_profile(series: Series, fit: DiagramFit, norms: Norms) -> tuple[DailyProfile, Floats]:
     """The share of days that are congested at each time, in the two forms that `fit_profile` gives."""
     phase = phases(series, fit, norms)
     congested = np.where(phase < 0, np.nan, phase > 0)
     return fit_profile(series, congested, norms, _CONGESTION_SMOOTHING_MIN)
 
 
-def fit_risk_model(series: Series, fit: Fit, steps: int, norms: Norms) -> RiskModel | None:
+def fit_risk_model(series: Series, fit: DiagramFit, steps: int, norms: Norms) -> RiskModel | None:
     """Fit the risk of breakdown within `steps` intervals; None unless the detector has seen enough breakdowns."""
     if not fit.observed or not fit.free_speed or fit.breakdowns < norms["least_breakdowns"]:
         return None

@@ -8,7 +8,7 @@ from statistics import median_high
 import numpy as np
 
 from kb.norms import Norms
-from solver.detectors.fitting import UNKNOWN_PHASE, Fit, episodes
+from solver.detectors.fitting import UNKNOWN_PHASE, DiagramFit, episodes
 from solver.detectors.series import DAY_S, HOUR_S, Integers, Series, known
 
 # Queues that reach two neighbouring detectors further apart in time than this are not one queue.
@@ -22,7 +22,7 @@ class Station:
     """A detector with its fit and the phase of each of its intervals."""
 
     series: Series
-    fit: Fit
+    fit: DiagramFit
     phases: Integers
 
     def phases_at(self, time_s: Integers) -> Integers:

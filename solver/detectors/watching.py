@@ -10,8 +10,8 @@ import numpy as np
 
 from kb.norms import Norms
 from kb.schema.calibrations import Calibration
-from solver.detectors.baselines import Baseline, learn, with_stated
-from solver.detectors.fitting import LEAST_READINGS, Fit, density_of
+from solver.detectors.baselines import Baseline, learn_baseline, with_stated
+from solver.detectors.fitting import LEAST_READINGS, DiagramFit, density_of
 from solver.detectors.screening import STANDING_OCCUPANCY, count_is_stuck, level_is_stuck
 from solver.detectors.series import DAY_S, GAP_INTERVALS, HOUR_S, Quantity, Series, steps_in
 from solver.model.diagram import Band
@@ -80,7 +80,7 @@ class Watch:
         self.norms = norms
         self.lanes = lanes
         self.stated = stated
-        self.baseline = Baseline(with_stated(Fit(), stated))
+        self.baseline = Baseline(with_stated(DiagramFit(), stated))
         self.last: Reading | None = None
         self.status = Status()
         self.alert: AlertKind | None = None
@@ -141,7 +141,7 @@ class Watch:
         time_s = np.array(self._times_s, dtype=np.int64)
         values = {quantity: np.array(column, dtype=float) for quantity, column in self._values.items()}
         series = Series(self.name, interval_s, time_s, time_s + np.array(self._offsets_s), values, lanes=self.lanes)
-        self.baseline = learn(series, self.stated, self.norms)
+        self.baseline = learn_baseline(series, self.stated, self.norms)
         self._learnt_rows, self._learnt_at_s = len(time_s), int(time_s[-1])
 
     def fall_silent(self) -> None:

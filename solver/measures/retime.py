@@ -56,7 +56,7 @@ class _SignalTimings(Kind[_Timed]):
 
     def _specification(self, measure: _Timed, network: Network, summary: str, *details: str) -> Specification:
         """The wording of a timing: the kind's own, with the periods, the caveats and the timing sheets."""
-        caveats = []
+        caveats: list[str] = []
         for period, timing in measure.timings.items():
             if plan := network.snapshots[period].junctions[measure.site].plan:
                 caveats += timing_caveats(network, plan, timing)

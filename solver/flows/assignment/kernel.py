@@ -37,7 +37,7 @@ def _compiled(function: _Function) -> _Function:
 
 
 @_compiled
-def _price(curves: Floats, arc: int, flow: float) -> tuple[float, float]:
+def _cost_and_slope(curves: Floats, arc: int, flow: float) -> tuple[float, float]:
     """The cost of an arc at this flow, and its derivative."""
     scale, capacity, power = curves[arc, SCALE], curves[arc, CAPACITY], curves[arc, POWER]
     load = max(0.0, flow + curves[arc, PRELOAD]) / capacity
@@ -58,7 +58,7 @@ def load_arcs(curves: Floats, start: Offsets, arcs: Indices, path_flow: Floats) 
         for at in range(start[path], start[path + 1]):
             flow[arcs[at]] += path_flow[path]
     for arc in range(len(curves)):
-        cost[arc], slope[arc] = _price(curves, arc, flow[arc])
+        cost[arc], slope[arc] = _cost_and_slope(curves, arc, flow[arc])
     return flow, cost, slope
 
 
@@ -243,7 +243,7 @@ def extend(
                     vertex = tail[arc]
                     if pathless_trips > 0:
                         flow[arc] += pathless_trips
-                        cost[arc] = _price(curves, arc, flow[arc])[0]
+                        cost[arc] = _cost_and_slope(curves, arc, flow[arc])[0]
                         excess = np.inf
                 count += 1
             first[pair + 1] = count
@@ -318,7 +318,7 @@ def _shift(
         for at in range(count):
             arc = touched[at]
             flow[arc] += side[arc] * (target - moved)
-            cost[arc], slope[arc] = _price(curves, arc, flow[arc])
+            cost[arc], slope[arc] = _cost_and_slope(curves, arc, flow[arc])
         moved = target
     return moved
 

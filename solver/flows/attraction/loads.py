@@ -7,7 +7,7 @@ from functools import cached_property
 
 from kb.schema.centres import Centre
 from solver.flows.attraction.profiles import Hourly, Profile, profiles_of, spilled_cars
-from solver.flows.attraction.spreading import Influence, Shares, influence, street_of
+from solver.flows.attraction.spreading import Influence, TurningShares, influence, street_of
 from solver.model.links import kerb_spaces
 from solver.network.network import Network
 from solver.network.states import LinkState, Snapshot
@@ -21,7 +21,7 @@ class Draw:
     profile: Profile
     scale: float
     hours: Mapping[int, float]
-    shares: Shares
+    shares: TurningShares
 
     @property
     def growth(self) -> float:
@@ -100,7 +100,7 @@ def draws_in(network: Network, snapshot: Snapshot) -> list[Draw]:
     if not centres:
         return []
     profiles = profiles_of(network.study)
-    shares = Shares(network, snapshot.copy())
+    shares = TurningShares(network, snapshot.copy())
     draws = []
     for centre in sorted(centres, key=lambda centre: centre.id):
         profile = profiles[centre.id]

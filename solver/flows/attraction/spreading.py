@@ -13,7 +13,7 @@ from solver.network.topology import onward_links, opposite_link, turns_from
 _MAX_JUNCTIONS = 1000
 
 
-class Shares:
+class TurningShares:
     """Turning shares of one period: from the turning counts where a link has any, else equal."""
 
     def __init__(self, network: Network, snapshot: Snapshot) -> None:
@@ -61,7 +61,7 @@ def street_of(network: Network, gate: str) -> list[str]:
     return [gate, *opposite_link(network, gate)]
 
 
-def influence(shares: Shares, gates: Sequence[str], peak_flow: float, *, arriving: bool) -> Influence:
+def influence(shares: TurningShares, gates: Sequence[str], peak_flow: float, *, arriving: bool) -> Influence:
     """Push a centre's departures forward, or trace its arrivals back. Gates share the flow equally."""
     found = Influence()
     least_share = shares.network.norms["centre_threshold_flow"] / (peak_flow or 1.0)
@@ -72,7 +72,9 @@ def influence(shares: Shares, gates: Sequence[str], peak_flow: float, *, arrivin
     return found
 
 
-def _follow(shares: Shares, front: dict[str, float], least_share: float, arriving: bool, found: Influence) -> None:
+def _follow(
+    shares: TurningShares, front: dict[str, float], least_share: float, arriving: bool, found: Influence
+) -> None:
     """Move a front of traffic on, one junction at a time, and add all that it passes to `found`.
 
     `front` is the share of the traffic on each link. Streams that meet go on as one, with the mean of the

@@ -12,7 +12,7 @@ from scipy.linalg import cho_factor, cho_solve
 from scipy.sparse import csc_array, diags_array
 
 from kb.schema.tables import Link
-from solver.flows.estimation.routes import Floats, Indices, Routes
+from solver.flows.estimation.routes import Floats, Indices, TripSample
 from solver.network.network import Network
 
 # pcu/h added before taking logarithms, so that an empty street is a number.
@@ -37,7 +37,7 @@ class Prediction:
 class FlowRegression:
     """Predicts every link's flow from the counts on some. Links are numbered as in `Network.links`."""
 
-    def __init__(self, network: Network, routes: Routes) -> None:
+    def __init__(self, network: Network, routes: TripSample) -> None:
         norms, links = network.norms, network.links.values()
         trips = routes.trips
 

@@ -24,7 +24,7 @@ _SHORTEST_TIME_S = 0.1
 
 
 @dataclass(frozen=True)
-class Routes:
+class TripSample:
     """A sample of trips. `uses` has a row for each and a 1 for each link on its way, numbered as in `Network.links`."""
 
     uses: csc_array
@@ -41,7 +41,7 @@ def through_nodes(network: Network) -> list[str]:
     return [node for node in network.entering if is_through_node(network, node)]
 
 
-def sample_routes(network: Network, snapshot: Snapshot) -> Routes:
+def sample_routes(network: Network, snapshot: Snapshot) -> TripSample:
     """A gravity model drawn at random, with a fixed seed: P(destination) ~ its weight x exp(-time / mean trip time).
 
     Each batch of drivers misjudges link times in its own way, so that near-equal routes share the traffic.
@@ -79,7 +79,7 @@ def sample_routes(network: Network, snapshot: Snapshot) -> Routes:
 
     rows = np.concatenate([trip for trip, _ in steps])
     columns = np.concatenate([link for _, link in steps])
-    return Routes(csc_array((np.ones(len(rows)), (rows, columns)), shape=(trips, count)), capacities)
+    return TripSample(csc_array((np.ones(len(rows)), (rows, columns)), shape=(trips, count)), capacities)
 
 
 def _open_turns(network: Network, snapshot: Snapshot, capacities: Floats) -> NDArray[np.int32]:

@@ -8,7 +8,7 @@ from kb.norms.centre_types import centre_types
 from kb.schema.centres import Centre, GateCount
 from kb.schema.settings import Period
 from solver.flows.attraction.profiles import profiles_of, spilled_cars
-from solver.flows.attraction.spreading import Shares, influence
+from solver.flows.attraction.spreading import TurningShares, influence
 from solver.network.resolve import resolve
 from tests.builders import crossroads, link, study
 from tests.networks import grid, random_links
@@ -16,7 +16,7 @@ from tests.networks import grid, random_links
 
 def shares_of(a_study):
     network = resolve(a_study)
-    return Shares(network, network.snapshots["peak"])
+    return TurningShares(network, network.snapshots["peak"])
 
 
 def shop(name="shop", **columns):

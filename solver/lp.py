@@ -1,6 +1,7 @@
 """The one place that knows how PuLP 3.3 and PuLP 4 differ, and how to read HiGHS's verdict."""
 
 import math
+import operator
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -15,12 +16,17 @@ from kb.problems import InputError, Problem
 Variable = Any
 Terms = Iterable[tuple[Variable, float]]
 Status = Literal["optimal", "feasible", "infeasible"]
-_TINY = 30
+# With no more integers than this, HiGHS's feasibility jump takes several times as long as all the rest.
+_FEW_INTEGERS = 30
+_COMPARISONS = {"<=": operator.le, "==": operator.eq, ">=": operator.ge}
 
 
 @dataclass(frozen=True)
 class Verdict:
-    """`feasible` is a stop on the time limit; `solved` is false if it came before any solution."""
+    """How a run of the solver ended.
+
+    `feasible` is a stop on the time limit, and `solved` is false if that came before any solution.
+    """
 
     status: Status
     solved: bool
@@ -48,14 +54,16 @@ class Program:
         return self.integer(0, 1, cost=cost)
 
     def require(self, terms: Terms, sense: Literal["<=", "==", ">="], bound: float) -> None:
+        """Add a constraint on the sum of these variables, each times its factor. A variable may come up twice."""
         merged: dict[str, tuple[Variable, float]] = {}
         for variable, factor in terms:
-            merged[variable.name] = (variable, factor + merged.get(variable.name, (None, 0.0))[1])
-        if not merged:
-            self._contradicted |= {"<=": bound < 0, "==": bound != 0, ">=": bound > 0}[sense]
-            return
-        total = _expression(list(merged.values()))
-        self._problem += total <= bound if sense == "<=" else total >= bound if sense == ">=" else total == bound
+            _, earlier_factor = merged.get(variable.name, (variable, 0.0))
+            merged[variable.name] = (variable, factor + earlier_factor)
+        compare = _COMPARISONS[sense]
+        if merged:
+            self._problem += compare(_expression(list(merged.values())), bound)
+        elif not compare(0, bound):
+            self._contradicted = True
 
     def solve(self, *, gap: float = 0.0, time_limit_s: float | None = None) -> Verdict:
         """Minimise the cost. Raises `InputError` if HiGHS stops for any reason but an answer or the time limit."""
@@ -64,8 +72,7 @@ class Program:
         if not self._costs:
             return Verdict("optimal", True, 0.0, 0.0)
         self._problem.setObjective(_expression(self._costs))
-        # This heuristic takes several times as long as all the rest of a tiny model.
-        options = {"mip_heuristic_run_feasibility_jump": self.integers > _TINY, "threads": 1}
+        options = {"mip_heuristic_run_feasibility_jump": self.integers > _FEW_INTEGERS, "threads": 1}
         solver = pulp.HiGHS(msg=False, gapRel=gap, gapAbs=1e-6, timeLimit=time_limit_s, **options)
         try:
             with _own_scheduler():
@@ -98,14 +105,15 @@ class Program:
 
 
 def value(variable: Variable) -> float:
+    """The value of a variable in the solution."""
     return float(variable.varValue or 0.0)
 
 
 @contextmanager
 def _own_scheduler() -> Iterator[None]:
-    """HiGHS keeps the number of threads of its first run, and refuses a later run that asks for another.
+    """Give a run a fresh scheduler, so that it and those of the calling program keep out of each other's way.
 
-    A fresh start before and after keeps this run and those of the calling program out of each other's way.
+    HiGHS keeps the number of threads of its first run, and refuses a later run that asks for another.
     """
     highspy.Highs.resetGlobalScheduler(True)
     try:
@@ -121,4 +129,6 @@ def _failure(model: highspy.Highs) -> InputError:
 
 
 def _expression(terms: list[tuple[Variable, float]]) -> Any:
-    return getattr(pulp.LpAffineExpression, "from_list", pulp.LpAffineExpression)(terms)
+    """The sum of the terms. PuLP 4 builds it with `from_list`, and PuLP 3 with the constructor."""
+    build = getattr(pulp.LpAffineExpression, "from_list", pulp.LpAffineExpression)
+    return build(terms)

@@ -27,16 +27,16 @@ def fanned_out(
         if len(arms) < 3 or not ends:
             continue
         angles = {far: cmath.phase(places_m[far] - places_m[node]) for far in arms if far not in ends}
-        angles = _by_turns(_legs(network, node, movements[node]), angles) | angles
+        angles = _angles_of_legs(_legs(network, node, movements[node]), angles) | angles
         for end in ends:
             if end not in angles:
-                angles[end] = _widest_gap(angles.values())
+                angles[end] = _middle_of_widest_gap(angles.values())
             moved[end] = places_m[node] + cmath.rect(arms[end], angles[end])
     return moved
 
 
 def _legs(network: Network, node: str, movements: list[Movement]) -> dict[str, int]:
-    """By the node at the far end; empty unless each has a leg of its own."""
+    """The leg of each arm, by the node at its far end; empty unless each has a leg of its own."""
     legs = {}
     for name, leg in number_legs(movements, network.links, {}, "signal").items():
         link = network.links[name]
@@ -44,20 +44,23 @@ def _legs(network: Network, node: str, movements: list[Movement]) -> dict[str, i
     return legs if len(set(legs.values())) == len(legs) else {}
 
 
-def _by_turns(legs: Mapping[str, int], fixed: Mapping[str, float]) -> dict[str, float]:
-    """Right angles, turned to fit the arms already drawn, which may be a mirror image. With none, leg 0 points west."""
-    fits = {
-        step: sum(cmath.rect(1, fixed[far] - step * leg) for far, leg in legs.items() if far in fixed)
-        for step in (math.pi / 2, -math.pi / 2)
-    }
-    step = max(fits, key=lambda each: round(abs(fits[each]), 6))
-    first = cmath.phase(fits[step]) if fits[step] else math.pi
-    return {far: first + step * leg for far, leg in legs.items()}
+def _angles_of_legs(legs: Mapping[str, int], drawn: Mapping[str, float]) -> dict[str, float]:
+    """The arms at right angles, turned to fit the angles of those already `drawn`. With none, leg 0 points west."""
+    # Each drawn arm gives a unit vector towards leg 0. The better they agree, the longer is their sum.
+    # The drawing may be a mirror image, so the legs are tried in both senses.
+    towards_first = {}
+    for step in (math.pi / 2, -math.pi / 2):
+        vectors = [cmath.rect(1, drawn[far] - step * leg) for far, leg in legs.items() if far in drawn]
+        towards_first[step] = sum(vectors)
+    step = max(towards_first, key=lambda each: round(abs(towards_first[each]), 6))
+    first_angle = cmath.phase(towards_first[step]) if towards_first[step] else math.pi
+    return {far: first_angle + step * leg for far, leg in legs.items()}
 
 
-def _widest_gap(angles: Collection[float]) -> float:
+def _middle_of_widest_gap(angles: Collection[float]) -> float:
     ordered = sorted(angle % math.tau for angle in angles)
     if not ordered:
         return math.pi
     gaps = zip(ordered, [*ordered[1:], ordered[0] + math.tau], strict=True)
-    return sum(max(gaps, key=lambda gap: gap[1] - gap[0])) / 2
+    start, end = max(gaps, key=lambda gap: gap[1] - gap[0])
+    return (start + end) / 2

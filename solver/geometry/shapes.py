@@ -21,11 +21,13 @@ class Plane:
 
     @classmethod
     def around(cls, places: Iterable[Point]) -> "Plane":
+        """The plane at the mean latitude of these places."""
         latitudes = [lat for _, lat in places]
         return cls(sum(latitudes) / len(latitudes))
 
     def point(self, place: Point) -> Point:
-        return place[0] * math.cos(math.radians(self.latitude)) * METRES_PER_DEGREE, place[1] * METRES_PER_DEGREE
+        lon, lat = place
+        return lon * math.cos(math.radians(self.latitude)) * METRES_PER_DEGREE, lat * METRES_PER_DEGREE
 
     def line(self, places: Iterable[Point]) -> Line:
         return tuple(map(self.point, places))
@@ -33,18 +35,22 @@ class Plane:
 
 def parse_line(wkt: str) -> Line:
     """The points of a WKT LINESTRING, or of a MULTILINESTRING end to end; none if the text is neither."""
-    if not wkt:
+    # The type of a shape is among the first words of its text.
+    if not wkt or "LINESTRING" not in wkt[:20].upper():
         return ()
     import shapely
 
-    shape = shapely.from_wkt(wkt, on_invalid="ignore") if "LINESTRING" in wkt[:20].upper() else None
-    points = () if shape is None else tuple((x, y) for x, y in shapely.get_coordinates(shape).tolist())
+    shape = shapely.from_wkt(wkt, on_invalid="ignore")
+    if shape is None:
+        return ()
+    points = tuple((x, y) for x, y in shapely.get_coordinates(shape).tolist())
     return points if all(math.isfinite(x + y) for x, y in points) else ()
 
 
 def line_wkt(points: Iterable[Point]) -> str:
-    """Seven decimals of a degree are a centimetre."""
-    return f"LINESTRING ({', '.join(f'{round(x, 7)} {round(y, 7)}' for x, y in points)})"
+    """The line as a WKT LINESTRING. Its seven decimals of a degree are a centimetre."""
+    coordinates = ", ".join(f"{round(x, 7)} {round(y, 7)}" for x, y in points)
+    return f"LINESTRING ({coordinates})"
 
 
 def line_length(points: Sequence[Point]) -> float:
@@ -62,12 +68,12 @@ def point_along(points: Sequence[Point], distance: float) -> Point:
 
 
 def heading_deg(start: Point, end: Point) -> float:
-    """Anticlockwise from east."""
+    """The direction from one point to another, anticlockwise from east."""
     return math.degrees(math.atan2(end[1] - start[1], end[0] - start[0])) % 360
 
 
 def turn_deg(from_heading_deg: float, to_heading_deg: float) -> float:
-    """From -180 to 180; a left turn is positive."""
+    """The angle between two headings, from -180 to 180. A left turn is positive."""
     return (to_heading_deg - from_heading_deg + 180) % 360 - 180
 
 
@@ -77,7 +83,7 @@ def geographic_places(study: Study) -> dict[str, Point]:
 
 
 def geographic_courses(study: Study) -> dict[str, Line]:
-    """In longitude and latitude, for the links whose nodes have them: along the geometry, else straight."""
+    """The course in longitude and latitude of each link whose nodes have them: its geometry, or else straight."""
     places = geographic_places(study)
     return {
         link.id: parse_line(link.geometry) or (places[link.from_node], places[link.to_node])
@@ -87,16 +93,19 @@ def geographic_courses(study: Study) -> dict[str, Line]:
 
 
 def planar_courses(network: Network) -> dict[str, Line]:
-    """In the metres of the network's layout, for the links that it places."""
+    """The course of each link that the network's layout places, in the metres of that layout."""
     places, schematic = layout_of(network)
     geographic = geographic_places(network.study)
-    planar = any(node.x_m is not None and node.y_m is not None for node in network.study.nodes)
+    has_planar = any(node.x_m is not None and node.y_m is not None for node in network.study.nodes)
     # With both kinds of coordinates, geometry is in degrees and the layout on a plane of unknown origin.
-    usable = not schematic and planar != bool(geographic)
+    geometry_fits = not schematic and has_planar != bool(geographic)
     plane = Plane.around(geographic.values()) if geographic else None
     courses = {}
     for name, link in network.links.items():
-        if link.from_node in places and link.to_node in places:
-            line = parse_line(link.geometry) if usable else ()
-            courses[name] = (plane.line(line) if plane else line) or (places[link.from_node], places[link.to_node])
+        if link.from_node not in places or link.to_node not in places:
+            continue
+        line = parse_line(link.geometry) if geometry_fits else ()
+        if plane:
+            line = plane.line(line)
+        courses[name] = line or (places[link.from_node], places[link.to_node])
     return courses

@@ -44,9 +44,9 @@ def street_capacity(network: Network, period: str, state: LinkState) -> tuple[fl
     """The pcu/h that the link can pass between its junctions, before any queue lowers that."""
     capacity, source = _lanes_capacity(state, network.norms)
     if capacity and source == "assumed":
-        raised = _street_evidence(network.surveyed, period, state.link.id)
-        if raised > 1:
-            capacity, source = capacity * raised, "count"
+        factor = _street_count_factor(network.surveyed, period, state.link.id)
+        if factor > 1:
+            capacity, source = capacity * factor, "count"
     return links.as_it_runs(state, capacity, source, network.norms)
 
 
@@ -66,38 +66,47 @@ def end_bottleneck(
     end = state.end
     if end is None or street is None:
         return None
-    in_use = (1 - state.incident_loss) * state.capacity_scale
-    capacity = _end_capacity(network, snapshot, state, end) * in_use
-    if capacity <= 0:
+    open_share = (1 - state.incident_loss) * state.capacity_scale
+    modelled_capacity = _end_capacity(network, snapshot, state, end) * open_share
+    if modelled_capacity <= 0:
         return Bottleneck(0.0, "assumed" if end.capacity_assumed else "signal", _GIVE_WAY_J)
 
-    queue = Bottleneck(capacity, "signal", FIXED_TIME_K if end.control == "signal" else _GIVE_WAY_J)
+    delay_parameter = FIXED_TIME_K if end.control == "signal" else _GIVE_WAY_J
     if end.capacity_assumed and street.source not in ASSUMED_SOURCES:
         # A capacity that is stated or measured is that of the whole link, so a guess adds no queue to it.
-        queue = street
+        stop_line = street
     elif end.capacity_assumed or "lanes" in state.link.assumed:
-        raised = _end_evidence(network.surveyed, snapshot.name, state.link.id)
-        queue = queue._replace(capacity=capacity * raised, source="count" if raised > 1 else "assumed")
-    if queue.capacity <= 0:
-        return queue
+        factor = _end_count_factor(network.surveyed, snapshot.name, state.link.id)
+        stop_line = Bottleneck(modelled_capacity * factor, "count" if factor > 1 else "assumed", delay_parameter)
+    else:
+        stop_line = Bottleneck(modelled_capacity, "signal", delay_parameter)
+    if stop_line.capacity <= 0:
+        return stop_line
     if end.control != "signal":
-        return queue._replace(steady_delay_s=SLOWING_S + 3600 * (state.running_lanes or 1) / queue.capacity)
+        headway_s = 3600 * (state.running_lanes or 1) / stop_line.capacity
+        return stop_line._replace(steady_delay_s=SLOWING_S + headway_s)
 
     green_share = _green_share(end, network.norms)
     if end.timing_assumed:
         # A guessed signal that passes more than was thought has more green than was thought.
-        green_share *= max(1.0, queue.capacity / capacity)
+        green_share *= max(1.0, stop_line.capacity / modelled_capacity)
+    return _with_red_light(stop_line, state.flow or 0.0, end.cycle_s, green_share)
+
+
+def _with_red_light(stop_line: Bottleneck, flow: float, cycle_s: float, green_share: float) -> Bottleneck:
+    """The stop line with the delay and the queue that its red causes when traffic arrives evenly."""
     if green_share >= 1:
-        return queue
-    passing = min(state.flow or 0.0, queue.capacity)
-    stopping_share = (1 - green_share) / (1 - green_share * passing / queue.capacity)
-    red_s = end.cycle_s * (1 - green_share)
-    return queue._replace(
-        steady_delay_s=stopping_share * red_s / 2, steady_queue_pcu=stopping_share * passing * end.cycle_s / 3600
-    )
+        return stop_line
+    passing = min(flow, stop_line.capacity)
+    stopping_share = (1 - green_share) / (1 - green_share * passing / stop_line.capacity)
+    red_s = cycle_s * (1 - green_share)
+    delay_s = stopping_share * red_s / 2
+    queue_pcu = stopping_share * passing * cycle_s / 3600
+    return Bottleneck(stop_line.capacity, stop_line.source, stop_line.delay_parameter, delay_s, queue_pcu)
 
 
 def _lanes_capacity(state: LinkState, norms: Norms) -> tuple[float | None, CapacitySource]:
+    """The pcu/h of the open lanes: the study's figure if that is no guess, or else a usual flow for each lane."""
     link, lanes = state.link, state.running_lanes
     stated, source = links.stated_capacity(state)
     # A BPR curve defines its own capacity, whatever that came from.
@@ -109,11 +118,13 @@ def _lanes_capacity(state: LinkState, norms: Norms) -> tuple[float | None, Capac
         return stated, "assumed"
     if lanes is None:
         return None, "unknown"
-    lane_flow = (state.category and state.category.open_lane_flow) or norms["open_lane_flow"]
-    return lanes * lane_flow, "assumed"
+    if state.category and state.category.open_lane_flow:
+        return lanes * state.category.open_lane_flow, "assumed"
+    return lanes * norms["open_lane_flow"], "assumed"
 
 
 def _end_capacity(network: Network, snapshot: Snapshot, state: LinkState, end: End) -> float:
+    """The pcu/h that the control at the link's end lets through."""
     if state.running_lanes == 0:
         return 0.0
     if end.control == "signal":
@@ -129,21 +140,22 @@ def _end_capacity(network: Network, snapshot: Snapshot, state: LinkState, end: E
 
 
 def _signal_capacity(network: Network, snapshot: Snapshot, state: LinkState, end: End) -> float:
-    """c = N s g/C for through traffic, with the lanes that open before the stop line."""
+    """The pcu/h of through traffic at a signal, c = N s g/C, with the lanes that open before the stop line."""
     norms, link = network.norms, state.link
-    full_lane = norms["base_saturation_flow"] * _green_share(end, norms)
-    lane = full_lane * saturation.heavy_and_grade_factor(0.0, link.grade_percent)
+    ideal_lane_capacity = norms["base_saturation_flow"] * _green_share(end, norms)
+    lane_capacity = ideal_lane_capacity * saturation.heavy_and_grade_factor(0.0, link.grade_percent)
 
-    def abreast(lanes: int) -> float:
-        return lanes * lane * saturation.lane_use_factor("T", lanes) * saturation.bus_factor(lanes, link.stopping_buses)
+    def capacity_of(lanes: int) -> float:
+        lane_use = saturation.lane_use_factor("T", lanes)
+        return lanes * lane_capacity * lane_use * saturation.bus_factor(lanes, link.stopping_buses)
 
     approach = at_stop_line(network, snapshot, link.id) if link.id in network.previous else state
     lanes = approach.running_lanes or _lanes_for_capacity(state, norms)
-    capacity = abreast(lanes) * kerb_factor(approach, lanes, norms)
+    capacity = capacity_of(lanes) * kerb_factor(approach, lanes, norms)
     if approach.parked_lanes and not approach.closed_lanes:
-        short_lane = short_lane_capacity(clear_kerb_m(approach, norms), lane, end.cycle_s, norms)
-        capacity = min(capacity + approach.parked_lanes * short_lane, abreast(lanes + approach.parked_lanes))
-    return min(capacity, full_lane * _lanes_taken_ahead(network, snapshot, state))
+        short_lane = short_lane_capacity(clear_kerb_m(approach, norms), lane_capacity, end.cycle_s, norms)
+        capacity = min(capacity + approach.parked_lanes * short_lane, capacity_of(lanes + approach.parked_lanes))
+    return min(capacity, ideal_lane_capacity * _lanes_taken_ahead(network, snapshot, state))
 
 
 def _lanes_for_capacity(state: LinkState, norms: Norms) -> int:
@@ -153,12 +165,14 @@ def _lanes_for_capacity(state: LinkState, norms: Norms) -> int:
 
 def _lanes_taken_ahead(network: Network, snapshot: Snapshot, state: LinkState) -> float:
     """How many lanes' worth of the link's traffic its exits can take at once. Two cannot drive into one."""
+    if not state.demand:
+        return math.inf
     most = math.inf
-    if state.demand:
-        for exit_link, flow in turning_flows(network, snapshot, state.link.id).items():
-            lanes = snapshot.links[exit_link].running_lanes
-            if lanes and flow > 0 and not snapshot.links[exit_link].virtual:
-                most = min(most, lanes * state.demand / flow)
+    for exit_link, flow in turning_flows(network, snapshot, state.link.id).items():
+        exit_state = snapshot.links[exit_link]
+        lanes = exit_state.running_lanes
+        if lanes and flow > 0 and not exit_state.virtual:
+            most = min(most, lanes * state.demand / flow)
     return most
 
 
@@ -178,21 +192,23 @@ def _crossing_flow(network: Network, snapshot: Snapshot, state: LinkState) -> fl
 
 
 @cached_on_owner
-def _street_evidence(survey: Network, period: str, link_id: str) -> float:
+def _street_count_factor(survey: Network, period: str, link_id: str) -> float:
+    """The factor by which today's count raises the assumed capacity of the street."""
     state = survey.snapshots[period].links[link_id]
-    return _raised_by_count(state, _lanes_capacity(state, survey.norms)[0], survey.norms)
+    return _count_factor(state, _lanes_capacity(state, survey.norms)[0], survey.norms)
 
 
 @cached_on_owner
-def _end_evidence(survey: Network, period: str, link_id: str) -> float:
+def _end_count_factor(survey: Network, period: str, link_id: str) -> float:
+    """The factor by which today's count raises the assumed capacity of the stop line."""
     snapshot = survey.snapshots[period]
     state = snapshot.links[link_id]
     if state.end is None:
         return 1.0
-    return _raised_by_count(state, _end_capacity(survey, snapshot, state, state.end), survey.norms)
+    return _count_factor(state, _end_capacity(survey, snapshot, state, state.end), survey.norms)
 
 
-def _raised_by_count(surveyed: LinkState, capacity: float | None, norms: Norms) -> float:
+def _count_factor(surveyed: LinkState, capacity: float | None, norms: Norms) -> float:
     """The factor by which an assumed capacity must grow for the counted flow to have passed it."""
     if not capacity or not surveyed.flow or surveyed.flow_is_demand:
         return 1.0

@@ -11,6 +11,7 @@ from solver.network.states import LinkState
 
 # The highest level that counts as low stress.
 LOW_STRESS = 2
+# The criteria go by posted limits, which are multiples of this.
 _SIGN_STEP_MPH = 5
 
 
@@ -34,7 +35,7 @@ def traffic_stress(state: LinkState) -> int | None:
 
 
 def _in_mixed_traffic(speed_mph: int, lanes: int, *, residential: bool) -> int:
-    """`lanes` are those of one direction."""
+    """The level where cyclists share the road. `lanes` are those of one direction."""
     if speed_mph >= 35 or lanes > 2:
         return 4
     level = 1 if speed_mph <= 25 else 2

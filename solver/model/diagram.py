@@ -7,9 +7,10 @@ from kb.norms import Norms
 
 @dataclass(frozen=True)
 class Diagram:
-    """The free branch rises at the free speed to capacity; the congested one falls at the wave speed.
+    """A link's flow against its density.
 
-    The densities at which it reaches zero, and so the wave speeds, are None without a lane count.
+    The free branch rises at the free speed to capacity, and the congested one falls at the wave speed. The densities
+    at which it reaches zero, and so the wave speeds, are None without a lane count.
     """
 
     capacity: float
@@ -24,18 +25,25 @@ class Diagram:
 
     @property
     def outline(self) -> list[tuple[float, float]]:
-        """(density, flow) at the corners; only the free branch without a lane count."""
-        closing = [(self.max_density, 0.0)] if self.max_density and self.wave_speed_kmh else []
-        return [(0.0, 0.0), (self.critical_density, self.capacity), *closing]
+        """The corners as (density, flow); only those of the free branch without a lane count."""
+        corners = [(0.0, 0.0), (self.critical_density, self.capacity)]
+        if self.max_density and self.wave_speed_kmh:
+            corners.append((self.max_density, 0.0))
+        return corners
 
     def operating_point(self, flow: float, measured_speed_kmh: float | None) -> tuple[float, float]:
-        """(density, flow): at the measured speed, else on the free branch or its extension above capacity."""
+        """The link's (density, flow): at the measured speed, else on the free branch or its extension above capacity."""
         if measured_speed_kmh == 0:
             return self.jam_density or self.critical_density, flow
         return flow / (measured_speed_kmh or self.free_speed_kmh), flow
 
     def regime(self, flow: float) -> str:
-        return "normal" if flow <= self.normal_limit else "difficult" if flow <= self.jam_limit else "jam"
+        """Whether traffic at this flow is normal, difficult or a jam."""
+        if flow <= self.normal_limit:
+            return "normal"
+        if flow <= self.jam_limit:
+            return "difficult"
+        return "jam"
 
 
 @dataclass(frozen=True)
@@ -52,27 +60,43 @@ class Band:
 
 
 def diagram(capacity: float, free_speed_kmh: float, lanes: int | None, norms: Norms) -> Diagram:
-    """q_cr = P/V, c(q) = P/(q - q_cr), and each threshold is (V - c) q_cr, held above a share of P."""
-    critical = capacity / free_speed_kmh
+    """The diagram of a link with the capacity P and the free speed V.
+
+    The critical density is q_cr = P/V, and the wave speed towards a density q is c = P/(q - q_cr). The limit of each
+    regime is (V - c) q_cr, but at least a share of P.
+    """
+    critical_density = capacity / free_speed_kmh
     max_density = _density(lanes, norms["moving_gap_m"], norms) if lanes else None
     jam_density = _density(lanes, norms["jam_gap_m"], norms) if lanes else None
-    wave = _wave_speed_kmh(capacity, critical, max_density)
-    jam_wave = _wave_speed_kmh(capacity, critical, jam_density)
+    wave_speed_kmh = _wave_speed_kmh(capacity, critical_density, max_density)
+    jam_wave_speed_kmh = _wave_speed_kmh(capacity, critical_density, jam_density)
 
-    def threshold(wave_kmh: float | None, floor: str) -> float:
-        return max(norms[floor] * capacity, 0.0 if wave_kmh is None else (free_speed_kmh - wave_kmh) * critical)
+    def regime_limit(wave_kmh: float | None, least_share: float) -> float:
+        by_wave = 0.0 if wave_kmh is None else (free_speed_kmh - wave_kmh) * critical_density
+        return max(least_share * capacity, by_wave)
 
-    normal_limit = threshold(wave, "normal_regime_floor")
-    jam_limit = max(normal_limit, threshold(jam_wave, "jam_regime_floor"))
+    normal_limit = regime_limit(wave_speed_kmh, norms["normal_regime_floor"])
+    jam_limit = max(normal_limit, regime_limit(jam_wave_speed_kmh, norms["jam_regime_floor"]))
     return Diagram(
-        capacity, free_speed_kmh, critical, max_density, jam_density, wave, jam_wave, normal_limit, jam_limit
+        capacity,
+        free_speed_kmh,
+        critical_density,
+        max_density,
+        jam_density,
+        wave_speed_kmh,
+        jam_wave_speed_kmh,
+        normal_limit,
+        jam_limit,
     )
 
 
 def uncertainty_band(
     off_peak_flow: float, peak_flow: float, free_speed_kmh: float, lanes: int, norms: Norms
 ) -> Band | None:
-    """For each flow N: c = N/(q_max - N/V) and N_min = (V - c) N/V. None if the lanes cannot hold N."""
+    """The band between two flows; None if the lanes cannot hold them.
+
+    Each flow N has the wave speed c = N/(q_max - N/V), and gives the edge N_min = (V - c) N/V.
+    """
     max_density = _density(lanes, norms["moving_gap_m"], norms)
     low_wave = _wave_speed_kmh(off_peak_flow, off_peak_flow / free_speed_kmh, max_density)
     high_wave = _wave_speed_kmh(peak_flow, peak_flow / free_speed_kmh, max_density)
@@ -84,8 +108,12 @@ def uncertainty_band(
 
 
 def _density(lanes: int, gap_m: float, norms: Norms) -> float:
+    """The veh/km of these lanes with this gap between cars."""
     return 1000 * lanes / (norms["car_length_m"] + gap_m)
 
 
-def _wave_speed_kmh(flow: float, density: float, standstill: float | None) -> float | None:
-    return flow / (standstill - density) if standstill is not None and standstill > density else None
+def _wave_speed_kmh(flow: float, density: float, standstill_density: float | None) -> float | None:
+    """The slope from (density, flow) down to a standstill; None unless that is known and denser."""
+    if standstill_density is None or standstill_density <= density:
+        return None
+    return flow / (standstill_density - density)

@@ -1,4 +1,4 @@
-"""A guess convicts nothing: a junction whose turns or plan are assumed is taken to pass today's traffic."""
+"""Takes a junction whose turns or plan are assumed to pass today's traffic, since a guess proves no overload."""
 
 import math
 from collections.abc import Mapping
@@ -24,9 +24,11 @@ def capacity_raises(survey: Network) -> dict[Approach, float]:
     """The factor by which each approach of such a junction must pass more than the model says it can."""
     raises: dict[Approach, float] = {}
     for period, snapshot in survey.snapshots.items():
-        for name in (name for name, junction in snapshot.junctions.items() if is_assumed(junction)):
-            result = junction_result(survey, snapshot, name)
-            for group in result.groups if result else ():
+        for name, junction in snapshot.junctions.items():
+            result = junction_result(survey, snapshot, name) if is_assumed(junction) else None
+            if result is None:
+                continue
+            for group in result.groups:
                 factor = group.load / survey.norms["counted_load"]
                 if factor > 1 and not snapshot.links[group.approach].flow_is_demand:
                     raises[period, group.approach] = max(factor, raises.get((period, group.approach), 1.0))
@@ -35,7 +37,10 @@ def capacity_raises(survey: Network) -> dict[Approach, float]:
 
 def raise_capacities(network: Network, raises: Mapping[Approach, float]) -> Network:
     """Apply the factors to an editable network, and return it. A junction that is far off loses its estimates."""
-    too_far = {(p, network.site_of_link[link].id) for (p, link), factor in raises.items() if factor > _MOST_RAISED}
+    too_far = set()
+    for (period, link), factor in raises.items():
+        if factor > _MOST_RAISED:
+            too_far.add((period, network.site_of_link[link].id))
     for (period, link), factor in raises.items():
         snapshot, name = network.snapshots[period], network.site_of_link[link].id
         junction = snapshot.junctions[name]

@@ -4,7 +4,7 @@ from kb.caching import cached_on_owner
 from kb.norms import Norms
 from solver.model.levels import level_by_delay, load_of
 from solver.model.peaking import hour_delay_s, hour_mean, off_peak
-from solver.model.results import GroupResult, JunctionResult, mean_delay_s
+from solver.model.results import GroupResult, JunctionResult, mean_delay_s, worst_level
 from solver.model.signals.analysis import signal_model
 from solver.model.signals.delay import lasting_overload_delay_s
 from solver.model.unsignalised.all_way_stop import all_way_stop_result
@@ -28,12 +28,11 @@ def junction_result(network: Network, snapshot: Snapshot, junction_id: str) -> J
 def with_groups(result: JunctionResult, groups: tuple[GroupResult, ...], control: str, norms: Norms) -> JunctionResult:
     """The junction with other delays in its lane groups, and the levels that follow from them."""
     table = "signal_delay" if control == "signal" else "give_way_delay"
-    groups = tuple(g._replace(level=level_by_delay(g.delay_s, table, norms, load=g.load)) for g in groups)
+    groups = tuple(
+        group._replace(level=level_by_delay(group.delay_s, table, norms, load=group.load)) for group in groups
+    )
     delay_s = mean_delay_s(groups)
-    if control == "priority":
-        level = max((group.level for group in groups if group.flow > 0), default="A")
-    else:
-        level = level_by_delay(delay_s, table, norms)
+    level = worst_level(groups) if control == "priority" else level_by_delay(delay_s, table, norms)
     return result._replace(groups=groups, delay_s=delay_s, level=level)
 
 
@@ -43,15 +42,18 @@ def counted_loads(survey: Network, period: str, junction_id: str) -> dict[str, f
     snapshot = survey.snapshots[period]
     junction = snapshot.junctions[junction_id]
     result = _by_the_manual(survey, snapshot, junction)
+    if result is None:
+        return {}
     assigned = {turn.movement.from_link for turn in junction.turns if turn.assigned}
     loads: dict[str, float] = {}
-    for group in result.groups if result else ():
+    for group in result.groups:
         if group.approach not in assigned and not snapshot.links[group.approach].queue_growing:
             loads[group.approach] = max(loads.get(group.approach, 0.0), group.hour_load)
     return loads
 
 
 def _by_the_manual(network: Network, snapshot: Snapshot, junction: JunctionState) -> JunctionResult | None:
+    """The junction by the HCM's method for its control; None if it is not assessed."""
     if not junction.assessed:
         return None
     if junction.control == "signal":
@@ -59,9 +61,9 @@ def _by_the_manual(network: Network, snapshot: Snapshot, junction: JunctionState
     rate = _WITHOUT_SIGNALS[junction.control]
     peak = rate(network, snapshot, junction)
     # Off the peak there are more gaps too, so the whole junction is rated again.
-    calm = rate(network, snapshot, off_peak(junction))
+    rest_of_hour = rate(network, snapshot, off_peak(junction))
     groups = []
-    for group, later in zip(peak.groups, calm.groups, strict=True):
+    for group, later in zip(peak.groups, rest_of_hour.groups, strict=True):
         capacities = (group.capacity, later.capacity)
         delay_s = hour_delay_s(group.volume, group.flow, capacities, (group.delay_s, later.delay_s))
         hour_load = load_of(group.volume, hour_mean(*capacities))

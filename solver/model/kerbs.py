@@ -39,7 +39,7 @@ def kerb_factor(state: LinkState, lanes: int, norms: Norms) -> float:
 
 
 def short_lane_capacity(clear_m: float, lane_capacity: float, cycle_s: float, norms: Norms) -> float:
-    """veh/h added by a lane that opens `clear_m` before a signal: the cars that it stores, up to a lane's worth."""
+    """The veh/h added by a lane that opens `clear_m` before a signal: the cars it stores, up to a lane's worth."""
     stored_cars = clear_m / norms["queued_car_m"]
     return min(3600 / cycle_s * stored_cars, lane_capacity)
 
@@ -57,15 +57,16 @@ def at_stop_line(network: Network, snapshot: Snapshot, link_id: str, *, parking_
     clear_m = state.link.length_m
     for piece in network.pieces_before(link_id):
         before = snapshot.links[piece]
-        missing = max(0, lanes - (before.running_lanes or lanes))
-        if before.has_parked_cars or (missing and not parking_only):
-            return _narrowed(state, missing, clear_m + (before.clear_kerb_m or 0.0), before.manoeuvres)
+        late_lanes = max(0, lanes - (before.running_lanes or lanes))
+        if before.has_parked_cars or (late_lanes and not parking_only):
+            return _narrowed(state, late_lanes, clear_m + (before.clear_kerb_m or 0.0), before.manoeuvres)
         clear_m += before.link.length_m
     return state
 
 
 @lru_cache(maxsize=4096)
 def _narrowed(state: LinkState, lanes: int, clear_m: float, manoeuvres: float | None) -> LinkState:
+    """The link as if cars parked in these lanes. Kept, so that the caches that key on a state see the same one."""
     return replace(state, parked_lanes=lanes, parked_in_bay=True, clear_kerb_m=clear_m, manoeuvres=manoeuvres)
 
 

@@ -10,20 +10,21 @@ DIGITS = 9
 
 
 def level_by_load(load: float, norms: Norms) -> str:
-    """A limit belongs to the better level, except that A ends just below its own."""
+    """The level of a load. A limit belongs to the better level, except that A ends just below its own."""
     limits, load = norms.levels["load"].limits, round(load, DIGITS)
     return "B" if load == limits[0] else LEVELS[bisect_left(limits, load)]
 
 
 def level_by_speed(speed_ratio: float, norms: Norms) -> str:
-    """By measured over free speed."""
+    """The level of a measured over the free speed. A limit belongs to the better level, but for the first and last."""
     first, *middle, last = norms.levels["speed"].limits
     ratio = round(speed_ratio, DIGITS)
-    return LEVELS[(ratio <= first) + sum(ratio < limit for limit in middle) + (ratio <= last)]
+    limits_missed = [ratio <= first, *(ratio < limit for limit in middle), ratio <= last]
+    return LEVELS[sum(limits_missed)]
 
 
 def level_by_delay(delay_s: float, table: str, norms: Norms, *, load: float = 0.0) -> str:
-    """By control delay. A lane group above capacity is F whatever its delay."""
+    """The level of a control delay in one of the norms' tables. A lane group above capacity is F in any case."""
     return "F" if load > 1 else LEVELS[bisect_left(norms.levels[table].limits, delay_s)]
 
 

@@ -43,25 +43,32 @@ def mean_by_volume(groups: Sequence[GroupResult], values: Sequence[float]) -> fl
 def _along_street(
     network: Network, snapshot: Snapshot, state: LinkState, street: Bottleneck | None, end: Bottleneck | None
 ) -> Passage:
-    """A link with no modelled junction at its end."""
+    """The passage of a link with no modelled junction at its end."""
     norms, flow, period_h = network.norms, state.flow, snapshot.period.hours
     running_s = _running_s(state, street, period_h, norms)
     if network.placeholder_capacities:
         return Passage(state, running_s)
     capacity, source = links.link_capacity(state, norms)
     load, excess_pcu = _design_load(flow, capacity, norms)
-    places = [place for place in (street, end) if place]
-    if not places:
+    if street is None:
         return Passage(state, running_s, capacity, source, load, excess_pcu)
-    tightest = min(places, key=lambda place: place.capacity)
+    tightest = end if end and end.capacity < street.capacity else street
 
     # Two bottlenecks in a row hold one queue. A BPR curve has the street's in its running time.
-    queueing = places if state.link.bpr_b is None else places[1:]
     flow = flow or 0.0
-    wait_s = max((place.wait_s(flow, period_h) for place in queueing), default=0.0)
+    wait_s = street.wait_s(flow, period_h) if state.link.bpr_b is None else 0.0
+    if end:
+        wait_s = max(wait_s, end.wait_s(flow, period_h))
     physical_load = load_of(flow, tightest.capacity)
-    left_over_pcu = 0.0 if state.metered else max(0.0, flow - tightest.capacity) * period_h
-    metres_per_pcu = None if state.flow is None else _queue_metres_per_pcu(state, norms)
+
+    steady_queue_m, waiting_queue_m = None, 0.0
+    lanes = state.running_lanes
+    if state.flow is not None and lanes is not None:
+        metres_per_pcu = (norms["car_length_m"] + norms["jam_gap_m"]) / max(1, lanes)
+        steady_queue_m = metres_per_pcu * end.steady_queue_pcu if end else 0.0
+        if not state.metered:
+            left_over_pcu = max(0.0, flow - tightest.capacity) * period_h
+            waiting_queue_m = metres_per_pcu * left_over_pcu
     return Passage(
         state,
         running_s,
@@ -76,15 +83,15 @@ def _along_street(
         wait_s=wait_s,
         overflow_s=_overflow_s(wait_s, physical_load, period_h),
         delay_parameter=tightest.delay_parameter,
-        steady_queue_m=metres_per_pcu and metres_per_pcu * (end.steady_queue_pcu if end else 0.0),
-        waiting_queue_m=(metres_per_pcu or 0.0) * left_over_pcu,
+        steady_queue_m=steady_queue_m,
+        waiting_queue_m=waiting_queue_m,
     )
 
 
 def _through_junction(
     network: Network, snapshot: Snapshot, state: LinkState, street: Bottleneck | None, groups: tuple[GroupResult, ...]
 ) -> Passage:
-    """An approach of a modelled junction."""
+    """The passage of an approach to a modelled junction."""
     norms, flow, period_h = network.norms, state.flow, snapshot.period.hours
     # The approach is as full as its worst lane group; a sum would hide a failing turn bay.
     peak_load = max(group.load for group in groups)
@@ -101,20 +108,26 @@ def _through_junction(
 
     steady_s = mean_by_volume(groups, [min(group.steady_delay_s, group.hour_delay_s) for group in groups])
     wait_s = mean_by_volume(groups, [group.hour_delay_s for group in groups]) - steady_s
-    overflows_s = [_overflow_s(max(0.0, g.hour_delay_s - g.steady_delay_s), g.hour_load, period_h) for g in groups]
+    overflows_s = []
+    for group in groups:
+        group_wait_s = max(0.0, group.hour_delay_s - group.steady_delay_s)
+        overflows_s.append(_overflow_s(group_wait_s, group.hour_load, period_h))
     overflow_s = mean_by_volume(groups, overflows_s)
+
     physical_source: CapacitySource = "junction"
     physical_capacity = flow / hour_load if flow and hour_load else junction_capacity
     physical_load = hour_load
-    if street and flow and street.capacity > 0 and not network.placeholder_capacities:
+    if street and street.capacity <= 0:
+        # The lane groups of a closed approach already charge the whole period.
+        street = None
+    if street and flow and not network.placeholder_capacities:
         if state.link.bpr_b is None:
             wait_s = max(wait_s, street.wait_s(flow, period_h))
             overflow_s = max(overflow_s, _overflow_s(wait_s, flow / street.capacity, period_h))
         if street.capacity < physical_capacity:
             physical_capacity, physical_source = street.capacity, street.source
             physical_load = load_of(flow, street.capacity)
-    # The lane groups of a closed approach already charge the whole period.
-    running_s = _running_s(state, street if street and street.capacity > 0 else None, period_h, norms)
+    running_s = _running_s(state, street, period_h, norms)
     return Passage(
         state,
         running_s,
@@ -157,9 +170,3 @@ def _design_load(flow: float | None, capacity: float | None, norms: Norms) -> tu
 def _overflow_s(wait_s: float, load: float, period_h: float) -> float:
     """The part of a wait that a queue which grows steadily through the period accounts for."""
     return min(wait_s, 1800 * period_h * max(0.0, load - 1))
-
-
-def _queue_metres_per_pcu(state: LinkState, norms: Norms) -> float | None:
-    if state.running_lanes is None:
-        return None
-    return (norms["car_length_m"] + norms["jam_gap_m"]) / max(1, state.running_lanes)

@@ -37,7 +37,9 @@ class Queues:
     def after_change(self, links: Iterable[str]) -> dict[str, Queueing]:
         """The new `Queueing` of every link that a change in the passages of these links affects."""
         changed = [link for link in links if self._leaving(link) or self._entering(link)]
-        self._settle((stream.target for link in changed for stream in self._leaving(link)), self._update_waited)
+        # Waits travel with the traffic, and then the tails of queues travel against it.
+        onward = [stream.target for link in changed for stream in self._leaving(link)]
+        self._settle(onward, self._update_waited)
         earlier = [piece for link in changed for piece in self._network.pieces_before(link)]
         self._settle(reversed([*earlier, *changed, *self._changed]), self._update_tail)
         return self._changed
@@ -51,19 +53,23 @@ class Queues:
             link = waiting.popleft()
             listed.remove(link)
             visits[link] = visits.get(link, 0) + 1
-            for affected in update(link) if visits[link] <= _MOST_VISITS else ():
+            if visits[link] > _MOST_VISITS:
+                continue
+            for affected in update(link):
                 if affected not in listed:
                     listed.add(affected)
                     waiting.append(affected)
 
     def _update_waited(self, link: str) -> list[str]:
+        """Work out how long the link's traffic has queued before it, and return the links that this affects."""
         total_s = overflow_s = 0.0
         for stream in self._entering(link):
             carried = self._carried(stream)
             total_s += stream.entering_share * carried.total_s
             overflow_s += stream.entering_share * carried.overflow_s
         before = self._network.previous.get(link)
-        waited = Waited(total_s, overflow_s, self._queueing(before).waited.before_street_s if before else total_s)
+        before_street_s = self._queueing(before).waited.before_street_s if before else total_s
+        waited = Waited(total_s, overflow_s, before_street_s)
         former = self._queueing(link)
         if math.dist(waited, former.waited) < _SETTLED_S:
             return []
@@ -79,10 +85,11 @@ class Queues:
             return Waited(total_s, overflow_s)
         # Traffic that is held back is missed by every exit, but an evenly spaced stream is random again once it splits.
         total_s = overflow_s + stream.leaving_share * (total_s - overflow_s)
-        kept = self._network.norms["through_share"]
-        return Waited(max(0.0, kept * total_s - _FORGOTTEN_S), max(0.0, kept * overflow_s - _FORGOTTEN_S))
+        kept_share = self._network.norms["through_share"]
+        return Waited(max(0.0, kept_share * total_s - _FORGOTTEN_S), max(0.0, kept_share * overflow_s - _FORGOTTEN_S))
 
     def _update_tail(self, link: str) -> list[str]:
+        """Work out which queues hold the link up or reach past its start, and return the links that this affects."""
         passage, former = self._passage_of(link), self._queueing(link)
         held_s, held_by = 0.0, None
         longest = self._own_queue(passage, former.waited)
@@ -90,27 +97,29 @@ class Queues:
             ahead = self._queueing(stream.target).tail
             if ahead is None or ahead.head == link:
                 continue
-            caught = self._caught_share(passage, stream)
+            caught_share = self._caught_share(passage, stream)
             # The wait of those bound for the bottleneck is charged there; here only the others' is.
-            bystanders_s = (caught - stream.leaving_share) * ahead.outside_s
-            if caught > 0 and (held_by is None or bystanders_s > held_s):
+            bystanders_s = (caught_share - stream.leaving_share) * ahead.outside_s
+            if caught_share > 0 and (held_by is None or bystanders_s > held_s):
                 held_s, held_by = max(0.0, bystanders_s), ahead.head
-            kept = caught if stream.plain else caught * self._network.norms["through_share"]
-            reaching = Tail(ahead.head, kept * ahead.wait_s, kept * ahead.stored_s)
+            kept_share = caught_share if stream.plain else caught_share * self._network.norms["through_share"]
+            reaching = Tail(ahead.head, kept_share * ahead.wait_s, kept_share * ahead.stored_s)
             if reaching.wait_s > 0 and (longest is None or reaching.outside_s > longest.outside_s):
                 longest = reaching
-        tail = longest and self._beyond_start(longest, passage)
+        tail = self._beyond_start(longest, passage) if longest else None
         if tail == former.tail and (held_s, held_by) == (former.held_s, former.held_by):
             return []
         self._changed[link] = former._replace(held_s=held_s, held_by=held_by, tail=tail)
-        return [] if _alike(tail, former.tail) else [stream.source for stream in self._entering(link)]
+        if _is_settled(tail, former.tail):
+            return []
+        return [stream.source for stream in self._entering(link)]
 
     def _caught_share(self, passage: Passage, stream: Stream) -> float:
         """The share of a link's traffic that waits when one stream cannot leave: its own, and all that is behind it."""
-        share, full_at = stream.leaving_share, self._network.norms["blocking_share"]
+        share, blocking_share = stream.leaving_share, self._network.norms["blocking_share"]
         lanes_blocked = max(share, 1 / (passage.state.running_lanes or 1))
         # A trickle slips into the queue ahead without stopping anyone.
-        blocking = min(1.0, share / full_at) if full_at else 1.0
+        blocking = min(1.0, share / blocking_share) if blocking_share else 1.0
         return blocking * (share + (1 - share) * lanes_blocked) + (1 - blocking) * share
 
     def _own_queue(self, passage: Passage, waited: Waited) -> Tail | None:
@@ -145,7 +154,8 @@ class Queues:
         return streams_into(self._network, self._period, link)
 
 
-def _alike(first: Tail | None, second: Tail | None) -> bool:
+def _is_settled(first: Tail | None, second: Tail | None) -> bool:
+    """Whether two tails differ too little for the change to be passed on."""
     if first is None or second is None:
         return first is second
     apart_s = abs(first.wait_s - second.wait_s) + abs(first.stored_s - second.stored_s)

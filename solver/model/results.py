@@ -19,6 +19,7 @@ class Burden(NamedTuple):
     bus_passenger_h: float = 0.0
 
     def plus(self, other: "Burden", times: float = 1.0) -> "Burden":
+        """This burden with a multiple of another added."""
         return Burden(
             self.delay_veh_h + times * other.delay_veh_h,
             self.excess_pcu + times * other.excess_pcu,
@@ -70,7 +71,10 @@ class CrossingResult(NamedTuple):
 
 
 class JunctionResult(NamedTuple):
-    """`delay_s` is the flow-weighted mean of the lane groups. A priority junction has its worst lane's level."""
+    """A junction's lane groups and crossings.
+
+    `delay_s` is the flow-weighted mean of the lane groups. A priority junction has its worst lane's level.
+    """
 
     groups: tuple[GroupResult, ...]
     delay_s: float
@@ -81,6 +85,7 @@ class JunctionResult(NamedTuple):
 
     @property
     def worst(self) -> GroupResult | None:
+        """The lane group with the highest load."""
         return max(self.groups, key=lambda group: group.load, default=None)
 
 
@@ -194,5 +199,13 @@ class SiteResult(NamedTuple):
 
 
 def mean_delay_s(groups: Sequence[GroupResult]) -> float:
+    """The mean of the lane groups' peak delays, weighted by their flows."""
     flow = sum(group.flow for group in groups)
-    return sum(group.flow * group.delay_s for group in groups) / flow if flow else 0.0
+    if not flow:
+        return 0.0
+    return sum(group.flow * group.delay_s for group in groups) / flow
+
+
+def worst_level(groups: Sequence[GroupResult]) -> str:
+    """The worst level of service among the lane groups that have traffic."""
+    return max((group.level for group in groups if group.flow > 0), default="A")

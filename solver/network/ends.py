@@ -10,7 +10,7 @@ from kb.study import Study
 from solver.network.states import End
 
 # A green given without its cycle is taken to be at most this share of it.
-_MOST_GREEN = 0.8
+_MOST_GREEN_SHARE = 0.8
 
 
 class StreetEnds:
@@ -30,19 +30,20 @@ class StreetEnds:
 
     def end_of(self, link: Link) -> End | None:
         """The control at the link's end; None if nothing stops its traffic."""
-        control = self._stated_control(link)
-        assumed = control is None
-        control = control or self._typical_control(link)
+        stated = self._stated_control(link)
+        control = stated or self._typical_control(link)
         if control == "none":
             return None
         if control != "signal":
-            return End(control, control_assumed=assumed)
+            return End(control, control_assumed=stated is None)
+
         category = self._category(link)
-        share = (category and category.green_share) or self._norms["typical_green_share"]
-        cycle_s = link.cycle_s or max(self._norms["typical_cycle_s"], (link.green_s or 0.0) / _MOST_GREEN)
-        timing_assumed = link.cycle_s is None or link.green_s is None
-        timing_assumed |= "cycle_s" in link.assumed or "green_s" in link.assumed
-        return End("signal", cycle_s, link.green_s or share * cycle_s, assumed, timing_assumed)
+        green_share = category.green_share if category and category.green_share else self._norms["typical_green_share"]
+        cycle_s = link.cycle_s or max(self._norms["typical_cycle_s"], (link.green_s or 0.0) / _MOST_GREEN_SHARE)
+        green_s = link.green_s or green_share * cycle_s
+        is_missing = link.cycle_s is None or link.green_s is None
+        is_guessed = "cycle_s" in link.assumed or "green_s" in link.assumed
+        return End("signal", cycle_s, green_s, control_assumed=stated is None, timing_assumed=is_missing or is_guessed)
 
     def previous_pieces(self) -> dict[str, str]:
         """For each link that only continues another, with nothing between them, that other."""
@@ -62,9 +63,11 @@ class StreetEnds:
         return onward[0] if len(feeders) == 1 else None
 
     def _onward(self, link: Link) -> list[Link]:
+        """The links that leave this one's end, but for the way back."""
         return [other for other in self._leaving[link.to_node] if other.to_node != link.from_node]
 
     def _stated_control(self, link: Link) -> EndControl | None:
+        """The control that the study's tables give or imply; None if they say nothing."""
         if link.end_control:
             return link.end_control
         if link.cycle_s or link.green_s:
@@ -89,7 +92,8 @@ class StreetEnds:
     def _is_within_junction(self, link: Link) -> bool:
         """Whether the link only crosses a wide junction, as between the carriageways of a map's dual road."""
         length_m, piece = 0.0, link
-        for _ in self._links:
+        # The bound ends the walk round a ring of links that have no length.
+        for _ in range(len(self._links)):
             length_m += piece.length_m
             feeders = [other for other in self._entering[piece.from_node] if other.from_node != piece.to_node]
             if length_m > self._norms["junction_span_m"] or not feeders:
@@ -107,21 +111,25 @@ class StreetEnds:
         if not self._onward(link):
             # The arms of a modelled junction are often entered only to give its turns somewhere to go.
             return "none" if link.id in self._junction_exits else own.end_control
-        rival = None if self._continuation(link) else self._rival(link, own)
-        if rival is None or rival.end_control == "none":
+        if self._continuation(link):
+            return "none"
+        crossing = self._crossing_street(link, own)
+        if crossing is None or crossing.end_control == "none":
             return "none"
         if own.end_control == "signal":
-            return "signal" if rival.end_control == "signal" else "none"
-        return own.end_control if rival.lane_capacity >= own.lane_capacity else "none"
+            return "signal" if crossing.end_control == "signal" else "none"
+        return own.end_control if crossing.lane_capacity >= own.lane_capacity else "none"
 
-    def _rival(self, link: Link, own: Category) -> Category | None:
+    def _crossing_street(self, link: Link, own: Category) -> Category | None:
         """The highest street that brings other traffic to the link's end, apart from the link's own street."""
         bringing = self._legs(link, [(other.from_node, other) for other in self._entering[link.to_node]])
         taking = self._legs(link, [(other.to_node, other) for other in self._leaving[link.to_node]])
         like_own = [leg for leg, category in taking.items() if category == own]
         if like_own:
             # One leg of the same kind is the street itself going on; a one-way leg is the likeliest.
-            bringing.pop(min(like_own, key=bringing.__contains__), None)
+            one_way = [leg for leg in like_own if leg not in bringing]
+            if not one_way:
+                del bringing[like_own[0]]
         return max(bringing.values(), key=lambda category: category.lane_capacity, default=None)
 
     def _legs(self, link: Link, others: list[tuple[str, Link]]) -> dict[str, Category]:

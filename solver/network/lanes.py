@@ -1,13 +1,15 @@
 """Which movements share which stop-line lanes, once parked and closed lanes are taken away."""
 
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
 from solver.network.states import LinkState, TurnState
 
 LETTERS = {"u_turn": "U", "left": "L", "through": "T", "right": "R"}
+# The turns that cross the opposing traffic.
+LEFTWARD = ("left", "u_turn")
 
 
 @dataclass(frozen=True)
@@ -23,43 +25,58 @@ class LaneSet:
 
     @cached_property
     def letters(self) -> str:
-        kinds = {turn.movement.turn for turn in self.turns}
-        return "".join(letter for kind, letter in LETTERS.items() if kind in kinds)
+        return turn_letters(self.turns)
+
+
+def turn_letters(turns: Iterable[TurnState]) -> str:
+    """The kinds of these turns from left to right, such as `LT`."""
+    kinds = {turn.movement.turn for turn in turns}
+    return "".join(letter for kind, letter in LETTERS.items() if kind in kinds)
 
 
 def lane_numbers(turn: TurnState, approach: LinkState) -> set[int]:
-    """The lanes a movement may use with every lane open."""
-    if turn.movement.lane_numbers:
-        return set(turn.movement.lane_numbers)
+    """The lanes a movement may use with every lane open, numbered from the left."""
+    movement = turn.movement
+    if movement.lane_numbers:
+        return set(movement.lane_numbers)
     lanes = max(1, approach.link.lanes or 1)
-    return {"through": set(range(1, lanes + 1)), "right": {lanes}}.get(turn.movement.turn, {1})
+    if movement.turn == "through":
+        return set(range(1, lanes + 1))
+    return {lanes} if movement.turn == "right" else {1}
 
 
 def lane_sets(turns: Sequence[TurnState], approach: LinkState) -> list[LaneSet]:
-    """An approach from left to right. Lanes are lost from the kerb inwards; turn bays stay."""
-    users: dict[int, set[TurnState]] = defaultdict(set)
+    """The lane sets of an approach from left to right. Lanes are lost from the kerb inwards; turn bays stay."""
+    if approach.running_lanes == 0:
+        return [LaneSet(tuple(turns), lanes=0, at_kerb=True, bay_length_m=None)]
+    turns_in: dict[int, set[TurnState]] = defaultdict(set)
     for turn in turns:
         for lane in lane_numbers(turn, approach):
-            users[lane].add(turn)
-    if approach.running_lanes == 0:
-        return [LaneSet(tuple(turns), 0, True, None)]
-    running = [lane for lane in sorted(users) if not all(t.movement.bay_length_m for t in users[lane])]
+            turns_in[lane].add(turn)
+    # A lane is a bay if all its turns have one.
+    full_lanes = [lane for lane in sorted(turns_in) if not all(turn.movement.bay_length_m for turn in turns_in[lane])]
+
     # A stop line described without its parked lane has lost that lane already.
-    lost = max(0, min(approach.lost_lanes, len(running) - (approach.running_lanes or 1)))
-    short_lanes = 0 if approach.closed_lanes else lost
-    for _ in range(lost):
-        displaced = users.pop(running.pop())
-        users[running[-1]] |= {turn for turn in displaced if not any(turn in rest for rest in users.values())}
-    groups: dict[tuple[TurnState, ...], list[int]] = defaultdict(list)
-    for lane in sorted(users):
-        groups[tuple(turn for turn in turns if turn in users[lane])].append(lane)
-    return [
-        LaneSet(
-            members,
+    lost_lanes = max(0, min(approach.lost_lanes, len(full_lanes) - (approach.running_lanes or 1)))
+    for _ in range(lost_lanes):
+        # A turn that is left without a lane moves into the next one.
+        displaced = turns_in.pop(full_lanes.pop())
+        turns_in[full_lanes[-1]] |= displaced.difference(*turns_in.values())
+    short_lanes = 0 if approach.closed_lanes else lost_lanes
+
+    lanes_serving: dict[tuple[TurnState, ...], list[int]] = defaultdict(list)
+    for lane in sorted(turns_in):
+        served = tuple(turn for turn in turns if turn in turns_in[lane])
+        lanes_serving[served].append(lane)
+    sets = []
+    for served, lanes in lanes_serving.items():
+        is_bay = set(lanes).isdisjoint(full_lanes)
+        lane_set = LaneSet(
+            served,
             len(lanes),
-            at_kerb=max(users) in lanes,
-            bay_length_m=None if set(lanes) & set(running) else members[0].movement.bay_length_m,
-            short_lanes=short_lanes if short_lanes and running[-1] in lanes else 0,
+            at_kerb=max(turns_in) in lanes,
+            bay_length_m=served[0].movement.bay_length_m if is_bay else None,
+            short_lanes=short_lanes if short_lanes and full_lanes[-1] in lanes else 0,
         )
-        for members, lanes in groups.items()
-    ]
+        sets.append(lane_set)
+    return sets

@@ -61,13 +61,17 @@ class Network:
     # The traffic of each centre that the scenario changes, over that of its profile; 0 closes it.
     centre_scales: Mapping[str, float] = field(default_factory=dict)
 
+    def links_at(self, node: str) -> tuple[str, ...]:
+        """The links that enter the node, and then those that leave it."""
+        return self.entering.get(node, ()) + self.leaving.get(node, ())
+
     def leg_states(self, snapshot: Snapshot, junction: JunctionState) -> tuple[LinkState, ...]:
         """The links that enter or leave the junction, which is all that its model reads."""
-        return tuple(
-            snapshot.links[link]
-            for node in junction.nodes
-            for link in (*self.entering.get(node, ()), *self.leaving.get(node, ()))
-        )
+        states = []
+        for node in junction.nodes:
+            for link in self.links_at(node):
+                states.append(snapshot.links[link])
+        return tuple(states)
 
     def take_sites(self, target: Snapshot, source: Snapshot, sites: Iterable[Site]) -> None:
         """Put the states of these sites from one snapshot into another."""
@@ -79,10 +83,12 @@ class Network:
     def with_dependants(self, sites: Iterable[Site]) -> list[Site]:
         """These sites, and those whose model reads their states."""
         own = list(sites)
-        return list(dict.fromkeys([*own, *(other for site in own for other in self._readers_of(site))]))
+        readers = [reader for site in own for reader in self._readers_of(site)]
+        return list(dict.fromkeys(own + readers))
 
     @cached_on_owner
     def _readers_of(self, site: Site) -> list[Site]:
+        """The sites whose model reads a state of this one."""
         links: list[str] = []
         for name in self.sites[site]:
             link = self.links[name]
@@ -126,4 +132,5 @@ class Network:
         return replace(self, snapshots=snapshots, survey=self.surveyed)
 
     def site_of(self, site_type: SiteType, site_id: str) -> Site:
+        """The site that a junction is, or that a link belongs to."""
         return self.site_of_link[site_id] if site_type == "link" else Site("junction", site_id)

@@ -26,13 +26,18 @@ def resolve(study: Study) -> Network:
     """Resolve a sound study. Rows are sorted by id, so their order in the files changes nothing."""
     norms = norms_for(study.settings, study.rules.norms())
     links = {link.id: link for link in sorted(study.links, key=lambda link: natural_order(link.id))}
+
+    # A node with listed turns is a junction by itself, unless a signal runs it together with others.
     controllers = modelled_junctions(study)
-    junction_at = {links[m.from_link].to_node: links[m.from_link].to_node for m in study.movements} | controllers
-    site_of_link = {
-        link.id: Site("junction", controllers[link.to_node]) if link.to_node in controllers else Site("link", link.id)
-        for link in links.values()
-    }
-    capacities = [link.capacity for link in study.links]
+    nodes_with_turns = [links[movement.from_link].to_node for movement in study.movements]
+    junction_at = {node: node for node in nodes_with_turns} | controllers
+    site_of_link = {}
+    for link in links.values():
+        if link.to_node in controllers:
+            site_of_link[link.id] = Site("junction", controllers[link.to_node])
+        else:
+            site_of_link[link.id] = Site("link", link.id)
+
     street_ends = StreetEnds(study, norms, links)
     ends = {link.id: street_ends.end_of(link) for link in links.values()}
     network = Network(
@@ -46,15 +51,23 @@ def resolve(study: Study) -> Network:
         zones=frozenset(node.id for node in study.nodes if node.zone),
         cramped_nodes=frozenset(node.id for node in study.nodes if node.no_widening),
         junction_at=junction_at,
-        sites=_grouped(links, site_of_link.__getitem__),
+        sites=_grouped(links, lambda link: site_of_link[link]),
         site_of_link=site_of_link,
         previous=street_ends.previous_pieces(),
-        placeholder_capacities=any(capacities) and all(c is not None and c <= 1 for c in capacities),
+        placeholder_capacities=_has_placeholder_capacities(study),
     )
+
     feeds = signal_feeds(network)
-    fed = _grouped(feeds, lambda link: Site("junction", feeds[link].upstream))
-    downstream = {site: tuple(dict.fromkeys(site_of_link[link] for link in ends)) for site, ends in fed.items()}
+    downstream = {}
+    for signal, approaches in _grouped(feeds, lambda link: feeds[link].upstream).items():
+        downstream[Site("junction", signal)] = tuple(dict.fromkeys(site_of_link[link] for link in approaches))
     return replace(network, feeds=feeds, downstream=downstream)
+
+
+def _has_placeholder_capacities(study: Study) -> bool:
+    """Whether every link has a capacity of at most 1, which cannot be a real one."""
+    capacities = [link.capacity for link in study.links]
+    return any(capacities) and all(capacity is not None and capacity <= 1 for capacity in capacities)
 
 
 def _grouped(rows: Iterable[_Row], key: Callable[[_Row], _Key]) -> dict[_Key, tuple[_Row, ...]]:
@@ -72,30 +85,35 @@ def _snapshot(
     junction_at: Mapping[str, str],
     period: str,
 ) -> Snapshot:
+    """The state of every link and junction in one period."""
     turn_counts = _grouped(study.turn_counts, lambda count: count.movement)
     turns = [
         _turn_state(movement, links[movement.from_link].to_node, turn_counts.get(movement.id, ()), period, norms)
         for movement in sorted(study.movements, key=lambda movement: natural_order(movement.id))
     ]
-    from_link = _grouped(turns, lambda turn: turn.movement.from_link)
-    to_link = _grouped(turns, lambda turn: turn.movement.to_link)
+    turns_out = _grouped(turns, lambda turn: turn.movement.from_link)
+    turns_in = _grouped(turns, lambda turn: turn.movement.to_link)
     counts = _grouped(study.counts, lambda count: count.link)
     surveys = {survey.link: survey for survey in study.parking if survey.period == period}
+    calibrations = {row.link: row for row in study.calibrations}
     periods = study.periods
     hours_per_year = sum(each.hours_per_year for each in periods.values())
-    calibrations = {row.link: row for row in study.calibrations}
+    # The links table has one flow for all periods, so with several it is only a guess for each.
+    table_source: FlowSource = study.settings.origin if len(periods) == 1 else "assumed"
+
     states = {}
     for link in links.values():
-        source: FlowSource = study.settings.origin if len(periods) == 1 else "assumed"
-        state = _link_state(link, norms, surveys.get(link.id), source, ends[link.id])
+        state = _link_state(link, norms, surveys.get(link.id), table_source, ends[link.id])
         if link.id in calibrations:
-            state = _calibrated(state, calibrations[link.id])
+            state = _with_calibration(state, calibrations[link.id])
         if link.id in counts:
             origin = "measured" if state.calibration and state.calibration.flows_measured else study.settings.origin
-            state = _counted(state, [c for c in counts[link.id] if c.period == period], origin, norms)
-        for side in (from_link, to_link):
-            if state.demand is None and link.id in side:
-                state = _summed(state, side[link.id])
+            in_period = [count for count in counts[link.id] if count.period == period]
+            state = _with_counts(state, in_period, origin, norms)
+        if state.demand is None and link.id in turns_out:
+            state = _with_flow_of_turns(state, turns_out[link.id])
+        if state.demand is None and link.id in turns_in:
+            state = _with_flow_of_turns(state, turns_in[link.id])
         if link.crashes_per_year is not None and state.demand:
             # The record is spread evenly over the studied hours.
             state = replace(state, crashes_per_pcu=link.crashes_per_year / hours_per_year / state.demand)
@@ -107,6 +125,7 @@ def _snapshot(
 def _link_state(
     link: Link, norms: Norms, survey: ParkingSurvey | None, source: FlowSource, end: End | None
 ) -> LinkState:
+    """A link as its own row and its parking survey describe it."""
     category = norms.categories[link.category] if link.category else None
     if link.speed_kmh is not None:
         speed_kmh = link.speed_kmh
@@ -115,19 +134,23 @@ def _link_state(
     else:
         speed_kmh = category.speed_kmh if category else norms["default_speed_kmh"]
     occupancy = survey.occupancy if survey and survey.occupancy is not None else link.parking_occupancy
-    in_use = occupancy is None or occupancy > norms["blocking_occupancy"]
+    is_parked = occupancy is None or occupancy > norms["blocking_occupancy"]
     if link.clear_kerb_m and link.clear_kerb_m >= link.length_m:
-        in_use = False
+        is_parked = False
+    if link.flow is None:
+        source = "unknown"
+    elif "flow" in link.assumed:
+        source = "assumed"
     return LinkState(
         link=link,
         category=category,
         free_speed_kmh=speed_kmh,
         free_time_s=3.6 * link.length_m / speed_kmh if link.free_flow_time_s is None else link.free_flow_time_s,
         demand=link.flow,
-        flow_source="unknown" if link.flow is None else "assumed" if "flow" in link.assumed else source,
+        flow_source=source,
         crashes_per_pcu=norms["crash_rate"] * link.length_m / 1e9,
-        parked_lanes=link.parking_lanes if in_use else 0,
-        parked_in_bay=link.parking_bay and in_use,
+        parked_lanes=link.parking_lanes if is_parked else 0,
+        parked_in_bay=link.parking_bay and is_parked,
         clear_kerb_m=link.clear_kerb_m,
         end=end,
         occupancy=occupancy,
@@ -135,30 +158,35 @@ def _link_state(
     )
 
 
-def _calibrated(state: LinkState, calibration: Calibration) -> LinkState:
+def _with_calibration(state: LinkState, calibration: Calibration) -> LinkState:
     speed_kmh = calibration.free_speed_kmh or state.free_speed_kmh
     free_time_s = state.free_time_s * state.free_speed_kmh / speed_kmh
     return replace(state, calibration=calibration, free_speed_kmh=speed_kmh, free_time_s=free_time_s)
 
 
-def _counted(state: LinkState, counts: Sequence[Count], source: FlowSource, norms: Norms) -> LinkState:
+def _with_counts(state: LinkState, counts: Sequence[Count], source: FlowSource, norms: Norms) -> LinkState:
+    """The link with the flow and the mean speed of its counts, one for each class of vehicle."""
     counts = sorted(counts, key=lambda count: count.vehicle_class)
     known = bool(counts) and all(count.flow is not None for count in counts)
     vehicles = sum(count.flow or 0.0 for count in counts)
     pcu = sum((count.flow or 0.0) * norms.car_equivalents[count.vehicle_class] for count in counts)
-    timed = [(count.speed_kmh, count.flow or 1.0) for count in counts if count.speed_kmh is not None]
+    speeds = [(count.speed_kmh, count.flow or 1.0) for count in counts if count.speed_kmh is not None]
+    mean_speed_kmh = None
+    if speeds:
+        mean_speed_kmh = sum(speed_kmh * flow for speed_kmh, flow in speeds) / sum(flow for _, flow in speeds)
     return replace(
         state,
         demand=pcu if known else None,
         flow_source=source if known else "unknown",
         pcu_per_vehicle=pcu / vehicles if vehicles else 1.0,
-        measured_speed_kmh=sum(v * n for v, n in timed) / sum(n for _, n in timed) if timed else None,
+        measured_speed_kmh=mean_speed_kmh,
         buses=sum(count.flow or 0.0 for count in counts if count.vehicle_class == "bus"),
         queue_growing=any(count.queue_growing for count in counts),
     )
 
 
-def _summed(state: LinkState, turns: Sequence[TurnState]) -> LinkState:
+def _with_flow_of_turns(state: LinkState, turns: Sequence[TurnState]) -> LinkState:
+    """The link with the sum of these turns as its flow, if all of them were counted."""
     if any(turn.demand is None for turn in turns):
         return state
     vehicles = sum(turn.volume for turn in turns)
@@ -167,8 +195,10 @@ def _summed(state: LinkState, turns: Sequence[TurnState]) -> LinkState:
 
 
 def _turn_state(movement: Movement, node: str, counts: Sequence[TurnCount], period: str, norms: Norms) -> TurnState:
-    fallback = TurnCount(movement=movement.id, period=period, flow=None if counts else movement.flow)
-    count = next((count for count in counts if count.period == period), fallback)
+    """A movement with its count in the period. Its own flow is used only if it has no count in any period."""
+    count = next((count for count in counts if count.period == period), None)
+    if count is None:
+        count = TurnCount(movement=movement.id, period=period, flow=None if counts else movement.flow)
     heavy_percent = norms["heavy_percent"] if count.heavy_percent is None else count.heavy_percent
     return TurnState(
         movement=movement,
@@ -186,26 +216,34 @@ def _turn_state(movement: Movement, node: str, counts: Sequence[TurnCount], peri
 def _junctions(
     study: Study, links: Mapping[str, Link], junction_at: Mapping[str, str], turns: Sequence[TurnState], period: str
 ) -> dict[str, JunctionState]:
+    """The state of every junction in the period. A plan or a crossing that names no period holds in all."""
     signals = {(signal.id, signal.period): signal for signal in study.signals}
     signal_ids = {signal.id for signal in study.signals}
     phases = _grouped(study.phases, lambda phase: (phase.signal, phase.period))
     turns_of = _grouped(turns, lambda turn: junction_at[turn.node])
     central = {node.id for node in study.nodes if node.city_centre}
-    places = {node.id: node for node in study.nodes}
-    crossings = {
-        (row.node, row.link): row for wanted in (None, period) for row in study.crossings if row.period == wanted
-    }
+    node_rows = {node.id: node for node in study.nodes}
+    crossings = {(row.node, row.link): row for row in study.crossings if row.period is None}
+    crossings |= {(row.node, row.link): row for row in study.crossings if row.period == period}
     crossings_at = _grouped((crossings[key] for key in sorted(crossings)), lambda crossing: crossing.node)
+    nodes_of = _grouped(sorted(junction_at, key=natural_order), lambda node: junction_at[node])
+
     junctions = {}
-    for name, nodes in _grouped(sorted(junction_at, key=natural_order), junction_at.__getitem__).items():
+    for name, nodes in nodes_of.items():
         signal = signals.get((name, period)) or signals.get((name, None))
-        stated = places[name].control if name in places else None
-        control: Control = "signal" if name in signal_ids else stated if stated in UNSIGNALISED else "none"
-        movements = [turn.movement for turn in turns_of.get(name, ())]
+        stated = node_rows[name].control if name in node_rows else None
+        control: Control = "none"
+        legs = {}
+        if name in signal_ids:
+            control = "signal"
+        elif stated in UNSIGNALISED:
+            control = stated
+            movements = [turn.movement for turn in turns_of.get(name, ())]
+            legs = number_legs(movements, links, node_rows, control)
         junctions[name] = JunctionState(
             id=name,
             control=control,
-            legs=number_legs(movements, links, places, control) if control in UNSIGNALISED else {},
+            legs=legs,
             crossings=crossings_at.get(name, ()),
             nodes=nodes,
             turns=turns_of.get(name, ()),

@@ -4,6 +4,7 @@ from collections.abc import Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from itertools import groupby
+from typing import NamedTuple
 
 from kb.caching import Keyed, cached_on_owner
 from kb.schema.tables import Phase, Signal
@@ -17,12 +18,25 @@ Ring = tuple[Phase, ...]
 _TOUCHING_S = 0.12
 
 
+class _Run(NamedTuple):
+    """One phase, or several in a row, from the start of the first green to the end of the last intergreen."""
+
+    start_s: float
+    end_s: float
+    intergreen_s: float
+
+
 @dataclass(frozen=True, eq=False)
 class Phasing:
     """A signal's phases in running order. Every retiming of one plan shares it, so caches can key on it."""
 
     barriers: tuple[tuple[Ring, ...], ...]
     phases: Mapping[str, Phase]
+
+    @cached_property
+    def has_surveyed_greens(self) -> bool:
+        """Whether a phase gives a maximum beside its green, which is then a surveyed mean."""
+        return any(phase.max_green_s is not None for phase in self.phases.values())
 
     @cached_on_owner
     def with_swapped(self, swapped: tuple[str, ...]) -> tuple[tuple[Ring, ...], ...]:
@@ -58,19 +72,21 @@ class SignalPlan:
 
     @classmethod
     def of(cls, signal: Signal, phases: Iterable[Phase]) -> "SignalPlan":
-        ordered = sorted(phases, key=lambda p: (p.barrier, p.ring, p.position or 0, natural_order(p.id)))
-        barriers = tuple(
-            tuple(tuple(ring) for _, ring in groupby(members, key=lambda phase: phase.ring))
-            for _, members in groupby(ordered, key=lambda phase: phase.barrier)
+        """The plan that a signal's row and its phases' rows describe."""
+        ordered = sorted(
+            phases, key=lambda phase: (phase.barrier, phase.ring, phase.position or 0, natural_order(phase.id))
         )
-        greens_s = {phase.id: phase.green_s for phase in ordered}
+        barriers = []
+        for _, in_barrier in groupby(ordered, key=lambda phase: phase.barrier):
+            rings = groupby(in_barrier, key=lambda phase: phase.ring)
+            barriers.append(tuple(tuple(ring) for _, ring in rings))
         return cls(
-            signal,
-            Phasing(barriers, {phase.id: phase for phase in ordered}),
-            signal.cycle_s,
-            signal.offset_s % signal.cycle_s,
-            greens_s,
-            signal.group,
+            signal=signal,
+            phasing=Phasing(tuple(barriers), {phase.id: phase for phase in ordered}),
+            cycle_s=signal.cycle_s,
+            offset_s=signal.offset_s % signal.cycle_s,
+            greens_s={phase.id: phase.green_s for phase in ordered},
+            group=signal.group,
         )
 
     @property
@@ -84,12 +100,12 @@ class SignalPlan:
     @property
     def follows_demand(self) -> bool:
         """Whether its greens are maximums, and not the fixed or surveyed greens that really run."""
-        return self.actuated and not self.served and all(phase.max_green_s is None for phase in self.phases.values())
+        return self.actuated and not self.served and not self.phasing.has_surveyed_greens
 
     @property
     def key(self) -> Hashable:
         """All its settings but the offset."""
-        actuation = self.actuation and (self.actuation.passage_s, *self.actuation.minimums_s.items())
+        actuation = (self.actuation.passage_s, *self.actuation.minimums_s.items()) if self.actuation else None
         return self.cycle_s, *self.greens_s.items(), actuation, self.swapped, *self.served.items()
 
     @property
@@ -105,8 +121,9 @@ class SignalPlan:
         return replace(self, **dict(timing))
 
     def starting_at(self, start_s: float) -> "SignalPlan":
-        """With the offset at which the first barrier group starts at this time on the group's clock."""
-        return replace(self, offset_s=float(round(start_s + self.spans[self.reference_phase][0]) % self.cycle_s))
+        """The plan with the offset at which its first barrier group starts at this time on the group's clock."""
+        reference_start_s, _ = self.spans[self.reference_phase]
+        return replace(self, offset_s=float(round(start_s + reference_start_s) % self.cycle_s))
 
     @property
     def timing(self) -> Timing:
@@ -129,13 +146,15 @@ class SignalPlan:
                 start = barrier_start
                 for phase in ring:
                     end = start + self.greens_s[phase.id] + self._intergreen_s(phase.id)
-                    spans[phase.id], start = (start, end), end
+                    spans[phase.id] = (start, end)
+                    start = end
                 ends.append(start)
             barrier_start = max(ends)
         return spans
 
     @property
     def reference_phase(self) -> str:
+        """The phase whose start the offset refers to: the stated one, or else the first."""
         return self.signal.reference_phase or self.phasing.barriers[0][0][0].id
 
     @cached_property
@@ -143,9 +162,14 @@ class SignalPlan:
         """When the first barrier group starts on the clock of the coordinated group."""
         return (self.offset_s - self.spans[self.reference_phase][0]) % self.cycle_s
 
+    def barrier_of(self, phase: Phase) -> tuple[Ring, ...]:
+        """The barrier group that holds the phase."""
+        return next(barrier for barrier in self.barriers if any(phase in ring for ring in barrier))
+
     def may_run_together(self, first: str, second: str) -> bool:
-        a, b = self.phases[first], self.phases[second]
-        return first == second or (a.barrier == b.barrier and a.ring != b.ring)
+        """Whether the two phases are the same, or in different rings of one barrier group."""
+        one, other = self.phases[first], self.phases[second]
+        return first == second or (one.barrier == other.barrier and one.ring != other.ring)
 
     def greens(
         self, phase_ids: tuple[str, ...], late_s: float = 0.0, extension_s: float = 0.0, overrun_s: float = 0.0
@@ -159,19 +183,30 @@ class SignalPlan:
             start, end = self.spans[phase_ids[0]]
             green_end = min(end, end - self._intergreen_s(phase_ids[0]) + extension_s) + overrun_s
             return [(start + late_s, green_end)] if green_end > start + late_s else []
-        runs: list[list[float]] = []
-        for start, end, intergreen in sorted((*self.spans[p], self._intergreen_s(p)) for p in phase_ids):
-            if runs and start <= runs[-1][1] + _TOUCHING_S:
-                runs[-1][1:] = max(runs[-1][1:], [end, intergreen])
-            else:
-                runs.append([start, end, intergreen])
-        if runs and runs[0][0] + self.cycle_s <= runs[-1][1] + _TOUCHING_S:
+
+        runs = self._runs(phase_ids)
+        if runs and runs[0].start_s + self.cycle_s <= runs[-1].end_s + _TOUCHING_S:
+            # The last run goes on into the first of the next cycle.
             if len(runs) == 1:
                 return [(0.0, self.cycle_s)]
-            _, end, intergreen = runs.pop(0)
-            runs[-1][1:] = end + self.cycle_s, intergreen
-        windows = [(start + late_s, min(end, end - gap + extension_s) + overrun_s) for start, end, gap in runs]
-        return [(start, end) for start, end in windows if end > start]
+            first = runs.pop(0)
+            runs[-1] = _Run(runs[-1].start_s, first.end_s + self.cycle_s, first.intergreen_s)
+        windows = []
+        for start, end, intergreen in runs:
+            green_end = min(end, end - intergreen + extension_s) + overrun_s
+            if green_end > start + late_s:
+                windows.append((start + late_s, green_end))
+        return windows
+
+    def _runs(self, phase_ids: Iterable[str]) -> list[_Run]:
+        """The spans of these phases in order, with those that touch or overlap joined."""
+        runs: list[_Run] = []
+        for span in sorted([_Run(*self.spans[name], self._intergreen_s(name)) for name in phase_ids]):
+            if not runs or span.start_s > runs[-1].end_s + _TOUCHING_S:
+                runs.append(span)
+            elif (span.end_s, span.intergreen_s) > (runs[-1].end_s, runs[-1].intergreen_s):
+                runs[-1] = _Run(runs[-1].start_s, span.end_s, span.intergreen_s)
+        return runs
 
     def _intergreen_s(self, phase_id: str) -> float:
         return intergreen_s(self.phases[phase_id]) * self.served.get(phase_id, 1.0)
@@ -182,26 +217,30 @@ def intergreen_s(phase: Phase) -> float:
 
 
 def duration_s(windows: Iterable[Window]) -> float:
-    return sum(end - start for start, end in windows)
+    return sum([end - start for start, end in windows])
 
 
 def overlap(windows: Sequence[Window], others: Sequence[Window], cycle_s: float) -> list[Window]:
-    """The parts of `windows` that `others` cover."""
-    return [
-        (max(start, other_start + shift), min(end, other_end + shift))
-        for start, end in windows
-        for shift in (-cycle_s, 0.0, cycle_s)
-        for other_start, other_end in others
-        if min(end, other_end + shift) > max(start, other_start + shift)
-    ]
+    """The parts of `windows` that `others` cover, in this cycle or in the one before or after it."""
+    covered = []
+    for start, end in windows:
+        for shift_s in (-cycle_s, 0.0, cycle_s):
+            for other_start, other_end in others:
+                common_start = max(start, other_start + shift_s)
+                common_end = min(end, other_end + shift_s)
+                if common_end > common_start:
+                    covered.append((common_start, common_end))
+    return covered
 
 
 def without(windows: Sequence[Window], others: Sequence[Window], cycle_s: float) -> list[Window]:
     """The parts of `windows` that `others` leave free."""
-    left = []
+    free = []
     for start, end in windows:
-        for cut_start, cut_end in [*sorted(overlap([(start, end)], others, cycle_s)), (end, end)]:
+        for cut_start, cut_end in sorted(overlap([(start, end)], others, cycle_s)):
             if cut_start > start:
-                left.append((start, cut_start))
+                free.append((start, cut_start))
             start = max(start, cut_end)
-    return left
+        if end > start:
+            free.append((start, end))
+    return free

@@ -16,13 +16,11 @@ from kb.schema.tables import Crossing, EndControl, Link, Movement
 from solver.network.signal_plan import SignalPlan
 
 FlowSource = Literal["measured", "imported", "illustrative", "turning counts", "assigned", "assumed", "unknown"]
-
+Control = Literal["signal", "priority", "roundabout", "all_way_stop", "none"]
 
 _State = TypeVar("_State")
 # Up to this size a dictionary is quicker to copy than to read through an overlay.
 _MOST_STATES_COPIED = 1500
-
-Control = Literal["signal", "priority", "roundabout", "all_way_stop", "none"]
 
 
 @dataclass(frozen=True, slots=True)
@@ -90,23 +88,32 @@ class LinkState:
 
     @property
     def reference_time_s(self) -> float:
+        """The travel time against which delay is counted."""
         return self.free_time_s if self.former_time_s is None else self.former_time_s
 
     @property
     def flow(self) -> float | None:
+        """The demand with what detours add to it or take from it; None if it is unknown."""
         return None if self.demand is None else max(0.0, self.demand + self.diverted)
 
     def with_demand(self, demand: float | None, *, moved: bool = False) -> "LinkState":
-        """A speed measured at another flow no longer holds. `moved` traffic has only changed its route."""
-        displaced = self.displaced + ((demand or 0.0) - (self.demand or 0.0) if moved else 0.0)
+        """The link with another demand, at which its measured speed no longer holds.
+
+        With `moved`, the difference is traffic that has only changed its route.
+        """
+        displaced = self.displaced
+        if moved:
+            displaced += (demand or 0.0) - (self.demand or 0.0)
         return replace(self, demand=demand, displaced=displaced, measured_speed_kmh=None)
 
     @property
     def lost_lanes(self) -> int:
+        """The lanes that parked cars and closures take."""
         return min(self.link.lanes or 0, self.parked_lanes + self.closed_lanes)
 
     @property
     def running_lanes(self) -> int | None:
+        """The lanes that traffic can use; None if the study gives no lanes."""
         return None if self.link.lanes is None else self.link.lanes - self.lost_lanes
 
     @property
@@ -161,17 +168,20 @@ class LinkState:
 
     @property
     def virtual(self) -> bool:
+        """Whether the link is a connector, which stands for no real street."""
         return self.category is not None and self.category.virtual
 
     @property
     def measured(self) -> Calibration | None:
         """The calibration, if its detector saw the link break down."""
-        known = self.calibration
-        return known if known and known.capacity_observed and known.capacity else None
+        calibration = self.calibration
+        if calibration and calibration.capacity_observed and calibration.capacity:
+            return calibration
+        return None
 
     @property
     def can_break_down(self) -> bool:
-        """A queue here lowers the capacity: the road is uninterrupted, or a detector saw the drop."""
+        """Whether a queue here lowers the capacity: the road is uninterrupted, or a detector saw the drop."""
         return self.uninterrupted or bool(self.measured and self.measured.capacity_drop)
 
     @property
@@ -203,9 +213,11 @@ class TurnState:
 
     @property
     def volume(self) -> float:
+        """The hour's demand with what detours add to it or take from it."""
         return max(0.0, (self.demand or 0.0) + self.diverted)
 
     def scaled(self, factor: float) -> "TurnState":
+        """The turn with its demand multiplied. Its turns on red can fall with it, but not grow."""
         if self.demand is None:
             return self
         return replace(self, demand=self.demand * factor, right_on_red=self.right_on_red * min(1.0, factor))
@@ -238,6 +250,7 @@ class JunctionState:
 
     @property
     def assessed(self) -> bool:
+        """Whether the study says enough about the junction for its model to rate it."""
         counted = {turn.movement.from_link for turn in self.turns if turn.demand is not None}
         if self.control in ("signal", "none"):
             return self.plan is not None and bool(counted)
@@ -248,7 +261,7 @@ class JunctionState:
         return replace(self, crash_factor=self.crash_factor * factor)
 
     def with_movements(self, change: Callable[[TurnState], Mapping[str, object]]) -> "JunctionState":
-        """With the columns that `change` gives for each turn set on its movement."""
+        """The junction with the columns that `change` gives for each turn set on its movement."""
         turns = (replace(turn, movement=turn.movement.model_copy(update=change(turn))) for turn in self.turns)
         return replace(self, turns=tuple(turns))
 
@@ -277,7 +290,8 @@ class Snapshot:
     def scale_demand(self, factors: Mapping[str, float]) -> None:
         """Multiply the flow of these links, and of the turns out of them."""
         for name, factor in factors.items():
-            if (state := self.links[name]).demand is not None and factor != 1:
+            state = self.links[name]
+            if state.demand is not None and factor != 1:
                 self.links[name] = replace(
                     state.with_demand(state.demand * factor),
                     displaced=state.displaced * factor,

@@ -10,16 +10,21 @@ from solver.network.states import Snapshot, TurnState
 def listed_turns(network: Network, snapshot: Snapshot, node: str) -> list[TurnState]:
     """The movements the study lists at a node; none if any turn but a U-turn may be made."""
     junction = network.junction_at.get(node)
-    return [turn for turn in snapshot.junctions[junction].turns if turn.node == node] if junction else []
+    if not junction:
+        return []
+    return [turn for turn in snapshot.junctions[junction].turns if turn.node == node]
 
 
 def turns_from(network: Network, snapshot: Snapshot, link_id: str) -> list[TurnState]:
+    """The movements the study lists at the end of a link."""
     junction = network.junction_at.get(network.links[link_id].to_node)
-    return [t for t in snapshot.junctions[junction].turns if t.movement.from_link == link_id] if junction else []
+    if not junction:
+        return []
+    return [turn for turn in snapshot.junctions[junction].turns if turn.movement.from_link == link_id]
 
 
 def lists_no_way_on(turns: Sequence[TurnState]) -> bool:
-    """No turn from a link is listed but the one back, as at the edge of a study."""
+    """Whether no turn from a link is listed but the one back, as at the edge of a study."""
     return all(turn.movement.turn == "u_turn" for turn in turns)
 
 
@@ -29,8 +34,8 @@ def onward_links(network: Network, snapshot: Snapshot, link_id: str) -> list[str
     if link.to_node in network.zones:
         return []
     if turns := listed_turns(network, snapshot, link.to_node):
-        movements = (turn.movement for turn in turns)
-        return list(dict.fromkeys(m.to_link for m in movements if m.from_link == link_id and m.turn != "u_turn"))
+        movements = [turn.movement for turn in turns if turn.movement.from_link == link_id]
+        return list(dict.fromkeys(movement.to_link for movement in movements if movement.turn != "u_turn"))
     return [out for out in network.leaving.get(link.to_node, ()) if network.links[out].to_node != link.from_node]
 
 
@@ -82,7 +87,10 @@ def opposite_link(network: Network, link_id: str) -> list[str]:
     link = network.links[link_id]
     back = [network.links[name] for name in network.leaving.get(link.to_node, ()) if name != link_id]
     back = [other for other in back if other.to_node == link.from_node]
-    return [other.id for other in sorted(back, key=lambda other: abs(other.length_m - link.length_m))[:1]]
+    if not back:
+        return []
+    nearest = min(back, key=lambda other: abs(other.length_m - link.length_m))
+    return [nearest.id]
 
 
 def same_street_upstream(network: Network, link_id: str) -> str | None:
@@ -98,21 +106,35 @@ def same_street_upstream(network: Network, link_id: str) -> str | None:
 
 
 def signal_feeds(network: Network) -> dict[str, Feed]:
-    """For each approach of a modelled junction, the road from the nearest signal upstream."""
-    junctions = next(iter(network.snapshots.values())).junctions
+    """For each approach of a modelled junction, the road from the nearest signal upstream, if platoons last so far."""
     feeds = {}
-    for site, approaches in network.sites.items():
-        for approach in approaches if site.type == "junction" else ():
-            road: list[str] = []
-            link_id: str | None = approach
-            length_m = 0.0
-            while link_id is not None and link_id not in road:
-                road.insert(0, link_id)
-                length_m += network.links[link_id].length_m
-                upstream = network.junction_at.get(network.links[link_id].from_node)
-                if upstream is not None and junctions[upstream].control == "signal":
-                    if length_m <= network.norms["platoon_reach_m"]:
-                        feeds[approach] = Feed(upstream, tuple(road), length_m)
-                    break
-                link_id = same_street_upstream(network, link_id)
+    for approach in junction_approaches(network):
+        feed = _road_from_signal(network, approach)
+        if feed and feed.length_m <= network.norms["platoon_reach_m"]:
+            feeds[approach] = feed
     return feeds
+
+
+def junction_approaches(network: Network) -> list[str]:
+    """The links that enter a modelled junction, junction by junction."""
+    approaches: list[str] = []
+    for site, links in network.sites.items():
+        if site.type == "junction":
+            approaches += links
+    return approaches
+
+
+def _road_from_signal(network: Network, approach: str) -> Feed | None:
+    """The approach's street, followed upstream to the first signal; None if it meets none."""
+    junctions = next(iter(network.snapshots.values())).junctions
+    road: list[str] = []
+    length_m = 0.0
+    link_id: str | None = approach
+    while link_id is not None and link_id not in road:
+        road.insert(0, link_id)
+        length_m += network.links[link_id].length_m
+        upstream = network.junction_at.get(network.links[link_id].from_node)
+        if upstream is not None and junctions[upstream].control == "signal":
+            return Feed(upstream, tuple(road), length_m)
+        link_id = same_street_upstream(network, link_id)
+    return None

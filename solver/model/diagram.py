@@ -32,7 +32,7 @@ class Diagram:
         return corners
 
     def operating_point(self, flow: float, measured_speed_kmh: float | None) -> tuple[float, float]:
-        """The link's (density, flow): at the measured speed, else on the free branch or its extension above capacity."""
+        """The (density, flow) at the measured speed, else on the free branch or its extension above capacity."""
         if measured_speed_kmh == 0:
             return self.jam_density or self.critical_density, flow
         return flow / (measured_speed_kmh or self.free_speed_kmh), flow

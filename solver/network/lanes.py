@@ -1,10 +1,11 @@
 """Which movements share which stop-line lanes, once parked and closed lanes are taken away."""
 
 from collections import defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
+from kb.norms import Norms
 from solver.network.states import LinkState, TurnState
 
 LETTERS = {"u_turn": "U", "left": "L", "through": "T", "right": "R"}
@@ -32,6 +33,13 @@ def turn_letters(turns: Iterable[TurnState]) -> str:
     """The kinds of these turns from left to right, such as `LT`."""
     kinds = {turn.movement.turn for turn in turns}
     return "".join(letter for kind, letter in LETTERS.items() if kind in kinds)
+
+
+def queued_vehicle_m(flows: Mapping[TurnState, float], norms: Norms) -> float:
+    """The mean length that a vehicle takes in the queue of a lane with these flows."""
+    total = sum(flows.values())
+    heavy_share = sum(flow * turn.heavy_percent for turn, flow in flows.items()) / 100 / (total or 1)
+    return norms["queued_car_m"] * (1 - heavy_share) + norms["queued_heavy_m"] * heavy_share
 
 
 def lane_numbers(turn: TurnState, approach: LinkState) -> set[int]:

@@ -172,19 +172,20 @@ class SignalPlan:
         return first == second or (one.barrier == other.barrier and one.ring != other.ring)
 
     def greens(
-        self, phase_ids: tuple[str, ...], late_s: float = 0.0, extension_s: float = 0.0, overrun_s: float = 0.0
+        self, names: tuple[str, ...], late_s: float = 0.0, extension_s: float = 0.0, overrun_s: float = 0.0
     ) -> list[Window]:
         """When a movement served by these phases has green, each green shifted at its two ends.
 
         It keeps its green through the intergreen between two of them that follow each other. An extension ends with
         the intergreen, but `overrun_s` is added to the end whatever its sign.
         """
-        if len(phase_ids) == 1 and len(self.phases) > 1:
-            start, end = self.spans[phase_ids[0]]
-            green_end = min(end, end - self._intergreen_s(phase_ids[0]) + extension_s) + overrun_s
+        if len(names) == 1 and len(self.phases) > 1:
+            # The usual case, which needs no joining.
+            start, end = self.spans[names[0]]
+            green_end = min(end, end - self._intergreen_s(names[0]) + extension_s) + overrun_s
             return [(start + late_s, green_end)] if green_end > start + late_s else []
 
-        runs = self._runs(phase_ids)
+        runs = self._runs(names)
         if runs and runs[0].start_s + self.cycle_s <= runs[-1].end_s + _TOUCHING_S:
             # The last run goes on into the first of the next cycle.
             if len(runs) == 1:
@@ -198,10 +199,10 @@ class SignalPlan:
                 windows.append((start + late_s, green_end))
         return windows
 
-    def _runs(self, phase_ids: Iterable[str]) -> list[_Run]:
+    def _runs(self, names: Iterable[str]) -> list[_Run]:
         """The spans of these phases in order, with those that touch or overlap joined."""
         runs: list[_Run] = []
-        for span in sorted([_Run(*self.spans[name], self._intergreen_s(name)) for name in phase_ids]):
+        for span in sorted([_Run(*self.spans[name], self._intergreen_s(name)) for name in names]):
             if not runs or span.start_s > runs[-1].end_s + _TOUCHING_S:
                 runs.append(span)
             elif (span.end_s, span.intergreen_s) > (runs[-1].end_s, runs[-1].intergreen_s):
@@ -210,6 +211,11 @@ class SignalPlan:
 
     def _intergreen_s(self, phase_id: str) -> float:
         return intergreen_s(self.phases[phase_id]) * self.served.get(phase_id, 1.0)
+
+
+def phase_ids(rings: Iterable[Ring]) -> list[list[str]]:
+    """The ids of the phases in each ring."""
+    return [[phase.id for phase in ring] for ring in rings]
 
 
 def intergreen_s(phase: Phase) -> float:

@@ -1,7 +1,7 @@
 """Corridors: neighbouring signals along one street."""
 
 import math
-from collections.abc import Callable, Collection, Iterator, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import pairwise
 
@@ -10,50 +10,81 @@ from solver.model.links import running_time_s
 from solver.model.signals.limits import cycle_needed_s, cycle_range_s, minimum_greens_s
 from solver.network.network import Network
 from solver.network.signal_plan import SignalPlan, Window, overlap
-from solver.network.states import Snapshot
-from solver.network.topology import turns_from
+from solver.network.states import Snapshot, TurnState
+from solver.network.topology import junction_approaches, turns_from
 
 
 def find_corridors(network: Network, usable: Collection[str]) -> list[Corridor]:
     """Chains of these signals that through traffic passes in turn, with the way back where there is one."""
-    snapshot = next(iter(network.snapshots.values()))
-    approach_after = {feed.links[0]: approach for approach, feed in network.feeds.items()}
-
-    def signal(approach: str) -> str:
-        return network.site_of_link[approach].id
-
-    following: dict[str, str] = {}
-    for approach in (link for site, links in network.sites.items() if site.type == "junction" for link in links):
-        for turn in turns_from(network, snapshot, approach) if signal(approach) in usable else ():
-            onward = approach_after.get(turn.movement.to_link) if turn.movement.turn == "through" else None
-            if onward and signal(onward) in usable and signal(onward) != signal(approach):
-                following.setdefault(approach, onward)
-    hops = {(signal(a), signal(b)): (a, b) for a, b in following.items()}
-    most = int(network.norms["corridor_signals"])
-    corridors: list[Corridor] = []
-    covered: set[frozenset[str]] = set()
+    following = _next_approaches(network, usable)
+    hops = {}
+    for approach, onward in following.items():
+        hops[_signal(network, approach), _signal(network, onward)] = (approach, onward)
     reached = set(following.values())
-    chains = [_chain(start, following, [signal(start)], signal) for start in following if start not in reached]
+    chains = [_chain(network, start, following) for start in following if start not in reached]
+
+    corridors: list[Corridor] = []
+    # Pairs of neighbours that a longer chain has joined. The way back along it is no corridor of its own.
+    covered: set[frozenset[str]] = set()
     for chain in sorted(chains, key=len, reverse=True):
-        for part in (part for run in _on_one_cycle(network, chain) for part in _parts(run, most)):
-            signals = [signal(approach) for approach in part]
-            pairs = list(pairwise(signals))
-            if all(frozenset(pair) in covered for pair in pairs):
+        for outbound in _parts(network, chain):
+            signals = [_signal(network, approach) for approach in outbound]
+            if all(frozenset(pair) in covered for pair in pairwise(signals)):
                 continue
-            back = [hops.get((b, a)) for a, b in reversed(pairs)]
-            inbound = [hop[0] for hop in back if hop] + [back[-1][1]] if all(back) and back[-1] else []
-            courses = [_course(network, each) for each in (part, inbound) if each]
+            courses = [_course(network, outbound)]
+            if inbound := _way_back(signals, hops):
+                courses.append(_course(network, inbound))
             corridors.append(Corridor(signals=tuple(signals), courses=tuple(courses)))
-        covered.update(frozenset((signal(a), signal(b))) for a, b in pairwise(chain))
+        chain_signals = [_signal(network, approach) for approach in chain]
+        covered.update(frozenset(pair) for pair in pairwise(chain_signals))
     return corridors
 
 
-def _chain(start: str, following: dict[str, str], seen: list[str], signal: Callable[[str], str]) -> list[str]:
-    chain = [start]
-    while (onward := following.get(chain[-1])) and signal(onward) not in seen:
-        chain.append(onward)
-        seen.append(signal(onward))
+def _signal(network: Network, approach: str) -> str:
+    return network.site_of_link[approach].id
+
+
+def _next_approaches(network: Network, usable: Collection[str]) -> dict[str, str]:
+    """For each approach of these signals, that of the next one which its through traffic reaches."""
+    snapshot = next(iter(network.snapshots.values()))
+    approach_after = {feed.links[0]: approach for approach, feed in network.feeds.items()}
+    following: dict[str, str] = {}
+    for approach in junction_approaches(network):
+        signal = _signal(network, approach)
+        if signal not in usable:
+            continue
+        for turn in turns_from(network, snapshot, approach):
+            onward = approach_after.get(turn.movement.to_link)
+            if turn.movement.turn != "through" or not onward:
+                continue
+            next_signal = _signal(network, onward)
+            if next_signal in usable and next_signal != signal:
+                following.setdefault(approach, onward)
+    return following
+
+
+def _chain(network: Network, start: str, following: Mapping[str, str]) -> list[str]:
+    """The approaches that through traffic passes from this one on, until it would come to a signal again."""
+    chain: list[str] = []
+    seen = set()
+    approach: str | None = start
+    while approach and _signal(network, approach) not in seen:
+        chain.append(approach)
+        seen.add(_signal(network, approach))
+        approach = following.get(approach)
     return chain
+
+
+def _way_back(signals: Sequence[str], hops: Mapping[tuple[str, str], tuple[str, str]]) -> list[str]:
+    """The approaches that pass these signals in reverse; none if a hop is missing.
+
+    `hops` gives, for two signals in a row, the approach of each that through traffic takes.
+    """
+    pairs = list(pairwise(reversed(signals)))
+    if any(pair not in hops for pair in pairs):
+        return []
+    _, last_approach = hops[pairs[-1]]
+    return [*(hops[pair][0] for pair in pairs), last_approach]
 
 
 def _on_one_cycle(network: Network, chain: Sequence[str]) -> list[list[str]]:
@@ -61,7 +92,7 @@ def _on_one_cycle(network: Network, chain: Sequence[str]) -> list[list[str]]:
     runs: list[list[str]] = []
     low_s, high_s = math.inf, 0.0
     for approach in chain:
-        junctions = (each.junctions[network.site_of_link[approach].id] for each in network.snapshots.values())
+        junctions = (each.junctions[_signal(network, approach)] for each in network.snapshots.values())
         junction, plan = next((each, each.plan) for each in junctions if each.plan)
         own_low_s, own_high_s = cycle_range_s(plan, network.norms)
         own_low_s = max(own_low_s, cycle_needed_s(plan, minimum_greens_s(junction, plan, own_high_s, network.norms)))
@@ -73,10 +104,15 @@ def _on_one_cycle(network: Network, chain: Sequence[str]) -> list[list[str]]:
     return runs
 
 
-def _parts(chain: Sequence[str], most: int) -> Iterator[Sequence[str]]:
-    count = math.ceil(len(chain) / most)
-    parts = (chain[len(chain) * n // count : len(chain) * (n + 1) // count] for n in range(count))
-    return (part for part in parts if len(part) > 1)
+def _parts(network: Network, chain: Sequence[str]) -> Iterator[Sequence[str]]:
+    """The chain in parts of two signals or more that can share a cycle. A long run is cut into equal parts."""
+    most_signals = int(network.norms["corridor_signals"])
+    for run in _on_one_cycle(network, chain):
+        count = math.ceil(len(run) / most_signals)
+        cuts = [len(run) * number // count for number in range(count + 1)]
+        for start, end in pairwise(cuts):
+            if end - start > 1:
+                yield run[start:end]
 
 
 def _course(network: Network, approaches: Sequence[str]) -> Course:
@@ -85,7 +121,11 @@ def _course(network: Network, approaches: Sequence[str]) -> Course:
 
 @dataclass(frozen=True)
 class Passage:
-    """One direction of a corridor in one snapshot, in the order it is driven."""
+    """One direction of a corridor in one snapshot, in the order it is driven.
+
+    `phases` serve the through traffic at each signal, `times_s` are the running times between the signals, and `flow`
+    is the sum of the through volumes.
+    """
 
     plans: list[SignalPlan]
     phases: list[tuple[str, ...]]
@@ -96,14 +136,13 @@ class Passage:
     def of(cls, network: Network, snapshot: Snapshot, course: Course) -> "Passage":
         plans, phases, flow = [], [], 0.0
         for approach in course.approaches:
-            plan = snapshot.junctions[network.site_of_link[approach].id].plan
+            plan = snapshot.junctions[_signal(network, approach)].plan
             assert plan is not None
             # At a T the street ends, and the busiest turn stands for it.
             turns = turns_from(network, snapshot, approach)
             lead = max(turns, key=lambda turn: (turn.movement.turn == "through", turn.volume), default=None)
-            served = (*lead.movement.phases, *lead.movement.permitted_phases) if lead and not lead.movement.free else ()
             plans.append(plan)
-            phases.append(tuple(name for name in served if name in plan.phases) or tuple(plan.phases))
+            phases.append(_green_phases(lead, plan))
             flow += lead.volume if lead else 0.0
         times_s = [sum(running_time_s(snapshot.links[link], network.norms) for link in road) for road in course.roads]
         return cls(plans, phases, times_s, flow)
@@ -111,21 +150,42 @@ class Passage:
     def greens(self) -> list[Window]:
         """The longest through green of each signal, from the start of its own cycle."""
         windows = (plan.greens(phases) for plan, phases in zip(self.plans, self.phases, strict=True))
-        return [max(each, key=lambda window: window[1] - window[0]) for each in windows]
+        return [max(each, key=_length_s) for each in windows]
 
     def band(self) -> Window:
         """When to pass the first signal so as to meet only green; empty unless all share a cycle and a group."""
         first = self.plans[0]
-        if first.group is None or any((p.cycle_s, p.group) != (first.cycle_s, first.group) for p in self.plans):
+        if first.group is None or any(
+            plan.cycle_s != first.cycle_s or plan.group != first.group for plan in self.plans
+        ):
             return 0.0, 0.0
-        open_: list[Window] | None = None
+        # For each signal that ever shows red, when to pass the first one so as to meet its green.
+        cycle_s = first.cycle_s
+        departures = []
         for index, (plan, (start, end)) in enumerate(zip(self.plans, self.greens(), strict=True)):
-            if end - start < first.cycle_s:
-                leave = (plan.start_s + start - sum(self.times_s[:index])) % first.cycle_s
-                window = [(leave, leave + end - start)]
-                open_ = window if open_ is None else overlap(open_, window, first.cycle_s)
-        return (0.0, first.cycle_s) if open_ is None else max(open_, key=lambda w: w[1] - w[0], default=(0.0, 0.0))
+            if end - start < cycle_s:
+                leave_s = (plan.start_s + start - sum(self.times_s[:index])) % cycle_s
+                departures.append((leave_s, leave_s + end - start))
+        if not departures:
+            return 0.0, cycle_s
+        common = departures[:1]
+        for window in departures[1:]:
+            common = overlap(common, [window], cycle_s)
+        return max(common, key=_length_s, default=(0.0, 0.0))
 
     def band_s(self) -> float:
-        start, end = self.band()
-        return end - start
+        """The width of the band."""
+        return _length_s(self.band())
+
+
+def _green_phases(turn: TurnState | None, plan: SignalPlan) -> tuple[str, ...]:
+    """The phases in which a turn may go; all of them if the signal does not stop it."""
+    if turn is None or turn.movement.free:
+        return tuple(plan.phases)
+    listed = (*turn.movement.phases, *turn.movement.permitted_phases)
+    return tuple(name for name in listed if name in plan.phases) or tuple(plan.phases)
+
+
+def _length_s(window: Window) -> float:
+    start, end = window
+    return end - start

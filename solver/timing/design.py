@@ -16,9 +16,8 @@ from solver.timing.splits import balanced_plan
 def with_designed_plans(study: Study) -> Study:
     """The study with an assumed plan at each node that is marked as a signal, and has counts but no plan."""
     planned = {signal.id for signal in study.signals}
-    planless = {
-        node.id for node in study.nodes if node.control == "signal" and not node.signal and node.id not in planned
-    }
+    marked = {node.id for node in study.nodes if node.control == "signal" and not node.signal}
+    planless = marked - planned
     if not planless or not study.movements:
         return study
     # Any control without signals has the junction's legs numbered, which the design needs.
@@ -50,14 +49,17 @@ def with_designed_plans(study: Study) -> Study:
 def _designed(network: Network, name: str) -> dict[str, JunctionState]:
     """The junction in each period with counts: two stages, and an arrow wherever a left turn needs one at any time."""
     snapshots = [snapshot for snapshot in network.snapshots.values() if snapshot.junctions[name].assessed]
-    plain = {each.name: _timed(network, each, signalised(network, each, each.junctions[name])) for each in snapshots}
-    needy = [link for each in snapshots for link in short_of_gaps(isolated_model(network, each, plain[each.name]))]
-    return {
-        each.name: _timed(network, each, with_arrows(network, each, plain[each.name], needy))
-        if needy
-        else plain[each.name]
-        for each in snapshots
-    }
+    designs = {}
+    needing_arrows = []
+    for snapshot in snapshots:
+        two_stages = _timed(network, snapshot, signalised(network, snapshot, snapshot.junctions[name]))
+        designs[snapshot.name] = two_stages
+        needing_arrows += short_of_gaps(isolated_model(network, snapshot, two_stages))
+    if needing_arrows:
+        for snapshot in snapshots:
+            rephased = with_arrows(network, snapshot, designs[snapshot.name], needing_arrows)
+            designs[snapshot.name] = _timed(network, snapshot, rephased)
+    return designs
 
 
 def _timed(network: Network, snapshot: Snapshot, junction: JunctionState) -> JunctionState:

@@ -3,18 +3,19 @@
 import math
 from collections.abc import Sequence
 from dataclasses import replace
-from itertools import count
+from itertools import chain, count
 
 from kb.schema.tables import Phase, Signal
 from kb.timings import Actuation
 from solver.model.pedestrians import crossing_length_m
 from solver.model.signals.analysis import SignalModel
 from solver.model.signals.limits import minimum_greens_s
-from solver.network.lanes import lane_sets
+from solver.network.lanes import LEFTWARD, lane_sets
 from solver.network.network import Network
-from solver.network.signal_plan import SignalPlan
+from solver.network.signal_plan import SignalPlan, phase_ids
 from solver.network.states import JunctionState, Snapshot, TurnState
 
+# The provisional green of a new signal's stages, until it is timed.
 _FIRST_GREEN_S = 20.0
 
 
@@ -24,12 +25,13 @@ def signalised(network: Network, snapshot: Snapshot, junction: JunctionState) ->
 
     def stage(turn: TurnState) -> dict[str, object]:
         phase = (str(junction.legs[turn.movement.from_link] % 2 + 1),)
-        if turn.movement.turn in ("left", "u_turn"):
+        if turn.movement.turn in LEFTWARD:
             return {"phases": (), "permitted_phases": phase}
         return {"phases": phase, "permitted_phases": ()}
 
     phases = []
     for axis in (0, 1):
+        # A road's stage serves the crossings over the other road.
         crossings = [each for each in junction.crossings if junction.legs.get(each.link, axis) % 2 != axis]
         phase = Phase(
             signal=junction.id,
@@ -43,13 +45,12 @@ def signalised(network: Network, snapshot: Snapshot, junction: JunctionState) ->
         phases.append(phase)
     signal = Signal(id=junction.id, cycle_s=2 * (_FIRST_GREEN_S + norms["new_yellow_s"] + norms["new_all_red_s"]))
     walkers = {junction.legs.get(each.link): each.pedestrians for each in junction.crossings}
-    turns = tuple(
-        replace(
-            turn, pedestrians=walkers.get(junction.legs[turn.movement.to_link], 0.0) * (turn.movement.turn != "through")
-        )
-        for turn in junction.with_movements(stage).turns
-    )
-    return replace(junction, control="signal", plan=SignalPlan.of(signal, phases), turns=turns)
+    turns = []
+    for turn in junction.with_movements(stage).turns:
+        exit_leg = junction.legs[turn.movement.to_link]
+        pedestrians = 0.0 if turn.movement.turn == "through" else walkers.get(exit_leg, 0.0)
+        turns.append(replace(turn, pedestrians=pedestrians))
+    return replace(junction, control="signal", plan=SignalPlan.of(signal, phases), turns=tuple(turns))
 
 
 def short_of_gaps(model: SignalModel) -> list[str]:
@@ -73,18 +74,16 @@ def with_arrows(
     by_phase: dict[str, list[TurnState]] = {}
     for turn in junction.turns:
         movement = turn.movement
-        if (
-            movement.from_link in approaches
-            and movement.turn == "left"
-            and movement.permitted_phases
-            and not movement.phases
-        ):
+        only_gives_way = movement.turn == "left" and movement.permitted_phases and not movement.phases
+        if movement.from_link in approaches and only_gives_way:
             by_phase.setdefault(movement.permitted_phases[0], []).append(turn)
     for phase, lefts in by_phase.items():
-        own_lanes = all(_has_own_lane(snapshot, junction, turn) for turn in lefts)
         # Two opposing arrows can share a stage only if neither lane holds traffic that must wait.
-        for together in [lefts] if own_lanes else [[turn] for turn in lefts]:
-            junction = _with_arrow(network, junction, phase, together)
+        if all(_has_own_lane(snapshot, junction, turn) for turn in lefts):
+            junction = _with_arrow(network, junction, phase, lefts)
+        else:
+            for turn in lefts:
+                junction = _with_arrow(network, junction, phase, [turn])
     return junction
 
 
@@ -107,34 +106,42 @@ def swappable_phases(junction: JunctionState, plan: SignalPlan) -> list[str]:
     No left turn of the barrier group may give way, or a lagging arrow would trap it on yellow.
     """
     movements = [turn.movement for turn in junction.turns]
-    lefts = [movement for movement in movements if movement.turn in ("left", "u_turn")]
+    lefts = [movement for movement in movements if movement.turn in LEFTWARD]
     permitted = {name for movement in lefts for name in movement.permitted_phases}
     arrows = {name for movement in lefts for name in movement.phases}
-    arrows -= {name for movement in movements if movement.turn == "through" for name in movement.phases}
+    for movement in movements:
+        if movement.turn == "through":
+            arrows.difference_update(movement.phases)
     firsts = []
     for barrier in plan.phasing.barriers:
-        if len(barrier) == 2 and permitted.isdisjoint(phase.id for ring in barrier for phase in ring):
-            pairs = (ring for ring in barrier if len(ring) == 2 and sum(phase.id in arrows for phase in ring) == 1)
-            firsts += [ring[0].id for ring in pairs if ring[0].id not in plan.swapped]
+        rings = phase_ids(barrier)
+        if len(rings) != 2 or any(permitted.intersection(ring) for ring in rings):
+            continue
+        for ring in rings:
+            is_pair = len(ring) == 2 and len(arrows.intersection(ring)) == 1
+            if is_pair and ring[0] not in plan.swapped:
+                firsts.append(ring[0])
     return firsts
 
 
 def _has_own_lane(snapshot: Snapshot, junction: JunctionState, left: TurnState) -> bool:
+    """Whether the left turn shares none of its lanes with through traffic or right turns."""
     approach = left.movement.from_link
     turns = [turn for turn in junction.turns if turn.movement.from_link == approach]
-    layouts = lane_sets(turns, snapshot.links[approach])
-    return all(
-        set(layout.letters) <= set("UL")
-        for layout in layouts
-        if left.movement.id in (t.movement.id for t in layout.turns)
-    )
+    for lane_set in lane_sets(turns, snapshot.links[approach]):
+        movements = [turn.movement for turn in lane_set.turns]
+        serves_left = any(movement.id == left.movement.id for movement in movements)
+        if serves_left and any(movement.turn not in LEFTWARD for movement in movements):
+            return False
+    return True
 
 
 def _with_arrow(network: Network, junction: JunctionState, permitted: str, lefts: Sequence[TurnState]) -> JunctionState:
+    """The junction with one new phase for these left turns, which so far give way in the phase `permitted`."""
     plan = junction.plan
     assert plan is not None
     beside = plan.phases[permitted]
-    barrier = next(barrier for barrier in plan.barriers if any(beside in ring for ring in barrier))
+    barrier = plan.barrier_of(beside)
     # With two rings, the arrow goes before the opposing traffic, and runs beside its own.
     ring = next((ring for ring in barrier if beside not in ring), barrier[0])
     follower = beside if len(barrier) == 1 else max(ring, key=lambda phase: phase.green_s)
@@ -148,7 +155,9 @@ def _with_arrow(network: Network, junction: JunctionState, permitted: str, lefts
         yellow_s=beside.yellow_s,
         all_red_s=beside.all_red_s,
     )
-    in_order = [phase for rings in plan.barriers for each in rings for phase in each]
+    in_order: list[Phase] = []
+    for rings in plan.barriers:
+        in_order += chain(*rings)
     in_order.insert(in_order.index(follower), arrow)
     phases = [phase.model_copy(update={"position": position}) for position, phase in enumerate(in_order, 1)]
     longer = SignalPlan.of(plan.signal.model_copy(update={"reference_phase": plan.reference_phase}), phases)
@@ -159,7 +168,7 @@ def _with_arrow(network: Network, junction: JunctionState, permitted: str, lefts
 
     def served(turn: TurnState) -> dict[str, object]:
         movement = turn.movement
-        joins = movement.turn in ("left", "u_turn") or (whole_approach and permitted in movement.phases)
+        joins = movement.turn in LEFTWARD or (whole_approach and permitted in movement.phases)
         return {"phases": (*movement.phases, name)} if movement.from_link in approaches and joins else {}
 
     return replace(junction.with_movements(served), plan=longer)

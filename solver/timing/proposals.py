@@ -13,6 +13,7 @@ from solver.timing.retiming import allowed_cycles_s, best_plan, first_plan, keep
 from solver.timing.scoring import Scorer
 from solver.timing.splits import balanced_plan, share_cycle
 
+# The range of factors on a saturation flow that the fit searches, and how often it halves that range.
 _SCALES = (0.6, 1.5)
 _BISECTIONS = 8
 # A first try at how far maximums lie above fixed greens, and a step for the search.
@@ -20,7 +21,10 @@ _MAXIMUM_SCALE = 1.3
 
 
 def fitted_model(model: SignalModel, plan: SignalPlan, lost_s: Mapping[str, float], trust: float) -> SignalModel:
-    """Each approach's saturation flow moved, by the share `trust`, to where `plan` gives the measured veh-s an hour."""
+    """The model with each approach's saturation flow fitted to the veh-s an hour that were measured under `plan`.
+
+    Each moves only by the share `trust` of the way to its fit.
+    """
     scales = {}
     for approach in dict.fromkeys(group.approach.link.id for group in model.groups):
         own = replace(model, groups=[group for group in model.groups if group.approach.link.id == approach])
@@ -28,27 +32,38 @@ def fitted_model(model: SignalModel, plan: SignalPlan, lost_s: Mapping[str, floa
         for _ in range(_BISECTIONS):
             middle = (low + high) / 2
             modelled_s = _scaled(own, {approach: middle}).lost_s(plan)
-            low, high = (middle, high) if modelled_s > lost_s.get(approach, 0.0) else (low, middle)
+            if modelled_s > lost_s.get(approach, 0.0):
+                low = middle
+            else:
+                high = middle
         scales[approach] = 1 + trust * ((low + high) / 2 - 1)
     return _scaled(model, scales)
 
 
 def _scaled(model: SignalModel, scales: Mapping[str, float]) -> SignalModel:
-    groups = [replace(g, through_saturation=g.through_saturation * scales[g.approach.link.id]) for g in model.groups]
+    """The model with the saturation flow of each approach multiplied."""
+    groups = [
+        replace(group, through_saturation=group.through_saturation * scales[group.approach.link.id])
+        for group in model.groups
+    ]
     return replace(model, groups=groups)
 
 
 def advised(model: SignalModel, like: SignalPlan) -> SignalPlan | None:
     """The model's best timing with the detection and the offset of `like`."""
     plan = first_plan(_with_detection_of(model, like), model) if like.actuation else best_plan(model)
-    return plan and replace(plan, offset_s=like.offset_s % plan.cycle_s)
+    if plan is None:
+        return None
+    return replace(plan, offset_s=like.offset_s % plan.cycle_s)
 
 
 def plan_at(model: SignalModel, like: SignalPlan, cycle_s: float) -> SignalPlan | None:
     """The best split at the allowed cycle nearest to this one, with the detection of `like`."""
     model = _with_detection_of(model, like)
-    plan = balanced_plan(model, min(allowed_cycles_s(model), key=lambda allowed_s: abs(allowed_s - cycle_s)))
-    return plan and polished(model, plan, Scorer(model, plan))
+    plan = balanced_plan(model, _nearest_allowed_cycle_s(model, cycle_s))
+    if plan is None:
+        return None
+    return polished(model, plan, Scorer(model, plan))
 
 
 def detected(model: SignalModel, plan: SignalPlan) -> SignalPlan | None:
@@ -59,27 +74,31 @@ def detected(model: SignalModel, plan: SignalPlan) -> SignalPlan | None:
     return _with_maximums(model, with_detectors, scale=_MAXIMUM_SCALE) or _with_maximums(model, with_detectors, scale=1)
 
 
+def _nearest_allowed_cycle_s(model: SignalModel, cycle_s: float) -> float:
+    return min(allowed_cycles_s(model), key=lambda allowed_s: abs(allowed_s - cycle_s))
+
+
 def _with_detection_of(model: SignalModel, like: SignalPlan) -> SignalModel:
     return replace(model, plan=replace(model.plan, actuation=like.actuation))
 
 
 def _with_maximums(model: SignalModel, plan: SignalPlan, *, scale: float) -> SignalPlan | None:
     """An actuated plan with every maximum scaled, as far as the allowed cycles and the minimums let it."""
-    model, cycles_s = _with_detection_of(model, plan), allowed_cycles_s(model)
-    cycle_s = min(cycles_s, key=lambda allowed_s: abs(allowed_s - scale * plan.cycle_s))
-    floors_s = model.floors_s(cycle_s)
+    cycle_s = _nearest_allowed_cycle_s(model, scale * plan.cycle_s)
+    floors_s = _with_detection_of(model, plan).floors_s(cycle_s)
     if not plan.follows_demand or cycle_needed_s(plan, floors_s) > cycle_s:
         return None
     return share_cycle(plan, cycle_s, floors_s, {name: green_s / cycle_s for name, green_s in plan.greens_s.items()})
 
 
 def _with_passage(model: SignalModel, plan: SignalPlan, *, change_s: float) -> SignalPlan | None:
+    """A plan with new detection whose passage time is changed by this much."""
     if plan.actuation is None:
         return None
     passage_s = plan.actuation.passage_s + change_s
-    return (
-        replace(plan, actuation=plan.actuation.model_copy(update={"passage_s": passage_s})) if passage_s > 0 else None
-    )
+    if passage_s <= 0:
+        return None
+    return replace(plan, actuation=plan.actuation.model_copy(update={"passage_s": passage_s}))
 
 
 def _with_minimums(model: SignalModel, plan: SignalPlan, *, share: float) -> SignalPlan | None:
@@ -106,18 +125,22 @@ def neighbours(model: SignalModel, plan: SignalPlan, step_s: float) -> list[Sign
     """Timings one step away that keep every limit: green moved between phases, added, or taken away."""
     model = _with_detection_of(model, plan)
     floors = model.floors_s(plan.cycle_s)
-    found = [moved(plan, *pair, step_s, floors) for pair in transfers(model, plan, floors)]
+    found = [moved(plan, donors, takers, step_s, floors) for donors, takers in transfers(model, plan, floors)]
     for change_s in (step_s, -step_s):
         for barrier in plan.barriers:
-            # Rings side by side must stay level, so there the longest phase of each changes.
-            longest = [max(ring, key=lambda phase: plan.greens_s[phase.id]).id for ring in barrier]
-            sets = [[phase.id] for phase in barrier[0]] if len(barrier) == 1 else [longest]
-            found += [_stretched(plan, dict.fromkeys(names, change_s)) for names in sets]
+            if len(barrier) == 1:
+                found += [_stretched(plan, {phase.id: change_s}) for phase in barrier[0]]
+            else:
+                # Rings side by side must stay level, so the longest phase of each changes.
+                longest = [max(ring, key=lambda phase: plan.greens_s[phase.id]).id for ring in barrier]
+                found.append(_stretched(plan, dict.fromkeys(longest, change_s)))
     cycles_s = allowed_cycles_s(model)
-    return [p for p in found if p and cycles_s[0] <= p.cycle_s <= cycles_s[-1] and keeps_limits(model, p)]
+    in_range = [each for each in found if each and cycles_s[0] <= each.cycle_s <= cycles_s[-1]]
+    return [each for each in in_range if keeps_limits(model, each)]
 
 
 def _stretched(plan: SignalPlan, changes_s: Mapping[str, float]) -> SignalPlan | None:
+    """The plan with these changes to its greens, and the cycle that follows; None if a green would vanish."""
     greens_s = {name: round(green_s + changes_s.get(name, 0.0), 6) for name, green_s in plan.greens_s.items()}
     if min(greens_s.values()) <= 0:
         return None

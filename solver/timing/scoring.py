@@ -10,9 +10,12 @@ from solver.network.signal_plan import SignalPlan
 
 # In veh-h per unit of load: large enough to act as a constraint.
 _STARVING_PENALTY = 1e3
+# Keeps the penalty finite for a lane group that has no capacity.
+_MOST_EXCESS_LOAD = 1e3
 # Three points and their weights that have the mean and the spread of a normal error (Gauss-Hermite).
 _WIDEST_ERROR = math.sqrt(3)
-_ERRORS = ((-_WIDEST_ERROR, 1 / 6), (0.0, 2 / 3), (_WIDEST_ERROR, 1 / 6))
+_DEVIATIONS = (-_WIDEST_ERROR, 0.0, _WIDEST_ERROR)
+_OUTER_WEIGHT, _MIDDLE_WEIGHT = 1 / 6, 2 / 3
 # A new timing must win by this many standard deviations of its gain, which is in nine cases of ten.
 _MARGIN = 1.28
 # Longer maximums hardly change the mean delay, but everyone waits for them when a detector fails. So they must gain.
@@ -52,6 +55,7 @@ class Scorer:
 
     def _score(self, plan: SignalPlan) -> float:
         model, norms = self.model, self.model.norms
+        target_load, overload_penalty_h = norms["target_load"], norms["overload_penalty_s"] / 3600
         total = variance = 0.0
         for rating, today, ceiling in zip(model.rate(plan), self._today_veh_h, self._ceilings, strict=True):
             delays = self._delays_veh_h(model, rating, plan)
@@ -59,13 +63,9 @@ class Scorer:
             total += _mean(delays)
             # Only the bad side counts. A gain that may be far larger than expected is no risk.
             variance += ((max(changes) - _mean(changes)) / _WIDEST_ERROR) ** 2
-            total += (
-                norms["overload_penalty_s"]
-                / 3600
-                * max(0.0, rating.group.flow - norms["target_load"] * rating.capacity)
-            )
+            total += overload_penalty_h * max(0.0, rating.group.flow - target_load * rating.capacity)
             if rating.load > ceiling:
-                total += _STARVING_PENALTY * min(rating.load - ceiling, 1e3)
+                total += _STARVING_PENALTY * min(rating.load - ceiling, _MOST_EXCESS_LOAD)
         if price := model.aims.pedestrian_price:
             total += price * sum(each.pedestrians * each.delay_s for each in model.crossings(plan)) / 3600
         if plan.follows_demand:
@@ -75,14 +75,16 @@ class Scorer:
     @staticmethod
     def _delays_veh_h(model: SignalModel, rating: Rating, plan: SignalPlan) -> list[float]:
         """A lane group's delay at a low, the expected and a high capacity."""
-        group, weight = rating.group, _weight(model, rating.group) / 3600
+        group = rating.group
+        weight = _priced_volume(model, group) / 3600
         error = model.norms["gap_capacity_error" if group.finds_gaps else "saturation_error"]
         delays = []
-        for deviation, _ in _ERRORS:
+        for deviation in _DEVIATIONS:
             delay_s = rating.hour_delay_s
             if deviation and rating.capacity > 0 and group.flow > 0:
                 capacity = rating.capacity * math.exp(error * deviation)
-                delay_s = rating.uniform_delay_s + model.queueing_delays_s(group, plan, capacity)[-1]
+                _, _, queueing_s = model.queueing_delays_s(group, plan, capacity)
+                delay_s = rating.uniform_delay_s + queueing_s
             delays.append(weight * delay_s)
         return delays
 
@@ -96,11 +98,13 @@ def overloads(today: SignalModel, model: SignalModel, plan: SignalPlan) -> bool:
 
 
 def _mean(values: Sequence[float]) -> float:
-    return sum(value * weight for value, (_, weight) in zip(values, _ERRORS, strict=True))
+    """The expected value, from those at a low, the expected and a high capacity."""
+    low, expected, high = values
+    return sum((low * _OUTER_WEIGHT, expected * _MIDDLE_WEIGHT, high * _OUTER_WEIGHT))
 
 
 @cached_on_owner
-def _weight(model: SignalModel, group: LaneGroup) -> float:
+def _priced_volume(model: SignalModel, group: LaneGroup) -> float:
     """The group's vehicles, with its bus passengers at their price. Buses not counted by turn go by volume."""
     per_bus = model.aims.bus_price * model.norms["bus_passengers"]
     beside = [other for other in model.groups if other.approach is group.approach]

@@ -1,15 +1,22 @@
 """What a retiming must keep: minimum greens and splits, pedestrian times and the range of the cycle."""
 
 import math
+from collections.abc import Mapping
 
 from kb.norms import STUDY, Norms
 from kb.schema.tables import Phase
 from solver.network.signal_plan import SignalPlan, intergreen_s
 from solver.network.states import JunctionState
 
+# A phase keeps this much green even if its stated minimum is less, so that no retiming removes it.
+_SHORTEST_GREEN_S = 1.0
+
 
 def pedestrian_green_s(crossing_m: float, walking_speed_m_s: float, pedestrians_per_cycle: float) -> float:
-    """3.2 + L/S + 0.27 N (HCM 2000, a crossing up to 3 m wide)."""
+    """The green that a crossing up to 3 m wide needs: 3.2 + L/S + 0.27 N (HCM 2000).
+
+    L is its length, S the walking speed and N the pedestrians in a cycle.
+    """
     return 3.2 + crossing_m / walking_speed_m_s + 0.27 * pedestrians_per_cycle
 
 
@@ -28,8 +35,9 @@ def crossing_intervals_s(phase: Phase, cycle_s: float, norms: Norms) -> tuple[fl
 
 
 def crossing_time_s(phase: Phase, cycle_s: float, norms: Norms) -> float:
-    """Green that the phase's crossing needs; 0 if it has none."""
-    return sum(crossing_intervals_s(phase, cycle_s, norms) or ())
+    """The green that the phase's crossing needs; 0 if it has none."""
+    intervals_s = crossing_intervals_s(phase, cycle_s, norms)
+    return sum(intervals_s) if intervals_s else 0
 
 
 def vehicle_minimum_s(plan: SignalPlan, name: str, norms: Norms) -> float:
@@ -49,7 +57,10 @@ def minimum_greens_s(junction: JunctionState, plan: SignalPlan, cycle_s: float, 
     counted: set[str] = set()
     uncounted: set[str] = set()
     for turn in junction.turns:
-        (uncounted if turn.demand is None else counted).update(turn.movement.phases, turn.movement.permitted_phases)
+        if turn.demand is None:
+            uncounted.update(turn.movement.phases, turn.movement.permitted_phases)
+        else:
+            counted.update(turn.movement.phases, turn.movement.permitted_phases)
     floors = {}
     for name, phase in plan.phases.items():
         present_s = phase.green_s
@@ -57,22 +68,34 @@ def minimum_greens_s(junction: JunctionState, plan: SignalPlan, cycle_s: float, 
         crossing_s = crossing_time_s(phase, cycle_s, norms)
         if plan.signal.actuated:
             crossing_s = min(crossing_s, present_s)
-        kept_s = present_s if name in uncounted or name not in counted else min(1.0, present_s)
+        may_shrink = name in counted and name not in uncounted
+        kept_s = min(_SHORTEST_GREEN_S, present_s) if may_shrink else present_s
         floors[name] = round(max(vehicle_minimum_s(plan, name, norms), split_s, crossing_s, kept_s), 6)
     return floors
 
 
-def cycle_needed_s(plan: SignalPlan, greens_s: dict[str, float]) -> float:
-    """The cycle that these greens take, each barrier group as long as its longest ring."""
-    return sum(
-        max(sum(greens_s[phase.id] + intergreen_s(phase) for phase in ring) for ring in barrier)
-        for barrier in plan.barriers
-    )
+def barrier_lengths_s(plan: SignalPlan, greens_s: Mapping[str, float]) -> list[float]:
+    """How long each barrier group takes with these greens, which is as long as its longest ring."""
+    lengths_s = []
+    for barrier in plan.barriers:
+        rings_s = [sum([greens_s[phase.id] + intergreen_s(phase) for phase in ring]) for ring in barrier]
+        lengths_s.append(max(rings_s))
+    return lengths_s
+
+
+def cycle_needed_s(plan: SignalPlan, greens_s: Mapping[str, float]) -> float:
+    """The cycle that these greens take."""
+    return sum(barrier_lengths_s(plan, greens_s))
 
 
 def cycle_range_s(plan: SignalPlan, norms: Norms) -> tuple[float, float]:
-    """The cycles allowed at this signal, were it alone."""
-    longest = norms.values["max_cycle_s"]
-    high = plan.signal.max_cycle_s or (longest.value if longest.source == STUDY else max(longest.value, plan.cycle_s))
-    low = plan.signal.min_cycle_s or min(norms["min_cycle_s"], high)
-    return low, max(low, high)
+    """The shortest and the longest cycle allowed at this signal, were it alone."""
+    if plan.signal.max_cycle_s:
+        longest_s = plan.signal.max_cycle_s
+    elif norms.values["max_cycle_s"].source == STUDY:
+        longest_s = norms["max_cycle_s"]
+    else:
+        # A limit that the study did not set yields to the cycle in service.
+        longest_s = max(norms["max_cycle_s"], plan.cycle_s)
+    shortest_s = plan.signal.min_cycle_s or min(norms["min_cycle_s"], longest_s)
+    return shortest_s, max(shortest_s, longest_s)

@@ -2,34 +2,46 @@
 
 import math
 
+# How many through cars a protected left turn, and a right turn, are worth.
 LEFT_EQUIVALENT = 1.05
 RIGHT_EQUIVALENT = 1.18
 CITY_CENTRE_FACTOR = 0.90
 _NARROW_M, _WIDE_M = 3.048, 3.932  # 10 and 12.9 ft
+# The factor for one, two and three lanes of a through, a left-turn and a right-turn group.
 _LANE_USE = {"T": (1.0, 0.952, 0.908), "L": (1.0, 0.971), "R": (1.0, 0.885)}
 
 
 def width_factor(lane_width_m: float | None) -> float:
+    """The factor for narrow or wide lanes."""
     if lane_width_m is None:
         return 1.0
-    return 0.96 if lane_width_m < _NARROW_M else 1.04 if lane_width_m > _WIDE_M else 1.0
+    if lane_width_m < _NARROW_M:
+        return 0.96
+    if lane_width_m > _WIDE_M:
+        return 1.04
+    return 1.0
 
 
 def heavy_and_grade_factor(heavy_percent: float, grade_percent: float) -> float:
-    """Never below the 0.05 at which the manual stops its other factors."""
+    """The factor for heavy vehicles and the grade, never below the 0.05 at which the manual stops its others."""
     if grade_percent >= 0:
         return max(0.05, (100 - 0.78 * heavy_percent - 0.31 * grade_percent**2) / 100)
     return (100 - 0.79 * heavy_percent - 2.07 * grade_percent) / 100
 
 
 def bus_factor(lanes: int, buses_per_h: float) -> float:
-    """Each stopping bus blocks its lane for 14.4 s."""
+    """The factor for stopping buses, each of which blocks its lane for 14.4 s."""
     return max(0.05, (lanes - 14.4 * min(buses_per_h, 250) / 3600) / lanes)
 
 
 def lane_use_factor(turns: str, lanes: int) -> float:
-    """Uneven use of a group's lanes. Wider groups than the manual lists keep its last value."""
-    factors = _LANE_USE["T" if "T" in turns else "R" if turns == "R" else "L"]
+    """The factor for uneven use of a group's lanes. Wider groups than the manual lists keep its last value."""
+    if "T" in turns:
+        factors = _LANE_USE["T"]
+    elif turns == "R":
+        factors = _LANE_USE["R"]
+    else:
+        factors = _LANE_USE["L"]
     return factors[min(lanes, len(factors)) - 1]
 
 
@@ -40,14 +52,17 @@ def crossing_occupancy(pedestrians_per_h: float, cycle_s: float, pedestrian_gree
 
 
 def unopposed_pedestrian_factor(occupancy: float, pedestrian_green_s: float, green_s: float) -> float:
-    """f_Rpb = 1 - O g_ped/g. `occupancy` already allows for spare receiving lanes."""
+    """The factor f_Rpb = 1 - O g_ped/g of turns that yield only to pedestrians.
+
+    The occupancy O already allows for spare receiving lanes.
+    """
     return 1 - occupancy * pedestrian_green_s / green_s
 
 
 def opposed_pedestrian_factor(
     occupancy: float, pedestrian_green_s: float, permitted_s: float, unblocked_s: float, opposing_flow: float
 ) -> float:
-    """f_Lpb: only pedestrians still crossing once the opposing queue has gone hold up a left turn."""
+    """The factor f_Lpb of an opposed left turn, which waits only for those who cross after the opposing queue."""
     blocked_s = permitted_s - unblocked_s
     if blocked_s >= pedestrian_green_s or unblocked_s <= 0:
         return 1.0
@@ -61,7 +76,7 @@ def lane_change_probability(flow_per_lane: float) -> float:
 
 
 def free_running_s(green_s: float, lefts_per_cycle: float, left_share: float, *, single_lane: bool) -> float:
-    """g_f: how long a shared lane runs before its first left-turner stops it."""
+    """How long a shared lane runs before its first left-turner stops it: the HCM's g_f."""
     scale, power = (0.860, 0.629) if single_lane else (0.882, 0.717)
     by_arrivals = green_s * math.exp(-scale * math.pow(lefts_per_cycle, power)) - 2
     by_share = 2 * (1 - left_share) * (1 - math.pow(1 - left_share, green_s / 2)) / left_share - 2
@@ -69,5 +84,5 @@ def free_running_s(green_s: float, lefts_per_cycle: float, left_share: float, *,
 
 
 def cars_before_blocking(share: float, cars: float) -> float:
-    """p (1 - p^n)/(1 - p): how many of n cars leave a lane in which only the share p of them has green."""
+    """How many of n cars leave a lane in which only the share p of them has green: p (1 - p^n)/(1 - p)."""
     return cars if share >= 1 - 1e-9 else share * (1 - math.pow(share, cars)) / (1 - share)

@@ -1,1 +1,1 @@
-"""The models of priority junctions and roundabouts."""
+"""The models of priority junctions, roundabouts and all-way stops."""

@@ -1,4 +1,4 @@
-"""What priority junctions and roundabouts share: their approaches, and the result of one lane."""
+"""What the junctions without signals share: their approaches, and the result of one lane."""
 
 from collections.abc import Iterator, Mapping
 
@@ -6,7 +6,7 @@ from kb.norms import Norms
 from solver.model.gaps import SLOWING_S, queue95_veh
 from solver.model.levels import level_by_delay, load_of
 from solver.model.results import GroupResult
-from solver.network.lanes import LETTERS
+from solver.network.lanes import queued_vehicle_m, turn_letters
 from solver.network.states import JunctionState, LinkState, Snapshot, TurnState
 
 
@@ -20,7 +20,9 @@ def approaches(snapshot: Snapshot, junction: JunctionState) -> Iterator[tuple[Li
 
 def open_share(approach: LinkState) -> float:
     """What closures and incidents leave of a lane's capacity."""
-    return (approach.running_lanes != 0) * (1 - approach.incident_loss) * approach.capacity_scale
+    if approach.running_lanes == 0:
+        return 0.0
+    return (1 - approach.incident_loss) * approach.capacity_scale
 
 
 def lane_result(
@@ -34,17 +36,16 @@ def lane_result(
     lanes: int = 1,
     yields: bool = True,
 ) -> GroupResult:
-    """Nobody is charged more than the whole period, which is also the charge where there is no capacity."""
+    """The result of one lane, or of several alike. A lane that never `yields` queues only if it is overloaded."""
     flow = sum(flows.values())
     load = load_of(flow, capacity)
+    # Nobody is charged more than the whole period, which is also the charge where there is no capacity.
     delay_s = min(delay_s, 3600 * max(1.0, period_h)) if flow > 0 or capacity > 0 else 0.0
     queue_veh = queue95_veh(flow, capacity, norms["analysis_period_h"]) if yields or load > 1 else 0.0
-    heavy = sum(rate * turn.heavy_percent for turn, rate in flows.items()) / 100 / (flow or 1)
-    kinds = {turn.movement.turn for turn in flows}
     bays = [turn.movement.bay_length_m for turn in flows]
     return GroupResult(
         approach=approach.link.id,
-        turns="".join(letter for kind, letter in LETTERS.items() if kind in kinds),
+        turns=turn_letters(flows),
         movements=tuple(turn.movement.id for turn in flows),
         lanes=lanes,
         volume=sum(rate * turn.peak_hour_factor for turn, rate in flows.items()),
@@ -56,7 +57,7 @@ def lane_result(
         hour_delay_s=delay_s,
         level=level_by_delay(delay_s, "give_way_delay", norms, load=load),
         queue_veh=queue_veh,
-        queue95_m=queue_veh * (norms["queued_car_m"] * (1 - heavy) + norms["queued_heavy_m"] * heavy) / lanes,
+        queue95_m=queue_veh * queued_vehicle_m(flows, norms) / lanes,
         bay_length_m=bays[0] if all(bays) else None,
         steady_delay_s=min(delay_s, SLOWING_S + 3600 * lanes / capacity) if capacity > 0 else delay_s,
         buses=sum(turn.buses * rate / turn.rate for turn, rate in flows.items() if turn.rate),

@@ -4,17 +4,28 @@ import math
 from dataclasses import dataclass
 
 from kb.norms import Norms, junction_tables
-from solver.model.gaps import SLOWING_S, harders_capacity, lobanov_capacity, queue_free, siegloch_capacity, waiting_s
+from solver.model.gaps import (
+    SLOWING_S,
+    both_queue_free,
+    harders_capacity,
+    lobanov_capacity,
+    queue_free,
+    siegloch_capacity,
+    waiting_s,
+)
 from solver.model.levels import level_by_delay, load_of
 from solver.model.unsignalised.priority import key_of, priority_streams
-from solver.model.unsignalised.streams import Key, Layout, kind_of
+from solver.model.unsignalised.streams import SIDES, Key, Layout, kind_of
 from solver.network.network import Network
 from solver.network.states import JunctionState, Snapshot
 
 
 @dataclass(frozen=True)
 class MovementMethods:
-    """Capacities in veh/h, as if the movement had a lane to itself. `gaps_from` is "survey" or "manual"."""
+    """One movement's capacity by each method, in veh/h and as if it had a lane to itself.
+
+    `gaps_from` is "survey" or "manual".
+    """
 
     movement: str
     approach: str
@@ -33,7 +44,10 @@ class MovementMethods:
 
 
 def lobanov_parts(norms: Norms) -> list[tuple[float, float]]:
-    """Share and density of free, partly constrained and platooned vehicles; b1 = 1 + 1.28 lg A."""
+    """The share and the density of free, partly constrained and platooned vehicles.
+
+    Free vehicles, with the share A, have the density 1 + 1.28 lg A.
+    """
     free = norms["free_vehicle_share"]
     constrained = min(1 - free, norms["constrained_vehicle_share"])
     return [
@@ -45,49 +59,54 @@ def lobanov_parts(norms: Norms) -> list[tuple[float, float]]:
 
 def hbs_capacities(layout: Layout) -> dict[Key, float]:
     """Siegloch's capacity against the priority flows of HBS 2001, with impedance by rank."""
-    v = layout.flows
+    flows = layout.flows
     capacities: dict[Key, float] = {}
-    sides = ((0, 1, 2, 3), (2, 3, 0, 1))
 
     def basic(key: Key, priority_flow: float) -> float:
-        table = junction_tables()["hbs"][kind_of(key)]
-        surveyed = layout.surveyed.get(key, (None, None))
-        return siegloch_capacity(priority_flow, surveyed[0] or table[0], surveyed[1] or table[1])
+        critical_s, follow_up_s = junction_tables()["hbs"][kind_of(key)]
+        surveyed_critical_s, surveyed_follow_up_s = layout.surveyed.get(key, (None, None))
+        return siegloch_capacity(priority_flow, surveyed_critical_s or critical_s, surveyed_follow_up_s or follow_up_s)
 
     def free(key: Key) -> float:
-        return queue_free(v[key], capacities[key])
+        return queue_free(flows[key], capacities[key])
 
-    def crossed(near: int, far: int) -> float:
-        return v[near, "through"] + 0.5 * v[near, "right"] + v[far, "through"] + layout.lefts(near) + layout.lefts(far)
+    def near_lane(near: int) -> float:
+        return flows[near, "through"] + 0.5 * flows[near, "right"]
 
-    for near, minor, far, _ in sides:
-        capacities[near, "left"] = basic((near, "left"), v[far, "through"] + v[far, "right"])
-        capacities[minor, "right"] = basic((minor, "right"), v[near, "through"] + 0.5 * v[near, "right"])
+    def major_road(near: int, far: int) -> float:
+        return near_lane(near) + flows[far, "through"] + layout.lefts(near) + layout.lefts(far)
+
+    for near, minor, far, _ in SIDES:
+        capacities[near, "left"] = basic((near, "left"), flows[far, "through"] + flows[far, "right"])
+        capacities[minor, "right"] = basic((minor, "right"), near_lane(near))
     lefts_free = free((0, "left")) * free((2, "left"))
-    for near, minor, far, _ in sides:
-        capacities[minor, "through"] = basic((minor, "through"), crossed(near, far) + v[far, "right"]) * lefts_free
-    for near, minor, far, facing in sides:
-        flow = crossed(near, far) + 0.5 * v[far, "right"] + v[facing, "through"] + v[facing, "right"]
-        across = free((facing, "through"))
-        both = 1 / (1 / lefts_free + 1 / across - 1) if lefts_free and across else 0.0
-        capacities[minor, "left"] = basic((minor, "left"), flow) * both * free((facing, "right"))
+    for near, minor, far, _ in SIDES:
+        priority_flow = major_road(near, far) + flows[far, "right"]
+        capacities[minor, "through"] = basic((minor, "through"), priority_flow) * lefts_free
+    for near, minor, far, facing in SIDES:
+        on_major = major_road(near, far) + 0.5 * flows[far, "right"]
+        priority_flow = on_major + flows[facing, "through"] + flows[facing, "right"]
+        both_free = both_queue_free(lefts_free, free((facing, "through")))
+        capacities[minor, "left"] = basic((minor, "left"), priority_flow) * both_free * free((facing, "right"))
     return capacities
 
 
 def compare_methods(network: Network, snapshot: Snapshot, junction: JunctionState) -> list[MovementMethods]:
+    """A row for each counted movement that gives way; none unless the junction is a priority one."""
     if junction.control != "priority":
         return []
     norms, streams = network.norms, priority_streams(network, snapshot, junction)
     hbs = hbs_capacities(streams.layout)
+
+    def level(flow: float, capacity: float, table: str, slowing_s: float) -> str:
+        delay_s = waiting_s(flow, capacity, norms["analysis_period_h"]) + slowing_s
+        return level_by_delay(delay_s, table, norms, load=load_of(flow, capacity))
+
     rows = []
     for turn in junction.turns:
-        if (key := key_of(junction, turn)) not in hbs or turn.demand is None or turn.movement.free:
+        key = key_of(junction, turn)
+        if key not in hbs or turn.demand is None or turn.movement.free:
             continue
-
-        def level(capacity: float, table: str, added_s: float, flow: float = turn.rate) -> str:
-            delay_s = waiting_s(flow, capacity, norms["analysis_period_h"]) + added_s
-            return level_by_delay(delay_s, table, norms, load=load_of(flow, capacity))
-
         gaps = streams[key]
         inputs = (gaps.conflicting_flow, gaps.critical_gap_s, gaps.follow_up_s)
         row = MovementMethods(
@@ -102,9 +121,9 @@ def compare_methods(network: Network, snapshot: Snapshot, junction: JunctionStat
             theoretical=round(harders_capacity(*inputs), 1),
             lobanov=round(lobanov_capacity(*inputs, lobanov_parts(norms)), 1),
             hcm=round(gaps.capacity, 1),
-            hcm_los=level(gaps.capacity, "give_way_delay", SLOWING_S),
+            hcm_los=level(turn.rate, gaps.capacity, "give_way_delay", SLOWING_S),
             hbs=round(hbs[key], 1),
-            hbs_los=level(hbs[key], "hbs_wait", 0.0),
+            hbs_los=level(turn.rate, hbs[key], "hbs_wait", 0.0),
         )
         rows.append(row)
     return rows

@@ -9,8 +9,10 @@ from scipy.special import log_expit, log_ndtr, ndtr
 
 Seconds = NDArray[np.float64]
 Flags = NDArray[np.bool_]
+# The width of Greenshields's classes, and the fewest gaps for which a class's share means anything.
 _BIN_S = 1.0
 _SMALLEST_BIN = 5
+# A number of entering cars is used in Siegloch's regression only if it was seen in this many gaps.
 SIEGLOCH_LEAST_GAPS = 30
 
 
@@ -19,24 +21,35 @@ def greenshields_s(gaps: Seconds, accepted: Flags, share: float) -> float | None
     classes = (gaps // _BIN_S).astype(int)
     counts = np.bincount(classes)
     filled = counts >= _SMALLEST_BIN
-    means, shares = (np.bincount(classes, weights)[filled] / counts[filled] for weights in (gaps, accepted))
-    above = int(np.argmax(shares >= share)) if (shares >= share).any() else 0
-    return float(np.interp(share, shares[above - 1 : above + 1], means[above - 1 : above + 1])) if above else None
+    means_s = np.bincount(classes, gaps)[filled] / counts[filled]
+    shares = np.bincount(classes, accepted)[filled] / counts[filled]
+    reaching = np.flatnonzero(shares >= share)
+    if len(reaching) == 0 or reaching[0] == 0:
+        return None
+    either_side = slice(reaching[0] - 1, reaching[0] + 1)
+    return float(np.interp(share, shares[either_side], means_s[either_side]))
 
 
 def raff_s(gaps: Seconds, accepted: Flags) -> float:
-    """Where as many accepted gaps are shorter as rejected ones are longer."""
+    """Raff's critical gap, at which as many accepted gaps are shorter as rejected ones are longer."""
     order = np.argsort(gaps, kind="stable")
-    taken = accepted[order]
-    excess = taken.cumsum() - ((~taken).sum() - (~taken).cumsum())
-    return float(gaps[order][np.argmax(excess >= 0)])
+    taken, rejected = accepted[order], ~accepted[order]
+    shorter_accepted = taken.cumsum()
+    longer_rejected = rejected.sum() - rejected.cumsum()
+    return float(gaps[order][np.argmax(shorter_accepted >= longer_rejected)])
 
 
 def binary_fit_s(gaps: Seconds, accepted: Flags, *, probit: bool) -> float | None:
     """The gap that half accept, by a logit or probit of acceptance on the gap."""
-    log_chance, sign = log_ndtr if probit else log_expit, np.where(accepted, 1.0, -1.0)
-    fit = _fit(lambda p: -log_chance(sign * (gaps - p[0]) * np.exp(p[1])).mean(), [raff_s(gaps, accepted), 0.0])
-    return float(fit[0]) if gaps.min() < fit[0] < gaps.max() else None
+    log_chance = log_ndtr if probit else log_expit
+    sign = np.where(accepted, 1.0, -1.0)
+
+    def misfit(parameters: Any) -> Any:
+        median_s, log_slope = parameters
+        return -log_chance(sign * (gaps - median_s) * np.exp(log_slope)).mean()
+
+    median_s, _ = _fit(misfit, [raff_s(gaps, accepted), 0.0])
+    return float(median_s) if gaps.min() < median_s < gaps.max() else None
 
 
 def likelihood_s(largest_rejected: Seconds, taken: Seconds) -> float | None:
@@ -46,17 +59,21 @@ def likelihood_s(largest_rejected: Seconds, taken: Seconds) -> float | None:
         return None
     low, high = np.log(np.maximum(largest_rejected[consistent], 1e-6)), np.log(taken[consistent])
 
-    def misfit(p: Any) -> Any:
-        return -np.log(
-            np.maximum(ndtr((high - p[0]) / np.exp(p[1])) - ndtr((low - p[0]) / np.exp(p[1])), 1e-300)
-        ).mean()
+    def misfit(parameters: Any) -> Any:
+        centre, log_spread = parameters
+        spread = np.exp(log_spread)
+        chances = ndtr((high - centre) / spread) - ndtr((low - centre) / spread)
+        return -np.log(np.maximum(chances, 1e-300)).mean()
 
     centre, log_spread = _fit(misfit, [float(np.median(high)) - 0.3, -1.0])
     return float(np.exp(centre + np.exp(2 * log_spread) / 2))
 
 
 def siegloch_s(gaps: Seconds, entered: NDArray[np.int64]) -> tuple[float, float] | None:
-    """(tc, tf) from the mean gap against the cars that entered it: slope tf, and tc = intercept + tf/2."""
+    """Siegloch's critical gap tc and follow-up time tf.
+
+    A line is fitted to the mean gap against the cars that entered it. Its slope is tf, and tc = intercept + tf/2.
+    """
     counts = np.bincount(entered)
     cars = np.flatnonzero(counts[1:] >= SIEGLOCH_LEAST_GAPS) + 1
     if len(cars) < 2:

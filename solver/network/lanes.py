@@ -1,4 +1,4 @@
-"""Which movements share which stop-line lanes, once parked and closed lanes are taken away."""
+"""Which movements share which stop-line lanes once parked and closed lanes are gone, and what queues in them."""
 
 from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence

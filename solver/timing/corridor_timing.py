@@ -4,13 +4,14 @@ import math
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
+from kb.caching import cached_on_owner
 from kb.measures import Corridor
 from solver.model.signals.aims import Aims
 from solver.model.signals.analysis import SignalModel, aimed, isolated_model, signal_model
 from solver.model.signals.limits import cycle_range_s
 from solver.network.network import Network, Site
 from solver.network.signal_plan import SignalPlan
-from solver.network.states import Snapshot
+from solver.network.states import JunctionState, Snapshot
 from solver.timing.corridors import Passage
 from solver.timing.maxband import Bands, Green, Street, maxband
 from solver.timing.phasing import swappable_phases
@@ -164,9 +165,14 @@ class CorridorTimer:
 
     def _snapshot_with(self, plans: Plans) -> Snapshot:
         changed = self.snapshot.editable()
-        for model, plan in zip(self.models, plans, strict=True):
-            changed.junctions[model.junction.id] = replace(model.junction, plan=plan)
+        for name, plan in zip(self.corridor.signals, plans, strict=True):
+            changed.junctions[name] = self._junction_with(name, plan)
         return changed
+
+    @cached_on_owner
+    def _junction_with(self, name: str, plan: SignalPlan) -> JunctionState:
+        """The junction under this plan. It is cached, so that a signal which a trial leaves alone keeps its model."""
+        return replace(self.snapshot.junctions[name], plan=plan)
 
     def _delay_veh_s(self, plans: Plans, signals: Sequence[str] = ()) -> float:
         """The delay in an hour at these signals; by default the corridor's and those it sends platoons to."""

@@ -54,7 +54,7 @@ def queue_profile(arrivals: Profile, supply: Profile) -> Profile:
 def departure_profile(arrivals: Profile, supply: Profile) -> Profile:
     """The vehicles that leave in each step of a steady cycle."""
     queue = queue_profile(arrivals, supply)
-    return np.maximum(arrivals + np.roll(queue, 1) - queue, 0.0)
+    return np.maximum(arrivals + _delayed(queue, 1) - queue, 0.0)
 
 
 def dispersed(departures: Profile, running_time_s: float, cycle_s: float) -> Profile:
@@ -68,11 +68,17 @@ def dispersed(departures: Profile, running_time_s: float, cycle_s: float) -> Pro
     smoothing = 1 / (1.315 + 0.138 * running_steps)
     lag_steps = max(0.0, running_steps - 1 / smoothing + 1.25)
     whole, part = divmod(lag_steps, 1)
-    shifted = (1 - part) * np.roll(departures, int(whole)) + part * np.roll(departures, int(whole) + 1)
+    shifted = (1 - part) * _delayed(departures, int(whole)) + part * _delayed(departures, int(whole) + 1)
     # The recurrence, run until it repeats, is a circular convolution.
     kernel = (1 - smoothing) ** np.arange(steps)
     spectrum = np.fft.rfft(shifted) * np.fft.rfft(kernel / kernel.sum())
     return np.maximum(np.fft.irfft(spectrum, steps), 0.0)
+
+
+def _delayed(profile: Profile, steps: int) -> Profile:
+    """The profile this many steps later in the cycle. `np.roll` does the same, but takes several times as long."""
+    cut = -steps % len(profile)
+    return np.concatenate((profile[cut:], profile[:cut]))
 
 
 def platoon_delay_s(shares: Profile, supply: Profile, flow: float, cycle_s: float) -> float:

@@ -192,7 +192,9 @@ def _green_after_queue(group: LaneGroup, plan: SignalPlan, norms: Norms) -> list
 def _opposed_service(group: LaneGroup, green: list[Window], plan: SignalPlan, norms: Norms) -> Service:
     """The service of a group whose left turn gives way: on any arrow, then through gaps, and as the green ends."""
     cycle_s, lanes = plan.cycle_s, group.lanes
-    protected = overlap(_effective_greens(group, group.left_protected, plan, norms), green, cycle_s)
+    protected = []
+    if group.left_protected:
+        protected = overlap(_effective_greens(group, group.left_protected, plan, norms), green, cycle_s)
     exclusive = group.left_share >= 1
     yielding = _effective_greens(group, group.left_permitted, plan, norms) if exclusive else green
     permitted = without(yielding, protected, cycle_s)

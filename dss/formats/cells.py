@@ -11,9 +11,12 @@ _YES = frozenset({"1", "1.0", "true", "t", "yes", "y", "x", "так", "істи�
 _NO = frozenset({"0", "0.0", "false", "f", "no", "n", "ні", "хибність"})
 _GROUP_SPACE = re.compile(r"(?<=\d)[ \u00a0\u2009\u202f'’](?=\d{3}(?!\d))")
 _PLAIN = re.compile(r"[-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?")
+# Digits with perhaps a point that cannot mark thousands. Most cells are so.
 _EVIDENT = re.compile(r"\d{1,15}(?:\.(?:\d{1,2}|\d{4,}))?")
-_EITHER = re.compile(r"[-+]?[1-9]\d{0,2}([.,])\d{3}")
+# Such as 1.200 and 1,200, in which the mark may be of decimals or of thousands.
+_AMBIGUOUS = re.compile(r"[-+]?[1-9]\d{0,2}([.,])\d{3}")
 _FORMULA_ERROR = re.compile(r"#[A-Z/0]+[!?]")
+# Numbers with their thousands marked, by their decimal mark.
 _GROUPED = {
     ".": re.compile(r"[-+]?[1-9]\d{0,2}(?:,\d{3})+(?:\.\d*)?"),
     ",": re.compile(r"[-+]?[1-9]\d{0,2}(?:\.\d{3})+(?:,\d*)?"),
@@ -25,25 +28,32 @@ class CellError(ValueError):
 
 
 def is_unknown(cell: Cell) -> bool:
+    """Whether the cell is blank or says that the value is not known."""
     return isinstance(cell, str) and cell.casefold() in _UNKNOWN
 
 
 def decimal_mark(cells: Iterable[Cell], delimiter: str) -> str | None:
     """The decimal mark that the numbers of a file show, or else the one its delimiter implies.
 
-    A bare `1.200` is a decimal in a comma-separated file; nothing settles a bare `1,200`.
+    The result is a `mark` for `parse_number`. A bare `1.200` is a decimal in a comma-separated file; nothing settles a
+    bare `1,200`.
     """
     marks: set[str | None] = set()
     for cell in cells:
-        if isinstance(cell, str) and ("," in cell or "." in cell):
-            if _EVIDENT.fullmatch(cell):
-                marks.add(".")
-            elif not _EITHER.fullmatch(text := _bare(cell.removesuffix("%"))):
-                marks.add(_own_mark(text))
+        if not isinstance(cell, str) or ("," not in cell and "." not in cell):
+            continue
+        if _EVIDENT.fullmatch(cell):
+            marks.add(".")
+            continue
+        text = _without_spacing(cell.removesuffix("%"))
+        if not _AMBIGUOUS.fullmatch(text):
+            marks.add(_own_mark(text))
     marks.discard(None)
-    if marks:
-        return marks.pop() if len(marks) == 1 else None
-    return None if delimiter == ";" else ""
+    if len(marks) == 1:
+        return marks.pop()
+    if marks or delimiter == ";":
+        return None
+    return ""
 
 
 def maybe_thousands(cells: Iterable[Cell]) -> set[Cell]:
@@ -53,7 +63,7 @@ def maybe_thousands(cells: Iterable[Cell]) -> set[Cell]:
         if isinstance(cell, float) and not cell.is_integer():
             return set()
         if isinstance(cell, str) and "." in cell:
-            if _EITHER.fullmatch(cell):
+            if _AMBIGUOUS.fullmatch(cell):
                 found.add(cell)
             elif _PLAIN.fullmatch(cell):
                 return set()
@@ -61,44 +71,56 @@ def maybe_thousands(cells: Iterable[Cell]) -> set[Cell]:
 
 
 def parse_number(cell: Cell, mark: str | None) -> float:
-    """`mark` is from `decimal_mark` or the user: "." or ",", "" to trust only a point, None for neither."""
+    """The number in a cell. Raises `CellError` if there is none, or if it could be read in two ways.
+
+    `mark` settles a number such as 1.200. It is from `decimal_mark` or the user: "." or ",", "" to trust only a point,
+    or None to trust neither.
+    """
     if isinstance(cell, float) and math.isfinite(cell):
         return cell
     if isinstance(cell, str) and _EVIDENT.fullmatch(cell):
         return float(cell)
-    text = _bare(as_text(cell))
+    text = _without_spacing(as_text(cell))
     if _FORMULA_ERROR.fullmatch(text):
         raise CellError(f"its formula gives {text}", "Mend the formula, or leave the cell blank if it is unknown.")
-    if either := _EITHER.fullmatch(text):
-        if mark is None or (not mark and either[1] == ","):
-            whole, part = text.replace(either[1], ""), f"{float(text.replace(',', '.')):g}"
-            remedy = "Give --decimal point or --decimal comma, or set `decimal` under [files] in study.toml."
-            raise CellError(f"'{cell}' could be {whole} or {part}", remedy)
-    else:
+    ambiguous = _AMBIGUOUS.fullmatch(text)
+    if not ambiguous:
         mark = _own_mark(text)
+    elif mark is None or (mark == "" and ambiguous[1] == ","):
+        as_thousands = text.replace(ambiguous[1], "")
+        as_decimal = float(text.replace(",", "."))
+        remedy = "Give --decimal point or --decimal comma, or set `decimal` under [files] in study.toml."
+        raise CellError(f"'{cell}' could be {as_thousands} or {as_decimal:g}", remedy)
     mark = mark or "."
     if _GROUPED[mark].fullmatch(text):
-        text = text.replace("," if mark == "." else ".", "")
+        thousands_mark = "," if mark == "." else "."
+        text = text.replace(thousands_mark, "")
     text = text.replace(mark, ".")
-    if not _PLAIN.fullmatch(text) or not math.isfinite(number := float(text)):
+    number = float(text) if _PLAIN.fullmatch(text) else math.nan
+    if not math.isfinite(number):
         raise CellError(f"'{cell}' is not a number", "Write a number, or leave the cell blank if it is unknown.")
     return number
 
 
 def parse_flag(cell: Cell) -> bool:
+    """Whether the cell says yes. Raises `CellError` if it says neither yes nor no."""
     text = as_text(cell).casefold()
     if text not in _YES | _NO:
         raise CellError(f"'{cell}' is neither yes nor no", "Write yes or no.")
     return text in _YES
 
 
-def _bare(text: str) -> str:
-    return text if text.isdigit() else _GROUP_SPACE.sub("", text.strip()).replace("−", "-")
+def _without_spacing(text: str) -> str:
+    """The text without spaces or apostrophes between its thousands, and with a plain minus sign."""
+    if text.isdigit():
+        return text
+    return _GROUP_SPACE.sub("", text.strip()).replace("−", "-")
 
 
 def _own_mark(text: str) -> str | None:
     """The decimal mark of a number that leaves no doubt; None if it has none or is no number."""
     for mark, grouped in _GROUPED.items():
-        if (mark in text and _PLAIN.fullmatch(text.replace(mark, "."))) or grouped.fullmatch(text):
+        has_decimals = mark in text and _PLAIN.fullmatch(text.replace(mark, "."))
+        if has_decimals or grouped.fullmatch(text):
             return mark
     return None

@@ -26,9 +26,10 @@ STAGES = {
     "4": ("southeast", "northwest"),
 }
 TURNS: tuple[Turn, ...] = ("left", "through", "right")
+# Assumptions on the streets round the junction, which `shape_note` tells the user.
 ARM_LENGTH_M = 200
 _BAY_LENGTH_M = 50
-_LANE_CAPACITY = 1800
+_LANE_CAPACITY_PCU_H = 1800
 
 
 class Arm(NamedTuple):
@@ -73,12 +74,12 @@ def lone_junction(centre: Node, arms: Mapping[str, Arm], ways: Sequence[Way], pr
         if side in entries:
             ends = {"id": f"{prefix}from-{side}", "from_node": prefix + side, "to_node": centre.id}
             # With no turns, no junction gives the approach a capacity.
-            capacity = None if ways else _LANE_CAPACITY
+            capacity = None if ways else _LANE_CAPACITY_PCU_H
             street = {"parking_lanes": 1 if arm.parked else 0, "gives_way": arm.gives_way, "capacity": capacity}
             links.append(Link.model_validate(shape | ends | street))
         if side in exits:
             ends = {"id": f"{prefix}to-{side}", "from_node": centre.id, "to_node": prefix + side}
-            links.append(Link.model_validate(shape | ends | {"capacity": arm.lanes * _LANE_CAPACITY}))
+            links.append(Link.model_validate(shape | ends | {"capacity": arm.lanes * _LANE_CAPACITY_PCU_H}))
     return Study(
         links=tuple(links),
         nodes=(centre, *(_end_of_leg(centre, side, prefix) for side in arms)),
@@ -88,12 +89,12 @@ def lone_junction(centre: Node, arms: Mapping[str, Arm], ways: Sequence[Way], pr
 
 
 def shape_note() -> str:
-    """Says what is assumed of every such junction."""
+    """The note that says what is assumed of every such junction."""
     return tr(
         "Each arm is taken as {arm} m long, each turn bay as {bay} m, and each exit lane as carrying {flow} pcu/h.",
         arm=ARM_LENGTH_M,
         bay=_BAY_LENGTH_M,
-        flow=_LANE_CAPACITY,
+        flow=_LANE_CAPACITY_PCU_H,
     )
 
 
@@ -105,9 +106,10 @@ def _end_of_leg(centre: Node, side: str, prefix: str) -> Node:
 
 
 def _movement(way: Way, arm: Arm, prefix: str) -> Movement:
-    first = 2 if arm.left_bay else 1
-    last = first + arm.lanes - 1
-    lanes = {"left": (1,), "through": tuple(range(first, last + 1)), "right": (last,)}
+    # Lanes are numbered from the left, so a bay is lane 1.
+    first_lane = 2 if arm.left_bay else 1
+    last_lane = first_lane + arm.lanes - 1
+    lanes = {"left": (1,), "through": tuple(range(first_lane, last_lane + 1)), "right": (last_lane,)}
     stage = tuple(name for name, sides in STAGES.items() if way.side in sides)
     is_left = way.turn == "left"
     return Movement(

@@ -2,7 +2,7 @@
 
 import re
 import unicodedata
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cache
 
@@ -28,58 +28,64 @@ UNITS: dict[str, dict[str, float]] = {
 
 @dataclass(frozen=True)
 class Header:
+    """The column that a title names, and the factor from the title's unit to the column's."""
+
     column: Column
     factor: float = 1.0
 
 
 def simplified(text: str) -> str:
-    """Lower case, with one underscore between words."""
+    """The text in lower case, with one underscore between words."""
     return re.sub(r"[\W_]+", "_", text.casefold().replace("%", " percent ")).strip("_")
 
 
 def words(title: str) -> str:
-    """As `simplified`, with words also parted at a capital: `avgSpeed` and `Avg. speed` are both avg_speed."""
+    """The title `simplified`, with words also parted at a capital: `avgSpeed` and `Avg. speed` are both avg_speed."""
     return simplified(re.sub(r"(?<=[a-z]{2})(?=[A-Z][a-z]|ID)", "_", unicodedata.normalize("NFKC", title)))
 
 
 @cache
 def known_headers(record: type[Record]) -> dict[str, Header]:
-    """Every spelling of every column, simplified."""
+    """The header that each simplified spelling of a column's title stands for."""
     spellings: dict[str, Header] = {}
     for column in columns_of(record):
         units = UNITS.get(column.unit, {})
         for name in map(simplified, (*column.aliases, _stem(column))):
             spellings |= {f"{name}_{unit}": Header(column, factor) for unit, factor in units.items()}
             spellings[name] = Header(column)
+    # A column's own name outranks another's alias.
     for column in columns_of(record):
         own_units = [unit for unit, factor in UNITS.get(column.unit, {}).items() if factor == 1]
         spellings |= dict.fromkeys([column.name, *(f"{column.name}_{unit}" for unit in own_units)], Header(column))
     return spellings
 
 
-def renaming(title: str, column: Column) -> str:
+def rename_remedy(title: str, column: Column) -> str:
     """The remedy for a misspelt header."""
+    if column.unit in UNITS:
+        return f"Rename '{title}' to '{column.name}' if its values are in {column.unit}."
+    return f"Rename '{title}' to '{column.name}'."
+
+
+def unit_remedy(titles: Sequence[str], column: Column) -> str | None:
+    """The remedy if a title names the column with an unknown unit, which renaming alone would misread."""
+    if column.unit not in UNITS:
+        return None
+    stems = tuple(f"{simplified(name)}_" for name in (*column.aliases, _stem(column)))
+    title = next((title for title in titles if simplified(title).startswith(stems)), None)
+    if title is None:
+        return None
+    first_spellings = {1.0: column.unit}
+    for spelling, factor in UNITS[column.unit].items():
+        first_spellings.setdefault(factor, spelling)
+    understood = ", ".join(first_spellings.values())
     return (
-        f"Rename '{title}' to '{column.name}'" + f" if its values are in {column.unit}" * (column.unit in UNITS) + "."
+        f"If '{title}' holds it, convert the values to {column.unit} and name the column "
+        f"'{column.name}'. Units understood in a header: {understood}."
     )
 
 
-def unit_remedy(titles: Sequence[str], columns: Iterable[Column]) -> str | None:
-    """The remedy for a header that names a column with an unknown unit, which renaming alone would misread."""
-    for column in columns:
-        stems = tuple(f"{simplified(name)}_" for name in (*column.aliases, _stem(column)))
-        for title in titles if column.unit in UNITS else ():
-            if simplified(title).startswith(stems):
-                # The first spelling of each other unit.
-                others = {factor: unit for unit, factor in reversed(UNITS[column.unit].items()) if factor != 1}
-                understood = ", ".join([column.unit, *reversed(others.values())])
-                return (
-                    f"If '{title}' holds it, convert the values to {column.unit} and name the column "
-                    f"'{column.name}'. Units understood in a header: {understood}."
-                )
-    return None
-
-
 def _stem(column: Column) -> str:
+    """The column's name without its unit: `length` for `length_m`."""
     stem, _, suffix = column.name.rpartition("_")
     return stem if suffix in UNITS.get(column.unit, {}) else column.name

@@ -26,6 +26,7 @@ _HEADINGS: dict[Part, str] = {
     "element": later("Elements not used"),
     "attribute": later("Attributes not used"),
 }
+# Past these, a note gives a count in place of the rest.
 _MOST_NAMES = 20
 _REPEATS_SHOWN = 3
 
@@ -59,6 +60,7 @@ class Ledger:
 
     def found(self, part: Part, names: Iterable[str], place: str = "") -> None:
         """Declare parts that the file holds. A name that is given several times is shown with its count."""
+        # Given a mapping, a Counter would take its values for counts.
         self._found[_Entry(place, part, "")].update(iter(names))
 
     def used(self, part: Part, names: Iterable[str], place: str = "") -> None:
@@ -98,7 +100,8 @@ class Ledger:
         left_over = []
         for entry, counts in sorted(self._found.items()):
             used = self._used[entry] | self._used[entry._replace(place="")]
-            if names := {name: count for name, count in counts.items() if name not in used}:
+            names = {name: count for name, count in counts.items() if name not in used}
+            if names:
                 left_over.append((entry, names))
         return left_over
 
@@ -111,7 +114,8 @@ def _line(entry: _Entry, counts: dict[str, int]) -> str:
     if len(names) > _MOST_NAMES:
         listed += " " + tr("({n:,} in all)", n=len(names))
     heading = tr(_HEADINGS[entry.part])
-    if circumstances := "; ".join(filter(None, (entry.place, entry.reason))):
+    circumstances = "; ".join(filter(None, (entry.place, entry.reason)))
+    if circumstances:
         heading += f" ({circumstances})"
     return f"{heading}: {listed}."
 
@@ -128,8 +132,9 @@ def without_repeats(problems: Sequence[Problem]) -> Iterator[Problem]:
     for problem in problems:
         kind = (problem.file, problem.column, problem.remedy)
         seen[kind] += 1
-        if seen[kind] == _REPEATS_SHOWN < totals[kind]:
-            yield replace(problem, message=f"{problem.message} (and {totals[kind] - _REPEATS_SHOWN:,} more like it)")
+        hidden = totals[kind] - _REPEATS_SHOWN
+        if seen[kind] == _REPEATS_SHOWN and hidden > 0:
+            yield replace(problem, message=f"{problem.message} (and {hidden:,} more like it)")
         elif seen[kind] <= _REPEATS_SHOWN:
             yield problem
 

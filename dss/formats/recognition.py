@@ -8,7 +8,7 @@ _HEAD_BYTES = 2048
 
 
 def is_osm(path: Path) -> bool:
-    """By its name or, as a download is often called just `map`, by its start."""
+    """Whether the file is an OpenStreetMap extract: by its name or, as a download is often just `map`, its start."""
     if not path.is_file():
         return False
     if path.name.casefold().endswith(_OSM_ENDINGS):
@@ -22,7 +22,11 @@ def gmns_folder(path: Path) -> Path | None:
     folder = path if path.is_dir() else path.parent
     names = {entry.name.casefold() for entry in folder.glob("*")}
     tables = {"link.csv", "node.csv"}
-    return folder if names & tables and (path.is_dir() or path.name.casefold() in {*tables, "config.csv"}) else None
+    if names.isdisjoint(tables):
+        return None
+    if path.is_dir() or path.name.casefold() in {*tables, "config.csv"}:
+        return folder
+    return None
 
 
 def is_gis(path: Path) -> bool:

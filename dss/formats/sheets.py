@@ -17,61 +17,74 @@ from dss.formats.workbook_cells import Address, error_cells, percent_cells, tell
 from kb.problems import InputError, Problem
 
 Cell = str | float | bool
+# A row's number as an editor shows it, and its cells.
+NumberedRow = tuple[int, list[Cell]]
+# How much a row looks like the header that a reader expects.
+HeaderScore = Callable[[Sequence[Cell]], int]
+
 WORKBOOK_SUFFIXES = (".xlsx", ".xlsm", ".xls", ".xlsb", ".ods")
 TEXT_SUFFIXES = (".csv", ".tsv", ".txt")
 # Titles and notes may stand above the header, within this many rows.
 HEADER_SEARCH_ROWS = 40
+DELIMITERS = ",;\t|"
 
-_DELIMITERS = ",;\t|"
+# The csv module refuses a much longer cell, and a header shows itself well within this.
+_LONGEST_TRIAL_LINE = 100_000
 _WORKBOOK_MAGIC = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 _FORMULA_START = re.compile(r"'*[=+\-@\t\r]")
-INVISIBLE = dict.fromkeys(map(ord, "\u200b\u200e\u200f\u2060\ufeff"))
+_INVISIBLE_MARKS = "\u200b\u200e\u200f\u2060\ufeff"
+# A table for `str.translate` that removes them.
+INVISIBLE = dict.fromkeys(map(ord, _INVISIBLE_MARKS))
 
 
 @dataclass(frozen=True)
 class Sheet:
-    """The rows that are not empty, each with its number as an editor shows it. Text is trimmed.
+    """The rows of a text file or a worksheet that are not empty. Text is trimmed.
 
-    A cell that is shown as a percentage is that text, such as `20%`, unless the workbook `hides_percentages`.
+    `place` names the sheet in messages. A worksheet has no `delimiter`. A cell that is shown as a percentage is that
+    text, such as `20%`, unless the workbook `hides_percentages`.
     """
 
     name: str
     place: str
-    rows: list[tuple[int, list[Cell]]]
+    rows: list[NumberedRow]
     delimiter: str = ""
     hides_percentages: bool = False
 
-    def header_index(self, score: Callable[[Sequence[Cell]], int]) -> int:
-        """The early row that looks most like a header."""
-        return max(range(min(len(self.rows), HEADER_SEARCH_ROWS)), key=lambda index: score(self.rows[index][1]))
+    def header_index(self, score: HeaderScore) -> int:
+        """The index of the early row that looks most like a header."""
+        scores = [score(cells) for _, cells in self.rows[:HEADER_SEARCH_ROWS]]
+        return scores.index(max(scores))
 
-    def header_score(self, score: Callable[[Sequence[Cell]], int]) -> int:
+    def header_score(self, score: HeaderScore) -> int:
         """The score of that row; -1 for an empty sheet."""
-        return score(self.rows[self.header_index(score)][1]) if self.rows else -1
+        return max((score(cells) for _, cells in self.rows[:HEADER_SEARCH_ROWS]), default=-1)
 
 
-def read_sheets(
-    path: Path, options: ReadOptions, problems: list[Problem], score: Callable[[Sequence[Cell]], int] = len
-) -> list[Sheet]:
+def read_sheets(path: Path, options: ReadOptions, problems: list[Problem], score: HeaderScore = len) -> list[Sheet]:
     """Every sheet of a file. Text is split at the delimiter whose best early row has the highest `score`."""
     data = read_bytes(path)
     if is_workbook(data):
         return _workbook(path, data)
     text = read_text(path, options, problems)
+    # Excel's own way to name the delimiter. A blank line takes its place, so that the rows keep their numbers.
     if declared := re.match(r'"?sep=(.)"?\n', text, re.IGNORECASE):
         return [_delimited(path, "\n" + text[declared.end() :], declared[1])]
+    return [_delimited(path, text, _likeliest_delimiter(text, score))]
 
-    def merit(delimiter: str) -> int:
-        lines = islice((line for line in io.StringIO(text) if line.strip()), HEADER_SEARCH_ROWS)
-        rows = (next(csv.reader([line[:100_000]], delimiter=delimiter, skipinitialspace=True)) for line in lines)
+
+def _likeliest_delimiter(text: str, score: HeaderScore) -> str:
+    filled_lines = (line[:_LONGEST_TRIAL_LINE] for line in io.StringIO(text) if line.strip())
+    early_lines = list(islice(filled_lines, HEADER_SEARCH_ROWS))
+
+    def best_score(delimiter: str) -> int:
+        rows = (next(csv.reader([line], delimiter=delimiter, skipinitialspace=True)) for line in early_lines)
         return max(map(score, rows), default=0)
 
-    return [_delimited(path, text, max(_DELIMITERS, key=merit))]
+    return max(DELIMITERS, key=best_score)
 
 
-def read_sheet(
-    path: Path, options: ReadOptions, problems: list[Problem], score: Callable[[Sequence[Cell]], int]
-) -> Sheet:
+def read_sheet(path: Path, options: ReadOptions, problems: list[Problem], score: HeaderScore) -> Sheet:
     """The one sheet of a file whose header has the highest `score`. The others are named in a warning."""
     sheets = read_sheets(path, options, problems, score) or [Sheet(path.stem, path.name, [])]
     best = max(sheets, key=lambda sheet: sheet.header_score(score))
@@ -105,37 +118,49 @@ def as_text(cell: Cell) -> str:
 
 
 def inert(text: str) -> str:
-    """Text that a spreadsheet will not take for a formula. Reading removes the mark again."""
-    return f"'{text}" if _FORMULA_START.match(text) and not re.fullmatch(r"-\d+", text) else text
+    """The text, marked if a spreadsheet would take it for a formula. Reading removes the mark again."""
+    if _FORMULA_START.match(text) and not re.fullmatch(r"-\d+", text):
+        return f"'{text}"
+    return text
 
 
-def _trimmed(text: str) -> str:
+def _cleaned(text: str) -> str:
+    """A cell without padding, invisible marks, or the marks by which a spreadsheet keeps text as text."""
     text = text.strip()
     if not text.isascii():
         text = text.translate(INVISIBLE).strip()
     if text.startswith('="') and text.endswith('"'):
         return text[2:-1]
-    return text[1:] if text.startswith("'") and _FORMULA_START.match(text) else text
+    if text.startswith("'") and _FORMULA_START.match(text):
+        return text[1:]
+    return text
 
 
 def _delimited(path: Path, text: str, delimiter: str) -> Sheet:
+    # Most files have only padding to remove, which is much quicker.
+    has_marks = any(mark in text for mark in ('="', "'", *_INVISIBLE_MARKS))
+    clean: Callable[[str], str] = _cleaned if has_marks else str.strip
     reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
-    rows: list[tuple[int, list[Cell]]] = []
+    rows: list[NumberedRow] = []
     number = 1
     try:
         for raw in reader:
-            cells: list[Cell] = [cell and _trimmed(cell) for cell in raw]
-            # A quote that is never closed swallows the rows after it into one cell.
-            if reader.line_num > number and any(
-                cell.count(delimiter) >= max(2, len(raw)) and "\n" in cell for cell in raw
-            ):
+            spans_lines = reader.line_num > number
+            if spans_lines and _has_swallowed_rows(raw, delimiter):
                 raise csv.Error
+            cells: list[Cell] = list(map(clean, raw))
             if any(cells):
                 rows.append((number, cells))
             number = reader.line_num + 1
     except csv.Error as error:
         raise InputError(Problem("a quotation mark is not closed", "Close or remove it.", path.name, number)) from error
     return Sheet(path.stem, path.name, rows, delimiter)
+
+
+def _has_swallowed_rows(cells: Sequence[str], delimiter: str) -> bool:
+    """Whether a cell holds whole rows, as it does after a quote that is never closed."""
+    row_of_delimiters = max(2, len(cells))
+    return any("\n" in cell and cell.count(delimiter) >= row_of_delimiters for cell in cells)
 
 
 def _workbook(path: Path, data: bytes) -> list[Sheet]:
@@ -154,7 +179,8 @@ def _workbook(path: Path, data: bytes) -> list[Sheet]:
     for address in percent_cells(data):
         if _is_within(address, grids):
             row = grids[address.sheet][address.row]
-            if isinstance(share := row[address.column], float | int):
+            share = row[address.column]
+            if isinstance(share, float | int):
                 row[address.column] = _as_percentage(share)
     hides_percentages = not tells_percentages(data)
     sheets = []

@@ -6,29 +6,40 @@ import math
 import re
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
+from functools import lru_cache
+from itertools import chain
 from statistics import median
 from typing import Any
 
 from pydantic import ValidationError
 
 from dss.formats.cells import CellError, decimal_mark, is_unknown, maybe_thousands, parse_flag, parse_number
-from dss.formats.headers import UNITS, Header, known_headers, renaming, simplified, unit_remedy, words
+from dss.formats.headers import UNITS, Header, known_headers, rename_remedy, simplified, unit_remedy, words
 from dss.formats.notes import Ledger
-from dss.formats.sheets import Cell, Sheet, as_text, inert
+from dss.formats.sheets import Cell, NumberedRow, Sheet, as_text, inert
 from dss.formats.text import ReadOptions
 from kb.columns import Column, Record, columns_of
 from kb.language import tr
 from kb.problems import Problem, describe_invalid, nearest, suggest
 
+CellReader = Callable[[Cell], Any]
+# The message and the remedy for each field of a row that is at fault; under "" for the row as a whole.
+_Faults = dict[str, tuple[str, str]]
+
 _NUMERIC = ("number", "integer", "share")
 # No kerb holds twice its spaces, so a column of larger figures is one of percentages.
 _LARGEST_SHARE = 2.0
+# A figure above this is a percentage even in a column of shares.
+_SURE_PERCENTAGE = 2 * _LARGEST_SHARE
 # Flows and lengths run to thousands and are seldom given to three decimals.
 _COARSE_UNITS = ("pcu/h", "veh/h", "1/h", "m")
 # A total may have been summed before its rows were rounded.
 _ROUNDING_SHARE = 1e-3
+# How like a column's name an unknown title must be for that name to be suggested.
+_LEAST_LIKENESS = 0.75
 _TOTALS = ("total", "totals", "grand_total", "sum", "разом", "всього", "усього")
 _WHOLE_FLOAT = re.compile(r"\d+\.0")
+_TRAILING_UNIT = re.compile(r"\s*([^\d\s.,][^\d]*)$")
 _CHOICE_ALIASES = {
     **{"l": "left", "t": "through", "thru": "through", "straight": "through", "r": "right", "u": "u_turn"},
     **{"uturn": "u_turn", "ліворуч": "left", "прямо": "through", "праворуч": "right", "розворот": "u_turn"},
@@ -37,7 +48,7 @@ _CHOICE_ALIASES = {
 
 @dataclass
 class Table:
-    """Good rows with their row numbers, and what could be read of the others."""
+    """The records of a sheet's good rows with their row numbers, and what could be read of the other rows."""
 
     place: str
     records: list[Any] = field(default_factory=list)
@@ -47,105 +58,159 @@ class Table:
 
 
 def header_score(record: type[Record]) -> Callable[[Sequence[Cell]], int]:
-    """Counts the cells of a row that name a column of this record."""
+    """A function that counts the columns of this record that a row names."""
     known = known_headers(record)
-    return lambda cells: len({known[name].column for cell in cells if (name := simplified(str(cell))) in known})
+
+    def score(cells: Sequence[Cell]) -> int:
+        names = (simplified(str(cell)) for cell in cells)
+        return len({known[name].column for name in names if name in known})
+
+    return score
 
 
 def read_table(sheet: Sheet, record: type[Record], options: ReadOptions, problems: list[Problem]) -> Table:
-    """Every fault goes to `problems`; reading goes on."""
-    table = Table(sheet.place)
+    """Read a sheet as records of one type. Every fault goes to `problems`, and reading goes on."""
     if not sheet.rows:
-        return table
-    score = header_score(record)
-    start = sheet.header_index(score)
+        return Table(sheet.place)
+    start = sheet.header_index(header_score(record))
     header_number, titles = sheet.rows[start]
     headers = _match_headers(sheet.place, header_number, titles, record, problems)
     if headers is None:
-        table.readable = False
-        return table
+        return Table(sheet.place, readable=False)
     body = data_rows(sheet, start, problems)
-    numeric = [index for index, header in headers.items() if header.column.kind in _NUMERIC]
-    figures = (cells[index] for _, cells in body for index in numeric if index < len(cells))
-    mark = options.decimal or decimal_mark(figures, sheet.delimiter)
+
+    # What a figure means depends on how the others are written.
+    figures = {index: _distinct_cells(body, index) for index in headers if headers[index].column.kind in _NUMERIC}
+    mark = options.decimal or decimal_mark(chain.from_iterable(figures.values()), sheet.delimiter)
     if not options.decimal and mark in ("", "."):
-        problems += _thousands_doubts(sheet.place, headers, body)
+        for index, cells in figures.items():
+            problems += _thousands_warning(sheet.place, headers[index], index, body, cells)
     if sheet.hides_percentages:
-        problems += _percent_doubts(sheet.place, headers, body)
-    readers = {index: cell_reader(header, index, body, mark) for index, header in headers.items()}
+        problems += _percent_warnings(sheet.place, headers, body)
     problems += _untitled_columns(sheet, titles, body)
+
+    readers = {index: cell_reader(header, index, body, mark) for index, header in headers.items()}
+    table = _read_rows(sheet, titles, body, record, headers, readers, problems)
+    last_number, last_cells = sheet.rows[-1]
+    if body and not table.rejected and _is_total(last_cells) and last_number > body[-1][0]:
+        problems += _total_warnings(table, last_cells, headers, readers)
+    return table
+
+
+def _read_rows(
+    sheet: Sheet,
+    titles: Sequence[Cell],
+    body: Sequence[NumberedRow],
+    record: type[Record],
+    headers: dict[int, Header],
+    readers: dict[int, CellReader],
+    problems: list[Problem],
+) -> Table:
+    """The table of the rows in `body`. `headers` and `readers` are those of the known columns, by their index."""
+    table = Table(sheet.place)
+    column_names = {column.field: column.name for column in columns_of(record)}
+    columns = [(index, header.column.field, readers[index]) for index, header in headers.items()]
     width = max(index for index, title in enumerate(titles) if title != "") + 1
     for number, cells in body:
         values: dict[str, Any] = {}
-        faults: dict[str, tuple[str, str]] = {}
-        if sheet.delimiter and any(cell != "" for cell in cells[width:]):
+        faults: _Faults = {}
+        if len(cells) < width:
+            cells = cells + [""] * (width - len(cells))
+        elif sheet.delimiter and any(cells[width:]):
             faults[""] = ("the row has more cells than the header", f"Quote any value that holds '{sheet.delimiter}'.")
-        for index, header in headers.items():
+        for index, name, read in columns:
+            cell = cells[index]
+            if cell == "":
+                continue
             try:
-                if index < len(cells) and cells[index] != "" and (value := readers[index](cells[index])) is not None:
-                    values[header.column.field] = value
+                value = read(cell)
             except CellError as error:
-                faults[header.column.field] = (error.args[0], error.args[1])
+                faults[name] = (error.args[0], error.args[1])
+                continue
+            if value is not None:
+                values[name] = value
         parsed = _validated(record, values, faults)
         if faults:
-            names = {column.field: column.name for column in columns_of(record)}
-            problems += [Problem(*fault, sheet.place, number, names.get(name, "")) for name, fault in faults.items()]
+            for name, (message, remedy) in faults.items():
+                problems.append(Problem(message, remedy, sheet.place, number, column_names.get(name, "")))
             table.rejected.append(values)
         else:
             table.records.append(parsed)
             table.row_numbers.append(number)
-    if body and not table.rejected and _is_total(sheet.rows[-1][1]) and sheet.rows[-1][0] > body[-1][0]:
-        problems += _total_doubts(table, sheet.rows[-1][1], headers, readers)
     return table
 
 
+def _distinct_cells(body: Sequence[NumberedRow], index: int) -> set[Cell]:
+    return {cells[index] for _, cells in body if index < len(cells)}
+
+
+def _numbered_cells(body: Sequence[NumberedRow], index: int) -> list[tuple[int, Cell]]:
+    """The cells of one column, each with the number of its row."""
+    return [(number, cells[index]) for number, cells in body if index < len(cells)]
+
+
 def table_text(records: Sequence[Record]) -> str:
-    """CSV with the columns that are in use."""
-    columns = [
-        c for c in columns_of(type(records[0])) if c.required or any(getattr(r, c.field) != c.default for r in records)
-    ]
-    rows = ([None if getattr(r, c.field) == c.default else getattr(r, c.field) for c in columns] for r in records)
+    """The records as CSV, with only the columns that are in use and a blank for each default."""
+    columns = [column for column in columns_of(type(records[0])) if column.required or is_in_use(column, records)]
+    rows = ([_unless_default(record, column) for column in columns] for record in records)
     return csv_text([column.name for column in columns], rows)
 
 
+def is_in_use(column: Column, records: Iterable[Record]) -> bool:
+    """Whether any record differs from the column's default."""
+    return any(getattr(record, column.field) != column.default for record in records)
+
+
+def _unless_default(record: Record, column: Column) -> object:
+    value = getattr(record, column.field)
+    return None if value == column.default else value
+
+
 def csv_text(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
+    """Any rows as CSV, in the spellings that `read_table` reads."""
     buffer = io.StringIO()
-    csv.writer(buffer, lineterminator="\n").writerows([_written(value) for value in row] for row in (header, *rows))
+    writer = csv.writer(buffer, lineterminator="\n")
+    for row in (header, *rows):
+        writer.writerow(map(_cell_text, row))
     return buffer.getvalue()
 
 
-def _written(value: object) -> str:
+def _cell_text(value: object) -> str:
     if value is None:
         return ""
     if isinstance(value, bool):
         return "yes" if value else "no"
     if isinstance(value, float | int):
         return as_text(float(value))
-    return inert(" ".join(map(str, value)) if isinstance(value, tuple) else str(value))
+    if isinstance(value, tuple):
+        return inert(" ".join(map(str, value)))
+    return inert(str(value))
 
 
-def data_rows(sheet: Sheet, header_index: int, problems: list[Problem]) -> list[tuple[int, list[Cell]]]:
+def data_rows(sheet: Sheet, header_index: int, problems: list[Problem]) -> list[NumberedRow]:
     """The rows below the header, without comments, repeated headers and a closing total."""
     titles = sheet.rows[header_index][1]
-    body = [
-        (number, cells)
-        for number, cells in sheet.rows[header_index + 1 :]
-        if cells != titles and not (str(cells[0]).startswith("# ") and not any(cells[2:]))
-    ]
+    below = sheet.rows[header_index + 1 :]
+    body = [(number, cells) for number, cells in below if cells != titles and not _is_comment(cells)]
     if len(body) > 1 and _is_total(body[-1][1]):
+        number, _ = body.pop()
         remedy = "If it is data, rename it."
-        problems.append(
-            Problem("this row is a total and was skipped", remedy, sheet.place, body.pop()[0], "", "warning")
-        )
+        problems.append(Problem("this row is a total and was skipped", remedy, sheet.place, number, "", "warning"))
     return body
 
 
+def _is_comment(cells: Sequence[Cell]) -> bool:
+    # A comment may hold one delimiter. A row with more cells is data whose id starts with the sign.
+    return str(cells[0]).startswith("# ") and not any(cells[2:])
+
+
 def _is_total(cells: Sequence[Cell]) -> bool:
-    return simplified(str(next(cell for cell in cells if cell != ""))) in _TOTALS
+    first_filled = next(cell for cell in cells if cell != "")
+    return simplified(str(first_filled)) in _TOTALS
 
 
-def _total_doubts(
-    table: Table, totals: Sequence[Cell], headers: dict[int, Header], readers: dict[int, Callable[[Cell], Any]]
+def _total_warnings(
+    table: Table, totals: Sequence[Cell], headers: dict[int, Header], readers: dict[int, CellReader]
 ) -> list[Problem]:
     """A warning for each flow or length whose closing total is not the sum of the rows."""
     ledger = Ledger()
@@ -163,44 +228,47 @@ def _total_doubts(
     return ledger.warnings("Check that no row is missing, or correct the total.")
 
 
-def _percent_doubts(
-    place: str, headers: dict[int, Header], body: Sequence[tuple[int, list[Cell]]]
-) -> Iterator[Problem]:
+def _percent_warnings(place: str, headers: dict[int, Header], body: Sequence[NumberedRow]) -> Iterator[Problem]:
     """One warning for each column of percentages that holds only fractions, as cells formatted as per cent do."""
     for index, header in headers.items():
-        cells = [(number, row[index]) for number, row in body if index < len(row)]
-        figures = [(number, cell) for number, cell in cells if isinstance(cell, float) and cell]
-        if header.column.unit == "%" and figures and all(abs(cell) < 1 for _, cell in figures):
+        if header.column.unit != "%":
+            continue
+        figures = [(number, cell) for number, cell in _numbered_cells(body, index) if isinstance(cell, float) and cell]
+        if figures and all(abs(cell) < 1 for _, cell in figures):
             number, cell = figures[0]
             message = f"{cell:g} was read as {cell:g}%, but a cell shown as {100 * cell:g}% holds the same"
             remedy = "Save the workbook as .xlsx, whose formats can be read."
             yield Problem(message, remedy, place, number, header.column.name, "warning")
 
 
-def _thousands_doubts(
-    place: str, headers: dict[int, Header], body: Sequence[tuple[int, list[Cell]]]
-) -> Iterator[Problem]:
-    """One warning for each column in which a point read as a decimal may mark thousands."""
-    for index, header in headers.items():
-        column = header.column
-        # Kilometres and coordinates are commonly given to three decimals.
-        if column.unit not in _COARSE_UNITS or header.factor > 1 or column.minimum is None:
-            continue
-        cells = [(number, row[index]) for number, row in body if index < len(row)]
-        doubtful = maybe_thousands(cell for _, cell in cells)
-        if found := [(n, c) for n, c in cells if c in doubtful and float(c) * 1000 <= (column.maximum or math.inf)]:
-            number, cell = found[0]
-            message = f"'{cell}' was read as {float(cell):g} but may be {float(cell) * 1000:.0f}"
-            message += f" (cells like it in the column: {len(found):,})" * (len(found) > 1)
-            remedy = "If the point marks thousands, remove it or give --decimal comma; if not, give --decimal point."
-            yield Problem(message, remedy, place, number, column.name, "warning")
+def _thousands_warning(
+    place: str, header: Header, index: int, body: Sequence[NumberedRow], distinct_cells: set[Cell]
+) -> list[Problem]:
+    """A warning if a point that is read as a decimal may mark thousands in this column."""
+    column = header.column
+    # Kilometres and coordinates are commonly given to three decimals.
+    if column.unit not in _COARSE_UNITS or header.factor > 1 or column.minimum is None:
+        return []
+    largest = column.maximum or math.inf
+    doubtful = {cell for cell in maybe_thousands(distinct_cells) if float(cell) * 1000 <= largest}
+    if not doubtful:
+        return []
+    found = [(number, cell) for number, cell in _numbered_cells(body, index) if cell in doubtful]
+    number, cell = found[0]
+    message = f"'{cell}' was read as {float(cell):g} but may be {float(cell) * 1000:.0f}"
+    if len(found) > 1:
+        message += f" (cells like it in the column: {len(found):,})"
+    remedy = "If the point marks thousands, remove it or give --decimal comma; if not, give --decimal point."
+    return [Problem(message, remedy, place, number, column.name, "warning")]
 
 
-def _untitled_columns(sheet: Sheet, titles: Sequence[Cell], body: Sequence[tuple[int, list[Cell]]]) -> list[Problem]:
+def _untitled_columns(sheet: Sheet, titles: Sequence[Cell], body: Sequence[NumberedRow]) -> list[Problem]:
     """A warning that names the columns with values and no title. A first one is a data frame's row numbers."""
     accounted_for = {0, *(index for index, title in enumerate(titles) if title != "")}
     # In text, a cell past the header is a fault of its row.
-    width = max(accounted_for) if sheet.delimiter else None
+    width = max(accounted_for) if sheet.delimiter else max((len(cells) for _, cells in body), default=0)
+    if accounted_for.issuperset(range(width)):
+        return []
     ledger = Ledger()
     ledger.columns(sheet.place, titles, (cells[:width] for _, cells in body), accounted_for)
     return ledger.warnings("Give each a title; docs/study-tables.md lists the columns.")
@@ -209,77 +277,114 @@ def _untitled_columns(sheet: Sheet, titles: Sequence[Cell], body: Sequence[tuple
 def _match_headers(
     place: str, number: int, titles: Sequence[Cell], record: type[Record], problems: list[Problem]
 ) -> dict[int, Header] | None:
+    """The header of each known column by its index; None if a column is given twice or a required one is missing."""
     known = known_headers(record)
+    names = [simplified(as_text(title)) for title in titles]
+    own_names = {name for name in names if name in known and known[name].column.name == name}
     headers: dict[int, Header] = {}
-    strangers = []
-    usable = True
-    # A column under its own name wins over one that only has its alias.
-    names = {index: simplified(as_text(title)) for index, title in enumerate(titles)}
-    exact = {name for name in names.values() if name in known and known[name].column.name == name}
-    for index, name in names.items():
-        header = known.get(name)
-        if header is None or (header.column.name in exact and name != header.column.name):
-            strangers += [as_text(titles[index])] if name else []
+    unknown_titles = []
+    errors = []
+    for index, name in enumerate(names):
+        title, header = as_text(titles[index]), known.get(name)
+        # A column under its own name wins over one that only has its alias.
+        if header is None or (header.column.name in own_names and name != header.column.name):
+            if name:
+                unknown_titles.append(title)
         elif any(other.column == header.column for other in headers.values()):
             message = f"two columns give '{header.column.name}'"
-            problems.append(Problem(message, "Remove or rename one.", place, number, as_text(titles[index])))
-            usable = False
+            errors.append(Problem(message, "Remove or rename one.", place, number, title))
         else:
             headers[index] = header
-    absent = {c.name: c for c in columns_of(record) if all(header.column != c for header in headers.values())}
+
+    present = {header.column.name for header in headers.values()}
+    absent = {column.name: column for column in columns_of(record) if column.name not in present}
     for name, column in absent.items():
         if column.required:
-            near = nearest(name, strangers)
-            remedy = renaming(near, column) if near else f"Add it to the header: {column.meaning.lower()}."
-            remedy = unit_remedy(strangers, [column]) or remedy
-            problems.append(Problem(f"the column '{name}' is missing", remedy, place, number, name))
-            usable = False
-    for title in strangers if usable else ():
-        near = nearest(simplified(title), absent, cutoff=0.75)
-        remedy = f"Did you mean '{near}'?" if near else "docs/study-tables.md lists the columns."
-        remedy = unit_remedy([title], [absent[near]] if near else []) or remedy
+            remedy = _missing_column_remedy(column, unknown_titles)
+            errors.append(Problem(f"the column '{name}' is missing", remedy, place, number, name))
+    if errors:
+        problems += errors
+        return None
+    for title in unknown_titles:
+        remedy = _unknown_column_remedy(title, absent)
         problems.append(Problem("this column is not known and was ignored", remedy, place, number, title, "warning"))
-    return headers if usable else None
+    return headers
 
 
-def cell_reader(
-    header: Header, index: int, body: Sequence[tuple[int, list[Cell]]], mark: str | None
-) -> Callable[[Cell], Any]:
-    """Turns a cell that is not empty into the column's value, or None for an unknown one."""
+def _missing_column_remedy(column: Column, unknown_titles: Sequence[str]) -> str:
+    if remedy := unit_remedy(unknown_titles, column):
+        return remedy
+    if near := nearest(column.name, unknown_titles):
+        return rename_remedy(near, column)
+    return f"Add it to the header: {column.meaning.lower()}."
+
+
+def _unknown_column_remedy(title: str, absent: dict[str, Column]) -> str:
+    near = nearest(simplified(title), absent, cutoff=_LEAST_LIKENESS)
+    if not near:
+        return "docs/study-tables.md lists the columns."
+    return unit_remedy([title], absent[near]) or f"Did you mean '{near}'?"
+
+
+def cell_reader(header: Header, index: int, body: Sequence[NumberedRow], mark: str | None) -> CellReader:
+    """A function that turns a cell that is not empty into the column's value, or into None if that is unknown.
+
+    The column's other cells, at `index` in the rows of `body`, settle what one cell leaves open. `mark` is as in
+    `parse_number`. The function raises `CellError` for a cell that it cannot read.
+    """
     column = header.column
     cells = (row[index] for _, row in body if index < len(row) and row[index] != "")
     if column.kind == "text":
         # A data frame writes a column of whole numbers with blanks as 1.0, 2.0.
-        floats = all(_WHOLE_FLOAT.fullmatch(str(cell)) for cell in cells)
-        return (lambda cell: as_text(cell).removesuffix(".0")) if floats else as_text
+        if all(_WHOLE_FLOAT.fullmatch(str(cell)) for cell in cells):
+            return lambda cell: as_text(cell).removesuffix(".0")
+        return as_text
+    parse = _share_parser(cells, header, mark) if column.kind == "share" else _parser(header, mark)
+
+    # Most columns repeat a few values. The cache is typed because a workbook's True equals its 1.0.
+    @lru_cache(maxsize=None, typed=True)
+    def read(cell: Cell) -> Any:
+        # A word such as `none` may be one of the column's choices.
+        if is_unknown(cell) and simplified(str(cell)) not in column.choices:
+            return None
+        return parse(cell)
+
+    return read
+
+
+def _parser(header: Header, mark: str | None) -> CellReader:
+    """The parser for a kind of column in which each cell can be read by itself."""
+    column = header.column
     if column.kind == "words" and column.name == "assumed":
         # These are the names of columns, which match in any letter case.
-        return lambda cell: None if is_unknown(cell) else tuple(map(words, _words(cell)))
-    if column.kind == "share":
-        return _share_reader(list(cells), mark, stated_percent=header.factor != 1)
-    read: Callable[[Cell], Any] = {
+        return lambda cell: tuple(map(words, _list_items(cell)))
+    parsers: dict[str, CellReader] = {
         "number": lambda cell: _number(cell, column, mark) * header.factor,
         "integer": lambda cell: _integer(cell, column, mark),
         "flag": parse_flag,
         "choice": lambda cell: _choice(cell, column),
-        "words": lambda cell: tuple(_words(cell)),
-        "integers": lambda cell: tuple(_integer(word, column, ".") for word in _words(cell)),
-    }[column.kind]
-    return lambda cell: None if is_unknown(cell) and simplified(str(cell)) not in column.choices else read(cell)
+        "words": lambda cell: tuple(_list_items(cell)),
+        "integers": lambda cell: tuple(_integer(item, column, ".") for item in _list_items(cell)),
+    }
+    return parsers[column.kind]
 
 
-def _words(cell: Cell) -> list[str]:
+def _list_items(cell: Cell) -> list[str]:
     return [word for word in re.split(r"[\s,;+|]+", as_text(cell)) if word]
 
 
 def _number(cell: Cell, column: Column, mark: str | None) -> float:
+    """The number in a cell, which may be followed by the column's own unit."""
+    if not isinstance(cell, str) or cell[-1].isdigit():
+        return parse_number(cell, mark)
     # A figure with no unit, such as a peak hour factor, may be shown as a percentage.
-    if isinstance(cell, str) and cell.endswith("%") and not column.unit:
+    if cell.endswith("%") and not column.unit:
         return parse_number(cell[:-1], mark) / 100
-    if isinstance(cell, str) and not cell[-1].isdigit():
-        unit = re.search(r"\s*([^\d\s.,][^\d]*)$", cell)
-        if unit and unit.start() and UNITS.get(column.unit, {}).get(simplified(unit[1])) == 1:
-            cell = cell[: unit.start()]
+    unit = _TRAILING_UNIT.search(cell)
+    if unit and unit.start() > 0:
+        factor = UNITS.get(column.unit, {}).get(simplified(unit[1]))
+        if factor == 1:
+            return parse_number(cell[: unit.start()], mark)
     return parse_number(cell, mark)
 
 
@@ -292,36 +397,53 @@ def _integer(cell: Cell, column: Column, mark: str | None) -> int:
 
 def _choice(cell: Cell, column: Column) -> str:
     word = simplified(as_text(cell))
-    word = word if word in column.choices else _CHOICE_ALIASES.get(word, word)
+    if word not in column.choices:
+        word = _CHOICE_ALIASES.get(word, word)
     if word not in column.choices:
         raise CellError(f"'{as_text(cell)}' is not a known {column.name}", suggest(word, column.choices))
     return word
 
 
-def _share_reader(cells: Sequence[Cell], mark: str | None, *, stated_percent: bool) -> Callable[[Cell], float | None]:
-    bare = []
+def _share_parser(cells: Iterable[Cell], header: Header, mark: str | None) -> CellReader:
+    """The parser for a column of shares, which people write as 0.85, 85 or 85%."""
+    is_titled_percent = header.factor != 1
+    holds_percentages = _typical_figure(cells, mark) > _LARGEST_SHARE
+
+    def is_percentage(number: float) -> bool:
+        if number > _SURE_PERCENTAGE:
+            return True
+        if is_titled_percent:
+            return holds_percentages or number > _LARGEST_SHARE
+        looks_like_share = number <= _LARGEST_SHARE and not number.is_integer()
+        return holds_percentages and not looks_like_share
+
+    def parse(cell: Cell) -> float:
+        if isinstance(cell, str):
+            if cell.endswith("%"):
+                return parse_number(cell[:-1], mark) / 100
+            # A share never has thousands, so 1,125 needs no settling.
+            cell = cell.replace(",", ".")
+        number = parse_number(cell, ".")
+        return number / 100 if is_percentage(number) else number
+
+    return parse
+
+
+def _typical_figure(cells: Iterable[Cell], mark: str | None) -> float:
+    """The median of the bare numbers other than zero; 0 if there are none."""
+    figures = []
     for cell in cells:
         try:
-            bare.append(parse_number(cell, mark or ","))
+            figure = parse_number(cell, mark or ",")
         except CellError:
             continue
-    percentages = median([number for number in bare if number] or [0]) > _LARGEST_SHARE
-
-    def read(cell: Cell) -> float | None:
-        if is_unknown(cell):
-            return None
-        if isinstance(cell, str) and cell.endswith("%"):
-            return parse_number(cell[:-1], mark) / 100
-        # A share never has thousands, so 1,125 needs no settling.
-        number = parse_number(cell.replace(",", ".") if isinstance(cell, str) else cell, ".")
-        fraction = number <= _LARGEST_SHARE and not number.is_integer()
-        as_percent = number > 2 * _LARGEST_SHARE or (percentages and (stated_percent or not fraction))
-        return number / 100 if as_percent or (stated_percent and number > _LARGEST_SHARE) else number
-
-    return read
+        if figure != 0:
+            figures.append(figure)
+    return median(figures) if figures else 0.0
 
 
-def _validated(record: type[Record], values: dict[str, Any], faults: dict[str, tuple[str, str]]) -> Record | None:
+def _validated(record: type[Record], values: dict[str, Any], faults: _Faults) -> Record | None:
+    """The record of these values; None if the schema refuses them, with the reasons added to `faults`."""
     try:
         return record.model_validate(values)
     except ValidationError as error:

@@ -7,7 +7,6 @@ from collections import Counter
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 from statistics import median
-from typing import Any
 
 from dss.formats.notes import Ledger, Tally, summary, without_repeats
 from dss.formats.text import ReadOptions, read_text
@@ -28,36 +27,47 @@ _TAGS = (
     *("NUMBER OF ZONES", "NUMBER OF NODES", "NUMBER OF LINKS", "FIRST THRU NODE", "TOLL FACTOR", "DISTANCE FACTOR"),
     *("ORIGINAL HEADER", "END OF METADATA"),
 )
-_ROLES = ("net", "flow", "node", "trips")
+# So many of each file's columns, from the first, are required.
+_REQUIRED_COLUMNS, _REQUIRED_FLOW_COLUMNS, _REQUIRED_NODE_COLUMNS = 7, 3, 3
+# A unit of coordinates that is longer than this on the ground can only be a degree.
+_SHORTEST_DEGREE_M = 20_000
 
 
 def is_tntp(path: Path) -> bool:
+    """Whether the path is a TNTP file, or a folder that holds one."""
     return any(path.glob("*.tntp")) if path.is_dir() else path.suffix.casefold() == ".tntp"
 
 
 def import_tntp(
     paths: Sequence[Path], options: ReadOptions, length_unit: str | None = None, time_unit: str | None = None
 ) -> Study:
-    """Given a folder or only the network file, its companions are found beside it."""
+    """Make a study of a TNTP network. Given a folder or only the network file, the others are found beside it."""
     problems: list[Problem] = []
     ledger, tally = Ledger(), Tally()
     files = _find_files(paths, ledger)
-    net = read_tntp_table(files["net"], _COLUMNS, 7, options, problems)
-    flows = read_tntp_table(files["flow"], _FLOW_COLUMNS, 3, options, problems) if "flow" in files else None
+    net = read_tntp_table(files["net"], _COLUMNS, _REQUIRED_COLUMNS, options, problems)
+    flows = None
+    if "flow" in files:
+        flows = read_tntp_table(files["flow"], _FLOW_COLUMNS, _REQUIRED_FLOW_COLUMNS, options, problems)
     raise_errors(without_repeats(problems))
     _check_size(net, problems)
     units = find_units(net, length_unit, time_unit)
     links = read_links(net, flows, units, tally, problems)
-    _account_for(net, [*_COLUMNS[:7], "toll", "type", "lanes", *(["speed"] if units.speed_kmh else [])], ledger)
+    used_columns = [*_COLUMNS[:_REQUIRED_COLUMNS], "toll", "type", "lanes"]
+    if units.speed_kmh:
+        used_columns.append("speed")
+    _account_for(net, used_columns, ledger)
     if flows:
         # A link's cost follows from its flow.
         _account_for(flows, _FLOW_COLUMNS, ledger)
+
     points = _points(files["node"], options, ledger, problems) if "node" in files else {}
     notes = list(units.notes)
     nodes = _nodes(points, links, net.whole_tag("FIRST THRU NODE") or 0, units.length_m, notes)
     ends = {f"{row.figures[end]:.0f}" for row in net.rows for end in ("init_node", "term_node")}
     demand = read_trips(files["trips"], ends, options, problems) if "trips" in files else []
     raise_errors(without_repeats(problems))
+
     weights = _cost_weights(net, units.length_m)
     notes += _link_notes(links, has_flow_file=bool(flows), has_demand=bool(demand))
     if demand and not weights:
@@ -81,8 +91,11 @@ def _check_size(net: TntpTable, problems: list[Problem]) -> None:
 
 
 def _account_for(table: TntpTable, used: Sequence[str], ledger: Ledger) -> None:
-    """A column of zeros says nothing, so it is not named."""
-    ledger.found("column", {name for row in table.rows for name, figure in row.figures.items() if figure}, table.name)
+    """Enter a file's columns and tags in the ledger. A column of zeros says nothing, so it is not named."""
+    filled: set[str] = set()
+    for row in table.rows:
+        filled.update(name for name, figure in row.figures.items() if figure)
+    ledger.found("column", filled, table.name)
     ledger.used("column", used, table.name)
     ledger.found("attribute", table.tags, table.name)
     ledger.used("attribute", _TAGS)
@@ -105,26 +118,39 @@ def _link_notes(links: Sequence[Link], *, has_flow_file: bool, has_demand: bool)
 
 def _cost_weights(net: TntpTable, unit_m: float) -> dict[str, float]:
     """The norms of the generalised cost, where the header states them."""
-    tags = {"toll_weight_min": ("TOLL FACTOR", 1.0), "distance_weight_min_km": ("DISTANCE FACTOR", 1000 / unit_m)}
-    weights = {norm: number_or_nan(net.tags.get(tag, "")) * factor for norm, (tag, factor) in tags.items()}
+    units_per_km = 1000 / unit_m
+    weights = {
+        "toll_weight_min": number_or_nan(net.tags.get("TOLL FACTOR", "")),
+        "distance_weight_min_km": number_or_nan(net.tags.get("DISTANCE FACTOR", "")) * units_per_km,
+    }
     return {norm: weight for norm, weight in weights.items() if math.isfinite(weight)}
 
 
 def _role(path: Path) -> str | None:
+    """Which of net, flow, node and trips a file's name says that it holds."""
     match = re.search(r"(net|flow|node|trips)s?$", path.stem.casefold())
     return match[1] if match and path.suffix.casefold() in (".tntp", ".geojson") else None
 
 
 def _find_files(paths: Sequence[Path], ledger: Ledger) -> dict[str, Path]:
-    given = [entry for path in paths for entry in (sorted(path.iterdir()) if path.is_dir() else [path])]
-    nets = [path for path in given if _role(path) == "net"] or [p for p in paths if p.is_file() and not _role(p)]
+    """The file for each role. One that is given outranks one that lies beside the network file."""
+    given: list[Path] = []
+    for path in paths:
+        given += sorted(path.iterdir()) if path.is_dir() else [path]
+    nets = [path for path in given if _role(path) == "net"]
+    if not nets:
+        nets = [path for path in paths if path.is_file() and not _role(path)]
     if len(nets) != 1:
         message = f"found {len(nets)} TNTP network files among {some(path.name for path in nets or given)}"
         raise InputError(Problem(message, "Name exactly one *_net.tntp file."))
-    stem = re.sub(r"net$", "", nets[0].stem.casefold())
-    beside = [path for path in sorted(nets[0].parent.iterdir()) if path.stem.casefold().startswith(stem)]
-    files = {role: path for path in (*beside, *given) if (role := _role(path)) in _ROLES}
-    files["net"] = nets[0]
+    net = nets[0]
+    stem = net.stem.casefold().removesuffix("net")
+    beside = [path for path in sorted(net.parent.iterdir()) if path.stem.casefold().startswith(stem)]
+    files = {}
+    for path in (*beside, *given):
+        if role := _role(path):
+            files[role] = path
+    files["net"] = net
     ledger.found("file", {path.name for path in (*beside, *given) if path in paths or path.suffix == ".tntp"})
     ledger.used("file", (path.name for path in files.values()))
     return files
@@ -133,33 +159,41 @@ def _find_files(paths: Sequence[Path], ledger: Ledger) -> dict[str, Path]:
 def _nodes(
     points: dict[str, tuple[float, float]], links: Sequence[Link], first_through: int, unit_m: float, notes: list[str]
 ) -> list[Node]:
-    placed = [
-        (link, points[link.from_node], points[link.to_node])
-        for link in links
-        if link.from_node in points and link.to_node in points
-    ]
-    ratios = [link.length_m / math.dist(a, b) for link, a, b in placed if a != b and link.length_m]
-    # Files do not name their projection, so the plane is scaled to fit the links' lengths.
-    scale = median(ratios or [unit_m])
-    geographic = scale > 20_000 and all(abs(x) <= 180 and abs(y) <= 90 for x, y in points.values())
-    if points and not geographic:
+    """The nodes that have a point or are zones, as all below `first_through` are."""
+    scale_m = _coordinate_unit_m(points, links, unit_m)
+    is_in_degrees = scale_m > _SHORTEST_DEGREE_M and all(abs(x) <= 180 and abs(y) <= 90 for x, y in points.values())
+    if points and not is_in_degrees:
         notes.append(tr("Node coordinates are scaled to the link lengths; they are for drawing only."))
     nodes = []
     for name in sorted({end for link in links for end in (link.from_node, link.to_node)}, key=int):
-        place: dict[str, Any] = {}
+        is_zone = int(name) < first_through
         if name in points:
             x, y = points[name]
-            place = {"lon": x, "lat": y} if geographic else {"x_m": round(x * scale, 1), "y_m": round(y * scale, 1)}
-        if place or int(name) < first_through:
-            nodes.append(Node(id=name, zone=int(name) < first_through, **place))
+            if is_in_degrees:
+                nodes.append(Node(id=name, zone=is_zone, lon=x, lat=y))
+            else:
+                nodes.append(Node(id=name, zone=is_zone, x_m=round(x * scale_m, 1), y_m=round(y * scale_m, 1)))
+        elif is_zone:
+            nodes.append(Node(id=name, zone=True))
     return nodes
+
+
+def _coordinate_unit_m(points: dict[str, tuple[float, float]], links: Sequence[Link], otherwise_m: float) -> float:
+    """The length of a unit of the coordinates that fits the links' lengths, as files do not name their projection."""
+    ratios = []
+    for link in links:
+        start, end = points.get(link.from_node), points.get(link.to_node)
+        if start and end and start != end and link.length_m:
+            ratios.append(link.length_m / math.dist(start, end))
+    return median(ratios) if ratios else otherwise_m
 
 
 def _points(
     path: Path, options: ReadOptions, ledger: Ledger, problems: list[Problem]
 ) -> dict[str, tuple[float, float]]:
+    """The coordinates of each node, from a TNTP node file or from GeoJSON."""
     if path.suffix.casefold() != ".geojson":
-        table = read_tntp_table(path, _NODE_COLUMNS, 3, options, problems)
+        table = read_tntp_table(path, _NODE_COLUMNS, _REQUIRED_NODE_COLUMNS, options, problems)
         _account_for(table, _NODE_COLUMNS, ledger)
         return {f"{row['node']:.0f}": (row["x"], row["y"]) for _, row in table.rows}
     try:

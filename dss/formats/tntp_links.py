@@ -14,18 +14,21 @@ from kb.language import later
 from kb.problems import Problem, describe_invalid
 from kb.schema.tables import Link
 
+# Assumption: TNTP has no categories, and links with this free speed or more are expressways.
 EXPRESSWAY_KMH = 85
 
 
 def read_links(
     net: TntpTable, flows: TntpTable | None, units: TntpUnits, tally: Tally, problems: list[Problem]
 ) -> list[Link]:
-    """Faults go to `problems`."""
+    """The links of the network file, with any flows. Faults go to `problems`, and guesses to `tally`."""
     # Parallel links take the flows between their nodes in the order of the files.
     flow_rows: dict[tuple[str, str], deque[Row]] = defaultdict(deque)
-    for row in flows.rows if flows else ():
-        flow_rows[_ends(row)].append(row)
-    flow_file = flows.name if flows else ""
+    flow_file = ""
+    if flows:
+        flow_file = flows.name
+        for row in flows.rows:
+            flow_rows[_ends(row)].append(row)
     values = [_values(row, net, units, tally, problems) for row in net.rows]
     _mark_expressways(net, values)
     links = []
@@ -34,7 +37,8 @@ def read_links(
         name = "-".join(_ends(row))
         seen[name] += 1
         link["id"] = name if seen[name] == 1 else f"{name}#{seen[name]}"
-        flow_row = flow_rows[_ends(row)].popleft() if flow_rows[_ends(row)] else None
+        waiting = flow_rows[_ends(row)]
+        flow_row = waiting.popleft() if waiting else None
         try:
             links.append(Link(**link, flow=flow_row.figures["volume"] if flow_row else None))
         except ValidationError as error:
@@ -53,6 +57,7 @@ def _ends(row: Row) -> tuple[str, str]:
 
 
 def _values(row: Row, net: TntpTable, units: TntpUnits, tally: Tally, problems: list[Problem]) -> dict[str, Any]:
+    """The fields of a link from its row, apart from its id and flow."""
     figures = row.figures
     length_m = round(figures["length"] * units.length_m, 5)
     capacity = figures["capacity"]
@@ -64,8 +69,9 @@ def _values(row: Row, net: TntpTable, units: TntpUnits, tally: Tally, problems: 
     time_s = figures.get("free_flow_time", math.nan) * units.time_s
     speed_kmh = figures.get("speed", 0) * (units.speed_kmh or 0)
     lower_node = min(figures["init_node"], figures["term_node"])
-    is_connector = lower_node < (net.whole_tag("FIRST THRU NODE") or 0)
-    is_connector |= time_s == 0 and lower_node <= (net.whole_tag("NUMBER OF ZONES") or 0)
+    ends_at_closed_zone = lower_node < (net.whole_tag("FIRST THRU NODE") or 0)
+    is_free_link_to_zone = time_s == 0 and lower_node <= (net.whole_tag("NUMBER OF ZONES") or 0)
+    is_connector = ends_at_closed_zone or is_free_link_to_zone
     if not math.isfinite(time_s) and length_m == 0:
         tally[later("Links of no length whose time is blank or infinite, taken as free connectors: {n}.")] += 1
         time_s, is_connector = 0.0, True
@@ -79,9 +85,10 @@ def _values(row: Row, net: TntpTable, units: TntpUnits, tally: Tally, problems: 
         message = "the time is blank, and no speed in a known unit gives it"
         problems.append(Problem(message, "Fill it in.", net.name, row.number, "free_flow_time"))
         time_s = 0.0
+    from_node, to_node = _ends(row)
     return {
-        "from_node": _ends(row)[0],
-        "to_node": _ends(row)[1],
+        "from_node": from_node,
+        "to_node": to_node,
         "length_m": length_m,
         "lanes": round(figures.get("lanes", 0)) or None,
         "category": "connector" if is_connector else None,

@@ -14,6 +14,7 @@ _ORIGIN = re.compile(r"\s*origin\b\s*([^\s;]*)(.*)", re.IGNORECASE)
 _ENTRY = re.compile(r"([^\s:;]+)\s*:\s*([^\s:;]+)")
 # Published totals were summed before the entries were rounded.
 _TOTAL_TOLERANCE = 1e-3
+# The trips file of another network would give a fault for each entry.
 _MAX_PROBLEMS = 50
 
 
@@ -22,7 +23,7 @@ def read_trips(path: Path, nodes: Collection[str], options: ReadOptions, problem
     flows: dict[tuple[str, str], float] = {}
     faults: list[Problem] = []
     origin: str | None = None
-    stated, stated_row = math.nan, 0
+    stated_total, total_row = math.nan, 0
 
     def fault(message: str, remedy: str, column: str = "") -> None:
         faults.append(Problem(message, remedy, path.name, row, column))
@@ -31,14 +32,17 @@ def read_trips(path: Path, nodes: Collection[str], options: ReadOptions, problem
         text = line.partition("~")[0]
         if tag := TAG.match(text):
             if tag[1].upper() == "TOTAL OD FLOW":
-                stated, stated_row = number_or_nan(tag[2]), row
+                stated_total, total_row = number_or_nan(tag[2]), row
             continue
         if heading := _ORIGIN.match(text):
             origin, text = _node(heading[1]), heading[2]
-        if (rest := _ENTRY.sub("", text).replace(";", "").strip()) and origin is not None:
-            fault(f"'{rest[:40]}' is not an entry", "Write each as DESTINATION : TRIPS;")
+        other_text = _ENTRY.sub("", text).replace(";", "").strip()
+        if other_text:
+            # Above the first origin, other text is a title.
+            if origin is not None:
+                fault(f"'{other_text[:40]}' is not an entry", "Write each as DESTINATION : TRIPS;")
             continue
-        for word, figure in _ENTRY.findall(text) if not rest else ():
+        for word, figure in _ENTRY.findall(text):
             destination, flow = _node(word), number_or_nan(figure)
             if origin is None:
                 fault("these trips have no origin", "Put a line such as `Origin 1` above them.")
@@ -54,9 +58,9 @@ def read_trips(path: Path, nodes: Collection[str], options: ReadOptions, problem
             elif flow:
                 flows[origin, destination] = flow
     total = math.fsum(flows.values())
-    if not faults and abs(total - stated) > _TOTAL_TOLERANCE * stated:
-        message = f"holds {total:,.1f} trips, but its header says {stated:,.1f}"
-        faults.append(Problem(message, "The file may be cut short; correct it or its header.", path.name, stated_row))
+    if not faults and abs(total - stated_total) > _TOTAL_TOLERANCE * stated_total:
+        message = f"holds {total:,.1f} trips, but its header says {stated_total:,.1f}"
+        faults.append(Problem(message, "The file may be cut short; correct it or its header.", path.name, total_row))
     if not faults and origin is None:
         faults.append(Problem("holds no trips", "Give a TNTP trips file, or move this one away.", path.name))
     problems += faults[:_MAX_PROBLEMS]
@@ -64,7 +68,7 @@ def read_trips(path: Path, nodes: Collection[str], options: ReadOptions, problem
 
 
 def _node(word: str) -> str:
-    """TNTP numbers its nodes, so 007 is node 7."""
+    """A node's id without leading zeros: TNTP numbers its nodes, so 007 is node 7."""
     return word.lstrip("0") or word
 
 

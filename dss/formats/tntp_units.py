@@ -29,6 +29,8 @@ _LOWEST_SPEED_KMH = 8
 _TELLING_SPEEDS_KMH = (15, 100)
 # Assumption: a free speed is within this share of the speed limit.
 _SPEED_TOLERANCE = 0.25
+# Assumption: links of one length whose times differ by more than this factor have no real lengths.
+_NOMINAL_TIME_RANGE = 10
 
 
 @dataclass(frozen=True)
@@ -43,15 +45,19 @@ class TntpUnits:
 
 
 def find_units(net: TntpTable, length_unit: str | None, time_unit: str | None) -> TntpUnits:
-    """Raises `InputError` if the speeds would be absurd, unless the caller has given both units."""
+    """The units of a network: those given, else those that its heading states, else the likeliest.
+
+    Raises `InputError` if the speeds would be absurd, unless the caller has given both units.
+    """
     length = length_unit or _stated(net, "length", LENGTH_UNITS, "--length-unit")
     time = time_unit or _stated(net, "free_flow_time", TIME_UNITS, "--time-unit")
     is_length_known, is_time_known = bool(length), bool(time)
-    pace = _median_length_per_time(net)
+    file_speed = _median_length_per_time(net)
     shown_time = _time_shown_by_speeds(net)
-    time = time or shown_time or _likeliest_time(pace, length)
-    length = length or _likeliest_length(pace, time, has_speeds=time == shown_time)
-    speed_kmh = _speed_kmh(pace, length, time) if pace else None
+    time = time or shown_time or _likeliest_time(file_speed, length)
+    length = length or _likeliest_length(file_speed, time, has_speeds=time == shown_time)
+    speed_kmh = _speed_kmh(file_speed, length, time) if file_speed else None
+
     warnings = []
     if speed_kmh and not _LOWEST_SPEED_KMH <= speed_kmh <= HIGHEST_SPEED_KMH:
         message = f"with lengths in {length} and times in {time}, the median speed is {speed_kmh:,.0f} km/h"
@@ -61,6 +67,7 @@ def find_units(net: TntpTable, length_unit: str | None, time_unit: str | None) -
         remedy = "Check the units; routes hold in any, but speeds and delays do not."
         warnings.append(Problem(message, remedy, *place, severity="warning"))
     warnings += _times_against_speeds(net)
+
     notes = []
     if not is_length_known and speed_kmh:
         text = later(
@@ -78,9 +85,11 @@ def find_units(net: TntpTable, length_unit: str | None, time_unit: str | None) -
 
 
 def _stated(net: TntpTable, column: str, known: dict[str, float], option: str) -> str | None:
+    """The unit that the heading gives a column, if any. Raises `InputError` if it is not `known`."""
     if column not in net.units:
         return None
-    unit = _SPELLINGS.get(simplified(net.units[column]), simplified(net.units[column]))
+    spelling = simplified(net.units[column])
+    unit = _SPELLINGS.get(spelling, spelling)
     if unit not in known:
         remedy = f"Convert the column if need be, and give {option} {'|'.join(known)}."
         raise InputError(Problem(f"the unit '{net.units[column]}' is not known", remedy, net.name, column=column))
@@ -88,6 +97,7 @@ def _stated(net: TntpTable, column: str, known: dict[str, float], option: str) -
 
 
 def _timed_links(net: TntpTable) -> list[dict[str, float]]:
+    """The figures of the links that have both a length and a finite time."""
     links = (row.figures for row in net.rows)
     return [link for link in links if link["length"] > 0 and 0 < link.get("free_flow_time", 0) < math.inf]
 
@@ -95,8 +105,11 @@ def _timed_links(net: TntpTable) -> list[dict[str, float]]:
 def _median_length_per_time(net: TntpTable) -> float | None:
     """The median speed in the file's own units; None if its lengths are nominal, as in a textbook's network."""
     links = _timed_links(net)
+    if not links:
+        return None
+    lengths = {link["length"] for link in links}
     times = [link["free_flow_time"] for link in links]
-    if not links or (len({link["length"] for link in links}) == 1 and max(times) > 10 * min(times)):
+    if len(lengths) == 1 and max(times) > _NOMINAL_TIME_RANGE * min(times):
         return None
     return median(link["length"] / link["free_flow_time"] for link in links)
 
@@ -107,7 +120,8 @@ def _time_shown_by_speeds(net: TntpTable) -> str | None:
     for unit in ("min", "s"):
         hours = TIME_UNITS[unit] / TIME_UNITS["h"]
         ratios = [link["length"] / (link["free_flow_time"] * hours) / link["speed"] for link in links]
-        if 2 * sum(abs(ratio - 1) <= _SPEED_TOLERANCE for ratio in ratios) > len(ratios):
+        agreeing = sum(abs(ratio - 1) <= _SPEED_TOLERANCE for ratio in ratios)
+        if 2 * agreeing > len(ratios):
             return unit
     return None
 
@@ -117,30 +131,31 @@ def _times_against_speeds(net: TntpTable) -> list[Problem]:
     links = [link for link in _timed_links(net) if link.get("speed", 0) > 0]
     ratios = [math.log(link["length"] / link["free_flow_time"] / link["speed"]) for link in links]
     usual = median(ratios or [0])
-    astray = sum(abs(ratio - usual) > math.log(2) for ratio in ratios)
-    if 3 * astray <= len(ratios):
+    outliers = sum(abs(ratio - usual) > math.log(2) for ratio in ratios)
+    if 3 * outliers <= len(ratios):
         return []
-    message = f"in any units, {astray:,} of {len(ratios):,} times are over twice or under half of length over speed"
+    message = f"in any units, {outliers:,} of {len(ratios):,} times are over twice or under half of length over speed"
     remedy = "The times are used as they are; correct them if the speeds are right."
     return [Problem(message, remedy, net.name, column="free_flow_time", severity="warning")]
 
 
-def _likeliest_time(pace: float | None, length: str | None) -> str:
+def _likeliest_time(file_speed: float | None, length: str | None) -> str:
     """Minutes, as in most TNTP networks, unless a known unit of length speaks for another."""
     low_kmh, high_kmh = _TELLING_SPEEDS_KMH
     for unit in TIME_UNITS:
-        if pace and length and low_kmh <= _speed_kmh(pace, length, unit) <= high_kmh:
+        if file_speed and length and low_kmh <= _speed_kmh(file_speed, length, unit) <= high_kmh:
             return unit
     return "min"
 
 
-def _likeliest_length(pace: float | None, time: str, *, has_speeds: bool) -> str:
+def _likeliest_length(file_speed: float | None, time: str, *, has_speeds: bool) -> str:
     """The unit that gives the most usual speed. Without a speed column, miles are taken before kilometres."""
-    if pace is None:
+    if file_speed is None:
         return "m"
     units = [unit for unit in LENGTH_UNITS if has_speeds or unit != "km"]
-    return min(units, key=lambda unit: abs(math.log(_speed_kmh(pace, unit, time) / _TYPICAL_SPEED_KMH)))
+    return min(units, key=lambda unit: abs(math.log(_speed_kmh(file_speed, unit, time) / _TYPICAL_SPEED_KMH)))
 
 
-def _speed_kmh(pace: float, length: str, time: str) -> float:
-    return 3.6 * pace * LENGTH_UNITS[length] / TIME_UNITS[time]
+def _speed_kmh(file_speed: float, length: str, time: str) -> float:
+    """A speed in the file's units of `length` and `time`, in km/h."""
+    return 3.6 * file_speed * LENGTH_UNITS[length] / TIME_UNITS[time]

@@ -18,11 +18,12 @@ _PERCENT_FORMATS = ("9", "10")
 _LITERAL = re.compile(r'"[^"]*"|[\\_*].|\[[^\]]*\]')
 _ODS_TABLE = "{urn:oasis:names:tc:opendocument:xmlns:table:1.0}"
 _ODS_TYPE = "{urn:oasis:names:tc:opendocument:xmlns:office:1.0}value-type"
+# A cell that is repeated more often is formatting that runs to the edge of the sheet, and not data.
 _MOST_REPEATS = 100_000
 
 
 class Address(NamedTuple):
-    """Rows and columns count from 0."""
+    """Where a cell is. Rows and columns count from 0."""
 
     sheet: str
     row: int
@@ -32,7 +33,9 @@ class Address(NamedTuple):
 def error_cells(data: bytes) -> Iterator[tuple[Address, str]]:
     """The cells of an .xlsx workbook whose formulas failed, with the error as shown, such as `#DIV/0!`."""
     for sheet, xml in _worksheets(data):
-        for attributes, text in _ERROR_CELL.findall(xml) if b't="e"' in xml else ():
+        if b't="e"' not in xml:
+            continue
+        for attributes, text in _ERROR_CELL.findall(xml):
             if address := _address(sheet, attributes):
                 yield address, text.decode(errors="replace")
 
@@ -44,16 +47,30 @@ def tells_percentages(data: bytes) -> bool:
 
 def percent_cells(data: bytes) -> Iterator[Address]:
     """The cells of an .xlsx or .ods workbook that show 0.2 as 20%."""
-    if b'"percentage"' in (content := _part(data, "content.xml")):
-        yield from _ods_percent_cells(content)
-    if styles := _percent_styles(_part(data, "xl/styles.xml").decode(errors="replace")):
-        for sheet, xml in _worksheets(data):
-            for attributes, style, leading_style in _STYLED_CELL.findall(xml):
-                if int(style or leading_style) in styles and (address := _address(sheet, attributes)):
-                    yield address
+    ods_content = _part(data, "content.xml")
+    if b'"percentage"' in ods_content:
+        yield from _ods_percent_cells(ods_content)
+    styles = _percent_styles(_part(data, "xl/styles.xml").decode(errors="replace"))
+    if not styles:
+        return
+    for sheet, xml in _worksheets(data):
+        for attributes, style, leading_style in _STYLED_CELL.findall(xml):
+            if int(style or leading_style) not in styles:
+                continue
+            if address := _address(sheet, attributes):
+                yield address
+
+
+def column_number(letters: bytes) -> int:
+    """The number of a column from its letters: 1 for A and 27 for AA."""
+    number = 0
+    for letter in letters:
+        number = 26 * number + letter - ord("A") + 1
+    return number
 
 
 def _percent_styles(xml: str) -> set[int]:
+    """The indexes of the cell styles that show a number as a percentage."""
     formats = set(_PERCENT_FORMATS)
     # Conditional formats come later in the file and may use the same ids.
     for own in _tags(_inside(xml, "numFmts"), "numFmt"):
@@ -91,8 +108,8 @@ def _address(sheet: str, attributes: bytes) -> Address | None:
     found = _ADDRESS.search(attributes)
     if found is None:
         return None
-    column = sum((letter - 64) * 26**n for n, letter in enumerate(found[1][::-1]))
-    return Address(sheet, int(found[2]) - 1, column - 1)
+    letters, row = found.groups()
+    return Address(sheet, int(row) - 1, column_number(letters) - 1)
 
 
 def _part(data: bytes, name: str) -> bytes:
@@ -104,10 +121,12 @@ def _part(data: bytes, name: str) -> bytes:
 
 
 def _inside(xml: str, tag: str) -> str:
+    """The first element with this tag, as text; empty if there is none."""
     found = re.search(rf"<(?:\w+:)?{tag}\b.*?</(?:\w+:)?{tag}>", xml, re.DOTALL)
     return found[0] if found else ""
 
 
 def _tags(xml: str, tag: str) -> list[dict[str, str]]:
+    """The attributes of each element with this tag."""
     found = re.findall(rf"<(?:\w+:)?{tag}(\s[^<>]*|/?)>", xml)
     return [{name: html.unescape(value) for name, value in _ATTRIBUTE.findall(each)} for each in found]

@@ -12,13 +12,16 @@ _LIGHT_COUNT_WITH_TOTALS = 20
 
 
 class Blanks:
-    """A blank is a missed count. But some counters never write 0, and there a blank in light traffic is one."""
+    """Tells what a blank cell counts for.
+
+    A blank is a missed count. But some counters never write 0, and there a blank in light traffic is one.
+    """
 
     def __init__(self, survey: Survey) -> None:
-        self._intervals = [interval for day in survey.days.values() for interval in day]
-        self._writes_zero = any(0 in interval.counts.values() for interval in self._intervals)
-        self._light = _LIGHT_COUNT_WITH_TOTALS if survey.agrees_with_totals else _LIGHT_COUNT
-        self._means = {stream: _mean(self._intervals, stream) for stream in survey.streams}
+        intervals = survey.intervals
+        self._writes_zero = any(0 in interval.counts.values() for interval in intervals)
+        self._light_count = _LIGHT_COUNT_WITH_TOTALS if survey.agrees_with_totals else _LIGHT_COUNT
+        self._means = {stream: _mean(intervals, stream) for stream in survey.streams}
 
     def unused(self, stream: Stream) -> bool:
         """Whether the stream is blank throughout, so that there is no such movement."""
@@ -26,17 +29,18 @@ class Blanks:
 
     def value(self, hour: Sequence[Interval], stream: Stream) -> float | None:
         """What a blank of this stream counts for in this hour; None if nothing tells."""
-        overall = self._means[stream]
-        if overall is None:
+        survey_mean = self._means[stream]
+        if survey_mean is None or is_listed_when_seen(hour, stream):
             return 0.0
-        if is_listed_when_seen(hour, stream):
+        hour_mean = _mean(hour, stream)
+        if hour_mean is None:
+            typical_count = survey_mean
+        else:
+            # The test is of the reading itself: would the stream be light if its blanks were zeros?
+            typical_count = sum(interval.counts.get(stream, 0) for interval in hour) / len(hour)
+        if not self._writes_zero and typical_count < self._light_count:
             return 0.0
-        mean = _mean(hour, stream)
-        # The test is of the reading itself: would the stream be light if its blanks were zeros?
-        with_zeros = sum(interval.counts.get(stream, 0) for interval in hour) / len(hour)
-        if not self._writes_zero and (overall if mean is None else with_zeros) < self._light:
-            return 0.0
-        return mean
+        return hour_mean
 
 
 def is_listed_when_seen(hour: Sequence[Interval], stream: Stream) -> bool:

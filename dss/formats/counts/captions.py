@@ -8,12 +8,13 @@ from dss.formats.counts.labels import Label, label_of, other_words
 from dss.formats.headers import simplified, words
 from dss.formats.sheets import Cell, as_text
 
-# In order of preference: a name tells more than a number.
-JUNCTION_TITLES = (
+_JUNCTION_NAME_TITLES = (
     r"(?:intersection|junction|location|site|int|study)_?name",
     r"intersection|junction|location|site|перехрестя",
-    r"(?:intersection|junction|location|site|int|node|signal)_?(?:id|no|number|code)|node",
 )
+_JUNCTION_ID_TITLE = r"(?:intersection|junction|location|site|int|node|signal)_?(?:id|no|number|code)|node"
+# In order of preference: a name tells more than a number.
+JUNCTION_TITLES = (*_JUNCTION_NAME_TITLES, _JUNCTION_ID_TITLE)
 DATE_TITLE = r"(?:(?:count|start|survey)_)?date|дата"
 _MONTH = r"(?:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*"
 _DAY = re.compile(
@@ -50,19 +51,20 @@ class Caption:
 
     @classmethod
     def of_name(cls, name: str) -> "Caption":
-        """From the name of a sheet or file, such as `Oak St PM trucks`."""
+        """The caption that the name of a sheet or file makes, such as `Oak St PM trucks`."""
         label = label_of(name)
         return cls(day=day_in(name), afternoon=is_afternoon(name), label=Label(label.side, vehicles=label.vehicles))
 
     def after(self, cells: Sequence[Cell]) -> "Caption":
-        """With what a row that holds no counts adds, such as `Intersection: Oak St` or `Trucks`."""
+        """This caption with what a row that holds no counts adds, such as `Intersection: Oak St` or `Trucks`."""
         texts = [as_text(cell) for cell in cells if cell != ""]
         caption = self._after_lone(texts[0]) if len(texts) == 1 else self
         for text, following in zip(texts, [*texts[1:], ""], strict=True):
+            # A value follows its title after a colon or in the next cell.
             title, _, own_value = text.partition(":")
             value = own_value.strip() or following
-            is_name = any(re.fullmatch(pattern, words(title)) for pattern in JUNCTION_TITLES[:-1])
-            is_id = not caption.junction and re.fullmatch(JUNCTION_TITLES[-1], words(title))
+            is_name = any(re.fullmatch(pattern, words(title)) for pattern in _JUNCTION_NAME_TITLES)
+            is_id = not caption.junction and re.fullmatch(_JUNCTION_ID_TITLE, words(title))
             if value and (is_name or is_id):
                 caption = replace(caption, junction=value)
             elif value and re.fullmatch(DATE_TITLE, words(title)):
@@ -70,9 +72,11 @@ class Caption:
         return caption
 
     def _after_lone(self, text: str) -> "Caption":
+        """This caption with what a row of only one cell adds."""
         spaced = _spaced(text)
         # With a figure, the unit is that figure's and not the table's.
-        if RATE_UNIT.search(text) and not re.search(r"\d", _INTERVAL.sub("", spaced)):
+        has_figure = re.search(r"\d", _INTERVAL.sub("", spaced))
+        if RATE_UNIT.search(text) and not has_figure:
             return replace(self.after([RATE_UNIT.sub("", text)]), are_rates=True)
         if interval := _INTERVAL.search(spaced):
             return replace(self, interval_min=int(interval[1]), times_are_ends=bool(_ENDING.search(spaced)))
@@ -102,12 +106,15 @@ def is_afternoon(text: str) -> bool:
 
 
 def peak_in(text: str) -> str:
-    """Which of am, midday and pm a text such as `AM Peak` names; empty if none."""
+    """Which of am, midday and pm a text such as `AM Peak` names; empty if none, or both am and pm."""
     spaced = _spaced(text)
-    named = [name for name, pattern in (("am", _MORNING), ("pm", _AFTERNOON)) if pattern.search(spaced)]
     if _MIDDAY.search(spaced):
         return "midday"
-    return named[0] if len(named) == 1 else ""
+    if is_afternoon(text):
+        return "pm"
+    if _MORNING.search(spaced) and not _AFTERNOON.search(spaced):
+        return "am"
+    return ""
 
 
 def without_time(name: str) -> str:

@@ -17,25 +17,28 @@ _SPREADSHEET_EPOCH = date(1899, 12, 30)
 _EARLY_MIN = 360
 _TIME = r"(\d{1,2})(?::(\d\d)(?::\d\d(?:\.\d+)?)?|(?=\s*[ap]\.?m))\s*(?:([ap])\.?m?\.?)?"
 _CLOCK = re.compile(rf"(?:(.+?)(?:,? +|T))??{_TIME}(?:\s*(?:[-–—]|to)\s*(?:{_TIME})?)?", re.IGNORECASE)
+_FRACTION_OF_DAY = re.compile(r"0[.,](?:\d{3,}|25|5|75)")
+_SERIAL_DATE = re.compile(r"[34]\d{4}(?:[.,]\d+)?")
 _UTC_OFFSET = re.compile(
     r"(?<=[ T]\d\d:\d\d)((?::\d\d(?:\.\d+)?)?)(?:Z|\+\d\d:?\d\d)$|(?<=:\d\d:\d\d)-\d\d(?::?\d\d)?$"
 )
 
 
 class Stamp(NamedTuple):
-    """A time as written. `marked` if it says am or pm; `length_min` is known if it gives the end too.
+    """A time as written, in minutes from midnight. `length_min` is known if it gives the end too.
 
     One that `is_stand_in` is not written at all: its row names only a peak.
     """
 
     minutes: int
-    marked: bool = False
+    has_am_pm: bool = False
     day: str = ""
     length_min: int | None = None
     is_stand_in: bool = False
 
 
 def clock(minutes: int) -> str:
+    """The minutes from midnight as `07:15`."""
     return f"{minutes // 60 % 24:02d}:{minutes % 60:02d}"
 
 
@@ -44,19 +47,24 @@ def stamp_in(cell: Cell) -> Stamp | None:
     match = _CLOCK.fullmatch(_UTC_OFFSET.sub("", as_text(cell)))
     if match is None:
         return None
-    day, hour, minute, half, end_hour, end_minute, end_half = match.groups("")
-    minutes = 60 * int(hour) + int(minute or 0)
-    if minutes > DAY_MIN or int(minute or 0) >= 60 or (day and not day_in(day)):
+    day, hour, minute, am_pm, end_hour, end_minute, end_am_pm = match.groups("")
+    start_min = 60 * int(hour) + int(minute or 0)
+    if start_min > DAY_MIN or int(minute or 0) >= 60:
         return None
-    end = 60 * int(end_hour) + int(end_minute or 0) if end_hour else None
-    if half or end_half:
-        afternoon = (half or end_half).casefold() == "p"
+    if day and not day_in(day):
+        return None
+    end_min = 60 * int(end_hour) + int(end_minute or 0) if end_hour else None
+    has_am_pm = bool(am_pm or end_am_pm)
+    if has_am_pm:
+        start_min %= _NOON_MIN
+        is_pm = (am_pm or end_am_pm).casefold() == "p"
         # 11:45-12:00 PM starts in the morning.
-        if not half and end is not None and minutes % _NOON_MIN > end % _NOON_MIN:
-            afternoon = not afternoon
-        minutes = minutes % _NOON_MIN + (_NOON_MIN if afternoon else 0)
-    length_min = None if end is None else span_min(minutes, end)
-    return Stamp(minutes, bool(half or end_half), day, length_min)
+        if not am_pm and end_min is not None and start_min > end_min % _NOON_MIN:
+            is_pm = not is_pm
+        if is_pm:
+            start_min += _NOON_MIN
+    length_min = None if end_min is None else span_min(start_min, end_min)
+    return Stamp(start_min, has_am_pm, day, length_min)
 
 
 def with_colons(cells: Sequence[Cell]) -> list[str]:
@@ -64,24 +72,31 @@ def with_colons(cells: Sequence[Cell]) -> list[str]:
     texts = [as_text(cell) for cell in cells]
     # A spreadsheet drops the zeros of 0015, so only the whole column tells it from 15 o'clock.
     has_minutes = any(re.fullmatch(r"\d{3,4}", text) for text in texts)
-    clocks = []
-    for text in texts:
-        if re.fullmatch(r"0[.,]\d{3,}", text) or re.fullmatch(r"0[.,](?:25|5|75)", text):
-            text = clock(round(DAY_MIN * float(text.replace(",", "."))))
-        elif re.fullmatch(r"[34]\d{4}(?:[.,]\d+)?", text):
-            days, minutes = divmod(round(DAY_MIN * float(text.replace(",", "."))), DAY_MIN)
-            clocks.append(f"{_SPREADSHEET_EPOCH + timedelta(days)} {clock(minutes)}")
-            continue
-        elif re.fullmatch(r"\d{1,2}", text):
-            text = f"0:{text:0>2}" if has_minutes else f"{text}:00"
-        clocks.append(re.sub(r"(?<![\d:.])(\d{1,2})[.h]?(\d\d)(?![\d:.])", r"\1:\2", text))
-    return clocks
+    return [_with_colon(text, has_minutes=has_minutes) for text in texts]
 
 
-def span_min(start: int, end: int) -> int | None:
+def _with_colon(text: str, *, has_minutes: bool) -> str:
+    if _FRACTION_OF_DAY.fullmatch(text):
+        return clock(_serial_min(text))
+    if _SERIAL_DATE.fullmatch(text):
+        days, minutes = divmod(_serial_min(text), DAY_MIN)
+        return f"{_SPREADSHEET_EPOCH + timedelta(days)} {clock(minutes)}"
+    if re.fullmatch(r"\d{1,2}", text):
+        return f"0:{text:0>2}" if has_minutes else f"{text}:00"
+    return re.sub(r"(?<![\d:.])(\d{1,2})[.h]?(\d\d)(?![\d:.])", r"\1:\2", text)
+
+
+def _serial_min(days: str) -> int:
+    """The minutes in a spreadsheet's serial time, which counts days."""
+    return round(DAY_MIN * float(days.replace(",", ".")))
+
+
+def span_min(start_min: int, end_min: int) -> int | None:
     """The minutes from a start to an end on either clock. An interval written 7:00-7:14 lasts 15."""
-    length = (end - start) % _NOON_MIN
-    return length + 1 if length % 5 == 4 else length or None
+    length_min = (end_min - start_min) % _NOON_MIN
+    if length_min % 5 == 4:
+        return length_min + 1
+    return length_min or None
 
 
 def lengths_min(times: Iterable[int], *, are_ends: bool, otherwise: int) -> dict[int, int]:
@@ -94,21 +109,25 @@ def lengths_min(times: Iterable[int], *, are_ends: bool, otherwise: int) -> dict
     length = min((step for step in steps if step <= 60), default=otherwise)
     lengths = {}
     for index, time in enumerate(ordered):
-        ahead = steps[index : index + 2]
-        if ahead and (ahead[0] < length or (ahead == [ahead[0]] * 2 and 60 % ahead[0] == 0)):
-            length = ahead[0]
+        if index < len(steps):
+            step = steps[index]
+            is_repeated = index + 1 < len(steps) and steps[index + 1] == step
+            if step < length or (is_repeated and 60 % step == 0):
+                length = step
         lengths[time] = length
     return lengths
 
 
 def is_twelve_hour(stamps: Iterable[Stamp]) -> bool:
     """Whether the times that have no am or pm could all be from a 12-hour clock."""
-    return all(60 <= stamp.minutes < _NOON_MIN + 60 for stamp in stamps if not stamp.marked)
+    return all(60 <= stamp.minutes < _NOON_MIN + 60 for stamp in stamps if not stamp.has_am_pm)
 
 
 def in_the_afternoon(stamp: Stamp) -> Stamp:
-    """A time of a 12-hour clock that a caption places after noon."""
-    return stamp if stamp.marked else stamp._replace(minutes=stamp.minutes % _NOON_MIN + _NOON_MIN, marked=True)
+    """A time of a 12-hour clock that a caption places after noon, unless it says am or pm itself."""
+    if stamp.has_am_pm:
+        return stamp
+    return stamp._replace(minutes=stamp.minutes % _NOON_MIN + _NOON_MIN, has_am_pm=True)
 
 
 def minutes_of_day(stamps: Sequence[Stamp]) -> tuple[list[int], list[str]]:
@@ -116,31 +135,43 @@ def minutes_of_day(stamps: Sequence[Stamp]) -> tuple[list[int], list[str]]:
     written = [stamp.minutes for stamp in stamps]
     falls = sum(first > second for first, second in pairwise(written))
     rises = sum(first < second for first, second in pairwise(written))
-    order = slice(None, None, -1 if falls > rises else 1)
-    times = _running_on(stamps[order])[order]
+    is_latest_first = falls > rises
+    times = _running_on(stamps[::-1])[::-1] if is_latest_first else _running_on(stamps)
     remedy = tr("If that is wrong, write am and pm, or use the 24-hour clock.")
-    if moved := [time for time, was in zip(times, written, strict=True) if time > was]:
+    moved = [time for time, as_written in zip(times, written, strict=True) if time > as_written]
+    if moved:
         text = later("The times run backwards with no am or pm, so later rows are read as {first} to {last}. {remedy}")
         return times, [tr(text, first=clock(min(moved)), last=clock(max(moved)), remedy=remedy)]
-    if not any(stamp.marked for stamp in stamps) and min(times) < _EARLY_MIN:
+    if not any(stamp.has_am_pm for stamp in stamps) and min(times) < _EARLY_MIN:
         text = later("The times have no am or pm, and {first} is read as the morning. {remedy}")
         return times, [tr(text, first=clock(min(times)), remedy=remedy)]
     return times, []
 
 
 def _running_on(stamps: Sequence[Stamp]) -> list[int]:
+    """The minutes of these times, each moved by twelve hours where that keeps them running forwards."""
     times: list[int] = []
-    # A whole day on a 12-hour clock opens with the 12:00 of midnight.
-    midnight = any(_NOON_MIN - 60 <= a.minutes < _NOON_MIN <= b.minutes for a, b in pairwise(stamps))
+    # A whole day on a 12-hour clock opens with the 12:00 of midnight, and reaches 12:00 again from the hour before.
+    is_midnight_hour = any(
+        _NOON_MIN - 60 <= earlier.minutes < _NOON_MIN <= following.minutes for earlier, following in pairwise(stamps)
+    )
     for stamp in stamps:
         time = stamp.minutes
-        midnight = midnight and not stamp.marked and time >= _NOON_MIN
-        if midnight:
+        if stamp.has_am_pm or time < _NOON_MIN:
+            is_midnight_hour = False
+        if is_midnight_hour:
             time -= _NOON_MIN
-        elif times and not stamp.marked and time < _NOON_MIN:
-            last, after_noon = times[-1], time + _NOON_MIN
-            # A small step back is a row out of order, and a time seen before may be a second class or day.
-            if last - time >= 60 and after_noon >= last and (time not in times or after_noon - last <= 60):
-                time = after_noon
+        elif times and not stamp.has_am_pm and time < _NOON_MIN and _is_past_noon(time, times):
+            time += _NOON_MIN
         times.append(time)
     return times
+
+
+def _is_past_noon(time: int, earlier_times: Sequence[int]) -> bool:
+    """Whether a time that is written as one of the morning follows the earlier ones only if it is pm."""
+    last, as_pm = earlier_times[-1], time + _NOON_MIN
+    # A small step back is a row out of order.
+    if last - time < 60 or as_pm < last:
+        return False
+    # A time seen before may be a second class or day.
+    return time not in earlier_times or as_pm - last <= 60

@@ -15,9 +15,11 @@ from kb.language import later, some, tr
 
 # The minutes of the day at which each peak hour may start.
 DAY_PARTS = {"am": range(541), "midday": range(541, 841), "pm": range(841, DAY_MIN)}
+# The peak hour factor compares the hour with its busiest quarter.
 _PEAK_RATE_MIN = 15
 # Assumption: an hour can be scaled up from three quarters of it, but not from less.
 _LONGEST_GAP_MIN = 15
+# Turns that get no movement of their own, and the turn that each is added to.
 _ADDED_TO = {"u_turn": "left", "right_on_red": "right"}
 
 
@@ -53,6 +55,7 @@ def peak_hours(survey: Survey) -> dict[str, Hour]:
             by_start[start_min][day] = _hour(start_min, within, survey.streams, blanks)
     hours = [_mean_of_days(by_start[start_min]) for start_min in sorted(by_start)]
     taken: dict[str, Hour] = {}
+    # Rounding lets the earlier of two equal hours win, whatever the noise in their sums.
     for hour in sorted(hours, key=lambda hour: -round(hour.vehicles, 6)):
         name = next(name for name, starts in DAY_PARTS.items() if hour.start_min in starts)
         if all(abs(hour.start_min - other.start_min) >= 60 for other in taken.values()):
@@ -67,16 +70,19 @@ def whole_hours(intervals: Sequence[Interval]) -> Iterator[tuple[int, list[Inter
     for start in starts:
         within = [each for each in intervals if start <= each.start_min and each.end_min <= start + 60]
         missing_min = sum(len(gap) for gap in short_gaps if start <= gap.start and gap.stop <= start + 60)
-        if sum(each.length_min for each in within) + missing_min == 60 and missing_min <= _LONGEST_GAP_MIN:
+        counted_min = sum(each.length_min for each in within)
+        if counted_min + missing_min == 60 and missing_min <= _LONGEST_GAP_MIN:
             yield start, within
 
 
 def gaps(intervals: Sequence[Interval]) -> list[range]:
     """The minutes between a day's intervals that were not counted."""
-    return [range(a.end_min, b.start_min) for a, b in pairwise(intervals) if a.end_min < b.start_min]
+    between = (range(earlier.end_min, following.start_min) for earlier, following in pairwise(intervals))
+    return [gap for gap in between if len(gap) > 0]
 
 
 def _hour(start_min: int, intervals: Sequence[Interval], streams: Sequence[Stream], blanks: Blanks) -> Hour:
+    """The hour that these intervals make, with their blanks filled in and scaled up over any gap."""
     scale = 60 / sum(interval.length_min for interval in intervals)
     filled: dict[Stream, list[float] | None] = {}
     for stream in streams:
@@ -87,23 +93,25 @@ def _hour(start_min: int, intervals: Sequence[Interval], streams: Sequence[Strea
     for stream in streams:
         by_movement[stream.side, _ADDED_TO.get(stream.turn, stream.turn)].append(stream)
     volumes = {movement: _volume(own, added, filled) for movement, own in by_movement.items()}
-    known = [counts for stream in added if (counts := filled[stream])]
-    totals = [sum(counts) / scale for counts in zip(*known, strict=True)]
+    known = filter(None, (filled[stream] for stream in added))
+    interval_totals = [sum(counts) / scale for counts in zip(*known, strict=True)]
     notes = list(_blank_notes(intervals, added, blanks, filled))
     if scale > 1:
         notes.append(tr("it is scaled up from the {n:.0f} minutes that were counted.", n=60 / scale))
-    return Hour(start_min, volumes, _peak_hour_factor(intervals, totals), notes)
+    return Hour(start_min, volumes, _peak_hour_factor(intervals, interval_totals), notes)
 
 
 def _streams_to_add(streams: Sequence[Stream], intervals: Sequence[Interval]) -> list[Stream]:
     """The streams that make up the traffic. Classes are part of a count of all vehicles, if there is one."""
     added = []
     for stream in streams:
-        whole = stream._replace(vehicles="")
-        has_cars = any(kind_of(other.vehicles) == "light" for other in streams if other[:2] == stream[:2])
-        is_counted = any(whole in interval.counts for interval in intervals)
-        uses_whole = is_counted or (whole in streams and not has_cars)
-        if uses_whole == (stream == whole):
+        whole = stream.of_all_vehicles
+        has_cars = any(kind_of(other.vehicles) == "light" for other in streams if other.movement == stream.movement)
+        is_whole_counted = any(whole in interval.counts for interval in intervals)
+        if is_whole_counted or (whole in streams and not has_cars):
+            if stream == whole:
+                added.append(stream)
+        elif stream != whole:
             added.append(stream)
     return added
 
@@ -124,7 +132,8 @@ def _volume(
         return Volume(vehicles, None, 0.0, on_red)
     buses = min(vehicles, sum(sums[stream] for stream, kind in kinds.items() if kind == "bus"))
     lorries = sum(sums[stream] for stream, kind in kinds.items() if kind == "heavy")
-    return Volume(vehicles, min(vehicles, lorries + buses) if "heavy" in found else None, buses, on_red)
+    heavy = min(vehicles, lorries + buses) if "heavy" in found else None
+    return Volume(vehicles, heavy, buses, on_red)
 
 
 def _blank_notes(
@@ -133,6 +142,7 @@ def _blank_notes(
     blanks: Blanks,
     filled: Mapping[Stream, list[float] | None],
 ) -> Iterator[str]:
+    """Notes on what the blanks of an hour were taken for."""
     empty = []
     rare = set()
     for stream in streams:
@@ -176,8 +186,9 @@ def _peak_hour_factor(intervals: Sequence[Interval], totals: Sequence[float]) ->
 
 def _mean_of_days(by_day: Mapping[str, Hour]) -> Hour:
     """One hour of the clock as the mean of the days on which it was counted."""
-    first, *others = hours = list(by_day.values())
-    if not others:
+    hours = list(by_day.values())
+    first = hours[0]
+    if len(hours) == 1:
         return first
     volumes = {movement: _mean_volume([hour.volumes[movement] for hour in hours]) for movement in first.volumes}
     # The factor of a mean profile would be too even, so the days' own factors are averaged.

@@ -1,6 +1,7 @@
 """Turning-count sheets as a study of their junctions in the peak hours."""
 
 from collections.abc import Iterator, Mapping, Sequence
+from itertools import chain
 from pathlib import Path
 from typing import Any
 
@@ -26,13 +27,20 @@ _SPACING_M = 3 * ARM_LENGTH_M
 
 
 def import_count_sheets(paths: Sequence[Path], options: ReadOptions, control: str | None) -> Study:
-    """Raises `InputError` with the row or column at fault."""
+    """Make a study of the junctions that these files count, each with this `control`.
+
+    Raises `InputError` with the row or column at fault.
+    """
     findings = Findings(Ledger(), [], [])
     surveys = read_surveys(paths, options, findings)
     raise_errors(without_repeats(findings.problems))
-    counted = [(survey, peaks) for survey in surveys if (peaks := _peaks(survey, findings.ledger))]
+    counted = []
+    for survey in surveys:
+        if peaks := _peaks(survey, findings.ledger):
+            counted.append((survey, peaks))
     if not counted:
         raise InputError(_no_whole_hour(surveys, paths))
+
     studies = []
     notes = list(findings.notes)
     for index, (survey, peaks) in enumerate(counted):
@@ -48,13 +56,14 @@ def import_count_sheets(paths: Sequence[Path], options: ReadOptions, control: st
     notes += _reading_notes([survey for survey, _ in counted])
     notes += findings.ledger.notes()
     notes += layout_notes(controlled=bool(control))
-    name = counted[0][0].name if len(counted) == 1 else paths[0].stem
+
+    first_survey, _ = counted[0]
+    name = first_survey.name if len(counted) == 1 else paths[0].stem
     periods = _periods([peaks for _, peaks in counted])
     settings = Settings(name=name, origin="imported", periods=periods, notes=tuple(dict.fromkeys(notes)))
-    tables: dict[str, Any] = {
-        table: tuple(row for study in studies for row in getattr(study, table))
-        for table in ("links", "nodes", "movements", "turn_counts")
-    }
+    tables: dict[str, Any] = {}
+    for table in ("links", "nodes", "movements", "turn_counts"):
+        tables[table] = tuple(chain.from_iterable(getattr(study, table) for study in studies))
     return Study(**tables, settings=settings, warnings=tuple(findings.problems))
 
 
@@ -75,8 +84,7 @@ def _peaks(survey: Survey, ledger: Ledger) -> dict[str, Hour]:
                 ledger.skip("row", interval.line.row, interval.line.place, tr("part of no whole hour"))
     peaks = peak_hours(survey)
     if any(hour.vehicles > MAX_FLOW for hour in peaks.values()):
-        every = (interval for intervals in survey.days.values() for interval in intervals)
-        line = max(every, key=lambda interval: max(interval.counts.values())).line
+        line = max(survey.intervals, key=lambda interval: max(interval.counts.values())).line
         raise InputError(Problem("a count is too large", "Give the vehicles counted.", line.place, line.row))
     if peaks and not any(hour.vehicles for hour in peaks.values()):
         ledger.skip("record", survey.name, reason=tr("a junction with no traffic"))
@@ -87,13 +95,14 @@ def _peaks(survey: Survey, ledger: Ledger) -> dict[str, Hour]:
 def _no_whole_hour(surveys: Sequence[Survey], paths: Sequence[Path]) -> Problem:
     if not surveys:
         return Problem("holds no counts of motor vehicles", "Add the file that does.", paths[0].name)
-    first = next(iter(surveys[0].days.values()))[0]
+    first = surveys[0].intervals[0]
     message = f"no whole hour with traffic is counted from {clock(first.start_min)} on"
     remedy = f"Give an hour of intervals that divide an hour; this one lasts {first.length_min} minutes."
     return Problem(message, remedy, first.line.place, first.line.row)
 
 
 def _junction_study(centre: Node, peaks: Mapping[str, Hour], prefix: str) -> Study:
+    """The study of one junction, with lanes for the busiest hour of each turn and a count for each peak."""
     busiest: dict[tuple[str, str], float | None] = {}
     for movement in next(iter(peaks.values())).volumes:
         volumes = [hour.volumes[movement] for hour in peaks.values()]
@@ -135,10 +144,11 @@ def _factor(hour: Hour) -> float | None:
 
 
 def _periods(junctions: Sequence[Mapping[str, Hour]]) -> dict[str, Period]:
-    """Each junction keeps its own peak hours. A period has the clock of the busiest."""
+    """The period of each peak. Each junction keeps its own peak hours, and a period starts with the busiest."""
     periods = {}
     for name in DAY_PARTS:
-        if hours := [peaks[name] for peaks in junctions if name in peaks]:
+        hours = [peaks[name] for peaks in junctions if name in peaks]
+        if hours:
             busiest = max(hours, key=lambda hour: hour.vehicles)
             periods[name] = Period(start=clock(busiest.start_min), peak=name != "midday")
     return periods
@@ -153,14 +163,16 @@ def _survey_notes(survey: Survey, peaks: Mapping[str, Hour]) -> Iterator[str]:
             yield tr("Peak hour {name}: {note}", name=name, note=note)
     # A longer gap is the break between two peaks.
     missing = [gap for intervals in survey.days.values() for gap in gaps(intervals) if len(gap) <= 60]
-    if spans := dict.fromkeys(f"{clock(gap.start)}-{clock(gap.stop)}" for gap in missing):
+    if missing:
+        spans = dict.fromkeys(f"{clock(gap.start)}-{clock(gap.stop)}" for gap in missing)
         yield tr("Counts are missing for {times}.", times=some(spans, 8))
-    lengths = sorted({interval.length_min for intervals in survey.days.values() for interval in intervals})
+    lengths = sorted({interval.length_min for interval in survey.intervals})
     if len(lengths) > 1:
         yield tr("The intervals differ in length: {lengths} minutes.", lengths=", ".join(map(str, lengths)))
     blanks = Blanks(survey)
-    counted = {stream[:2] for stream in survey.streams if not blanks.unused(stream)}
-    if absent := dict.fromkeys(str(each._replace(vehicles="")) for each in survey.streams if each[:2] not in counted):
+    counted = {stream.movement for stream in survey.streams if not blanks.unused(stream)}
+    absent = dict.fromkeys(str(stream.of_all_vehicles) for stream in survey.streams if stream.movement not in counted)
+    if absent:
         yield tr("Blank throughout, so taken as no such movement: {names}.", names=", ".join(absent))
 
 
@@ -168,7 +180,8 @@ def _reading_notes(surveys: Sequence[Survey]) -> Iterator[str]:
     streams = [stream for survey in surveys for stream in survey.streams]
     if len(surveys) > 1:
         yield tr("The sheets count {n} junctions, each in its own peak hours.", n=len(surveys))
-    if classes := dict.fromkeys(stream.vehicles for stream in streams if stream.vehicles):
+    classes = dict.fromkeys(stream.vehicles for stream in streams if stream.vehicles)
+    if classes:
         if any(kind_of(stream.vehicles) == "all" for stream in streams):
             yield tr("Classes taken as part of the count of all vehicles: {names}.", names=some(classes, 12))
         else:

@@ -60,12 +60,24 @@ class Stream(NamedTuple):
     turn: str
     vehicles: str = ""
 
+    @property
+    def movement(self) -> tuple[str, str]:
+        return self.side, self.turn
+
+    @property
+    def of_all_vehicles(self) -> "Stream":
+        return Stream(self.side, self.turn)
+
     def __str__(self) -> str:
         return " ".join(filter(None, self)).replace("_", " ")
 
 
 class Label(NamedTuple):
-    """What some words say. `point` is a compass point that may be either a leg or a heading."""
+    """What some words say; a part that they leave open is empty.
+
+    `side` is the leg that traffic comes from, while `point` is a bare compass point, which may be a leg or a heading.
+    `total` says that they name a sum, and `unknown` holds the words that were not understood.
+    """
 
     side: str = ""
     turn: str = ""
@@ -97,14 +109,14 @@ def label_of(text: str) -> Label:
         return label_of(legs[3])._replace(side=side, turn=turn_between(side, exit_side))
     side, street, rest = _side_in(spaced)
     point = ""
-    if not side and (bare := _BARE_POINT.search(rest)):
+    bare = None if side else _BARE_POINT.search(rest)
+    if bare:
         point, rest = _side_at(bare), rest[bare.end() :]
     turn, rest = _turn_in(rest)
     vehicles = " ".join(match[0] for match in _CLASS.finditer(f"{street} {rest}"))
     total = bool(_TOTAL.search(f"{street} {rest}"))
-    unknown = other_words(rest)
-    if "percent" in street:
-        unknown = "percent"
+    # A column such as `% NB` holds no counts.
+    unknown = "percent" if "percent" in street else other_words(rest)
     # `North Main St` names a street.
     if point and unknown:
         return Label(unknown=text)
@@ -114,7 +126,8 @@ def label_of(text: str) -> Label:
 def labels_of(texts: Sequence[str], *, headings: bool = False) -> list[Label]:
     """Read the cells of a row or column. Bare compass points are headings if so told, or if they stand beside `NB`."""
     labels = list(map(label_of, texts))
-    if not headings and not any(_BOUND.match(words(text).replace("_", " ")) for text in set(texts)):
+    has_bounds = any(_BOUND.match(words(text).replace("_", " ")) for text in set(texts))
+    if not (headings or has_bounds):
         return labels
     return [label._replace(side=opposite(label.point), point="") if label.point else label for label in labels]
 

@@ -19,8 +19,9 @@ _TURNS: dict[str, tuple[Turn, int]] = {
     "hard_right": ("right", 7),
 }
 _ALL_SIDES = [side for sides in STAGES.values() for side in sides]
-_ASSUMED_LANE_FLOW = 700
-_ASSUMED_BAY_FROM = 100
+# Assumptions on the lanes, which `lanes_note` tells the user.
+_LANE_FLOW_VEH_H = 700
+_LEFTS_FOR_BAY_VEH_H = 100
 _MOST_LANES = 6
 
 
@@ -56,16 +57,19 @@ def arms_of(ways: Sequence[Way]) -> dict[str, Arm]:
     def traffic(sides: Collection[str]) -> float:
         return sum(way.flow or 0 for way in ways if way.side in sides)
 
+    # A road may bend at the junction, so that its through movements join legs that are not opposite.
     bent_roads = [(way.side, way.exit_side) for way in ways if way.turn == "through"]
     major = max([*reversed(STAGES.values()), *bent_roads], key=traffic)
     arms = {}
     for side in _ALL_SIDES:
+        if side not in legs:
+            continue
         lefts = sum(way.flow or 0 for way in ways if way.side == side and way.turn == "left")
         others = traffic([side]) - lefts
-        has_bay = lefts >= _ASSUMED_BAY_FROM and others > 0
-        lanes = math.ceil((others if has_bay else others + lefts) / _ASSUMED_LANE_FLOW)
-        if side in legs:
-            arms[side] = Arm(lanes=min(_MOST_LANES, max(1, lanes)), left_bay=has_bay, gives_way=side not in major)
+        has_bay = lefts >= _LEFTS_FOR_BAY_VEH_H and others > 0
+        in_lanes = others if has_bay else others + lefts
+        lanes = min(_MOST_LANES, max(1, math.ceil(in_lanes / _LANE_FLOW_VEH_H)))
+        arms[side] = Arm(lanes=lanes, left_bay=has_bay, gives_way=side not in major)
     return arms
 
 
@@ -73,8 +77,8 @@ def lanes_note() -> str:
     return tr(
         "The sheet has no lanes. Assumed: one for each {flow} veh/h, a bay from {lefts} left turns an hour, and "
         "priority for the busier road. Correct them in links.csv and movements.csv.",
-        flow=_ASSUMED_LANE_FLOW,
-        lefts=_ASSUMED_BAY_FROM,
+        flow=_LANE_FLOW_VEH_H,
+        lefts=_LEFTS_FOR_BAY_VEH_H,
     )
 
 
@@ -87,7 +91,9 @@ def _exits(side: str, names: Sequence[str], legs: Collection[str]) -> list[str]:
 
     def misfit(places: Sequence[int]) -> tuple[bool, int, int]:
         askew = [abs(place - eighths) for place, eighths in zip(places, wanted, strict=True)]
-        return max(askew, default=0) > 1, sum(side_at(place) not in legs for place in places), sum(askew)
+        is_far_askew = max(askew, default=0) > 1
+        new_legs = sum(side_at(place) not in legs for place in places)
+        return is_far_askew, new_legs, sum(askew)
 
     best = min(combinations(range(1, len(SIDES)), len(names)), key=misfit)
     return [side_at(place) for place in best]

@@ -9,7 +9,7 @@ from dss.formats.cells import CellError, is_unknown, maybe_thousands, parse_numb
 from dss.formats.counts import clocks
 from dss.formats.counts.captions import Caption, day_in, is_afternoon, without_time
 from dss.formats.counts.clocks import DAY_MIN, Stamp
-from dss.formats.counts.headings import EXIT_TITLE, Role, Table, cell_at, find_tables, is_figure
+from dss.formats.counts.headings import EXIT_TITLE, CountTable, Role, cell_at, find_tables, is_figure
 from dss.formats.counts.labels import Label, Stream, kind_of, label_of, labels_of
 from dss.formats.counts.legs import turn_between
 from dss.formats.counts.time_columns import Times, find_times
@@ -48,7 +48,7 @@ class Line:
 
 @dataclass
 class Findings:
-    """What reading has to say beside the counts."""
+    """What reading has to say beside the counts: the parts left out, what was assumed, and the faults."""
 
     ledger: Ledger
     notes: list[str]
@@ -66,7 +66,7 @@ class SheetReader:
         self.times_are_ends = False
         self.afternoon_rows: set[int] = set()
         self.rate_rows: set[int] = set()
-        self.doubtful: set[Cell] = set()
+        self.ambiguous_cells: set[Cell] = set()
 
     def read(self) -> list[Line]:
         """The sheet's lines; none if it holds no table of counts by time."""
@@ -86,19 +86,23 @@ class SheetReader:
         for line in self.lines:
             line.agrees_with_totals = self.totals.agree
             if line.row in self.rate_rows:
-                line.counts = {stream: rate and rate * line.length_min / 60 for stream, rate in line.counts.items()}
+                for stream, rate in line.counts.items():
+                    if rate:
+                        line.counts[stream] = rate * line.length_min / 60
         if self.rate_rows:
             self.findings.notes.append(tr("The figures are taken as vehicles an hour, as the sheet says."))
         return self.lines
 
-    def _read_table(self, table: Table, times: Times) -> None:
+    def _read_table(self, table: CountTable, times: Times) -> None:
         self.times_are_ends |= times.are_ends
         # `From` and `Period` may head the time as well as an approach or a peak.
         table.roles = {role: index for role, index in table.roles.items() if index not in times.columns}
-        self.doubtful = maybe_thousands(cell for index in table.counts for cell in table.column(index))
+        self.ambiguous_cells = maybe_thousands(cell for index in table.counts for cell in table.column(index))
         self._require_distinct_columns(table)
         self.totals.start_table()
         self.section += 1
+
+        # A junction or a date may be written once for the rows below it, so each role keeps its latest text.
         keys: dict[Role, str] = {}
         stamp_above: Stamp | None = None
         counted_rows = []
@@ -109,46 +113,37 @@ class SheetReader:
             if not time_text and has_figures and label != Label() and not label.total:
                 stamp = stamp_above
             stamp_above = stamp
-            if stamp and not (label.total and not label.turn and "turn" in table.roles):
-                keys |= {role: text for role, index in table.roles.items() if (text := as_text(cell_at(cells, index)))}
+            is_sum_of_turns = "turn" in table.roles and label.total and not label.turn
+            if stamp and not is_sum_of_turns:
+                for role, index in table.roles.items():
+                    if text := as_text(cell_at(cells, index)):
+                        keys[role] = text
                 self._read_line(table, number, cells, stamp, label, keys)
                 counted_rows.append(cells)
                 continue
             self.section += 1
             if has_figures and not stamp and is_total_row(cells, table):
-                self.totals.check_row(number, self._stated(table, cells, label))
+                self.totals.check_row(number, self._stated_totals(table, cells, label))
             elif has_figures and not stamp and time_text[:1].isdigit():
                 title = table.titles[times.columns[0]]
                 self._fault(f"'{time_text}' is not a time of day", "Write it like 07:15.", number, title)
             else:
                 self._read_other_row(number, cells)
+
         self.totals.check_columns(table, counted_rows)
         motor = [index for index, label in table.counts.items() if kind_of(label.vehicles) != "not_motor"]
         used = {*motor, *table.totals, *table.roles.values(), *times.columns}
         self.findings.ledger.columns(self.sheet.place, table.titles, counted_rows, used)
 
     def _read_line(
-        self, table: Table, number: int, cells: Sequence[Cell], stamp: Stamp, label: Label, keys: dict[Role, str]
+        self, table: CountTable, number: int, cells: Sequence[Cell], stamp: Stamp, label: Label, keys: dict[Role, str]
     ) -> None:
-        counts = {}
-        for index, own in table.counts.items():
-            whole = own.within(label).within(self.caption.label)
-            if kind_of(whole.vehicles) == "not_motor":
-                if kind_of(own.vehicles) != "not_motor":
-                    self.findings.ledger.skip("row", number, self.sheet.place, tr("not motor vehicles"))
-                    return
-            elif not whole.stream.side or not whole.turn:
-                self._refuse_label(table, number, cells, whole)
-                return
-            else:
-                counts[whole.stream] = self._count(cell_at(cells, index), number, whole.stream)
-                if not whole.side:
-                    self.findings.notes.append(
-                        tr("A bare compass point, such as North, is taken as the leg that the traffic comes from.")
-                    )
+        """Add a row to the lines, unless it has no count of motor vehicles. `keys` has the text of each role."""
+        counts = self._row_counts(table, number, cells, label)
         if all(count is None for count in counts.values()):
             return
-        if is_afternoon(keys["peak"]) if "peak" in keys else self.caption.afternoon:
+        afternoon = is_afternoon(keys["peak"]) if "peak" in keys else self.caption.afternoon
+        if afternoon:
             self.afternoon_rows.add(number)
         if table.are_rates or self.caption.are_rates:
             self.rate_rows.add(number)
@@ -159,11 +154,35 @@ class SheetReader:
         self.lines.append(Line(self.sheet.place, self.section, number, junction, name, day, stamp, counts))
         self.totals.add(counts)
 
+    def _row_counts(
+        self, table: CountTable, number: int, cells: Sequence[Cell], row_label: Label
+    ) -> dict[Stream, float | None]:
+        """The count of each stream of motor vehicles in a row; none if the row is skipped or refused."""
+        counts = {}
+        for index, column_label in table.counts.items():
+            if kind_of(column_label.vehicles) == "not_motor":
+                continue
+            label = column_label.within(row_label).within(self.caption.label)
+            if kind_of(label.vehicles) == "not_motor":
+                self.findings.ledger.skip("row", number, self.sheet.place, tr("not motor vehicles"))
+                return {}
+            if not label.stream.side or not label.turn:
+                self._refuse_label(table, number, cells, label)
+                return {}
+            counts[label.stream] = self._count(cell_at(cells, index), number, label.stream)
+            if not label.side:
+                self.findings.notes.append(
+                    tr("A bare compass point, such as North, is taken as the leg that the traffic comes from.")
+                )
+        return counts
+
     def _read_other_row(self, number: int, cells: Sequence[Cell]) -> None:
-        """A caption, or figures that belong to no interval, such as a summary."""
+        """Read a caption, or name a row of figures that belong to no interval, such as a summary."""
         before = self.caption
         self.caption = before.after(cells)
-        if self.caption == before and sum(map(is_figure, cells)) > (1 if not self.lines else 0):
+        # Above the counts, a lone figure is a detail such as the job's number.
+        harmless_figures = 0 if self.lines else 1
+        if self.caption == before and sum(map(is_figure, cells)) > harmless_figures:
             self.findings.ledger.skip("row", number, self.sheet.place, tr("not the count of an interval"))
 
     def _count(self, cell: Cell, number: int, stream: Stream) -> float | None:
@@ -173,25 +192,27 @@ class SheetReader:
             count = parse_number(cell, self.options.decimal or ".")
             if count < 0:
                 raise CellError(f"{count:g} is negative")
-            if cell in self.doubtful and not self.options.decimal:
+            if cell in self.ambiguous_cells and not self.options.decimal:
                 raise CellError(f"'{cell}' could be {count * 1000:.0f} or {count:g}")
         except CellError as error:
             self._fault(error.args[0], "Give the vehicles counted, in plain digits.", number, str(stream))
             return None
         return count
 
-    def _stated(self, table: Table, cells: Sequence[Cell], label: Label) -> dict[Stream, Cell]:
+    def _stated_totals(self, table: CountTable, cells: Sequence[Cell], label: Label) -> dict[Stream, Cell]:
         return {own.within(label).stream: cell_at(cells, index) for index, own in table.counts.items()}
 
-    def _require_distinct_columns(self, table: Table) -> None:
+    def _require_distinct_columns(self, table: CountTable) -> None:
         first: dict[Stream, int] = {}
         for index, label in table.counts.items():
-            if first.setdefault(label.stream, index) != index and kind_of(label.vehicles) != "not_motor":
-                message = f"columns {first[label.stream] + 1} and {index + 1} both count {label.stream}"
+            first_index = first.setdefault(label.stream, index)
+            if first_index != index and kind_of(label.vehicles) != "not_motor":
+                message = f"columns {first_index + 1} and {index + 1} both count {label.stream}"
                 remedy = "Add them up, or head each with its own approach, turn or class."
                 self._fault(message, remedy, table.row, table.titles[index])
 
-    def _refuse_label(self, table: Table, number: int, cells: Sequence[Cell], label: Label) -> None:
+    def _refuse_label(self, table: CountTable, number: int, cells: Sequence[Cell], label: Label) -> None:
+        """Report a row whose label lacks its approach or its turn, at the cell that should give it."""
         roles: tuple[Role, ...] = ("turn",) if label.stream.side else ("approach", "heading", "turn")
         index = next((table.roles[role] for role in roles if role in table.roles), min(table.counts))
         text = as_text(cell_at(cells, index))
@@ -210,7 +231,7 @@ class SheetReader:
             self._settle_twelve_hour_clock()
         are_ends = self.times_are_ends or self.caption.times_are_ends
         if are_ends:
-            self._return_midnights()
+            self._move_midnights_back()
         days = defaultdict(list)
         for line in self.lines:
             days[line.junction, line.day].append(line)
@@ -224,25 +245,26 @@ class SheetReader:
         if are_ends:
             self.findings.notes.append(tr("Each time is taken as the end of its interval."))
 
-    def _return_midnights(self) -> None:
-        """An interval that ends at 00:00 under a new date belongs to the day before."""
-        eves = {
-            (line.junction, line.day): before.day
-            for before, line in pairwise(self.lines)
-            if line.stamp.minutes == 0 and before.junction == line.junction and before.day != line.day
-            if before.stamp.minutes >= DAY_MIN - 60
-        }
+    def _move_midnights_back(self) -> None:
+        """Give an interval that ends at 00:00 under a new date to the day before."""
+        day_before = {}
+        for before, line in pairwise(self.lines):
+            is_new_day = before.junction == line.junction and before.day != line.day
+            if is_new_day and line.stamp.minutes == 0 and before.stamp.minutes >= DAY_MIN - 60:
+                day_before[line.junction, line.day] = before.day
         kept = []
         for line in self.lines:
-            if line.stamp.minutes == 0 and (line.junction, line.day) in eves:
-                line.day = eves[line.junction, line.day]
-            elif line.stamp.minutes == 0 and line.day in eves.values():
+            if line.stamp.minutes == 0 and (line.junction, line.day) in day_before:
+                line.day = day_before[line.junction, line.day]
+            elif line.stamp.minutes == 0 and line.day in day_before.values():
+                # It closes the day before the first, of which nothing else was counted.
                 self.findings.ledger.skip("row", line.row, line.place, tr("part of no whole hour"))
                 continue
             kept.append(line)
         self.lines = kept
 
     def _settle_twelve_hour_clock(self) -> None:
+        """Put each time on the 24-hour clock, from the captions and from the order of the rows."""
         runs = defaultdict(list)
         for line in self.lines:
             if line.row in self.afternoon_rows:
@@ -255,31 +277,40 @@ class SheetReader:
                 line.stamp = line.stamp._replace(minutes=minutes)
 
 
-def _row_labels(table: Table) -> list[Label]:
+def _row_labels(table: CountTable) -> list[Label]:
     """What each row's own cells say of its counts."""
     labels = [Label()] * len(table.rows)
     for role in _LABEL_ROLES:
         if role not in table.roles:
             continue
-        texts = [as_text(cell) for cell in table.column(table.roles[role])]
-        own = map(_class_label, texts) if role == "class" else labels_of(texts, headings=role == "heading")
-        are_exits = role == "turn" and EXIT_TITLE.fullmatch(words(table.titles[table.roles[role]]))
-        above = Label()
-        for index, label in enumerate(own):
-            # An approach is written once for the rows of its turns.
-            if role in ("approach", "heading") and not texts[index] and "turn" in table.roles:
-                label = above
-            above = label
-            if are_exits and label.stream.side and labels[index].stream.side:
-                label = Label(turn=turn_between(labels[index].stream.side, label.stream.side))
+        title = table.titles[table.roles[role]]
+        are_exits = role == "turn" and EXIT_TITLE.fullmatch(words(title))
+        for index, label in enumerate(_column_labels(table, role)):
+            so_far = labels[index]
+            if are_exits and label.stream.side and so_far.stream.side:
+                label = Label(turn=turn_between(so_far.stream.side, label.stream.side))
             elif label.unknown:
                 label = Label(label.side, vehicles=label.vehicles)
-            labels[index] = labels[index].within(label)._replace(total=labels[index].total or label.total)
+            labels[index] = so_far.within(label)._replace(total=so_far.total or label.total)
+    return labels
+
+
+def _column_labels(table: CountTable, role: Role) -> list[Label]:
+    """What the column with this role says in each row."""
+    texts = [as_text(cell) for cell in table.column(table.roles[role])]
+    if role == "class":
+        return [_class_label(text) for text in texts]
+    labels = labels_of(texts, headings=role == "heading")
+    # An approach is written once for the rows of its turns.
+    if role in ("approach", "heading") and "turn" in table.roles:
+        for index in range(1, len(texts)):
+            if not texts[index]:
+                labels[index] = labels[index - 1]
     return labels
 
 
 def _class_label(text: str) -> Label:
-    """Whatever stands in a column of classes is a class, unless it is their total."""
+    """The label of a cell in a column of classes. Whatever stands there is a class, unless it is their total."""
     label = label_of(text)
     if label.total and not label.vehicles:
         return Label(total=True)

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from pathlib import Path
 
-from dss.formats.counts.headings import find_tables, is_figure
+from dss.formats.counts.headings import CountTable, find_tables, is_figure
 from dss.formats.counts.labels import Label, label_of
 from dss.formats.counts.time_columns import find_times
 from dss.formats.sheets import HEADER_SEARCH_ROWS, Cell, Sheet, as_text
@@ -13,12 +13,19 @@ from kb.problems import Problem
 from kb.schema.tables import Link
 
 _FORMATS = "Give detector files to clearway calibrate; for other formats, see docs/imports.md."
+# A heading that names so many columns of the links table is that table's.
 _FEWEST_LINK_COLUMNS = 4
+# One named turn outweighs any likely number of cells.
+_TURN_SCORE = 100
+# No title is longer, and a long cell is slow to search.
+_LONGEST_TITLE = 80
 
 
 def header_score(cells: Sequence[Cell]) -> int:
-    """Ranks the ways of splitting a line: by the turns that it then names, and next by its cells."""
-    return 100 * sum(bool(label_of(as_text(cell)[:80]).turn) for cell in cells) + len(cells)
+    """A score that ranks the ways of splitting a line: by the turns that it then names, and next by its cells."""
+    labels = (label_of(as_text(cell)[:_LONGEST_TITLE]) for cell in cells)
+    turns = sum(label.turn != "" for label in labels)
+    return _TURN_SCORE * turns + len(cells)
 
 
 def why_no_counts(path: Path, sheets: Sequence[Sheet]) -> Problem:
@@ -26,13 +33,22 @@ def why_no_counts(path: Path, sheets: Sequence[Sheet]) -> Problem:
     if not sheets:
         return Problem("is empty", "Give a file that holds a network or counts.", path.name)
     for sheet in sheets:
-        for table in find_tables(sheet, Label())[1]:
-            if not table.rows or find_times(table):
-                message = "no row below this heading holds a count of motor vehicles"
-                return Problem(message, "Check the export.", sheet.place, table.row)
-            remedy = "Add a column Time with the start of each interval, such as 07:15."
-            return Problem("no column holds a time of day", remedy, sheet.place, table.row, table.titles[0])
-    sheet = max(sheets, key=lambda sheet: len(sheet.rows))
+        _, tables = find_tables(sheet, Label())
+        if tables:
+            return _why_table_is_unread(tables[0], sheet.place)
+    return _why_no_table(path, max(sheets, key=lambda sheet: len(sheet.rows)))
+
+
+def _why_table_is_unread(table: CountTable, place: str) -> Problem:
+    if not table.rows or find_times(table):
+        message = "no row below this heading holds a count of motor vehicles"
+        return Problem(message, "Check the export.", place, table.row)
+    remedy = "Add a column Time with the start of each interval, such as 07:15."
+    return Problem("no column holds a time of day", remedy, place, table.row, table.titles[0])
+
+
+def _why_no_table(path: Path, sheet: Sheet) -> Problem:
+    """What is wrong with the row of a sheet that looks most like a heading."""
     number, cells = max(sheet.rows[:HEADER_SEARCH_ROWS], key=lambda row: _likeness_to_a_heading(row[1]))
     titles = [as_text(cell)[:40] for cell in cells if cell != ""]
     if table_score(Link)(cells) >= _FEWEST_LINK_COLUMNS:
@@ -43,7 +59,8 @@ def why_no_counts(path: Path, sheets: Sequence[Sheet]) -> Problem:
     if len(titles) < 2 or start.startswith(("{", "<", "[")):
         return Problem(f"'{start}' starts no table and no known format", _FORMATS, sheet.place, first_number)
     labels = {title: label_of(title) for title in titles}
-    if turns := [title for title, label in labels.items() if label.turn and not label.stream.side]:
+    turns = [title for title, label in labels.items() if label.turn and not label.stream.side]
+    if turns:
         remedy = "Write Northbound, From South or the like over the turns of each approach."
         return Problem("this turn has no approach", remedy, sheet.place, number, turns[0])
     if any(label.turn for label in labels.values()):

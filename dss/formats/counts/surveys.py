@@ -4,11 +4,11 @@ import re
 from collections import defaultdict
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass
-from itertools import combinations, pairwise
+from itertools import chain, combinations, pairwise
 from pathlib import Path
 
 from dss.formats.cells import CellError
-from dss.formats.counts.captions import Caption, place_in
+from dss.formats.counts.captions import Caption, is_afternoon, place_in
 from dss.formats.counts.clocks import clock
 from dss.formats.counts.headings import with_times_down
 from dss.formats.counts.labels import Stream, kind_of
@@ -49,9 +49,14 @@ class Survey:
     days: dict[str, list[Interval]]
     agrees_with_totals: bool
 
+    @property
+    def intervals(self) -> list[Interval]:
+        """The intervals of all the days."""
+        return list(chain.from_iterable(self.days.values()))
+
 
 def read_surveys(paths: Sequence[Path], options: ReadOptions, findings: Findings) -> list[Survey]:
-    """Faults go to `findings`."""
+    """A survey for each junction that these files count. Faults go to `findings`."""
     by_junction = defaultdict(list)
     for path in paths:
         for line in _file_lines(path, options, findings, is_alone=len(paths) == 1):
@@ -60,6 +65,7 @@ def read_surveys(paths: Sequence[Path], options: ReadOptions, findings: Findings
 
 
 def _file_lines(path: Path, options: ReadOptions, findings: Findings, *, is_alone: bool) -> list[Line]:
+    """The lines of every sheet of a file. It `is_alone` if no other file is read with it."""
     sheets = [sheet for sheet in read_sheets(path, options, findings.problems, header_score) if sheet.rows]
     faults_before = len(findings.problems)
     read: list[tuple[Sheet, list[Line]]] = []
@@ -68,24 +74,34 @@ def _file_lines(path: Path, options: ReadOptions, findings: Findings, *, is_alon
         names = [] if is_alone else [path.stem]
         if len(sheets) > 1:
             names.append(sheet.name)
-        caption = Caption.of_name(" ".join(names)) if names else Caption(afternoon=Caption.of_name(path.stem).afternoon)
-        lines = SheetReader(sheet, caption, options, findings).read()
-        if not lines and (turned := with_times_down(sheet)) is not sheet:
-            lines = SheetReader(turned, caption, options, findings).read()
+        caption = Caption.of_name(" ".join(names)) if names else Caption(afternoon=is_afternoon(path.stem))
+        lines = _sheet_lines(sheet, caption, options, findings)
         if lines:
             read.append((sheet, lines))
         else:
             findings.ledger.skip("sheet", sheet.name, path.name, tr("no counts of motor vehicles by time"))
-    is_of_others = Caption.of_name(path.stem).label.vehicles and not is_alone
-    if not read and len(findings.problems) == faults_before and not is_of_others:
+    # Among several files, that of one class, such as pedestrians, need hold no motor vehicles.
+    is_of_one_class = not is_alone and Caption.of_name(path.stem).label.vehicles
+    has_faults = len(findings.problems) > faults_before
+    if not read and not has_faults and not is_of_one_class:
         findings.problems.append(why_no_counts(path, sheets))
     _settle_named_peaks(read, findings)
     _name_junctions(path, read)
     return [line for _, lines in read for line in lines]
 
 
+def _sheet_lines(sheet: Sheet, caption: Caption, options: ReadOptions, findings: Findings) -> list[Line]:
+    """The lines of a sheet, whether its times run down the page or across it."""
+    if lines := SheetReader(sheet, caption, options, findings).read():
+        return lines
+    turned = with_times_down(sheet)
+    if turned is sheet:
+        return []
+    return SheetReader(turned, caption, options, findings).read()
+
+
 def _settle_named_peaks(read: Sequence[tuple[Sheet, list[Line]]], findings: Findings) -> None:
-    """Rows that name a peak and no time are a summary, unless the file holds nothing else."""
+    """Drop the rows that name a peak and no time, as they are a summary, unless the file holds nothing else."""
     if read and all(line.stamp.is_stand_in for _, lines in read for line in lines):
         starts = ", ".join(f"{peak} {clock(start)}" for peak, start in PEAK_STARTS_MIN.items())
         text = later("A row that names a peak and no time is taken as one hour, which starts at: {starts}.")
@@ -103,9 +119,10 @@ def _name_junctions(path: Path, read: Sequence[tuple[Sheet, list[Line]]]) -> Non
 
     Sheets are different junctions if their names differ by more than a day, peak or class, and they cover one time.
     """
-    stated = {line.junction: line.junction_name for _, lines in read for line in lines if line.junction}
+    stated: dict[str, str] = {}
     times: dict[str, set[int]] = defaultdict(set)
     for sheet, lines in read:
+        stated |= {line.junction: line.junction_name for line in lines if line.junction}
         times[place_in(sheet.name)].update(line.start_min for line in lines)
     # One name beside sheets such as `Trucks` or `Summary` is that of the junction of them all.
     times.pop("", None)
@@ -124,6 +141,7 @@ def _name_junctions(path: Path, read: Sequence[tuple[Sheet, list[Line]]]) -> Non
 
 
 def _survey(lines: Sequence[Line], findings: Findings) -> Survey:
+    """The survey of one junction's lines. Weekends are left out if it has working days."""
     name = lines[0].junction_name
     dates = _dates({line.day for line in lines})
     by_day = defaultdict(list)
@@ -133,13 +151,15 @@ def _survey(lines: Sequence[Line], findings: Findings) -> Survey:
     if len(by_day) == 2 and "" in by_day:
         by_day = defaultdict(list, {max(by_day): list(lines)})
     working_days = {day: of_day for day, of_day in by_day.items() if not _is_weekend(day)}
-    for day in by_day if working_days else ():
-        if day not in working_days:
+    kept_days = working_days or by_day
+    for day in by_day:
+        if day not in kept_days:
             findings.ledger.skip("record", day, name, tr("a weekend beside working days"))
-    days = {day: _intervals(of_day, findings) for day, of_day in (working_days or by_day).items()}
+    days = {day: _intervals(of_day, findings) for day, of_day in kept_days.items()}
     streams = list(dict.fromkeys(stream for line in lines for stream in line.counts))
-    _check_classes([interval for intervals in days.values() for interval in intervals], name, findings)
-    return Survey(name, streams, days, all(line.agrees_with_totals for line in lines))
+    survey = Survey(name, streams, days, all(line.agrees_with_totals for line in lines))
+    _check_classes(survey.intervals, name, findings)
+    return survey
 
 
 def _check_classes(intervals: Sequence[Interval], name: str, findings: Findings) -> None:
@@ -147,9 +167,9 @@ def _check_classes(intervals: Sequence[Interval], name: str, findings: Findings)
     by_class: dict[str, float] = defaultdict(float)
     for interval in intervals:
         counts = interval.counts
-        classed = {stream[:2] for stream in counts if stream.vehicles}
+        classed = {stream.movement for stream in counts if stream.vehicles}
         for stream, count in counts.items():
-            if stream[:2] in classed and stream._replace(vehicles="") in counts:
+            if stream.movement in classed and stream.of_all_vehicles in counts:
                 by_class[stream.vehicles] += count
     whole = by_class.pop("", 0)
     if not by_class:

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from dss.formats.counts.captions import peak_in
 from dss.formats.counts.clocks import DAY_MIN, Stamp, in_the_afternoon, span_min, stamp_in, with_colons
-from dss.formats.counts.headings import Table
+from dss.formats.counts.headings import CountTable
 from dss.formats.headers import words
 from dss.formats.sheets import Cell, as_text
 
@@ -24,35 +24,55 @@ class Times(NamedTuple):
     are_ends: bool
 
 
-def find_times(table: Table) -> Times | None:
-    """None if no column holds times of day."""
+def find_times(table: CountTable) -> Times | None:
+    """The times of a table's rows; None if no column holds times of day or names peaks."""
     others = [index for index in range(len(table.titles)) if index not in table.counts and index not in table.totals]
-    found = {index: list(map(stamp_in, table.column(index))) for index in others}
-    # A column of dates may have midnight written after each.
-    found = {index: stamps for index, stamps in found.items() if _tells_time(stamps)}
-    if not found:
-        titled = [index for index in others if _TIME_TITLE.search(words(table.titles[index]))]
-        found = {index: list(map(stamp_in, with_colons(table.column(index)))) for index in titled}
-        found = {index: stamps for index, stamps in found.items() if any(stamps)}
+    found = _plain_times(table, others) or _titled_times(table, others)
     if not found:
         return _named_peaks(table, others)
     ends = [index for index in found if _END_TITLE.search(words(table.titles[index]))]
-    first = next((index for index in found if index not in ends), ends[0] if ends else 0)
+    starts = [index for index in found if index not in ends]
+    first = starts[0] if starts else ends[0]
+
     stamps, columns = found[first], [first]
     if "minute" in table.roles and all(stamp.minutes % 60 == 0 for stamp in stamps if stamp):
         columns.append(table.roles["minute"])
         stamps = list(map(_with_minute, stamps, table.column(table.roles["minute"])))
-    if first not in ends and ends:
+    if starts and ends:
         columns.append(ends[0])
         stamps = list(map(_with_end, stamps, found[ends[0]]))
+
     known = [stamp for stamp in stamps if stamp]
     minutes = {stamp.minutes for stamp in known}
     runs_to_24 = DAY_MIN in minutes and 0 not in minutes
     has_spans = any(stamp.length_min for stamp in known)
-    return Times(stamps, columns, are_ends=(first in ends or runs_to_24) and not has_spans)
+    return Times(stamps, columns, are_ends=(not starts or runs_to_24) and not has_spans)
 
 
-def _named_peaks(table: Table, columns: list[int]) -> Times | None:
+def _plain_times(table: CountTable, columns: list[int]) -> dict[int, list[Stamp | None]]:
+    """The stamps of those columns whose cells are plainly times."""
+    found = {}
+    for index in columns:
+        stamps = [stamp_in(cell) for cell in table.column(index)]
+        # A column of dates may have midnight written after each.
+        if any(stamp.minutes or not stamp.day for stamp in stamps if stamp):
+            found[index] = stamps
+    return found
+
+
+def _titled_times(table: CountTable, columns: list[int]) -> dict[int, list[Stamp | None]]:
+    """The stamps of those columns whose title says that figures such as 0715 are times."""
+    found = {}
+    for index in columns:
+        if not _TIME_TITLE.search(words(table.titles[index])):
+            continue
+        stamps = [stamp_in(text) for text in with_colons(table.column(index))]
+        if any(stamps):
+            found[index] = stamps
+    return found
+
+
+def _named_peaks(table: CountTable, columns: list[int]) -> Times | None:
     """The times of a table with one row for each peak hour, such as `AM Peak` or `PM (4:30-5:30)`."""
     for index in columns:
         stamps = [_peak_stamp(as_text(cell)) for cell in table.column(index)]
@@ -62,16 +82,14 @@ def _named_peaks(table: Table, columns: list[int]) -> Times | None:
 
 
 def _peak_stamp(text: str) -> Stamp | None:
-    if not (peak := peak_in(text)):
+    peak = peak_in(text)
+    if not peak:
         return None
-    if not (span := _SPAN.search(text)):
-        return Stamp(PEAK_STARTS_MIN[peak], marked=True, length_min=60, is_stand_in=True)
+    span = _SPAN.search(text)
+    if not span:
+        return Stamp(PEAK_STARTS_MIN[peak], has_am_pm=True, length_min=60, is_stand_in=True)
     stamp = stamp_in(span[0].strip())
     return in_the_afternoon(stamp) if stamp and peak == "pm" else stamp
-
-
-def _tells_time(stamps: list[Stamp | None]) -> bool:
-    return any(stamp and (stamp.minutes or not stamp.day) for stamp in stamps)
 
 
 def _with_minute(hour: Stamp | None, cell: Cell) -> Stamp | None:

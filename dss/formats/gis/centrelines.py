@@ -11,7 +11,7 @@ from pyproj import CRS
 from dss.formats.gis.attributes import is_bookkeeping, meanings_of
 from dss.formats.gis.ground import Ground
 from dss.formats.gis.layers import Feature, Layer, crs_named
-from dss.formats.gis.noding import JOIN_M, Course, Nodes, end_of, pieces_of
+from dss.formats.gis.noding import JOIN_M, Alignment, NodeIndex, end_of, pieces_of
 from dss.formats.gis.options import GisOptions
 from dss.formats.gis.streets import NO_STREET, StreetReader
 from dss.formats.notes import Ledger, Tally, summary, without_repeats
@@ -48,6 +48,7 @@ class _Piece:
 
 
 def import_centrelines(path: Path, layers: Sequence[Layer], options: GisOptions, problems: list[Problem]) -> Study:
+    """Make a study of the layer of streets among `layers`. Its warnings include the earlier `problems`."""
     ledger = Ledger()
     layer = _street_layer(path, layers, options.layer)
     ledger.found("layer", (other.name for other in layers if other is not layer))
@@ -76,6 +77,8 @@ def import_centrelines(path: Path, layers: Sequence[Layer], options: GisOptions,
         classes = some(sorted(reader.unknown_classes), 8)
         notes.append(tr("Road classes not known: {names}. Map them with --category CLASS=CATEGORY.", names=classes))
     notes += [*summary(reader.tally), *_near_misses(pieces, ground), *ledger.notes()]
+
+    # The tolerance lets in the US survey foot.
     in_feet = crs.is_projected and abs(crs.axis_info[0].unit_conversion_factor - FOOT_M) < 1e-3
     has_mph = speeds_in_mph or any(unit == "mph" for _, unit in reader.stated_speeds())
     units = "us" if in_feet or has_mph else "metric"
@@ -84,6 +87,7 @@ def import_centrelines(path: Path, layers: Sequence[Layer], options: GisOptions,
 
 
 def _street_layer(path: Path, layers: Sequence[Layer], wanted: str | None) -> Layer:
+    """The layer that is `wanted`, or else the only one that has lines."""
     if wanted is not None:
         names = [layer.name for layer in layers]
         layers = [layer for layer in layers if layer.name.casefold() == wanted.casefold()]
@@ -96,9 +100,9 @@ def _street_layer(path: Path, layers: Sequence[Layer], wanted: str | None) -> La
         raise InputError(Problem("has several layers of lines", f"Give --layer: {some(names, 12)}.", path.name))
     if of_lines:
         return of_lines[0]
-    kinds = {
-        type(each.shape).__name__.removeprefix("Multi") for layer in layers for each in layer.features if each.shape
-    }
+    kinds: set[str] = set()
+    for layer in layers:
+        kinds.update(type(feature.shape).__name__.removeprefix("Multi") for feature in layer.features if feature.shape)
     held = " and ".join(sorted(f"{kind.lower()}s" for kind in kinds)) or "no shapes"
     remedy = "Import the layer of street centrelines."
     if "Point" in kinds:
@@ -116,6 +120,7 @@ def _projection(layer: Layer, stated: str | None) -> CRS:
 
 
 def _lines_of(feature: Feature) -> list[shapely.LineString]:
+    """The lines of a feature that have a length. Parts that run on from each other make one line."""
     shape = feature.shape
     if isinstance(shape, shapely.MultiLineString):
         shape = shapely.line_merge(shape, directed=True)
@@ -135,32 +140,37 @@ def _lines_for_cars(layer: Layer, reader: StreetReader) -> Iterator[tuple[Featur
 
 
 def _require_street_sizes(lines: Sequence[shapely.LineString], crs: CRS, place: str) -> None:
+    """Refuse lines whose lengths show that the projection is wrong."""
     lengths_m = sorted(line.length for line in lines)
-    if not (all(length_m <= _LONGEST_M for length_m in lengths_m) and lengths_m[len(lines) // 2] >= _SHORTEST_MEDIAN_M):
+    median_m = lengths_m[len(lines) // 2]
+    are_streets = all(length_m <= _LONGEST_M for length_m in lengths_m) and median_m >= _SHORTEST_MEDIAN_M
+    if not are_streets:
         message = f"in {crs.name}, its lines would be {lengths_m[0]:,.3g} to {lengths_m[-1]:,.3g} m long"
         raise InputError(Problem(message, "Give the layer's true projection with --crs.", place))
 
 
 def _pieces(lines: Sequence[tuple[Feature, shapely.LineString]], reader: StreetReader) -> Iterator[_Piece]:
+    """The lines cut wherever they meet on one level."""
     categories = shipped_norms().categories
-    courses = []
+    # A layer that gives the level of each end has been cut at its junctions already.
+    is_cut_already = bool(reader.title("from_level"))
+    alignments = []
     for feature, line in lines:
         category = reader.category(feature)
-        has_no_crossings = category is not None and categories[category].uninterrupted
-        # A layer that gives the level of each end has been cut at its junctions already.
-        has_no_crossings |= bool(reader.title("from_level"))
-        courses.append(Course(line, reader.level(feature), has_no_crossings))
-    for (feature, _), course, parts in zip(lines, courses, pieces_of(courses), strict=True):
-        reader.tally[later("Lines cut where another street crosses or joins them: {n}.")] += len(parts) > 1
+        is_uninterrupted = category is not None and categories[category].uninterrupted
+        alignments.append(Alignment(line, reader.level(feature), has_no_crossings=is_uninterrupted or is_cut_already))
+    for (feature, _), alignment, parts in zip(lines, alignments, pieces_of(alignments), strict=True):
+        if len(parts) > 1:
+            reader.tally[later("Lines cut where another street crosses or joins them: {n}.")] += 1
         for part in parts:
-            start = reader.level(feature, "from") if part is parts[0] else course.level
-            end = reader.level(feature, "to") if part is parts[-1] else course.level
-            yield _Piece(feature, part, (start, end))
+            start_level = reader.level(feature, "from") if part is parts[0] else alignment.level
+            end_level = reader.level(feature, "to") if part is parts[-1] else alignment.level
+            yield _Piece(feature, part, (start_level, end_level))
 
 
 def _joined(pieces: Sequence[_Piece], ground: Ground, tally: Tally) -> tuple[list[_Piece], tuple[Node, ...]]:
     """The pieces with their nodes. Where streets on two levels both pass through a point, each level gets a node."""
-    points = Nodes({})
+    points = NodeIndex({})
     ends = [(points.at(end_of(piece.line, 0)), points.at(end_of(piece.line, -1))) for piece in pieces]
     levels_at: dict[str, Counter[str]] = defaultdict(Counter)
     for piece, pair in zip(pieces, ends, strict=True):
@@ -169,7 +179,8 @@ def _joined(pieces: Sequence[_Piece], ground: Ground, tally: Tally) -> tuple[lis
     nodes: dict[str, Node] = {}
 
     def node_at(point: str, level: str) -> str:
-        is_flyover = sum(count >= 2 for count in levels_at[point].values()) > 1
+        through_levels = [name for name, count in levels_at[point].items() if count >= 2]
+        is_flyover = len(through_levels) > 1
         node = f"{point}_{level}" if is_flyover and level else point
         nodes.setdefault(node, Node.model_validate({"id": node} | ground.node_columns(points.places[point])))
         return node
@@ -191,17 +202,21 @@ def _speed_unit(reader: StreetReader, crs: CRS, node: Node, place: str) -> tuple
     title = reader.title("speed") or reader.title("speed", "forward")
     if not bare:
         return False, []
-    areas = [area for code in _MPH_AREAS if (area := CRS(code).area_of_use)]
-    lon, lat = node.lon or 0.0, node.lat or 0.0
-    is_mph_country = any(shapely.box(*area.bounds).contains(shapely.Point(lon, lat)) for area in areas)
     # OpenStreetMap writes "mph" wherever it means it.
-    if not is_mph_country or title.casefold() == "maxspeed":
+    if not _is_in_mph_country(node) or title.casefold() == "maxspeed":
         return False, [tr("'{title}' is read as km/h. If it is in mph, give --field speed_mph={title}.", title=title)]
     in_feet = crs.is_projected and crs.axis_info[0].unit_conversion_factor < 1
-    if in_feet or sum(figure % 10 == 5 for figure in bare) >= _SHARE_ENDING_IN_5 * len(bare):
+    ending_in_5 = sum(figure % 10 == 5 for figure in bare)
+    if in_feet or ending_in_5 >= _SHARE_ENDING_IN_5 * len(bare):
         return True, [tr("'{title}' is read as mph. If it is in km/h, give --field speed_kmh={title}.", title=title)]
     remedy = f"Give --field speed_mph={title} or --field speed_kmh={title}."
     raise InputError(Problem("these speed limits may be in mph or in km/h", remedy, place, column=title))
+
+
+def _is_in_mph_country(node: Node) -> bool:
+    point = shapely.Point(node.lon or 0.0, node.lat or 0.0)
+    areas = (CRS(code).area_of_use for code in _MPH_AREAS)
+    return any(area and shapely.box(*area.bounds).contains(point) for area in areas)
 
 
 def _links(
@@ -217,18 +232,22 @@ def _links(
     rows: list[tuple[int, dict[str, Cell]]] = []
     uses: Counter[str] = Counter()
     for piece in pieces:
-        own_id, course = reader.value(piece.feature, "id"), ground.for_study(piece.line)
+        own_id = reader.value(piece.feature, "id")
+        points = ground.for_study(piece.line)
         for side in reader.sides(piece.feature):
             order = 1 if side == "forward" else -1
             start, end = piece.nodes[::order]
-            name = f"{start}-{end}"
-            if own_id is not None:
-                name = as_text(own_id) if side == "forward" else f"{as_text(own_id)}r"
+            if own_id is None:
+                name = f"{start}-{end}"
+            elif side == "forward":
+                name = as_text(own_id)
+            else:
+                name = f"{as_text(own_id)}r"
             uses[name] += 1
             cells = reader.link_cells(piece.feature, side, speeds_in_mph=speeds_in_mph)
             cells["id"] = name if uses[name] == 1 else f"{name}#{uses[name]}"
             cells |= {"from": start, "to": end, "length_m": round(piece.line.length, 1)}
-            rows.append((piece.feature.number, cells | {"geometry": line_wkt(course[::order])}))
+            rows.append((piece.feature.number, cells | {"geometry": line_wkt(points[::order])}))
     titles = list(dict.fromkeys(title for _, cells in rows for title in cells))
     grid = [(number, [cells.get(title, "") for title in titles]) for number, cells in rows]
     faults: list[Problem] = []
@@ -245,10 +264,13 @@ def _near_misses(pieces: Sequence[_Piece], ground: Ground) -> Iterator[str]:
     places = []
     for piece in pieces:
         for node, index in zip(piece.nodes, (0, -1), strict=True):
+            if degrees[node] != 1:
+                continue
             end = shapely.Point(end_of(piece.line, index))
-            near = tree.query(end, "dwithin", _NEAR_MISS_M).tolist() if degrees[node] == 1 else []
+            near = tree.query(end, "dwithin", _NEAR_MISS_M).tolist()
             if any(set(pieces[other].nodes).isdisjoint(piece.nodes) for other in near):
-                places.append("{:.6f} {:.6f}".format(*ground.for_study(end)[0]))
+                x, y = ground.for_study(end)[0]
+                places.append(f"{x:.6f} {y:.6f}")
     if places:
         text = later(
             "Dead ends {low:g} to {high:g} m from another street, not joined to it: {n:,}. Check them at: {places}."

@@ -67,8 +67,8 @@ class Ground:
 
     def node_columns(self, point: Point) -> dict[str, float]:
         """The coordinates of a node, by the names of their columns."""
-        (kept,) = self.for_study(shapely.Point(point))
-        return dict(zip(("lon", "lat") if self.plane else ("x_m", "y_m"), kept, strict=True))
+        x, y = self.for_study(shapely.Point(point))[0]
+        return {"lon": x, "lat": y} if self.plane else {"x_m": x, "y_m": y}
 
     @cached_on_owner
     def _transformer(self, source: str) -> Transformer:

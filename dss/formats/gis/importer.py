@@ -13,6 +13,7 @@ from kb.study import Study
 
 
 def import_gis(path: Path, options: ReadOptions, gis_options: GisOptions) -> Study:
+    """The study in a package that Clearway exported, or else one made of a layer of centrelines."""
     problems: list[Problem] = []
     layers = read_layers(path, options, problems)
     if is_study_package(layers) and gis_options.layer is None:

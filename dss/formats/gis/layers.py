@@ -1,6 +1,5 @@
 """The layers of a GIS file as features. GeoJSON is read directly, and the other formats through pyogrio."""
 
-import json
 import math
 import warnings
 from dataclasses import dataclass
@@ -14,13 +13,16 @@ from shapely.errors import ShapelyError
 from shapely.geometry import shape
 
 from dss.base.extras import install_advice
+from dss.formats.json_files import parse_json
 from dss.formats.recognition import is_geojson
 from dss.formats.sheets import Cell
 from dss.formats.text import ReadOptions, read_text
 from kb.problems import InputError, Problem
 
 WGS84 = "EPSG:4326"
-_NO_FEATURES = "Export the streets from the GIS as GeoJSON, a shapefile or a GeoPackage."
+# A larger number is an id, which would lose digits as a float.
+_LARGEST_FIGURE = 1e15
+_EXPORT_REMEDY = "Export the streets from the GIS as GeoJSON, a shapefile or a GeoPackage."
 
 
 @dataclass(frozen=True)
@@ -34,7 +36,7 @@ class Feature:
 
 @dataclass(frozen=True)
 class Layer:
-    """`place` names the layer in messages. `crs` is None if the file states no projection."""
+    """The features of one layer. `place` names it in messages. `crs` is None if the file states no projection."""
 
     name: str
     place: str
@@ -69,6 +71,7 @@ def require_pyogrio(path: Path) -> Any:
 
 
 def crs_named(text: str, place: str = "") -> CRS:
+    """The projection with this code or definition. Raises `InputError` if it is not known."""
     try:
         return CRS.from_user_input(text)
     except CRSError as error:
@@ -97,17 +100,15 @@ def _layer(path: Path, name: str, options: ReadOptions, *, is_alone: bool) -> La
 
 
 def _geojson(path: Path, text: str) -> Layer:
-    """RFC 7946 has longitude and latitude only, but many programs still name another projection in `crs`."""
-    try:
-        data = json.loads(text)
-    except json.JSONDecodeError as error:
-        message = f"not valid JSON: {error.msg.lower()}"
-        raise InputError(Problem(message, _NO_FEATURES, path.name, error.lineno)) from error
-    except (RecursionError, ValueError) as error:
-        raise InputError(Problem("is nested too deeply or holds an endless number", _NO_FEATURES, path.name)) from error
+    """The one layer of a GeoJSON file.
+
+    RFC 7946 has longitude and latitude only, but many programs still name another projection in `crs`.
+    """
+    data = parse_json(text, path, _EXPORT_REMEDY)
+    # A file may be one feature or one bare geometry.
     entries = data.get("features", [data]) if isinstance(data, dict) else None
     if not isinstance(entries, list):
-        raise InputError(Problem("holds no list of features", _NO_FEATURES, path.name))
+        raise InputError(Problem("holds no list of features", _EXPORT_REMEDY, path.name))
     features = [_geojson_feature(number, entry, path) for number, entry in enumerate(entries, 1)]
     crs = None
     if stated := _stated_crs(data.get("crs")):
@@ -127,6 +128,7 @@ def _geojson_feature(number: int, entry: Any, path: Path) -> Feature:
 
 
 def _stated_crs(member: Any) -> str:
+    """The projection that the member `crs` names, by name or by EPSG code; empty if there is none."""
     if not isinstance(member, dict):
         return str(member or "")
     properties = member.get("properties")
@@ -141,16 +143,16 @@ def _is_in_degrees(features: list[Feature]) -> bool:
 
 
 def _filled(values: dict[str, object]) -> dict[str, Cell]:
+    """The attributes that have a value, as cells."""
     cells: dict[str, Cell] = {}
     for title, value in values.items():
         if isinstance(value, bool):
             cells[title] = value
         elif isinstance(value, int | float):
-            # A long id would lose digits as a float.
-            if abs(value) > 1e15:
+            if abs(value) > _LARGEST_FIGURE:
                 cells[title] = str(value)
             elif not math.isnan(value):
                 cells[title] = float(value)
-        elif value is not None and (text := str(value).strip()):
-            cells[title] = text
+        elif value is not None and str(value).strip():
+            cells[title] = str(value).strip()
     return cells

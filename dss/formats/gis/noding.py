@@ -15,11 +15,12 @@ from solver.geometry.layout import Point
 JOIN_M = 1.5
 # Lines whose heights differ by more pass over each other.
 _HEADROOM = 3.0
+# A point moves by less than this when its coordinates are rounded and projected again.
 _SAME_POINT_M = 0.02
 
 
 @dataclass(frozen=True)
-class Course:
+class Alignment:
     """A line that may meet others.
 
     It meets only lines on its own `level`. One that `has_no_crossings`, as an expressway, is joined only where another
@@ -46,42 +47,44 @@ def end_of(line: shapely.LineString, index: int) -> Point:
     return x, y
 
 
-def pieces_of(courses: Sequence[Course]) -> list[list[shapely.LineString]]:
-    """For each course, its line cut at every junction along it."""
-    tree = shapely.STRtree([course.line for course in courses])
+def pieces_of(alignments: Sequence[Alignment]) -> list[list[shapely.LineString]]:
+    """For each alignment, its line cut at every junction along it."""
+    tree = shapely.STRtree([alignment.line for alignment in alignments])
     cuts_m: dict[int, list[float]] = defaultdict(list)
-    for index, course in enumerate(courses):
-        neighbours = tree.query(course.line, "dwithin", JOIN_M).tolist() if course.is_changed else []
-        for other in neighbours:
-            if other == index or courses[other].level != course.level:
-                continue
-            for point in _meetings(course, courses[other]):
-                cuts_m[index].append(course.line.project(point))
-                cuts_m[other].append(courses[other].line.project(point))
-    return [_cut(course.line, cuts_m[index]) for index, course in enumerate(courses)]
-
-
-def _meetings(course: Course, other: Course) -> Iterator[shapely.Point]:
-    """Where a course ends on another, and where the two cross at grade."""
-    for index in (0, -1):
-        end = shapely.Point(end_of(course.line, index))
-        is_loose = not course.keeps_end((end.x, end.y), index)
-        if is_loose and other.line.distance(end) <= JOIN_M and _is_at_grade(course, other, end):
-            yield end
-    if course.former and other.former and course.former.intersects(other.former):
-        return
-    for point in shapely.get_parts(course.line.intersection(other.line)):
-        if not isinstance(point, shapely.Point) or point.is_empty or not _is_at_grade(course, other, point):
+    for index, alignment in enumerate(alignments):
+        if not alignment.is_changed:
             continue
-        is_free_to_cross = not (course.has_no_crossings or other.has_no_crossings)
-        if is_free_to_cross or (_has_vertex(course.line, point) and _has_vertex(other.line, point)):
+        for other in tree.query(alignment.line, "dwithin", JOIN_M).tolist():
+            if other == index or alignments[other].level != alignment.level:
+                continue
+            for point in _meetings(alignment, alignments[other]):
+                cuts_m[index].append(alignment.line.project(point))
+                cuts_m[other].append(alignments[other].line.project(point))
+    return [_cut(alignment.line, cuts_m[index]) for index, alignment in enumerate(alignments)]
+
+
+def _meetings(alignment: Alignment, other: Alignment) -> Iterator[shapely.Point]:
+    """The points where a line ends on another, and where the two cross at grade."""
+    for index in (0, -1):
+        end = shapely.Point(end_of(alignment.line, index))
+        is_loose = not alignment.keeps_end((end.x, end.y), index)
+        if is_loose and other.line.distance(end) <= JOIN_M and _is_at_grade(alignment, other, end):
+            yield end
+    # Lines that met before have their junction already, or pass over each other.
+    if alignment.former and other.former and alignment.former.intersects(other.former):
+        return
+    for point in shapely.get_parts(alignment.line.intersection(other.line)):
+        if not isinstance(point, shapely.Point) or point.is_empty or not _is_at_grade(alignment, other, point):
+            continue
+        is_free_to_cross = not (alignment.has_no_crossings or other.has_no_crossings)
+        if is_free_to_cross or (_has_vertex(alignment.line, point) and _has_vertex(other.line, point)):
             yield point
 
 
-def _is_at_grade(course: Course, other: Course, point: shapely.Point) -> bool:
-    if not (course.line.has_z and other.line.has_z):
+def _is_at_grade(alignment: Alignment, other: Alignment, point: shapely.Point) -> bool:
+    if not (alignment.line.has_z and other.line.has_z):
         return True
-    first, second = (each.line.interpolate(each.line.project(point)).z for each in (course, other))
+    first, second = (each.line.interpolate(each.line.project(point)).z for each in (alignment, other))
     return abs(first - second) <= _HEADROOM
 
 
@@ -90,6 +93,7 @@ def _has_vertex(line: shapely.LineString, point: shapely.Point) -> bool:
 
 
 def _cut(line: shapely.LineString, cuts_m: Sequence[float]) -> list[shapely.LineString]:
+    """The pieces of a line that is cut at these distances along it. No piece is shorter than `JOIN_M`."""
     is_loop = math.dist(end_of(line, 0), end_of(line, -1)) <= JOIN_M
     # No link may end where it starts.
     wanted_m = [*cuts_m, line.length / 2] if is_loop else cuts_m
@@ -102,23 +106,26 @@ def _cut(line: shapely.LineString, cuts_m: Sequence[float]) -> list[shapely.Line
     return [shapely.LineString(substring(line, *ends_m).coords) for ends_m in pairwise([*edges_m, line.length])]
 
 
-class Nodes:
+class NodeIndex:
     """Gives the same node to points that lie together. New nodes are numbered."""
 
     def __init__(self, known: Mapping[str, Point], taken: frozenset[str] = frozenset()) -> None:
         self.places: dict[str, Point] = {}
         self._cells: dict[tuple[int, int], list[str]] = defaultdict(list)
-        self._free_ids = (str(number) for number in count(1) if str(number) not in known and str(number) not in taken)
+        self._free_ids = (name for name in map(str, count(1)) if name not in known and name not in taken)
         for node, point in known.items():
             self._add(node, point)
 
     def at(self, point: Point) -> str:
         """The nearest node within reach, or else a new one."""
         column, row = _cell(point)
-        cells = product((column - 1, column, column + 1), (row - 1, row, row + 1))
-        near = [(math.dist(point, self.places[node]), node) for cell in cells for node in self._cells.get(cell, ())]
-        if near and min(near)[0] <= JOIN_M:
-            return min(near)[1]
+        near: list[str] = []
+        for cell in product((column - 1, column, column + 1), (row - 1, row, row + 1)):
+            near += self._cells.get(cell, ())
+        if near:
+            distance_m, nearest = min((math.dist(point, self.places[node]), node) for node in near)
+            if distance_m <= JOIN_M:
+                return nearest
         node = next(self._free_ids)
         self._add(node, point)
         return node
@@ -129,4 +136,5 @@ class Nodes:
 
 
 def _cell(point: Point) -> tuple[int, int]:
+    """The square of a grid that holds the point. Points within reach are in the same or a neighbouring square."""
     return math.floor(point[0] / JOIN_M), math.floor(point[1] / JOIN_M)

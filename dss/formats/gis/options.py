@@ -6,7 +6,10 @@ from dataclasses import dataclass, field
 
 @dataclass(frozen=True)
 class GisOptions:
-    """`fields` gives the attribute that holds each column, and `categories` the category of each road class."""
+    """The layer to read, and its projection if the file's is missing or wrong.
+
+    `fields` gives the attribute that holds each column, and `categories` the category of each road class.
+    """
 
     layer: str | None = None
     crs: str | None = None

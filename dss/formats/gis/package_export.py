@@ -37,17 +37,20 @@ def package_bytes(study: Study, network: Network, target: Path) -> bytes:
     require_pyogrio(target)
     files = settings_files(study)
     places, courses = geographic_places(study), geographic_courses(study)
-    crs, in_shape = WGS84, ("lon", "lat")
+    crs = WGS84
+    # A node's point stands for these columns.
+    point_columns: tuple[str, ...] = ("lon", "lat")
     if not places:
         places, is_schematic = layout_of(network)
         courses = planar_courses(network)
-        crs, in_shape = _LOCAL_PLANE, ("x_m", "y_m")
+        crs, point_columns = _LOCAL_PLANE, ("x_m", "y_m")
         if is_schematic:
-            files[SCHEMATIC], in_shape = "The study has no coordinates, so its shapes are a sketch.", ("", "")
+            files[SCHEMATIC] = "The study has no coordinates, so its shapes are a sketch."
+            point_columns = ()
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder) / "study.gpkg"
         _write_links(path, study.links, courses, crs)
-        _write_nodes(path, study.nodes, places, crs, in_shape)
+        _write_nodes(path, study.nodes, places, crs, point_columns)
         for name, record in TABLES.items():
             if name not in ("links", "nodes") and getattr(study, name):
                 _write(path, name, _fields(record, getattr(study, name)))
@@ -59,24 +62,25 @@ def _write_links(path: Path, links: Sequence[Link], courses: Mapping[str, Line],
     lines = [shapely.LineString(courses[link.id]) if link.id in courses else None for link in links]
     fields = _fields(Link, links)
     exported = {name: fields[name] for name in ("id", "length_m", "geometry")}
-    exported["drawn"] = ("object", [line and shapely.to_wkt(line, rounding_precision=-1) for line in lines])
+    exact_lines = [None if line is None else shapely.to_wkt(line, rounding_precision=-1) for line in lines]
+    exported["drawn"] = ("object", exact_lines)
     del fields["geometry"]
     _write(path, "links", fields | {BOTH_WAYS: ("bool", [False] * len(links))}, lines, "LineString", crs)
     _write(path, EXPORTED_LAYER, exported)
 
 
 def _write_nodes(
-    path: Path, nodes: Sequence[Node], places: Mapping[str, Point], crs: str, in_shape: tuple[str, str]
+    path: Path, nodes: Sequence[Node], places: Mapping[str, Point], crs: str, point_columns: Sequence[str]
 ) -> None:
     listed = {node.id for node in nodes}
     nodes = [*nodes, *(Node(id=node) for node in places if node not in listed)]
-    fields = {name: field for name, field in _fields(Node, nodes).items() if name not in in_shape}
+    fields = {name: field for name, field in _fields(Node, nodes).items() if name not in point_columns}
     points = [shapely.Point(places[node.id]) if node.id in places else None for node in nodes]
     _write(path, "nodes", fields, points, "Point", crs)
 
 
 def _fields(record: type[Record], rows: Sequence[Record]) -> _Fields:
-    """Every column, in use or not, so that it can be filled in."""
+    """The fields of a table: every column, in use or not, so that it can be filled in."""
     fields: _Fields = {}
     for column in columns_of(record):
         values = [getattr(row, column.field) for row in rows]
@@ -99,6 +103,7 @@ def _write(
     data, nulls = [], []
     for kind, values in fields.values():
         nulls.append(np.array([value is None for value in values], dtype=bool))
+        # An array of numbers has no None, so a masked zero stands for it.
         filled = values if kind == "object" else [value or 0 for value in values]
         data.append(np.array(filled, dtype=kind))
     geometry = None if shapes is None else shapely.to_wkb(np.array(shapes, dtype=object))

@@ -9,7 +9,7 @@ import shapely
 
 from dss.formats.gis.ground import Ground
 from dss.formats.gis.layers import Layer
-from dss.formats.gis.package_edits import Row, redrawn
+from dss.formats.gis.package_edits import Row, edited_network
 from dss.formats.gis.package_export import EXPORTED_LAYER, FILES_LAYER, SCHEMATIC
 from dss.formats.gis.package_references import Rows, follow_edits
 from dss.formats.notes import Ledger
@@ -32,11 +32,11 @@ def is_study_package(layers: Sequence[Layer]) -> bool:
 def read_package(path: Path, layers: Sequence[Layer], rule_files: Sequence[Path] = ()) -> Study:
     """The study in a package. A fault is placed by its layer and feature."""
     by_name = {layer.name: layer for layer in layers}
-    if missing := [name for name in ("links", "nodes", EXPORTED_LAYER) if name not in by_name]:
-        raise InputError(Problem(f"has lost its layer '{missing[0]}'", "Restore it, or export again.", path.name))
-    files = {
-        as_text(each.values.get("name", "")): each.values.get("text", "") for each in by_name[FILES_LAYER].features
-    }
+    for name in ("links", "nodes", EXPORTED_LAYER):
+        if name not in by_name:
+            raise InputError(Problem(f"has lost its layer '{name}'", "Restore it, or export again.", path.name))
+    file_rows = [feature.values for feature in by_name[FILES_LAYER].features]
+    files = {as_text(row.get("name", "")): row.get("text", "") for row in file_rows}
     is_schematic = SCHEMATIC in files
     links, nodes = by_name["links"], by_name["nodes"]
     shapes = [each.shape for each in (*links.features, *nodes.features) if each.shape]
@@ -46,7 +46,7 @@ def read_package(path: Path, layers: Sequence[Layer], rule_files: Sequence[Path]
     for name in by_name.keys() & TABLES.keys():
         tables[name] = [(feature.number, feature.values) for feature in by_name[name].features]
     tables["nodes"], places = _nodes(nodes, ground, is_schematic=is_schematic)
-    network = redrawn(links, by_name[EXPORTED_LAYER].features, places, ground, is_schematic=is_schematic)
+    network = edited_network(links, by_name[EXPORTED_LAYER].features, places, ground, is_schematic=is_schematic)
     tables["links"] = [(link.number, link.row) for link in network.links]
     tables["nodes"] += [(0, row) for row in network.new_nodes]
     # Only a node with something to say needs a row.
@@ -82,6 +82,7 @@ def _nodes(layer: Layer, ground: Ground, *, is_schematic: bool) -> tuple[Rows, d
 
 
 def _has_content(row: Row) -> bool:
+    """Whether a node's row says more than its id. A coordinate counts even if it is zero."""
     return any(cell or column in ("x_m", "y_m", "lon", "lat") for column, cell in row.items() if column != "id")
 
 
@@ -92,9 +93,9 @@ def _study_of(path: Path, tables: dict[str, Rows], texts: dict[str, str], rule_f
         name = problem.file.removesuffix(".csv")
         if name not in tables:
             return problem
-        # The first line of each file is its header.
-        is_in_rows = problem.row is not None and 2 <= problem.row < len(tables[name]) + 2
-        number = tables[name][problem.row - 2][0] if problem.row and is_in_rows else None
+        # The first line of each file is its header. A row that reading added has the number 0, and no feature.
+        index = (problem.row or 0) - 2
+        number = tables[name][index][0] if 0 <= index < len(tables[name]) else 0
         return replace(problem, file=f"{path.name}, layer {name}", row=number or None)
 
     for name, rows in tables.items():

@@ -1,10 +1,10 @@
 """Keeps the other tables of a GeoPackage in step with links that were drawn, split or deleted."""
 
 from collections import defaultdict
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from itertools import product
 
-from dss.formats.gis.package_edits import DrawnLink, Redrawn, Row
+from dss.formats.gis.package_edits import DrawnLink, EditedNetwork, Row
 from dss.formats.sheets import as_text
 from kb.language import some
 from kb.norms.map_defaults import map_defaults
@@ -13,10 +13,11 @@ from solver.geometry.shapes import heading_deg, turn_deg
 
 # The rows of a table, each with the number by which a GIS lists it.
 Rows = list[tuple[int, Row]]
+# A sharper turn than this is taken for a U-turn, which a new link does not get.
 _U_TURN_DEG = 160
 
 
-def follow_edits(tables: dict[str, Rows], network: Redrawn, place: str) -> list[Problem]:
+def follow_edits(tables: dict[str, Rows], network: EditedNetwork, place: str) -> list[Problem]:
     """Change the tables in place. The warnings say what was dropped, and what is left for the user to do."""
     pieces: dict[str, list[DrawnLink]] = defaultdict(list)
     for link in network.links:
@@ -30,21 +31,35 @@ def follow_edits(tables: dict[str, Rows], network: Redrawn, place: str) -> list[
     sizes = {name: len(rows) for name, rows in tables.items()}
     by_id = {link.id: link for link in network.links}
     for name in ("counts", "parking", "calibrations", "crossings"):
-        tables[name] = [(number, new) for number, row in tables[name] for new in _on_pieces(row, edited)]
-    tables["movements"] = [(number, new) for number, row in tables["movements"] for new in _turns(row, edited, by_id)]
-    listed = {as_text(row.get("id", "")) for _, row in tables["movements"]}
-    tables["turn_counts"] = [each for each in tables["turn_counts"] if as_text(each[1].get("movement", "")) in listed]
+        tables[name] = _replace_rows(tables[name], lambda row: _on_pieces(row, edited))
+    tables["movements"] = _replace_rows(tables["movements"], lambda row: _turns(row, edited, by_id))
+    movements = {_text(row, "id") for _, row in tables["movements"]}
+    turn_counts = tables["turn_counts"]
+    tables["turn_counts"] = [(number, row) for number, row in turn_counts if _text(row, "movement") in movements]
 
     problems = []
-    if dropped := [f"{name} ({sizes[name] - len(rows)})" for name, rows in tables.items() if len(rows) < sizes[name]]:
+    dropped = [f"{name} ({sizes[name] - len(rows)})" for name, rows in tables.items() if len(rows) < sizes[name]]
+    if dropped:
         message = f"rows about links that were deleted or moved away are left out of: {', '.join(dropped)}"
         problems.append(Problem(message, "Check that this is what you meant.", place, severity="warning"))
     return problems + list(_open_turns(tables, by_id, place))
 
 
+def _replace_rows(rows: Rows, replacements: Callable[[Row], list[Row]]) -> Rows:
+    """The rows that replace each of these, under its number."""
+    replaced: Rows = []
+    for number, row in rows:
+        replaced += [(number, new) for new in replacements(row)]
+    return replaced
+
+
+def _text(row: Row, column: str) -> str:
+    return as_text(row.get(column, ""))
+
+
 def _on_pieces(row: Row, edited: Mapping[str, list[DrawnLink]]) -> list[Row]:
     """A row about a link, for each piece of it. A crossing goes to the piece at its node."""
-    pieces = edited.get(as_text(row.get("link", "")))
+    pieces = edited.get(_text(row, "link"))
     if pieces is None:
         return [row]
     if "node" in row:
@@ -54,35 +69,44 @@ def _on_pieces(row: Row, edited: Mapping[str, list[DrawnLink]]) -> list[Row]:
 
 def _turns(row: Row, edited: Mapping[str, list[DrawnLink]], by_id: Mapping[str, DrawnLink]) -> list[Row]:
     """A movement between those pieces of its two links that still meet; none if they no longer do."""
-    names = [as_text(row.get(column, "")) for column in ("from_link", "to_link")]
-    if not any(name in edited for name in names) or not all(name in edited or name in by_id for name in names):
+    names = [_text(row, "from_link"), _text(row, "to_link")]
+    is_edited = any(name in edited for name in names)
+    are_known = all(name in edited or name in by_id for name in names)
+    # A movement of an unknown link stays, for the study's checks to name.
+    if not is_edited or not are_known:
         return [row]
     approaches, exits = (edited[name] if name in edited else [by_id[name]] for name in names)
     inner_nodes = {piece.start for piece in approaches}
-    meeting = [(a, b) for a, b in product(approaches, exits) if a.end == b.start and a.end not in inner_nodes]
-    return [row | {"from_link": approach.id, "to_link": leaving.id} for approach, leaving in meeting[:1]]
+    for approach, leaving in product(approaches, exits):
+        if approach.end == leaving.start and approach.end not in inner_nodes:
+            return [row | {"from_link": approach.id, "to_link": leaving.id}]
+    return []
 
 
 def _open_turns(tables: dict[str, Rows], by_id: Mapping[str, DrawnLink], place: str) -> Iterator[Problem]:
     """Allow the turns of a link that is new at a node, since a node that lists its turns bans all others."""
-    turns = [(as_text(row.get("from_link", "")), as_text(row.get("to_link", ""))) for _, row in tables["movements"]]
-    listing = {by_id[approach].end for approach, _ in turns if approach in by_id}
-    turning_from, turning_to = {approach for approach, _ in turns}, {leaving for _, leaving in turns}
-    timed = {as_text(row.get("id", "")) for _, row in tables["signals"]}
-    timed |= {as_text(row.get("id", "")) for _, row in tables["nodes"] if row.get("signal")}
+    listed_approaches = {_text(row, "from_link") for _, row in tables["movements"]}
+    listed_exits = {_text(row, "to_link") for _, row in tables["movements"]}
+    nodes_with_turns = {by_id[approach].end for approach in listed_approaches if approach in by_id}
+    signals = {_text(row, "id") for _, row in tables["signals"]}
+    signals |= {_text(row, "id") for _, row in tables["nodes"] if row.get("signal")}
     leaving_from: dict[str, list[DrawnLink]] = defaultdict(list)
     for link in by_id.values():
         leaving_from[link.start].append(link)
 
     without_phases = set()
-    for approach in (link for link in by_id.values() if link.end in listing):
+    for approach in by_id.values():
+        if approach.end not in nodes_with_turns:
+            continue
+        is_new_approach = approach.is_edited and approach.id not in listed_approaches
         for leaving in leaving_from[approach.end]:
-            is_new = approach.is_edited and approach.id not in turning_from
-            is_new |= leaving.is_edited and leaving.id not in turning_to
-            turn = _turn(approach, leaving) if is_new else None
-            if turn and approach.end in timed:
+            is_new_exit = leaving.is_edited and leaving.id not in listed_exits
+            turn = _turn(approach, leaving) if is_new_approach or is_new_exit else None
+            if turn is None:
+                continue
+            if approach.end in signals:
                 without_phases.add(approach.end)
-            elif turn:
+            else:
                 row: Row = {"id": f"{approach.id}>{leaving.id}", "from_link": approach.id, "to_link": leaving.id}
                 tables["movements"].append((0, row | {"turn": turn, "assumed": "flow"}))
     if without_phases:

@@ -17,6 +17,7 @@ from kb.problems import InputError, Problem, suggest
 from kb.units import MILE_KM
 
 NO_STREET = "none"
+# The directions that are open, and the values of a one-way attribute that say so.
 _DIRECTIONS: dict[tuple[Side, ...], str] = {
     ("forward", "backward"): "no n false 0 b both two_way twoway tw 2",
     ("forward",): "yes y true 1 ft f forward with w ab one_way oneway",
@@ -27,6 +28,7 @@ _NOT_FOR_CARS = {
     *("footway", "path", "cycleway", "steps", "pedestrian", "bridleway", "track", "trail", "sidewalk", "walkway"),
     *("railway", "railroad", "ferry", "proposed", "construction", "private", "driveway", "service", "alley", "busway"),
 }
+# Any other attribute is handed to the links table as it is.
 _READ_HERE = ("id", "lanes", "oneway", "speed", "category", "bridge", "tunnel", "level", "from_level", "to_level")
 _SPEED = re.compile(r"(.*?)\s*(mph|km/?h|kph)?", re.IGNORECASE)
 _NO = ("", "0", "n", "no", "f", "false")
@@ -57,9 +59,13 @@ class StreetReader:
     def level(self, feature: Feature, end: str = "") -> str:
         """The level on which the street runs, or on which its `from` or `to` end lies. The ground's is empty."""
         stated = self.value(feature, f"{end}_level") if end else None
-        stated = self.value(feature, "level") if stated is None else stated
-        if stated is not None and (end or stated) and re.fullmatch(r"-?\d+", as_text(stated)):
-            return as_text(stated) if as_text(stated) != "0" else ""
+        if stated is None:
+            stated = self.value(feature, "level")
+        # For the street as a whole, the number 0 may be only a default, so a bridge or a tunnel outranks it.
+        is_telling = stated is not None if end else bool(stated)
+        text = "" if stated is None else as_text(stated)
+        if is_telling and re.fullmatch(r"-?\d+", text):
+            return "" if text == "0" else text
         for structure in ("bridge", "tunnel"):
             if as_text(self.value(feature, structure) or "").casefold() not in _NO:
                 return structure
@@ -84,13 +90,14 @@ class StreetReader:
             return ()
         for sides, words in _DIRECTIONS.items():
             if word in words.split():
-                return tuple(side for side in sides if self._number(feature, "lanes", side) != 0)
+                return tuple(side for side in sides if self._lane_count(feature, side) != 0)
         remedy = "Use FT or yes along the line, TF against it, and B, no or a blank for both directions."
         raise self._fault(feature, self.title("oneway"), CellError(f"'{stated}' is not a known direction", remedy))
 
     def link_cells(self, feature: Feature, side: Side, *, speeds_in_mph: bool) -> dict[str, Cell]:
         """The columns of the links table for one direction, apart from those that its line gives."""
         cells: dict[str, Cell] = {}
+        # An attribute of this direction comes last, to outrank one of both.
         for own_side in ("both", side):
             for meaning, title in self._titles.items():
                 if meaning.side == own_side and meaning.subject not in _READ_HERE and title in feature.values:
@@ -98,7 +105,8 @@ class StreetReader:
         assumed = []
         category, lanes = self.category(feature), self._lanes(feature, side)
         if category is None:
-            category = map_defaults().highways[_WIDE_CLASS if lanes and lanes > 1 else _NARROW_CLASS].category
+            road_class = _WIDE_CLASS if lanes and lanes > 1 else _NARROW_CLASS
+            category = map_defaults().highways[road_class].category
             self.tally[later("Links with no known road class, whose category is assumed from their lanes: {n}.")] += 1
         if category != simplified(as_text(self.value(feature, "category") or "")):
             assumed.append("category")
@@ -125,16 +133,19 @@ class StreetReader:
 
     @cached_property
     def _n_means_neither(self) -> bool:
-        """Where B marks both directions, N marks neither. Elsewhere it answers "one-way?" with no."""
+        """Whether N marks a closed street, as it does where B marks both directions. Elsewhere it means no."""
         return any(_direction_word(self.value(feature, "oneway") or "") == "b" for feature in self._features)
 
     def _lanes(self, feature: Feature, side: Side) -> float | None:
-        if own := self._number(feature, "lanes", side):
+        """The lanes of one direction: its own count, or else its part of the street's."""
+        if own := self._lane_count(feature, side):
             return own
-        total = self._number(feature, "lanes", "both")
-        if not total or len(self.sides(feature)) == 1:
-            return total or None
-        if opposite := self._number(feature, "lanes", "backward" if side == "forward" else "forward"):
+        total = self._lane_count(feature, "both")
+        if not total:
+            return None
+        if len(self.sides(feature)) == 1:
+            return total
+        if opposite := self._lane_count(feature, "backward" if side == "forward" else "forward"):
             return max(1.0, total - opposite)
         self.tally[later("Links of two-way streets, each given half of the street's lanes, rounded down: {n}.")] += 1
         return max(1.0, total // 2)
@@ -148,20 +159,26 @@ class StreetReader:
         return round(figure * MILE_KM, 2) if is_mph else figure
 
     def _speed(self, feature: Feature, side: Side) -> tuple[float, str] | None:
+        """The figure of a speed limit, with the unit that it or its attribute states, or else an empty one."""
         stated = self.value(feature, "speed", side)
         parts = _SPEED.fullmatch(as_text(stated or ""))
         # A word, such as `signals` or `DE:urban`, is no fixed limit.
         if parts is None or not parts[1][:1].isdigit():
             return None
         figure = self._parsed(feature, self.title("speed", side), parts[1])
-        in_title = next(meaning.unit for meaning in self._titles if (meaning.subject, meaning.side) == ("speed", side))
-        return (figure, (parts[2] or in_title).casefold()) if figure else None
+        if figure == 0:
+            return None
+        meaning = next(meaning for meaning in self._titles if meaning.subject == "speed" and meaning.side == side)
+        unit = parts[2] or meaning.unit
+        return figure, unit.casefold()
 
-    def _number(self, feature: Feature, subject: str, side: Side) -> float | None:
-        """A count of lanes. A negative one is a code for unknown."""
-        stated = self.value(feature, subject, side)
-        number = None if stated is None else self._parsed(feature, self.title(subject, side), stated)
-        return None if number is None or number < 0 else number
+    def _lane_count(self, feature: Feature, side: Side) -> float | None:
+        """The lanes that an attribute states. A negative count is a code for unknown."""
+        stated = self.value(feature, "lanes", side)
+        if stated is None:
+            return None
+        lanes = self._parsed(feature, self.title("lanes", side), stated)
+        return None if lanes < 0 else lanes
 
     def _parsed(self, feature: Feature, title: str, cell: Cell) -> float:
         try:
@@ -174,10 +191,12 @@ class StreetReader:
 
 
 def _direction_word(cell: Cell) -> str:
+    """The value of a one-way attribute, simplified. `-1` keeps the sign that tells it from `1`."""
     return "-1" if as_text(cell) == "-1" else simplified(as_text(cell))
 
 
 def _stated_category(name: str) -> str:
+    """The key of a category that the user names. Raises `InputError` if there is none."""
     known = (*shipped_norms().categories, NO_STREET)
     if simplified(name) not in known:
         raise InputError(Problem(f"there is no category '{name}'", suggest(name, known, f"Use {', '.join(known)}.")))
@@ -195,5 +214,8 @@ def _usual_category(road_class: str) -> str | None:
     if _NOT_FOR_CARS.intersection(words):
         return NO_STREET
     by_word = defaults.facilities | {name: highway.category for name, highway in defaults.highways.items()}
-    # In a GIS, a connector is a street, and not the link to a zone.
-    return next((by_word[word] for word in by_word if word in words and by_word[word] != "connector"), None)
+    for word, key in by_word.items():
+        # In a GIS, a connector is a street, and not the link to a zone.
+        if word in words and key != "connector":
+            return key
+    return None

@@ -33,8 +33,9 @@ _LONGEST_TRIAL_LINE = 100_000
 _WORKBOOK_MAGIC = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 _FORMULA_START = re.compile(r"'*[=+\-@\t\r]")
 _INVISIBLE_MARKS = "\u200b\u200e\u200f\u2060\ufeff"
-# A table for `str.translate` that removes them.
-INVISIBLE = dict.fromkeys(map(ord, _INVISIBLE_MARKS))
+_FULL_WIDTH_DIGITS = "０１２３４５６７８９"
+# For `str.translate`. Two ids that look alike must be the same, or a network falls apart in silence.
+PLAIN_CHARACTERS = str.maketrans(_FULL_WIDTH_DIGITS, "0123456789", _INVISIBLE_MARKS)
 
 
 @dataclass(frozen=True)
@@ -125,10 +126,10 @@ def inert(text: str) -> str:
 
 
 def _cleaned(text: str) -> str:
-    """A cell without padding, invisible marks, or the marks by which a spreadsheet keeps text as text."""
+    """A cell in plain characters, without padding or the marks by which a spreadsheet keeps text as text."""
     text = text.strip()
     if not text.isascii():
-        text = text.translate(INVISIBLE).strip()
+        text = text.translate(PLAIN_CHARACTERS).strip()
     if text.startswith('="') and text.endswith('"'):
         return text[2:-1]
     if text.startswith("'") and _FORMULA_START.match(text):
@@ -138,7 +139,7 @@ def _cleaned(text: str) -> str:
 
 def _delimited(path: Path, text: str, delimiter: str) -> Sheet:
     # Most files have only padding to remove, which is much quicker.
-    has_marks = any(mark in text for mark in ('="', "'", *_INVISIBLE_MARKS))
+    has_marks = any(mark in text for mark in ('="', "'", *_INVISIBLE_MARKS, *_FULL_WIDTH_DIGITS))
     clean: Callable[[str], str] = _cleaned if has_marks else str.strip
     reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
     rows: list[NumberedRow] = []
@@ -211,4 +212,4 @@ def _cell(value: object) -> Cell:
         return value.isoformat(sep=" ")
     if isinstance(value, date | time):
         return value.isoformat()
-    return unicodedata.normalize("NFC", str(value)).translate(INVISIBLE).replace("\u00a0", " ").strip()
+    return unicodedata.normalize("NFC", str(value)).translate(PLAIN_CHARACTERS).replace("\u00a0", " ").strip()

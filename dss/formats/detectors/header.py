@@ -11,7 +11,7 @@ from dss.formats.detectors.options import DetectorFormat
 from dss.formats.detectors.stamps import is_clock, is_stamp
 from dss.formats.detectors.titles import role_of
 from dss.formats.headers import words
-from dss.formats.sheets import HEADER_SEARCH_ROWS, INVISIBLE
+from dss.formats.sheets import HEADER_SEARCH_ROWS, PLAIN_CHARACTERS
 from kb.problems import InputError, Problem
 
 _TIMES = {"time", "date", "hour"}
@@ -38,7 +38,7 @@ def cells_of(line: str, delimiter: str) -> list[str]:
 
 def clean(cell: str) -> str:
     """Without padding, invisible marks, a closing `.0`, or the quotes by which spreadsheets keep text as text."""
-    cell = unicodedata.normalize("NFC", cell).translate(INVISIBLE).replace("\u00a0", " ").strip()
+    cell = unicodedata.normalize("NFC", cell).translate(PLAIN_CHARACTERS).replace("\u00a0", " ").strip()
     # A data frame writes the id 7 as 7.0.
     if cell.endswith(".0") and cell[:-2].isdecimal():
         return cell[:-2]

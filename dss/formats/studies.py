@@ -218,7 +218,7 @@ def _nearest_table(name: str) -> str | None:
 
 def _respell(tables: dict[str, Table], norms: Norms, settings: Settings) -> None:
     """Replace other spellings by their keys: `District arterial` by `district_arterial`, `AM` by a declared `am`."""
-    categories = {}
+    categories: dict[str, str] = {}
     for key, category in norms.categories.items():
         categories |= {simplified(spelling): key for spelling in (key, *category.aliases)}
     keys_by_field = {

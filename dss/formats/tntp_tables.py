@@ -103,7 +103,7 @@ def read_tntp_table(
             problems.append(Problem(message, remedy, path.name, number, column))
         else:
             rows.append(Row(number, {name: float(cell) for name, cell in zip(names, cells, strict=False) if cell}))
-    units = {}
+    units: dict[str, str] = {}
     for heading in full_headings:
         units |= {title.name: title.unit for title in heading.titles if title.unit}
     return TntpTable(path.name, tags, units, rows)

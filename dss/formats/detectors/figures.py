@@ -13,7 +13,7 @@ class AmbiguousNumberError(CellError):
 
 
 def parse_figure(text: str, mark: str | None) -> float | None:
-    """None for a blank or a sign of one. A unit after the figure is dropped: its column's unit holds."""
+    """The number in a cell; None for a blank or a sign of one. A unit after it is dropped: its column's holds."""
     if is_unknown(text) or text.casefold() == "nan":
         return None
     bare = _UNIT.sub("", unicodedata.normalize("NFKC", text[:40]))

@@ -8,7 +8,8 @@ import numpy as np
 
 from dss.formats.detectors.layout import Layout, file_stem, find_layout
 from dss.formats.detectors.options import DetectorFormat
-from dss.formats.detectors.rows import Log, Rows, first_lines, split_table
+from dss.formats.detectors.readings import ReadingLog, Readings
+from dss.formats.detectors.rows import first_lines, split_table
 from dss.formats.detectors.titles import MEASURES, measure_in
 from dss.formats.detectors.unpacking import utf8_tables
 from dss.formats.notes import Ledger
@@ -16,19 +17,20 @@ from kb.language import tr
 from kb.problems import InputError
 
 
-def read_file(path: Path, options: DetectorFormat, log: Log, *, is_alone: bool) -> list[Rows]:
+def read_file(path: Path, options: DetectorFormat, log: ReadingLog, *, is_alone: bool) -> list[Readings]:
     """The rows of each table. A file that `is_alone` needs every column that the options name."""
     texts = utf8_tables(path, options.encoding, log.warnings)
     stem = file_stem(path.name)
     if "" in texts:
         layout = find_layout(first_lines(texts[""]), path.name, options, is_alone=is_alone)
-        return [split_table(texts.pop(""), path.name, layout, options, log).rows(stem)]
+        # Popping the text frees it before the readings are built.
+        return [split_table(texts.pop(""), path.name, layout, options, log).readings(stem)]
     layouts = _sheets_of_readings(path, texts, options)
     ledger = Ledger()
     parts = {}
     for sheet, text in texts.items():
         if sheet in layouts:
-            parts[sheet] = split_table(text, _place(path, sheet), layouts[sheet], options, log).rows(stem)
+            parts[sheet] = split_table(text, _place(path, sheet), layouts[sheet], options, log).readings(stem)
         else:
             ledger.skip("sheet", sheet, path.name, tr("no readings"))
     log.notes += ledger.notes()
@@ -53,24 +55,27 @@ def _sheets_of_readings(path: Path, texts: Mapping[str, bytes], options: Detecto
             refusals.append(error)
             continue
         longest = next(iter(layouts.values()), layout)
-        if layout.titles == longest.titles or measure_in(sheet) or not layout.roles.keys().isdisjoint(MEASURES):
+        names_measure = measure_in(sheet) or any(role in layout.roles for role in MEASURES)
+        if layout.titles == longest.titles or names_measure:
             layouts[sheet] = layout
     if not layouts:
         raise refusals[0]
     return layouts
 
 
-def _share_readings(parts: Sequence[Rows]) -> bool:
+def _share_readings(parts: Sequence[Readings]) -> bool:
     """Whether two sheets give one measure for one detector and time, so that they cannot be of the same place."""
-    return any(
-        first.values.keys() & second.values.keys()
-        and set(first.names) & set(second.names)
-        and np.isin(first.time_s, second.time_s).mean() > 0.5
-        for first, second in combinations(parts, 2)
-    )
+    for first, second in combinations(parts, 2):
+        if first.values.keys().isdisjoint(second.values) or set(first.names).isdisjoint(second.names):
+            continue
+        share_of_times = np.isin(first.time_s, second.time_s).mean()
+        if share_of_times > 0.5:
+            return True
+    return False
 
 
-def _name_by_sheet(part: Rows, sheet: str) -> None:
+def _name_by_sheet(part: Readings, sheet: str) -> None:
+    """Add the sheet's name to that of each detector, or put it in place of the file's."""
     renamed = {name: sheet if name == part.stem else f"{name}/{sheet}" for name in part.names}
     part.stem, part.names = sheet, list(renamed.values())
     part.position_km = {renamed.get(name, name): km for name, km in part.position_km.items()}

@@ -1,6 +1,6 @@
 """From the first lines of a file to what each column means."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -21,18 +21,33 @@ from dss.formats.headers import words
 from dss.formats.notes import Ledger
 from kb.problems import InputError, Problem, suggest
 
+# The layout is judged from so many lines, and whether a column holds dates or times from so many of its cells.
 HEAD_LINES = 200
+_TELLING_CELLS = 5
+# Unix and spreadsheet times are at least this large.
+_LEAST_SERIAL_TIME = 10_000
 _NAMING: tuple[Role, ...] = ("detector", "direction", "lane")
 _TRAFFIC: tuple[Role, ...] = ("flow", "count", "speed")
 
 
 @dataclass(frozen=True)
 class Layout:
-    """`skip` lines come before the readings.
+    """What each column of a detector file means. Columns are given by their index.
 
-    `stamp` holds the date, and `time_of_day` the rest if it is apart. With no `stamp`, the file's day starts at
-    `day_s`. `total` is a column that should be the sum of the tracks. `absent` has a fault for each named column
-    that is not there.
+    Attributes:
+        delimiter: What parts the cells of a line.
+        skip: The number of lines before the readings.
+        titles: The title of each column.
+        naming: The columns that together name a row's detector.
+        stamp: The column of the date, which may hold the time too.
+        time_of_day: The column of the time of day, if that is apart from the date.
+        day_s: The midnight at which a file with no `stamp` starts.
+        roles: The column that has each role.
+        tracks: The readings that each row holds.
+        total: A column that should be the sum of the tracks.
+        percentages: The columns of readings whose cells carry a per cent sign.
+        absent: A fault for each column that the options name and the file lacks.
+        notes: What was assumed, and which columns are not used.
     """
 
     delimiter: str
@@ -61,9 +76,10 @@ class Layout:
 def find_layout(
     lines: Sequence[str], name: str, options: DetectorFormat, *, sheet: str = "", is_alone: bool = True
 ) -> Layout:
-    """Raises `InputError` if no time or no readings can be found. A file that `is_alone` needs every named column.
+    """The layout of a file with these first lines. Raises `InputError` if no time or no readings can be found.
 
-    The name of a `sheet` may tell a date or a measure, as that of a file does.
+    A file that `is_alone` needs every column that the options name. The name of a `sheet` may tell a date or a measure,
+    as that of a file does.
     """
     delimiter, skip, titles = find_header(lines, name, options)
     rows = (cells_of(line, delimiter) for line in lines[skip:])
@@ -72,10 +88,13 @@ def find_layout(
     given, absent = _named_columns(head, options)
     if absent and is_alone:
         raise InputError(*absent.values())
+
+    # Find the times, and then the readings among the columns that are left.
     roles = _roles(head, given, options)
-    dated = [index for index in range(len(titles)) if any(map(is_stamp, head.column(index)[:5]))]
+    dated = _columns_holding(head, is_stamp)
     stamp, time_of_day = _time_columns(head, roles, dated)
-    others = [n for n, title in enumerate(titles) if title and n not in (stamp, time_of_day, *dated, *roles.values())]
+    taken = {stamp, time_of_day, *dated, *roles.values()}
+    others = [index for index, title in enumerate(titles) if title and index not in taken]
     tracks = find_tracks(head, roles, others, options)
     if not tracks:
         remedy = "Name one, such as --column count=TITLE; the roles are flow, count, speed, occupancy and parking."
@@ -84,24 +103,25 @@ def find_layout(
     has_hours_across = any(track.after_s for track in tracks)
     if stamp is None and time_of_day is None and not has_hours_across:
         raise head.refusal("no column holds a date or a time", "Name it: --column time=TITLE.")
+
     # With a column for each hour, whatever stands first in a row names it.
     if has_hours_across and "detector" not in roles and 0 not in (stamp, *measured, *roles.values()):
         roles["detector"] = 0
-    total = next((index for index in others if is_total(titles[index]) and index not in measured), None)
-    if len(tracks) == 1:
-        total = None
-    percentages = frozenset(index for index in measured if any(cell.endswith("%") for cell in head.column(index)))
+    total = None
+    if len(tracks) > 1:
+        total = next((index for index in others if is_total(titles[index]) and index not in measured), None)
+    percentages = frozenset(filter(head.has_percent_signs, measured))
     if "parking" in roles:
         _settle_parking(head, roles, percentages, options)
     day_s = day_of_file_s(lines[:skip], head, options) if stamp is None else 0
-    naming = tuple(roles[role] for role in _NAMING if role in roles)
-    used = {stamp, time_of_day, total, *measured, *(i for role, i in roles.items() if role not in ("date", "time"))}
-    notes = [*head.notes, *_unused_columns(head, used)]
+
+    used = {stamp, time_of_day, total, *measured}
+    used.update(index for role, index in roles.items() if role not in ("date", "time"))
     return Layout(
         delimiter=delimiter,
         skip=skip,
         titles=tuple(titles),
-        naming=naming,
+        naming=tuple(roles[role] for role in _NAMING if role in roles),
         stamp=stamp,
         time_of_day=time_of_day,
         day_s=day_s,
@@ -110,7 +130,7 @@ def find_layout(
         total=total,
         percentages=percentages,
         absent=absent,
-        notes=notes,
+        notes=[*head.notes, *_unused_columns(head, used)],
     )
 
 
@@ -134,10 +154,15 @@ def _named_columns(head: Head, options: DetectorFormat) -> tuple[dict[Role, int]
 
 
 def _roles(head: Head, given: dict[Role, int], options: DetectorFormat) -> dict[Role, int]:
+    """The column for each role: those that the user has `given`, and then the surest title for each of the others."""
     titles, roles = head.titles, dict(given)
+    matches = []
+    for index, title in enumerate(titles):
+        if found := role_of(title):
+            matches.append((*found, index))
     ranks: dict[Role, int] = {}
     has_given_flow = not given.keys().isdisjoint(("flow", "count"))
-    for (role, rank), index in sorted((found, n) for n, title in enumerate(titles) if (found := role_of(title))):
+    for role, rank, index in sorted(matches):
         if index in roles.values() or role in given or (role in ("flow", "count") and has_given_flow):
             continue
         if role == "detector" and _numbers_the_readings(head, index):
@@ -155,16 +180,22 @@ def _roles(head: Head, given: dict[Role, int], options: DetectorFormat) -> dict[
     if options.interval_s:
         roles.pop("duration", None)
     if _is_parking_survey(head, roles, given, options):
-        parked: list[Role] = [role for role in ("parking", "occupancy", "count") if role in roles]
-        figures = [roles.pop(role) for role in parked]
-        if figures:
-            roles["parking"] = figures[0]
-        elif "vacant" in roles and "spaces" in roles:
-            roles["parking"] = roles["vacant"]
+        _take_as_parking(roles)
     # Of the parked cars, the vacant spaces and all the spaces, any two give the third.
-    if "parking" not in roles or ("spaces" in roles and roles["parking"] != roles.get("vacant")):
+    needs_vacant = "parking" in roles and ("spaces" not in roles or roles["parking"] == roles.get("vacant"))
+    if not needs_vacant:
         roles.pop("vacant", None)
     return roles
+
+
+def _take_as_parking(roles: dict[Role, int]) -> None:
+    """Give the role of the parked cars to the column that is likeliest to tell them."""
+    parked: list[Role] = [role for role in ("parking", "occupancy", "count") if role in roles]
+    columns = [roles.pop(role) for role in parked]
+    if columns:
+        roles["parking"] = columns[0]
+    elif "vacant" in roles and "spaces" in roles:
+        roles["parking"] = roles["vacant"]
 
 
 def _numbers_the_readings(head: Head, index: int) -> bool:
@@ -207,28 +238,38 @@ def _settle_parking(head: Head, roles: dict[Role, int], percentages: frozenset[i
 
 def _time_columns(head: Head, roles: dict[Role, int], dated: Sequence[int]) -> tuple[int | None, int | None]:
     """The column of the date or of the whole stamp, and that of the time of day if it is apart."""
-    time, date = roles.get("time"), roles.get("date")
+    time = roles.get("time")
     if time in dated:
         return time, None
-    clocks = (index for index in range(len(head.titles)) if any(map(is_clock, head.column(index)[:5])))
-    time_of_day = roles.get("hour", next(clocks, None)) if time is None else time
-    stamp = date if date is not None else next(iter(dated), None)
-    if stamp is not None:
-        is_whole = time is None and "hour" not in roles and any(":" in cell for cell in head.column(stamp)[:5])
-        return stamp, None if is_whole else time_of_day
-    if time is not None and not _holds_times_of_day(head, time):
+    clocks = _columns_holding(head, is_clock)
+    titled_time = roles.get("time", roles.get("hour"))
+    time_of_day = clocks[0] if titled_time is None and clocks else titled_time
+
+    date = roles.get("date", dated[0] if dated else None)
+    if date is not None:
+        has_own_time = any(":" in cell for cell in head.column(date)[:_TELLING_CELLS])
+        if has_own_time and titled_time is None:
+            return date, None
+        return date, time_of_day
+    if time is not None and time not in clocks and not _holds_small_numbers(head, time):
         return time, None
-    return None, roles.get("minute") if time_of_day is None else time_of_day
+    if time_of_day is None:
+        return None, roles.get("minute")
+    return None, time_of_day
 
 
-def _holds_times_of_day(head: Head, index: int) -> bool:
-    """Whether a column has clock times or small numbers, and not the large ones of Unix or spreadsheet time."""
-    figures = head.figures(index)
-    return any(map(is_clock, head.column(index)[:5])) or (bool(figures) and min(figures) < 10_000)
+def _columns_holding(head: Head, test: Callable[[str], bool]) -> list[int]:
+    """The columns of which one of the first cells passes the test."""
+    return [index for index in range(len(head.titles)) if any(map(test, head.column(index)[:_TELLING_CELLS]))]
+
+
+def _holds_small_numbers(head: Head, index: int) -> bool:
+    """Whether a column has numbers that may be times of day, and not the large ones of Unix or spreadsheet time."""
+    return any(figure < _LEAST_SERIAL_TIME for figure in head.figures(index))
 
 
 def _unused_columns(head: Head, used: set[int | None]) -> list[str]:
-    """A titled column is named even if it is blank so far, since only the first rows have been seen."""
+    """A note on the unused columns. One with a title is named even if it is blank in the rows seen so far."""
     ledger = Ledger()
     indexes = {index for index in used if index is not None}
     # A first column with no title is a data frame's row numbers.

@@ -19,6 +19,7 @@ from dss.formats.detectors.figures import AmbiguousNumberError, parse_figure
 from dss.formats.detectors.header import clean
 from dss.formats.detectors.layout import HEAD_LINES, Layout
 from dss.formats.detectors.options import DetectorFormat, Role
+from dss.formats.detectors.readings import LISTED_LINES, ReadingLog, Readings, joined, joined_values, numbers_of
 from dss.formats.detectors.stamps import (
     AmbiguousDateError,
     Stamp,
@@ -36,49 +37,15 @@ from kb.problems import InputError, Problem
 from solver.detectors.series import DAY_S, HOUR_S, Floats, Integers, Mask, Quantity, known
 
 _CHUNK_BYTES = 1 << 24
-# Lines listed for each fault of each chunk; the rest are only counted.
-_LISTED = 200
+# The decimal mark is judged from so many distinct cells of each column, and a unit from about so many figures.
+_CELLS_FOR_MARK = 5000
+_FIGURES_FOR_UNIT = 100_000
+# The figure at this quantile tells shares from percentages, whatever a few faulty ones say.
+_HIGH_QUANTILE = 0.98
+# An absurd figure is cut to this. It stays absurd, for screening to find, but can no longer overflow.
+_LARGEST_FIGURE = 1e12
 _TOTAL_ROW = r"(?i)^\s*(?:(?:grand |daily |day |sub-?)?totals?|sum|разом|всього|усього):?\s*$"
 _OTHER_FIGURES: tuple[Role, ...] = ("spaces", "vacant", "position", "lanes", "minute", "duration")
-
-
-@dataclass
-class Rows:
-    """`detector` indexes `names`, and `stem` names one that the rows do not. Where `counted`, the flow is a count.
-
-    Where `ends`, the time is the end of its interval. `absent` has a fault for each named column that the file lacks.
-    """
-
-    file: str
-    stem: str
-    names: list[str]
-    detector: Any
-    line: Any
-    time_s: Integers
-    clock_s: Integers
-    counted: Mask
-    ends: Mask
-    values: dict[Quantity, Floats]
-    has_offsets: bool
-    position_km: dict[str, float]
-    lanes: dict[str, float]
-    absent: dict[Role, Problem] = field(default_factory=dict)
-
-
-@dataclass
-class Log:
-    """What reading assumed, and what it left out. `skipped` lists some of the `skipped_count` lines or cells."""
-
-    notes: list[str] = field(default_factory=list)
-    warnings: list[Problem] = field(default_factory=list)
-    skipped: list[Problem] = field(default_factory=list)
-    skipped_count: int = 0
-    speed_factors: set[float] = field(default_factory=set)
-
-    def skip(self, fault: tuple[str, str], file: str, lines: Any, column: str = "") -> None:
-        self.skipped_count += len(lines)
-        room = _LISTED if len(self.skipped) < 50 * _LISTED else 0
-        self.skipped += [Problem(*fault, file, int(line), column, "warning") for line in lines[:room]]
 
 
 @dataclass
@@ -90,18 +57,19 @@ class _Texts:
 
     def add(self, cells: pl.Series) -> None:
         distinct = cells.unique(maintain_order=True)
-        places = np.array([self.places.setdefault(clean(text), len(self.places)) for text in distinct], np.int32)
-        self.parts.append(places[cells.cast(pl.Enum(distinct)).to_physical().to_numpy()])
+        places = numbers_of(map(clean, distinct), self.places)
+        index_among_distinct = cells.cast(pl.Enum(distinct)).to_physical().to_numpy()
+        self.parts.append(places[index_among_distinct])
 
 
 def first_lines(data: bytes) -> list[str]:
     return [line.decode() for line in islice(io.BytesIO(data), HEAD_LINES)]
 
 
-def split_table(data: bytes, name: str, layout: Layout, options: DetectorFormat, log: Log) -> "Table":
-    """The columns in use. The text can be let go before their `rows` are asked for."""
+def split_table(data: bytes, name: str, layout: Layout, options: DetectorFormat, log: ReadingLog) -> "ColumnReader":
+    """Gather the columns in use from a file's text, which can be let go before their `readings` are asked for."""
     log.notes += layout.notes
-    table = Table(name, layout, options, log)
+    table = ColumnReader(name, layout, options, log)
     for first_line, frame in _chunks(data, layout, name):
         table.add(first_line, frame)
     return table
@@ -109,32 +77,44 @@ def split_table(data: bytes, name: str, layout: Layout, options: DetectorFormat,
 
 def _chunks(data: bytes, layout: Layout, name: str) -> Iterator[tuple[int, pl.DataFrame]]:
     """Pieces of whole lines, each with the number of its first. Columns are named by their index."""
-    start, line = sum(map(len, islice(io.BytesIO(data), layout.skip))), layout.skip + 1
+    start = sum(map(len, islice(io.BytesIO(data), layout.skip)))
+    first_line = layout.skip + 1
+    # One column more than the file has catches the cells past its header.
     header = layout.delimiter.join(map(str, range(len(layout.titles) + 1))).encode() + b"\n"
     while start < len(data):
-        end = data.find(b"\n", start + _CHUNK_BYTES) + 1 or len(data)
-        chunk, frame = header + data[start:end], None
-        lines = chunk.count(b"\n") - chunk.endswith(b"\n")
-        # A quote left open would swallow the lines after it; read without quoting, it spoils only its own.
-        for quote in ('"', None):
-            try:
-                frame = pl.read_csv(
-                    chunk, separator=layout.delimiter, quote_char=quote, infer_schema=False, truncate_ragged_lines=True
-                )
-            except pl.exceptions.PolarsError:
-                continue
-            if frame.height >= lines:
-                break
+        line_end = data.find(b"\n", start + _CHUNK_BYTES)
+        end = len(data) if line_end == -1 else line_end + 1
+        chunk = header + data[start:end]
+        # Every line end but a closing one starts a row.
+        lines = chunk.count(b"\n", 0, len(chunk) - 1)
+        frame = _split_chunk(chunk, layout.delimiter, lines)
         if frame is None:
-            raise InputError(Problem("cannot be split into columns", "Save it again as CSV.", name, line))
-        yield line, frame.fill_null("")
-        start, line = end, line + lines
+            raise InputError(Problem("cannot be split into columns", "Save it again as CSV.", name, first_line))
+        yield first_line, frame.fill_null("")
+        start = end
+        first_line += lines
 
 
-class Table:
-    """Gathers the columns in use, chunk by chunk."""
+def _split_chunk(chunk: bytes, delimiter: str, lines: int) -> pl.DataFrame | None:
+    """The cells of a chunk of so many lines below its header, as text; None if it cannot be split."""
+    frame = None
+    # A quote left open would swallow the lines after it; read without quoting, it spoils only its own.
+    for quote in ('"', None):
+        try:
+            frame = pl.read_csv(
+                chunk, separator=delimiter, quote_char=quote, infer_schema=False, truncate_ragged_lines=True
+            )
+        except pl.exceptions.PolarsError:
+            continue
+        if frame.height >= lines:
+            break
+    return frame
 
-    def __init__(self, name: str, layout: Layout, options: DetectorFormat, log: Log) -> None:
+
+class ColumnReader:
+    """Gathers the columns in use, chunk by chunk, and then makes readings of them."""
+
+    def __init__(self, name: str, layout: Layout, options: DetectorFormat, log: ReadingLog) -> None:
         self.name, self.layout, self.options, self.log = name, layout, options, log
         self.texts: dict[int, _Texts] = defaultdict(_Texts)
         self.names = _Texts()
@@ -148,22 +128,13 @@ class Table:
         self.mark: str | None = DECIMAL_MARKS.get(options.decimal or "")
 
     def add(self, first_line: int, frame: pl.DataFrame) -> None:
+        """Take the columns in use from one chunk."""
         layout = self.layout
-        beyond = pl.col(str(len(layout.titles))).str.strip_chars()
-        blank = pl.all_horizontal(pl.exclude("line").str.strip_chars() == "")
-        telling = next((index for index in (layout.stamp, layout.time_of_day) if index is not None), 0)
-        is_header = pl.col(str(telling)).str.strip_chars() == layout.titles[telling]
-        no_reading = blank | is_header | pl.col("0").str.starts_with("# ")
-        frame = frame.with_row_index("line", first_line).filter(~no_reading)
-        fault = ("the row has more cells than the header", f"Quote any value that holds '{layout.delimiter}'.")
-        self.log.skip(fault, self.name, frame.filter(beyond != "")["line"])
-        frame = self._without_totals(frame.filter(beyond == ""), {0, telling, layout.roles.get("detector", 0)})
+        frame = self._rows_of_readings(frame.with_row_index("line", first_line))
         if frame.is_empty():
             return
         if not self.lines and not self.options.decimal:
-            columns = (frame[str(index)].unique(maintain_order=True).head(5000) for index in self.figures)
-            cells = (text.strip(' \t\u00a0="') for column in columns for text in column)
-            self.mark = decimal_mark(cells, layout.delimiter)
+            self.mark = self._decimal_mark(frame)
         self.lines.append(frame["line"].to_numpy())
         for index in (layout.stamp, layout.time_of_day):
             if index is not None:
@@ -174,6 +145,27 @@ class Table:
         for index, parts_so_far in self.figures.items():
             parts_so_far.append(self._numbers(frame[str(index)], index))
 
+    def _rows_of_readings(self, frame: pl.DataFrame) -> pl.DataFrame:
+        """The frame without blank lines, repeated headers, comments, rows that are too long, and totals."""
+        layout = self.layout
+        time_column = next((index for index in (layout.stamp, layout.time_of_day) if index is not None), 0)
+        is_blank = pl.all_horizontal(pl.exclude("line").str.strip_chars() == "")
+        is_header = pl.col(str(time_column)).str.strip_chars() == layout.titles[time_column]
+        is_comment = pl.col("0").str.starts_with("# ")
+        frame = frame.filter(~(is_blank | is_header | is_comment))
+
+        is_too_long = pl.col(str(len(layout.titles))).str.strip_chars() != ""
+        fault = ("the row has more cells than the header", f"Quote any value that holds '{layout.delimiter}'.")
+        self.log.skip(fault, self.name, frame.filter(is_too_long)["line"])
+        return self._without_totals(frame.filter(~is_too_long), {0, time_column, layout.roles.get("detector", 0)})
+
+    def _decimal_mark(self, frame: pl.DataFrame) -> str | None:
+        cells: list[str] = []
+        for index in self.figures:
+            distinct = frame[str(index)].unique(maintain_order=True).head(_CELLS_FOR_MARK)
+            cells += [text.strip(' \t\u00a0="') for text in distinct]
+        return decimal_mark(cells, self.layout.delimiter)
+
     def _without_totals(self, frame: pl.DataFrame, columns: set[int]) -> pl.DataFrame:
         """Set aside the rows that one of these columns calls a total, unless the file holds nothing else."""
         is_total = pl.any_horizontal(pl.col(str(index)).str.contains(_TOTAL_ROW) for index in columns)
@@ -183,13 +175,16 @@ class Table:
         self.totals.append(totals)
         return frame.filter(~is_total)
 
-    def rows(self, stem: str) -> Rows:
+    def readings(self, stem: str) -> Readings:
+        """The readings of all the chunks. `stem` names a detector that the rows and titles do not."""
         if not self.lines:
             raise InputError(*self.log.skipped[:3], Problem("holds no readings", "Check the export.", self.name))
         layout, line = self.layout, np.concatenate(self.lines)
         figures = {index: np.concatenate(self.figures.pop(index)) for index in list(self.figures)}
         sites = list(self.names.places) or [""]
         site = np.concatenate(self.names.parts) if layout.naming else np.zeros(len(line), np.int32)
+
+        # Find the good rows: those with a time, a reading and a name.
         time_s, clock_s, good, has_offsets = self._times(line, site, figures)
         self._check_totals(figures, good)
         # With the hours across the page, no time tells a row of readings from a footnote.
@@ -202,24 +197,29 @@ class Table:
             good &= ~nameless
         if not good.any():
             raise InputError(*self.log.skipped[:3], Problem("holds no readings", "Check the columns.", self.name))
+
+        # Each track makes a reading of each good row. A slice takes them all without a copy.
         kept: Any = slice(None) if good.all() else good
         names: dict[str, int] = {}
         detectors, counted, values = [], [], []
         for track in layout.tracks:
             labels = ["/".join(filter(None, (name, track.detector))) or stem for name in sites]
-            detectors.append(np.array([names.setdefault(n, len(names)) for n in labels], np.int32)[site[kept]])
+            detectors.append(numbers_of(labels, names)[site[kept]])
             is_count, converted = self._converted(track, figures)
             counted.append(np.full(len(detectors[-1]), is_count))
             values.append({quantity: column[kept] for quantity, column in converted.items()})
 
-        def by_site(role: Any, factor: float = 1.0) -> dict[str, float]:
+        def by_site(role: Role, factor: float = 1.0) -> dict[str, float]:
+            """The first figure that each site has in the column with this role."""
             if role not in layout.roles:
                 return {}
-            given = np.isfinite(column := figures[layout.roles[role]])
-            found, first = np.unique(site[given], return_index=True)
-            return {sites[n] or stem: factor * figure for n, figure in zip(found, column[given][first], strict=True)}
+            column = figures[layout.roles[role]]
+            given = np.isfinite(column)
+            found, first_rows = np.unique(site[given], return_index=True)
+            firsts = zip(found, column[given][first_rows], strict=True)
+            return {sites[number] or stem: factor * figure for number, figure in firsts}
 
-        return Rows(
+        return Readings(
             file=self.name,
             stem=stem,
             names=list(names),
@@ -259,19 +259,23 @@ class Table:
         self.log.notes += ledger.notes()
 
     def _numbers(self, cells: pl.Series, index: int) -> Floats:
+        """The numbers of one column of the latest chunk; NaN where there is none."""
         cells = cells.str.strip_chars()
-        # Only a point followed by three digits can be anything but a decimal point.
-        doubtful = cells.str.contains(r"\.\d{3}$") if self.mark in (",", None) else None
         plain = cells.str.replace(",", ".", literal=True) if self.mark == "," else cells
         numbers: Floats = plain.cast(pl.Float64, strict=False).to_numpy().copy()
-        odd = (~np.isfinite(numbers) | (False if doubtful is None else doubtful.to_numpy())) & (cells != "").to_numpy()
-        if odd.any():
+        needs_parsing = ~np.isfinite(numbers)
+        if self.mark in (",", None):
+            # Only a point followed by three digits can be anything but a decimal point.
+            needs_parsing |= cells.str.contains(r"\.\d{3}$").to_numpy()
+        needs_parsing &= (cells != "").to_numpy()
+        if needs_parsing.any():
             rest = _Texts()
-            rest.add(cells.filter(odd))
-            parsed = self._parsed(rest, self.lines[-1][odd], index, lambda text: parse_figure(text, self.mark))
-            numbers[odd] = np.array([np.nan if number is None else number for number in parsed])[rest.parts[0]]
-        # An absurd figure stays absurd, for screening to find, but can no longer overflow.
-        return np.clip(numbers, -1e12, 1e12).round(12)
+            rest.add(cells.filter(needs_parsing))
+            lines = self.lines[-1][needs_parsing]
+            parsed = self._parsed(rest, lines, index, lambda text: parse_figure(text, self.mark))
+            distinct_numbers = np.array([np.nan if number is None else number for number in parsed])
+            numbers[needs_parsing] = distinct_numbers[rest.parts[0]]
+        return np.clip(numbers, -_LARGEST_FIGURE, _LARGEST_FIGURE).round(12)
 
     def _parsed(self, texts: _Texts, lines: Any, index: int, parse: Callable[[str], Any]) -> list[Any]:
         """Each distinct cell parsed, or None for one that is reported. An ambiguous one stops the reading."""
@@ -287,37 +291,39 @@ class Table:
             except CellError as error:
                 parsed.append(None)
                 faults[place] = error.args
-        bad = np.flatnonzero(np.isin(places, list(faults))) if faults else np.arange(0)
-        for row in bad[:_LISTED]:
+        if not faults:
+            return parsed
+        bad = np.flatnonzero(np.isin(places, list(faults)))
+        for row in bad[:LISTED_LINES]:
             self.log.skip(faults[places[row]], self.name, [lines[row]], title)
-        self.log.skipped_count += len(bad[_LISTED:])
+        self.log.skipped_count += len(bad[LISTED_LINES:])
         return parsed
 
     def _times(self, line: Any, site: Any, figures: dict[int, Floats]) -> tuple[Integers, Integers, Mask, bool]:
         """Each row's time and local clock, whether they could be read, and whether the file gives UTC offsets."""
         layout, zone = self.layout, self.options.zone
-        later_s = self._times_of_day_s(line, figures)
-        good = later_s >= 0
+        # A row's time is one of a few distinct `stamps`, and so many seconds after it.
+        after_s = self._times_of_day_s(line, figures)
+        good = after_s >= 0
         if layout.stamp is None:
-            stamps, date = [Stamp(layout.day_s)], np.zeros(len(line), np.int64)
-            later_s = later_s + DAY_S * days_passed(site, later_s)
+            stamps, stamp_of_row = [Stamp(layout.day_s)], np.zeros(len(line), np.int64)
+            after_s = after_s + DAY_S * days_passed(site, after_s)
         else:
             dates = self.texts[layout.stamp]
             order = self.options.dates or date_order(dates.places)
             parsed = self._parsed(dates, line, layout.stamp, lambda text: parse_stamp(text, order))
-            date = np.concatenate(dates.parts)
-            good &= np.array([stamp is not None for stamp in parsed])[date]
+            stamp_of_row = np.concatenate(dates.parts)
+            good &= np.array([stamp is not None for stamp in parsed])[stamp_of_row]
             stamps = [stamp or Stamp(0) for stamp in parsed]
-        if zone and later_s.any():
+        if zone and after_s.any():
             # The offset from UTC depends on the hour too.
-            pairs, date = np.unique(date.astype(np.int64) * 2**32 + np.maximum(later_s, 0), return_inverse=True)
-            stamps = [Stamp(stamps[n >> 32].clock_s + n % 2**32, stamps[n >> 32].offset_s) for n in pairs.tolist()]
-            later_s = np.zeros(len(line), np.int64)
+            stamps, stamp_of_row = _whole_stamps(stamps, stamp_of_row, after_s)
+            after_s = np.zeros(len(line), np.int64)
         time_s, clock_s = np.array([place_in_time(stamp, zone) for stamp in stamps], np.int64).T
         offsets = {stamp.offset_s for stamp in stamps} - {None}
         if offsets == {0} and not zone:
             self.log.notes.append(tr("Times are in UTC, and so are the daily profiles (--timezone)."))
-        return time_s[date] + later_s, clock_s[date] + later_s, good, bool(offsets)
+        return time_s[stamp_of_row] + after_s, clock_s[stamp_of_row] + after_s, good, bool(offsets)
 
     def _times_of_day_s(self, line: Any, figures: dict[int, Floats]) -> Integers:
         """The seconds that each row's time of day adds to its date; negative where it cannot be read."""
@@ -334,13 +340,16 @@ class Table:
         if runs_to_24 and not layout.times_are_ends:
             self.log.notes.append(tr("Hours run from 1 to 24, so each is taken as the end of its interval."))
             step_s = int(np.diff([0, *sorted(set(filter(None, seconds)))]).min())
-            seconds = [second and second - step_s for second in seconds]
-        later_s: Integers = np.array([-DAY_S if s is None else s for s in seconds])[np.concatenate(hours.parts)]
-        if layout.roles.get("minute", index) != index:
-            later_s += 60 * np.clip(np.nan_to_num(figures[layout.roles["minute"]]), 0, 60).astype(np.int64)
-        return later_s
+            seconds = [None if second is None else second - step_s for second in seconds]
+        distinct_s = np.array([-DAY_S if second is None else second for second in seconds])
+        after_s: Integers = distinct_s[np.concatenate(hours.parts)]
+        if "minute" in layout.roles and layout.roles["minute"] != index:
+            minutes = np.clip(np.nan_to_num(figures[layout.roles["minute"]]), 0, 60)
+            after_s += 60 * minutes.astype(np.int64)
+        return after_s
 
     def _converted(self, track: Track, figures: dict[int, Floats]) -> tuple[bool, dict[Quantity, Floats]]:
+        """Whether a track's flow is still a count of vehicles, and its figures in the units of their quantities."""
         is_count = False
         values: dict[Quantity, Floats] = {}
         for role, index in track.columns.items():
@@ -348,21 +357,39 @@ class Table:
                 values["parking"] = _parked_share(self.layout.roles, figures)
                 self.log.notes.append(tr("Parking occupancy is the cars parked over the spaces."))
                 continue
-            sample = known(figures[index][:: max(1, len(figures[index]) // 100_000)])
-            high = float(np.quantile(sample, 0.98)) if len(sample) else None
-            unit = unit_of(role, self.layout.title_with_unit(index), high, self.options)
+            unit = unit_of(role, self.layout.title_with_unit(index), _high_figure(figures[index]), self.options)
             values[unit.quantity] = figures[index] if unit.factor == 1 else figures[index] * unit.factor
-            is_count |= unit.is_count
             if unit.is_count and "duration" in self.layout.roles:
                 column = self.layout.roles["duration"]
-                seconds = figures[column] * duration_factor_s(self.layout.titles[column])
-                values["flow"] = values["flow"] * HOUR_S / np.where(seconds > 0, seconds, np.nan)
-                is_count = False
+                durations_s = figures[column] * duration_factor_s(self.layout.titles[column])
+                values["flow"] = values["flow"] * HOUR_S / np.where(durations_s > 0, durations_s, np.nan)
+            elif unit.is_count:
+                is_count = True
             if unit.quantity == "speed":
                 self.log.speed_factors.add(unit.factor)
             if unit.note:
                 self.log.notes.append(unit.note)
         return is_count, values
+
+
+def _whole_stamps(dates: Sequence[Stamp], date_of_row: Any, after_s: Integers) -> tuple[list[Stamp], Any]:
+    """The distinct stamps of date and time of day together, and each row's index among them."""
+    # Packed into one integer, the distinct pairs are found in one quick pass.
+    packing = 2**32
+    packed = date_of_row.astype(np.int64) * packing + np.maximum(after_s, 0)
+    pairs, stamp_of_row = np.unique(packed, return_inverse=True)
+    stamps = []
+    for pair in pairs.tolist():
+        index, seconds = divmod(pair, packing)
+        stamps.append(Stamp(dates[index].clock_s + seconds, dates[index].offset_s))
+    return stamps, stamp_of_row
+
+
+def _high_figure(figures: Floats) -> float | None:
+    """A figure that few of a column's exceed; None if it has none."""
+    step = max(1, len(figures) // _FIGURES_FOR_UNIT)
+    sample = known(figures[::step])
+    return float(np.quantile(sample, _HIGH_QUANTILE)) if len(sample) else None
 
 
 def _parked_share(roles: dict[Role, int], figures: dict[int, Floats]) -> Floats:
@@ -375,19 +402,3 @@ def _parked_share(roles: dict[Role, int], figures: dict[int, Floats]) -> Floats:
         if "vacant" in roles:
             parked = spaces - figures[roles["vacant"]]
     return parked / np.where(spaces > 0, spaces, np.nan)
-
-
-def joined(parts: Sequence[Any]) -> Any:
-    return parts[0] if len(parts) == 1 else np.concatenate(parts)
-
-
-def joined_values(parts: Sequence[dict[Quantity, Floats]]) -> dict[Quantity, Floats]:
-    """A quantity that one part lacks is unknown there."""
-    quantities = dict.fromkeys(quantity for part in parts for quantity in part)
-    lengths = [len(next(iter(part.values()))) for part in parts]
-    return {
-        quantity: joined(
-            [p[quantity] if quantity in p else np.full(n, np.nan) for p, n in zip(parts, lengths, strict=True)]
-        )
-        for quantity in quantities
-    }

@@ -69,7 +69,7 @@ MEASURES: tuple[Role, ...] = ("flow", "count", "speed", "occupancy", "parking")
 
 
 def role_of(title: str) -> tuple[Role, int] | None:
-    """The role, with a rank that is lower for a surer title."""
+    """The role that a title names, with a rank that is lower for a surer title."""
     spellings = (words(title), simplified(title))
     for rank, (role, pattern) in enumerate(_COMPILED):
         if any(map(pattern.fullmatch, spellings)):
@@ -82,22 +82,32 @@ def role_of(title: str) -> tuple[Role, int] | None:
 
 
 def detector_and_role(title: str) -> tuple[str, Role] | None:
-    """Of a title such as `D7 speed (mph)` or `flow_D7`."""
+    """The detector and the measure in a title such as `D7 speed (mph)` or `flow_D7`."""
     cuts = [match.span() for match in re.finditer(r"[ _.:/-]+", title)]
-    splits = [(title[:start], title[end:]) for start, end in cuts] + [
-        (title[end:], title[:start]) for start, end in cuts[::-1]
-    ]
-    for detector, rest in splits:
+    detector_first = [(title[:start], title[end:]) for start, end in cuts]
+    detector_last = [(title[end:], title[:start]) for start, end in reversed(cuts)]
+    for detector, rest in (*detector_first, *detector_last):
         # One letter is too little to go by inside a name.
-        if detector and len(rest) > 1 and (found := role_of(rest)) and found[0] in MEASURES:
-            return detector, found[0]
+        if not detector or len(rest) < 2:
+            continue
+        if measure := _measure_of(rest):
+            return detector, measure
     return None
 
 
 def measure_in(name: str) -> tuple[str, Role] | None:
     """The detector, which may be "", and the measure that a name such as `speed` or `D7 flow` gives."""
-    found = role_of(name)
-    return ("", found[0]) if found and found[0] in MEASURES else detector_and_role(name)
+    if measure := _measure_of(name):
+        return "", measure
+    return detector_and_role(name)
+
+
+def _measure_of(title: str) -> Role | None:
+    found = role_of(title)
+    if found is None:
+        return None
+    role, _ = found
+    return role if role in MEASURES else None
 
 
 def speaks_of_parking(title: str) -> bool:

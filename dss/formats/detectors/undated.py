@@ -15,7 +15,7 @@ from kb.language import tr
 from solver.detectors.series import DAY_S, Integers
 
 # A Monday, so that the readings count as those of a working day.
-_STAND_IN = date(2001, 1, 1)
+_STAND_IN_DAY = date(2001, 1, 1)
 _DATE = re.compile(
     r"(?<!\d)(?:\d{4}[-_./]\d{1,2}[-_./]\d{1,2}|\d{1,2}[-_./]\d{1,2}[-_./]\d{4}|20\d{6}|"
     r"\d{1,2}[- ][a-z]{3,9}[- ]\d{4}|[a-z]{3,9} \d{1,2},? \d{4})(?!\d)",
@@ -23,6 +23,7 @@ _DATE = re.compile(
 )
 # These start a line that dates the file, and not its readings.
 _OTHER_DAY = re.compile(r"^\W*(?:\w+ )?(?:export|print|generat|creat|download|end\b)", re.IGNORECASE)
+# Midnight, on a clock that is written without its colon.
 _LAST_CLOCK = 2400
 # Assumption: readings are at most this far apart, so numbers that step further are not minutes.
 _LONGEST_STEP_MIN = 120
@@ -43,9 +44,9 @@ def day_of_file_s(lines_above: Sequence[str], head: Head, options: DetectorForma
                 continue
             head.notes.append(tr("{file} is taken to start on {day} (--date).", file=head.name, day=written))
             return stamp.clock_s
-    text = tr("{file} gives no date, so a working day, {day}, stands in (--date).", file=head.name, day=_STAND_IN)
+    text = tr("{file} gives no date, so a working day, {day}, stands in (--date).", file=head.name, day=_STAND_IN_DAY)
     head.notes.append(text)
-    return parse_stamp(_STAND_IN.isoformat(), None).clock_s
+    return parse_stamp(_STAND_IN_DAY.isoformat(), None).clock_s
 
 
 def time_parser(title: str, texts: Collection[str], notes: list[str]) -> Callable[[str], int]:
@@ -55,14 +56,17 @@ def time_parser(title: str, texts: Collection[str], notes: list[str]) -> Callabl
     """
     numbers = sorted({int(text) for text in texts if text.isdecimal() and len(text) < 10})
     unit = words(title).split("_")[-1]
-    if 2 * len(numbers) <= len(texts):
+    are_mostly_numbers = 2 * len(numbers) > len(texts)
+    if not are_mostly_numbers:
         return parse_time_of_day
     if unit in ("s", "sec", "seconds"):
         return _whole_number
-    is_hours = numbers[-1] <= 24
     is_clock = numbers[-1] <= _LAST_CLOCK and all(number % 100 < 60 for number in numbers)
     if unit not in ("min", "minute", "minutes") and is_clock:
-        return parse_time_of_day if is_hours else lambda text: parse_time_of_day(text.zfill(4))
+        if numbers[-1] <= 24:
+            return parse_time_of_day
+        # Among times such as 715, the number 15 is 00:15 and no hour.
+        return lambda text: parse_time_of_day(text.zfill(4))
     if len(numbers) > 1 and np.median(np.diff(numbers)) > _LONGEST_STEP_MIN:
         raise CellError("these times are neither a clock nor minutes", "If they are seconds, title the column time_s.")
     notes.append(tr("The times under {title} are taken as minutes from midnight.", title=title))

@@ -13,6 +13,7 @@ from dss.formats.sheets import Sheet, as_text, is_workbook, read_sheets
 from dss.formats.text import ReadOptions, read_bytes, read_text
 from kb.problems import InputError, Problem
 
+GZIP_MAGIC = b"\x1f\x8b"
 MAX_UNPACKED_BYTES = 2 * 1024**3
 _BLOCK_BYTES = 1 << 24
 
@@ -20,7 +21,7 @@ _BLOCK_BYTES = 1 << 24
 def utf8_tables(path: Path, encoding: str | None, problems: list[Problem]) -> dict[str, bytes]:
     """The text of each sheet that has any, by its name. A file of one table gives it an empty name."""
     data = read_bytes(path)
-    if data.startswith(b"\x1f\x8b"):
+    if data.startswith(GZIP_MAGIC):
         data = _gunzip(data, path.name)
     workbook = is_workbook(data)
     # The common case stays bytes, since ten million rows as text would double the memory.
@@ -38,11 +39,12 @@ def utf8_tables(path: Path, encoding: str | None, problems: list[Problem]) -> di
 
 
 def _as_csv(sheet: Sheet) -> bytes:
-    """Empty rows are kept, so that lines have the numbers of the sheet's rows."""
-    rows, text = dict(sheet.rows), io.StringIO()
-    csv.writer(text, lineterminator="\n").writerows(
-        map(as_text, rows.get(number, ())) for number in range(1, max(rows, default=0) + 1)
-    )
+    """A worksheet as CSV. Empty rows are kept, so that lines have the numbers of the sheet's rows."""
+    rows = dict(sheet.rows)
+    text = io.StringIO()
+    writer = csv.writer(text, lineterminator="\n")
+    for number in range(1, max(rows, default=0) + 1):
+        writer.writerow(map(as_text, rows.get(number, ())))
     return text.getvalue().encode()
 
 
@@ -69,7 +71,9 @@ def _blocks(packed: bytes, name: str) -> Iterator[bytes]:
 
 
 def _is_plain(data: bytes) -> bool:
-    if b"\0" in data or data.endswith(b"\x1a") or (b"\r" in data and data.count(b"\r") != data.count(b"\r\n")):
+    """Whether the bytes are UTF-8 text with usual line ends, which needs no decoding."""
+    has_lone_returns = b"\r" in data and data.count(b"\r") != data.count(b"\r\n")
+    if b"\0" in data or data.endswith(b"\x1a") or has_lone_returns:
         return False
     decoder = codecs.getincrementaldecoder("utf-8")()
     try:

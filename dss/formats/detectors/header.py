@@ -49,7 +49,7 @@ def cells_of(line: str, delimiter: str) -> list[str]:
 
 
 def clean(cell: str) -> str:
-    """A cell without padding, invisible marks, a closing `.0`, or the quotes that keep text as text in a spreadsheet."""
+    """A cell without padding, invisible marks, a closing `.0`, or the quotes that mark text in a spreadsheet."""
     cell = unicodedata.normalize("NFC", cell).translate(PLAIN_CHARACTERS).replace("\u00a0", " ").strip()
     # A data frame writes the id 7 as 7.0.
     if cell.endswith(".0") and cell[:-2].isdecimal():

@@ -151,7 +151,9 @@ def run_command(line):
         # Each draw is a whole plan, and the draws have tests of their own.
         words += ["--draws", "0"]
     stated_code = re.search(r"#.*exit code (\d)", line)
-    return run(*words[1:], typed=typed, code=int(stated_code[1]) if stated_code else 0).output
+    result = run(*words[1:], typed=typed, code=int(stated_code[1]) if stated_code else 0)
+    # Standard error also has the progress, which depends on the speed of the machine.
+    return result.stdout or result.stderr
 
 
 def run_block(block, variables):
@@ -191,6 +193,7 @@ def test_only_the_marked_lines_may_be_left_out(shown, expected):
 def test_the_commands_run_and_print_what_is_shown(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     monkeypatch.setenv("COLUMNS", "80")
+    monkeypatch.setenv("LINES", "25")
     variables = {}
     stale = []
     for block in blocks_of(page):

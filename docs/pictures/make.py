@@ -1,4 +1,7 @@
-"""Makes the README's pictures from real output: the consultation on a pseudo-terminal, and the report in Chromium."""
+"""Makes the manual's pictures from real output: the consultation on a pseudo-terminal, and reports in Chromium.
+
+The map needs the extract of Helsinki that the tests read; without it, that picture stays as it is.
+"""
 
 import io
 import os
@@ -11,6 +14,7 @@ from pathlib import Path
 
 import pexpect
 import pyte
+from PIL import Image, ImageOps
 from rich.console import Console
 from rich.style import Style
 from rich.text import Text
@@ -18,6 +22,8 @@ from rich.text import Text
 import dss
 
 HERE = Path(__file__).parent
+SHARED = Path(os.environ.get("CLEARWAY_SHARED", HERE.parents[2] / "shared"))
+HELSINKI = SHARED / "data/osm/helsinki.osm.pbf"
 COLUMNS, ROWS = 146, 38
 COLOURS = {"default": "default", "brown": "yellow", "brightblack": "bright_black"}
 
@@ -50,6 +56,21 @@ def consultation(scratch: Path) -> Path:
     return page
 
 
+def helsinki_map(scratch: Path) -> Path:
+    """A page that shows the levels of service from the report of the guide to maps."""
+    guide = (HERE.parent / "guides/map.md").read_text(encoding="utf-8")
+    counts = scratch / "counts.csv"
+    counts.write_text(re.findall(r"```csv\n(.*?)```", guide, re.DOTALL)[0], encoding="utf-8")
+    study = dss.estimate_flows(dss.import_study(HELSINKI), counts).study
+    page = scratch / "helsinki.html"
+    dss.report(study, dss.plan(study, budget=10_000), draws=0).save(page)
+
+    section = page.read_text(encoding="utf-8").partition("<h2>Before and after")[2]
+    image = re.findall(r'<img src="([^"]+)"', section)[0]
+    page.write_text(f'<img src="{image}" style="width:100%">', encoding="utf-8")
+    return page
+
+
 def style_of(cell: pyte.screens.Char) -> Style:
     if cell.reverse:
         return Style(color="bright_white", bgcolor=colour(cell.fg).replace("default", "black"), bold=cell.bold)
@@ -68,14 +89,25 @@ def photograph(page: Path, picture: Path, size: str) -> None:
         flags.append("no-sandbox")
     command = [browser, *(f"--{flag}" for flag in flags), f"--user-data-dir={page}.profile", page.as_uri()]
     subprocess.run(command, check=True, capture_output=True)
+    shrink(picture)
+
+
+def shrink(picture: Path) -> None:
+    """Cut off the white margin and keep few colours, since every version of a picture stays in the repository."""
+    image = Image.open(picture).convert("RGB")
+    inked = ImageOps.invert(image).getbbox()
+    framed = ImageOps.expand(image.crop(inked), border=12, fill="white")
+    framed.quantize(colors=128, method=Image.Quantize.FASTOCTREE).save(picture, optimize=True)
 
 
 def main() -> None:
     with tempfile.TemporaryDirectory() as folder:
         scratch = Path(folder)
         photograph(consultation(scratch), HERE / "consult.png", "1340,720")
-        dss.report().save(scratch / "report.html")
+        dss.report(draws=0).save(scratch / "report.html")
         photograph(scratch / "report.html", HERE / "report.png", "940,960")
+        if HELSINKI.exists():
+            photograph(helsinki_map(scratch), HERE / "map.png", "940,1400")
 
 
 if __name__ == "__main__":

@@ -15,7 +15,7 @@ from tests.cli.running import run, run_json, run_process
 from tests.maps import CROSS, arms, by_id, lon_lat, osm
 from tests.shared import shared_path
 
-TUTORIAL = Path(__file__).parents[2] / "docs/from-a-map.md"
+GUIDE = Path(__file__).parents[2] / "docs/guides/map.md"
 
 
 @pytest.fixture
@@ -68,8 +68,8 @@ def test_links_are_drawn_along_their_geometry(folder):
     assert lines["2-1"]["coordinates"][1] == pytest.approx(lon_lat(100, 100), abs=1e-6)
 
 
-def test_the_tutorial(tmp_path):
-    text = TUTORIAL.read_text(encoding="utf-8")
+def test_the_guide_leaves_only_the_doubts_of_a_map(tmp_path):
+    text = GUIDE.read_text(encoding="utf-8")
     write(tmp_path, counts=re.search(r"```csv\n(.*?)```", text, re.DOTALL)[1])
     run("import", shared_path("data/osm/helsinki.osm.pbf"), "--out", tmp_path / "map")
     result = run_json("counts", tmp_path / "map", tmp_path / "counts.csv", "--out", tmp_path / "study")

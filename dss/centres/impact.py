@@ -137,7 +137,7 @@ def impact(
 
 def _planned(study: Study) -> list[str]:
     if not study.centres:
-        remedy = tr("Add centres.csv with the columns id, kind and links; docs/centres.md shows how.")
+        remedy = tr("Add centres.csv with the columns id, kind and links; docs/guides/centres.md shows how.")
         raise InputError(Problem(tr("the study has no attraction centres"), remedy))
     if planned := sorted(centre.id for centre in study.centres if not centre.open):
         return planned

@@ -48,7 +48,7 @@ def verdict(impact: Impact) -> str:
     if not impact.links_assessed:
         return tr(
             "Cannot tell whether a measure is needed: no street that this traffic reaches has both a flow and a "
-            "capacity. Add counts near the gates; docs/counts.md shows how."
+            "capacity. Add counts near the gates; docs/guides/map.md shows how."
         )
     rows = [row for row in impact.levels if row.worse and row.los_after > impact.target_los]
     fallen = {(row.site_type, row.site) for row in rows}

@@ -159,7 +159,9 @@ def _file_sheets(path: Path, options: ReadOptions, problems: list[Problem]) -> d
         likeliest = max(sheets, key=lambda sheet: sheet.header_score(score))
         sheets = [replace(sheet, name="links") if sheet is likeliest else sheet for sheet in sheets]
     strangers = [sheet for sheet in sheets if not _nearest_table(sheet.name)]
-    problems += unused_sheets(path, strangers, "A sheet is read if it has the name of a table in docs/study-tables.md.")
+    problems += unused_sheets(
+        path, strangers, "A sheet is read if it has the name of a table in docs/reference/study-tables.md."
+    )
     return dict(_by_table(sheets, problems))
 
 

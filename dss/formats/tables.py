@@ -203,7 +203,7 @@ def _untitled_columns(sheet: Sheet, titles: Sequence[Cell], body: Sequence[tuple
     width = max(accounted_for) if sheet.delimiter else None
     ledger = Ledger()
     ledger.columns(sheet.place, titles, (cells[:width] for _, cells in body), accounted_for)
-    return ledger.warnings("Give each a title; docs/study-tables.md lists the columns.")
+    return ledger.warnings("Give each a title; docs/reference/study-tables.md lists the columns.")
 
 
 def _match_headers(
@@ -236,7 +236,7 @@ def _match_headers(
             usable = False
     for title in strangers if usable else ():
         near = nearest(simplified(title), absent, cutoff=0.75)
-        remedy = f"Did you mean '{near}'?" if near else "docs/study-tables.md lists the columns."
+        remedy = f"Did you mean '{near}'?" if near else "docs/reference/study-tables.md lists the columns."
         remedy = unit_remedy([title], [absent[near]] if near else []) or remedy
         problems.append(Problem("this column is not known and was ignored", remedy, place, number, title, "warning"))
     return headers if usable else None

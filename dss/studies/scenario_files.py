@@ -34,7 +34,7 @@ def read_scenarios(path: Path, options: ReadOptions, problems: list[Problem]) ->
     read = _from_toml if path.suffix.casefold() == ".toml" else _from_table
     entries = list(read(path, options, problems))
     if not entries and not any(problem.severity == "error" for problem in problems):
-        remedy = "Give [[scenario]] tables in TOML, or rows under a header with `scenario`; see docs/what-if.md."
+        remedy = "Give [[scenario]] tables in TOML, or rows under a header with `scenario`; see docs/guides/what-if.md."
         problems.append(Problem("holds no scenario", remedy, path.name))
     scenarios = []
     for entry in entries:

@@ -33,7 +33,7 @@ PLANNING_KEYS = {*LIMIT_KEYS, "weights", "costs"} - {"force"}
 
 def add_change(draft: Draft, change: Change) -> None:
     if change.key not in KEYS:
-        remedy = suggest(change.key, KEYS, "docs/what-if.md lists the keys.")
+        remedy = suggest(change.key, KEYS, "docs/reference/scenario-keys.md lists the keys.")
         raise change.fault(tr("there is nothing called '{key}' to change", key=change.key), remedy)
     for period in change.periods:
         if period not in draft.study.periods:

@@ -1,4 +1,4 @@
-"""One mixed-integer programme for the whole study and all periods. docs/optimisation.md has the formulas."""
+"""One mixed-integer programme for the whole study and all periods. See docs/methods/optimisation.md."""
 
 import math
 from collections import defaultdict

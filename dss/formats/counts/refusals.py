@@ -12,7 +12,7 @@ from kb.language import some
 from kb.problems import Problem
 from kb.schema.tables import Link
 
-_FORMATS = "Give detector files to clearway calibrate; for other formats, see docs/imports.md."
+_FORMATS = "Give detector files to clearway calibrate; for other formats, see docs/reference/formats.md."
 _FEWEST_LINK_COLUMNS = 4
 
 

@@ -179,7 +179,8 @@ def _signature(name: str, function: Any) -> str:
         for parameter in inspect.signature(function).parameters.values()
         if parameter.name != "self"
     ]
-    call = re.sub(r"<function (\w+) at \w+>", r"\1", f"{name}{inspect.Signature(parameters)}")
+    # A default that is a function is shown by its name.
+    call = re.sub(r"<(?:built-in )?function (\w+)[^>]*>", r"\1", f"{name}{inspect.Signature(parameters)}")
     return textwrap.fill(call, 110, initial_indent=" " * 4, subsequent_indent=" " * 8)
 
 

@@ -34,8 +34,8 @@ _WORKBOOK_MAGIC = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 _FORMULA_START = re.compile(r"'*[=+\-@\t\r]")
 _INVISIBLE_MARKS = "\u200b\u200e\u200f\u2060\ufeff"
 _FULL_WIDTH_DIGITS = "０１２３４５６７８９"
-# For `str.translate`. Two ids that look alike must be the same, or a network falls apart in silence.
-PLAIN_CHARACTERS = str.maketrans(_FULL_WIDTH_DIGITS, "0123456789", _INVISIBLE_MARKS)
+_WITHOUT_MARKS = str.maketrans("", "", _INVISIBLE_MARKS)
+_PLAIN_DIGITS = str.maketrans(_FULL_WIDTH_DIGITS, "0123456789")
 
 
 @dataclass(frozen=True)
@@ -125,11 +125,20 @@ def inert(text: str) -> str:
     return text
 
 
+def plain_text(text: str) -> str:
+    """Text without padding or invisible marks.
+
+    A number in full-width digits gets plain ones, since two ids that look alike must be the same. A name keeps its own.
+    """
+    text = text.translate(_WITHOUT_MARKS).strip()
+    return text.translate(_PLAIN_DIGITS) if text.isdecimal() else text
+
+
 def _cleaned(text: str) -> str:
     """A cell in plain characters, without padding or the marks by which a spreadsheet keeps text as text."""
     text = text.strip()
     if not text.isascii():
-        text = text.translate(PLAIN_CHARACTERS).strip()
+        text = plain_text(text)
     if text.startswith('="') and text.endswith('"'):
         return text[2:-1]
     if text.startswith("'") and _FORMULA_START.match(text):
@@ -212,4 +221,4 @@ def _cell(value: object) -> Cell:
         return value.isoformat(sep=" ")
     if isinstance(value, date | time):
         return value.isoformat()
-    return unicodedata.normalize("NFC", str(value)).translate(PLAIN_CHARACTERS).replace("\u00a0", " ").strip()
+    return plain_text(unicodedata.normalize("NFC", str(value)).replace("\u00a0", " "))

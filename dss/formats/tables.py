@@ -271,7 +271,7 @@ def _untitled_columns(sheet: Sheet, titles: Sequence[Cell], body: Sequence[Numbe
         return []
     ledger = Ledger()
     ledger.columns(sheet.place, titles, (cells[:width] for _, cells in body), accounted_for)
-    return ledger.warnings("Give each a title; docs/study-tables.md lists the columns.")
+    return ledger.warnings("Give each a title; docs/reference/study-tables.md lists the columns.")
 
 
 def _match_headers(
@@ -322,7 +322,7 @@ def _missing_column_remedy(column: Column, unknown_titles: Sequence[str]) -> str
 def _unknown_column_remedy(title: str, absent: dict[str, Column]) -> str:
     near = nearest(simplified(title), absent, cutoff=_LEAST_LIKENESS)
     if not near:
-        return "docs/study-tables.md lists the columns."
+        return "docs/reference/study-tables.md lists the columns."
     return unit_remedy([title], absent[near]) or f"Did you mean '{near}'?"
 
 

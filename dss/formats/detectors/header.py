@@ -11,7 +11,7 @@ from dss.formats.detectors.options import DetectorFormat
 from dss.formats.detectors.stamps import is_clock, is_stamp
 from dss.formats.detectors.titles import role_of
 from dss.formats.headers import words
-from dss.formats.sheets import DELIMITERS, HEADER_SEARCH_ROWS, PLAIN_CHARACTERS
+from dss.formats.sheets import DELIMITERS, HEADER_SEARCH_ROWS, plain_text
 from kb.problems import InputError, Problem
 
 _TIME_ROLES = {"time", "date", "hour"}
@@ -50,7 +50,7 @@ def cells_of(line: str, delimiter: str) -> list[str]:
 
 def clean(cell: str) -> str:
     """A cell without padding, invisible marks, a closing `.0`, or the quotes that mark text in a spreadsheet."""
-    cell = unicodedata.normalize("NFC", cell).translate(PLAIN_CHARACTERS).replace("\u00a0", " ").strip()
+    cell = plain_text(unicodedata.normalize("NFC", cell).replace("\u00a0", " "))
     # A data frame writes the id 7 as 7.0.
     if cell.endswith(".0") and cell[:-2].isdecimal():
         return cell[:-2]

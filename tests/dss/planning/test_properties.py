@@ -15,10 +15,12 @@ from tests.builders import study, unsignalised
 from tests.random_studies import random_signal, random_street
 from tests.solver.measures.test_junction_measures import BUSY
 
-# Text as a cell holds it: trimmed and composed, with no invisible characters.
+# Text as a cell holds it: trimmed and composed, with no invisible characters, and any number in plain digits.
 LETTERS = st.characters(categories=["L", "N", "P", "S"], include_characters=" ")
 TEXT = (
-    st.text(LETTERS, min_size=1, max_size=12).map(lambda text: unicodedata.normalize("NFC", text).strip()).filter(bool)
+    st.text(LETTERS, min_size=1, max_size=12)
+    .map(lambda text: unicodedata.normalize("NFC", text).strip())
+    .filter(lambda text: text and (text.isascii() or not text.isdecimal()))
 )
 FIGURE = st.floats(0, 1e6) | st.integers(0, 99_999).map(lambda whole: whole / 1000)
 LINK = st.builds(

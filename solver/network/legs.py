@@ -85,7 +85,9 @@ def _bearing_deg(link: Link, nodes: Mapping[str, Node]) -> float | None:
         return None
     planar = (start.x_m, start.y_m, end.x_m, end.y_m)
     geographic = (start.lon, start.lat, end.lon, end.lat)
-    for start_x, start_y, end_x, end_y in (planar, geographic):
+    # A degree of longitude is shorter than one of latitude.
+    degree_east = math.cos(math.radians(start.lat or 0.0))
+    for (start_x, start_y, end_x, end_y), unit_east in ((planar, 1.0), (geographic, degree_east)):
         if start_x is not None and start_y is not None and end_x is not None and end_y is not None:
-            return math.degrees(math.atan2(end_y - start_y, end_x - start_x))
+            return math.degrees(math.atan2(end_y - start_y, unit_east * (end_x - start_x)))
     return None

@@ -86,8 +86,10 @@ class StreetReader:
         """The directions in which cars may drive."""
         stated = self.value(feature, "oneway")
         word = "no" if stated is None else _direction_word(stated)
-        if word == "n" and self._n_means_neither:
+        if word == "n" and self._b_means_both:
             return ()
+        if word in ("t", "f") and not self._b_means_both and "way" in self.title("oneway").casefold():
+            word = "true" if word == "t" else "false"
         for sides, words in _DIRECTIONS.items():
             if word in words.split():
                 return tuple(side for side in sides if self._lane_count(feature, side) != 0)
@@ -132,8 +134,8 @@ class StreetReader:
         return {(meaning.subject, meaning.side): title for meaning, title in self._titles.items()}
 
     @cached_property
-    def _n_means_neither(self) -> bool:
-        """Whether N marks a closed street, as it does where B marks both directions. Elsewhere it means no."""
+    def _b_means_both(self) -> bool:
+        """Whether the layer marks two-way streets with B. Its N, T and F are then directions, and not answers."""
         return any(_direction_word(self.value(feature, "oneway") or "") == "b" for feature in self._features)
 
     def _lanes(self, feature: Feature, side: Side) -> float | None:

@@ -60,7 +60,8 @@ def _write(edit: _Edit, block: Block, lines_and_breaks: list[str]) -> None:
     if file.delimiter in text:
         text = f'"{text}"'
     line_index = 2 * (row - 1)
-    cells = lines_and_breaks[line_index].split(file.delimiter)
+    # A delimiter inside quotes is followed by an odd number of quotation marks. The other cells keep their bytes.
+    cells = re.split(re.escape(file.delimiter) + '(?=(?:[^"]*"[^"]*")*[^"]*$)', lines_and_breaks[line_index])
     cells[file.headers[edit.section].index(edit.column)] = text
     lines_and_breaks[line_index] = file.delimiter.join(cells)
 

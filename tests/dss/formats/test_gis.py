@@ -96,6 +96,12 @@ def test_usual_attributes_are_known_and_options_map_the_rest(tmp_path):
     ]
 
 
+@pytest.mark.parametrize(("codes", "starts"), [("TFN", ["1", "2", "3", "3", "4"]), ("TNB", ["2", "3", "4"])])
+def test_letters_are_answers_unless_the_layer_has_a_letter_for_both_ways(tmp_path, codes, starts):
+    features = (line((x, 0), (x + 1, 0), ONEWAY=code) for x, code in enumerate(codes))
+    assert [each.from_node for each in imported(tmp_path, *features).links] == starts
+
+
 def test_the_unit_of_speed_limits_is_derived_or_asked_for(tmp_path):
     result = imported(tmp_path, line((0, 0), (1, 0), at=PHOENIX, SPEED_LIMIT=35))
     assert (result.links[0].speed_kmh, result.settings.units) == (56.33, "us")

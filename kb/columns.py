@@ -42,9 +42,23 @@ def column(
     aliases: str = "",
     **bounds: Any,
 ) -> Any:
-    """Declare a field. `name` is its header where that differs; `aliases` are separated by commas."""
-    extra: dict[str, Any] = {"unit": unit, "name": name, "aliases": aliases}
-    extra |= {"minimum": bounds.get("ge", bounds.get("gt")), "maximum": bounds.get("le")}
+    """Declare a field of a record.
+
+    Args:
+        default: The value of a blank cell. Without one, the field is required.
+        meaning: What the field holds, as the manual and the questions show it.
+        unit: The metric unit of its values.
+        name: Its header in a table, where that differs from the field's name.
+        aliases: Other headers that are read as this one, separated by commas.
+        **bounds: Pydantic's constraints, such as `ge`, `gt` and `le`.
+    """
+    extra: dict[str, Any] = {
+        "unit": unit,
+        "name": name,
+        "aliases": aliases,
+        "minimum": bounds.get("ge", bounds.get("gt")),
+        "maximum": bounds.get("le"),
+    }
     return Field(default, description=meaning, json_schema_extra=extra, **bounds)
 
 
@@ -74,6 +88,7 @@ def columns_of(model: type[BaseModel]) -> tuple[Column, ...]:
 
 
 def _without_none(annotation: Any) -> Any:
+    """The type `X` of an annotation `X | None`."""
     if get_origin(annotation) in (Union, UnionType):
         return next(member for member in get_args(annotation) if member is not NoneType)
     return annotation

@@ -16,18 +16,33 @@ _language = ContextVar("language", default="en")
 
 
 def language() -> str:
+    """The code of the language in force."""
     return _language.get()
 
 
 def locale_language() -> str:
     """The language that the environment asks for, if there is a catalogue for it."""
-    asked = next(filter(None, map(os.environ.get, ("LANGUAGE", "LC_ALL", "LC_MESSAGES", "LANG"))), "")
-    return next((name[:2] for name in asked.split(":") if name[:2] in LANGUAGES), "en")
+    for variable in ("LANGUAGE", "LC_ALL", "LC_MESSAGES", "LANG"):
+        if locales := os.environ.get(variable):
+            # The first variable that is set decides. It may list several locales, such as uk_UA:en_GB.
+            codes = [locale[:2] for locale in locales.split(":")]
+            return next((code for code in codes if code in LANGUAGES), "en")
+    return "en"
 
 
 @contextmanager
 def use_language(code: str) -> Iterator[None]:
-    """Explanations and reports made inside are in this language: "en", or "uk", whose translation is model-made."""
+    """Word the explanations and reports made inside a `with` block in this language.
+
+    Args:
+        code: "en", or "uk", whose translation is model-made.
+
+    Returns:
+        A context manager that restores the previous language on leaving.
+
+    Raises:
+        ValueError: There is no such language.
+    """
     if code not in LANGUAGES:
         raise ValueError(f"there is no language '{code}'; use one of: {', '.join(LANGUAGES)}")
     token = _language.set(code)
@@ -42,32 +57,38 @@ def tr(message: str, /, **values: object) -> str:
     if language() == "en":
         return message.format(**values) if values else message
     text = _catalogue(language()).gettext(message) if message else ""
-    return _Figures().format(text, **values) if values else text
+    return _FigureFormatter().format(text, **values) if values else text
 
 
 def trn(one: str, many: str, count: int, /, **values: object) -> str:
-    """As `tr`, in the plural form that suits `count`, which fills `{n}`."""
-    return _Figures().format(_catalogue(language()).ngettext(one, many, count), n=figure(count, ","), **values)
+    """Translate as `tr` does, in the plural form that suits `count`, which fills `{n}`."""
+    text = _catalogue(language()).ngettext(one, many, count)
+    return _FigureFormatter().format(text, n=figure(count, ","), **values)
 
 
 def later(message: str) -> str:
-    """Marks a constant for the catalogue; `tr` translates it where it is used."""
+    """Mark a constant for the catalogue and return it unchanged. `tr` translates it where it is used."""
     return message
 
 
 def figure(value: float, spec: str) -> str:
-    """In Ukrainian a comma would read as a decimal mark, so thousands are set apart by a space."""
+    """Format a number by `spec`, with the thousands separator of the language in force."""
     text = format(value, spec)
+    # In Ukrainian a comma would read as a decimal mark, so thousands are set apart by a space.
     return text if language() == "en" else text.replace(",", "\u00a0")
 
 
 def some(names: Iterable[str], most: int = 4) -> str:
-    """The first few, with a mark where there are more."""
-    first = list(islice(names, most + 1))
-    return ", ".join([*first[:most], *["..."] * (len(first) > most)])
+    """List the first `most` names, followed by "..." if there are more."""
+    shown = list(islice(names, most + 1))
+    if len(shown) > most:
+        shown[most] = "..."
+    return ", ".join(shown)
 
 
-class _Figures(Formatter):
+class _FigureFormatter(Formatter):
+    """Fills in a message, with its numbers written by `figure`."""
+
     def format_field(self, value: object, format_spec: str) -> str:
         return figure(value, format_spec) if isinstance(value, int | float) else format(value, format_spec)
 
@@ -78,6 +99,7 @@ def _catalogue(code: str) -> gettext.NullTranslations:
         return gettext.NullTranslations()
     from babel.messages import mofile, pofile
 
+    compiled = io.BytesIO()
     with (files("kb") / "locale" / f"{code}.po").open("rb") as source:
-        mofile.write_mo(compiled := io.BytesIO(), pofile.read_po(source))
+        mofile.write_mo(compiled, pofile.read_po(source))
     return gettext.GNUTranslations(io.BytesIO(compiled.getvalue()))

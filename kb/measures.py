@@ -19,10 +19,22 @@ Asset = Literal["signs", "signals", "timing", "works", "campaign"]
 
 
 class BaseMeasure(Record):
-    """What every measure has. `gain_veh_h` is the delay that returns, a day, if it alone is left out.
+    """What every kind of measure has.
 
-    `gain_range_veh_h` bounds that gain. A `firm` measure earns its place at the low end too; for any other, `survey`
-    names the observation that would settle it. `chosen_for` says what it earns its place by.
+    Attributes:
+        kind: The kind of measure, such as "parking_ban".
+        site: The id of its link or junction.
+        cost: What it costs, in the study's currency.
+        periods: The periods in which it is in force.
+        gain_veh_h: The delay that returns, a day, if it alone is left out of the plan.
+        summary: The measure in one line.
+        details: Its specification, a sentence at a time.
+        reasons: The findings that led to it, in words.
+        gain_range_veh_h: The low and the high end of its gain.
+        firm: Whether it earns its place at the low end too.
+        survey: For a measure that is not firm, the observation that would settle it.
+        sheets: The timing sheets of the signals that it times.
+        chosen_for: What it earns its place by.
     """
 
     kind: str
@@ -62,7 +74,14 @@ class BaseMeasure(Record):
         return (self.site,)
 
     def is_named(self, name: str) -> bool:
-        """Whether `kind` or `kind:site` means this measure."""
+        """Whether a name means this measure.
+
+        Args:
+            name: `kind` for every measure of a kind, or `kind:site` for the one at a site.
+
+        Returns:
+            True if the kind is its own and the site, if given, is among its `sites`.
+        """
         kind, _, site = name.partition(":")
         return kind == self.kind and (not site or site in self.sites)
 
@@ -73,10 +92,12 @@ class BaseMeasure(Record):
 
     @property
     def kerb_spaces_lost(self) -> int:
+        """The parking spaces that it takes away."""
         return 0
 
     @property
     def takes_kerb_all_day(self) -> bool:
+        """Whether it bans parking at all hours, and not only in its periods."""
         return False
 
     @property
@@ -298,7 +319,12 @@ class Corridor(Record):
 
     @property
     def links(self) -> list[str]:
-        return [link for course in self.courses for road in course.roads for link in road]
+        """Every link between its signals, course by course."""
+        links: list[str] = []
+        for course in self.courses:
+            for road in course.roads:
+                links += road
+        return links
 
 
 class Wave(Record):
@@ -326,8 +352,12 @@ class Coordination(BaseMeasure):
 
     @property
     def cost_names(self) -> tuple[str, ...]:
-        used = {"coordination": True, "leave_coordination": self.leaves_system, "speed_limit": bool(self.speed_kmh)}
-        return tuple(name for name, is_used in used.items() if is_used)
+        names = ["coordination"]
+        if self.leaves_system:
+            names.append("leave_coordination")
+        if self.speed_kmh:
+            names.append("speed_limit")
+        return tuple(names)
 
     @property
     def sites(self) -> tuple[str, ...]:
@@ -414,7 +444,7 @@ class Metering(BaseMeasure):
 
 
 class Shift(Record):
-    """`vehicles` (pcu a day) that travel in another period."""
+    """A move of `vehicles` (pcu a day) from the period `source` to the period `target`."""
 
     source: str
     target: str
@@ -434,6 +464,7 @@ class PeakSpreading(BaseMeasure):
         return True
 
 
+# A measure of any kind. `BaseMeasure` explains the fields that all of them have.
 Measure = (
     ParkingBan
     | SpeedControl

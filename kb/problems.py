@@ -9,10 +9,22 @@ from pydantic import ValidationError
 
 from kb.language import some, tr
 
+# How many choices a remedy lists before it breaks off.
+_CHOICES_LISTED = 16
+
 
 @dataclass(frozen=True)
 class Problem:
-    """One fault. An error stops the work; a warning does not."""
+    """One fault in the input, with its place and its remedy.
+
+    Attributes:
+        message: What is wrong.
+        remedy: What to do about it.
+        file: The file or table in which it lies; empty if there is none.
+        row: The number of its row in that file; None if it is not about a row.
+        column: Its column, or the key of a setting; empty if there is none.
+        severity: An "error" stops the work, and a "warning" does not.
+    """
 
     message: str
     remedy: str
@@ -23,20 +35,30 @@ class Problem:
 
     @property
     def place(self) -> str:
-        field = "column" if self.row is not None else "at"
-        parts = [
-            self.file,
-            f"row {self.row}" if self.row is not None else "",
-            f"{field} {self.column}" if self.column else "",
-        ]
-        return ", ".join(part for part in parts if part)
+        """The file, the row and the column in words; empty if none is known."""
+        parts = []
+        if self.file:
+            parts.append(self.file)
+        if self.row is not None:
+            parts.append(f"row {self.row}")
+        if self.column:
+            parts.append(f"at {self.column}" if self.row is None else f"column {self.column}")
+        return ", ".join(parts)
 
     def __str__(self) -> str:
-        return f"{self.place + ': ' if self.place else ''}{self.message}. {self.remedy}"
+        text = f"{self.message}. {self.remedy}"
+        return f"{self.place}: {text}" if self.place else text
 
 
 class InputError(ValueError):
-    """Input that cannot be used. `problems` holds every fault found, not only the first."""
+    """The error raised for input that cannot be used.
+
+    Args:
+        *problems: The faults that were found.
+
+    Attributes:
+        problems: Every fault found, not only the first. Warnings may be among them, as they often name the cause.
+    """
 
     def __init__(self, *problems: Problem) -> None:
         super().__init__(*problems)
@@ -67,9 +89,10 @@ def suggest(word: str, known: Iterable[str], otherwise: str = "") -> str:
         return tr("Did you mean '{match}'?", match=match)
     if otherwise:
         return otherwise
-    return tr("Use one of: {names}.", names=some(names, 16))
+    return tr("Use one of: {names}.", names=some(names, _CHOICES_LISTED))
 
 
+# For each of pydantic's errors about a bound: the key under which it gives the bound, and the remedy's words.
 _BOUNDS = {
     "greater_than": ("gt", "above {:g}"),
     "greater_than_equal": ("ge", "of {:g} or more"),

@@ -32,7 +32,26 @@ TABLES: dict[str, type[Record]] = {
 
 
 class Study(Record):
-    """Tables, settings and the study's own rules. `warnings` are what reading its files turned up."""
+    """Everything known about one street network. The study tables explain the columns of each row.
+
+    Attributes:
+        links: Each direction of each street.
+        nodes: The junctions and other nodes that have something to say.
+        counts: Flows on links, by period and vehicle class.
+        parking: Use of the kerbs, by period.
+        movements: The turns that are allowed at junctions.
+        turn_counts: Flows on movements, by period.
+        crossings: Pedestrians at junctions without signals.
+        signals: The plans of the signal controllers.
+        phases: The phases of those plans.
+        calibrations: What detectors showed of links.
+        demand: Trips between origins and destinations.
+        centres: Places that draw traffic.
+        gate_counts: Cars in and out of those centres, by hour.
+        settings: Periods, limits, weights and overrides of the norms.
+        rules: The study's own rules and thresholds, and the rules that it switches off.
+        warnings: What reading its files turned up. They are not saved.
+    """
 
     links: tuple[Link, ...]
     nodes: tuple[Node, ...] = ()
@@ -56,16 +75,29 @@ class Study(Record):
         """The declared periods, else those the counts name, else one peak hour."""
         if self.settings.periods:
             return self.settings.periods
-        named = {row.period for rows in (self.counts, self.turn_counts) for row in rows}
-        named = named or {row.period for row in self.parking} or {DEFAULT_PERIOD}
+        named = {row.period for row in self.counts} | {row.period for row in self.turn_counts}
+        if not named:
+            named = {row.period for row in self.parking}
+        if not named:
+            named = {DEFAULT_PERIOD}
         return {name: Period() for name in sorted(named, key=natural_order)}
 
     def row_counts(self) -> dict[str, int]:
-        """Rows in each table that has any."""
-        return {table: count for table in TABLES if (count := len(getattr(self, table)))}
+        """Count the rows of the tables.
+
+        Returns:
+            The number of rows by table name, for the tables that have any.
+        """
+        counts = {table: len(getattr(self, table)) for table in TABLES}
+        return {table: count for table, count in counts.items() if count}
 
     def fingerprint(self) -> str:
-        """SHA-256 of the content, whatever the order of the rows or the way the files were saved."""
+        """Hash the content, so that a saved plan can tell whether its study has changed.
+
+        Returns:
+            A SHA-256 in hexadecimal. It does not depend on the order of the rows, on the way the files were saved,
+            or on the study's name, source and units.
+        """
         digest = hashlib.sha256()
         for table in TABLES:
             # Defaults are left out so that a column added later does not change the hash.

@@ -17,7 +17,7 @@ class Actuation(Record):
 class Timing(Record):
     """A signal's settings. Under actuation the greens are maximums. Intergreens are the study's.
 
-    So is the order of the phases, except that each of `swapped` changes places with the next in its ring.
+    The phases run in the study's order, except that each of `swapped` changes places with the next in its ring.
     """
 
     cycle_s: float = Field(gt=0)

@@ -31,7 +31,7 @@ _US = {
 
 @dataclass
 class _Choice:
-    """Units that were asked for go before those of the study that is open."""
+    """The units that were asked for, and those of the open study, which apply if none were."""
 
     asked: Units | None
     of_study: Units = "metric"
@@ -43,22 +43,32 @@ _choice = ContextVar[_Choice | None]("units", default=None)
 def units() -> Units:
     """The units in force."""
     choice = _choice.get()
-    return "metric" if choice is None else choice.asked or choice.of_study
+    if choice is None:
+        return "metric"
+    return choice.asked or choice.of_study
 
 
 @contextmanager
 def use_units(name: str | None) -> Iterator[None]:
-    """Word the results and reports made inside in these units.
+    """Word the results and reports made inside a `with` block in these units.
 
-    `name` is "metric" or "us". None keeps any units that are already asked for, and else follows the study's setting.
-    Any other name raises `ValueError`.
+    Args:
+        name: "metric" or "us". None keeps any units that are already asked for, and else follows the study's setting.
+
+    Returns:
+        A context manager that restores the previous units on leaving.
+
+    Raises:
+        ValueError: There are no units of that name.
     """
     known: tuple[Units, ...] = get_args(Units)
     asked = next((each for each in known if each == name), None)
     if name and not asked:
         raise ValueError(f"there are no units '{name}'; use one of: {', '.join(known)}")
     outer = _choice.get()
-    token = _choice.set(_Choice(asked or (outer.asked if outer else None)))
+    if asked is None and outer is not None:
+        asked = outer.asked
+    token = _choice.set(_Choice(asked))
     try:
         yield
     finally:
@@ -73,7 +83,8 @@ def follow_study(setting: Units) -> None:
 
 def unit_name(metric_unit: str) -> str:
     """The unit that is shown for a metric one, in the user's language."""
-    return tr(_shown_as(metric_unit)[0])
+    unit, _ = _shown_as(metric_unit)
+    return tr(unit)
 
 
 @overload
@@ -82,8 +93,10 @@ def in_units(value: float, metric_unit: str) -> float: ...
 def in_units(value: float | None, metric_unit: str) -> float | None: ...
 def in_units(value: float | None, metric_unit: str) -> float | None:
     """A metric value in the units in force."""
-    size = _shown_as(metric_unit)[1]
-    return value if value is None or size == 1 else value / size
+    _, size = _shown_as(metric_unit)
+    if value is None or size == 1:
+        return value
+    return value / size
 
 
 def with_unit(value: float, metric_unit: str, spec: str = ",.0f") -> str:
@@ -92,11 +105,14 @@ def with_unit(value: float, metric_unit: str, spec: str = ",.0f") -> str:
 
 
 def with_typed_unit(text: str, metric_unit: str) -> str:
-    """An answer as it is kept. A bare number that was typed in US units gets its unit, so that it reads so anywhere."""
-    unit = _shown_as(metric_unit)[0]
+    """Add its unit to a bare number that was typed in US units, so that it means the same wherever it is read."""
+    unit, _ = _shown_as(metric_unit)
     is_bare = text[-1:].isdigit()
     return f"{text} {unit}" if is_bare and unit != metric_unit else text
 
 
 def _shown_as(metric_unit: str) -> tuple[str, float]:
-    return _US[metric_unit] if metric_unit in _US and units() == "us" else (metric_unit, 1.0)
+    """The unit that is shown for a metric one, and its size in the metric one."""
+    if metric_unit in _US and units() == "us":
+        return _US[metric_unit]
+    return metric_unit, 1.0

@@ -9,7 +9,7 @@ from cli.dialogue.looking import status
 from cli.dialogue.screen import Screen
 from cli.dialogue.talk import Talk, command
 from cli.terminal import bullets, print_problems
-from dss.consult.interview import Asking, Interview
+from dss.consult.interview import Interview, OpenQuestion
 from kb.language import later, tr
 
 _RULES_SHOWN = 4
@@ -79,7 +79,7 @@ def adopt(talk: Talk, interview: Interview) -> None:
     talk.consultation, talk.source, talk.site = dss.Consultation(interview.study()), None, None
 
 
-def reasons_for(asking: Asking) -> list[str]:
+def reasons_for(asking: OpenQuestion) -> list[str]:
     """Why a question is asked: the rules that wait for its answer."""
     rules = sorted(asking.rules, key=lambda rule: rule.about_data)[:_RULES_SHOWN]
     reasons = [f"{tr(rule.title)} ({rule.id}). {tr(rule.rationale)}" for rule in rules]

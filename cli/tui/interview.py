@@ -13,7 +13,7 @@ import dss
 from cli.dialogue.asking import reasons_for
 from cli.terminal import bullets, styled
 from cli.tui.plain import plain
-from dss.consult.interview import Asking, Interview
+from dss.consult.interview import Interview, OpenQuestion
 from kb.language import tr
 
 
@@ -25,7 +25,7 @@ class InterviewScreen(ModalScreen[bool]):
     def __init__(self, interview: Interview) -> None:
         super().__init__()
         self._interview = interview
-        self._asking: Asking | None = None
+        self._pending: OpenQuestion | None = None
 
     def compose(self) -> ComposeResult:
         with VerticalScroll(classes="dialog", can_focus=False):
@@ -38,12 +38,12 @@ class InterviewScreen(ModalScreen[bool]):
 
     def on_input_submitted(self, event: Input.Submitted) -> None:
         event.stop()
-        if self._asking is None:
+        if self._pending is None:
             return
         try:
-            self._interview.answer(self._asking.question, event.value)
+            self._interview.answer(self._pending.question, event.value)
         except dss.InputError as error:
-            self._explain(self._asking, str(error.problems[0]))
+            self._explain(self._pending, str(error.problems[0]))
         else:
             self._ask()
 
@@ -54,11 +54,11 @@ class InterviewScreen(ModalScreen[bool]):
             self.dismiss(False)
 
     def _ask(self) -> None:
-        self._asking = asking = self._interview.next()
-        if asking is None:
+        self._pending = pending = self._interview.next()
+        if pending is None:
             self.dismiss(True)
             return
-        question = asking.question
+        question = pending.question
         heading = styled(f"{len(self._interview.answers) + 1}. {question.text}", "bold")
         choices = [styled(f"  {number} {choice}") for number, choice in enumerate(question.explained_choices, 1)]
         self.query_one("#question", Static).update(plain(Group(heading, *choices)))
@@ -66,9 +66,9 @@ class InterviewScreen(ModalScreen[bool]):
         field.value = ""
         field.border_title = styled(question.unit)
         field.placeholder = tr("Type the answer, or press Enter for: {default}", default=question.shown_default)
-        self._explain(asking)
+        self._explain(pending)
 
-    def _explain(self, asking: Asking, error: str = "") -> None:
+    def _explain(self, pending: OpenQuestion, error: str = "") -> None:
         keys = styled(tr("Enter answers, Esc goes back a question. Type unknown if you do not know."), "dim")
-        why = (styled(tr("Why this is asked"), "bold"), bullets(reasons_for(asking)), keys)
+        why = (styled(tr("Why this is asked"), "bold"), bullets(reasons_for(pending)), keys)
         self.query_one("#reasons", Static).update(plain(styled(error, "bold red"), *why))

@@ -34,11 +34,20 @@ from kb.study import Study
 from solver.diagnosis.assessment import Assessment, assess
 from solver.judging.applying import apply_plan
 
-_KEPT_RESULTS = 8
+# A diagnosis holds a whole assessed network, so only a few are kept.
+_KEPT_DIAGNOSES = 8
 
 
 class Step(Record):
-    """The position after one decision, which `note` names."""
+    """The position after one decision.
+
+    Attributes:
+        note: The decision in words, such as "accept retime:B4".
+        changes: The changes being tried.
+        limits: The limits of the plan, with the accepted and the rejected measures.
+        weights: The weights of the criteria.
+        pinned: The measures whose details are frozen.
+    """
 
     note: str = ""
     changes: tuple[Change, ...] = ()
@@ -53,7 +62,7 @@ class _SavedInterview(Record):
 
 
 class _Saved(Document):
-    """It holds the study itself, so that it opens wherever the study's files have gone."""
+    """A consultation's file. It holds the study itself, so that it opens wherever the study's files have gone."""
 
     steps: tuple[Step, ...]
     study: Study
@@ -65,10 +74,29 @@ class _Saved(Document):
 
 
 class Consultation:
-    """Accepting a measure forces it in, rejecting forbids it, and pinning also freezes its details."""
+    """A study with the decisions made about it so far, each of which can be undone, saved and resumed.
+
+    Accepting a measure forces it into the plan, rejecting forbids it, and pinning also freezes its details.
+    A decision that raises an error leaves the consultation as it was.
+
+    Args:
+        study: A study or its path; None for the example.
+        progress: Called with a line of text at each step of long work.
+
+    Attributes:
+        study: The study, with any corrections.
+        is_example: Whether it was started on the example.
+        steps: The starting position, and then the position after each decision.
+        interview: The interview about a street or a junction that is under way, if any.
+        progress: The progress callback, which may be replaced.
+
+    Raises:
+        InputError: The study cannot be read or contradicts itself.
+    """
 
     def __init__(self, study: Study | PathLike | None = None, *, progress: Progress | None = None) -> None:
-        self.study, self.is_example = as_study(study), study is None
+        self.study = as_study(study)
+        self.is_example = study is None
         self.steps = [Step(limits=self.study.settings.limits, weights=self.study.settings.weights)]
         self.interview: Interview | None = None
         self.progress = progress
@@ -77,6 +105,17 @@ class Consultation:
 
     @classmethod
     def load(cls, path: PathLike) -> "Consultation":
+        """Resume a saved consultation.
+
+        Args:
+            path: A file written by `save`.
+
+        Returns:
+            The consultation, with its study, its decisions and any unfinished interview.
+
+        Raises:
+            InputError: The file cannot be read, or is not a saved consultation.
+        """
         saved = read_document(Path(path), _Saved, "steps", tr("Give a file written by `save` in the dialogue."))
         consultation = cls(saved.study)
         consultation.steps = list(saved.steps) or consultation.steps
@@ -85,27 +124,64 @@ class Consultation:
         return consultation
 
     def save(self, path: PathLike) -> None:
-        asked = self.interview and _SavedInterview.model_validate(vars(self.interview))
-        _Saved(steps=tuple(self.steps), study=self.study, interview=asked or None).save(path)
+        """Write the study, the decisions and any unfinished interview to one JSON file.
+
+        Args:
+            path: The file to write.
+
+        Raises:
+            InputError: The file cannot be written.
+        """
+        interview = None
+        if self.interview is not None:
+            interview = _SavedInterview.model_validate(vars(self.interview))
+        _Saved(steps=tuple(self.steps), study=self.study, interview=interview).save(path)
 
     @property
     def now(self) -> Step:
+        """The present position: the last of `steps`."""
         return self.steps[-1]
 
     def diagnosis(self, step: Step | None = None) -> Diagnosis:
-        """With the changes being tried."""
+        """Diagnose the study with the changes being tried, and with no measures.
+
+        Args:
+            step: One of `steps`; by default the present one.
+
+        Returns:
+            The diagnosis.
+
+        Raises:
+            InputError: A change does not fit the study.
+        """
         changes = (step or self.now).changes
-        if changes not in self._diagnoses:
-            if len(self._diagnoses) >= _KEPT_RESULTS:
-                self._diagnoses.popitem()
-            known = (assessment_of(diagnosis).network for diagnosis in self._diagnoses.values())
-            network = build_network(next(known, self.study), changes)
-            self._diagnoses[changes] = diagnosis_of(assess(network, self.progress))
+        if changes in self._diagnoses:
+            return self._diagnoses[changes]
+
+        if len(self._diagnoses) >= _KEPT_DIAGNOSES:
+            # The newest goes, so that the first stays for comparisons with today.
+            self._diagnoses.popitem()
+        # Building on a network that is already there is quicker than starting from the study.
+        earlier = next(iter(self._diagnoses.values()), None)
+        basis = self.study if earlier is None else assessment_of(earlier).network
+        network = build_network(basis, changes)
+        self._diagnoses[changes] = diagnosis_of(assess(network, self.progress))
         return self._diagnoses[changes]
 
     def plan(self, step: Step | None = None) -> Plan:
+        """Choose the best measures under the decisions made. Each position is planned only once.
+
+        Args:
+            step: One of `steps`; by default the present one.
+
+        Returns:
+            The plan. Its `status` is "infeasible" if the decisions and the limits cannot all be met.
+
+        Raises:
+            InputError: A change, a limit or a weight does not fit the study.
+        """
         step = step or self.now
-        key = step.model_dump_json(exclude={"note"})
+        key = _plan_key(step)
         if key not in self._plans:
             self._plans[key] = make_plan(
                 self.diagnosis(step),
@@ -117,78 +193,180 @@ class Consultation:
         return self._plans[key]
 
     def known_plan(self) -> Plan | None:
-        """The present plan if it has been worked out already."""
-        return self._plans.get(self.now.model_dump_json(exclude={"note"}))
+        """Look up the present plan without working it out.
+
+        Returns:
+            The plan, or None if it has not been worked out yet.
+        """
+        return self._plans.get(_plan_key(self.now))
 
     def rows_with_plan(self) -> tuple[list[LinkRow], list[JunctionRow]]:
-        """Every link and junction in every period, with the present plan in force."""
+        """Rate every link and junction with the present plan in force.
+
+        Returns:
+            The rows of the links and the rows of the junctions, one for each site and period.
+        """
         applied = apply_plan(self._assessment(self.now), self.plan().measures)
         state = (applied.network, applied.snapshots, applied.results)
         return link_rows(*state), junction_rows(*state)
 
     def frontier(self) -> Frontier:
-        """What each further sum buys, under the present decisions and weights."""
+        """Work out what each further sum buys, under the present decisions and weights.
+
+        Returns:
+            The best plans from the cheapest to the dearest.
+        """
         now = self.now
         return frontier_for(self._assessment(now), now.limits, now.weights, pinned=now.pinned, progress=self.progress)
 
     def correct(self, link: str, column: str, value: str) -> None:
-        """Replace a value of a link in the study itself. This is no decision, so `undo` does not take it back."""
+        """Replace a value of a link in the study itself. This is no decision, so `undo` does not take it back.
+
+        Args:
+            link: The id of a link of the study.
+            column: A column of the links table, such as "lanes" or "speed_kmh".
+            value: The new value as it would be typed. It may end in a unit, such as ft or mph.
+
+        Raises:
+            InputError: The column cannot be corrected here, or the value cannot be used.
+        """
         self.replace_study(corrected(self.study, link, column, value))
 
     def replace_study(self, study: Study) -> None:
-        """Go on with other data for the same streets, and keep the decisions. If they do not fit, nothing changes."""
-        diagnosis = diagnosis_of(assess(build_network(study, self.now.changes), self.progress))
-        self.study, self._diagnoses, self._plans = study, {self.now.changes: diagnosis}, {}
+        """Go on with other data for the same streets, and keep the decisions.
+
+        Args:
+            study: The study that takes the place of the present one.
+
+        Raises:
+            InputError: The changes being tried do not fit it. Nothing is replaced then.
+        """
+        network = build_network(study, self.now.changes)
+        diagnosis = diagnosis_of(assess(network, self.progress))
+        self.study = study
+        self._diagnoses = {self.now.changes: diagnosis}
+        self._plans = {}
 
     def verify(self) -> Plan:
-        """Simulate the present plan, which keeps the verdict from then on."""
+        """Simulate the present plan in SUMO.
+
+        Returns:
+            The plan with its `verification`, which `plan` also gives from then on.
+
+        Raises:
+            InputError: SUMO is not installed, or the plan cannot be simulated.
+        """
         verified = verify(self.diagnosis(), self.plan(), progress=self.progress)
-        self._plans[self.now.model_dump_json(exclude={"note"})] = verified
+        self._plans[_plan_key(self.now)] = verified
         return verified
 
     def change(self, *changes: str | Change) -> None:
-        """Try changes, written as for `--set`. Those of limits and weights set the terms of the plan."""
+        """Try changes on top of those already being tried, as one decision.
+
+        Args:
+            *changes: Each a `Change`, or a text as `--set` takes it. Those of limits and weights, such as
+                `budget=20000`, set the terms of the plan, and `clear_changes` leaves them in force.
+
+        Raises:
+            InputError: A change cannot be read, or does not fit the study.
+        """
         parsed = [Change.parse(change) if isinstance(change, str) else change for change in changes]
-        parsed = list(map(with_area_read, parsed))
+        parsed = [with_area_read(change) for change in parsed]
+        term_changes = [change for change in parsed if is_about_terms(change)]
+        other_changes = [change for change in parsed if not is_about_terms(change)]
+
         present = self.study.settings.model_copy(update={"limits": self.now.limits, "weights": self.now.weights})
-        settings = changed_settings(self.study.model_copy(update={"settings": present}), filter(is_about_terms, parsed))
-        tried = (*self.now.changes, *(change for change in parsed if not is_about_terms(change)))
-        self._take(" ".join(map(str, parsed)), changes=tried, limits=settings.limits, weights=settings.weights)
+        settings = changed_settings(self.study.model_copy(update={"settings": present}), term_changes)
+        note = " ".join(map(str, parsed))
+        tried = (*self.now.changes, *other_changes)
+        self._add_step(note, changes=tried, limits=settings.limits, weights=settings.weights)
 
     def clear_changes(self) -> None:
-        self._take("clear", changes=())
+        """End all the changes being tried. Limits, weights and decisions about measures stay."""
+        self._add_step("clear", changes=())
 
     def accept(self, name: str) -> None:
+        """Force a measure into the plan, and leave its details to the optimiser.
+
+        Args:
+            name: The measure, as `kind:site`.
+
+        Raises:
+            InputError: The kind or the site is not known.
+        """
         self._decide("accept", name, force=True)
 
     def reject(self, name: str) -> None:
+        """Keep a measure, or a whole kind of measure, out of the plan.
+
+        Args:
+            name: The measure as `kind:site`, or a kind.
+
+        Raises:
+            InputError: The kind or the site is not known.
+        """
         self._decide("reject", name, forbid=True)
 
     def release(self, name: str) -> None:
+        """Leave a measure to the optimiser again, after it was accepted, rejected or pinned.
+
+        Args:
+            name: The measure as `kind:site`, or a kind for all its measures.
+        """
         self._decide("release", name)
 
     def pin(self, name: str) -> None:
+        """Accept a measure of the present plan, and freeze its hours, timings or flows.
+
+        Args:
+            name: The measure as `kind:site`, or a kind for its first measure in the plan.
+
+        Raises:
+            InputError: The measure is not in the present plan.
+        """
         chosen = [measure for measure in self.plan().measures if measure.is_named(name)]
         if not chosen:
             raise InputError(Problem(tr("{name} is not in the plan", name=name), tr("Accept it first.")))
         self._decide("pin", chosen[0].key, force=True, pinned=chosen[:1])
 
     def undo(self) -> Step | None:
-        """Take back the last decision and return it."""
+        """Take back the last decision.
+
+        Returns:
+            The step that was taken back, or None if no decision has been made.
+        """
         return self.steps.pop() if len(self.steps) > 1 else None
 
     def tried(self) -> Outcome:
-        """The changes being tried, with no measures, against today."""
+        """Compare the changes being tried, with no measures, against today.
+
+        Returns:
+            The totals with the changes, their difference from today's, and the sites whose level shifts.
+        """
         return self._outcome(tr("tried, no plan"), self.now, None)
 
     def compare(self) -> Comparison:
-        """Today, the first plan, the plan before the last decision, and the present one."""
-        earlier = [(tr("first plan"), self.steps[0]), (tr("previous plan"), self.steps[-2:][0])][: len(self.steps) - 1]
-        outcomes = [self._outcome(name, step, self.plan(step)) for name, step in earlier]
-        outcomes += [self.tried()] if self.now.changes else []
+        """Set the plans made so far beside today.
+
+        Returns:
+            Today as the base, and as scenarios those of these that exist: the first plan, the plan before the last
+            decision, the changes being tried with no plan, and the present plan.
+        """
+        first = self.steps[0]
+        decisions = len(self.steps) - 1
+        outcomes = []
+        if decisions >= 1:
+            outcomes.append(self._outcome(tr("first plan"), first, self.plan(first)))
+        if decisions >= 2:
+            previous = self.steps[-2]
+            outcomes.append(self._outcome(tr("previous plan"), previous, self.plan(previous)))
+        if self.now.changes:
+            outcomes.append(self.tried())
         outcomes.append(self._outcome(tr("this plan"), self.now, self.plan()))
-        base, settings = self._outcome(tr("today"), self.steps[0], None), self.study.settings
-        return Comparison(name=settings.name, currency=settings.currency, base=base, scenarios=tuple(outcomes))
+
+        today = self._outcome(tr("today"), first, None)
+        settings = self.study.settings
+        return Comparison(name=settings.name, currency=settings.currency, base=today, scenarios=tuple(outcomes))
 
     def _outcome(self, name: str, step: Step, plan: Plan | None) -> Outcome:
         today = apply_plan(self._assessment(self.steps[0]), ())
@@ -201,18 +379,33 @@ class Consultation:
     def _decide(
         self, verb: str, name: str, *, force: bool = False, forbid: bool = False, pinned: Sequence[Measure] = ()
     ) -> None:
-        def others(names: tuple[str, ...]) -> tuple[str, ...]:
-            return tuple(other for other in names if other != name and not other.startswith(f"{name}:"))
-
+        """Replace every earlier decision about `name` with this one."""
         limits = self.now.limits
-        update = {"force": others(limits.force) + (name,) * force, "forbid": others(limits.forbid) + (name,) * forbid}
-        kept = (*(measure for measure in self.now.pinned if not measure.is_named(name)), *pinned)
-        self._take(f"{verb} {name}", limits=limits.model_copy(update=update), pinned=kept)
+        forced = _without(limits.force, name)
+        forbidden = _without(limits.forbid, name)
+        if force:
+            forced.append(name)
+        if forbid:
+            forbidden.append(name)
+        limits = limits.model_copy(update={"force": tuple(forced), "forbid": tuple(forbidden)})
+        still_pinned = [measure for measure in self.now.pinned if not measure.is_named(name)]
+        self._add_step(f"{verb} {name}", limits=limits, pinned=(*still_pinned, *pinned))
 
-    def _take(self, note: str, **update: object) -> None:
-        """A step that cannot be used raises, and leaves the position as it was."""
+    def _add_step(self, note: str, **update: object) -> None:
+        """Move to a new position. One that cannot be used raises, and is not added."""
         step = self.now.model_copy(update={"note": note} | update)
         network = self._assessment(step).network
+        # These two are called only for the errors that they raise.
         limits_for(network, step.limits)
         weights_for(network, step.weights)
         self.steps.append(step)
+
+
+def _plan_key(step: Step) -> str:
+    """All of a position that its plan depends on."""
+    return step.model_dump_json(exclude={"note"})
+
+
+def _without(names: Sequence[str], name: str) -> list[str]:
+    """The names of measures, less `name` and, if that is a kind, less every measure of the kind."""
+    return [other for other in names if other != name and not other.startswith(f"{name}:")]

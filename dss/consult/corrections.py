@@ -30,7 +30,7 @@ _MEANINGS = {
 _COLUMNS = {column.field: column for column in columns_of(Link)}
 
 
-class Value(NamedTuple):
+class LinkValue(NamedTuple):
     """A column of a link, with its value as it would be typed; empty where it has none."""
 
     column: str
@@ -43,19 +43,27 @@ class Value(NamedTuple):
         return self.text or tr("not given")
 
 
-def correctable(study: Study, link_id: str) -> list[Value]:
+def correctable(study: Study, link_id: str) -> list[LinkValue]:
     """The values of a link that can be corrected, the guessed ones first."""
     link = next(link for link in study.links if link.id == link_id)
+    has_counts = any(count.link == link_id for count in study.counts)
     values = []
     for column, meaning in _MEANINGS.items():
-        value = getattr(link, column)
+        if column == "flow" and has_counts:
+            # The counts table then overrides the link's own flow.
+            continue
         unit = _COLUMNS[column].unit
-        text = "" if value is None else str(value)
-        if isinstance(value, float):
-            text = f"{round(in_units(value, unit), 1):g}"
-        if column != "flow" or not any(count.link == link_id for count in study.counts):
-            values.append(Value(column, tr(meaning, unit=unit_name(unit)), text, column in link.assumed))
+        text = _as_typed(getattr(link, column), unit)
+        values.append(LinkValue(column, tr(meaning, unit=unit_name(unit)), text, guessed=column in link.assumed))
     return sorted(values, key=lambda value: not value.guessed)
+
+
+def _as_typed(value: object, unit: str) -> str:
+    if value is None:
+        return ""
+    if isinstance(value, float):
+        return f"{round(in_units(value, unit), 1):g}"
+    return str(value)
 
 
 def corrected(study: Study, link_id: str, column: str, text: str) -> Study:
@@ -67,11 +75,14 @@ def corrected(study: Study, link_id: str, column: str, text: str) -> Study:
     try:
         value = typed_value(_COLUMNS[column], text)
     except CellError as error:
-        raise InputError(Problem(error.args[0], error.args[1], column=column)) from error
+        message, remedy = error.args
+        raise InputError(Problem(message, remedy, column=column)) from error
 
-    def edited(link: Link) -> Link:
-        return changed(link, {column: value, "assumed": tuple(name for name in link.assumed if name != column)})
-
-    result = study.model_copy(update={"links": tuple(edited(k) if k.id == link_id else k for k in study.links)})
+    links = list(study.links)
+    for index, link in enumerate(links):
+        if link.id == link_id:
+            still_assumed = tuple(name for name in link.assumed if name != column)
+            links[index] = changed(link, {column: value, "assumed": still_assumed})
+    result = study.model_copy(update={"links": tuple(links)})
     require_sound(result)
     return result

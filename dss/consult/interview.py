@@ -15,19 +15,23 @@ from dss.consult.street import STREET_TOPIC
 from dss.diagnosis.diagnose import assessment_of
 from dss.formats.cells import is_unknown
 from kb.checks.integrity import require_sound
-from kb.findings import SiteType
 from kb.language import tr
 from kb.problems import InputError, Problem, describe_invalid
-from kb.rules.rule import Rule
+from kb.rules.engine import Engine
+from kb.rules.facts import SiteFacts
+from kb.rules.rule import Condition, Rule
 from kb.study import Study
 from kb.units import unit_name, with_typed_unit
 from solver.diagnosis.assessment import Assessment
 
 TOPICS: dict[str, Topic] = {"street": STREET_TOPIC, "junction": JUNCTION_TOPIC}
 
+# Three-valued logic: None means that the answer depends on something that is not known yet.
+_Truth = bool | None
+
 
 @dataclass(frozen=True)
-class Asking:
+class OpenQuestion:
     """The next question, and the rules that wait for its answer."""
 
     question: Question
@@ -36,7 +40,10 @@ class Asking:
 
 @dataclass
 class Interview:
-    """`answers` are kept as typed, in order; an empty one took the default."""
+    """An interview about a "street" or a "junction".
+
+    `answers` are kept as typed, in order, by the key of their question. An empty one took the default.
+    """
 
     topic: str
     answers: dict[str, str] = field(default_factory=dict)
@@ -45,96 +52,138 @@ class Interview:
     def _questions(self) -> list[Question]:
         return list(TOPICS[self.topic].questions())
 
-    def next(self) -> Asking | None:
+    def next(self) -> OpenQuestion | None:
+        """The first unanswered question that is worth pending; None when the interview is over."""
         values = self._values()
-        waiting = [q for q in self._questions if q.key not in self.answers and q.applies(values)]
-        assessment = assessment_of(TOPICS[self.topic].study(values)) if waiting else None
-        for question in waiting if assessment else ():
-            if not (question.facts or question.serves):
-                return Asking(question, ())
-            unsettled = {fact for other in waiting if other.site == question.site for fact in other.facts}
-            if assessment and (rules := _waiting_for(question, assessment, unsettled)):
-                return Asking(question, rules)
+        unanswered = [question for question in self._questions if question.key not in self.answers]
+        applicable = [question for question in unanswered if question.applies(values)]
+        if not applicable:
+            return None
+
+        assessment = assessment_of(TOPICS[self.topic].study(values))
+        for question in applicable:
+            if not question.bears_on_rules:
+                return OpenQuestion(question, ())
+            unsettled_facts: set[str] = set()
+            for other in applicable:
+                if other.site == question.site:
+                    unsettled_facts.update(other.facts)
+            if rules := _rules_waiting_for(question, assessment, unsettled_facts):
+                return OpenQuestion(question, rules)
         return None
 
     def answer(self, question: Question, text: str) -> None:
-        """Raises `InputError`, and keeps nothing, if the answer cannot be used."""
-        trial = Interview(
-            self.topic, self.answers | {question.key: with_typed_unit(text.strip(), question.column.unit)}
-        )
+        """Keep an answer. One that cannot be used raises `InputError`, and is not kept."""
+        typed = with_typed_unit(text.strip(), question.column.unit)
+        trial = Interview(self.topic, self.answers | {question.key: typed})
         try:
             require_sound(trial.study())
         except ValidationError as error:
-            raise InputError(*(Problem(message, remedy) for _, message, remedy in describe_invalid(error))) from error
+            problems = [Problem(message, remedy) for _, message, remedy in describe_invalid(error)]
+            raise InputError(*problems) from error
         except InputError as error:
-            raise InputError(*(Problem(p.message, p.remedy) for p in error.problems[:1])) from error
+            # The user sees no table, so the fault is told without its row and column.
+            first = error.problems[0]
+            raise InputError(Problem(first.message, first.remedy)) from error
         self.answers = trial.answers
 
     def take_defaults(self) -> None:
         """Answer every question that is still open with its default."""
-        while asking := self.next():
-            self.answer(asking.question, "")
+        while pending := self.next():
+            self.answer(pending.question, "")
 
     def back(self) -> bool:
-        """Take back the last answer, if there is one."""
-        return bool(self.answers and self.answers.popitem())
+        """Take back the last answer, and say whether there was one."""
+        if not self.answers:
+            return False
+        self.answers.popitem()
+        return True
 
     def study(self) -> Study:
-        """Defaults that stand in for an answer are noted as assumptions."""
-        values = self._values()
-        study = TOPICS[self.topic].study(values)
-        notes = [
-            tr(
-                "Assumed: {question} {default}.",
-                question=q.text,
-                default=f"{q.shown_default} {unit_name(q.column.unit)}".strip(),
-            )
-            for q in self._questions
-            if q.default is not None and (q.facts or q.serves) and q.key in self.answers
-            if is_unknown(self.answers[q.key])
-        ]
-        settings = study.settings.model_copy(update={"notes": (*study.settings.notes, *notes)})
+        """The study that the answers describe. Defaults that stand in for an answer are noted as assumptions."""
+        study = TOPICS[self.topic].study(self._values())
+        notes = list(study.settings.notes)
+        for question in self._questions:
+            took_default = question.key in self.answers and is_unknown(self.answers[question.key])
+            if took_default and question.default is not None and question.bears_on_rules:
+                default = f"{question.shown_default} {unit_name(question.column.unit)}".strip()
+                notes.append(tr("Assumed: {question} {default}.", question=question.text, default=default))
+        settings = study.settings.model_copy(update={"notes": tuple(notes)})
         return study.model_copy(update={"settings": settings})
 
     def _values(self) -> dict[str, Any]:
-        texts = {key: text for key, text in self.answers.items() if not is_unknown(text)}
-        return {q.key: q.read(texts[q.key]) if q.key in texts else q.default for q in self._questions}
+        """The value for every question: its answer, or else its default."""
+        values = {}
+        for question in self._questions:
+            text = self.answers.get(question.key)
+            if text is None or is_unknown(text):
+                values[question.key] = question.default
+            else:
+                values[question.key] = question.read(text)
+        return values
 
 
-def _waiting_for(question: Question, assessment: Assessment, unsettled: Collection[str]) -> tuple[Rule, ...]:
+def _rules_waiting_for(
+    question: Question, assessment: Assessment, unsettled_facts: Collection[str]
+) -> tuple[Rule, ...]:
+    """The rules whose outcome matters and hangs on the answer, or that may propose the measure which needs it."""
     site_type, site_id = question.site
     period = next(iter(assessment.network.snapshots))
     engine = assessment.engine(site_type)
-    outcomes = _outcomes(assessment, site_type, site_id, period, unsettled)
-    wanted = {rule.proposes for rule in engine.rules if outcomes[rule.id] is not False}
-    vetoed = {rule.vetoes for rule in engine.rules if outcomes[rule.id]}
+    fires = _which_rules_fire(engine, assessment.facts[site_type, site_id, period], unsettled_facts)
+    maybe_proposed = {rule.proposes for rule in engine.rules if fires[rule.id] is not False}
+    vetoed = {rule.vetoes for rule in engine.rules if fires[rule.id]}
+
+    def matters(rule: Rule) -> bool:
+        if rule.vetoes:
+            return rule.vetoes in maybe_proposed
+        return rule.severity != "info" or bool(rule.proposes)
 
     def waits(rule: Rule) -> bool:
         if question.serves and rule.proposes == question.serves:
-            return outcomes[rule.id] is not False and rule.proposes not in vetoed
-        matters = rule.vetoes in wanted if rule.vetoes else rule.severity != "info" or bool(rule.proposes)
-        tested = {name for condition in rule.conditions for name in (condition.field, condition.operand)}
-        return outcomes[rule.id] is None and matters and not tested.isdisjoint(question.facts)
+            return fires[rule.id] is not False and rule.proposes not in vetoed
+        tests_the_answer = any(_tests_any(condition, question.facts) for condition in rule.conditions)
+        return fires[rule.id] is None and tests_the_answer and matters(rule)
 
-    return tuple(filter(waits, engine.rules))
+    return tuple(rule for rule in engine.rules if waits(rule))
 
 
-def _outcomes(
-    assessment: Assessment, site_type: SiteType, site_id: str, period: str, unsettled: Collection[str]
-) -> Mapping[str, bool | None]:
-    """For each rule: it fires, it does not, or (None) that depends on what is not known yet."""
-    engine, facts = assessment.engine(site_type), assessment.facts[site_type, site_id, period]
-    outcomes: dict[str, bool | None] = {}
+def _which_rules_fire(engine: Engine, facts: SiteFacts, unsettled_facts: Collection[str]) -> Mapping[str, _Truth]:
+    """Whether each rule fires, by its id, while some facts may still change."""
+    fires: dict[str, _Truth] = {}
 
-    def any_of(names: Collection[str]) -> bool | None:
-        states = [outcomes[rule.id] for rule in engine.rules if rule.conclusion in names and rule.id in outcomes]
-        return True if True in states else None if None in states else False
+    def any_concluded(conclusions: Collection[str]) -> _Truth:
+        # Rules stand after those that they build on, so each of these is decided already.
+        return _any([fires[rule.id] for rule in engine.rules if rule.conclusion in conclusions and rule.id in fires])
 
     for rule in engine.rules:
-        parts = [
-            None if c.field in unsettled or c.operand in unsettled else engine.holds(c, facts) for c in rule.conditions
-        ]
-        parts += [any_of([name]) for name in rule.needs] + ([any_of(rule.needs_any)] if rule.needs_any else [])
-        parts.append(None if (blocked := any_of(rule.unless)) is None else not blocked)
-        outcomes[rule.id] = False if False in parts else None if None in parts else True
-    return outcomes
+        requirements: list[_Truth] = []
+        for condition in rule.conditions:
+            is_unsettled = _tests_any(condition, unsettled_facts)
+            requirements.append(None if is_unsettled else engine.holds(condition, facts))
+        requirements += [any_concluded([name]) for name in rule.needs]
+        if rule.needs_any:
+            requirements.append(any_concluded(rule.needs_any))
+        requirements.append(_not(any_concluded(rule.unless)))
+        fires[rule.id] = _all(requirements)
+    return fires
+
+
+def _tests_any(condition: Condition, fact_names: Collection[str]) -> bool:
+    return condition.field in fact_names or condition.operand in fact_names
+
+
+def _any(truths: Collection[_Truth]) -> _Truth:
+    if True in truths:
+        return True
+    return None if None in truths else False
+
+
+def _all(truths: Collection[_Truth]) -> _Truth:
+    if False in truths:
+        return False
+    return None if None in truths else True
+
+
+def _not(truth: _Truth) -> _Truth:
+    return None if truth is None else not truth

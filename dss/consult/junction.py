@@ -2,36 +2,37 @@
 
 from collections.abc import Iterator
 from functools import partial
-from typing import Any
 
 from dss.consult.questions import Question, Topic, Values, column_of
 from dss.formats.crossroads import APPROACHES, Arm, crossroads
-from kb.columns import Record
 from kb.language import tr
 from kb.schema.tables import Crossing, Link, Movement, Node, Phase, Signal, TurnCount
 from kb.study import Study
 
 JUNCTION = "junction"
-_LOAD = ("worst_load", "delay_s")
-_ARM_KEYS = {"flows": "flows", "lanes": "lanes", "left_bay": "bay", "parked": "parked"}
+# The facts that any change to the junction's traffic, lanes or timing bears on.
+_LOAD_FACTS = ("worst_load", "delay_s")
+# Assumption: so much of the intergreen is all-red, but never more than half of it.
 _ALL_RED_S = 2.0
+# Each of the two stages lets people cross two legs.
+_LEGS_CROSSED_A_STAGE = 2
 _CONTROLS = ("signal", "priority", "roundabout", "all_way_stop")
+# Any yes-or-no column will do for the questions that have none of their own.
+_YES_OR_NO = column_of(Movement, "free")
+
+_ask = partial(Question, site=("junction", JUNCTION))
 
 
-def _ask(key: str, text: str, record: type[Record], field: str, default: Any, *facts: str, **rest: Any) -> Question:
-    return Question(key, text, column_of(record, field), default, ("junction", JUNCTION), facts, **rest)
-
-
-def _assessed(values: Values) -> bool:
+def _has_traffic(values: Values) -> bool:
     return any(values[f"{side}_flows"] for side in APPROACHES)
 
 
-def _signalled(values: Values) -> bool:
-    return _assessed(values) and values["control"] == "signal"
+def _has_signal(values: Values) -> bool:
+    return _has_traffic(values) and values["control"] == "signal"
 
 
-def _unsignalled(values: Values) -> bool:
-    return _assessed(values) and values["control"] != "signal"
+def _has_no_signal(values: Values) -> bool:
+    return _has_traffic(values) and values["control"] != "signal"
 
 
 def _arm_questions(side: str) -> Iterator[Question]:
@@ -46,92 +47,136 @@ def _arm_questions(side: str) -> Iterator[Question]:
     def has_two_lanes(values: Values) -> bool:
         return counted(values) and values[f"{side}_lanes"] > 1
 
-    text = tr("Peak-hour traffic from {side}: left, through and right? (0 0 0 if none)", side=name)
-    yield _ask(f"{side}_flows", text, TurnCount, "flow", None, "assessed", *_LOAD, parts=3)
-    text = tr("How many lanes come from {side}, without turn bays?", side=name)
-    yield _ask(f"{side}_lanes", text, Link, "lanes", 1, *_LOAD, applies=counted, minimum=1)
-    text = tr("Is there a left-turn bay from {side}?", side=name)
-    yield _ask(f"{side}_bay", text, Movement, "free", False, *_LOAD, applies=turns_left)
-    text = tr("Do cars park in the kerb lane from {side}?", side=name)
-    yield _ask(f"{side}_parked", text, Movement, "free", False, "parked_approaches", *_LOAD, applies=has_two_lanes)
+    yield _ask(
+        f"{side}_flows",
+        tr("Peak-hour traffic from {side}: left, through and right? (0 0 0 if none)", side=name),
+        column_of(TurnCount, "flow"),
+        default=None,
+        facts=("assessed", *_LOAD_FACTS),
+        parts=3,
+    )
+    yield _ask(
+        f"{side}_lanes",
+        tr("How many lanes come from {side}, without turn bays?", side=name),
+        column_of(Link, "lanes"),
+        default=1,
+        facts=_LOAD_FACTS,
+        applies=counted,
+        minimum=1,
+    )
+    yield _ask(
+        f"{side}_bay",
+        tr("Is there a left-turn bay from {side}?", side=name),
+        _YES_OR_NO,
+        default=False,
+        facts=_LOAD_FACTS,
+        applies=turns_left,
+    )
+    yield _ask(
+        f"{side}_parked",
+        tr("Do cars park in the kerb lane from {side}?", side=name),
+        _YES_OR_NO,
+        default=False,
+        facts=("parked_approaches", *_LOAD_FACTS),
+        applies=has_two_lanes,
+    )
 
 
-def _questions() -> list[Question]:
-    signal = partial(_ask, applies=_signalled)
-    return [
-        _ask("name", tr("What is the junction called?"), Node, "name", tr("My junction")),
-        _ask("control", tr("How is it controlled?"), Node, "control", "signal", *_LOAD, choices=_CONTROLS),
-        _ask(
-            "major",
-            tr("Which road has priority?"),
-            Node,
-            "control",
-            "east_west",
-            *_LOAD,
-            choices=("east_west", "north_south"),
-            applies=lambda values: values["control"] == "priority",
-        ),
-        *(question for side in APPROACHES for question in _arm_questions(side)),
-        signal("main_green", tr("How long is the east-west green?"), Phase, "green_s", 30.0, *_LOAD, minimum=1),
-        signal("side_green", tr("How long is the north-south green?"), Phase, "green_s", 30.0, *_LOAD, minimum=1),
-        signal("intergreen", tr("How long are yellow and all-red together?"), Phase, "yellow_s", 5.0, *_LOAD),
-        signal(
-            "crossing",
-            tr("How long is the longest pedestrian crossing?"),
-            Phase,
-            "crossing_m",
-            None,
-            "crossing_shortfall_s",
-            "shortest_cycle_s",
-        ),
-        signal(
-            "coordinated",
-            tr("Must it keep its cycle, in step with neighbours?"),
-            Signal,
-            "actuated",
-            False,
-            serves="retime",
-        ),
-        _ask(
-            "pedestrians",
-            tr("How many people cross each leg?"),
-            Crossing,
-            "pedestrians",
-            None,
-            "pedestrian_delay_s",
-            applies=_assessed,
-        ),
-        _ask(
-            "cramped",
-            tr("Is it too cramped for a roundabout or a turn lane?"),
-            Node,
-            "no_widening",
-            False,
-            "no_widening",
-            applies=_unsignalled,
-        ),
-    ]
+def _signal_questions() -> Iterator[Question]:
+    ask = partial(_ask, applies=_has_signal)
+    ask_green = partial(ask, column=column_of(Phase, "green_s"), default=30.0, facts=_LOAD_FACTS, minimum=1)
+    yield ask_green("main_green", tr("How long is the east-west green?"))
+    yield ask_green("side_green", tr("How long is the north-south green?"))
+    yield ask(
+        "intergreen",
+        tr("How long are yellow and all-red together?"),
+        column_of(Phase, "yellow_s"),
+        default=5.0,
+        facts=_LOAD_FACTS,
+    )
+    yield ask(
+        "crossing",
+        tr("How long is the longest pedestrian crossing?"),
+        column_of(Phase, "crossing_m"),
+        default=None,
+        facts=("crossing_shortfall_s", "shortest_cycle_s"),
+    )
+    yield ask(
+        "coordinated",
+        tr("Must it keep its cycle, in step with neighbours?"),
+        _YES_OR_NO,
+        default=False,
+        serves="retime",
+    )
+
+
+def _questions() -> Iterator[Question]:
+    control = column_of(Node, "control")
+    yield _ask("name", tr("What is the junction called?"), column_of(Node, "name"), default=tr("My junction"))
+    yield _ask("control", tr("How is it controlled?"), control, default="signal", facts=_LOAD_FACTS, choices=_CONTROLS)
+    yield _ask(
+        "major",
+        tr("Which road has priority?"),
+        control,
+        default="east_west",
+        facts=_LOAD_FACTS,
+        choices=("east_west", "north_south"),
+        applies=lambda values: values["control"] == "priority",
+    )
+    for side in APPROACHES:
+        yield from _arm_questions(side)
+    yield from _signal_questions()
+    yield _ask(
+        "pedestrians",
+        tr("How many people cross each leg?"),
+        column_of(Crossing, "pedestrians"),
+        default=None,
+        facts=("pedestrian_delay_s",),
+        applies=_has_traffic,
+    )
+    yield _ask(
+        "cramped",
+        tr("Is it too cramped for a roundabout or a turn lane?"),
+        column_of(Node, "no_widening"),
+        default=False,
+        facts=("no_widening",),
+        applies=_has_no_signal,
+    )
 
 
 def _study(values: Values) -> Study:
     control = values["control"]
-    arms = {
-        side: Arm(
-            **{part: values[f"{side}_{key}"] for part, key in _ARM_KEYS.items()},
-            gives_way=control == "priority" and side not in values["major"],
-        )
-        for side in APPROACHES
-    }
-    study = crossroads(Node(id=JUNCTION, name=values["name"], control=control, no_widening=values["cramped"]), arms)
+    node = Node(id=JUNCTION, name=values["name"], control=control, no_widening=values["cramped"])
+    study = crossroads(node, {side: _arm(side, values) for side in APPROACHES})
     if control == "signal":
         return study.model_copy(update=_signal_tables(values))
-    legs = {link.from_node if link.to_node == JUNCTION else link.to_node: link.id for link in study.links}
-    walkers = values["pedestrians"]
-    crossings = tuple(Crossing(node=JUNCTION, link=link, pedestrians=walkers) for link in legs.values() if walkers)
-    return study.model_copy(update={"crossings": crossings})
+    return study.model_copy(update={"crossings": _crossings(study, values["pedestrians"])})
+
+
+def _arm(side: str, values: Values) -> Arm:
+    is_major = side in values["major"].split("_")
+    return Arm(
+        flows=values[f"{side}_flows"],
+        lanes=values[f"{side}_lanes"],
+        left_bay=values[f"{side}_bay"],
+        parked=values[f"{side}_parked"],
+        gives_way=values["control"] == "priority" and not is_major,
+    )
+
+
+def _crossings(study: Study, pedestrians: float | None) -> tuple[Crossing, ...]:
+    """One crossing on each leg, if anybody crosses."""
+    if not pedestrians:
+        return ()
+    link_by_leg = {}
+    for link in study.links:
+        far_end = link.from_node if link.to_node == JUNCTION else link.to_node
+        link_by_leg[far_end] = link.id
+    return tuple(Crossing(node=JUNCTION, link=link, pedestrians=pedestrians) for link in link_by_leg.values())
 
 
 def _signal_tables(values: Values) -> dict[str, object]:
+    """The signal and its two stages."""
     all_red_s = min(_ALL_RED_S, values["intergreen"] / 2)
     phases = tuple(
         Phase(
@@ -141,7 +186,7 @@ def _signal_tables(values: Values) -> dict[str, object]:
             yellow_s=values["intergreen"] - all_red_s,
             all_red_s=all_red_s,
             crossing_m=values["crossing"],
-            pedestrians=2 * (values["pedestrians"] or 0.0),
+            pedestrians=_LEGS_CROSSED_A_STAGE * (values["pedestrians"] or 0.0),
         )
         for stage, green in (("1", "main_green"), ("2", "side_green"))
     )

@@ -3,7 +3,7 @@
 import math
 from collections import Counter, defaultdict
 from collections.abc import Iterator, Sequence
-from itertools import combinations, permutations, product
+from itertools import chain, combinations, permutations, product
 from typing import NamedTuple
 
 from kb.checks.integrity import TIMING_TOLERANCE_S, Fault, signal_of_node
@@ -11,11 +11,11 @@ from kb.schema.tables import Movement, Node, Phase
 from kb.study import Study, natural_order
 
 # Assumption: a straight line between nodes shows the side of a turn only within this much of a right angle.
-_SQUARE_DEG = 45
+_RIGHT_ANGLE_TOLERANCE_DEG = 45
 
 
 class _Stream(NamedTuple):
-    """A movement with the nodes at the far ends of its two legs."""
+    """A movement, with its row in the table and the nodes at the far ends of its two legs."""
 
     row: int
     movement: Movement
@@ -23,8 +23,25 @@ class _Stream(NamedTuple):
     node: str
     destination: str
 
+    @property
+    def approach(self) -> str:
+        return self.movement.from_link
+
+    @property
+    def turn(self) -> str:
+        return self.movement.turn
+
+    def is_way_back_of(self, other: "_Stream") -> bool:
+        return self.origin == other.destination and self.destination == other.origin
+
+
+# Two streams whose paths cross.
+_Conflict = tuple[_Stream, _Stream]
+
 
 class _Green(NamedTuple):
+    """A phase, with its row in the table and its green on the cycle's clock."""
+
     row: int
     phase: Phase
     start_s: float
@@ -32,79 +49,106 @@ class _Green(NamedTuple):
 
 
 def junction_faults(study: Study) -> Iterator[Fault]:
-    links, nodes = {link.id: link for link in study.links}, {node.id: node for node in study.nodes}
-    by_node: dict[str, list[_Stream]] = defaultdict(list)
-    for row, movement in enumerate(study.movements):
-        approach, exit_link = links[movement.from_link], links[movement.to_link]
-        by_node[approach.to_node].append(
-            _Stream(row, movement, approach.from_node, approach.to_node, exit_link.to_node)
-        )
+    """Find mislabelled turns, crossing streams that share a green, and missing intergreens."""
+    nodes = {node.id: node for node in study.nodes}
     signals = signal_of_node(study)
-    pairs: dict[str, list[tuple[_Stream, _Stream]]] = defaultdict(list)
-    for node, streams in by_node.items():
-        mislabelled = list(_label_faults(streams, nodes))
-        yield from mislabelled
-        if node in signals:
-            held = [stream for stream in streams if stream.movement.phases and not stream.movement.free]
+    conflicts: dict[str, list[_Conflict]] = defaultdict(list)
+    for node, streams in _streams_by_node(study).items():
+        label_faults = _label_faults(streams, nodes)
+        yield from label_faults
+        if node not in signals:
+            continue
+        protected = [stream for stream in streams if stream.movement.phases and not stream.movement.free]
+        if label_faults:
             # With a wrong label, only through movements can be trusted.
-            held = [stream for stream in held if not mislabelled or stream.movement.turn == "through"]
-            pairs[signals[node]] += [(a, b) for a, b in combinations(held, 2) if _cross(a, b, streams, nodes)]
+            protected = [stream for stream in protected if stream.turn == "through"]
+        conflicts[signals[node]] += [pair for pair in combinations(protected, 2) if _paths_cross(pair, streams, nodes)]
+
     plans: dict[tuple[str, str | None], list[tuple[int, Phase]]] = defaultdict(list)
     for row, phase in enumerate(study.phases):
         plans[phase.signal, phase.period].append((row, phase))
-    faults = []
+
+    faults: list[Fault] = []
     for (signal, _), phases in plans.items():
-        if pairs[signal]:
+        if conflicts[signal]:
             greens = _greens(phases)
-            faults += [*_shared_greens(pairs[signal], greens), *_missing_intergreens(pairs[signal], greens)]
+            faults += _shared_greens(conflicts[signal], greens)
+            faults += _missing_intergreens(conflicts[signal], greens)
+    # The plans of several periods may repeat one fault.
     yield from dict.fromkeys(faults)
 
 
-def _label_faults(streams: Sequence[_Stream], nodes: dict[str, Node]) -> Iterator[Fault]:
-    """The way back along a left turn is a right turn, and a left turn does not bend to the right."""
-    turns = [stream for stream in streams if stream.movement.turn in ("left", "right")]
-    remedy = "Check `turn` and `to_link` of each movement from '{}'."
-    swapped = set()
+def _streams_by_node(study: Study) -> dict[str, list[_Stream]]:
+    links = {link.id: link for link in study.links}
+    by_node: dict[str, list[_Stream]] = defaultdict(list)
+    for row, movement in enumerate(study.movements):
+        approach, exit_link = links[movement.from_link], links[movement.to_link]
+        stream = _Stream(row, movement, approach.from_node, approach.to_node, exit_link.to_node)
+        by_node[stream.node].append(stream)
+    return by_node
+
+
+def _label_faults(streams: Sequence[_Stream], nodes: dict[str, Node]) -> list[Fault]:
+    """Find the approaches of one junction whose left and right turns look swapped, with one fault for each."""
+    turns = [stream for stream in streams if stream.turn in ("left", "right")]
+    by_approach: dict[str, Fault] = {}
+
+    def report(stream: _Stream, message: str) -> None:
+        remedy = f"Check `turn` and `to_link` of each movement from '{stream.approach}'."
+        by_approach[stream.approach] = Fault("movements", stream.row, "turn", message, remedy)
+
     for left, right in permutations(turns, 2):
-        approach = left.movement.from_link
-        if approach not in swapped and approach == right.movement.from_link:
-            sides = (left.movement.turn, _side(left, nodes), right.movement.turn, _side(right, nodes))
-            if sides == ("left", "right", "right", "left"):
-                swapped.add(approach)
-                message = f"by the nodes' positions, '{left.movement.id}' turns right and '{right.movement.id}' left"
-                yield Fault("movements", left.row, "turn", message, remedy.format(approach))
-    # Two roads to the same neighbour cannot be told apart.
-    ways = {(s.origin, s.movement.from_link, 0) for s in streams} | {
-        (s.destination, s.movement.to_link, 1) for s in streams
-    }
-    if len({(node, way) for node, _, way in ways}) < len(ways):
-        return
-    clashes = [
-        (a, b)
-        for a, b in permutations(turns, 2)
-        if (a.origin, a.destination, a.movement.turn) == (b.destination, b.origin, b.movement.turn)
-    ]
-    blame = Counter(a.movement.from_link for a, _ in clashes)
-    for a, b in sorted(clashes, key=lambda pair: -blame[pair[0].movement.from_link]):
-        if not swapped & {a.movement.from_link, b.movement.from_link}:
-            swapped.add(a.movement.from_link)
-            message = f"'{a.movement.id}' and its way back, '{b.movement.id}', cannot both turn {a.movement.turn}"
-            yield Fault("movements", a.row, "turn", message, remedy.format(a.movement.from_link))
+        is_pair = left.approach == right.approach and left.turn == "left" and right.turn == "right"
+        if not is_pair or left.approach in by_approach:
+            continue
+        if _side(left, nodes) == "right" and _side(right, nodes) == "left":
+            report(left, f"by the nodes' positions, '{left.movement.id}' turns right and '{right.movement.id}' left")
+
+    # The way back along a left turn is a right turn, but it cannot be found among parallel roads.
+    if not _has_parallel_roads(streams):
+        clashes = [(out, back) for out, back in permutations(turns, 2) if _turn_alike_both_ways(out, back)]
+        # The approach with the most clashes is the likeliest to be wrong.
+        clash_counts = Counter(out.approach for out, _ in clashes)
+        for out, back in sorted(clashes, key=lambda clash: -clash_counts[clash[0].approach]):
+            if out.approach not in by_approach and back.approach not in by_approach:
+                report(out, f"'{out.movement.id}' and its way back, '{back.movement.id}', cannot both turn {out.turn}")
+    return list(by_approach.values())
+
+
+def _turn_alike_both_ways(out: _Stream, back: _Stream) -> bool:
+    return back.is_way_back_of(out) and out.turn == back.turn
+
+
+def _has_parallel_roads(streams: Sequence[_Stream]) -> bool:
+    """Whether two approaches come from the same neighbour, or two exits lead to the same one."""
+    approaches = {stream.approach for stream in streams}
+    origins = {stream.origin for stream in streams}
+    exits = {stream.movement.to_link for stream in streams}
+    destinations = {stream.destination for stream in streams}
+    return len(origins) < len(approaches) or len(destinations) < len(exits)
 
 
 def _side(stream: _Stream, nodes: dict[str, Node]) -> str | None:
-    return _bend(_heading_deg(stream.origin, stream.node, nodes), _heading_deg(stream.node, stream.destination, nodes))
+    """The side to which a stream turns by the positions of its nodes; None if they do not show it."""
+    entering_deg = _heading_deg(stream.origin, stream.node, nodes)
+    leaving_deg = _heading_deg(stream.node, stream.destination, nodes)
+    return _bend(entering_deg, leaving_deg)
 
 
 def _bend(from_deg: float | None, to_deg: float | None) -> str | None:
+    """The side, left or right, of a change of heading; None unless it is roughly a right angle."""
     if from_deg is None or to_deg is None:
         return None
     angle_deg = (to_deg - from_deg) % 360
-    return "left" if abs(angle_deg - 90) < _SQUARE_DEG else "right" if abs(angle_deg - 270) < _SQUARE_DEG else None
+    if abs(angle_deg - 90) < _RIGHT_ANGLE_TOLERANCE_DEG:
+        return "left"
+    if abs(angle_deg - 270) < _RIGHT_ANGLE_TOLERANCE_DEG:
+        return "right"
+    return None
 
 
 def _heading_deg(start: str, end: str, nodes: dict[str, Node]) -> float | None:
-    """Anticlockwise from the east."""
+    """The heading from one node to another, anticlockwise from the east; None if it is unknown."""
     a, b = nodes.get(start), nodes.get(end)
     if a is None or b is None:
         return None
@@ -117,22 +161,28 @@ def _heading_deg(start: str, end: str, nodes: dict[str, Node]) -> float | None:
     return math.degrees(math.atan2(north, east)) if east or north else None
 
 
-def _cross(a: _Stream, b: _Stream, streams: Sequence[_Stream], nodes: dict[str, Node]) -> bool:
-    """Through movements of crossing roads, or a left turn and a through movement that it must cut or join."""
-    a, b = sorted((a, b), key=lambda stream: stream.movement.turn)
-    if a.origin == b.origin or b.movement.turn != "through":
+def _paths_cross(pair: tuple[_Stream, _Stream], streams: Sequence[_Stream], nodes: dict[str, Node]) -> bool:
+    """Whether two streams are through movements of crossing roads, or a left turn and the through movement it meets."""
+    # In alphabetical order, a through movement comes after a left or a right turn.
+    other, through = sorted(pair, key=lambda stream: stream.turn)
+    if other.origin == through.origin or through.turn != "through":
         return False
-    if a.movement.turn == "left":
-        return a.origin == b.destination or a.destination == b.origin
-    if a.movement.turn != "through" or {a.origin, a.destination} & {b.origin, b.destination}:
+    if other.turn == "left":
+        return other.origin == through.destination or other.destination == through.origin
+    if other.turn != "through" or {other.origin, other.destination} & {through.origin, through.destination}:
         return False
-    # The two halves of a divided road share no node either, so something must show that these cross.
-    onto = {(a.origin, b.destination), (b.origin, a.destination)}
-    return (
-        any((s.origin, s.destination) in onto and s.movement.turn in ("left", "right") for s in streams)
-        or any((s.origin, s.destination) == (t.destination, t.origin) for s in streams for t in (a, b))
-        or _bend(_heading_deg(a.origin, a.node, nodes), _heading_deg(b.origin, b.node, nodes)) is not None
-    )
+
+    # The two halves of a divided road share no node either, so something must show that these cross:
+    # a turn from one onto the other, traffic in both directions on either, or a right angle between them.
+    onto_each_other = {(other.origin, through.destination), (through.origin, other.destination)}
+    for stream in streams:
+        if stream.turn in ("left", "right") and (stream.origin, stream.destination) in onto_each_other:
+            return True
+        if stream.is_way_back_of(other) or stream.is_way_back_of(through):
+            return True
+    other_deg = _heading_deg(other.origin, other.node, nodes)
+    through_deg = _heading_deg(through.origin, through.node, nodes)
+    return _bend(other_deg, through_deg) is not None
 
 
 def _greens(phases: Sequence[tuple[int, Phase]]) -> list[_Green]:
@@ -141,44 +191,52 @@ def _greens(phases: Sequence[tuple[int, Phase]]) -> list[_Green]:
     barrier_start_s = 0.0
     ordered = sorted(phases, key=lambda each: (each[1].position or 0, natural_order(each[1].id)))
     for barrier in sorted({phase.barrier for _, phase in phases}):
-        rings_s: dict[int, float] = {}
+        ring_ends_s: dict[int, float] = {}
         for row, phase in ordered:
             if phase.barrier == barrier:
-                start_s = rings_s.get(phase.ring, barrier_start_s)
+                start_s = ring_ends_s.get(phase.ring, barrier_start_s)
                 greens.append(_Green(row, phase, start_s, start_s + phase.green_s))
-                rings_s[phase.ring] = start_s + phase.green_s + phase.yellow_s + phase.all_red_s
-        barrier_start_s = max(rings_s.values())
+                ring_ends_s[phase.ring] = start_s + phase.green_s + phase.yellow_s + phase.all_red_s
+        barrier_start_s = max(ring_ends_s.values())
     return greens
 
 
-def _of(stream: _Stream, greens: Sequence[_Green]) -> list[_Green]:
+def _greens_serving(stream: _Stream, greens: Sequence[_Green]) -> list[_Green]:
     return [green for green in greens if green.phase.id in stream.movement.phases]
 
 
-def _shared_greens(pairs: Sequence[tuple[_Stream, _Stream]], greens: Sequence[_Green]) -> Iterator[Fault]:
-    """One fault for each phase, or pair of phases side by side."""
-    seen = set()
-    for a, b in pairs:
-        for first, second in product(_of(a, greens), _of(b, greens)):
+def _shared_greens(conflicts: Sequence[_Conflict], greens: Sequence[_Green]) -> Iterator[Fault]:
+    """Find crossing streams with green at the same time: one fault for each phase, or pair of phases side by side."""
+    reported = set()
+    for one, other in conflicts:
+        for first, second in product(_greens_serving(one, greens), _greens_serving(other, greens)):
             names = tuple(sorted({first.phase.id, second.phase.id}, key=natural_order))
             shared_s = min(first.end_s, second.end_s) - max(first.start_s, second.start_s)
-            if shared_s > TIMING_TOLERANCE_S and names not in seen:
-                seen.add(names)
-                when = f"phase{'s' * (len(names) > 1)} {' and '.join(names)}"
-                message = f"'{a.movement.id}' and '{b.movement.id}' cross, yet both have right of way in {when}"
-                remedy = "Give them separate phases, or list the one that gives way under `permitted_phases`."
-                suspect = max(a, b, key=lambda stream: (stream.movement.turn == "left", len(stream.movement.phases)))
-                yield Fault("movements", suspect.row, "phases", message, remedy)
+            if shared_s <= TIMING_TOLERANCE_S or names in reported:
+                continue
+            reported.add(names)
+            when = f"phase {names[0]}" if len(names) == 1 else f"phases {' and '.join(names)}"
+            message = f"'{one.movement.id}' and '{other.movement.id}' cross, yet both have right of way in {when}"
+            remedy = "Give them separate phases, or list the one that gives way under `permitted_phases`."
+            # The mistake is likeliest in a left turn, and else in the movement with more phases.
+            suspect = max(one, other, key=lambda stream: (stream.turn == "left", len(stream.movement.phases)))
+            yield Fault("movements", suspect.row, "phases", message, remedy)
 
 
-def _missing_intergreens(pairs: Sequence[tuple[_Stream, _Stream]], greens: Sequence[_Green]) -> Iterator[Fault]:
+def _missing_intergreens(conflicts: Sequence[_Conflict], greens: Sequence[_Green]) -> Iterator[Fault]:
+    """Find phases that hand over to a crossing stream with no yellow or all-red."""
     cycle_s = max(green.end_s + green.phase.yellow_s + green.phase.all_red_s for green in greens)
     for green in greens:
         if green.phase.yellow_s or green.phase.all_red_s:
             continue
-        following = [g for g in greens if abs(math.remainder(g.start_s - green.end_s, cycle_s)) <= TIMING_TOLERANCE_S]
-        for ending, starting in (order for pair in pairs for order in (pair, pair[::-1])):
-            if _of(ending, [green]) and _of(starting, following):
+        following = [other for other in greens if _starts_at(other, green.end_s, cycle_s)]
+        handovers = chain.from_iterable(permutations(conflict) for conflict in conflicts)
+        for ending, starting in handovers:
+            if green.phase.id in ending.movement.phases and _greens_serving(starting, following):
                 message = f"'{starting.movement.id}' starts across '{ending.movement.id}' with no yellow or all-red"
                 yield Fault("phases", green.row, "yellow_s", message, "Give the phase its yellow and all-red.")
                 break
+
+
+def _starts_at(green: _Green, time_s: float, cycle_s: float) -> bool:
+    return abs(math.remainder(green.start_s - time_s, cycle_s)) <= TIMING_TOLERANCE_S

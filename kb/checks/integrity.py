@@ -3,11 +3,11 @@
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import Any, Literal
 
 from kb.norms import Norms, try_norms_for
 from kb.problems import Problem, raise_errors, suggest
-from kb.schema.centres import centre_faults
 from kb.schema.tables import UNSIGNALISED
 from kb.study import Study
 
@@ -17,6 +17,7 @@ MAX_LANE_NUMBER = 20
 # Looking for a near miss scans every id, so a table full of wrong ones is not searched for each.
 MAX_SUGGESTIONS = 20
 
+# The columns that identify a row of each table.
 _KEYS = {
     "links": ("id",),
     "nodes": ("id",),
@@ -33,7 +34,9 @@ _KEYS = {
     "gate_counts": ("centre", "hour"),
 }
 
+# By table, the readable cells of each row that a reader refused.
 Rejected = Mapping[str, Sequence[Mapping[str, Any]]]
+# Turns a table and an index into a file and a row number.
 Locator = Callable[[str, int], tuple[str, int]]
 
 
@@ -47,7 +50,8 @@ class Fault:
     message: str
     remedy: str
 
-    def placed(self, locate: Locator | None, severity: Literal["error", "warning"] = "error") -> Problem:
+    def as_problem(self, locate: Locator | None, severity: Literal["error", "warning"] = "error") -> Problem:
+        """The fault as a problem, at its file and row if `locate` is given."""
         file, row = locate(self.table, self.index) if locate else (self.table, self.index + 1)
         return Problem(self.message, self.remedy, file, row, self.column, severity)
 
@@ -58,7 +62,7 @@ def require_sound(study: Study) -> None:
 
 
 def find_problems(study: Study, rejected: Rejected | None = None, locate: Locator | None = None) -> list[Problem]:
-    """Every contradiction.
+    """Find every contradiction in a study.
 
     `rejected` holds the readable cells of rows a reader refused, so that references to them are not
     reported a second time. `locate` turns a table and an index into a file and a row.
@@ -72,10 +76,9 @@ def find_problems(study: Study, rejected: Rejected | None = None, locate: Locato
         *_movement_faults(study, rejected),
         *_plan_faults(study, rejected),
         *_control_faults(study),
+        *_centre_faults(study, rejected),
     ]
-    links = {link.id for link in study.links} | {cells["id"] for cells in rejected["links"] if "id" in cells}
-    faults += [Fault("centres", *fault) for fault in centre_faults(study.centres, study.gate_counts, links)]
-    problems += [fault.placed(locate) for fault in faults]
+    problems += [fault.as_problem(locate) for fault in faults]
     if not study.links and not rejected["links"]:
         problems.append(Problem("the study has no links", "Add a row for each direction of a street.", "links"))
     return problems
@@ -89,10 +92,13 @@ def signal_of_node(study: Study) -> dict[str, str]:
 
 def modelled_junctions(study: Study) -> dict[str, str]:
     """The junction to which each node with a modelled control belongs."""
-    listed = {movement.from_link for movement in study.movements}
-    turning = {link.to_node for link in study.links if link.id in listed} if listed else set()
-    unsignalised = (node.id for node in study.nodes if node.control in UNSIGNALISED)
-    return {node: node for node in unsignalised if node in turning} | signal_of_node(study)
+    approaches = {movement.from_link for movement in study.movements}
+    nodes_with_movements = {link.to_node for link in study.links if link.id in approaches}
+    junctions = {}
+    for node in study.nodes:
+        if node.control in UNSIGNALISED and node.id in nodes_with_movements:
+            junctions[node.id] = node.id
+    return junctions | signal_of_node(study)
 
 
 def _duplicates(study: Study) -> Iterator[Fault]:
@@ -106,16 +112,23 @@ def _duplicates(study: Study) -> Iterator[Fault]:
             seen.add(key)
 
 
-def _references(study: Study, norms: Norms, rejected: Rejected) -> Iterator[Fault]:
-    def ids(table: str, field: str = "id") -> set[str]:
-        values = {getattr(row, field) for row in getattr(study, table)}
-        return values | {cells[field] for cells in rejected[table] if field in cells}
+def _known_values(study: Study, rejected: Rejected, table: str, field: str = "id") -> set[str]:
+    """The values of a column, with those in the rows that a reader refused."""
+    values = {getattr(row, field) for row in getattr(study, table)}
+    return values | {cells[field] for cells in rejected[table] if field in cells}
 
+
+def _references(study: Study, norms: Norms, rejected: Rejected) -> Iterator[Fault]:
+    """Find cells that name something which does not exist."""
+    ids = partial(_known_values, study, rejected)
     links, signals, periods = ids("links"), ids("signals"), set(study.periods)
     controlled = ids("links", "to_node") | {node.signal for node in study.nodes if node.signal}
-    nodes = ids("links", "from_node") | ids("links", "to_node") if study.demand else set()
-    add_period = "Declare it under [periods] in study.toml."
-    for table, field, noun, known, otherwise in (
+    nodes: set[str] = set()
+    if study.demand:
+        nodes = ids("links", "from_node") | ids("links", "to_node")
+
+    # Each is a table, its column, what the column names, the names that exist, and the remedy if none is near.
+    references = [
         ("links", "category", "category", {*norms.categories, *study.settings.categories}, ""),
         ("counts", "link", "link", links, "Add it to the links table."),
         ("counts", "vehicle_class", "vehicle class", set(norms.car_equivalents), ""),
@@ -131,22 +144,28 @@ def _references(study: Study, norms: Norms, rejected: Rejected) -> Iterator[Faul
         ("demand", "origin", "node", nodes, "Use a node at which a link starts or ends."),
         ("demand", "destination", "node", nodes, "Use a node at which a link starts or ends."),
         ("gate_counts", "centre", "centre", ids("centres"), "Add it to the centres table."),
-        *((table, "period", "period", periods, add_period) for table in _KEYS if "period" in _KEYS[table]),
-    ):
+    ]
+    for table, key_fields in _KEYS.items():
+        if "period" in key_fields:
+            references.append((table, "period", "period", periods, "Declare it under [periods] in study.toml."))
+
+    for table, field, noun, known, otherwise in references:
         remedies: dict[str, str] = {}
         for index, row in enumerate(getattr(study, table)):
             value = getattr(row, field)
             if value is None or value in known:
                 continue
             if value not in remedies:
-                search = len(remedies) < MAX_SUGGESTIONS or not otherwise
-                remedies[value] = suggest(value, known, otherwise) if search else otherwise
+                should_search = len(remedies) < MAX_SUGGESTIONS or not otherwise
+                remedies[value] = suggest(value, known, otherwise) if should_search else otherwise
             yield Fault(table, index, field, f"there is no {noun} '{value}'", remedies[value])
 
 
 def _link_faults(study: Study) -> Iterator[Fault]:
-    approaches = {movement.from_link for movement in study.movements}
-    approaches |= {row.link for row in study.calibrations if row.capacity_observed and row.capacity}
+    """Find links whose signal times, lanes or parking do not fit together."""
+    # A junction or a detector gives these links their capacity.
+    rated_elsewhere = {movement.from_link for movement in study.movements}
+    rated_elsewhere |= {row.link for row in study.calibrations if row.capacity_observed and row.capacity}
     for index, link in enumerate(study.links):
         if link.green_s and link.cycle_s and link.green_s >= link.cycle_s:
             message = f"a green of {link.green_s:g} s does not fit in a cycle of {link.cycle_s:g} s"
@@ -161,7 +180,7 @@ def _link_faults(study: Study) -> Iterator[Fault]:
         elif link.lanes is not None and link.parking_lanes > link.lanes:
             message = f"{link.parking_lanes} parked lanes on a link of {link.lanes}"
             yield Fault("links", index, "parking_lanes", message, "Count the parked lanes in `lanes` too.")
-        elif link.capacity is None and link.id not in approaches and link.category != "connector":
+        elif link.capacity is None and link.id not in rated_elsewhere and link.category != "connector":
             for field in ("lanes", "category"):
                 if getattr(link, field) is None:
                     remedy = "Give lanes and a category, or a capacity."
@@ -170,13 +189,15 @@ def _link_faults(study: Study) -> Iterator[Fault]:
 
 
 def _movement_faults(study: Study, rejected: Rejected) -> Iterator[Fault]:
+    """Find movements whose links, lanes or phases do not fit their junction."""
     links = {link.id: link for link in study.links}
     controllers = signal_of_node(study)
-    plans: dict[str, dict[str | None, set[str]]] = defaultdict(lambda: defaultdict(set))
+    phase_ids: dict[str, dict[str | None, set[str]]] = defaultdict(lambda: defaultdict(set))
     for phase in study.phases:
-        plans[phase.signal][phase.period].add(phase.id)
-    damaged = {cells.get("signal") for cells in rejected["phases"]}
+        phase_ids[phase.signal][phase.period].add(phase.id)
+    incomplete_signals = {cells.get("signal") for cells in rejected["phases"]}
     counted = {count.movement for count in study.turn_counts if count.flow}
+
     for index, movement in enumerate(study.movements):
         approach, exit_link = links.get(movement.from_link), links.get(movement.to_link)
         if any(not 1 <= lane <= MAX_LANE_NUMBER for lane in movement.lane_numbers):
@@ -190,29 +211,35 @@ def _movement_faults(study: Study, rejected: Rejected) -> Iterator[Fault]:
         if not movement.lane_numbers and approach.lanes is None:
             remedy = f"Give them, or the lanes of link '{approach.id}'."
             yield Fault("movements", index, "lane_numbers", "the movement's lanes are unknown", remedy)
+
         signal = controllers.get(approach.to_node)
-        if signal is None or signal in damaged or signal not in plans:
+        if signal is None or signal in incomplete_signals or signal not in phase_ids:
             continue
-        served = {*movement.phases, *movement.permitted_phases}
-        known = set().union(*plans[signal].values())
-        for name in sorted(served - known):
+        plans = phase_ids[signal].values()
+        named = {*movement.phases, *movement.permitted_phases}
+        known = set().union(*plans)
+        unknown = sorted(named - known)
+        for name in unknown:
             field = "phases" if name in movement.phases else "permitted_phases"
             yield Fault("movements", index, field, f"signal '{signal}' has no phase '{name}'", suggest(name, known))
+
         has_demand = bool(movement.flow) or movement.id in counted
-        unserved = any(not served & plan for plan in plans[signal].values())
-        if has_demand and unserved and served <= known and not movement.free:
+        lacks_green = any(named.isdisjoint(plan) for plan in plans)
+        if has_demand and lacks_green and not unknown and not movement.free:
             remedy = "Name a phase of each of the signal's plans, or mark it `free`."
             yield Fault("movements", index, "phases", "the movement has demand but no green", remedy)
 
 
 def _control_faults(study: Study) -> Iterator[Fault]:
-    signals, controls = signal_of_node(study), {node.id: node.control for node in study.nodes}
+    """Find nodes with two controls, and crossings that are at no junction without signals."""
+    signals = signal_of_node(study)
+    controls = {node.id: node.control for node in study.nodes}
     for index, node in enumerate(study.nodes):
         if node.control in UNSIGNALISED and node.id in signals:
             yield Fault("nodes", index, "control", "the node also has a signal plan", "Remove one of the two.")
     ends = {link.id: (link.from_node, link.to_node) for link in study.links} if study.crossings else {}
     for index, crossing in enumerate(study.crossings):
-        if crossing.node not in ends.get(crossing.link, (crossing.node,)):
+        if crossing.link in ends and crossing.node not in ends[crossing.link]:
             message = f"link '{crossing.link}' does not touch node '{crossing.node}'"
             yield Fault("crossings", index, "link", message, "Name a link that enters or leaves it.")
         elif controls.get(crossing.node) not in UNSIGNALISED:
@@ -221,41 +248,66 @@ def _control_faults(study: Study) -> Iterator[Fault]:
 
 
 def _plan_faults(study: Study, rejected: Rejected) -> Iterator[Fault]:
-    damaged = {cells.get("signal") for cells in rejected["phases"]} | {c.get("id") for c in rejected["signals"]}
+    """Find signal plans whose phases are missing or do not add up to the cycle."""
+    incomplete_signals = {cells.get("signal") for cells in rejected["phases"]}
+    incomplete_signals |= {cells.get("id") for cells in rejected["signals"]}
     plans = {(signal.id, signal.period) for signal in study.signals}
     signal_ids = {signal.id for signal in study.signals}
-    rings: dict[tuple[str, str | None], dict[int, dict[int, float]]] = defaultdict(dict)
-    names: dict[tuple[str, str | None], set[str]] = defaultdict(set)
+    # By plan, barrier group and ring: how long the ring's phases last together.
+    ring_lengths_s: dict[tuple[str, str | None], dict[int, dict[int, float]]] = defaultdict(dict)
+    phase_ids: dict[tuple[str, str | None], set[str]] = defaultdict(set)
     for index, phase in enumerate(study.phases):
         key = (phase.signal, phase.period)
-        if key not in plans and phase.signal in signal_ids - damaged:
+        if key not in plans and phase.signal in signal_ids and phase.signal not in incomplete_signals:
             message = f"signal '{phase.signal}' has no plan for {_period_words(phase.period)}"
             yield Fault("phases", index, "period", message, "Use the period as it stands in the signals table.")
-        barrier = rings[key].setdefault(phase.barrier, defaultdict(float))
+        barrier = ring_lengths_s[key].setdefault(phase.barrier, defaultdict(float))
         barrier[phase.ring] += phase.green_s + phase.yellow_s + phase.all_red_s
-        names[key].add(phase.id)
+        phase_ids[key].add(phase.id)
     for index, signal in enumerate(study.signals):
         key = (signal.id, signal.period)
         if signal.min_cycle_s and signal.max_cycle_s and signal.min_cycle_s > signal.max_cycle_s:
             yield Fault("signals", index, "min_cycle_s", "it is above max_cycle_s", "Lower it.")
-        if signal.id in damaged:
+        if signal.id in incomplete_signals:
             continue
-        if key not in names:
+        if key not in phase_ids:
             message = f"signal '{signal.id}' has no phases for {_period_words(signal.period)}"
             yield Fault("signals", index, "id", message, "Add them to the phases table.")
             continue
-        if signal.reference_phase and signal.reference_phase not in names[key]:
+        if signal.reference_phase and signal.reference_phase not in phase_ids[key]:
             message = f"there is no phase '{signal.reference_phase}'"
-            yield Fault("signals", index, "reference_phase", message, suggest(signal.reference_phase, names[key]))
-        for number, barrier in rings[key].items():
+            yield Fault("signals", index, "reference_phase", message, suggest(signal.reference_phase, phase_ids[key]))
+        for number, barrier in ring_lengths_s[key].items():
             if max(barrier.values()) - min(barrier.values()) > TIMING_TOLERANCE_S:
                 lengths = " and ".join(f"{length:g}" for length in barrier.values())
                 message = f"the rings of barrier group {number} last {lengths} s"
                 yield Fault("signals", index, "id", message, "Make the rings of a group equally long.")
-        total_s = sum(max(barrier.values()) for barrier in rings[key].values())
+        total_s = sum(max(barrier.values()) for barrier in ring_lengths_s[key].values())
         if abs(total_s - signal.cycle_s) > TIMING_TOLERANCE_S:
             message = f"greens and intergreens add up to {total_s:g} s, not to the cycle of {signal.cycle_s:g} s"
             yield Fault("signals", index, "cycle_s", message, "Correct the cycle or the phases.")
+
+
+def _centre_faults(study: Study, rejected: Rejected) -> Iterator[Fault]:
+    """Find centres with no gate, with a gate on an unknown link, or with a `like` that cannot be followed."""
+    links = _known_values(study, rejected, "links")
+    counted = {count.centre for count in study.gate_counts}
+    surveyed = {centre.id: centre for centre in study.centres if centre.id in counted and centre.like is None}
+    for index, centre in enumerate(study.centres):
+        if not centre.links:
+            yield Fault("centres", index, "links", "the centre has no gate", "Name the link onto which it opens.")
+        for link in centre.links:
+            if link not in links:
+                remedy = suggest(link, links, "Add it to the links table.")
+                yield Fault("centres", index, "links", f"there is no link '{link}'", remedy)
+        if centre.like is None:
+            continue
+        if centre.like not in surveyed:
+            remedy = suggest(centre.like, surveyed, "Name a centre that has gate counts and no `like` of its own.")
+            yield Fault("centres", index, "like", f"there is no surveyed centre '{centre.like}'", remedy)
+        elif surveyed[centre.like].kind != centre.kind:
+            message = f"'{centre.like}' is of another type"
+            yield Fault("centres", index, "like", message, "Sizes compare only within a type.")
 
 
 def _period_words(period: str | None) -> str:

@@ -17,6 +17,13 @@ from kb.schema.tables import EndControl
 
 ASSUMPTION = "assumption"
 STUDY = "set by the study"
+# A bound that stands for "no limit" in the range of a figure.
+UNBOUNDED = 1e15
+
+# A higher car equivalent is taken for a typing mistake.
+_MAX_CAR_EQUIVALENT = 20
+# Pairs of norms of which the first may not exceed the second.
+_ORDERED_PAIRS = (("min_cycle_s", "max_cycle_s"), ("jam_gap_m", "moving_gap_m"))
 
 
 @dataclass(frozen=True)
@@ -31,7 +38,7 @@ class Norm:
     meaning: str
     unit: str = ""
     topic: str = ""
-    range: tuple[float, float] = (0, 1e15)
+    range: tuple[float, float] = (0, UNBOUNDED)
     source: str = ASSUMPTION
 
     @property
@@ -67,7 +74,10 @@ class Category(Record):
 
 @dataclass(frozen=True, eq=False)
 class Norms:
-    """`norms["target_load"]` gives a value; `norms.values` gives it with its source."""
+    """All the figures that a study is judged by.
+
+    `norms["target_load"]` gives a value, and `norms.values["target_load"]` gives it with its source.
+    """
 
     values: dict[str, Norm]
     costs: dict[str, Norm]
@@ -83,6 +93,7 @@ class Norms:
         return self.costs[name].value
 
     def with_value(self, name: str, value: float) -> "Norms":
+        """A copy with one norm's value replaced."""
         return replace(self, values=self.values | {name: replace(self.values[name], value=value)})
 
     def assumptions(self, topics: Collection[str]) -> list[Norm]:
@@ -126,30 +137,31 @@ def norms_for(settings: Settings, thresholds: Iterable[Norm] = ()) -> Norms:
 
 
 def try_norms_for(settings: Settings, thresholds: Iterable[Norm] = ()) -> tuple[Norms, list[Problem]]:
-    """As `norms_for`, but bad overrides are skipped and returned."""
+    """The norms of a study as `norms_for` gives them, and the bad overrides, which are skipped."""
     shipped = shipped_norms()
     problems: list[Problem] = []
     values = shipped.values | {norm.name: norm for norm in thresholds}
     norms = Norms(
         values=_overridden("norms", values, settings.norms, problems),
         costs=_overridden("costs", shipped.costs, settings.costs, problems),
-        categories=_categories(shipped.categories, settings, problems),
+        categories=_overridden_categories(shipped.categories, settings, problems),
         car_equivalents=shipped.car_equivalents | settings.car_equivalents,
-        levels=_levels(shipped.levels, settings, problems),
+        levels=_overridden_levels(shipped.levels, settings, problems),
         table_sources=shipped.table_sources,
     )
-    if norms["per_usd"]:
-        rate = norms["per_usd"]
-        norms = replace(norms, values=_converted(norms.values, rate), costs=_converted(norms.costs, rate))
-    problems += [
-        _fault(f"car_equivalents.{name}", f"{value:g} is out of range", "Give a value above 0, up to 20.")
-        for name, value in settings.car_equivalents.items()
-        if not 0 < value <= 20
-    ]
-    for low, high in (("min_cycle_s", "max_cycle_s"), ("jam_gap_m", "moving_gap_m")):
+    if per_usd := norms["per_usd"]:
+        norms = replace(
+            norms, values=_in_study_currency(norms.values, per_usd), costs=_in_study_currency(norms.costs, per_usd)
+        )
+
+    for name, value in settings.car_equivalents.items():
+        if not 0 < value <= _MAX_CAR_EQUIVALENT:
+            remedy = f"Give a value above 0, up to {_MAX_CAR_EQUIVALENT}."
+            problems.append(_setting_problem(f"car_equivalents.{name}", f"{value:g} is out of range", remedy))
+    for low, high in _ORDERED_PAIRS:
         if norms[low] > norms[high]:
             message = f"{low} ({norms[low]:g}) is above {high} ({norms[high]:g})"
-            problems.append(_fault(f"norms.{low}", message, "Set both, the first no higher than the second."))
+            problems.append(_setting_problem(f"norms.{low}", message, "Set both, the first no higher than the second."))
     return norms, problems
 
 
@@ -159,42 +171,56 @@ def _data(name: str) -> dict[str, Any]:
 
 
 def _norm_entries() -> dict[str, Any]:
-    names = sorted(entry.name.removesuffix(".toml") for entry in (files("kb") / "data/norms").iterdir())
-    return {key: entry for name in names for key, entry in _data(f"norms/{name}").items()}
+    """The entries of all the norms files, in the order of the files' names."""
+    file_names = sorted(file.name.removesuffix(".toml") for file in (files("kb") / "data/norms").iterdir())
+    entries: dict[str, Any] = {}
+    for file_name in file_names:
+        entries |= _data(f"norms/{file_name}")
+    return entries
 
 
 def _norm(name: str, entry: dict[str, Any]) -> Norm:
-    source = sources().get(cited := entry.get("source", ASSUMPTION), cited)
+    source_key = entry.get("source", ASSUMPTION)
+    source = sources().get(source_key, source_key)
     return replace(Norm(name=name, **entry), source=source, value=float(entry["value"]))
 
 
-def _fault(key: str, message: str, remedy: str) -> Problem:
+def _setting_problem(key: str, message: str, remedy: str) -> Problem:
     return Problem(message, remedy, file="study.toml", column=key)
 
 
 def _overridden(
     section: str, shipped: dict[str, Norm], overrides: dict[str, float], problems: list[Problem]
 ) -> dict[str, Norm]:
+    """The shipped figures with a study's overrides. A bad override is added to `problems` instead."""
     merged = dict(shipped)
     for name, value in overrides.items():
         key = f"{section}.{name}"
         if name not in shipped:
-            problems.append(_fault(key, f"there is no '{name}' among the {section}", suggest(name, shipped)))
+            problems.append(_setting_problem(key, f"there is no '{name}' among the {section}", suggest(name, shipped)))
             continue
         low, high = shipped[name].range
         if low <= value <= high:
             merged[name] = replace(shipped[name], value=value, source=STUDY)
         else:
-            problems.append(_fault(key, f"{value:g} is out of range", f"Give a value from {low:g} to {high:g}."))
+            problems.append(
+                _setting_problem(key, f"{value:g} is out of range", f"Give a value from {low:g} to {high:g}.")
+            )
     return merged
 
 
-def _converted(norms: dict[str, Norm], per_usd: float) -> dict[str, Norm]:
+def _in_study_currency(norms: dict[str, Norm], per_usd: float) -> dict[str, Norm]:
     """The same figures, with the dollar defaults in the study's currency."""
-    return {name: replace(n, value=n.value * per_usd) if n.is_default_money else n for name, n in norms.items()}
+    converted = dict(norms)
+    for name, norm in norms.items():
+        if norm.is_default_money:
+            converted[name] = replace(norm, value=norm.value * per_usd)
+    return converted
 
 
-def _categories(shipped: dict[str, Category], settings: Settings, problems: list[Problem]) -> dict[str, Category]:
+def _overridden_categories(
+    shipped: dict[str, Category], settings: Settings, problems: list[Problem]
+) -> dict[str, Category]:
     merged = dict(shipped)
     for name, changes in settings.categories.items():
         base = shipped[name].model_dump() if name in shipped else {}
@@ -202,22 +228,23 @@ def _categories(shipped: dict[str, Category], settings: Settings, problems: list
             merged[name] = Category.model_validate(base | changes)
         except ValidationError as error:
             problems += [
-                _fault(".".join(("categories", name, *path)), message, remedy)
+                _setting_problem(".".join(("categories", name, *path)), message, remedy)
                 for path, message, remedy in describe_invalid(error)
             ]
     return merged
 
 
-def _levels(shipped: dict[str, Levels], settings: Settings, problems: list[Problem]) -> dict[str, Levels]:
+def _overridden_levels(shipped: dict[str, Levels], settings: Settings, problems: list[Problem]) -> dict[str, Levels]:
     merged = dict(shipped)
     for name, limits in settings.levels.items():
         if name not in shipped:
-            problems.append(_fault(f"levels.{name}", f"there is no table '{name}'", suggest(name, shipped)))
+            problems.append(_setting_problem(f"levels.{name}", f"there is no table '{name}'", suggest(name, shipped)))
             continue
         rising = shipped[name].limits[0] < shipped[name].limits[-1]
-        if all(a < b if rising else a > b for a, b in pairwise(limits)):
+        lowest_first = limits if rising else limits[::-1]
+        if all(lower < higher for lower, higher in pairwise(lowest_first)):
             merged[name] = replace(shipped[name], limits=limits, source=STUDY)
         else:
             remedy = f"List five {'rising' if rising else 'falling'} limits, from A to E."
-            problems.append(_fault(f"levels.{name}", "the limits are out of order", remedy))
+            problems.append(_setting_problem(f"levels.{name}", "the limits are out of order", remedy))
     return merged

@@ -9,7 +9,10 @@ from kb.schema.centres import CentreKind
 
 
 class CentreType(Record):
-    """`daily_cars` and `spaces` are for one `unit` of size. `arrivals` and `departures` weigh the 24 hours."""
+    """The traffic and parking that are typical of one type of centre.
+
+    `daily_cars` and `spaces` are for one `unit` of size. `arrivals` and `departures` weigh the 24 hours.
+    """
 
     unit: str
     typical_size: float
@@ -29,6 +32,8 @@ class Similarity(Record):
 
 
 class CentreTypes(Record):
+    """The content of `data/centres.toml`."""
+
     kinds: dict[CentreKind, CentreType]
     similarity: dict[str, Similarity]
 

@@ -36,9 +36,12 @@ class RuleBase:
 
 @cache
 def shipped_rules() -> tuple[Rule, ...]:
-    folder = files("kb.rules") / "data"
-    texts = [entry.read_text(encoding="utf-8") for entry in sorted(folder.iterdir(), key=lambda e: e.name)]
-    return tuple(rule for text in texts for rule in RuleFile.model_validate(tomllib.loads(text)).rule)
+    """The rules that come with Clearway, in the order of their files."""
+    rules: list[Rule] = []
+    for file in sorted((files("kb.rules") / "data").iterdir(), key=lambda file: file.name):
+        content = tomllib.loads(file.read_text(encoding="utf-8"))
+        rules += RuleFile.model_validate(content).rule
+    return tuple(rules)
 
 
 @cache
@@ -50,21 +53,21 @@ def vocabulary(site_type: SiteType) -> dict[str, Column]:
 def build_rule_base(norms: Norms, own: RuleFile) -> RuleBase:
     """Merge and order the rules. Raises `InputError` on a rule that cannot run."""
     merged = {rule.id: rule for rule in (*shipped_rules(), *own.rule)}
-    problems = [
-        rule_problem(name, "the id is used twice", "Rename one of the rules.")
-        for name, count in Counter(rule.id for rule in own.rule).items()
-        if count > 1
-    ]
-    problems += [
-        Problem(f"there is no rule '{name}' to disable", suggest(name, merged), "rules", column="disable")
-        for name in own.disable
-        if name not in merged and name not in _RETIRED
-    ]
+    problems = []
+    for name, count in Counter(rule.id for rule in own.rule).items():
+        if count > 1:
+            problems.append(rule_problem(name, "the id is used twice", "Rename one of the rules."))
+    for name in own.disable:
+        if name not in merged and name not in _RETIRED:
+            message = f"there is no rule '{name}' to disable"
+            problems.append(Problem(message, suggest(name, merged), "rules", column="disable"))
+
     # A conclusion whose rule is switched off is still a known name; the audit reports what it strands.
     known = [*shipped_rules(), *own.rule]
     rules = [rule for rule in merged.values() if rule.id not in own.disable]
     for rule in rules:
-        problems += [rule_problem(rule.id, *fault) for fault in _unknown_names(rule, known, norms)]
+        for message, remedy in (*_fact_faults(rule, norms), *_conclusion_faults(rule, known)):
+            problems.append(rule_problem(rule.id, message, remedy))
     raise_errors(problems)
     return RuleBase(_ordered(rules), norms)
 
@@ -73,7 +76,8 @@ def rule_problem(rule_id: str, message: str, remedy: str, *, warning: bool = Fal
     return Problem(message, remedy, "rules", column=f"rule {rule_id}", severity="warning" if warning else "error")
 
 
-def _unknown_names(rule: Rule, known: Sequence[Rule], norms: Norms) -> Iterator[tuple[str, str]]:
+def _fact_faults(rule: Rule, norms: Norms) -> Iterator[tuple[str, str]]:
+    """The message and the remedy for each fact or threshold that a rule names wrongly."""
     fields = vocabulary(rule.site)
     numeric = {name for name, entry in fields.items() if entry.kind in ("number", "integer", "share")}
     for condition in rule.conditions:
@@ -90,27 +94,32 @@ def _unknown_names(rule: Rule, known: Sequence[Rule], norms: Norms) -> Iterator[
             yield f"there is no threshold or field '{operand}'", remedy
     for name in PLACEHOLDER.findall(rule.says):
         if name not in fields and name not in norms.values:
-            yield (
-                f"the sentence names an unknown field '{name}'",
-                suggest(name, fields, "See rules_docs/facts.md."),
-            )
+            remedy = suggest(name, fields, "See rules_docs/facts.md.")
+            yield f"the sentence names an unknown field '{name}'", remedy
+
+
+def _conclusion_faults(rule: Rule, known: Sequence[Rule]) -> Iterator[tuple[str, str]]:
+    """The message and the remedy for each conclusion or kind of measure that a rule names wrongly."""
     conclusions = {*_RETIRED, *(other.conclusion for other in known if other.site == rule.site)}
     for name in rule.depends_on:
         if name not in conclusions:
             yield f"no {rule.site} rule concludes '{name}'", suggest(name, conclusions)
     kinds = [kind for kind, site in MEASURE_SITES.items() if site == rule.site]
-    vetoable = [*kinds, EVERYTHING, *([DETOUR] if rule.site == "link" else [])]
+    vetoable = [*kinds, EVERYTHING]
+    if rule.site == "link":
+        vetoable.append(DETOUR)
     for verb, name, allowed in (("proposed", rule.proposes, kinds), ("vetoed", rule.vetoes, vetoable)):
         if name and name not in allowed:
             yield f"'{name}' cannot be {verb} at a {rule.site}", suggest(name, allowed)
 
 
 def _ordered(rules: Sequence[Rule]) -> tuple[Rule, ...]:
+    """Sort rules so that each follows those that it depends on. Raises `InputError` on a circle."""
     by_id = {rule.id: rule for rule in rules}
-    parents = {
-        rule.id: [other.id for other in rules if other.site == rule.site and other.conclusion in rule.depends_on]
-        for rule in sorted(rules, key=lambda rule: LAYERS.index(rule.layer))
-    }
+    parents: dict[str, list[str]] = {}
+    for rule in sorted(rules, key=lambda rule: LAYERS.index(rule.layer)):
+        same_site = (other for other in rules if other.site == rule.site)
+        parents[rule.id] = [other.id for other in same_site if other.conclusion in rule.depends_on]
     try:
         TopologicalSorter(parents).prepare()
     except CycleError as error:

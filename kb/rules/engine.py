@@ -22,6 +22,7 @@ Operands = tuple[Any, Any]
 
 
 def _comparison(symbol: str) -> Callable[[Operands], bool]:
+    """The test for an operator. It fails if either side is unknown."""
     return lambda pair: None not in pair and bool(OPERATORS[symbol](*pair))
 
 
@@ -59,7 +60,8 @@ class _Compiled:
             return tuple(self._engine.fired.values())
 
     def _compile(self, rule: Rule, salience: int) -> Any:
-        patterns = [_Site(**{self.slots[c]: experta.P(_TESTS[c.operator]) for c in rule.conditions})]
+        tests = {self.slots[condition]: experta.P(_TESTS[condition.operator]) for condition in rule.conditions}
+        patterns = [_Site(**tests)]
         patterns += [_Concluded(name=name) for name in rule.needs]
         if rule.needs_any:
             patterns.append(experta.OR(*(_Concluded(name=name) for name in rule.needs_any)))
@@ -89,21 +91,24 @@ class Engine:
     def run(self, facts: SiteFacts) -> tuple[Rule, ...]:
         """The rules that fire at one site, in order."""
         compiled = _compiled(self.rules)
-        return compiled.run({slot: self.operands(c, facts) for c, slot in compiled.slots.items()})
+        operands = {slot: self.operands(condition, facts) for condition, slot in compiled.slots.items()}
+        return compiled.run(operands)
 
     def run_all(self, sites: Sequence[SiteFacts]) -> list[tuple[Rule, ...]]:
         """What `run` gives for each site, without running it for each."""
         if not sites or not self.rules:
             return [()] * len(sites)
         compiled = _compiled(self.rules)
-        names = [name for name in self.fields if any(name in (c.field, c.operand) for c in compiled.slots)]
+        tested = {name for condition in compiled.slots for name in (condition.field, condition.operand)}
+        names = [name for name in self.fields if name in tested]
         # None becomes NaN, which fails every comparison, as an unknown value does in `holds`.
         values = np.array(list(map(attrgetter(*names), sites)), dtype=float).reshape(len(sites), len(names))
-        table: dict[object, Any] = dict(zip(names, values.T, strict=True))
-        outcomes = [
-            OPERATORS[c.operator](table[c.field], table[c.operand] if c.operand in table else self._constant(c))
-            for c in compiled.slots
-        ]
+        columns: dict[object, Any] = dict(zip(names, values.T, strict=True))
+        outcomes = []
+        for condition in compiled.slots:
+            other_side = columns[condition.operand] if condition.operand in columns else self._constant(condition)
+            outcomes.append(OPERATORS[condition.operator](columns[condition.field], other_side))
+
         fired = []
         for site, row in zip(sites, np.packbits(np.column_stack(outcomes), axis=1), strict=True):
             pattern = row.tobytes()

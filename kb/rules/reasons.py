@@ -21,6 +21,7 @@ def finding(engine: Engine, rule: Rule, facts: SiteFacts, fired: Sequence[Rule],
         return show(engine.norms[name], engine.norms.values[name].unit)
 
     needed = (*rule.needs, *rule.needs_any)
+    parents = tuple(other.id for other in fired if other.conclusion in needed) if needed else ()
     return Finding(
         rule=rule.id,
         site=site,
@@ -34,7 +35,7 @@ def finding(engine: Engine, rule: Rule, facts: SiteFacts, fired: Sequence[Rule],
         text=PLACEHOLDER.sub(fill, tr(rule.says)),
         advice=tr(rule.advice),
         evidence=tuple(_evidence(engine, condition, facts) for condition in rule.conditions),
-        parents=tuple(other.id for other in fired if other.conclusion in needed) if needed else (),
+        parents=parents,
         source=rule.citation,
     )
 
@@ -45,10 +46,11 @@ def miss(engine: Engine, rule: Rule, facts: SiteFacts, fired: Sequence[Rule]) ->
     lacking = [name for name in rule.needs if name not in concluded]
     if rule.needs_any and concluded.isdisjoint(rule.needs_any):
         lacking.append(tr(" or ").join(rule.needs_any))
+    failed = [condition for condition in rule.conditions if not engine.holds(condition, facts)]
     return Miss(
         rule=rule.id,
         title=tr(rule.title),
-        failed=tuple(_evidence(engine, c, facts) for c in rule.conditions if not engine.holds(c, facts)),
+        failed=tuple(_evidence(engine, condition, facts) for condition in failed),
         lacking=tuple(lacking),
         blocked_by=tuple(name for name in rule.unless if name in concluded),
     )
@@ -56,17 +58,19 @@ def miss(engine: Engine, rule: Rule, facts: SiteFacts, fired: Sequence[Rule]) ->
 
 def _evidence(engine: Engine, condition: Condition, facts: SiteFacts) -> Evidence:
     value, threshold = engine.operands(condition, facts)
-    name = condition.operand if isinstance(condition.operand, str) else ""
-    if engine.fields[condition.field].kind == "integer" and threshold is not None and threshold == int(threshold):
+    column = engine.fields[condition.field]
+    if column.kind == "integer" and threshold is not None and threshold == int(threshold):
         threshold = int(threshold)
+    name = condition.operand if isinstance(condition.operand, str) else ""
+    is_norm = bool(name) and name not in engine.fields
     return Evidence(
         field=condition.field,
         # JSON has no infinity; the finding's sentence says that the link is closed.
         value=None if value == math.inf else value,
-        unit=engine.fields[condition.field].unit,
+        unit=column.unit,
         operator=condition.operator,
         threshold=threshold,
         threshold_name=name,
-        source=engine.norms.values[name].source if name and name not in engine.fields else "",
+        source=engine.norms.values[name].source if is_norm else "",
         holds=engine.holds(condition, facts),
     )

@@ -11,7 +11,7 @@ from pydantic import Field, field_validator, model_validator
 
 from kb.columns import Record
 from kb.findings import Layer, Severity, SiteType
-from kb.norms import ASSUMPTION, Norm, sources
+from kb.norms import ASSUMPTION, UNBOUNDED, Norm, sources
 
 OPERATORS: dict[str, Callable[[Any, Any], Any]] = {
     "<": operator.lt,
@@ -32,7 +32,7 @@ PLACEHOLDER = re.compile(r"\{([^{}]*)\}")
 
 @dataclass(frozen=True)
 class Condition:
-    """`field operator operand`. A text operand names a threshold or another field."""
+    """One test of a rule: `field operator operand`. A text operand names a threshold or another field."""
 
     field: str
     operator: str
@@ -44,14 +44,20 @@ def parse_condition(text: str) -> Condition:
     """Read `load > target_load`, `lanes >= 2`, `blocked` or `not blocked`."""
     if match := _CONDITION.fullmatch(text):
         field, symbol, operand = match.groups()
-        return Condition(field, symbol, operand if operand[0].isalpha() else float(operand))
+        is_name = operand[0].isalpha()
+        return Condition(field, symbol, operand if is_name else float(operand))
     if match := _FLAG.fullmatch(text):
-        return Condition(match[2], "==", match[1] is None)
+        negation, field = match.groups()
+        return Condition(field, "==", negation is None)
     raise ValueError(f"Write '{text}' as `field > threshold` (with <, <=, ==, >= or >), `flag` or `not flag`.")
 
 
 class Rule(Record):
-    """If every `when` holds, every `needs` and one of `needs_any` is concluded, and no `unless` is."""
+    """A rule of the rule base.
+
+    It fires if every condition in `when` holds, all of `needs` and one of `needs_any` are concluded, and none of
+    `unless` is.
+    """
 
     id: str = Field(pattern=f"^{_NAME}$")
     layer: Layer
@@ -81,7 +87,8 @@ class Rule(Record):
 
     @model_validator(mode="after")
     def _has_one_outcome(self) -> Self:
-        if sum(map(bool, (self.concludes, self.proposes, self.vetoes))) > 1:
+        outcomes = [outcome for outcome in (self.concludes, self.proposes, self.vetoes) if outcome]
+        if len(outcomes) > 1:
             raise ValueError("Give only one of concludes, proposes and vetoes.")
         if not (self.when or self.needs or self.needs_any):
             raise ValueError("Give the rule a condition: when, needs or needs_any.")
@@ -102,10 +109,12 @@ class Rule(Record):
 
     @property
     def depends_on(self) -> tuple[str, ...]:
+        """Every conclusion that it looks at."""
         return (*self.needs, *self.needs_any, *self.unless)
 
     @property
     def citation(self) -> str:
+        """Its source in full, or "assumption" if it has none."""
         return sources().get(self.source, self.source) or ASSUMPTION
 
 
@@ -126,16 +135,27 @@ class RuleFile(Record):
     thresholds: dict[str, Threshold] = Field(default_factory=dict)
 
     def norms(self) -> list[Norm]:
+        """Its thresholds as norms, which a study may override with any value."""
         return [
-            Norm(name, t.value, t.meaning, t.unit, "links", (-1e15, 1e15), t.source or ASSUMPTION)
-            for name, t in self.thresholds.items()
+            Norm(
+                name=name,
+                value=threshold.value,
+                meaning=threshold.meaning,
+                unit=threshold.unit,
+                topic="links",
+                range=(-UNBOUNDED, UNBOUNDED),
+                source=threshold.source or ASSUMPTION,
+            )
+            for name, threshold in self.thresholds.items()
         ]
 
     def followed_by(self, other: "RuleFile") -> "RuleFile":
         """Both files as one, the later winning."""
         replaced = {rule.id for rule in other.rule}
+        kept_rules = [rule for rule in self.rule if rule.id not in replaced]
+        still_disabled = [name for name in self.disable if name not in replaced]
         return RuleFile(
-            rule=(*(rule for rule in self.rule if rule.id not in replaced), *other.rule),
-            disable=(*(name for name in self.disable if name not in replaced), *other.disable),
+            rule=(*kept_rules, *other.rule),
+            disable=(*still_disabled, *other.disable),
             thresholds=self.thresholds | other.thresholds,
         )

@@ -4,7 +4,7 @@ from kb.columns import Record, column
 
 
 class Calibration(Record):
-    """A link's diagram as fitted by `clearway calibrate`, for all its lanes together."""
+    """A link's diagram for all its lanes, from `clearway calibrate`: a row of `calibrations` in the study tables."""
 
     link: str = column(meaning="Link measured", aliases="link_id, ділянка")
     detector: str = column("", meaning="Detector it comes from", aliases="детектор")

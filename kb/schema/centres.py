@@ -1,16 +1,14 @@
 """Attraction centres: shops, schools, workplaces and the like."""
 
-from collections.abc import Collection, Iterator, Sequence
 from typing import Literal
 
 from kb.columns import Record, column
-from kb.problems import suggest
 
 CentreKind = Literal["education", "retail", "freight", "entertainment", "workplace", "housing"]
 
 
 class Centre(Record):
-    """A place that draws traffic."""
+    """A place that draws traffic: a row of `centres` in the study tables."""
 
     id: str = column(meaning="Name of the centre", aliases="centre, код")
     kind: CentreKind = column(meaning="Type of centre", aliases="type, тип")
@@ -38,28 +36,9 @@ class Centre(Record):
 
 
 class GateCount(Record):
-    """Cars through all the gates of a centre in one hour."""
+    """Cars through all the gates of a centre in one hour: a row of `gate_counts` in the study tables."""
 
     centre: str = column(meaning="Centre counted")
     hour: int = column(meaning="Hour of the day at which the count starts", ge=0, le=23)
     arrivals: float = column(meaning="Cars in", unit="veh/h", ge=0, le=1e6)
     departures: float = column(meaning="Cars out", unit="veh/h", ge=0, le=1e6)
-
-
-def centre_faults(
-    centres: Sequence[Centre], counts: Sequence[GateCount], links: Collection[str]
-) -> Iterator[tuple[int, str, str, str]]:
-    """The row's index, the column, the message and the remedy of each fault in the centres table."""
-    counted = {count.centre for count in counts}
-    surveyed = {centre.id: centre for centre in centres if centre.id in counted and centre.like is None}
-    for index, centre in enumerate(centres):
-        if not centre.links:
-            yield index, "links", "the centre has no gate", "Name the link onto which it opens."
-        for link in centre.links:
-            if link not in links:
-                yield index, "links", f"there is no link '{link}'", suggest(link, links, "Add it to the links table.")
-        if centre.like is not None and centre.like not in surveyed:
-            remedy = suggest(centre.like, surveyed, "Name a centre that has gate counts and no `like` of its own.")
-            yield index, "like", f"there is no surveyed centre '{centre.like}'", remedy
-        elif centre.like is not None and surveyed[centre.like].kind != centre.kind:
-            yield index, "like", f"'{centre.like}' is of another type", "Sizes compare only within a type."

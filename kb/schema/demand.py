@@ -6,7 +6,7 @@ MAX_TRIPS = 1e7
 
 
 class Trips(Record):
-    """Hourly trips from one node to another."""
+    """Hourly trips from one node to another: a row of `demand` in the study tables."""
 
     origin: str = column(meaning="Node where they start", aliases="from, o_zone_id, звідки")
     destination: str = column(meaning="Node where they end", aliases="to, d_zone_id, куди")

@@ -11,7 +11,8 @@ from kb.schema.settings import Limits
 
 # The keys that set a limit of the plan, each with its column.
 LIMIT_KEYS = {column.field: column for column in columns_of(Limits)}
-LIMIT_KEYS |= {"max_measures": LIMIT_KEYS.pop("measures"), "max_spaces": LIMIT_KEYS.pop("parking_spaces")}
+LIMIT_KEYS["max_measures"] = LIMIT_KEYS.pop("measures")
+LIMIT_KEYS["max_spaces"] = LIMIT_KEYS.pop("parking_spaces")
 _ALIASES = {
     "occupancy": "parking_occupancy",
     "weight": "weights",
@@ -21,11 +22,25 @@ _ALIASES = {
     "oneway": "one_way",
     "cycle_lane": "bike_lane",
 }
-_CHANGE = re.compile(r"\s*(?P<key>[^\W\d][\w-]*)(?:[.:](?P<site>.+?))?(?:@(?P<periods>[^=@]+))?\s*=(?P<value>[^=]*)")
+_CHANGE = re.compile(
+    r"\s*(?P<key>[^\W\d][\w-]*)"
+    r"(?:[.:](?P<site>.+?))?"
+    r"(?:@(?P<periods>[^=@]+))?"
+    r"\s*=(?P<value>[^=]*)"
+)
 
 
 class Change(Record):
-    """`key.site@periods=value`. The value stays text until it is checked against a study."""
+    """One change of a scenario, written `key.site@periods=value`.
+
+    Attributes:
+        key: What is changed, such as "demand", "close" or "budget".
+        site: Where it is changed, or the entry that is meant, such as a weight's name; may be empty.
+        value: The new value. It stays text until it is checked against a study.
+        periods: The periods in which the change holds; all if empty.
+        file: The file that it was read from, for messages. It is not saved.
+        row: Its row in that file, for messages. It is not saved.
+    """
 
     key: str
     site: str = ""
@@ -36,27 +51,56 @@ class Change(Record):
 
     @classmethod
     def parse(cls, text: str) -> "Change":
+        """Read a change as `--set` takes it.
+
+        Args:
+            text: The change, such as `demand=+10%` or `incident.A2-B2=50%`.
+
+        Returns:
+            The change. Its key, site and value are not checked until it is applied to a study.
+
+        Raises:
+            InputError: The text does not have the form of a change.
+        """
         match = _CHANGE.fullmatch(text)
         if match is None:
             remedy = "Write KEY=VALUE or KEY.SITE=VALUE, such as demand=+10% or incident.A2-B2=50%."
             raise InputError(Problem(f"'{text}' is not a change", remedy))
+        periods = [name.strip() for name in (match["periods"] or "").split(",")]
         return cls(
             key=match["key"].casefold().replace("-", "_"),
             site=(match["site"] or "").strip().strip("\"'"),
             value=match["value"].strip(),
-            periods=tuple(name.strip() for name in (match["periods"] or "").split(",") if name.strip()),
+            periods=tuple(name for name in periods if name),
         )
 
     def __str__(self) -> str:
-        site, periods = f".{self.site}" * bool(self.site), f"@{','.join(self.periods)}" * bool(self.periods)
+        site = f".{self.site}" if self.site else ""
+        periods = f"@{','.join(self.periods)}" if self.periods else ""
         return f"{self.key}{site}{periods}={self.value}"
 
     def fault(self, message: str, remedy: str) -> InputError:
+        """Make the error for a fault in this change.
+
+        Args:
+            message: What is wrong.
+            remedy: What to do about it.
+
+        Returns:
+            An error, for the caller to raise, that names the change's file, row and key.
+        """
         return InputError(Problem(message, remedy, self.file, self.row, self.key))
 
 
 class Scenario(Record):
-    """With `plan` unset, it is planned anew if it changes a limit or a weight, and else taken as it is."""
+    """A named set of changes to a study.
+
+    Attributes:
+        name: The name under which its results are shown.
+        changes: The changes, in the order in which they are made.
+        plan: Whether measures are chosen anew for it. With None they are if it changes a limit, a weight or a cost,
+            or if the comparison is asked to replan.
+    """
 
     name: str
     changes: tuple[Change, ...] = ()
@@ -64,11 +108,24 @@ class Scenario(Record):
 
     @classmethod
     def of(cls, name: str, *changes: str, plan: bool | None = None) -> "Scenario":
-        """From changes as `--set` takes them."""
+        """Make a scenario from changes as `--set` takes them.
+
+        Args:
+            name: The name under which its results are shown.
+            *changes: The changes, such as `demand=+10%`.
+            plan: Whether measures are chosen anew for it; see the attribute `plan`.
+
+        Returns:
+            The scenario.
+
+        Raises:
+            InputError: A text does not have the form of a change.
+        """
         return cls(name=name, changes=tuple(map(Change.parse, changes)), plan=plan)
 
 
 def canonical_key(change: Change) -> str:
+    """The key of a change, with another spelling of it replaced by the usual one."""
     return _ALIASES.get(change.key, change.key)
 
 

@@ -15,7 +15,7 @@ EndControl = Literal["none", "signal", "give_way", "roundabout"]
 
 
 class Link(Record):
-    """One direction of a street between two nodes."""
+    """One direction of a street between two nodes: a row of `links` in the study tables."""
 
     id: str = column(meaning="Name of the link", aliases="link, link_id, ідентифікатор, код, ділянка")
     from_node: str = column(
@@ -126,7 +126,10 @@ class Link(Record):
 
 
 class Node(Record):
-    """A junction, a bend or the end of a street. Only nodes with something to say need a row."""
+    """A junction, a bend or the end of a street: a row of `nodes` in the study tables.
+
+    Only nodes with something to say need a row.
+    """
 
     id: str = column(meaning="Name of the node", aliases="node, node_id, вузол, код")
     name: str = column("", meaning="Name to show; the crossing streets if blank", aliases="назва")
@@ -156,7 +159,7 @@ class Node(Record):
 
 
 class Count(Record):
-    """Vehicles of one class on a link in a period."""
+    """Vehicles of one class on a link in a period: a row of `counts` in the study tables."""
 
     link: str = column(meaning="Link counted", aliases="link_id, ділянка")
     period: str = column(meaning="Period counted", aliases="період")
@@ -185,7 +188,7 @@ class Count(Record):
 
 
 class ParkingSurvey(Record):
-    """Use of a link's kerb in a period."""
+    """Use of a link's kerb in a period: a row of `parking` in the study tables."""
 
     link: str = column(meaning="Link surveyed", aliases="link_id, ділянка")
     period: str = column(meaning="Period surveyed", aliases="період")
@@ -203,7 +206,10 @@ class ParkingSurvey(Record):
 
 
 class Movement(Record):
-    """A turn that is allowed at a junction. Once a node lists any, those it does not list are banned."""
+    """A turn that is allowed at a junction: a row of `movements` in the study tables.
+
+    Once a node lists any, those it does not list are banned.
+    """
 
     id: str = column(meaning="Name of the movement", aliases="movement, movement_id, напрямок, код")
     from_link: str = column(meaning="Approach", aliases="from, з ділянки")
@@ -255,7 +261,7 @@ class Movement(Record):
 
 
 class TurnCount(Record):
-    """Traffic on a movement in a period."""
+    """Traffic on a movement in a period: a row of `turn_counts` in the study tables."""
 
     movement: str = column(meaning="Movement counted", aliases="movement_id, напрямок")
     period: str = column(meaning="Period counted", aliases="період")
@@ -280,7 +286,10 @@ class TurnCount(Record):
 
 
 class Crossing(Record):
-    """Pedestrians who cross one leg of a priority junction or a roundabout. A signal's are in `phases`."""
+    """Pedestrians who cross one leg of a priority junction or a roundabout: a row of `crossings` in the study tables.
+
+    A signal's pedestrians are in `phases`.
+    """
 
     node: str = column(meaning="The junction", aliases="вузол")
     link: str = column(meaning="A link of the leg they cross", aliases="ділянка")
@@ -291,7 +300,10 @@ class Crossing(Record):
 
 
 class Signal(Record):
-    """A controller's plan. Its id is that of the node it runs, unless nodes name it in `signal`."""
+    """A controller's plan: a row of `signals` in the study tables.
+
+    Its id is that of the node it runs, unless nodes name it in `signal`.
+    """
 
     id: str = column(meaning="Name of the signal", aliases="signal, node, світлофор")
     cycle_s: float = column(meaning="Cycle", unit="s", aliases="cycle, цикл", gt=0, le=MAX_CYCLE_S)
@@ -319,7 +331,10 @@ class Signal(Record):
 
 
 class Phase(Record):
-    """A stage, or one phase of a ring. A staged plan leaves `barrier` and `ring` blank."""
+    """A stage, or one phase of a ring: a row of `phases` in the study tables.
+
+    A staged plan leaves `barrier` and `ring` blank.
+    """
 
     signal: str = column(meaning="Signal it belongs to", aliases="світлофор")
     id: str = column(meaning="Name of the phase, without spaces", aliases="phase, stage, фаза")

@@ -13,6 +13,7 @@ from kb.units import follow_study
 def open_study(
     term: Terminal, path: Path | None, rules: Sequence[Path] | None, decimal: str | None, encoding: str | None
 ) -> dss.Study:
+    """Load a study, take its units for the screens, and print its warnings."""
     study = dss.load_study(path, rules=rules or (), decimal=decimal, encoding=encoding)
     follow_study(study.settings.units)
     print_problems(term.err, study.warnings)
@@ -27,7 +28,9 @@ def open_consultation(
         consultation = dss.Consultation.load(path)
         follow_study(consultation.study.settings.units)
         return consultation
-    return dss.Consultation(open_study(term, path, rules, decimal, encoding)) if path or rules else None
+    if path or rules:
+        return dss.Consultation(open_study(term, path, rules, decimal, encoding))
+    return None
 
 
 def parse_pairs(texts: Sequence[str] | None, option: str) -> dict[str, str]:
@@ -42,6 +45,7 @@ def parse_pairs(texts: Sequence[str] | None, option: str) -> dict[str, str]:
 
 
 def parse_weights(texts: Sequence[str] | None, *, net_benefit: bool = False) -> dict[str, float]:
+    """The weights that `--weight NAME=W` and `--net-benefit` change."""
     weights = {"net_benefit": 1.0} if net_benefit else {}
     for text in texts or ():
         name, _, figure = text.partition("=")
@@ -54,34 +58,60 @@ def parse_weights(texts: Sequence[str] | None, *, net_benefit: bool = False) -> 
 
 def limit_changes(
     study: dss.Study,
+    *,
     budget: float | None,
-    only: Sequence[str] | None,
-    force: Sequence[str] | None,
-    forbid: Sequence[str] | None,
+    only: Sequence[str] | None = None,
+    force: Sequence[str] | None = None,
+    forbid: Sequence[str] | None = None,
     max_measures: int | None = None,
     max_spaces: int | None = None,
+    cars_per_green: int | None = None,
+    cars_per_red: int | None = None,
+    allow_overload: bool = False,
 ) -> dict[str, Any]:
     """The limits that the options change. Forced and forbidden measures add to the study's."""
-    limits = study.settings.limits
-    changes = {
+    figures = {
         "budget": budget,
         "measures": max_measures,
         "parking_spaces": max_spaces,
-        "only": only and [kind.strip() for kinds in only for kind in kinds.split(",")],
-        "force": force and [*limits.force, *force],
-        "forbid": forbid and [*limits.forbid, *forbid],
+        "cars_per_green": cars_per_green,
+        "cars_per_red": cars_per_red,
     }
-    return {name: value for name, value in changes.items() if value not in (None, [])}
+    changes: dict[str, Any] = {name: figure for name, figure in figures.items() if figure is not None}
+    if only:
+        changes["only"] = [kind.strip() for kind in ",".join(only).split(",")]
+    if force:
+        changes["force"] = [*study.settings.limits.force, *force]
+    if forbid:
+        changes["forbid"] = [*study.settings.limits.forbid, *forbid]
+    if allow_overload:
+        changes["allow_overload"] = True
+    return changes
+
+
+def require_suffix(out: Path, suffixes: Sequence[str]) -> None:
+    """Raise `InputError` unless an output's name ends in one of the suffixes."""
+    if out.suffix.casefold() not in suffixes:
+        remedy = f"End the name with {' or '.join(suffixes)}."
+        raise dss.InputError(dss.Problem("its format is not known", remedy, str(out)))
 
 
 def refuse_to_replace_input(out: Path | None, *inputs: Path | None) -> None:
-    """An output may replace an earlier output, never a file that the command reads."""
+    """Raise `InputError` if an output would replace a file that the command reads. It may replace an earlier output."""
+    if out is None or not out.exists():
+        return
     for source in inputs:
-        if out is None or source is None or not out.exists():
-            continue
-        in_study = source.is_dir() and out.resolve().parent == source.resolve()
-        table = out.stem.casefold() in (*dss.Study.model_fields, "study")
-        # A folder with no links table is read through its one workbook.
-        table |= in_study and out.suffix.casefold() in WORKBOOK_SUFFIXES and not any(source.glob("[Ll]inks.*"))
-        if out.resolve() == source.resolve() or (in_study and table):
+        if source is not None and _is_read_from(out, source):
             raise dss.InputError(dss.Problem("is part of the input", "Write to another file.", str(out)))
+
+
+def _is_read_from(file: Path, source: Path) -> bool:
+    """Whether a file is the source itself, or a part of the study in that folder."""
+    if file.resolve() == source.resolve():
+        return True
+    if not source.is_dir() or file.resolve().parent != source.resolve():
+        return False
+    if file.stem.casefold() in (*dss.Study.model_fields, "study"):
+        return True
+    # A folder with no links table is read through its one workbook.
+    return file.suffix.casefold() in WORKBOOK_SUFFIXES and not any(source.glob("[Ll]inks.*"))

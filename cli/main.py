@@ -20,6 +20,7 @@ class _Commands(TyperGroup):
 
 
 def _moved_to_front(option: str, args: list[str]) -> list[str]:
+    """The arguments with an option and its value first, whether written `--lang uk` or `--lang=uk`."""
     for index, word in enumerate(args):
         if word.partition("=")[0] == option:
             end = index + 2 if word == option else index + 1
@@ -30,13 +31,32 @@ def _moved_to_front(option: str, args: list[str]) -> list[str]:
 # Plain help: rich's help formatter would double the start-up time.
 app = typer.Typer(cls=_Commands, rich_markup_mode=None, add_completion=False, pretty_exceptions_enable=False)
 
-for command in (
-    *(decisions.plan, decisions.diagnose, decisions.explain, consult.tui, consult.consult, whatif.whatif),
-    *(simulation.verify, report.report),
-    *(studies.example, studies.import_, studies.check, studies.rules, junctions.export),
-    *(junctions.timing, junctions.gaps, maps.counts, maps.attach, networks.assign, networks.impact),
-    *(detectors.calibrate, detectors.forecast, detectors.monitor),
-):
+# In the order in which --help lists them.
+_COMMANDS = (
+    decisions.plan,
+    decisions.diagnose,
+    decisions.explain,
+    consult.tui,
+    consult.consult,
+    whatif.whatif,
+    simulation.verify,
+    report.report,
+    studies.example,
+    studies.import_,
+    studies.check,
+    studies.rules,
+    junctions.export,
+    junctions.timing,
+    junctions.gaps,
+    maps.counts,
+    maps.attach,
+    networks.assign,
+    networks.impact,
+    detectors.calibrate,
+    detectors.forecast,
+    detectors.monitor,
+)
+for command in _COMMANDS:
     app.command(command.__name__.removesuffix("_"))(command)
 
 
@@ -65,14 +85,16 @@ def main(
     except ValueError as error:
         raise typer.BadParameter(str(error), param_hint="--lang") from None
     try:
-        context.with_resource(use_units(units and units.casefold()))
+        context.with_resource(use_units(units.casefold() if units else None))
     except ValueError as error:
         raise typer.BadParameter(str(error), param_hint="--units") from None
-    if context.invoked_subcommand is None and consult.has_full_screen():
+    if context.invoked_subcommand is not None:
+        return
+    if consult.has_full_screen():
         consult.tui()
-    elif context.invoked_subcommand is None and sys.stdin.isatty() and sys.stdout.isatty():
+    elif sys.stdin.isatty() and sys.stdout.isatty():
         consult.consult()
-    elif context.invoked_subcommand is None:
+    else:
         typer.echo(context.get_help())
 
 

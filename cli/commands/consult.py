@@ -55,7 +55,5 @@ def has_full_screen() -> bool:
     """Whether input and output are a terminal that can move its cursor and show Unicode."""
     # Textual draws on the error stream.
     is_terminal = sys.stdin.isatty() and sys.stdout.isatty() and sys.stderr.isatty()
-    can_draw = os.environ.get("TERM", "") not in ("dumb", "unknown") and sys.stdout.encoding.casefold().startswith(
-        "utf"
-    )
-    return is_terminal and can_draw
+    can_move_cursor = os.environ.get("TERM", "") not in ("dumb", "unknown")
+    return is_terminal and can_move_cursor and sys.stdout.encoding.casefold().startswith("utf")

@@ -72,8 +72,9 @@ def plan(
     from cli.views.plan import show_plan
 
     with terminal(as_json) as term:
-        refuse_to_replace_input(out, study, source, *rules or ())
-        if not verify and any(option is not None for option in (runs, search_time, jobs, scheduler, source)):
+        refuse_to_replace_input(out, study, source, *(rules or ()))
+        simulator_options = (runs, search_time, jobs, scheduler, source)
+        if not verify and any(option is not None for option in simulator_options):
             message = "--runs, --search-time, --scheduler, --jobs and --source are for the simulator"
             raise dss.InputError(dss.Problem(message, "Add --verify."))
         with term.progress() as progress:
@@ -82,10 +83,18 @@ def plan(
             if changes:
                 subject = dss.diagnose(loaded, changes=changes, progress=progress)
                 loaded = subject.study
-            limits = limit_changes(loaded, budget, only, force, forbid, max_measures, max_spaces)
-            criteria = {"cars_per_green": cars_per_green, "cars_per_red": cars_per_red}
-            limits |= {name: cars for name, cars in criteria.items() if cars is not None}
-            limits |= {"allow_overload": True} if allow_overload else {}
+            limits = limit_changes(
+                loaded,
+                budget=budget,
+                only=only,
+                force=force,
+                forbid=forbid,
+                max_measures=max_measures,
+                max_spaces=max_spaces,
+                cars_per_green=cars_per_green,
+                cars_per_red=cars_per_red,
+                allow_overload=allow_overload,
+            )
             weights = parse_weights(weight, net_benefit=net_benefit)
             result = dss.plan(
                 subject, limits=limits, weights=weights, gap=gap, time_limit_s=time_limit, progress=progress
@@ -137,7 +146,8 @@ def explain(
         with term.progress() as progress:
             loaded = open_study(term, study, rules, decimal, encoding)
             if why_not:
-                limits, weights = limit_changes(loaded, budget, None, None, None), parse_weights(weight)
+                limits = limit_changes(loaded, budget=budget)
+                weights = parse_weights(weight)
                 result = dss.why_not(
                     loaded, site=site, about=why_not, limits=limits, weights=weights, progress=progress
                 )

@@ -87,30 +87,37 @@ def calibrate(
     from kb.problems import InputError, Problem
 
     with terminal(as_json) as term:
-        _check_outputs(out or (), calibration.FORMATS, [*files, study])
-        _check_outputs([phases] if phases else (), (".csv",), [*files, study])
+        result_files = out or []
+        phase_files = [phases] if phases else []
+        _check_outputs(result_files, calibration.FORMATS, [*files, study])
+        _check_outputs(phase_files, (".csv",), [*files, study])
         if (write and not study) or (overwrite and not write):
             raise InputError(Problem("there is no study to write into", "Give --study DIR and --write."))
+
         with term.progress() as progress:
+            readings = _read_detectors(term, files, _detector_format(context.params), detector)
             result = calibration.calibrate(
-                _read(term, files, _format(context.params), detector),
+                readings,
                 study=study,
                 links=_pairs(link, "DETECTOR=LINK"),
                 road=[name.strip() for name in road.split(",")] if road else (),
                 progress=progress,
             )
-            done = result.write_into(study, overwrite=overwrite) if write and study else []
+            study_notes = result.write_into(study, overwrite=overwrite) if write and study else []
             if phases:
                 result.save_phases(phases)
-            for path in out or ():
+            for path in result_files:
                 progress(tr("Writing {path}", path=path))
                 result.save(path)
+
         if as_json:
             term.print_json(result)
         else:
-            show_calibration(term.out, result, show_all=show_all, hint=not out)
-        for line in (*done, *(tr("Saved to {path}.", path=path) for path in (*(out or ()), phases) if path)):
-            term.err.print(line)
+            show_calibration(term.out, result, show_all=show_all, suggest_plots=not result_files)
+        for note in study_notes:
+            term.err.print(note)
+        for path in result_files + phase_files:
+            term.err.print(tr("Saved to {path}.", path=path))
 
 
 def forecast(
@@ -137,13 +144,13 @@ def forecast(
     """Forecast each detector's flow, with an interval and the risk of breakdown."""
     from cli.terminal import terminal
     from cli.views.detectors import show_forecast
-    from dss.detectors.forecast import forecast as look_ahead
+    from dss.detectors.forecast import forecast as forecast_flows
 
     with terminal(as_json) as term:
         _check_outputs([out] if out else (), (".csv", ".json"), [*files, study])
         with term.progress() as progress:
-            readings = _read(term, files, _format(context.params), detector)
-            result = look_ahead(readings, horizon_min=horizon, study=study, progress=progress)
+            readings = _read_detectors(term, files, _detector_format(context.params), detector)
+            result = forecast_flows(readings, horizon_min=horizon, study=study, progress=progress)
         if as_json:
             term.print_json(result)
         else:
@@ -186,34 +193,40 @@ def monitor(
     from dss.detectors.monitor import Monitor
     from kb.problems import InputError, Problem
 
-    file = None if str(file) == "-" else file
+    if file == Path("-"):
+        file = None
     with terminal(as_json=False) as term:
         if file is None and sys.stdin.isatty():
             raise InputError(Problem("there is nothing to watch", "Name a file, or pipe a feed in."))
-        options = _format(context.params)
+        options = _detector_format(context.params)
         with term.progress():
-            past = _read(term, history, options, None) if history else None
+            past = _read_detectors(term, history, options, None) if history else None
             watcher = Monitor(
                 history=past, study=study, links=_pairs(link, "DETECTOR=LINK"), format=options, advice=advice
             )
             if file is None:
                 events = watcher.read(sys.stdin.buffer)
+            elif follow:
+                events = watcher.follow(file)
             else:
-                events = watcher.follow(file) if follow else watcher.replay(file)
+                events = watcher.replay(file)
         if as_json:
             print_events(events, pause)
         else:
             show_monitor(term.out, watcher, events, pause)
 
 
-def _format(given: dict[str, Any]) -> "DetectorFormat":
+def _detector_format(given: dict[str, Any]) -> "DetectorFormat":
+    """How to read the detector files, from the options that a command was given."""
     from dss.formats.detectors.options import DetectorFormat
 
     plain = {name: given.get(name) for name in _FORMAT_OPTIONS}
     return DetectorFormat.of(columns=_pairs(given["column"], "ROLE=TITLE"), interval_min=given["interval"], **plain)
 
 
-def _read(term: "Terminal", files: Sequence[Path], options: "DetectorFormat", only: Sequence[str] | None) -> "Readings":
+def _read_detectors(
+    term: "Terminal", files: Sequence[Path], options: "DetectorFormat", only: Sequence[str] | None
+) -> "Readings":
     from cli.terminal import print_problems
     from dss.detectors.readings import read_detectors
 
@@ -223,20 +236,21 @@ def _read(term: "Terminal", files: Sequence[Path], options: "DetectorFormat", on
 
 
 def _pairs(texts: Sequence[str] | None, form: str) -> dict[str, str]:
+    """The values of an option that is given as NAME=VALUE, split at the first equals sign. `form` is its usage."""
     from kb.problems import InputError, Problem
 
-    if bad := [text for text in texts or () if "=" not in text]:
-        raise InputError(Problem(f"'{bad[0]}' has no equals sign", f"Write it as {form}."))
-    return {name.strip(): value.strip() for name, _, value in (text.partition("=") for text in texts or ())}
+    pairs = {}
+    for text in texts or ():
+        if "=" not in text:
+            raise InputError(Problem(f"'{text}' has no equals sign", f"Write it as {form}."))
+        name, _, value = text.partition("=")
+        pairs[name.strip()] = value.strip()
+    return pairs
 
 
 def _check_outputs(outputs: Sequence[Path], suffixes: Sequence[str], inputs: Sequence[Path | None]) -> None:
-    from cli.inputs import refuse_to_replace_input
-    from kb.problems import InputError, Problem
+    from cli.inputs import refuse_to_replace_input, require_suffix
 
     for path in outputs:
         refuse_to_replace_input(path, *inputs)
-        if path.suffix.casefold() not in suffixes:
-            raise InputError(
-                Problem("its format is not known", f"End the name with {' or '.join(suffixes)}.", str(path))
-            )
+        require_suffix(path, suffixes)

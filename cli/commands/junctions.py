@@ -33,13 +33,14 @@ def timing(
             )
         else:
             try:
-                rows = [[float(figure) for figure in (text or "").split(",")] for text in (cells, intervals)]
+                cell_counts = _figures(cells)
+                interval_steps = _figures(intervals)
             except ValueError:
                 remedy = "Give --site, or --cells and --intervals as numbers with commas between."
                 raise dss.InputError(dss.Problem("there is no signal to time", remedy)) from None
             result = dss.four_phase_timing(
-                rows[0],
-                rows[1],
+                cell_counts,
+                interval_steps,
                 step_s=step,
                 intergreen_s=intergreen,
                 cars_per_green=cars_per_green,
@@ -50,6 +51,11 @@ def timing(
         else:
             show_timing(term.out, result)
         raise typer.Exit(0 if result.feasible else LIMITS_NOT_MET)
+
+
+def _figures(text: str | None) -> list[float]:
+    """Numbers with commas between. Raises `ValueError` if there are none."""
+    return [float(figure) for figure in (text or "").split(",")]
 
 
 def gaps(
@@ -75,19 +81,15 @@ def gaps(
     with terminal(as_json) as term:
         estimates = dss.estimate_gaps(survey, decimal=decimal, encoding=encoding)
         if study and movement and out:
-            dss.save_study(dss.with_gaps(study, estimates, movement=movement, method=method), out, overwrite=overwrite)
-            term.err.print(
-                tr(
-                    "Wrote {path}, with the {method} estimate on {movement}.",
-                    path=out,
-                    method=method,
-                    movement=movement,
-                )
+            surveyed = dss.with_gaps(study, estimates, movement=movement, method=method)
+            dss.save_study(surveyed, out, overwrite=overwrite)
+            note = tr(
+                "Wrote {path}, with the {method} estimate on {movement}.", path=out, method=method, movement=movement
             )
+            term.err.print(note)
         elif study or movement or out:
-            raise dss.InputError(
-                dss.Problem("the study cannot be written", "Give --study, --movement and --out together.")
-            )
+            remedy = "Give --study, --movement and --out together."
+            raise dss.InputError(dss.Problem("the study cannot be written", remedy))
         if as_json:
             term.print_json(estimates)
         else:

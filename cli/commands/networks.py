@@ -78,7 +78,8 @@ def impact(
 
     with terminal(as_json) as term:
         with term.progress() as progress:
-            result = dss.impact(open_study(term, study, rules, decimal, encoding), centre or (), progress=progress)
+            loaded = open_study(term, study, rules, decimal, encoding)
+            result = dss.impact(loaded, centre or (), progress=progress)
         if as_json:
             term.print_json(result)
         else:

@@ -39,24 +39,24 @@ def report(
 
     with terminal(as_json, writes_pages=True) as term:
         for path in out:
-            refuse_to_replace_input(path, study, plan, *rules or ())
+            refuse_to_replace_input(path, study, plan, *(rules or ()))
             require_known_format(path)
-        if plan and (budget is not None or only or force or forbid or weight or net_benefit or changes):
-            raise dss.InputError(
-                dss.Problem("a saved plan has its own limits, weights and scenario", "Leave out --plan, or them.")
-            )
+        asks_for_new_plan = budget is not None or any((only, force, forbid, weight, net_benefit, changes))
+        if plan and asks_for_new_plan:
+            message = "a saved plan has its own limits, weights and scenario"
+            raise dss.InputError(dss.Problem(message, "Leave out --plan, or them."))
         with term.progress() as progress:
             loaded = open_study(term, study, rules, decimal, encoding)
-            source: dss.Study | dss.Diagnosis
+            subject: dss.Study | dss.Diagnosis
             if plan:
-                source, chosen = loaded, dss.load_plan(plan)
+                subject, chosen = loaded, dss.load_plan(plan)
             else:
-                source = dss.diagnose(loaded, changes=changes or (), progress=progress)
-                limits = limit_changes(source.study, budget, only, force, forbid)
+                subject = dss.diagnose(loaded, changes=changes or (), progress=progress)
+                limits = limit_changes(subject.study, budget=budget, only=only, force=force, forbid=forbid)
                 weights = parse_weights(weight, net_benefit=net_benefit)
-                chosen = dss.plan(source, limits=limits, weights=weights, progress=progress)
+                chosen = dss.plan(subject, limits=limits, weights=weights, progress=progress)
             if chosen.status != "infeasible":
-                result = dss.report(source, chosen, draws=draws, seed=seed, jobs=jobs, progress=progress)
+                result = dss.report(subject, chosen, draws=draws, seed=seed, jobs=jobs, progress=progress)
                 for path in out:
                     progress(tr("Writing {path}", path=path))
                     result.save(path)
@@ -64,6 +64,7 @@ def report(
             show_plan(term.err, chosen, show_all=False)
             raise typer.Exit(LIMITS_NOT_MET)
         if result.plan.study_hash != chosen.study_hash:
+            # The study has changed since the plan was saved, which the first caution says.
             term.err.print(result.plan.cautions[0], style="yellow")
         if as_json:
             term.print_json({"out": list(map(str, out)), "plan": result.plan.to_dict()})

@@ -44,7 +44,7 @@ def verify(
     from kb.language import tr
 
     with terminal(as_json) as term:
-        refuse_to_replace_input(out, study, source, *rules or ())
+        refuse_to_replace_input(out, study, source, *(rules or ()))
         with term.progress() as progress:
             loaded = open_study(term, study, rules, decimal, encoding)
             chosen = plan or dss.plan(loaded, progress=progress)

@@ -80,8 +80,9 @@ def import_(
             # A study and a GMNS network both have a demand.csv.
             if (out / "link.csv").exists():
                 raise dss.InputError(dss.Problem("holds a GMNS network", "Write to another folder.", str(out)))
+            input_files = [path for path in paths if path.is_file()]
             for table in study.row_counts():
-                refuse_to_replace_input(out / f"{table}.csv", *(path for path in paths if path.is_file()))
+                refuse_to_replace_input(out / f"{table}.csv", *input_files)
             dss.save_study(study, out, overwrite=overwrite)
         print_problems(term.err, study.warnings)
         if as_json:
@@ -137,9 +138,8 @@ def rules(
         loaded = dss.load_study(study, rules=rules or ()) if study or rules else None
         result = dss.check_rules(loaded)
         if docs:
-            term.err.print(
-                tr("Wrote {files} to {path}.", files=", ".join(dss.write_rule_book(docs, loaded)), path=docs)
-            )
+            pages = dss.write_rule_book(docs, loaded)
+            term.err.print(tr("Wrote {files} to {path}.", files=", ".join(pages), path=docs))
         if as_json:
             term.print_json(result)
         else:

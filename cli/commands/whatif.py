@@ -32,21 +32,23 @@ def whatif(
 ) -> None:
     """Run scenarios and sweeps side by side, the budget frontier, or a test of robustness."""
     import dss
-    from cli.inputs import open_study, refuse_to_replace_input
+    from cli.inputs import open_study, refuse_to_replace_input, require_suffix
     from cli.terminal import BAD_INPUT, terminal
     from cli.views import whatif as views
 
     with terminal(as_json) as term:
-        refuse_to_replace_input(out, study, scenarios, plan, *rules or ())
-        if out and out.suffix.casefold() not in (".csv", ".json"):
-            raise dss.InputError(dss.Problem("its format is not known", "End the name with .csv or .json.", str(out)))
-        if frontier + (robustness is not None) + bool(scenarios or sweep) > 1:
+        refuse_to_replace_input(out, study, scenarios, plan, *(rules or ()))
+        if out:
+            require_suffix(out, (".csv", ".json"))
+        runs_asked = [frontier, robustness is not None, bool(scenarios or sweep)]
+        if runs_asked.count(True) > 1:
             remedy = "Give scenarios and sweeps, or --frontier, or --robustness; --set goes with any of them."
             raise dss.InputError(dss.Problem("these options ask for different runs", remedy))
         result: dss.Comparison | dss.Frontier | dss.Robustness
         with term.progress() as progress:
             loaded = open_study(term, study, rules, decimal, encoding)
-            one_off = dss.Scenario.of(" ".join(changes or ()), *changes or ())
+            changes = changes or []
+            one_off = dss.Scenario.of(" ".join(changes), *changes)
             if frontier:
                 result = dss.frontier(dss.diagnose(loaded, changes=one_off.changes), progress=progress)
             elif robustness is not None:
@@ -55,14 +57,16 @@ def whatif(
                     changed, plan, draws=robustness, seed=seed, jobs=jobs, scheduler=scheduler, progress=progress
                 )
             else:
-                named = (
-                    dss.load_scenarios(scenarios, decimal=decimal, encoding=encoding, study=loaded, warn=term.warn)
-                    if scenarios
-                    else []
-                )
+                to_compare: list[dss.Scenario] = []
+                if scenarios:
+                    to_compare += dss.load_scenarios(
+                        scenarios, decimal=decimal, encoding=encoding, study=loaded, warn=term.warn
+                    )
+                if changes:
+                    to_compare.append(one_off)
                 result = dss.what_if(
                     loaded,
-                    named + [one_off] * bool(changes),
+                    to_compare,
                     sweeps=sweep or (),
                     plan=plan,
                     replan=replan,

@@ -1,5 +1,6 @@
 """The dialogue's input and output: a prompt with completion and history on a terminal, plain lines in a pipe."""
 
+import codecs
 import io
 import sys
 from collections.abc import Callable, Iterable, Iterator
@@ -15,13 +16,16 @@ from kb.language import trn
 
 Completions = Callable[[list[str]], Iterable[str]]
 
+_LEAST_PAGE_LINES = 5
+
 
 def state_folder() -> Path:
+    """The user's folder for the prompt's history and for work that was left unsaved."""
     return user_state_path("clearway", appauthor=False)
 
 
 class Screen:
-    """`completions` gives the words that may follow those typed so far."""
+    """The prompt and the paged output. `completions` gives the words that may follow those typed so far."""
 
     def __init__(self, term: Terminal) -> None:
         self.term = term
@@ -32,13 +36,16 @@ class Screen:
         self._session: Any = None
         if isinstance(sys.stdin, io.TextIOWrapper) and not sys.stdin.isatty():
             # A script saved on Windows may start with a byte-order mark or be in UTF-16.
-            wide = getattr(sys.stdin.buffer, "peek", lambda _: b"")(2)[:2] in (b"\xff\xfe", b"\xfe\xff")
-            sys.stdin.reconfigure(encoding="utf-16" if wide else "utf-8-sig", errors="replace")
+            first_bytes = sys.stdin.buffer.peek(2)[:2] if hasattr(sys.stdin.buffer, "peek") else b""
+            is_utf16 = first_bytes in (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)
+            sys.stdin.reconfigure(encoding="utf-16" if is_utf16 else "utf-8-sig", errors="replace")
 
     def read(self, prompt: str) -> str:
-        """Raises `EOFError` at the end of input and `KeyboardInterrupt` on Ctrl-C."""
+        """Read a line. Raises `EOFError` at the end of input and `KeyboardInterrupt` on Ctrl-C."""
         if self.interactive:
-            return str(self._prompt_session().prompt(prompt)).strip()
+            if self._session is None:
+                self._session = _prompt_session(self)
+            return str(self._session.prompt(prompt)).strip()
         line = sys.stdin.readline()
         if not line:
             raise EOFError
@@ -57,8 +64,11 @@ class Screen:
                 self.more()
 
     def more(self) -> bool:
-        room = max(5, self.console.height - 2) if self.interactive else len(self._held)
-        shown = self._held if len(self._held) <= room + 1 else self._held[:room]
+        """Print the next screenful of the output that is held back, and say whether there was any."""
+        room = max(_LEAST_PAGE_LINES, self.console.height - 2)
+        # One line over is shown too, since the note about it would take as much room.
+        fits = not self.interactive or len(self._held) <= room + 1
+        shown = self._held if fits else self._held[:room]
         self._held = self._held[len(shown) :]
         for line in shown:
             self.console.print(Text.from_ansi(line.rstrip()), soft_wrap=True)
@@ -68,34 +78,36 @@ class Screen:
             )
         return bool(shown)
 
-    def _prompt_session(self) -> Any:
-        if self._session is None:
-            from prompt_toolkit import PromptSession
-            from prompt_toolkit.completion import Completer, Completion
-            from prompt_toolkit.history import FileHistory, InMemoryHistory
-            from prompt_toolkit.shortcuts import CompleteStyle
 
-            screen = self
+def _prompt_session(screen: Screen) -> Any:
+    """A prompt with history and completion. Its library is imported here, as a pipe does not need it."""
+    from prompt_toolkit import PromptSession
+    from prompt_toolkit.completion import Completer, Completion
+    from prompt_toolkit.history import FileHistory, History, InMemoryHistory
+    from prompt_toolkit.shortcuts import CompleteStyle
 
-            class Words(Completer):
-                def get_completions(self, document: Any, complete_event: Any) -> Iterator[Completion]:
-                    *before, typed = document.text_before_cursor.lstrip().split(" ")
-                    for word in screen.completions(before):
-                        if word.casefold().startswith(typed.casefold()):
-                            yield Completion(word, -len(typed))
+    class WordCompleter(Completer):
+        def get_completions(self, document: Any, complete_event: Any) -> Iterator[Completion]:
+            *before, typed = document.text_before_cursor.lstrip().split(" ")
+            for word in screen.completions(before):
+                if word.casefold().startswith(typed.casefold()):
+                    yield Completion(word, -len(typed))
 
-            try:
-                state_folder().mkdir(parents=True, exist_ok=True)
-                (state_folder() / "history").touch()
-                history: Any = FileHistory(state_folder() / "history")
-            except OSError:
-                history = InMemoryHistory()
-            self._session = PromptSession(
-                history=history,
-                completer=Words(),
-                complete_while_typing=False,
-                complete_style=CompleteStyle.READLINE_LIKE,
-            )
-            # Asking the terminal where its cursor is stalls on those that do not answer.
-            self._session.app.output.enable_cpr = False
-        return self._session
+    history: History
+    history_file = state_folder() / "history"
+    try:
+        history_file.parent.mkdir(parents=True, exist_ok=True)
+        history_file.touch()
+        history = FileHistory(history_file)
+    except OSError:
+        history = InMemoryHistory()
+
+    session: Any = PromptSession(
+        history=history,
+        completer=WordCompleter(),
+        complete_while_typing=False,
+        complete_style=CompleteStyle.READLINE_LIKE,
+    )
+    # Asking the terminal where its cursor is stalls on those that do not answer.
+    session.app.output.enable_cpr = False
+    return session

@@ -18,7 +18,7 @@ from kb.language import tr
 
 
 class Choice(ModalScreen[int | None]):
-    """Gives the number of the chosen option, or None on Escape."""
+    """A list to choose from. It gives the index of the chosen option, or None on Escape."""
 
     BINDINGS: ClassVar[list[BindingType]] = [Binding("escape", "dismiss")]
 
@@ -38,7 +38,7 @@ class Choice(ModalScreen[int | None]):
 
 
 class Prompt(ModalScreen[str | None]):
-    """Gives the text that was typed, or None on Escape. The right arrow takes a suggested path."""
+    """A line to type. It gives the text, or None on Escape. The right arrow takes a suggested path."""
 
     BINDINGS: ClassVar[list[BindingType]] = [Binding("escape", "dismiss")]
 
@@ -49,7 +49,8 @@ class Prompt(ModalScreen[str | None]):
     def compose(self) -> ComposeResult:
         with VerticalScroll(classes="dialog", can_focus=False):
             yield Static(styled(self._title, "bold"))
-            yield Input(self._value, suggester=_Paths(use_cache=False, case_sensitive=True) if self._is_path else None)
+            suggester = _PathSuggester(use_cache=False, case_sensitive=True) if self._is_path else None
+            yield Input(self._value, suggester=suggester)
             yield Static(plain(self._note or styled(tr("Enter confirms, Esc goes back."), "dim")))
 
     def on_input_submitted(self, event: Input.Submitted) -> None:
@@ -58,7 +59,7 @@ class Prompt(ModalScreen[str | None]):
 
 
 class Notice(ModalScreen[None]):
-    """Shows something until Escape or Enter."""
+    """Something to read, until Escape or Enter."""
 
     BINDINGS: ClassVar[list[BindingType]] = [Binding("escape,enter,question_mark", "dismiss")]
 
@@ -72,11 +73,16 @@ class Notice(ModalScreen[None]):
             yield Static(styled(tr("Esc goes back."), "dim"))
 
 
-class _Paths(Suggester):
+class _PathSuggester(Suggester):
+    """Completes the last part of a path with the first name that begins so."""
+
     async def get_suggestion(self, value: str) -> str | None:
-        start = value.rpartition("/")[2]
+        _, _, begun = value.rpartition("/")
+        if not begun:
+            return None
+        folder = value.removesuffix(begun)
         try:
-            names = sorted(path.name for path in Path(value.removesuffix(start) or ".").expanduser().iterdir())
+            names = sorted(path.name for path in Path(folder or ".").expanduser().iterdir())
         except (OSError, RuntimeError, ValueError):
             return None
-        return next((value.removesuffix(start) + name for name in names if start and name.startswith(start)), None)
+        return next((folder + name for name in names if name.startswith(begun)), None)

@@ -18,7 +18,7 @@ from kb.language import tr
 
 
 class InterviewScreen(ModalScreen[bool]):
-    """Gives True once no question is left, and False if the user goes back from the first."""
+    """The interview. It gives True once no question is left, and False if the user goes back from the first."""
 
     BINDINGS: ClassVar[list[BindingType]] = [Binding("escape", "back")]
 

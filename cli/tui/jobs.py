@@ -16,7 +16,7 @@ class Cancelled(BaseException):
 
 @dataclass(eq=False)
 class Job:
-    """`work` runs in the background. `done` then gets its result, or the exception that ended it.
+    """A piece of work: `work` runs in the background, and `done` then gets its result or the error that ended it.
 
     A job that is `optional` only prepares a view, and gives way to any other.
     """
@@ -29,7 +29,10 @@ class Job:
 
 
 class Jobs:
-    """`in_foreground` has a function called on the screen's thread, and `show` gets each line of progress there."""
+    """The queue of jobs.
+
+    `in_foreground` has a function called on the screen's thread, and `show` gets each line of progress there.
+    """
 
     def __init__(self, in_foreground: Callable[[Callable[[], None]], object], show: Callable[[str], None]) -> None:
         self._in_foreground, self._show = in_foreground, show
@@ -52,7 +55,8 @@ class Jobs:
     def _start_next(self) -> None:
         if self.running or not self._waiting:
             return
-        self.running = job = self._waiting.popleft()
+        job = self._waiting.popleft()
+        self.running = job
         self._show(job.label)
         # The context carries the language. A daemon does not keep the program from ending.
         threading.Thread(target=contextvars.copy_context().run, args=(self._run, job), daemon=True).start()
@@ -61,7 +65,7 @@ class Jobs:
         def progress(message: str) -> None:
             if job.stop.is_set():
                 raise Cancelled
-            self._in_foreground(lambda: self._show(message) if self.running is job else None)
+            self._in_foreground(lambda: self._show_if_running(job, message))
 
         result: Any
         try:
@@ -69,6 +73,10 @@ class Jobs:
         except (Exception, Cancelled) as error:  # The screen reports it, and the user's work stays.
             result = error
         self._in_foreground(lambda: self._finish(job, result))
+
+    def _show_if_running(self, job: Job, message: str) -> None:
+        if self.running is job:
+            self._show(message)
 
     def _finish(self, job: Job, result: Any) -> None:
         self.running = None

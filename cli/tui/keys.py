@@ -12,14 +12,23 @@ from kb.language import later, tr
 
 
 class Key(NamedTuple):
-    """`places` are the parts of the screen in whose footer it stands: sites, map, site, plan and answers."""
+    """One key.
+
+    Attributes:
+        shown: The key as the footer and the help write it.
+        names: Textual's names for it; empty if it is bound elsewhere.
+        action: The action of the main screen that it runs.
+        word: Its label in the footer.
+        about: Its line in the help.
+        parts: The parts of the screen in whose footer it stands: sites, map, site, plan and answers.
+    """
 
     shown: str
     names: str
     action: str
     word: str
     about: str
-    places: str = ""
+    parts: str = ""
 
 
 KEYS = (
@@ -76,22 +85,22 @@ KEYS = (
 _ALWAYS = (("?", later("help")), ("^Q", later("quit")))
 
 
-def footer(place: str, width: int) -> Text:
+def footer(part: str, width: int) -> Text:
     """As many of the keys of this part of the screen as fit, and always those for help and for leaving."""
 
     def entry(shown: str, word: str) -> Text:
         return styled(shown, "bold") + styled(f" {tr(word)}  ")
 
-    last = Text().join(entry(*each) for each in _ALWAYS)
-    last.rstrip()
+    always = Text().join(entry(shown, word) for shown, word in _ALWAYS)
+    always.rstrip()
     line = Text(no_wrap=True)
     for key in KEYS:
-        if (
-            place in key.places.split()
-            and cell_len(line.plain + entry(key.shown, key.word).plain + last.plain) <= width
-        ):
-            line += entry(key.shown, key.word)
-    return line + last
+        if part not in key.parts.split():
+            continue
+        longer = line + entry(key.shown, key.word)
+        if cell_len(longer.plain + always.plain) <= width:
+            line = longer
+    return line + always
 
 
 def help_page() -> RenderableType:

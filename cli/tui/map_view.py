@@ -11,13 +11,14 @@ from textual.widget import Widget
 from cli.street_map import Marks, StreetMap, View
 from dss.diagnosis.site_list import SiteKey
 
-_ZOOM = 1.6
+# One step of zooming changes the scale by this factor.
+_ZOOM_FACTOR = 1.6
 # An arrow key moves the map by this share of its size.
 _PAN_SHARE = 0.2
 
 
 class MapView(Widget, can_focus=True):
-    """With no view of its own, it shows the whole network at any size."""
+    """The street map. Until it is panned or zoomed, it shows the whole network at any size."""
 
     ALLOW_SELECT = False
     BINDINGS: ClassVar[list[BindingType]] = [
@@ -60,17 +61,22 @@ class MapView(Widget, can_focus=True):
 
     def zoom(self, steps: int) -> None:
         """Zoom in on the chosen site, or out."""
-        if self.streets:
-            closer = self.view.zoomed(_ZOOM**steps)
-            chosen = self.marks.chosen if steps > 0 and not self.has_focus else None
-            self._look(self.streets.view_with(chosen, closer, *self.size) if chosen else closer)
+        if self.streets is None:
+            return
+        view = self.view.zoomed(_ZOOM_FACTOR**steps)
+        # With the focus on the map, the user is steering it, so it does not follow the chosen site.
+        if self.marks.chosen and steps > 0 and not self.has_focus:
+            view = self.streets.view_with(self.marks.chosen, view, *self.size)
+        self._set_view(view)
 
     def fit(self) -> None:
-        self._look(None)
+        self._set_view(None)
 
     def action_pan(self, across: int, down: int) -> None:
         if self.streets:
-            self._look(self.view.panned(_PAN_SHARE * across * self.size.width, _PAN_SHARE * down * self.size.height))
+            self._set_view(
+                self.view.panned(_PAN_SHARE * across * self.size.width, _PAN_SHARE * down * self.size.height)
+            )
 
     def action_choose_middle(self) -> None:
         self._choose(self.size.width // 2, self.size.height // 2)
@@ -81,27 +87,29 @@ class MapView(Widget, can_focus=True):
     def on_mouse_move(self, event: events.MouseMove) -> None:
         if event.button and self.streets and (event.delta_x or event.delta_y):
             self._dragged = True
-            self._look(self.view.panned(-event.delta_x, -event.delta_y))
+            self._set_view(self.view.panned(-event.delta_x, -event.delta_y))
 
     def on_click(self, event: events.Click) -> None:
-        if not self._dragged and (spot := event.get_content_offset(self)) is not None:
+        spot = event.get_content_offset(self)
+        if spot is not None and not self._dragged:
             self._choose(*spot)
 
     def on_mouse_scroll_up(self, event: events.MouseScrollUp) -> None:
-        self._zoom_at(event, _ZOOM)
+        self._zoom_at(event, _ZOOM_FACTOR)
 
     def on_mouse_scroll_down(self, event: events.MouseScrollDown) -> None:
-        self._zoom_at(event, 1 / _ZOOM)
+        self._zoom_at(event, 1 / _ZOOM_FACTOR)
 
     def _zoom_at(self, event: events.MouseEvent, factor: float) -> None:
         event.stop()
-        if self.streets and (spot := event.get_content_offset(self)) is not None:
-            self._look(self.view.zoomed(factor, spot.x - self.size.width / 2, spot.y - self.size.height / 2))
+        spot = event.get_content_offset(self)
+        if self.streets and spot is not None:
+            self._set_view(self.view.zoomed(factor, spot.x - self.size.width / 2, spot.y - self.size.height / 2))
 
     def _choose(self, column: int, row: int) -> None:
         if self.streets and (site := self.streets.site_at(column, row, self.view, *self.size)):
             self.post_message(self.Chosen(site))
 
-    def _look(self, view: View | None) -> None:
+    def _set_view(self, view: View | None) -> None:
         self._view = view
         self.refresh()

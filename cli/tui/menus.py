@@ -2,8 +2,9 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
+from rich.console import RenderableType
 from textual.app import App
 
 import dss
@@ -16,27 +17,44 @@ from dss.explaining.prospects import kinds_at, measure_title
 from kb.language import later, tr
 from kb.units import unit_name
 
-# Each scheme's name, its key, and the question and the default of its value if it is not a plain yes.
+
+class _Scheme(NamedTuple):
+    """A change that can be tried on a street. With a `question`, the user is asked for another `value`."""
+
+    title: str
+    key: str
+    value: str = "yes"
+    question: str = ""
+
+
+class _Saving(NamedTuple):
+    """Something that can be saved, with the command that saves it."""
+
+    title: str
+    command: str
+    default_name: str
+
+
 _SCHEMES = (
-    (later("Bus lane"), "bus_lane", "", "yes"),
-    (later("Bike lane"), "bike_lane", "", "yes"),
-    (later("One-way street"), "one_way", "", "yes"),
-    (later("Speed limit"), "speed_limit", later("What limit, in {unit}?"), "30"),
-    (later("Roadworks that close it"), "roadworks", later("For how many days?"), "14"),
-    (later("Close one lane"), "close_lanes", "", "1"),
-    (later("Close it for good"), "close", "", "yes"),
-    (later("More or less traffic"), "demand", later("By how much?"), "+10%"),
+    _Scheme(later("Bus lane"), "bus_lane"),
+    _Scheme(later("Bike lane"), "bike_lane"),
+    _Scheme(later("One-way street"), "one_way"),
+    _Scheme(later("Speed limit"), "speed_limit", "30", later("What limit, in {unit}?")),
+    _Scheme(later("Roadworks that close it"), "roadworks", "14", later("For how many days?")),
+    _Scheme(later("Close one lane"), "close_lanes", "1"),
+    _Scheme(later("Close it for good"), "close"),
+    _Scheme(later("More or less traffic"), "demand", "+10%", later("By how much?")),
 )
-_SAVED = (
-    (later("The consultation, to go on with later"), "save", "consultation.json"),
-    (later("A copy of the study, with your corrections"), "save study", "study-copy"),
-    (later("The plan"), "save plan", "plan.json"),
+_SAVINGS = (
+    _Saving(later("The consultation, to go on with later"), "save", "consultation.json"),
+    _Saving(later("A copy of the study, with your corrections"), "save study", "study-copy"),
+    _Saving(later("The plan"), "save plan", "plan.json"),
 )
 
 
 @dataclass(frozen=True)
 class Menus:
-    """`run` takes the words of a command."""
+    """The menus of a consultation. Each hands the words of a command to `run`."""
 
     app: App[Any]
     consultation: dss.Consultation
@@ -44,63 +62,72 @@ class Menus:
 
     def start(self, then: Callable[[], None]) -> None:
         """Offer the ways to begin. `then` is called if the present study is kept."""
-        ways = (
-            tr("Look at the example town") if self.consultation.is_example else tr("Keep the present study"),
-            tr("Open a study, or import a map, a Synchro file or a count sheet"),
-            tr("Describe one street by answering questions"),
-            tr("Describe one junction by answering questions"),
-        )
+        keep = tr("Look at the example town") if self.consultation.is_example else tr("Keep the present study")
+        ways: list[tuple[str, Callable[[], None]]] = [
+            (keep, then),
+            (tr("Open a study, or import a map, a Synchro file or a count sheet"), lambda: self._open(then)),
+            (tr("Describe one street by answering questions"), lambda: self.run(["street"])),
+            (tr("Describe one junction by answering questions"), lambda: self.run(["junction"])),
+        ]
 
-        def chosen(way: int | None) -> None:
-            if way == 1:
-                asking = Prompt(tr("Which file or folder?"), note=tr("The right arrow completes a name."), is_path=True)
-                self.app.push_screen(asking, lambda path: self.run(["open", path]) if path else self.start(then))
-            elif way:
-                self.run(["street" if way == 2 else "junction"])
-            else:
-                then()
+        def chosen(index: int | None) -> None:
+            # Escape takes the first way.
+            _, begin = ways[index or 0]
+            begin()
 
         title = tr("Clearway finds where your streets fail, and what to do about it. How would you like to start?")
-        self.app.push_screen(Choice(title, ways, tr("Arrows move, Enter chooses, Ctrl-Q leaves.")), chosen)
+        options = [option for option, _ in ways]
+        self.app.push_screen(Choice(title, options, tr("Arrows move, Enter chooses, Ctrl-Q leaves.")), chosen)
 
     def try_scheme(self, site: SiteKey, name: str, street: str) -> None:
         """Ask for a scheme, for where it holds, and for its value."""
+        _, site_id = site
 
         def on_scheme(index: int) -> None:
             if index == len(_SCHEMES):
                 self.run(["try", "none"])
-            elif street:
-                places = (tr("The whole of {street}", street=street), tr("Only {link}", link=name))
-                self._choose(tr(_SCHEMES[index][0]), places, lambda place: on_place(index, (street, site[1])[place]))
+                return
+            scheme = _SCHEMES[index]
+            if street:
+                places = (street, site_id)
+                labels = (tr("The whole of {street}", street=street), tr("Only {link}", link=name))
+                self._choose(tr(scheme.title), labels, lambda chosen: on_place(scheme, places[chosen]))
             else:
-                on_place(index, site[1])
+                on_place(scheme, site_id)
 
-        def on_place(index: int, place: str) -> None:
-            _, key, question, default = _SCHEMES[index]
-            if question:
-                self._ask(
-                    tr(question, unit=unit_name("km/h")),
-                    default,
-                    lambda value: self.run(["try", f"{key}.{place}={value}"]),
-                )
+        def on_place(scheme: _Scheme, place: str) -> None:
+            def on_value(value: str) -> None:
+                self.run(["try", f"{scheme.key}.{place}={value}"])
+
+            if scheme.question:
+                self._ask(tr(scheme.question, unit=unit_name("km/h")), scheme.value, on_value)
             else:
-                self.run(["try", f"{key}.{place}={default}"])
+                on_value(scheme.value)
 
-        options = [*(tr(scheme[0]) for scheme in _SCHEMES), tr("End everything that is being tried")]
+        options = [tr(scheme.title) for scheme in _SCHEMES]
+        options.append(tr("End everything that is being tried"))
         self._choose(tr("Try on {site}", site=name), options, on_scheme)
 
     def why_not(self, site: SiteKey, name: str, diagnosis: dss.Diagnosis) -> None:
-        kinds = kinds_at(assessment_of(diagnosis), "link" if site[0] == "link" else "junction", site[1])
+        """Ask which kind of measure, absent at a site, is to be explained."""
+        site_type, site_id = site
+        kinds = kinds_at(assessment_of(diagnosis), "link" if site_type == "link" else "junction", site_id)
         titles = [*map(measure_title, kinds), tr("Another cause")]
 
         def chosen(index: int) -> None:
-            self.run(["why", "not", *kinds[index : index + 1], ":".join(site)])
+            if index < len(kinds):
+                self.run(["why", "not", kinds[index], ":".join(site)])
+            else:
+                self.run(["why", "not", ":".join(site)])
 
         self._choose(tr("Why not, at {site}?", site=name), titles, chosen)
 
     def correct(self, link: str, name: str) -> None:
         values = correctable(self.consultation.study, link)
-        options = [f"{each.meaning}: {each.shown}" + (f" [{tr('a guess')}]" if each.guessed else "") for each in values]
+        options = []
+        for value in values:
+            mark = f" [{tr('a guess')}]" if value.guessed else ""
+            options.append(f"{value.meaning}: {value.shown}{mark}")
 
         def chosen(index: int) -> None:
             value = values[index]
@@ -125,21 +152,46 @@ class Menus:
 
     def report(self) -> None:
         note = styled(tr("The ending picks the format: .html, .docx, .md, .xlsx, .json or .geojson."), "dim")
-        asking = Prompt(tr("Write the report to which file?"), "report.html", note)
-        self.app.push_screen(asking, lambda path: self.run(["report", *_path_words(path)]) if path else None)
+        title = tr("Write the report to which file?")
+        self._ask(title, "report.html", lambda path: self.run(["report", *_path_words(path)]), note)
 
     def save(self) -> None:
         def chosen(index: int) -> None:
-            _, command, default = _SAVED[index]
-            self._ask(tr("Save it as what?"), default, lambda path: self.run([*command.split(), *_path_words(path)]))
+            saving = _SAVINGS[index]
+            words = saving.command.split()
+            self._ask(tr("Save it as what?"), saving.default_name, lambda path: self.run(words + _path_words(path)))
 
-        self._choose(tr("What do you want to save?"), [tr(each[0]) for each in _SAVED], chosen)
+        self._choose(tr("What do you want to save?"), [tr(saving.title) for saving in _SAVINGS], chosen)
+
+    def _open(self, then: Callable[[], None]) -> None:
+        """Ask for a path to open. With none, offer the ways to begin again."""
+
+        def typed(path: str | None) -> None:
+            if path:
+                self.run(["open", path])
+            else:
+                self.start(then)
+
+        prompt = Prompt(tr("Which file or folder?"), note=tr("The right arrow completes a name."), is_path=True)
+        self.app.push_screen(prompt, typed)
 
     def _choose(self, title: str, options: Sequence[str], then: Callable[[int], None]) -> None:
-        self.app.push_screen(Choice(title, options), lambda index: None if index is None else then(index))
+        """Offer options, and call `then` with the index of the chosen one unless the user backs out."""
 
-    def _ask(self, title: str, value: str, then: Callable[[str], None]) -> None:
-        self.app.push_screen(Prompt(title, value), lambda text: then(text) if text else None)
+        def closed(index: int | None) -> None:
+            if index is not None:
+                then(index)
+
+        self.app.push_screen(Choice(title, options), closed)
+
+    def _ask(self, title: str, value: str, then: Callable[[str], None], note: RenderableType = "") -> None:
+        """Ask for a text that starts as `value`, and call `then` with it unless it is empty or the user backs out."""
+
+        def closed(text: str | None) -> None:
+            if text:
+                then(text)
+
+        self.app.push_screen(Prompt(title, value, note), closed)
 
 
 def _path_words(text: str) -> list[str]:

@@ -45,4 +45,5 @@ class Printed:
 
 
 def plain(*renderables: Any) -> Printed:
+    """Renderables, one under another, as a widget can show them."""
     return Printed(((each,), {}) for each in renderables)

@@ -20,6 +20,8 @@ _BAR_CELLS = 24
 
 
 class PlanView(VerticalScroll, can_focus=False):
+    """The plan's tab: its outcome, its measures, the frontier, and the details of the highlighted measure."""
+
     def __init__(self) -> None:
         super().__init__()
         self.plan: dss.Plan | None = None
@@ -33,13 +35,14 @@ class PlanView(VerticalScroll, can_focus=False):
     @property
     def highlighted(self) -> dss.Measure | None:
         index = self.query_one(OptionList).highlighted
-        return (
-            self.plan.measures[index] if self.plan and index is not None and index < len(self.plan.measures) else None
-        )
+        if self.plan is None or index is None or index >= len(self.plan.measures):
+            return None
+        return self.plan.measures[index]
 
     def show(self, plan: dss.Plan | None, step: Step, waiting: str) -> None:
         """Show a plan, or the words `waiting` while there is none."""
-        options, was = self.query_one(OptionList), self.highlighted
+        options = self.query_one(OptionList)
+        was_highlighted = self.highlighted
         self.plan = plan
         options.clear_options()
         self.query_one("#measure", Static).update("")
@@ -47,21 +50,28 @@ class PlanView(VerticalScroll, can_focus=False):
             self.query_one("#outcome", Static).update(styled(waiting))
             return
         self.query_one("#outcome", Static).update(plain(*_summary(plan, step)))
-        options.add_options([bullets([_line(each, step)], f"{rank}.") for rank, each in enumerate(plan.measures, 1)])
+        options.add_options(
+            [bullets([_measure_line(each, step)], f"{rank}.") for rank, each in enumerate(plan.measures, 1)]
+        )
         keys = [measure.key for measure in plan.measures]
-        if keys:
-            options.highlighted = keys.index(was.key) if was and was.key in keys else 0
+        if was_highlighted and was_highlighted.key in keys:
+            options.highlighted = keys.index(was_highlighted.key)
+        elif keys:
+            options.highlighted = 0
 
     def show_frontier(self, frontier: dss.Frontier | None) -> None:
-        bars = _frontier(frontier, self.plan) if frontier and self.plan else ()
+        bars = _frontier_bars(frontier, self.plan) if frontier and self.plan else ()
         self.query_one("#frontier", Static).update(plain(*bars))
 
     def on_option_list_option_highlighted(self, _: OptionList.OptionHighlighted) -> None:
-        if (measure := self.highlighted) and self.plan:
-            lines = (*filter(None, [measure.survey]), *measure.reasons, *measure.details)
-            cautions = (styled(caution, "yellow") for caution in self.plan.cautions)
-            about = ("", styled(measure.summary, "bold"), bullets(lines), *sheets_of(measure), "", *cautions)
-            self.query_one("#measure", Static).update(plain(*about))
+        measure = self.highlighted
+        if measure is None or self.plan is None:
+            return
+        lines = [measure.survey] if measure.survey else []
+        lines += [*measure.reasons, *measure.details]
+        title = styled(measure.summary, "bold")
+        details = plain("", title, bullets(lines), *sheets_of(measure), "", *_cautions(self.plan))
+        self.query_one("#measure", Static).update(details)
 
 
 def _summary(plan: dss.Plan, step: Step) -> list[RenderableType]:
@@ -70,7 +80,14 @@ def _summary(plan: dss.Plan, step: Step) -> list[RenderableType]:
     parts: list[RenderableType] = [plan_outcome(plan, brief=True)]
     if step.limits.forbid:
         parts.append(styled(tr("Rejected: {names}", names="; ".join(map(_in_words, step.limits.forbid))), "dim"))
-    return parts if plan.measures else [*parts, *(styled(caution, "yellow") for caution in plan.cautions)]
+    if not plan.measures:
+        # Otherwise they stand under the highlighted measure.
+        parts += _cautions(plan)
+    return parts
+
+
+def _cautions(plan: dss.Plan) -> list[Text]:
+    return [styled(caution, "yellow") for caution in plan.cautions]
 
 
 def _in_words(name: str) -> str:
@@ -79,12 +96,14 @@ def _in_words(name: str) -> str:
     return f"{measure_title(kind)} {site}".strip()
 
 
-def _line(measure: dss.Measure, step: Step) -> Text:
+def _measure_line(measure: dss.Measure, step: Step) -> Text:
+    """A measure in the list: what it is, its figures, and the user's decision or else its standing."""
     text = styled(f"{measure.summary}: ")
-    figures = {"cost": number(measure.cost), "saved": amount(measure.gain_veh_h)}
-    text += styled(
-        tr("{cost}, saves {saved} ({span})", **figures, span=range_in_words(measure.gain_range_veh_h)), "bold"
+    span = range_in_words(measure.gain_range_veh_h)
+    figures = tr(
+        "{cost}, saves {saved} ({span})", cost=number(measure.cost), saved=amount(measure.gain_veh_h), span=span
     )
+    text += styled(figures, "bold")
     if any(pinned.key == measure.key for pinned in step.pinned):
         return text + styled(f" [{tr('pinned')}]", "cyan")
     if step.limits.forces(measure):
@@ -92,13 +111,13 @@ def _line(measure: dss.Measure, step: Step) -> Text:
     return text + styled(f" [{standing_of(measure)}]", "green" if measure.firm else "yellow")
 
 
-def _frontier(frontier: dss.Frontier, plan: dss.Plan) -> list[RenderableType]:
-    most = max((point.saved_veh_h for point in frontier.points), default=0.0)
-    if most <= 0:
+def _frontier_bars(frontier: dss.Frontier, plan: dss.Plan) -> list[RenderableType]:
+    most_veh_h = max((point.saved_veh_h for point in frontier.points), default=0.0)
+    if most_veh_h <= 0:
         return []
     grid = table(f">{frontier.currency}", tr(">Saved"), "", "")
     for point in frontier.points:
-        bar = "█" * max(0, round(_BAR_CELLS * point.saved_veh_h / most))
+        bar = "█" * max(0, round(_BAR_CELLS * point.saved_veh_h / most_veh_h))
         here = tr("< this plan") if point.cost == plan.cost else ""
         grid.add_row(number(point.cost), amount(point.saved_veh_h), styled(bar, "cyan"), styled(here, "bold"))
     return [Group("", styled(tr("What each further sum buys"), "bold"), grid)]

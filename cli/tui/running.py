@@ -5,7 +5,6 @@ from pathlib import Path
 
 import dss
 from cli.dialogue import keeping
-from cli.dialogue.talk import Talk
 from cli.terminal import Terminal
 from cli.tui.app import ClearwayApp
 
@@ -14,16 +13,14 @@ _SWITCH_INTERVAL_S = 0.0005
 
 
 def run_full_screen(term: Terminal, consultation: dss.Consultation | None, source: Path | None) -> None:
-    talk = Talk(term.out, consultation or dss.Consultation(), source)
-    talk.saved = talk.position
-    keeping.switch_to(talk, talk.consultation, source)
-    app = ClearwayApp(talk, guided=consultation is None)
+    dialogue = keeping.start_dialogue(term.out, consultation, source)
+    app = ClearwayApp(dialogue, guided=consultation is None)
     sys.setswitchinterval(_SWITCH_INTERVAL_S)
     try:
         app.run()
     finally:
         app.jobs.cancel()
-        talk.console = term.out
-        keeping.keep_unsaved(talk)
+        dialogue.console = term.out
+        keeping.keep_unsaved(dialogue)
     if app.return_code:
         sys.exit(app.return_code)

@@ -10,13 +10,14 @@ from cli.terminal import amount, level, number, styled
 from dss.diagnosis.site_list import SiteEntry, SiteKey
 from kb.language import tr
 
-_ROWS = 100
-_NAME_SHARE = 0.68
+_MOST_ROWS = 100
+# A row's figures take so many columns. The name gets this share of the rest, and the cause what remains.
 _FIGURES_CELLS = 16
+_NAME_SHARE = 0.68
 
 
 class SiteTable(OptionList):
-    """Each row has a site's level, its load, its delay, its name and its first cause."""
+    """The sites, each with its level, its load, its delay, its name and its first cause."""
 
     class Pointed(Message):
         """The cursor has come to a site, which is `opened` by Enter or a click."""
@@ -30,15 +31,18 @@ class SiteTable(OptionList):
         self._sites: list[SiteKey] = []
 
     def show(self, entries: Sequence[SiteEntry], chosen: SiteKey | None) -> None:
-        self._sites = [(entry.site_type, entry.id) for entry in entries[:_ROWS]]
-        self.set_options([self._row(entry) for entry in entries[:_ROWS]])
-        self.highlighted = self._sites.index(chosen) if chosen in self._sites else 0 if entries else None
+        self._sites = [(entry.site_type, entry.id) for entry in entries[:_MOST_ROWS]]
+        self.set_options([self._row(entry) for entry in entries[:_MOST_ROWS]])
+        if chosen in self._sites:
+            self.highlighted = self._sites.index(chosen)
+        else:
+            self.highlighted = 0 if entries else None
         if not entries:
             self.border_title = styled(tr("No street has such a name"))
         else:
             self.border_title = styled(tr("Sites, worst first: level, load, delay in veh-h, and cause"))
-        cut_short = tr("The worst {shown} of {n:,} sites; / finds others", shown=_ROWS, n=len(entries))
-        self.border_subtitle = styled(cut_short if len(entries) > _ROWS else "")
+        cut_short = tr("The worst {shown} of {n:,} sites; / finds others", shown=_MOST_ROWS, n=len(entries))
+        self.border_subtitle = styled(cut_short if len(entries) > _MOST_ROWS else "")
 
     def on_option_list_option_highlighted(self, event: OptionList.OptionHighlighted) -> None:
         self._point(event, opened=False)

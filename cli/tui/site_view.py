@@ -19,7 +19,7 @@ from kb.language import tr
 
 _PLOT_ROWS = 7
 # The tree's guides take this much of a line at its deepest.
-_INDENT = 14
+_GUIDE_CELLS = 14
 
 
 class SiteView(VerticalScroll, can_focus=False):
@@ -41,15 +41,15 @@ class SiteView(VerticalScroll, can_focus=False):
         for part in _pictures(moment, width):
             recorder.print(part)
         self.query_one("#picture", Static).update(recorder.take())
-        self._grow_tree(moment, max(20, width - _INDENT))
+        self._fill_tree(moment, max(20, width - _GUIDE_CELLS))
         self.scroll_home(animate=False)
 
-    def _grow_tree(self, moment: Moment, width: int) -> None:
+    def _fill_tree(self, moment: Moment, width: int) -> None:
         tree = self.query_one(Tree)
         tree.clear()
         by_rule = {finding.rule: finding for finding in moment.findings}
-        notable = [finding for finding in moment.findings if finding.severity != "info"] or moment.findings
-        for finding in notable:
+        notable = [finding for finding in moment.findings if finding.severity != "info"]
+        for finding in notable or moment.findings:
             _add_finding(tree.root, finding, by_rule, width)
         if moment.misses:
             absent = tree.root.add(styled(tr("Causes that were ruled out"), "dim"))
@@ -81,5 +81,6 @@ def _add_finding(parent: TreeNode[None], finding: dss.Finding, by_rule: Mapping[
 
 
 def _add_lines(parent: TreeNode[None], text: str, width: int, style: str = "") -> None:
+    """Add a text as leaves, one for each line, since a tree does not wrap its labels."""
     for line in wrap(text.strip(" :"), width):
         parent.add_leaf(styled(line, style))

@@ -11,6 +11,7 @@ from dss.flows.assignment import AssignedLink
 from kb.language import tr, trn
 
 _UNSERVED_SHOWN = 5
+_LINES_AROUND_TABLES = 10
 
 
 def show_assignment(console: Console, result: dss.Assignment, *, show_all: bool) -> None:
@@ -29,11 +30,11 @@ def show_assignment(console: Console, result: dss.Assignment, *, show_all: bool)
         heading = trn("No route joins {n} pair:", "No route joins {n} pairs:", len(result.unserved))
         console.print(styled(heading, "yellow"))
         unserved = result.unserved if show_all else result.unserved[:_UNSERVED_SHOWN]
-        console.print(
-            bullets(tr("{origin} to {destination}, {period}: {flow:,.1f} pcu/h", **dict(u)) for u in unserved)
-        )
+        lines = [tr("{origin} to {destination}, {period}: {flow:,.1f} pcu/h", **dict(pair)) for pair in unserved]
+        console.print(bullets(lines))
     links = sorted(result.links, key=lambda link: (-(link.load or 0.0), -link.flow))
-    shown = len(links) if show_all else screenful(console, links, _link_table, reserve=10 + len(result.periods))
+    other_lines = _LINES_AROUND_TABLES + len(result.periods)
+    shown = len(links) if show_all else screenful(console, links, _link_table, reserve=other_lines)
     console.print()
     console.print(_link_table(links[:shown]))
     if shown < len(links):
@@ -45,7 +46,8 @@ def show_assignment(console: Console, result: dss.Assignment, *, show_all: bool)
 def _link_table(links: Sequence[AssignedLink]) -> Table:
     grid = table(tr("*Link"), tr("Period"), tr(">Flow"), tr(">Count"), tr(">Cost, min"), tr(">Load"), tr("Level"))
     for link in links:
-        name = link.name if link.name == link.id or link.name.endswith(f"({link.id})") else f"{link.id} {link.name}"
+        shows_id = link.name == link.id or link.name.endswith(f"({link.id})")
+        name = link.name if shows_id else f"{link.id} {link.name}"
         figures = (number(link.flow), number(link.count), number(link.cost_min, 2), number(link.load, 2))
         grid.add_row(name, link.period, *figures, level(link.los))
     return grid

@@ -1,13 +1,15 @@
 """What `check` and `rules` print."""
 
-from collections import Counter, defaultdict
-from collections.abc import Mapping
+from collections import defaultdict
+from collections.abc import Iterable, Mapping
 
 from rich.console import Console
+from rich.table import Table
 
 import dss
 from cli.terminal import bullets, print_problems, styled, table
 from kb.language import tr
+from kb.rules.rule import Rule
 
 _DOUBTS_SHOWN_PER_RULE = 3
 
@@ -29,8 +31,9 @@ def show_check(console: Console, check: dss.Check, *, show_all: bool) -> None:
         console.print(styled(f"{doubts[0].title} ({len(doubts):,}). ", "yellow") + styled(doubts[0].advice))
         shown = doubts if show_all else doubts[:_DOUBTS_SHOWN_PER_RULE]
         lines = [f"{tr(doubt.site_type)} {doubt.site}, {doubt.period}: {doubt.text}" for doubt in shown]
-        rest = [tr("... {n:,} more with --all", n=len(doubts) - len(shown))] if len(shown) < len(doubts) else []
-        console.print(bullets([*lines, *rest], indent=2))
+        if len(shown) < len(doubts):
+            lines.append(tr("... {n:,} more with --all", n=len(doubts) - len(shown)))
+        console.print(bullets(lines, indent=2))
     verdict = tr(
         "No errors. Warnings: {warnings:,}; doubts: {doubts:,}.", warnings=len(check.problems), doubts=len(check.doubts)
     )
@@ -38,21 +41,33 @@ def show_check(console: Console, check: dss.Check, *, show_all: bool) -> None:
 
 
 def show_rules(console: Console, check: dss.RuleCheck, *, show_all: bool) -> None:
-    if show_all:
-        grid = table("*Rule", "Site", "Layer", "*When")
-        for rule in check.rules:
-            needs = [*rule.needs, *([" or ".join(rule.needs_any)] if rule.needs_any else [])]
-            grid.add_row(
-                rule.id, rule.site, rule.layer, "; ".join([*rule.when, *needs, *(f"unless {n}" for n in rule.unless)])
-            )
-    else:
-        grid = table("Site", "Layer", "*Rules")
-        for site, layer in Counter((rule.site, rule.layer) for rule in check.rules):
-            grid.add_row(site, layer, ", ".join(r.id for r in check.rules if (r.site, r.layer) == (site, layer)))
-    console.print(grid)
+    console.print(_rule_table(check.rules) if show_all else _layer_table(check.rules))
     print_problems(console, check.problems, show_all=True)
-    verdict = "no gap, overlap, contradiction, dead rule or cause without a remedy"
-    console.print(
-        f"{len(check.rules)} rules: {verdict if check.ok else f'faults: {len(check.problems)}'}.",
-        style="bold",
-    )
+    if check.ok:
+        verdict = "no gap, overlap, contradiction, dead rule or cause without a remedy"
+    else:
+        verdict = f"faults: {len(check.problems)}"
+    console.print(f"{len(check.rules)} rules: {verdict}.", style="bold")
+
+
+def _rule_table(rules: Iterable[Rule]) -> Table:
+    """A row for each rule, with all that it takes to fire."""
+    grid = table("*Rule", "Site", "Layer", "*When")
+    for rule in rules:
+        requirements = [*rule.when, *rule.needs]
+        if rule.needs_any:
+            requirements.append(" or ".join(rule.needs_any))
+        requirements += [f"unless {name}" for name in rule.unless]
+        grid.add_row(rule.id, rule.site, rule.layer, "; ".join(requirements))
+    return grid
+
+
+def _layer_table(rules: Iterable[Rule]) -> Table:
+    """A row for each type of site and layer, with the ids of its rules."""
+    rule_ids = defaultdict(list)
+    for rule in rules:
+        rule_ids[rule.site, rule.layer].append(rule.id)
+    grid = table("Site", "Layer", "*Rules")
+    for (site, layer), ids in rule_ids.items():
+        grid.add_row(site, layer, ", ".join(ids))
+    return grid

@@ -1,4 +1,4 @@
-"""What `counts` prints."""
+"""What `counts` and `attach` print."""
 
 from pathlib import Path
 

@@ -14,9 +14,14 @@ from dss.results.drawing import worst_levels
 from dss.results.summaries import JunctionRow, LinkRow
 from kb.language import tr, trn
 
+_LINES_AROUND_TABLE = 10
+_LINES_A_CAUTION = 3
+
 
 def heading(name: str, origin: str) -> Text:
-    return styled(name or tr("Study"), "bold") + styled(tr(" (illustrative data)") if origin == "illustrative" else "")
+    """A study's name, with a warning if its data is made up."""
+    warning = tr(" (illustrative data)") if origin == "illustrative" else ""
+    return styled(name or tr("Study"), "bold") + styled(warning)
 
 
 def level_summary(label: str, rows: Iterable[LinkRow | JunctionRow]) -> Text:
@@ -25,15 +30,15 @@ def level_summary(label: str, rows: Iterable[LinkRow | JunctionRow]) -> Text:
     line = styled(f"{label:<11}")
     for letter, style in LEVEL_STYLES.items():
         line += styled(f"{letter} ", style) + styled(f"{number(counts[letter]):<5} ")
-    return line + styled(tr("no level {n:,}", n=counts[""]) if counts[""] else "", "dim")
+    if unrated := counts[""]:
+        line += styled(tr("no level {n:,}", n=unrated), "dim")
+    return line
 
 
 def show_summary(console: Console, diagnosis: dss.Diagnosis) -> None:
     totals = diagnosis.totals
-    console.print(
-        heading(diagnosis.name, diagnosis.origin)
-        + styled(tr(". Periods: {periods}.", periods=", ".join(diagnosis.periods)))
-    )
+    periods = tr(". Periods: {periods}.", periods=", ".join(diagnosis.periods))
+    console.print(heading(diagnosis.name, diagnosis.origin) + styled(periods))
     console.print(level_summary(tr("Links"), diagnosis.links))
     if diagnosis.junctions:
         console.print(level_summary(tr("Junctions"), diagnosis.junctions))
@@ -44,13 +49,13 @@ def show_summary(console: Console, diagnosis: dss.Diagnosis) -> None:
 
 
 def trouble_table(troubles: Sequence[Trouble], *, with_period: bool = True) -> Table:
-    grid = table(
-        tr("Site"), tr("*Where"), *[tr("When")] * with_period, tr("LOS"), tr(">Load"), tr(">Veh-h"), tr("*Why")
-    )
+    period_title = [tr("When")] if with_period else []
+    grid = table(tr("Site"), tr("*Where"), *period_title, tr("LOS"), tr(">Load"), tr(">Veh-h"), tr("*Why"))
     for trouble in troubles:
         where = trouble.name if trouble.name != trouble.site else tr(trouble.site_type)
+        period = [trouble.period] if with_period else []
         figures = (level(trouble.los), number(trouble.load, 2), amount(trouble.delay_veh_h))
-        grid.add_row(trouble.site, where, *[trouble.period] * with_period, *figures, "; ".join(trouble.causes))
+        grid.add_row(trouble.site, where, *period, *figures, "; ".join(trouble.causes))
     return grid
 
 
@@ -62,7 +67,8 @@ def show_diagnosis(console: Console, diagnosis: dss.Diagnosis, *, show_all: bool
     def build(shown: Sequence[Trouble]) -> Table:
         return trouble_table(shown, with_period=len(diagnosis.periods) > 1)
 
-    shown = len(troubles) if show_all else screenful(console, troubles, build, reserve=10 + 3 * len(diagnosis.cautions))
+    other_lines = _LINES_AROUND_TABLE + _LINES_A_CAUTION * len(diagnosis.cautions)
+    shown = len(troubles) if show_all else screenful(console, troubles, build, reserve=other_lines)
     console.print(build(troubles[:shown]) if troubles else tr("No assessed site needs attention."))
     if more := len(troubles) - shown:
         console.print(
@@ -71,7 +77,8 @@ def show_diagnosis(console: Console, diagnosis: dss.Diagnosis, *, show_all: bool
         )
     for caution in diagnosis.cautions:
         console.print(styled(caution, "yellow"))
-    if doubted := {(found.site_type, found.site) for found in diagnosis.findings if found.about_data}:
+    doubted = {(found.site_type, found.site) for found in diagnosis.findings if found.about_data}
+    if doubted:
         figures = {"n": len(doubted), "aside": len(diagnosis.set_aside)}
         console.print(
             tr("Sites with doubtful or missing data: {n:,} ({aside:,} set aside). See `clearway check`.", **figures)

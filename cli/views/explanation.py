@@ -1,5 +1,7 @@
 """What `explain` prints: how the figures arise, why the rules fired, and why others did not."""
 
+from collections.abc import Sequence
+
 from rich.console import Console, Group, RenderableType
 
 import dss
@@ -39,18 +41,14 @@ def show_figures(console: Console, explanation: dss.Explanation, *, show_all: bo
     )
     if explanation.site_type == "link":
         console.print(_link_table(explanation))
-    if (band := explanation.band) and show_all:
-        console.print(
-            tr(
-                "Control band {low:,.0f} to {high:,.0f} pcu/h; admissible flow {flow:,.0f}.",
-                low=band.low,
-                high=band.high,
-                flow=band.admissible_flow,
-            )
-        )
+    band = explanation.band
+    if band and show_all:
+        flows = {"low": band.low, "high": band.high, "flow": band.admissible_flow}
+        console.print(tr("Control band {low:,.0f} to {high:,.0f} pcu/h; admissible flow {flow:,.0f}.", **flows))
     for moment in _moments(explanation, show_all):
         if moment.junction and moment.junction.lane_groups:
-            console.print(_junction_table(moment.junction, moment.link.id if moment.link else None))
+            approach = moment.link.id if moment.link else None
+            console.print(_junction_table(moment.junction, approach))
         if moment.methods:
             console.print(_methods_table(moment))
         if moment.timing:
@@ -64,24 +62,32 @@ def show_reasons(console: Console, moment: Moment, *, show_all: bool) -> None:
         console.print(_finding(finding))
     if show_all and moment.misses:
         console.print("\n" + tr("Why not ({period})", period=moment.period), style="bold")
-        console.print(bullets(f"{miss.rule}: {'; '.join(miss.reasons)}" for miss in moment.misses))
+        console.print(miss_list(moment))
+
+
+def miss_list(moment: Moment) -> RenderableType:
+    """Each cause that did not fire, with its reasons."""
+    return bullets(f"{miss.rule}: {'; '.join(miss.reasons)}" for miss in moment.misses)
 
 
 def show_prospects(console: Console, explanation: dss.Explanation, *, show_all: bool) -> None:
     console.print("\n" + tr("Measures"), style="bold")
     for prospect in explanation.measures:
-        cost = (
-            tr(" Cost {cost:,.0f} {currency}.", cost=prospect.measure.cost, currency=explanation.currency)
-            if prospect.measure
-            else ""
-        )
-        console.print(bullets([styled(f"{prospect.kind}: ", "bold") + styled(prospect.text + cost)]))
+        text = prospect.text
+        if prospect.measure:
+            text += tr(" Cost {cost:,.0f} {currency}.", cost=prospect.measure.cost, currency=explanation.currency)
+        console.print(bullets([styled(f"{prospect.kind}: ", "bold") + styled(text)]))
         if prospect.measure and show_all:
             console.print(Group(bullets(prospect.measure.details, indent=2), *sheets_of(prospect.measure)))
 
 
-def _moments(explanation: dss.Explanation, show_all: bool) -> list[Moment]:
-    return [moment for moment in explanation.periods if show_all or moment.period == explanation.worst_period]
+def worst_moment(explanation: dss.Explanation) -> Moment:
+    """The site in its worst period."""
+    return next(moment for moment in explanation.periods if moment.period == explanation.worst_period)
+
+
+def _moments(explanation: dss.Explanation, show_all: bool) -> Sequence[Moment]:
+    return explanation.periods if show_all else [worst_moment(explanation)]
 
 
 def _link_table(explanation: dss.Explanation) -> RenderableType:
@@ -99,22 +105,31 @@ def _link_table(explanation: dss.Explanation) -> RenderableType:
     )
     for moment in explanation.periods:
         if link := moment.link:
-            regime = tr(moment.diagram.regime(link.flow)) if moment.diagram and link.flow is not None else "-"
-            # The diagram reads flow alone, and a queue passes a low one.
-            if any(found.rule == "count_taken_in_queue" for found in moment.findings):
-                regime = tr("jam")
-            capacity = (number(link.capacity), tr(link.capacity_source), number(link.load, 2), level(link.los))
             grid.add_row(
                 moment.period,
                 number(link.flow),
                 tr(link.flow_source),
-                *capacity,
-                regime,
+                number(link.capacity),
+                tr(link.capacity_source),
+                number(link.load, 2),
+                level(link.los),
+                _regime(moment, link.flow),
                 number(link.physical_capacity),
                 number(link.travel_time_s),
             )
-    worst = next((each.link for each in explanation.periods if each.period == explanation.worst_period), None)
-    return Group(grid, styled(_what_passes(worst), "dim")) if worst and worst.physical_capacity is not None else grid
+    worst = worst_moment(explanation).link
+    if worst is None or worst.physical_capacity is None:
+        return grid
+    return Group(grid, styled(_what_passes(worst), "dim"))
+
+
+def _regime(moment: Moment, flow: float | None) -> str:
+    # The diagram reads flow alone, and a queue passes a low one.
+    if any(finding.rule == "count_taken_in_queue" for finding in moment.findings):
+        return tr("jam")
+    if moment.diagram is None or flow is None:
+        return "-"
+    return tr(moment.diagram.regime(flow))
 
 
 def _what_passes(link: LinkRow) -> str:
@@ -125,6 +140,7 @@ def _what_passes(link: LinkRow) -> str:
 
 
 def _junction_table(junction: JunctionRow, approach: str | None) -> RenderableType:
+    """The lane groups of one approach, or with None those of the whole junction and its crossings."""
     grid = table(
         tr("*Lane group"),
         tr(">Lanes"),
@@ -137,25 +153,35 @@ def _junction_table(junction: JunctionRow, approach: str | None) -> RenderableTy
         tr(">Queue {unit}", unit=unit_name("m")),
     )
     for group in junction.lane_groups:
-        if approach in (None, group.approach):
-            figures = (group.lanes, group.flow, group.saturation_flow, group.capacity)
-            rated = (
+        if approach is None or group.approach == approach:
+            grid.add_row(
+                group.name,
+                number(group.lanes),
+                number(group.flow),
+                number(group.saturation_flow),
+                number(group.capacity),
                 number(group.load, 2),
                 number(group.delay_s),
                 level(group.los),
                 number(in_units(group.queue95_m, "m")),
             )
-            grid.add_row(group.name, *map(number, figures), *rated)
-    cycle = tr(", cycle {cycle:g} s", cycle=junction.cycle_s) if junction.cycle_s else ""
+    parts: list[RenderableType] = ["\n" + _junction_heading(junction), grid]
+    if junction.crossings and not approach:
+        waits = [f"{each.name} {each.delay_s:.0f} {tr('s')} ({each.los})" for each in junction.crossings]
+        parts.append(tr("Pedestrians wait: {waits}.", waits="; ".join(waits)))
+    return Group(*parts)
+
+
+def _junction_heading(junction: JunctionRow) -> str:
+    text = f"{tr('Junction')} {junction.id} ({junction.period}): {tr(junction.control)}"
     if junction.mean_cycle_s and junction.mean_cycle_s != junction.cycle_s:
-        cycle = tr(", mean cycle {cycle:.0f} s", cycle=junction.mean_cycle_s)
-    rating = tr(", level {los}", los=junction.los) if junction.los else ""
-    delay = tr("delay {delay} s", delay=number(junction.delay_s)) + rating
-    waits = "; ".join(f"{each.name} {each.delay_s:.0f} {tr('s')} ({each.los})" for each in junction.crossings)
-    walkers = [tr("Pedestrians wait: {waits}.", waits=waits)] * bool(waits and not approach)
-    return Group(
-        f"\n{tr('Junction')} {junction.id} ({junction.period}): {tr(junction.control)}{cycle}, {delay}", grid, *walkers
-    )
+        text += tr(", mean cycle {cycle:.0f} s", cycle=junction.mean_cycle_s)
+    elif junction.cycle_s:
+        text += tr(", cycle {cycle:g} s", cycle=junction.cycle_s)
+    text += ", " + tr("delay {delay} s", delay=number(junction.delay_s))
+    if junction.los:
+        text += tr(", level {los}", los=junction.los)
+    return text
 
 
 def _methods_table(moment: Moment) -> RenderableType:
@@ -163,21 +189,33 @@ def _methods_table(moment: Moment) -> RenderableType:
         tr("*Movement"), tr(">Flow"), tr(">Against"), ">tc", ">tf", tr(">Theory"), tr(">Lobanov*"), ">HCM", ">HBS*"
     )
     for each in moment.methods:
-        gaps = (number(each.critical_gap_s, 1), number(each.follow_up_s, 1))
-        rated = (f"{number(each.hcm)} {each.hcm_los}", f"{number(each.hbs)} {each.hbs_los}")
-        flows, basic = map(number, (each.flow, each.conflicting_flow)), map(number, (each.theoretical, each.lobanov))
-        grid.add_row(each.movement, *flows, *gaps, *basic, *rated)
+        grid.add_row(
+            each.movement,
+            number(each.flow),
+            number(each.conflicting_flow),
+            number(each.critical_gap_s, 1),
+            number(each.follow_up_s, 1),
+            number(each.theoretical),
+            number(each.lobanov),
+            f"{number(each.hcm)} {each.hcm_los}",
+            f"{number(each.hbs)} {each.hbs_los}",
+        )
     note = tr("* Its constants are unconfirmed. Decisions use the HCM.")
     return Group("\n" + tr("Capacity by four methods, veh/h"), grid, styled(note, "dim"))
 
 
 def _finding(finding: dss.Finding) -> RenderableType:
+    """A finding in words, and under it the rule with its tests and sources."""
     tests = [f"{evidence}{_cited(evidence.source)}" for evidence in finding.evidence]
     tests += [tr("after {rule}", rule=parent) for parent in finding.parents]
-    sourced = finding.source in (evidence.source for evidence in finding.evidence)
-    basis = f"{tr('rule')} {finding.rule}{'' if sourced else _cited(finding.source)}: {'; '.join(tests)}"
-    statement = styled(f"{finding.title}. ", SEVERITY_STYLES.get(finding.severity, "bold"))
-    return bullets([statement + styled(f"{finding.text} {finding.advice}".strip()) + styled(f"\n{basis}", "dim")])
+    rule = f"{tr('rule')} {finding.rule}"
+    if all(evidence.source != finding.source for evidence in finding.evidence):
+        rule += _cited(finding.source)
+
+    text = styled(f"{finding.title}. ", SEVERITY_STYLES.get(finding.severity, "bold"))
+    text += styled(f"{finding.text} {finding.advice}".strip())
+    text += styled(f"\n{rule}: {'; '.join(tests)}", "dim")
+    return bullets([text])
 
 
 def _cited(source: str) -> str:

@@ -7,18 +7,21 @@ from rich.table import Table
 
 import dss
 from cli.terminal import bullets, level, number, screenful, styled, table
-from cli.views.plan import measure_table
+from cli.views.plan import assumption_list, measure_table
 from dss.centres.impact import LevelChange
 from dss.centres.words import clock, findings, verdict
 from kb.language import tr
 
+_LINES_AROUND_TABLES = 14
+
 
 def show_impact(console: Console, impact: dss.Impact, *, show_all: bool, more: str = "--all") -> None:
-    """`more` is what the user types to see the rest."""
+    """Print a centre's impact. `more` is what the user types to see the rest."""
     console.print(styled(impact.name or tr("Study"), "bold") + styled(f": {', '.join(impact.changes)}"))
     console.print(bullets(findings(impact)), "")
     if rows := impact.levels:
-        shown = len(rows) if show_all else screenful(console, rows, _level_table, reserve=14 + len(impact.package))
+        other_lines = _LINES_AROUND_TABLES + len(impact.package)
+        shown = len(rows) if show_all else screenful(console, rows, _level_table, reserve=other_lines)
         console.print(_level_table(rows[:shown]))
         if shown < len(rows):
             console.print(tr("... and {n:,} more.", n=len(rows) - shown), style="dim")
@@ -29,7 +32,7 @@ def show_impact(console: Console, impact: dss.Impact, *, show_all: bool, more: s
     for caution in impact.cautions:
         console.print(caution, style="yellow")
     if show_all:
-        console.print(styled(tr("Assumptions"), "bold"), bullets(f"{a.text} [{a.name}]" for a in impact.assumptions))
+        console.print(*assumption_list(impact.assumptions))
     else:
         console.print(tr("`{more}` adds specifications and assumptions.", more=more), style="dim")
 

@@ -27,6 +27,8 @@ def show_gaps(console: Console, estimates: dss.GapEstimates) -> None:
     console.print(f"{estimates.gaps:,} gaps, {estimates.accepted:,} accepted", style="bold")
     grid = table("Method", ">Critical gap, s", ">Follow-up, s")
     for method, gap_s in estimates.critical_gaps_s.items():
-        grid.add_row(method, number(gap_s, 2), number(estimates.follow_up_s, 2) if method == "siegloch" else "")
+        # Only Siegloch's method estimates the follow-up time.
+        follow_up = number(estimates.follow_up_s, 2) if method == "siegloch" else ""
+        grid.add_row(method, number(gap_s, 2), follow_up)
     console.print(grid)
     console.print(bullets(estimates.notes))

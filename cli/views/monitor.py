@@ -27,10 +27,14 @@ _ALERTS = {
 }
 _BANDS = {"below": later("below"), "within": later("within"), "above": later("above")}
 _TRENDS = {"rising": later("rising"), "steady": later("steady"), "falling": later("falling")}
+# The live table leaves so many lines of the screen to the log, but keeps a few rows on any screen.
 _LOG_LINES = 10
+_LEAST_LIVE_ROWS = 5
+_FINAL_ROWS = 50
 
 
 def print_events(events: Iterable[MonitorEvent], pause_s: float) -> None:
+    """Print each event as one line of JSON."""
     for event in _until_interrupted(events, pause_s):
         sys.stdout.write(event.to_json() + "\n")
         sys.stdout.flush()
@@ -41,7 +45,7 @@ def show_monitor(console: Console, monitor: Monitor, events: Iterable[MonitorEve
     when = ""
 
     def board() -> RenderableType:
-        return _board(monitor, when, max(5, console.height - _LOG_LINES))
+        return _board(monitor, when, max(_LEAST_LIVE_ROWS, console.height - _LOG_LINES))
 
     # The table is drawn by the clock, not by events: a feed may pause right after a burst of them.
     live = Live(console=console, get_renderable=board, refresh_per_second=2, transient=True)
@@ -52,7 +56,7 @@ def show_monitor(console: Console, monitor: Monitor, events: Iterable[MonitorEve
                 when = _minute(event.time)
             else:
                 console.print(_log_line(event), soft_wrap=not console.is_terminal)
-    console.print(_board(monitor, when, 50))
+    console.print(_board(monitor, when, _FINAL_ROWS))
     summary = tr(
         "Intervals: {intervals:,}. Alerts: {alerts:,}. Skipped: {skipped:,}.",
         intervals=counts["interval"],
@@ -63,7 +67,7 @@ def show_monitor(console: Console, monitor: Monitor, events: Iterable[MonitorEve
 
 
 def _until_interrupted(events: Iterable[MonitorEvent], pause_s: float) -> Iterator[MonitorEvent]:
-    """Ctrl-C is how a watch ends."""
+    """The events, with a pause after each interval, until they end or the user presses Ctrl-C."""
     with suppress(KeyboardInterrupt):
         for event in events:
             yield event
@@ -71,24 +75,31 @@ def _until_interrupted(events: Iterable[MonitorEvent], pause_s: float) -> Iterat
                 time.sleep(pause_s)
 
 
-def _log_line(event: MonitorEvent) -> Text:
+def _event_label(event: MonitorEvent) -> Text:
     if event.kind:
         word, style = _ALERTS[event.kind]
-        label = (
-            styled(tr(word), style) if event.event == "alert" else styled(tr("over: {alert}", alert=tr(word)), "green")
-        )
-    elif event.event == "skipped":
-        label = styled(tr("line {line} skipped", line=event.line), "yellow")
-    else:
-        label = styled(tr("advice"), "cyan") if event.event == "advice" else styled(tr("note"), "dim")
-    parts = (styled(_minute(event.time), "dim"), styled(event.detector or "", "bold"), label, styled(event.text))
+        if event.event == "alert":
+            return styled(tr(word), style)
+        return styled(tr("over: {alert}", alert=tr(word)), "green")
+    if event.event == "skipped":
+        return styled(tr("line {line} skipped", line=event.line), "yellow")
+    if event.event == "advice":
+        return styled(tr("advice"), "cyan")
+    return styled(tr("note"), "dim")
+
+
+def _log_line(event: MonitorEvent) -> Text:
+    when = styled(_minute(event.time), "dim")
+    detector = styled(event.detector or "", "bold")
+    parts = (when, detector, _event_label(event), styled(event.text))
     return Text("  ").join(part for part in parts if part)
 
 
-def _board(monitor: Monitor, when: str, room: int) -> RenderableType:
+def _board(monitor: Monitor, when: str, most_rows: int) -> RenderableType:
+    """The state of the detectors, the most pressing first, in at most `most_rows` rows."""
     order = [*_ALERTS, None]
     states = sorted(monitor.states(), key=lambda state: order.index(state.alert))
-    figures = (
+    titles = (
         ">" + tr("veh/h"),
         ">" + unit_name("km/h"),
         tr("Phase"),
@@ -97,8 +108,8 @@ def _board(monitor: Monitor, when: str, room: int) -> RenderableType:
         tr("Trend"),
         ">" + tr("Risk"),
     )
-    grid = table("*" + tr("Detector"), *figures, tr("Alert"))
-    for state in states[:room]:
+    grid = table("*" + tr("Detector"), *titles, tr("Alert"))
+    for state in states[:most_rows]:
         word, style = _ALERTS.get(state.alert or "", ("", ""))
         grid.add_row(
             state.id,
@@ -115,9 +126,12 @@ def _board(monitor: Monitor, when: str, room: int) -> RenderableType:
     title = tr(
         "{time}  Detectors: {count:,}. Alerts standing: {alerts:,}.", time=when, count=len(states), alerts=alerts
     )
-    more = [styled(tr("... and {more:,} more.", more=len(states) - room), "dim")] * (len(states) > room)
-    return Group(styled(title.strip(), "bold"), grid, *more)
+    parts: list[RenderableType] = [styled(title.strip(), "bold"), grid]
+    if len(states) > most_rows:
+        parts.append(styled(tr("... and {more:,} more.", more=len(states) - most_rows), "dim"))
+    return Group(*parts)
 
 
 def _minute(stamp: str | None) -> str:
-    return (stamp or "")[:16].replace("T", " ")
+    """An ISO time stamp to the minute; empty if there is none."""
+    return (stamp or "")[: len("YYYY-MM-DDTHH:MM")].replace("T", " ")

@@ -20,6 +20,6 @@ def sheets_of(measure: dss.Measure) -> Iterator[RenderableType]:
         for row in sheet.rows:
             grid.add_row(row.phase, *(old_to_new(getattr(row, name), _ARROW) for name in columns))
         serving = (styled(f"{row.phase}: {row.serves}", "dim") for row in sheet.rows)
-        yield Group(
-            "", styled(sheet_title(sheet, periods), "bold"), grid, styled(sheet_footer(sheet, _ARROW)), *serving
-        )
+        title = styled(sheet_title(sheet, periods), "bold")
+        footer = styled(sheet_footer(sheet, _ARROW))
+        yield Group("", title, grid, footer, *serving)

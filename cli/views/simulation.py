@@ -12,7 +12,9 @@ _STYLES = {"confirmed": "green", "unclear": "yellow", "contradicted": "bold red"
 
 
 def verdict_line(verification: dss.Verification | None) -> Text:
-    return styled(simulation_in_words(verification), _STYLES[verification.verdict] if verification else "dim")
+    """What a simulation said of a plan, or that there was none."""
+    style = _STYLES[verification.verdict] if verification else "dim"
+    return styled(simulation_in_words(verification), style)
 
 
 def show_verification(console: Console, verification: dss.Verification) -> None:
@@ -25,10 +27,18 @@ def show_verification(console: Console, verification: dss.Verification) -> None:
         (tr("Never finished"), before.unfinished, after.unfinished),
         (tr("Teleported"), before.teleported, after.teleported),
     ):
-        grid.add_row(title, *(number(count, int(count != round(count))) for count in (old, new)))
+        grid.add_row(title, _mean_count(old), _mean_count(new))
     console.print(verdict_line(verification))
     console.print()
     console.print(grid)
     console.print()
-    left = [tr("Not simulated: {names}.", names=", ".join(verification.not_simulated))]
-    console.print(bullets([*left * bool(verification.not_simulated), *verification.notes]))
+    notes = list(verification.notes)
+    if verification.not_simulated:
+        notes.insert(0, tr("Not simulated: {names}.", names=", ".join(verification.not_simulated)))
+    console.print(bullets(notes))
+
+
+def _mean_count(vehicles: float) -> str:
+    """A mean over the seeds, with a decimal only if it is not whole."""
+    digits = 0 if vehicles == round(vehicles) else 1
+    return number(vehicles, digits)

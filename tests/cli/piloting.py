@@ -6,7 +6,7 @@ import re
 from contextlib import asynccontextmanager
 
 import dss
-from cli.dialogue.talk import Talk
+from cli.dialogue.state import Dialogue
 from cli.terminal import PlainConsole
 from cli.tui.app import ClearwayApp
 
@@ -27,7 +27,7 @@ class User:
 
     @property
     def consultation(self):
-        return self.app.talk.consultation
+        return self.app.dialogue.consultation
 
     def lines(self):
         return [strip.text for strip in self.app.screen._compositor.render_strips()]
@@ -37,7 +37,7 @@ class User:
         return " ".join(re.sub("[│┃]", " ", " ".join(self.lines())).split())
 
     def map(self):
-        widget = self.app.desk.query_one("#map")
+        widget = self.app.main_screen.query_one("#map")
         return "\n".join(widget.render_line(row).text for row in range(widget.size.height))
 
     async def press(self, *keys):
@@ -67,8 +67,8 @@ class User:
 
 @asynccontextmanager
 async def sitting(study=None, size=(80, 24), *, guided=False):
-    talk = Talk(PlainConsole(), dss.Consultation(study))
-    async with ClearwayApp(talk, guided=guided).run_test(size=size) as pilot:
+    dialogue = Dialogue(PlainConsole(), dss.Consultation(study))
+    async with ClearwayApp(dialogue, guided=guided).run_test(size=size) as pilot:
         user = User(pilot)
         await user.wait()
         yield user

@@ -76,7 +76,7 @@ async def test_the_map_pans_and_zooms_by_keys_and_mouse_and_a_click_chooses(town
         await user.pilot._post_mouse_events([events.MouseScrollUp], "#map", (5, 5))
         assert user.map() != whole
         await user.press("0")
-        widget = user.app.desk.query_one("#map")
+        widget = user.app.main_screen.query_one("#map")
         widget.post_message(events.MouseMove(widget, 9, 5, 4, 0, 1, False, False, False))
         await user.wait()
         assert user.map() != whole

@@ -16,7 +16,7 @@ Levels = dict[str | None, dict[SiteKey, str | None]]
 
 
 @dataclass(frozen=True)
-class Situation:
+class DiagnosisDisplay:
     """The streets with the changes being tried, and no measures."""
 
     diagnosis: dss.Diagnosis
@@ -25,13 +25,13 @@ class Situation:
     levels: Levels
 
     @classmethod
-    def of(cls, diagnosis: dss.Diagnosis) -> "Situation":
+    def of(cls, diagnosis: dss.Diagnosis) -> "DiagnosisDisplay":
         drawing = drawing_of(assessment_of(diagnosis).network, diagnosis.links, diagnosis.junctions)
         return cls(diagnosis, StreetMap(drawing), SiteList(diagnosis), _levels(diagnosis.links, diagnosis.junctions))
 
 
 @dataclass(frozen=True)
-class Planned:
+class PlanDisplay:
     """A plan, the levels with it, and the numbers of its measures at each site."""
 
     plan: dss.Plan
@@ -39,8 +39,9 @@ class Planned:
     numbers: dict[SiteKey, str]
 
     @classmethod
-    def of(cls, consultation: dss.Consultation) -> "Planned":
-        plan, numbers = consultation.plan(), dict[SiteKey, str]()
+    def of(cls, consultation: dss.Consultation) -> "PlanDisplay":
+        plan = consultation.plan()
+        numbers: dict[SiteKey, str] = {}
         for rank, measure in enumerate(plan.measures, 1):
             site = site_of(measure)
             numbers[site] = f"{numbers[site]},{rank}" if site in numbers else str(rank)
@@ -52,10 +53,14 @@ def site_of(measure: dss.Measure) -> SiteKey:
 
 
 def _levels(links: Iterable[LinkRow], junctions: Iterable[JunctionRow]) -> Levels:
-    levels: Levels = {None: {}}
+    worst: dict[SiteKey, str | None] = {}
+    levels: Levels = {None: worst}
     for site_type, rows in (("link", links), ("junction", junctions)):
         for row in rows:
             site = (site_type, row.id)
             levels.setdefault(row.period, {})[site] = row.los
-            levels[None][site] = max(levels[None].get(site) or "", row.los or "") or None
+            # A later letter is a worse level.
+            worst_so_far = worst.get(site)
+            if not worst_so_far or (row.los and row.los > worst_so_far):
+                worst[site] = row.los
     return levels

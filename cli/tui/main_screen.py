@@ -19,10 +19,10 @@ import dss
 from cli.street_map import Marks
 from cli.terminal import amount, styled
 from cli.tui.dialogs import Notice
+from cli.tui.displays import DiagnosisDisplay, PlanDisplay, site_of
 from cli.tui.keys import KEYS, footer, help_page
 from cli.tui.map_view import MapView
 from cli.tui.menus import Menus
-from cli.tui.picture import Planned, Situation, site_of
 from cli.tui.plan_view import PlanView
 from cli.tui.site_table import SiteTable
 from cli.tui.site_view import SiteView
@@ -31,15 +31,15 @@ from kb.language import later, tr
 from kb.schema.scenarios import changes_in_words
 
 # From this many columns both sides show.
-_WIDE = 130
+_WIDE_COLUMNS = 130
 _TABS = {"site": later("Site"), "plan": later("Plan"), "answers": later("Answers")}
 _ANSWERS_KEPT = 20
 # A site's details are drawn once the cursor has rested on it for so long.
 _REST_S = 0.15
 
 
-class Desk(Screen[None]):
-    """It only shows. What it needs done goes to the functions that it is given."""
+class MainScreen(Screen[None]):
+    """The main screen. It only shows: what it needs done goes to the functions that it is given."""
 
     AUTO_FOCUS = "SiteTable"
     BINDINGS: ClassVar[list[BindingType]] = [
@@ -63,14 +63,15 @@ class Desk(Screen[None]):
         super().__init__()
         self._run_words, self._run_line, self._menus = run_words, run_line, menus
         self._cancel, self._prepare_views = cancel, prepare_views
-        self.situation: Situation | None = None
-        self.planned: Planned | None = None
+        self.diagnosis_display: DiagnosisDisplay | None = None
+        self.plan_display: PlanDisplay | None = None
         self.chosen: SiteKey | None = None
         self._consultation: dss.Consultation | None = None
         self._period: str | None = None
         self._with_plan = False
-        self._place = "sites"
-        self._detailed: object = None
+        # The part of the screen that has the focus: sites, map, or one of the tabs.
+        self._part = "sites"
+        self._details_shown_for: object = None
 
     def compose(self) -> ComposeResult:
         yield Static(id="heading")
@@ -88,7 +89,7 @@ class Desk(Screen[None]):
         yield Static(id="keys")
 
     @property
-    def awaits_plan(self) -> bool:
+    def plan_tab_is_open(self) -> bool:
         """Whether the plan's tab is on screen."""
         return self._tab == "plan" and self.query_one("#right").display
 
@@ -98,31 +99,31 @@ class Desk(Screen[None]):
         width = self.size.width // 2 if self._is_wide else self.size.width
         return max(40, width - 4), max(24, self.size.height - 4)
 
-    def show_situation(self, situation: Situation, consultation: dss.Consultation) -> None:
+    def show_diagnosis(self, diagnosis_display: DiagnosisDisplay, consultation: dss.Consultation) -> None:
         """Show the consultation as it now stands. A plan for other terms is taken off the screen."""
         if consultation is not self._consultation:
             self.chosen, self._period, self._with_plan = None, None, False
             self.query_one(MapView).fit()
             self.query_one("#search", Input).value = ""
-            self._go_to("sites")
-        is_new = situation is not self.situation
-        self.situation, self._consultation = situation, consultation
-        if self.planned and self.planned.plan is not consultation.known_plan():
-            self.planned = None
-        if self.planned is None:
+            self.go_to("sites")
+        is_new = diagnosis_display is not self.diagnosis_display
+        self.diagnosis_display, self._consultation = diagnosis_display, consultation
+        if self.plan_display and self.plan_display.plan is not consultation.known_plan():
+            self.plan_display = None
+        if self.plan_display is None:
             self.show_no_plan(tr("The plan is being worked out."))
         if is_new:
             self._list_sites()
         self._redraw()
 
-    def show_plan(self, planned: Planned) -> None:
+    def show_plan(self, plan_display: PlanDisplay) -> None:
         assert self._consultation is not None
-        self.planned = planned
-        self.query_one(PlanView).show(planned.plan, self._consultation.now, "")
+        self.plan_display = plan_display
+        self.query_one(PlanView).show(plan_display.plan, self._consultation.now, "")
         self._redraw()
 
     def show_no_plan(self, words: str) -> None:
-        if self.planned is None and self._consultation:
+        if self.plan_display is None and self._consultation:
             self.query_one(PlanView).show(None, self._consultation.now, words)
             self.show_frontier(None)
 
@@ -135,13 +136,11 @@ class Desk(Screen[None]):
     def add_answer(self, line: str, answer: RenderableType) -> None:
         """Put a command's answer at the top of the answers."""
         answers = self.query_one("#answers")
+        # Each answer is two widgets: the command and its output.
         answers.remove_children(list(answers.children)[2 * _ANSWERS_KEPT :])
         parts = Static(styled(f"> {line}", "bold")), Static(answer, classes="answer")
         answers.mount(*parts, before=0 if answers.children else None)
         answers.scroll_home(animate=False)
-
-    def open_tab(self, tab: str) -> None:
-        self._go_to(tab)
 
     def choose(self, site: SiteKey) -> None:
         self.chosen = site
@@ -149,30 +148,29 @@ class Desk(Screen[None]):
 
     def on_resize(self, _: events.Resize) -> None:
         self._arrange()
-        self._detailed = None
+        self._details_shown_for = None
         self.call_after_refresh(self._list_sites)
 
     def on_descendant_focus(self, event: events.DescendantFocus) -> None:
-        parts = {"map": MapView, "sites": SiteTable, "site": Tree}
-        place = next((name for name, kind in parts.items() if isinstance(event.widget, kind)), None)
-        if place and event.widget.has_focus:
-            self._place = place
-            self._arrange()
+        for part, widget_type in (("map", MapView), ("sites", SiteTable), ("site", Tree)):
+            if isinstance(event.widget, widget_type) and event.widget.has_focus:
+                self._part = part
+                self._arrange()
 
     def on_map_view_chosen(self, event: MapView.Chosen) -> None:
         self.choose(event.site)
-        self._go_to("site")
+        self.go_to("site")
 
     def on_site_table_pointed(self, event: SiteTable.Pointed) -> None:
         if event.opened:
-            self._go_to("site")
-        elif self._is_wide and self._place == "sites" and event.site != self.chosen:
+            self.go_to("site")
+        elif self._is_wide and self._part == "sites" and event.site != self.chosen:
             self.query_one(ContentSwitcher).current = "site"
             self._arrange()
         self.choose(event.site)
 
     def on_option_list_option_highlighted(self, _: OptionList.OptionHighlighted) -> None:
-        if self._place == "plan" and (measure := self.query_one(PlanView).highlighted):
+        if self._part == "plan" and (measure := self.query_one(PlanView).highlighted):
             self.choose(site_of(measure))
 
     def on_input_changed(self, event: Input.Changed) -> None:
@@ -182,27 +180,27 @@ class Desk(Screen[None]):
     def on_input_submitted(self, event: Input.Submitted) -> None:
         if event.input.id == "command":
             event.input.value, event.input.display = "", False
-            self._go_to(self._place)
+            self.go_to(self._part)
             self._run_line(event.value)
         else:
-            self._go_to("sites")
+            self.go_to("sites")
 
     def on_key(self, event: events.Key) -> None:
         if event.key == "down" and self.query_one("#search").has_focus:
-            self._go_to("sites")
+            self.go_to("sites")
 
     def action_back(self) -> None:
         command, search = self.query_one("#command", Input), self.query_one("#search", Input)
         if command.display:
             command.display = False
-            self._go_to(self._place)
+            self.go_to(self._part)
         elif not self._cancel():
-            if self._place in ("sites", "map"):
+            if self._part in ("sites", "map"):
                 search.value, search.display = "", False
-            self._go_to("sites")
+            self.go_to("sites")
 
     def action_search(self) -> None:
-        self._go_to("sites")
+        self.go_to("sites")
         self._type_into("#search")
 
     def action_command_line(self) -> None:
@@ -215,15 +213,16 @@ class Desk(Screen[None]):
         self.app.push_screen(Notice(help_page()))
 
     def action_plan(self) -> None:
-        self._go_to("plan")
+        self.go_to("plan")
 
     def action_decide(self, verb: str) -> None:
-        if self._place == "plan" and (measure := self.query_one(PlanView).highlighted):
+        if self._part == "plan" and (measure := self.query_one(PlanView).highlighted):
             self._run_words([verb, measure.key])
 
     def action_next_part(self, step: int) -> None:
-        places = ["sites", "map", *_TABS]
-        self._go_to(places[(places.index(self._place) + step) % len(places)])
+        parts = ["sites", "map", *_TABS]
+        index = parts.index(self._part) + step
+        self.go_to(parts[index % len(parts)])
 
     def action_zoom(self, steps: int) -> None:
         self.query_one(MapView).zoom(steps)
@@ -237,24 +236,27 @@ class Desk(Screen[None]):
         self._redraw()
 
     def action_next_period(self) -> None:
-        if self.situation and len(self.situation.diagnosis.periods) > 1:
-            periods = [None, *self.situation.diagnosis.periods]
+        if self.diagnosis_display and len(self.diagnosis_display.diagnosis.periods) > 1:
+            periods = [None, *self.diagnosis_display.diagnosis.periods]
             self._period = periods[(periods.index(self._period) + 1) % len(periods)]
             self._list_sites()
             self._redraw()
 
     def action_try_scheme(self) -> None:
-        if self.situation and self.chosen:
-            entry = self.situation.sites.entry(self.chosen)
+        if self.diagnosis_display and self.chosen:
+            entry = self.diagnosis_display.sites.entry(self.chosen)
             self._menus().try_scheme(self.chosen, entry.name, entry.street)
 
     def action_why_not(self) -> None:
-        if self.situation and self.chosen:
-            self._menus().why_not(self.chosen, self.situation.sites.entry(self.chosen).name, self.situation.diagnosis)
+        if self.diagnosis_display and self.chosen:
+            self._menus().why_not(
+                self.chosen, self.diagnosis_display.sites.entry(self.chosen).name, self.diagnosis_display.diagnosis
+            )
 
     def action_correct(self) -> None:
-        if self.situation and self.chosen and self.chosen[0] == "link":
-            self._menus().correct(self.chosen[1], self.situation.sites.entry(self.chosen).name)
+        site_type, site_id = self.chosen or ("", "")
+        if self.diagnosis_display and site_type == "link":
+            self._menus().correct(site_id, self.diagnosis_display.sites.entry((site_type, site_id)).name)
         else:
             self.app.push_screen(Notice(styled(tr("Choose a link first. A junction is corrected in its tables."))))
 
@@ -275,7 +277,7 @@ class Desk(Screen[None]):
 
     @property
     def _is_wide(self) -> bool:
-        return self.size.width >= _WIDE
+        return self.size.width >= _WIDE_COLUMNS
 
     @property
     def _tab(self) -> str:
@@ -285,60 +287,72 @@ class Desk(Screen[None]):
         self.query_one(field).display = True
         self.set_focus(self.query_one(field))
 
-    def _go_to(self, place: str) -> None:
-        self._place = place
-        if place in _TABS:
-            self.query_one(ContentSwitcher).current = place
+    def go_to(self, part: str) -> None:
+        """Show a part of the screen, and give it the focus."""
+        self._part = part
+        if part in _TABS:
+            self.query_one(ContentSwitcher).current = part
         self._arrange()
         focused = {"sites": "SiteTable", "map": "#map", "site": "#rules", "plan": "#measures", "answers": "#answers"}
-        self.set_focus(self.query_one(focused[place]), scroll_visible=False)
+        self.set_focus(self.query_one(focused[part]), scroll_visible=False)
         self._show_details()
-        if place == "plan":
+        if part == "plan":
             self._prepare_views()
 
     def _arrange(self) -> None:
         """Show the sides that fit, the tab's title, and the keys of the part in use."""
         right = self.query_one("#right")
-        right.display = self._is_wide or self._place in _TABS
-        self.query_one("#left").display = self._is_wide or self._place not in _TABS
-        titles = (styled(f" {tr(title)} ", "bold reverse" if tab == self._tab else "") for tab, title in _TABS.items())
-        right.border_title = Text().join(titles)
-        self.query_one("#keys", Static).update(footer(self._place, self.size.width))
+        right.display = self._is_wide or self._part in _TABS
+        self.query_one("#left").display = self._is_wide or self._part not in _TABS
+        titles = Text()
+        for tab, title in _TABS.items():
+            titles += styled(f" {tr(title)} ", "bold reverse" if tab == self._tab else "")
+        right.border_title = titles
+        self.query_one("#keys", Static).update(footer(self._part, self.size.width))
 
     def _list_sites(self) -> None:
-        if self.situation:
-            entries = self.situation.sites.matching(self.query_one("#search", Input).value, self._period)
+        if self.diagnosis_display:
+            entries = self.diagnosis_display.sites.matching(self.query_one("#search", Input).value, self._period)
             self.query_one(SiteTable).show(entries, self.chosen)
 
     def _redraw(self) -> None:
         """Bring the heading, the map and the chosen site's details up to date."""
-        if self.situation is None or self._consultation is None:
+        if self.diagnosis_display is None or self._consultation is None:
             return
-        shown = self.planned if self._with_plan and self.planned else self.situation
-        numbers = self.planned.numbers if self.planned else {}
+        shown = self.plan_display if self._with_plan and self.plan_display else self.diagnosis_display
+        numbers = self.plan_display.numbers if self.plan_display else {}
         streets = self.query_one(MapView)
-        streets.show(self.situation.streets, Marks(shown.levels.get(self._period, {}), numbers, self.chosen))
-        when = self._period or (tr("worst period") if len(self.situation.diagnosis.periods) > 1 else "")
-        state = tr("With the plan") if shown is self.planned else tr("Today")
-        schematic = tr("schematic") if self.situation.streets.schematic else ""
-        streets.border_title = styled(", ".join(filter(None, [state, when, schematic])))
-        self.query_one("#heading", Static).update(self._heading(self.situation.diagnosis, self._consultation))
+        marks = Marks(shown.levels.get(self._period, {}), numbers, self.chosen)
+        streets.show(self.diagnosis_display.streets, marks)
+
+        title = [tr("With the plan") if shown is self.plan_display else tr("Today")]
+        if self._period:
+            title.append(self._period)
+        elif len(self.diagnosis_display.diagnosis.periods) > 1:
+            title.append(tr("worst period"))
+        if self.diagnosis_display.streets.schematic:
+            title.append(tr("schematic"))
+        streets.border_title = styled(", ".join(title))
+
+        self.query_one("#heading", Static).update(self._heading(self.diagnosis_display.diagnosis, self._consultation))
         self.set_timer(_REST_S, self._show_details)
 
     def _heading(self, diagnosis: dss.Diagnosis, consultation: dss.Consultation) -> Text:
         heading = styled(diagnosis.name or tr("Study"), "bold")
         heading += styled(tr(": delay {delay} veh-h a day", delay=amount(diagnosis.totals.delay_veh_h)))
-        if self.planned and self.planned.plan.measures:
-            heading += styled(tr(", {delay} with the plan", delay=amount(self.planned.plan.after.delay_veh_h)))
+        if self.plan_display and self.plan_display.plan.measures:
+            heading += styled(tr(", {delay} with the plan", delay=amount(self.plan_display.plan.after.delay_veh_h)))
         if changes := consultation.now.changes:
             heading += styled(". " + tr("Trying: {changes}", changes=changes_in_words(changes)), "yellow")
         heading.no_wrap, heading.overflow = True, "ellipsis"
         return heading
 
     def _show_details(self) -> None:
-        wanted = (self.situation, self.chosen, self._period)
+        """Explain the chosen site, if its tab is on screen and does not show it yet."""
+        wanted = (self.diagnosis_display, self.chosen, self._period)
         is_on_screen = self._tab == "site" and self.query_one("#right").display
-        if self.situation and self.chosen and is_on_screen and wanted != self._detailed:
-            self._detailed = wanted
-            explanation = dss.explain(self.situation.diagnosis, site=":".join(self.chosen), with_measures=False)
-            self.query_one(SiteView).show(explanation, self._period, self.answer_size[0])
+        if self.diagnosis_display and self.chosen and is_on_screen and wanted != self._details_shown_for:
+            self._details_shown_for = wanted
+            explanation = dss.explain(self.diagnosis_display.diagnosis, site=":".join(self.chosen), with_measures=False)
+            width, _ = self.answer_size
+            self.query_one(SiteView).show(explanation, self._period, width)

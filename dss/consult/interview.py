@@ -53,7 +53,7 @@ class Interview:
         return list(TOPICS[self.topic].questions())
 
     def next(self) -> OpenQuestion | None:
-        """The first unanswered question that is worth pending; None when the interview is over."""
+        """The first unanswered question that is worth asking; None when the interview is over."""
         values = self._values()
         unanswered = [question for question in self._questions if question.key not in self.answers]
         applicable = [question for question in unanswered if question.applies(values)]

@@ -13,7 +13,9 @@ from kb.language import locale_language, use_language
 from kb.units import use_units
 
 
-class _Commands(TyperGroup):
+class _CommandGroup(TyperGroup):
+    """The group of commands, whose own options may stand anywhere on the line."""
+
     def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
         """Read the arguments, among which --lang and --units may also stand after the command."""
         return super().parse_args(ctx, _moved_to_front("--lang", _moved_to_front("--units", args)))
@@ -29,7 +31,7 @@ def _moved_to_front(option: str, args: list[str]) -> list[str]:
 
 
 # Plain help: rich's help formatter would double the start-up time.
-app = typer.Typer(cls=_Commands, rich_markup_mode=None, add_completion=False, pretty_exceptions_enable=False)
+app = typer.Typer(cls=_CommandGroup, rich_markup_mode=None, add_completion=False, pretty_exceptions_enable=False)
 
 # In the order in which --help lists them.
 _COMMANDS = (

@@ -170,7 +170,7 @@ class MainScreen(Screen[None]):
         self.choose(event.site)
 
     def on_option_list_option_highlighted(self, _: OptionList.OptionHighlighted) -> None:
-        if self._part == "plan" and (measure := self.query_one(PlanView).highlighted):
+        if measure := self._measure_in_focus:
             self.choose(site_of(measure))
 
     def on_input_changed(self, event: Input.Changed) -> None:
@@ -216,7 +216,7 @@ class MainScreen(Screen[None]):
         self.go_to("plan")
 
     def action_decide(self, verb: str) -> None:
-        if self._part == "plan" and (measure := self.query_one(PlanView).highlighted):
+        if measure := self._measure_in_focus:
             self._run_words([verb, measure.key])
 
     def action_next_part(self, step: int) -> None:
@@ -282,6 +282,11 @@ class MainScreen(Screen[None]):
     @property
     def _tab(self) -> str:
         return self.query_one(ContentSwitcher).current or "site"
+
+    @property
+    def _measure_in_focus(self) -> dss.Measure | None:
+        """The highlighted measure, while the plan's tab has the focus."""
+        return self.query_one(PlanView).highlighted if self._part == "plan" else None
 
     def _type_into(self, field: str) -> None:
         self.query_one(field).display = True

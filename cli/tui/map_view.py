@@ -30,6 +30,8 @@ class MapView(Widget, can_focus=True):
     ]
 
     class Chosen(Message):
+        """The user has chosen a site on the map."""
+
         def __init__(self, site: SiteKey) -> None:
             super().__init__()
             self.site = site
@@ -107,7 +109,9 @@ class MapView(Widget, can_focus=True):
             self._set_view(self.view.zoomed(factor, spot.x - self.size.width / 2, spot.y - self.size.height / 2))
 
     def _choose(self, column: int, row: int) -> None:
-        if self.streets and (site := self.streets.site_at(column, row, self.view, *self.size)):
+        if self.streets is None:
+            return
+        if site := self.streets.site_at(column, row, self.view, *self.size):
             self.post_message(self.Chosen(site))
 
     def _set_view(self, view: View | None) -> None:

@@ -23,6 +23,8 @@ _GUIDE_CELLS = 14
 
 
 class SiteView(VerticalScroll, can_focus=False):
+    """The site's tab: its figures, the tree of rules, and its diagram or timing."""
+
     def compose(self) -> ComposeResult:
         yield Static(id="figures")
         tree: Tree[None] = Tree("", id="rules")
@@ -60,7 +62,8 @@ class SiteView(VerticalScroll, can_focus=False):
 
 def _pictures(moment: Moment, width: int) -> list[RenderableType]:
     parts: list[RenderableType] = []
-    if moment.junction and (bars := timing_bars(moment.junction, width)):
+    bars = timing_bars(moment.junction, width) if moment.junction else []
+    if bars:
         parts += ["", styled(tr("Greens ({period})", period=moment.period), "bold"), *bars]
     if plot := diagram_plot(moment, width, _PLOT_ROWS):
         parts += ["", styled(tr("Fundamental diagram ({period})", period=moment.period), "bold"), *plot]

@@ -57,6 +57,8 @@ class Step(Record):
 
 
 class _SavedInterview(Record):
+    """An unfinished interview, as a consultation's file holds it."""
+
     topic: Literal["street", "junction"]
     answers: dict[str, str]
 

@@ -19,10 +19,12 @@ from kb.language import tr
 
 _PLOT_ROWS = 7
 # The tree's guides take this much of a line at its deepest.
-_INDENT = 14
+_GUIDE_CELLS = 14
 
 
 class SiteView(VerticalScroll, can_focus=False):
+    """The site's tab: its figures, the tree of rules, and its diagram or timing."""
+
     def compose(self) -> ComposeResult:
         yield Static(id="figures")
         tree: Tree[None] = Tree("", id="rules")
@@ -41,15 +43,15 @@ class SiteView(VerticalScroll, can_focus=False):
         for part in _pictures(moment, width):
             recorder.print(part)
         self.query_one("#picture", Static).update(recorder.take())
-        self._grow_tree(moment, max(20, width - _INDENT))
+        self._fill_tree(moment, max(20, width - _GUIDE_CELLS))
         self.scroll_home(animate=False)
 
-    def _grow_tree(self, moment: Moment, width: int) -> None:
+    def _fill_tree(self, moment: Moment, width: int) -> None:
         tree = self.query_one(Tree)
         tree.clear()
         by_rule = {finding.rule: finding for finding in moment.findings}
-        notable = [finding for finding in moment.findings if finding.severity != "info"] or moment.findings
-        for finding in notable:
+        notable = [finding for finding in moment.findings if finding.severity != "info"]
+        for finding in notable or moment.findings:
             _add_finding(tree.root, finding, by_rule, width)
         if moment.misses:
             absent = tree.root.add(styled(tr("Causes that were ruled out"), "dim"))
@@ -60,7 +62,8 @@ class SiteView(VerticalScroll, can_focus=False):
 
 def _pictures(moment: Moment, width: int) -> list[RenderableType]:
     parts: list[RenderableType] = []
-    if moment.junction and (bars := timing_bars(moment.junction, width)):
+    bars = timing_bars(moment.junction, width) if moment.junction else []
+    if bars:
         parts += ["", styled(tr("Greens ({period})", period=moment.period), "bold"), *bars]
     if plot := diagram_plot(moment, width, _PLOT_ROWS):
         parts += ["", styled(tr("Fundamental diagram ({period})", period=moment.period), "bold"), *plot]
@@ -81,5 +84,6 @@ def _add_finding(parent: TreeNode[None], finding: dss.Finding, by_rule: Mapping[
 
 
 def _add_lines(parent: TreeNode[None], text: str, width: int, style: str = "") -> None:
+    """Add a text as leaves, one for each line, since a tree does not wrap its labels."""
     for line in wrap(text.strip(" :"), width):
         parent.add_leaf(styled(line, style))

@@ -52,7 +52,7 @@ def main() -> None:
                 readings(first, 500).write_csv(file, include_header=not first)
         run = clearway("calibrate", path, "--json")
         size = f"{DETECTORS * INTERVALS:,} rows, {path.stat().st_size / 1e6:.0f} MB"
-        print(f"calibrate, {size}: {run.seconds:.1f} s, {run.peak_mb:.0f} MB (targets 60 s, 2 GB)")
+        print(f"calibrate, {size}: {run.seconds:.1f} s, {run.peak_mb:.0f} MB")
         start = time.perf_counter()
         monitor = Monitor(history=path)
         print(f"monitor, learning from the same file: {time.perf_counter() - start:.0f} s")
@@ -66,7 +66,7 @@ def main() -> None:
             start = time.perf_counter()
     print(
         f"monitor, {len(seconds)} intervals of {DETECTORS:,} detectors, {events['alert']:,} alerts, {events['advice']} "
-        f"optimiser runs: median {np.median(seconds):.2f} s, slowest {max(seconds):.2f} s (target 1); "
+        f"optimiser runs: median {np.median(seconds):.2f} s, slowest {max(seconds):.2f} s; "
         f"{resident_mb[len(seconds) // 2]:.0f} MB halfway and {resident_mb[-1]:.0f} MB at the end"
     )
 

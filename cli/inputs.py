@@ -33,17 +33,6 @@ def open_consultation(
     return None
 
 
-def parse_pairs(texts: Sequence[str] | None, option: str) -> dict[str, str]:
-    """The values of an option that is given as NAME=VALUE."""
-    pairs = {}
-    for text in texts or ():
-        name, _, value = (part.strip() for part in text.rpartition("="))
-        if not (name and value):
-            raise dss.InputError(dss.Problem(f"'{text}' cannot be used for {option}", "Write it as NAME=VALUE."))
-        pairs[name] = value
-    return pairs
-
-
 def parse_weights(texts: Sequence[str] | None, *, net_benefit: bool = False) -> dict[str, float]:
     """The weights that `--weight NAME=W` and `--net-benefit` change."""
     weights = {"net_benefit": 1.0} if net_benefit else {}

@@ -1,5 +1,6 @@
 """Arguments and options that several commands share. Light to import, so that --help is quick."""
 
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Annotated
 
@@ -39,3 +40,16 @@ Changes = Annotated[
     list[str] | None,
     typer.Option("--set", metavar="KEY[.SITE]=VALUE", help="A change for a one-off scenario; repeatable."),
 ]
+
+
+def parse_pairs(texts: Sequence[str] | None, form: str) -> dict[str, str]:
+    """The values of an option that is given as NAME=VALUE, split at the first equals sign. `form` is its usage."""
+    from kb.problems import InputError, Problem
+
+    pairs = {}
+    for text in texts or ():
+        if "=" not in text:
+            raise InputError(Problem(f"'{text}' has no equals sign", f"Write it as {form}."))
+        name, _, value = text.partition("=")
+        pairs[name.strip()] = value.strip()
+    return pairs

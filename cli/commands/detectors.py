@@ -99,7 +99,7 @@ def calibrate(
             result = calibration.calibrate(
                 readings,
                 study=study,
-                links=_pairs(link, "DETECTOR=LINK"),
+                links=opt.parse_pairs(link, "DETECTOR=LINK"),
                 road=[name.strip() for name in road.split(",")] if road else (),
                 progress=progress,
             )
@@ -202,7 +202,7 @@ def monitor(
         with term.progress():
             past = _read_detectors(term, history, options, None) if history else None
             watcher = Monitor(
-                history=past, study=study, links=_pairs(link, "DETECTOR=LINK"), format=options, advice=advice
+                history=past, study=study, links=opt.parse_pairs(link, "DETECTOR=LINK"), format=options, advice=advice
             )
             if file is None:
                 events = watcher.read(sys.stdin.buffer)
@@ -221,7 +221,9 @@ def _detector_format(given: dict[str, Any]) -> "DetectorFormat":
     from dss.formats.detectors.options import DetectorFormat
 
     plain = {name: given.get(name) for name in _FORMAT_OPTIONS}
-    return DetectorFormat.of(columns=_pairs(given["column"], "ROLE=TITLE"), interval_min=given["interval"], **plain)
+    return DetectorFormat.of(
+        columns=opt.parse_pairs(given["column"], "ROLE=TITLE"), interval_min=given["interval"], **plain
+    )
 
 
 def _read_detectors(
@@ -233,19 +235,6 @@ def _read_detectors(
     readings = read_detectors(*files, format=options, detectors=only or ())
     print_problems(term.err, readings.warnings)
     return readings
-
-
-def _pairs(texts: Sequence[str] | None, form: str) -> dict[str, str]:
-    """The values of an option that is given as NAME=VALUE, split at the first equals sign. `form` is its usage."""
-    from kb.problems import InputError, Problem
-
-    pairs = {}
-    for text in texts or ():
-        if "=" not in text:
-            raise InputError(Problem(f"'{text}' has no equals sign", f"Write it as {form}."))
-        name, _, value = text.partition("=")
-        pairs[name.strip()] = value.strip()
-    return pairs
 
 
 def _check_outputs(outputs: Sequence[Path], suffixes: Sequence[str], inputs: Sequence[Path | None]) -> None:

@@ -59,7 +59,7 @@ def import_(
 ) -> None:
     """Convert an OpenStreetMap, GIS, GMNS, TNTP, SUMO or Synchro UTDF network to a study."""
     import dss
-    from cli.inputs import parse_pairs, refuse_to_replace_input
+    from cli.inputs import refuse_to_replace_input
     from cli.terminal import bullets, print_problems, terminal
     from cli.views.checks import row_counts
 
@@ -72,8 +72,8 @@ def import_(
                 control=control,
                 layer=layer,
                 crs=crs,
-                fields=parse_pairs(field, "--field"),
-                categories=parse_pairs(category, "--category"),
+                fields=opt.parse_pairs(field, "COLUMN=ATTRIBUTE"),
+                categories=opt.parse_pairs(category, "CLASS=CATEGORY"),
                 decimal=decimal,
                 encoding=encoding,
             )

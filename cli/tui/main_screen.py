@@ -152,8 +152,11 @@ class MainScreen(Screen[None]):
         self.call_after_refresh(self._list_sites)
 
     def on_descendant_focus(self, event: events.DescendantFocus) -> None:
+        # The message may come after the focus has moved on, and the widget's own `has_focus` may lag as much.
+        if event.widget is not self.focused:
+            return
         for part, widget_type in (("map", MapView), ("sites", SiteTable), ("site", Tree)):
-            if isinstance(event.widget, widget_type) and event.widget.has_focus:
+            if isinstance(event.widget, widget_type):
                 self._part = part
                 self._arrange()
 

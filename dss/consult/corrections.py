@@ -45,7 +45,10 @@ class LinkValue(NamedTuple):
 
 def correctable(study: Study, link_id: str) -> list[LinkValue]:
     """The values of a link that can be corrected, the guessed ones first."""
-    link = next(link for link in study.links if link.id == link_id)
+    links = {link.id: link for link in study.links}
+    if link_id not in links:
+        raise InputError(Problem(f"there is no link '{link_id}'", suggest(link_id, links, "Check its id.")))
+    link = links[link_id]
     has_counts = any(count.link == link_id for count in study.counts)
     values = []
     for column, meaning in _MEANINGS.items():

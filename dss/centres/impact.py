@@ -91,10 +91,25 @@ class LevelChange(Record):
 
 
 class Impact(Document):
-    """`levels` come worst first, for the `hours` that the study's periods cover. `before` and `after` are untreated.
+    """What opening, enlarging or closing attraction centres does to the streets.
 
-    The `package` is for the sites that fall below `target_los`. `links_assessed` counts the links that the centres'
-    traffic reaches and that have a level, or whose junction has one.
+    Attributes:
+        name: The study's name.
+        changes: The changes to the centres, as a scenario writes them.
+        centres: The arrivals, departures and kerb parking that each centre adds in each hour of the day.
+        hours: The clock hours that the study's periods cover. Only these are assessed.
+        target_los: The level of service below which a site needs a measure.
+        links_assessed: The number of links that the centres' traffic reaches and that have a level of service, or
+            whose junction has one.
+        levels: The links and junctions whose level changes, worst first.
+        added: The flow added to each link in each hour, largest first.
+        before: The network's totals without the changes.
+        after: The network's totals with the changes, and without the package.
+        package: The cheapest measures found that restore the former level where it falls below `target_los`.
+        cost: The cost of the package.
+        currency: The currency of that cost.
+        cautions: Warnings about how far the results hold.
+        assumptions: What they rest on that nobody measured and no source backs.
     """
 
     name: str
@@ -117,10 +132,21 @@ class Impact(Document):
 def impact(
     study: Source = None, centres: Mapping[str, str | float] | Iterable[str] = (), *, progress: Progress | None = None
 ) -> Impact:
-    """`centres` maps ids to "open", "closed" or a factor on the traffic; a list takes "ID=VALUE" or "ID".
+    """Assess the opening, enlarging or closing of attraction centres, and find the measures that would offset it.
 
-    A bare id opens a planned centre and closes an open one. With none given, the centres that a diagnosis's scenario
-    changes are meant, else all the planned ones. That scenario's other changes hold both before and after.
+    Args:
+        study: A study, its path or its diagnosis. None means the built-in example. A diagnosis's changes to anything
+            but centres hold both before and after.
+        centres: A mapping from a centre's id to "open", "closed" or a factor on its traffic, or a list of "ID=VALUE"
+            or "ID". A bare id opens a planned centre and closes an open one. By default the centres are those that
+            the diagnosis's scenario changes, or else all the planned ones.
+        progress: A function that is called with a line of text at each step.
+
+    Returns:
+        The added traffic, the changes in level of service hour by hour, and the package of measures.
+
+    Raises:
+        InputError: The study cannot be used, a centre or its value is unknown, or nothing would change.
     """
     if isinstance(study, Diagnosis | Assessment):
         network = assessment_of(study).network

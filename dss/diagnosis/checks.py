@@ -22,7 +22,14 @@ from kb.study import Study
 
 
 class Check(Document):
-    """`ok` is false if any problem is an error. `doubts` are values that read well but look wrong."""
+    """What `check` found in a study's data.
+
+    Attributes:
+        ok: Whether the study can be used: no problem is an error.
+        problems: The errors and warnings, each with its place and its remedy.
+        doubts: The findings about values that could be read but look wrong.
+        rows: The number of rows in each table. It is empty if the study cannot be used.
+    """
 
     ok: bool
     problems: tuple[Problem, ...]
@@ -31,7 +38,13 @@ class Check(Document):
 
 
 class RuleCheck(Document):
-    """The rules in firing order, and the faults of the base."""
+    """What `check_rules` found in a rule base.
+
+    Attributes:
+        ok: Whether no fault was found.
+        rules: The rules in force, in the order in which they fire.
+        problems: The faults, each with its remedy.
+    """
 
     ok: bool
     rules: tuple[Rule, ...]
@@ -46,7 +59,20 @@ def check(
     encoding: str | None = None,
     progress: Progress | None = None,
 ) -> Check:
-    """List every problem. Unlike the other functions, this one does not raise on bad input."""
+    """List everything that is wrong with a study's data.
+
+    Unlike the other functions, this one returns the faults of bad input and does not raise them.
+
+    Args:
+        study: A study, or its path. None means the built-in example.
+        rules: Further rule files, if the study is given by its path.
+        decimal: The decimal mark, "point" or "comma", for files that leave it in doubt.
+        encoding: The encoding of text files, for files that leave it in doubt.
+        progress: A function that is called with a line of text at each step.
+
+    Returns:
+        The errors, the warnings and the doubtful values.
+    """
     try:
         if not isinstance(study, Study):
             study = load_study(study, rules=rules, decimal=decimal, encoding=encoding)
@@ -61,14 +87,36 @@ def check(
 
 
 def check_rules(study: Study | PathLike | None = None) -> RuleCheck:
-    """Look for gaps, overlaps, contradictions, dead rules and causes with no remedy."""
+    """Look for gaps, overlaps, contradictions, dead rules and causes with no remedy in a rule base.
+
+    Args:
+        study: A study, or its path, whose own rules and norms are included. None means the built-in rules alone.
+
+    Returns:
+        The rules in force and their faults.
+
+    Raises:
+        InputError: The study or its rules cannot be read.
+    """
     base = _rule_base(study)
     problems = audit(base)
     return RuleCheck(ok=not problems, rules=base.rules, problems=tuple(problems))
 
 
 def write_rule_book(folder: PathLike, study: Study | PathLike | None = None) -> list[str]:
-    """Write the rules and norms in force as Markdown. Returns the file names."""
+    """Write the rules and norms in force as Markdown pages.
+
+    Args:
+        folder: The folder to write into. The pages of an earlier rule book are replaced.
+        study: A study, or its path, whose own rules and norms are included. None means the built-in ones alone.
+
+    Returns:
+        The names of the files written.
+
+    Raises:
+        InputError: The study cannot be read, a page would replace a file that is not part of a rule book, or the
+            folder cannot be written.
+    """
     pages = rule_book(_rule_base(study))
     path = Path(folder)
     for name, text in pages.items():

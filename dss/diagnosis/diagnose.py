@@ -49,7 +49,24 @@ class Candidate(Record):
 
 
 class Diagnosis(Document):
-    """`findings` and `troubles` come worst first. `set_aside` are sites whose data cannot be right."""
+    """Where a network fails, and why.
+
+    Pass it to `plan`, `explain` and the like in place of its study: they then reuse its results and its scenario.
+
+    Attributes:
+        name: The study's name.
+        origin: Where the study's data come from: "measured", "imported" or "illustrative".
+        periods: The names of the periods.
+        totals: Delay, overloaded links, CO2 and crashes in the whole network.
+        troubles: The links and junctions that need attention, worst first, each with its causes.
+        links: The flow, capacity, load, level of service and delay of each link in each period.
+        junctions: The delay, level of service, lane groups and crossings of each junction in each period.
+        findings: What the rules concluded, worst first. Those of the severity "info" are left to `explain`.
+        candidates: The measures that the rules propose, including those that another rule vetoes.
+        set_aside: The ids of the sites that are left out because their data cannot be right.
+        assumptions: What the results rest on that nobody measured and no source backs.
+        cautions: Warnings about how far the results hold.
+    """
 
     name: str
     origin: str
@@ -68,6 +85,7 @@ class Diagnosis(Document):
 
     @property
     def study(self) -> Study:
+        """The study that was diagnosed."""
         return self._assessment.network.study
 
 
@@ -77,9 +95,18 @@ Source = Study | Diagnosis | Assessment | PathLike | None
 def diagnose(
     study: Study | PathLike | None = None, *, changes: Iterable[str | Change] = (), progress: Progress | None = None
 ) -> Diagnosis:
-    """Load, level of service, findings and causes of a study, a path, or the embedded example.
+    """Find the load and level of service of every link and junction, and the causes of their troubles.
 
-    `changes` are those of a scenario, such as "demand=+10%". What is given the diagnosis works with them too.
+    Args:
+        study: A study, or its path. None means the built-in example.
+        changes: The changes of a scenario to make first, such as "demand=+10%".
+        progress: A function that is called with a line of text at each step.
+
+    Returns:
+        The diagnosis. A function that is given it works with the same changes.
+
+    Raises:
+        InputError: The study cannot be read or is not sound, or a change does not fit it.
     """
     parsed = [Change.parse(change) if isinstance(change, str) else change for change in changes]
     network = build_network(as_study(study), parsed, progress)

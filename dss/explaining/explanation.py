@@ -35,7 +35,19 @@ class Moment(Record):
 
 
 class Explanation(Document):
-    """`band` is the region of uncertainty between a link's quietest and busiest period."""
+    """The figures, findings and possible measures of one link or junction.
+
+    Attributes:
+        site: The site's id.
+        site_type: "link" or "junction".
+        name: The site in words, by its streets.
+        currency: The currency of the measures' costs.
+        worst_period: The period with a link's highest load, or a junction's longest delay.
+        periods: For each period, the model's figures, the rules that fired, and why the other causes were not found.
+        band: The region of a link's flow-density diagram between its quietest and its busiest period. None for a
+            junction, or for a link with traffic in fewer than two periods.
+        measures: For each kind of measure, whether it is proposed here and what it would gain on its own.
+    """
 
     site: str
     site_type: SiteType
@@ -50,9 +62,19 @@ class Explanation(Document):
 def explain(
     study: Source = None, *, site: str, with_measures: bool = True, progress: Progress | None = None
 ) -> Explanation:
-    """Explain a link or junction. Where both have the id, write `link:ID` or `junction:ID`.
+    """Explain the state of one link or junction, and what could be done there.
 
-    The measures take most of the time, and are left out unless `with_measures`.
+    Args:
+        study: A study, its path or its diagnosis. None means the built-in example.
+        site: The site's id. Where a link and a junction share it, write "link:ID" or "junction:ID".
+        with_measures: Whether to try each kind of measure at the site, which takes most of the time.
+        progress: A function that is called with a line of text at each step.
+
+    Returns:
+        The site's figures and findings in each period, and its possible measures.
+
+    Raises:
+        InputError: The study cannot be used, or `site` names no site or more than one.
     """
     assessment = assessment_of(study, progress)
     network = assessment.network

@@ -21,7 +21,15 @@ from solver.diagnosis.assessment import Assessment
 
 
 class WhyNot(Document):
-    """The answer for one finding or measure. `forced` is the best plan that has the measure in it."""
+    """Why a rule did not fire, or a kind of measure was not chosen, at one site.
+
+    Attributes:
+        site: The site's id.
+        about: The rule, the conclusion or the kind of measure that was asked about.
+        answer: The answer, in sentences.
+        forced: The best plan with the measure forced into it. None for a rule, and for a measure that is vetoed or
+            already in the plan.
+    """
 
     site: str
     about: str
@@ -39,9 +47,25 @@ def why_not(
     pinned: Sequence[Measure] = (),
     progress: Progress | None = None,
 ) -> WhyNot:
-    """Why a rule did not fire, or a kind of measure was not chosen, at a site.
+    """Say why a rule did not fire, or a kind of measure was not chosen, at a site.
 
-    For a measure that is not vetoed, the answer is the price of forcing it in, found by solving again.
+    For a measure that no rule vetoes, the study is planned with and without it forced in, and the plans are compared.
+
+    Args:
+        study: A study, its path or its diagnosis. None means the built-in example.
+        site: The id of a link or junction. For a junction's measure, one of its approaches will also do.
+        about: A kind of measure such as "retime", a rule's id, or a rule's conclusion.
+        limits: A `Limits` to use in place of the study's, or a mapping that changes some of them.
+        weights: A `Weights` to use in place of the study's, or a mapping that changes some of them.
+        pinned: Measures to keep with exactly their present details, as in `plan`.
+        progress: A function that is called with a line of text at each step.
+
+    Returns:
+        The answer in sentences, with the plan that has the measure forced in if one was made.
+
+    Raises:
+        InputError: The study, the limits or the weights cannot be used, `site` or `about` is unknown, or the measure
+            does not apply to that type of site.
     """
     assessment = assessment_of(study, progress)
     network = assessment.network

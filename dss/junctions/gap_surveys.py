@@ -35,7 +35,16 @@ class Gap(Record):
 
 
 class GapEstimates(Document):
-    """`critical_gaps_s` by method, with None where the survey cannot support one. Only Siegloch gives a follow-up."""
+    """The critical gap and the follow-up time that a survey gives.
+
+    Attributes:
+        gaps: The number of gaps surveyed.
+        accepted: The number of them that a driver took.
+        critical_gaps_s: The critical gap in seconds by each method: "likelihood", "siegloch", "raff", "logit",
+            "probit", "greenshields_50" and "greenshields_85". It is None where the survey cannot support the method.
+        follow_up_s: The follow-up time in seconds, which only Siegloch's regression gives.
+        notes: How the file was read, and what the methods assume.
+    """
 
     gaps: int
     accepted: int
@@ -45,7 +54,21 @@ class GapEstimates(Document):
 
 
 def estimate_gaps(path: PathLike, *, decimal: str | None = None, encoding: str | None = None) -> GapEstimates:
-    """The file has a column `gap_s`, and `accepted` or `entered`. With no header, they are its first two."""
+    """Estimate the critical gap and the follow-up time of a give-way movement from a survey.
+
+    Args:
+        path: A table with a row for each gap offered to a waiting driver, in the order observed. It has the column
+            `gap_s`, either `accepted` or `entered` (the number of cars), and optionally `driver`. With no header,
+            the first two columns are taken as `gap_s` and `entered`.
+        decimal: The decimal mark, "point" or "comma", if the file leaves it in doubt.
+        encoding: The file's encoding, if it leaves that in doubt.
+
+    Returns:
+        The estimate of each method.
+
+    Raises:
+        InputError: The file cannot be read, its gaps are not in seconds, or too few were accepted or rejected.
+    """
     from solver.model.unsignalised import surveys
 
     rows, notes = _read(Path(path), decimal, encoding)
@@ -86,7 +109,20 @@ def estimate_gaps(path: PathLike, *, decimal: str | None = None, encoding: str |
 
 
 def with_gaps(study: Study | PathLike, estimates: GapEstimates, *, movement: str, method: str = "likelihood") -> Study:
-    """The study with one method's gaps on a movement."""
+    """Put a surveyed critical gap on one movement of a study.
+
+    Args:
+        study: A study, or its path. Neither is changed.
+        estimates: The result of `estimate_gaps`.
+        movement: The movement's id in the movements table.
+        method: The method whose critical gap is used. "siegloch" also sets the follow-up time.
+
+    Returns:
+        A copy of the study with the surveyed values.
+
+    Raises:
+        InputError: The study cannot be read, the movement is unknown, or the method gave no usable estimate.
+    """
     study = as_study(study)
     known = [name for name, value in estimates.critical_gaps_s.items() if value is not None]
     if method not in known:

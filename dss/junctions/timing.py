@@ -22,7 +22,19 @@ from solver.timing.criteria_timing import (
 
 
 class PhaseTiming(Record):
-    """The `paper_` figures are the method's own, with no intergreens or limits; `green_s` is the usable one."""
+    """One phase of a timing from the two criteria.
+
+    The `paper_` figures are those of the method's bare formulas, with no intergreens or limits.
+
+    Attributes:
+        phase: The phase's id.
+        cells: The distance from the stop line to the centre of the junction, in cells.
+        interval_steps: The time between two arriving cars, in steps.
+        paper_green_s: The green that lets the required cars pass.
+        paper_red_s: The rest of the cycle.
+        paper_longest_red_s: The longest red in which no more than the allowed cars gather.
+        green_s: The green of the usable timing, or None if there is none.
+    """
 
     phase: str
     cells: float | None
@@ -34,7 +46,21 @@ class PhaseTiming(Record):
 
 
 class CriteriaTiming(Document):
-    """Where the criteria conflict: the largest m for this n, and the smallest n for this m."""
+    """The shortest timing that lets enough cars pass on each green and few enough gather on each red.
+
+    Attributes:
+        site: The signal's id, or None if the timing was made without a study.
+        period: The period, or None if the timing was made without a study.
+        cars_per_green: The fewest cars that each green had to let through in a lane, if that was asked.
+        cars_per_red: The most cars that could gather in a lane on each red, if that was asked.
+        feasible: Whether a timing meets the criteria.
+        cycle_s: That timing's cycle, in seconds.
+        paper_cycle_s: The cycle by the method's bare formulas, with no intergreens or limits.
+        phases: The green of each phase, usable and by the bare formulas.
+        largest_cars_per_green: If no timing fits, the largest `cars_per_green` that would with this `cars_per_red`.
+        smallest_cars_per_red: If no timing fits, the smallest `cars_per_red` that would with this `cars_per_green`.
+        verdict: The answer in words.
+    """
 
     site: str | None
     period: str | None
@@ -57,7 +83,24 @@ def criteria_timing(
     cars_per_green: int | None = None,
     cars_per_red: int | None = None,
 ) -> CriteriaTiming:
-    """For a signal of a study, by default in its busiest period and with the study's criteria."""
+    """Time one signal of a study by the cars that pass on a green and gather on a red.
+
+    If neither criterion is given, both come from the study's limits.
+
+    Args:
+        study: A study, its path or its diagnosis. None means the built-in example.
+        site: The id of a signal that has a plan and turning counts.
+        period: The period to time it for; by default the signal's busiest.
+        cars_per_green: The fewest cars that each green must let through in a lane.
+        cars_per_red: The most cars that may gather in a lane on each red.
+
+    Returns:
+        The shortest timing that meets the criteria, or else how far either must be relaxed.
+
+    Raises:
+        InputError: The study cannot be used, the site is not such a signal, the period is unknown, or the criteria
+            are missing or out of range.
+    """
     network = assessment_of(study).network
     usable = {
         name: sum(turn.volume for turn in junction.turns)
@@ -87,7 +130,24 @@ def four_phase_timing(
     cars_per_green: int | None = None,
     cars_per_red: int | None = None,
 ) -> CriteriaTiming:
-    """With no study: a phase for each approach, its cells to the centre, and a car every so many steps."""
+    """Time a junction with one phase for each approach by the same criteria, without a study.
+
+    An approach is a row of cells, along which a car moves one cell in each step of time.
+
+    Args:
+        cells: For each of two or more approaches, the cells from its stop line to the centre of the junction.
+        intervals: For each approach, the steps between two arriving cars; 1 or more.
+        step_s: The length of a step, in seconds.
+        intergreen_s: The time from the end of one green to the start of the next, in seconds.
+        cars_per_green: The fewest cars that each green must let through.
+        cars_per_red: The most cars that may gather on each red. At least one criterion must be given.
+
+    Returns:
+        The shortest timing that meets the criteria, or else how far either must be relaxed.
+
+    Raises:
+        InputError: `cells` and `intervals` differ in length, a value is out of range, or no criterion is given.
+    """
     sound = len(cells) == len(intervals) >= 2 and all(0 <= k <= 1e4 for k in (*cells, intergreen_s))
     if not (sound and all(1 <= each <= 1e5 for each in intervals) and 0 < step_s <= 100):
         remedy = "Give cells (0 or more) and intervals (1 or more) for each of two or more approaches."

@@ -33,12 +33,39 @@ class Overload(Record):
 
 
 class Plan(Document):
-    """`objective` is the weighted change from doing nothing, in veh-h a year, by the full model.
+    """The measures chosen for a study, with what they cost and what they gain.
 
-    `estimate` is the optimiser's own figure for it. `status_reason` says why a plan is not optimal, and
-    `conflicts` why it is infeasible. `changes` are those of the scenario it was made for, and `study_hash` is of the
-    study without them. `gain_range_veh_h` bounds the delay saved in a day. `not_assessed` names the sites about which
-    nothing can be said. `appraisal` puts the plan and each measure in money.
+    Attributes:
+        status: "optimal" if the optimiser proved its choice best, "feasible" if the plan keeps to the limits but a
+            better one may exist, or "infeasible" if no plan that keeps to them was found.
+        gap: How far the choice may be from the best, as a share; None if that is not known.
+        cost: The cost of all the measures.
+        currency: The currency of every sum of money.
+        measures: The measures, with the greatest saving of delay first.
+        before: The network's totals with no measure.
+        after: The network's totals with the plan, by the full model.
+        links_assessed: The number of links with a usable flow and capacity.
+        spaces_lost: The kerb spaces that the measures take.
+        still_overloaded: The links that stay above the target load or jammed, worst first.
+        withdrawn: The measures that were chosen and then taken out, each with the reason.
+        conflicts: Why an infeasible plan's limits cannot be met.
+        cautions: Warnings about how far the plan holds.
+        objective: The weighted change from doing nothing, in veh-h a year, by the full model. Lower is better.
+        estimate: The optimiser's own figure for `objective`.
+        limits: The limits that the plan was made within.
+        weights: The weights of the criteria that it was chosen by.
+        assumptions: What it rests on that nobody measured and no source backs.
+        name: The study's name.
+        origin: Where the study's data come from: "measured", "imported" or "illustrative".
+        study_hash: The fingerprint of the study without `changes`. It shows whether the study has been edited since.
+        clearway_version: The version of Clearway that made the plan.
+        changes: The changes of the scenario that it was made for.
+        verification: What SUMO found, once the plan has been through `verify` or `refine`.
+        status_reason: Why the plan is not optimal: "time_limit", "study_changed", "refined_in_sumo" or
+            "limits_conflict". None if it is optimal.
+        gain_range_veh_h: The low and the high estimate of the delay saved in a day.
+        not_assessed: Sentences that name the sites about which no advice can be given.
+        appraisal: The benefits and costs in money, of the plan and of each measure.
     """
 
     status: Literal["optimal", "feasible", "infeasible"]
@@ -83,7 +110,7 @@ class Plan(Document):
 
     @property
     def saved_veh_h(self) -> float:
-        """Delay saved on one day."""
+        """The delay that the plan saves in one day, in vehicle-hours."""
         return self.before.delay_veh_h - self.after.delay_veh_h
 
 
@@ -124,5 +151,15 @@ def scenario_in_words(plan: Plan) -> str:
 
 
 def load_plan(path: PathLike) -> Plan:
-    """Open a plan saved by `Plan.save` or `clearway plan --out`."""
+    """Open a saved plan.
+
+    Args:
+        path: A JSON file written by `Plan.save` or `clearway plan --out`, in this release or an earlier one.
+
+    Returns:
+        The plan with its figures as they were saved.
+
+    Raises:
+        InputError: The file cannot be read, or does not hold a plan.
+    """
     return read_document(Path(path), Plan, "measures", "Give a file written by `clearway plan --out`.")

@@ -33,7 +33,25 @@ def export(
     period: str | None = None,
     overwrite: bool = False,
 ) -> Export:
-    """For "utdf" and "sumo", `source` is the file to start from; by default the one that was imported."""
+    """Write a study, with a plan's measures in force, in the format of another tool.
+
+    Args:
+        study: A study, or its path. None means the built-in example.
+        plan: A plan, or the path of a saved one. None exports the study as it is.
+        to: The format: "gmns", "gpkg" (or "geopackage"), "sumo" or "utdf".
+        out: The folder to write into. For a GeoPackage it may also be the `.gpkg` file itself.
+        source: For "utdf" and "sumo", the file to start from. By default it is the one that was imported.
+        period: The period to export. GMNS and SUMO take the busiest by default, and UTDF needs it if the study has
+            several. A GeoPackage holds them all.
+        overwrite: Whether to write into a folder that is not empty, or over a GeoPackage.
+
+    Returns:
+        The names of the files written, and notes on what the format could not hold.
+
+    Raises:
+        InputError: The format or the period is unknown, the study or the plan cannot be read, the plan does not fit
+            the study, the file to start from is missing, or `out` may not be written.
+    """
     to = "gpkg" if to == "geopackage" else to
     if to not in FORMATS:
         raise InputError(Problem(f"there is no format '{to}'", suggest(to, FORMATS)))

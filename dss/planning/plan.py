@@ -34,11 +34,30 @@ def plan(
     pinned: Sequence[Measure] = (),
     progress: Progress | None = None,
 ) -> Plan:
-    """Choose measures for a study, a diagnosis, a path, or the embedded example.
+    """Choose the best measures within the limits, and check what they gain in the full model.
 
-    Whatever is not given comes from the study; `budget=math.inf` lifts its budget. Limits that cannot be
-    met give the status "infeasible", not an exception. `pinned` measures, which must also be forced, keep
-    their details.
+    Limits and weights that are not given come from the study.
+
+    Args:
+        study: A study, its path or its diagnosis. None means the built-in example.
+        budget: The most that the plan may cost, in the study's currency. `math.inf` lifts the study's budget.
+        only: The kinds of measure to consider, such as "retime".
+        force: Measures that must be in the plan, each as "kind:site", besides those that the limits force.
+        forbid: Measures that must not be, each as "kind" or "kind:site", besides those that the limits forbid.
+        limits: A `Limits` to use in place of the study's, or a mapping that changes some of them. The four arguments
+            above apply on top of it.
+        weights: A `Weights` to use in place of the study's, or a mapping that changes some of them.
+        gap: How far from the best the optimiser may stop, as a share from 0 to 1. None leaves the default.
+        time_limit_s: The optimiser's time limit in seconds, or None for no limit.
+        pinned: Measures to keep with exactly their present details. Each must also be forced.
+        progress: A function that is called with a line of text at each step.
+
+    Returns:
+        The plan. Limits that cannot be met give the status "infeasible", not an exception.
+
+    Raises:
+        InputError: The study cannot be used, a kind of measure or a site is unknown, or a limit, a weight, the gap
+            or the time limit is out of range.
     """
     progress = progress or silent
     if isinstance(study, Diagnosis | Assessment):

@@ -20,7 +20,7 @@ class State(Record):
 
 
 class ReportContent(Document):
-    """The figures of a report. `doubts` are the findings about the data, and `scheme` is its scenario against today."""
+    """The figures of a report, which are all that its writers need. `Report` explains the fields."""
 
     plan: Plan
     troubles: tuple[Trouble, ...]

@@ -40,12 +40,33 @@ _EFFORT = 24_000
 
 
 class Report(ReportContent):
-    """A decision report. `save` picks the format by the file's extension."""
+    """A decision report, ready to be saved in any format.
+
+    Attributes:
+        plan: The plan, with its figures recomputed for the study as it is now.
+        troubles: The links and junctions that need attention without the plan, worst first.
+        alternatives: The measures that were considered and not chosen, each with the reason.
+        frontier: What other budgets would buy.
+        robustness: How the saving varies with errors in the data, or None if that was not tested.
+        doubts: The findings about doubtful or missing data.
+        before: Every link and junction in every period without the plan.
+        after: The same with the plan.
+        scheme: What the changes that the plan's scenario makes to the streets do by themselves, if it makes any.
+    """
 
     _applied: AppliedPlan = PrivateAttr()
     _units: Units = PrivateAttr()
 
     def save(self, path: PathLike) -> None:
+        """Write the report in the format that the file's extension names.
+
+        Args:
+            path: A file whose name ends with `.html`, `.docx`, `.md`, `.xlsx`, `.json` or `.geojson`. An earlier report
+                is replaced, unless it is a Word or Excel file that someone has saved since.
+
+        Raises:
+            InputError: The extension is unknown, the file holds other work, or it cannot be written.
+        """
         file = Path(path)
         require_known_format(file)
         if writer := _WRITERS.get(file.suffix.casefold()):
@@ -73,9 +94,23 @@ def report(
     jobs: int = 1,
     progress: Progress | None = None,
 ) -> Report:
-    """Gather the report of a plan, by default the study's best. A saved plan's figures are recomputed.
+    """Gather the decision report of a plan. `Report.save` writes it to a file.
 
-    Of the `draws` for robustness, `replans` are planned anew: all if `draws` is given, else fewer as the study grows.
+    Args:
+        study: A study, its path or its diagnosis. None means the built-in example.
+        plan: A plan, or the path of a saved one, whose figures are then recomputed. None makes the study's best plan.
+        draws: The number of draws for `robustness`, or 0 to leave that test out. By default a large study gets fewer.
+        replans: On how many of the draws the measures are chosen again. By default on all if `draws` is given, and
+            otherwise on fewer as the study grows.
+        seed: The seed of the draws.
+        jobs: The number of processes to run the draws in.
+        progress: A function that is called with a line of text at each step.
+
+    Returns:
+        The report, worded in the language and the units in force.
+
+    Raises:
+        InputError: The study cannot be used, the plan is infeasible or does not fit it, or a number is out of range.
     """
     if plan is None:
         assessment = assessment_of(study, progress)

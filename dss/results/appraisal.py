@@ -15,11 +15,30 @@ from solver.network.network import Network
 
 
 class Valuation(Record):
-    """Benefits against costs, in the study's currency. A `yearly_` figure is for one year, and the rest are totals.
+    """Benefits against costs, in the study's currency.
 
-    `cost` is paid at the start, and `yearly_renewal` is that sum spread over the life of what it buys. Each `_range`
-    follows the range of the gain. A payback of None means never. `placeholder_costs` are the settings of the unit
-    costs that are still defaults.
+    Each `_range` holds a low and a high estimate, which follow from the range of the gain.
+
+    Attributes:
+        cost: The sum paid at the start.
+        yearly_renewal: That sum spread over the life of what it buys, for one year.
+        yearly_upkeep: The cost of upkeep in a year.
+        yearly_kerb_cost: The worth of the kerb spaces lost, for one year.
+        yearly_time_benefit: The worth of the time that drivers, pedestrians and bus passengers save in a year.
+        yearly_crash_benefit: The worth of the crashes avoided in a year.
+        yearly_co2_benefit: The worth of the CO2 avoided in a year.
+        yearly_benefit: The sum of those three benefits.
+        yearly_benefit_range: Its range.
+        present_benefit: The benefits of all the years appraised, discounted to today.
+        present_cost: The renewal, upkeep and kerb costs of those years, discounted to today.
+        net_present_value: The present benefit less the present cost.
+        net_present_value_range: Its range.
+        benefit_cost_ratio: The benefit for each unit of cost. None if there is no cost, or a price is missing.
+        benefit_cost_ratio_range: Its range.
+        payback_years: The years until the benefit, less upkeep and kerb costs, has repaid `cost`. None if it never
+            does, or a price is missing.
+        payback_years_range: The soonest and the latest payback.
+        placeholder_costs: The settings of the unit costs that are still unsourced defaults.
     """
 
     cost: float
@@ -50,10 +69,18 @@ class MeasureValuation(Valuation):
 
 
 class Appraisal(Valuation):
-    """A whole plan or scheme, over `years`.
+    """The benefits and costs of a whole plan or scheme, in money.
 
-    `unpriced` are the settings that are known only in US dollars, in a study with another currency. Such a price counts
-    as nothing. Without a price for time or for the work, there is no ratio and no payback.
+    It has every field of `Valuation`, such as `net_present_value`, `benefit_cost_ratio` and `payback_years`, and these.
+
+    Attributes:
+        currency: The currency of every sum.
+        years: The number of years appraised.
+        discount_rate: The yearly rate at which later sums are discounted, as a share.
+        unpriced: The settings that are known only in US dollars, in a study with another currency. Such a price
+            counts as nothing.
+        is_priced: Whether time and the work both have a price. If not, there is no ratio and no payback.
+        measures: The valuation of each of a plan's measures, by what would be lost if it alone were left out.
     """
 
     currency: str

@@ -35,10 +35,28 @@ class Simulated(Record):
 
 
 class Verification(Document):
-    """Changes are after minus before, in veh-h a day; `low_veh_h` and `high_veh_h` bound the simulated one.
+    """What SUMO found when it simulated the study with and without a plan.
 
-    The prediction is the model's for the simulated measures alone. `search_runs` were spent on other seeds
-    to choose the plan. `rebuilt` says that a network built from the tables stood in for the imported scenario.
+    Delay is in vehicle-hours a day. A change is after minus before, so a saving is negative.
+
+    Attributes:
+        verdict: "confirmed" if the whole interval shows a saving, "contradicted" if it shows harm or the plan strands
+            vehicles, and otherwise "unclear". A plan that weighs other criteria may add the delay that was predicted.
+        before: The simulated delay and vehicles without the plan, as means over the seeds.
+        after: The same with the plan.
+        change_veh_h: The mean simulated change in delay.
+        low_veh_h: The lower end of its confidence interval.
+        high_veh_h: The upper end.
+        confidence: The confidence level of that interval, as a share.
+        predicted_before_veh_h: The delay without the plan, by Clearway's own model.
+        predicted_change_veh_h: The change that the model predicts for the simulated measures alone.
+        seeds: The random seeds of the runs.
+        search_runs: The runs that `refine` spent, on other seeds, to choose the plan.
+        jam_reproduced: Whether SUMO shows enough of today's delay to confirm a plan.
+        rebuilt: Whether a network built from the study's tables stood in for the imported SUMO scenario.
+        not_simulated: The measures that SUMO cannot represent.
+        notes: How well the simulated demand matches the counts, and what was assumed to simulate it.
+        plan_hash: The fingerprint of the study and the measures. The verdict lapses when either is edited.
     """
 
     verdict: Verdict
@@ -60,13 +78,16 @@ class Verification(Document):
 
     @property
     def change_share(self) -> float:
+        """The simulated change as a share of the simulated delay without the plan."""
         return self.change_veh_h / self.before.delay_veh_h if self.before.delay_veh_h else 0.0
 
     @property
     def predicted_share(self) -> float:
+        """The predicted change as a share of the model's delay without the plan."""
         return self.predicted_change_veh_h / self.predicted_before_veh_h if self.predicted_before_veh_h else 0.0
 
     def in_words(self) -> str:
+        """Return the verdict, its figures and its caveats as one paragraph."""
         if tested_nothing(self):
             return tr("SUMO cannot represent this plan's measures, so it has not been put to the test.")
         text = tr(

@@ -33,10 +33,29 @@ def refine(
     scheduler: str | None = None,
     progress: Progress | None = None,
 ) -> Plan:
-    """A plan within the same limits, searched for in at most `runs` runs and then verified as by `verify`.
+    """Improve a plan in SUMO, and verify the result on seeds that the search did not use.
 
-    The search stops in time for the verdict to be in after about `search_time_s`. With neither limit, a larger
-    scenario gets fewer runs, within `norms.search_time_s`. Forced measures stay, whatever the verdict.
+    The search withdraws the measures that do harm and looks for better signal timings, within the plan's limits.
+    Forced measures stay, whatever the verdict.
+
+    Args:
+        study: A study, its path or its diagnosis. None means the built-in example.
+        plan: A plan, or the path of a saved one.
+        runs: The most runs that the search may make. By default a larger scenario gets fewer.
+        seeds: The number of seeds for the verdict, from 2 to 1000.
+        jobs: The number of runs to make side by side; by default one for each core.
+        source: The SUMO scenario that the study was imported from, if it has moved.
+        search_time_s: About how many seconds the search and the verdict may take together. By default there is no
+            limit if `runs` is given, and otherwise it is the norm `search_time_s`.
+        scheduler: The address of a Dask scheduler to make the runs on instead.
+        progress: A function that is called with a line of text at each step.
+
+    Returns:
+        The refined plan, with its `verification` unless no measure is left.
+
+    Raises:
+        InputError: The study cannot be used or has no traffic, the plan is infeasible or does not fit it, a number
+            is out of range, SUMO is missing or fails, or the cluster cannot be used.
     """
     from dss.simulation.refiner import Refiner
     from dss.simulation.trial import Trial

@@ -26,10 +26,23 @@ def verify(
     scheduler: str | None = None,
     progress: Progress | None = None,
 ) -> Plan:
-    """The plan with its `verification`, from seeds 1 to `seeds`.
+    """Simulate the study in SUMO with and without a plan, on the same random seeds.
 
-    `jobs` runs go side by side, by default one for each core, unless they go to the Dask cluster of `scheduler`.
-    `source` is the SUMO scenario that the study was imported from, if it has moved.
+    Args:
+        study: A study, its path or its diagnosis. None means the built-in example.
+        plan: A plan, or the path of a saved one.
+        seeds: The number of seeds to run, from 2 to 1000. More give a narrower confidence interval.
+        jobs: The number of runs to make side by side; by default one for each core.
+        source: The SUMO scenario that the study was imported from, if it has moved.
+        scheduler: The address of a Dask scheduler to make the runs on instead.
+        progress: A function that is called with a line of text at each step.
+
+    Returns:
+        The plan with its figures recomputed and its `verification` set.
+
+    Raises:
+        InputError: The study cannot be used or has no traffic, the plan is infeasible or does not fit it, `seeds` or
+            `jobs` is out of range, SUMO is missing or fails, or the cluster cannot be used.
     """
     from dss.simulation.trial import Trial
 

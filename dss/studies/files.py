@@ -26,10 +26,20 @@ def load_study(
     decimal: str | None = None,
     encoding: str | None = None,
 ) -> Study:
-    """Read a study folder, workbook, links table or exported GeoPackage; the embedded example if `path` is None.
+    """Read a study and check its tables.
 
-    `rules` are further rule files. `decimal` ("point" or "comma") and `encoding` settle ambiguous files.
-    Raises `InputError` with every fault found.
+    Args:
+        path: A study folder, a workbook, a table of links, or a GeoPackage that `export` wrote. None gives the
+            built-in example.
+        rules: Rule files to use as well as the study's own.
+        decimal: The decimal mark, "point" or "comma", for files that leave it in doubt.
+        encoding: The encoding of text files, such as "cp1251", for files that leave it in doubt.
+
+    Returns:
+        The study. Its `warnings` are the problems that did not stop the reading.
+
+    Raises:
+        InputError: The files cannot be read or do not make a sound study. It lists every fault found.
     """
     source, rule_files = EXAMPLE if path is None else Path(path), list(map(Path, rules))
     if is_gis(source):
@@ -51,13 +61,27 @@ def import_study(
     decimal: str | None = None,
     encoding: str | None = None,
 ) -> Study:
-    """Convert a map, a GIS layer, a GMNS folder, TNTP or SUMO files, a UTDF file or turning-count sheets.
+    """Make a study from the files of another tool. The format is recognised from the files.
 
-    `time_unit` ("s", "min" or "h") is that of a TNTP network's times.
-    `control` ("signal", "priority", "roundabout" or "all_way_stop") is that of a count sheet's junction.
-    For a GIS file, `layer` chooses the layer, `crs` gives its projection, `fields` gives the attribute that holds each
-    column, and `categories` gives the category of each road class.
-    `settings.notes` says what was assumed and dropped.
+    Args:
+        *paths: One OpenStreetMap, GIS or Synchro UTDF file; a GMNS folder; the TNTP or SUMO files of one network; or
+            any number of turning-count sheets and folders of them.
+        length_unit: The unit of a TNTP or GMNS network's lengths: "m", "km", "ft" or "mi".
+        time_unit: The unit of a TNTP network's times: "s", "min" or "h".
+        control: The control of a count sheet's junction: "signal", "priority", "roundabout" or "all_way_stop".
+        layer: The layer of a GIS file that holds the streets.
+        crs: The projection of a GIS file.
+        fields: For each column of the links table, the attribute of the GIS layer that holds it.
+        categories: For each road class of the GIS layer, its street category.
+        decimal: The decimal mark, "point" or "comma", for files that leave it in doubt.
+        encoding: The encoding of text files, for files that leave it in doubt.
+
+    Returns:
+        The study, not yet saved. Its `settings.notes` say what was assumed and what was dropped.
+
+    Raises:
+        InputError: A file is missing or cannot be read, the files do not belong together, an option is not valid
+            for them, or they do not make a sound study.
     """
     from dss.formats.sumo.importer import import_sumo
     from dss.formats.sumo.scenario import is_sumo
@@ -132,12 +156,32 @@ def _import_tables(paths: Sequence[Path], options: ReadOptions, control: str | N
 
 
 def save_study(study: Study, folder: PathLike, *, overwrite: bool = False) -> None:
-    """Write a study folder. One that is not empty is refused unless `overwrite` is set."""
+    """Write a study as a folder that `load_study` reads.
+
+    Args:
+        study: The study to write.
+        folder: The folder, which is created if it does not exist.
+        overwrite: Whether to write into a folder that is not empty, replacing the study in it.
+
+    Raises:
+        InputError: The folder is not empty and `overwrite` is not set, or it cannot be written.
+    """
     write_study(study, Path(folder), overwrite=overwrite)
 
 
 def write_example(folder: PathLike, *, overwrite: bool = False) -> list[str]:
-    """Copy the embedded example, comments and all, as a template. Returns the file names."""
+    """Copy the built-in example, with its comments, as a template for a new study.
+
+    Args:
+        folder: The folder, which is created if it does not exist.
+        overwrite: Whether to write into a folder that is not empty, replacing the study in it.
+
+    Returns:
+        The names of the files written.
+
+    Raises:
+        InputError: The folder is not empty and `overwrite` is not set, or it cannot be written.
+    """
     files = {name: (EXAMPLE / name).read_bytes() for name in STUDY_FILES if (EXAMPLE / name).exists()}
     write_folder(Path(folder), files, overwrite=overwrite, replaces=STUDY_FILES)
     return list(files)

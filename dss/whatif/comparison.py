@@ -35,7 +35,16 @@ from solver.judging.applying import apply_plan
 
 
 class Comparison(Tabular):
-    """The base is the study as it is, with the measures of a given plan if there is one."""
+    """Scenarios side by side with the base.
+
+    Attributes:
+        name: The study's name.
+        currency: The currency of every sum of money.
+        base: The outcome of the study as it is, with the measures of the plan if one was given.
+        scenarios: The outcome of each scenario: its totals, their difference from the base, its measures, and who
+            gains and who loses.
+        cautions: Warnings of where the comparison could be misread.
+    """
 
     name: str
     currency: str
@@ -70,7 +79,21 @@ def load_scenarios(
     encoding: str | None = None,
     warn: Callable[[Problem], object] | None = None,
 ) -> list[Scenario]:
-    """Read a TOML or CSV file of scenarios, with its sweeps written out. Given a study, check its ids as well."""
+    """Read a file of scenarios.
+
+    Args:
+        path: A TOML file, or a table with a row for each scenario or for each change.
+        study: A study to check the keys, ids and values against. Without one, only the file's form is checked.
+        decimal: The decimal mark, "point" or "comma", if the file leaves it in doubt.
+        encoding: The file's encoding, if it leaves that in doubt.
+        warn: A function that is called with each warning.
+
+    Returns:
+        The scenarios, with a sweep written out as one scenario for each of its values.
+
+    Raises:
+        InputError: The file cannot be read, holds no scenario or too many, or has a change that does not fit the study.
+    """
     problems: list[Problem] = []
     scenarios = read_scenarios(Path(path), read_options(decimal, encoding), problems)
     if study:
@@ -94,10 +117,26 @@ def what_if(
     scheduler: str | None = None,
     progress: Progress | None = None,
 ) -> Comparison:
-    """Run scenarios, each at every value of `sweeps` (such as "demand=0.9:1.3:0.1").
+    """Run scenarios, and compare each with the study as it is.
 
-    `replan` plans each one anew unless it says otherwise. `plan` keeps its measures in force in the base and in
-    the scenarios that are not planned anew. A scenario that fails gets the status "failed"; the others stand.
+    Args:
+        study: A study, or its path. None means the built-in example.
+        scenarios: The scenarios, or the path of a file that `load_scenarios` reads.
+        sweeps: Keys with several values, such as "demand=0.9:1.3:0.1" (from, to, step) or "budget=0,5000". Each
+            scenario runs at every combination of them. With no scenarios, the study itself does.
+        plan: A plan, or the path of a saved one. Its measures stay in force in the base, and in each scenario that
+            is not planned anew.
+        replan: Whether to plan each scenario anew, unless the scenario itself says otherwise.
+        jobs: The number of processes to run the scenarios in.
+        scheduler: The address of a Dask scheduler to run them on instead.
+        progress: A function that is called with a line of text at each step.
+
+    Returns:
+        The outcomes, in the order of the scenarios. One that fails gets the status "failed", and the others stand.
+
+    Raises:
+        InputError: The study cannot be used, there is no scenario or there are too many, a change or the plan does
+            not fit the study, `jobs` is below 1, or the cluster cannot be used.
     """
     study = as_study(study)
     given = (

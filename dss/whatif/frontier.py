@@ -40,7 +40,14 @@ class FrontierPoint(Record):
 
 
 class Frontier(Tabular):
-    """Points by rising cost. A budget that buys nothing new has none; the last has no budget."""
+    """The best plan at each of several budgets.
+
+    Attributes:
+        name: The study's name.
+        currency: The currency of the budgets and costs.
+        points: The plans by rising budget, each with its cost, its saving and what it adds to the one before. A
+            budget that buys nothing new has no point. The last point is the plan that no larger budget improves.
+    """
 
     name: str
     currency: str
@@ -69,7 +76,22 @@ def frontier(
     weights: Weights | Mapping[str, float] | None = None,
     progress: Progress | None = None,
 ) -> Frontier:
-    """Plan at each budget; by default in ten steps up to the cost of everything worth doing."""
+    """Plan at several budgets, to show what each further sum buys.
+
+    Args:
+        study: A study, its path or its diagnosis. None means the built-in example.
+        budgets: The budgets, in the study's currency. By default they rise in ten steps to the cost of everything
+            worth doing, and include the study's own. A plan with no budget is always made as well.
+        limits: A `Limits` to use in place of the study's, or a mapping that changes some of them.
+        weights: A `Weights` to use in place of the study's, or a mapping that changes some of them.
+        progress: A function that is called with a line of text at each step.
+
+    Returns:
+        A point for each budget that buys a different plan.
+
+    Raises:
+        InputError: The study cannot be used, or a budget, a limit or a weight is not valid.
+    """
     assessment = assessment_of(study, progress)
     terms = limits_for(assessment.network, limits), weights_for(assessment.network, weights)
     return frontier_for(assessment, *terms, budgets=budgets, progress=progress)

@@ -48,7 +48,25 @@ class Stability(Record):
 
 
 class Robustness(Tabular):
-    """Delay saved on one day by the plan as it stands: the 5th, 50th and 95th percentile over the draws."""
+    """How a plan's saving, and its choice of measures, vary with errors in the data.
+
+    Every saving is of delay, in vehicle-hours a day.
+
+    Attributes:
+        name: The study's name.
+        seed: The seed of the random draws.
+        draws: The number of draws that gave a result.
+        replans: The number of those on which the measures were chosen again.
+        failed: The reason for each draw that failed.
+        planned_veh_h: The saving with the data as given.
+        low_veh_h: The 5th percentile of the saving over the draws.
+        median_veh_h: Its median.
+        high_veh_h: Its 95th percentile.
+        harmful_share: The share of the draws in which the plan adds delay.
+        saved_veh_h: The saving in each draw.
+        measures: How often each measure was chosen again, with the plan's own first.
+        assumptions: The sizes of the errors that were drawn, where no source backs them.
+    """
 
     name: str
     seed: int
@@ -81,7 +99,25 @@ def robustness(
     scheduler: str | None = None,
     progress: Progress | None = None,
 ) -> Robustness:
-    """Draw counts, capacities and compliance. The first `replans` draws (by default all) choose measures again."""
+    """Test a plan against random errors in the counts, the capacities and the drivers' compliance.
+
+    Args:
+        study: A study, its path or its diagnosis. None means the built-in example.
+        plan: A plan, or the path of a saved one. None makes the study's best plan first.
+        draws: The number of random variants of the study to try the plan on.
+        replans: On how many of the draws the measures are also chosen again; by default on all.
+        seed: The seed of the draws, 0 or more. The same seed gives the same result.
+        jobs: The number of processes to run the draws in.
+        scheduler: The address of a Dask scheduler to run them on instead.
+        progress: A function that is called with a line of text at each step.
+
+    Returns:
+        The spread of the saving, and how often each measure is chosen again.
+
+    Raises:
+        InputError: The study cannot be used, the plan is infeasible or does not fit it, a number is out of range,
+            the cluster cannot be used, or every draw failed.
+    """
     if draws < 1 or seed < 0:
         raise InputError(Problem("the draws or the seed are out of range", "Give 1 or more draws and a seed from 0."))
     check_count(draws)

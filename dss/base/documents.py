@@ -100,11 +100,24 @@ class Tabular(Document):
 
 
 def rounded(number: float | None, digits: int) -> float | None:
-    """For a document: None stands for unknown and, as JSON has no infinity, for a load with no capacity."""
-    return round(number, digits) + 0.0 if number is not None and math.isfinite(number) else None
+    """Round a number for a document. An unknown one gives None, and so does infinity, which JSON cannot hold."""
+    if number is None or not math.isfinite(number):
+        return None
+    return round_plain(number, digits)
+
+
+def round_plain(number: float, digits: int) -> float:
+    """Round a number so that it never shows as -0."""
+    return round(number, digits) + 0.0
+
+
+def significant(number: float, figures: int) -> float:
+    """Round a number to so many significant figures."""
+    return float(f"{number:.{figures}g}")
 
 
 def clearway_version() -> str:
+    """The installed version, or "unknown" if Clearway runs from its source."""
     try:
         return version("clearway")
     except PackageNotFoundError:

@@ -16,12 +16,10 @@ AUTHOR = "Clearway"
 
 
 def write_file(path: Path, content: str | bytes) -> None:
-    """An earlier output of the same kind is replaced; a file that may hold someone's work is not."""
-    data = content.encode() if isinstance(content, str) else content
-    if path.is_file() and path.stem.casefold() in (*TABLES, "study", "rules") and path.suffix.casefold() != ".json":
-        beside = {entry.stem.casefold() for entry in path.parent.iterdir()}
-        if "links" in beside and path.suffix.casefold() not in (".html", ".md"):
-            raise InputError(Problem("is part of a study", "Write to another file.", str(path)))
+    """Write a file. An earlier output of the same kind is replaced; a file that may hold someone's work is not."""
+    if _is_part_of_study(path):
+        raise InputError(Problem("is part of a study", "Write to another file.", str(path)))
+    data = _as_bytes(content)
     with _staging(path) as staged:
         if path.is_file() and _holds_other_work(path, data):
             remedy = "Write to another file, or remove this one first."
@@ -30,24 +28,40 @@ def write_file(path: Path, content: str | bytes) -> None:
         staged.replace(path)
 
 
+def _as_bytes(content: str | bytes) -> bytes:
+    return content.encode() if isinstance(content, str) else content
+
+
+def _is_part_of_study(path: Path) -> bool:
+    """Whether the file is named like one of a study's, and lies beside a table of links."""
+    if not path.is_file() or path.stem.casefold() not in (*TABLES, "study", "rules"):
+        return False
+    if path.suffix.casefold() in (".json", ".html", ".md"):
+        return False
+    return any(entry.stem.casefold() == "links" for entry in path.parent.iterdir())
+
+
 def _holds_other_work(path: Path, new: bytes) -> bool:
     """Whether the file is a user's own, or an output of another kind. Only formats that people edit are asked."""
     match path.suffix.casefold():
         case ".xlsx" | ".docx" if zipfile.is_zipfile(path):
             properties = zipfile.Path(path, "docProps/core.xml")
-            return not properties.exists() or f">{AUTHOR}</cp:lastModifiedBy>".encode() not in properties.read_bytes()
+            signature = f">{AUTHOR}</cp:lastModifiedBy>".encode()
+            return not properties.exists() or signature not in properties.read_bytes()
         case ".csv":
             with path.open("rb") as old:
-                header = old.readline().strip()
-                return bool(old.readline()) and header != new.partition(b"\n")[0].strip()
+                old_header = old.readline().strip()
+                has_rows = bool(old.readline())
+            new_header = new.partition(b"\n")[0].strip()
+            return has_rows and old_header != new_header
         case ".json":
-            old_keys = _keys(path.read_bytes())
+            old_keys = _json_keys(path.read_bytes())
             # A later release may add keys, and removes none.
-            return "schema" in old_keys and not old_keys <= _keys(new)
+            return "schema" in old_keys and not old_keys <= _json_keys(new)
     return False
 
 
-def _keys(content: bytes) -> set[str]:
+def _json_keys(content: bytes) -> set[str]:
     try:
         data = json.loads(content)
     except (ValueError, RecursionError):
@@ -66,7 +80,7 @@ def write_folder(
     with _staging(folder) as staged:
         staged.mkdir()
         for name, content in files.items():
-            (staged / name).write_bytes(content.encode() if isinstance(content, str) else content)
+            (staged / name).write_bytes(_as_bytes(content))
         if not folder.exists():
             staged.rename(folder)
             return

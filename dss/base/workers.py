@@ -17,6 +17,7 @@ _Shared = TypeVar("_Shared")
 _Task = TypeVar("_Task")
 _Result = TypeVar("_Result")
 _CONNECT_TIMEOUT_S = 10
+# In a worker process, what all its tasks share. It is set once, when the process starts.
 _shared_in_worker: Any = None
 
 
@@ -57,19 +58,23 @@ class Workers:
         progress: Progress | None = None,
         label: str = "",
     ) -> list[_Result | Failure]:
-        """`work(shared, task)` for each task, in order. `shared` is sent to each worker once."""
+        """Run `work(shared, task)` for each task, and return the results in order. Each worker gets `shared` once."""
 
         def report(done: int) -> None:
             if progress:
                 progress(tr("{label}: {done:,} of {all:,}", label=label, done=done, all=len(tasks)))
 
-        running: Iterator[_Result | Failure]
+        processes = min(self.jobs, len(tasks))
         if self.scheduler:
             running = _on_cluster(self.scheduler, work, shared, tasks)
-        elif min(self.jobs, len(tasks)) > 1:
-            running = _in_processes(min(self.jobs, len(tasks)), work, shared, tasks)
+        elif processes > 1:
+            running = _in_processes(processes, work, shared, tasks)
         else:
-            return on_all_cores(lambda task: _guarded(work, shared, task, _wording()), tasks, lambda at: report(at + 1))
+
+            def run_here(task: _Task) -> _Result | Failure:
+                return _guarded(work, shared, task, _wording())
+
+            return on_all_cores(run_here, tasks, lambda index: report(index + 1))
         results = []
         for result in running:
             results.append(result)
@@ -80,6 +85,7 @@ class Workers:
 def _guarded(
     work: Callable[[_Shared, _Task], _Result], shared: _Shared, task: _Task, wording: _Wording
 ) -> _Result | Failure:
+    """Run one task in the caller's language and units, and turn any exception into a `Failure`."""
     try:
         with use_language(wording.language), use_units(wording.units):
             return work(shared, task)
@@ -104,13 +110,16 @@ def _in_processes(
     # Forking would copy the progress thread's locks.
     pool = ProcessPoolExecutor(jobs, multiprocessing.get_context("spawn"), _keep_shared, (shared,))
     try:
-        for task, future in [(task, pool.submit(_with_shared, work, task, _wording())) for task in tasks]:
+        futures = [pool.submit(_with_shared, work, task, _wording()) for task in tasks]
+        for task, future in zip(tasks, futures, strict=True):
             try:
                 yield future.result()
             except BrokenExecutor:
                 # A dead worker breaks the whole pool. Each unfinished task runs again alone, to find the culprit.
-                alone = _in_processes(1, work, shared, [task]) if len(tasks) > 1 else None
-                yield from alone or [Failure("its process died, perhaps for lack of memory")]
+                if len(tasks) > 1:
+                    yield from _in_processes(1, work, shared, [task])
+                else:
+                    yield Failure("its process died, perhaps for lack of memory")
     finally:
         pool.shutdown(cancel_futures=True)
 
@@ -133,7 +142,8 @@ def _on_cluster(
         except TimeoutError as error:
             raise InputError(Problem("the Dask cluster has no workers", "Start one with `dask worker`.")) from error
         (sent,) = client.scatter([shared], broadcast=True, hash=False)
-        for future in [client.submit(_guarded, work, sent, task, _wording(), pure=False) for task in tasks]:
+        futures = [client.submit(_guarded, work, sent, task, _wording(), pure=False) for task in tasks]
+        for future in futures:
             try:
                 yield future.result()
             except Exception as error:  # A worker that died, or one without Clearway.

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 
-from dss.base.documents import Document, rounded
+from dss.base.documents import Document, round_plain, rounded
 from dss.centres.sizes import size_cautions
 from dss.diagnosis.diagnose import Diagnosis, Source, assessment_of
 from dss.planning.describing import in_words
@@ -52,15 +52,17 @@ class CentreChange(Record):
 
     @property
     def busiest_hour(self) -> int:
+        """The hour in which the traffic through the gates changes most."""
         return max(range(HOURS), key=lambda hour: abs(self.arrivals[hour] + self.departures[hour]))
 
     @property
     def fullest_hour(self) -> int:
+        """The hour in which the parking on the kerb changes most."""
         return max(range(HOURS), key=lambda hour: abs(self.kerb_cars[hour]))
 
 
 class AddedFlow(Record):
-    """veh/h added to a link in each hour from 0 to 23."""
+    """The flow added to a link in each hour from 0 to 23, in veh/h."""
 
     link: str
     name: str
@@ -150,18 +152,21 @@ def impact(
     """
     if isinstance(study, Diagnosis | Assessment):
         network = assessment_of(study).network
-        original, tried = network.original, network.changes
+        original, scenario_changes = network.original, network.changes
     else:
-        original, tried = as_study(study), ()
-    others = [change for change in tried if canonical_key(change) != "centre"]
-    changes = _changes(original, centres) or [change for change in tried if change not in others]
-    changes = changes or _changes(original, _planned(original))
+        original, scenario_changes = as_study(study), ()
+    others = [change for change in scenario_changes if canonical_key(change) != "centre"]
+    changes = _centre_changes(original, centres)
+    if not changes:
+        changes = [change for change in scenario_changes if canonical_key(change) == "centre"]
+    if not changes:
+        changes = _centre_changes(original, _planned_centres(original))
     before = build_network(original, others, progress)
     after = assess(build_network(before, [*others, *changes], progress), progress)
     return _impact(before, after, changes, progress or silent)
 
 
-def _planned(study: Study) -> list[str]:
+def _planned_centres(study: Study) -> list[str]:
     if not study.centres:
         remedy = tr("Add centres.csv with the columns id, kind and links; docs/centres.md shows how.")
         raise InputError(Problem(tr("the study has no attraction centres"), remedy))
@@ -172,14 +177,17 @@ def _planned(study: Study) -> list[str]:
     raise InputError(Problem(tr("every centre is already open"), remedy))
 
 
-def _changes(study: Study, centres: Mapping[str, str | float] | Iterable[str]) -> list[Change]:
+def _centre_changes(study: Study, centres: Mapping[str, str | float] | Iterable[str]) -> list[Change]:
     if isinstance(centres, Mapping):
         return [Change(key="centre", site=name, value=str(value)) for name, value in centres.items()]
+    texts = [centres] if isinstance(centres, str) else centres
     changes = []
-    for text in [centres] if isinstance(centres, str) else centres:
+    for text in texts:
         name, _, value = (part.strip() for part in text.partition("="))
         centre = centre_named(study, Change(key="centre", site=name, value=value))
-        changes.append(Change(key="centre", site=centre.id, value=value or ("closed" if centre.open else "open")))
+        if not value:
+            value = "closed" if centre.open else "open"
+        changes.append(Change(key="centre", site=centre.id, value=value))
     return changes
 
 
@@ -189,7 +197,10 @@ def _impact(before: Network, assessment: Assessment, changes: Sequence[Change], 
     if not any(draws.values()):
         remedy = tr("Open a planned centre, or close or enlarge an open one.")
         raise InputError(Problem(tr("{changes} changes nothing", changes=", ".join(map(str, changes))), remedy))
-    hours, today = hours_of(after, draws), evaluate(before, before.snapshots)
+
+    # Rate every site in every clock hour, without the changes and with them.
+    hours = hours_of(after, draws)
+    today = evaluate(before, before.snapshots)
     sites = [site for site in after.sites if site not in assessment.set_aside]
     old: dict[Spot, Rating] = {}
     new: dict[Spot, Rating] = {}
@@ -197,12 +208,17 @@ def _impact(before: Network, assessment: Assessment, changes: Sequence[Change], 
         old |= hour.ratings(today[hour.period])
         new |= hour.rate(after, after.snapshots[hour.period], sites)
     moved = [spot for spot in new if spot in old and new[spot].level != old[spot].level]
+
     progress(tr("Looking for the cheapest package"))
-    fallen = {spot: old[spot].level for spot in moved if new[spot].level > old[spot].level}
-    package = Restoration(assessment, hours, new, fallen).cheapest()
+    # A later letter is a worse level.
+    levels_to_restore = {spot: old[spot].level for spot in moved if new[spot].level > old[spot].level}
+    package = Restoration(assessment, hours, new, levels_to_restore).cheapest()
     measures = [in_words(assessment, measure, Limits()) for measure in package.plan.with_gains()]
-    added = _added(after, draws)
-    centres = [_centre(before, list(each)) for each in zip(*draws.values(), strict=True)]
+    treated = {spot: package.ratings.get(spot) for spot in levels_to_restore}
+
+    added = _added_flows(after, draws)
+    draws_by_centre = zip(*draws.values(), strict=True)
+    centres = [_centre_change(before, of_centre) for of_centre in draws_by_centre]
     return Impact(
         name=after.study.settings.name,
         changes=tuple(map(str, changes)),
@@ -210,7 +226,7 @@ def _impact(before: Network, assessment: Assessment, changes: Sequence[Change], 
         hours=tuple(sorted({hour.hour for hour in hours})),
         target_los=target_level(after.norms),
         links_assessed=_links_assessed(after, added, new),
-        levels=tuple(_levels(after, moved, old, new, {spot: package.ratings.get(spot) for spot in fallen})),
+        levels=tuple(_level_changes(after, moved, old, new, treated)),
         added=tuple(added),
         before=totals(before, today, assessment.set_aside),
         after=totals(after, assessment.results, assessment.set_aside),
@@ -222,17 +238,24 @@ def _impact(before: Network, assessment: Assessment, changes: Sequence[Change], 
     )
 
 
-def _nearest(draws: Sequence[Draw], hour: int) -> int:
+def _nearest_draw(draws: Sequence[Draw], hour: int) -> int:
     """Which of a centre's draws, one for each period, comes closest to this hour on the clock."""
-    distances = [min(min((hour - h) % HOURS, (h - hour) % HOURS) for h in draw.hours) for draw in draws]
+    distances = [min(_hours_apart(hour, other) for other in draw.hours) for draw in draws]
     return distances.index(min(distances))
 
 
-def _centre(before: Network, draws: Sequence[Draw]) -> CentreChange:
+def _hours_apart(one: int, other: int) -> int:
+    """The shorter way round the clock between two hours."""
+    return min((one - other) % HOURS, (other - one) % HOURS)
+
+
+def _centre_change(before: Network, draws: Sequence[Draw]) -> CentreChange:
     draw = draws[0]
     centre, spill = draw.centre, draw.added_spill
-    snapshot = list(before.snapshots.values())[_nearest(draws, int(abs(spill).argmax()))]
-    free = (kerb_spaces(kerb, before.norms) - parked_cars(before, kerb) for kerb in kerbs_at(before, snapshot, centre))
+    worst_hour = int(abs(spill).argmax())
+    snapshot = list(before.snapshots.values())[_nearest_draw(draws, worst_hour)]
+    kerbs = kerbs_at(before, snapshot, centre)
+    free_spaces = sum(max(0.0, kerb_spaces(kerb, before.norms) - parked_cars(before, kerb)) for kerb in kerbs)
     return CentreChange(
         id=centre.id,
         name=centre.name or centre.id,
@@ -242,18 +265,19 @@ def _centre(before: Network, draws: Sequence[Draw]) -> CentreChange:
         arrivals=_tenths(draw.growth * draw.profile.arrivals),
         departures=_tenths(draw.growth * draw.profile.departures),
         kerb_cars=_tenths(spill),
-        free_kerb_spaces=int(sum(max(0.0, spaces) for spaces in free) + 1e-9),
+        free_kerb_spaces=int(free_spaces + 1e-9),  # Rounding error must not cost a whole space.
         faded_share=round(max(each.inward.faded + each.outward.faded for each in draws) / 2, 4),
     )
 
 
-def _added(network: Network, draws: Mapping[str, list[Draw]]) -> list[AddedFlow]:
-    """An hour outside the periods takes the turning shares of the nearest one."""
+def _added_flows(network: Network, draws: Mapping[str, list[Draw]]) -> list[AddedFlow]:
+    """The flow added to each link, largest first. An hour outside the periods takes the nearest one's turns."""
     loads = [Load() for _ in range(HOURS)]
     for of_centre in zip(*draws.values(), strict=True):
         for hour, load in enumerate(loads):
-            load.add(of_centre[_nearest(of_centre, hour)], of_centre[0].growth, hour)
-    reached, names = {link for load in loads for link in load.links}, names_of(network)
+            load.add(of_centre[_nearest_draw(of_centre, hour)], of_centre[0].growth, hour)
+    reached = {link for load in loads for link in load.links}
+    names = names_of(network)
     added = [
         AddedFlow(link=link, name=names.link(link), flows=_tenths(load.links[link] for load in loads))
         for link in network.links
@@ -262,20 +286,21 @@ def _added(network: Network, draws: Mapping[str, list[Draw]]) -> list[AddedFlow]
     return sorted(added, key=lambda each: -max(map(abs, each.flows)))
 
 
-def _levels(
+def _level_changes(
     network: Network,
     moved: Sequence[Spot],
     old: Mapping[Spot, Rating],
     new: Mapping[Spot, Rating],
     treated: Mapping[Spot, Rating | None],
 ) -> list[LevelChange]:
-    """The hours of a period that tell the same story share a row."""
-    alike: dict[tuple[object, ...], list[Spot]] = {}
-    levels = {spot: rating.level for spot, rating in treated.items() if rating}
+    """The changes of level, worst first. A site's hours in one period share a row if they end at the same levels."""
+    treated_levels = {spot: rating.level for spot, rating in treated.items() if rating}
+    spots_by_row: dict[tuple[object, ...], list[Spot]] = {}
     for spot in moved:
-        alike.setdefault((spot.site_type, spot.site, spot.period, new[spot].level, levels.get(spot)), []).append(spot)
+        key = (spot.site_type, spot.site, spot.period, new[spot].level, treated_levels.get(spot))
+        spots_by_row.setdefault(key, []).append(spot)
     rows = []
-    for spots in alike.values():
+    for spots in spots_by_row.values():
         worst = max(spots, key=lambda spot: new[spot].load)
         row = LevelChange(
             site=worst.site,
@@ -285,12 +310,16 @@ def _levels(
             hours=tuple(spot.hour for spot in spots),
             los_before=old[worst].level,
             los_after=new[worst].level,
-            los_with_package=levels.get(worst),
+            los_with_package=treated_levels.get(worst),
             load_before=rounded(old[worst].load, 4),
             load_after=rounded(new[worst].load, 4),
         )
         rows.append(row)
-    return sorted(rows, key=lambda r: (r.worse, max(r.los_before, r.los_after), r.load_after or 0.0), reverse=True)
+    return sorted(rows, key=_seriousness, reverse=True)
+
+
+def _seriousness(row: LevelChange) -> tuple[bool, str, float]:
+    return row.worse, max(row.los_before, row.los_after), row.load_after or 0.0
 
 
 def _links_assessed(network: Network, added: Iterable[AddedFlow], rated: Iterable[Spot]) -> int:
@@ -313,10 +342,11 @@ def _cautions(
     if untimed := [name for name, snapshot in network.snapshots.items() if snapshot.period.start is None]:
         text = later("With no clock time given, the centre's busiest hour is taken to fall in: {periods}.")
         yield tr(text, periods=", ".join(untimed))
-    known, states = {s.site for s in rated if s.site_type == "link"}, next(iter(network.snapshots.values())).links
-    if unknown := sum(each.link not in known and not states[each.link].virtual for each in added):
+    rated_links = {spot.site for spot in rated if spot.site_type == "link"}
+    states = next(iter(network.snapshots.values())).links
+    if unknown := sum(each.link not in rated_links and not states[each.link].virtual for each in added):
         yield tr("Not assessed: {n:,} of the {reached:,} links reached.", n=unknown, reached=len(added))
 
 
 def _tenths(values: Iterable[float]) -> tuple[float, ...]:
-    return tuple(round(float(value), 1) + 0.0 for value in values)
+    return tuple(round_plain(float(value), 1) for value in values)

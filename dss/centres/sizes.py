@@ -15,6 +15,7 @@ _FLOOR = later("{n:,.0f} m2 of floor")
 
 
 def size_cautions(study: Study, ids: Collection[str]) -> Iterator[str]:
+    """A warning for each of these centres whose size is missing or assumed."""
     for centre in study.centres:
         if centre.id in ids and (centre.size is None or "size" in centre.assumed):
             yield tr(

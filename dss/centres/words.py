@@ -7,7 +7,7 @@ from kb.language import tr, trn
 
 
 def clock(hours: Sequence[int]) -> str:
-    """Such as 07-09, 17-18."""
+    """Clock hours as spans, such as "07-09, 17-18" for the hours 7, 8 and 17."""
     spans: list[list[int]] = []
     for hour in hours:
         if spans and spans[-1][1] % 24 == hour:
@@ -18,6 +18,7 @@ def clock(hours: Sequence[int]) -> str:
 
 
 def findings(impact: Impact) -> Iterator[str]:
+    """Sentences on each centre's traffic and parking, and on the change in delay and levels."""
     for centre in impact.centres:
         hour = centre.busiest_hour
         yield tr(
@@ -31,7 +32,8 @@ def findings(impact: Impact) -> Iterator[str]:
         yield _parking(centre)
     if not impact.links_assessed:
         return
-    worse, better = ({(r.site_type, r.site) for r in impact.levels if r.worse is side} for side in (True, False))
+    worse = {(row.site_type, row.site) for row in impact.levels if row.worse}
+    better = {(row.site_type, row.site) for row in impact.levels if not row.worse}
     yield tr(
         "Delay goes from {before:,.1f} to {after:,.1f} veh-h a day. Links and junctions at a worse level: {worse:,}; "
         "at a better one: {better:,}. Hours assessed: {hours}.",
@@ -52,7 +54,7 @@ def verdict(impact: Impact) -> str:
         )
     rows = [row for row in impact.levels if row.worse and row.los_after > impact.target_los]
     fallen = {(row.site_type, row.site) for row in rows}
-    left = {(row.site_type, row.site) for row in rows if not row.restored}
+    unrestored = {(row.site_type, row.site) for row in rows if not row.restored}
     if not fallen:
         return tr("No site falls below level {level}, so no measure is needed.", level=impact.target_los)
     count = trn(
@@ -67,7 +69,7 @@ def verdict(impact: Impact) -> str:
         "The cheapest package costs {cost:,.0f} {currency} and restores the previous level at {done:,} of them.",
         cost=impact.cost,
         currency=impact.currency,
-        done=len(fallen - left),
+        done=len(fallen - unrestored),
     )
     return f"{count} {package}"
 

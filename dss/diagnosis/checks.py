@@ -120,9 +120,11 @@ def write_rule_book(folder: PathLike, study: Study | PathLike | None = None) -> 
     pages = rule_book(_rule_base(study))
     path = Path(folder)
     for name, text in pages.items():
-        marker = text.partition("\n")[0].encode()
-        if (path / name).is_file() and not (path / name).read_bytes().startswith(marker):
-            raise InputError(Problem("is not a page of a rule book", "Choose another folder.", str(path / name)))
+        # A generated page is known by its first line.
+        first_line = text.partition("\n")[0].encode()
+        file = path / name
+        if file.is_file() and not file.read_bytes().startswith(first_line):
+            raise InputError(Problem("is not a page of a rule book", "Choose another folder.", str(file)))
     write_folder(path, pages, overwrite=True)
     return list(pages)
 

@@ -89,6 +89,7 @@ class Diagnosis(Document):
         return self._assessment.network.study
 
 
+# What the API takes as a study: None is the built-in example, and a diagnosis saves assessing it again.
 Source = Study | Diagnosis | Assessment | PathLike | None
 
 
@@ -123,15 +124,18 @@ def assessment_of(source: Source, progress: Progress | None = None) -> Assessmen
 
 
 def diagnosis_of(assessment: Assessment) -> Diagnosis:
+    """Put an assessment into the rows and sentences that users see."""
     network = assessment.network
     links = link_rows(network, network.snapshots, assessment.results)
     junctions = junction_rows(network, network.snapshots, assessment.results)
     rows: dict[Subject, LinkRow | JunctionRow] = {("link", row.id, row.period): row for row in links}
     rows |= {("junction", row.id, row.period): row for row in junctions}
-    findings = sorted(
-        _notable_findings(assessment),
-        key=lambda f: (-SEVERITIES.index(f.severity), -rows[f.site_type, f.site, f.period].delay_veh_h),
-    )
+
+    def worst_first(found: Finding) -> tuple[int, float]:
+        row = rows[found.site_type, found.site, found.period]
+        return -SEVERITIES.index(found.severity), -row.delay_veh_h
+
+    findings = sorted(_notable_findings(assessment), key=worst_first)
     diagnosis = Diagnosis(
         name=network.study.settings.name,
         origin=network.study.settings.origin,
@@ -157,6 +161,16 @@ def findings_at(assessment: Assessment, subject: Subject) -> list[Finding]:
     return [finding(engine, rule, assessment.facts[subject], fired, site_id, period) for rule in fired]
 
 
+def veto_in_words(assessment: Assessment, kind: str, site: str) -> tuple[str, str] | None:
+    """The id of the rule that vetoes a kind of measure at a site, and its reason; None if no rule does."""
+    veto = assessment.veto(kind, MEASURE_SITES[kind], site)
+    if not veto:
+        return None
+    subject, rule = veto
+    reason = next(found.text for found in findings_at(assessment, subject) if found.rule == rule.id)
+    return rule.id, reason
+
+
 def _notable_findings(assessment: Assessment) -> Iterator[Finding]:
     engines = {site_type: assessment.engine(site_type) for site_type in FACTS}
     for subject, fired in assessment.fired.items():
@@ -169,12 +183,17 @@ def _notable_findings(assessment: Assessment) -> Iterator[Finding]:
 def _candidates(assessment: Assessment) -> Iterator[Candidate]:
     for (kind, site), periods in assessment.proposals.items():
         veto = assessment.veto(kind, MEASURE_SITES[kind], site)
-        yield Candidate(kind=kind, site=site, periods=tuple(periods), vetoed_by=veto[1].id if veto else None)
+        vetoed_by = None
+        if veto:
+            _, rule = veto
+            vetoed_by = rule.id
+        yield Candidate(kind=kind, site=site, periods=tuple(periods), vetoed_by=vetoed_by)
 
 
 def _troubles(
     assessment: Assessment, findings: list[Finding], rows: dict[Subject, LinkRow | JunctionRow]
 ) -> list[Trouble]:
+    """Gather the findings, which come worst first, into one entry for each site that needs attention."""
     network = assessment.network
     by_site: dict[tuple[SiteType, str], list[Finding]] = defaultdict(list)
     for found in findings:
@@ -182,22 +201,26 @@ def _troubles(
             by_site[found.site_type, found.site].append(found)
     troubles = []
     for (site_type, site_id), found_here in by_site.items():
+        causes = [found for found in found_here if found.layer != "state"]
         # "Bottleneck" says where a queue starts, not why, so it comes last.
-        explaining = sorted((f for f in found_here if f.layer != "state"), key=lambda f: f.rule == "bottleneck")
-        worst = found_here[0]
-        row = max((rows[site_type, site_id, found.period] for found in found_here), key=_strain)
+        causes.sort(key=lambda found: found.rule == "bottleneck")
         site = network.site_of(site_type, site_id)
         # An approach with no cause of its own is told of under its junction.
-        if site_type == "link" and site.type == "junction" and not explaining and ("junction", site.id) in by_site:
+        is_approach = site_type == "link" and site.type == "junction"
+        if is_approach and not causes and ("junction", site.id) in by_site:
             continue
-        doubted = assessment.set_aside.get(site)
-        titles = [tr("Doubtful data: set aside")] if doubted else [found.title for found in explaining or found_here]
+        severity: Severity
+        if assessment.set_aside.get(site):
+            severity, titles = "note", [tr("Doubtful data: set aside")]
+        else:
+            severity, titles = found_here[0].severity, [found.title for found in causes or found_here]
+        row = max((rows[site_type, site_id, found.period] for found in found_here), key=_level_and_load)
         trouble = Trouble(
             site=site_id,
             site_type=site_type,
             name=row.name,
             period=row.period,
-            severity="note" if doubted else worst.severity,
+            severity=severity,
             los=row.los,
             load=_load(row),
             delay_veh_h=round(sum(rows[site_type, site_id, period].delay_veh_h for period in network.snapshots), 3),
@@ -211,5 +234,5 @@ def _load(row: LinkRow | JunctionRow) -> float | None:
     return row.load if isinstance(row, LinkRow) else row.worst_load
 
 
-def _strain(row: LinkRow | JunctionRow) -> tuple[str, float]:
+def _level_and_load(row: LinkRow | JunctionRow) -> tuple[str, float]:
     return row.los or "", _load(row) or 0.0

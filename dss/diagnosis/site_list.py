@@ -41,13 +41,14 @@ class SiteEntry:
 
 
 class SiteList:
-    """Sites that need attention come first, and then the others; each group is ordered by delay."""
+    """The sites of a diagnosis. Those that need attention come first, and each group is ordered by delay."""
 
     def __init__(self, diagnosis: Diagnosis) -> None:
         network = assessment_of(diagnosis).network
         names = names_of(network)
         self._troubles = {(each.site_type, each.site): each for each in diagnosis.troubles}
-        self._words: dict[SiteKey, str] = {}
+        self._search_text: dict[SiteKey, str] = {}
+        # The period None is the whole day.
         by_period: dict[str | None, list[SiteEntry]] = defaultdict(list)
         by_site: dict[SiteKey, list[SiteEntry]] = defaultdict(list)
         rows: Iterable[LinkRow | JunctionRow] = (*diagnosis.links, *diagnosis.junctions)
@@ -62,7 +63,7 @@ class SiteList:
             entry = SiteEntry(site_type, row.id, street, row.los, load, row.delay_veh_h, cause, names)
             by_period[row.period].append(entry)
             by_site[site_type, row.id].append(entry)
-            self._words[site_type, row.id] = f"{row.name} {row.id}".casefold()
+            self._search_text[site_type, row.id] = f"{row.name} {row.id}".casefold()
         self._whole_day = {site: _whole_day(entries) for site, entries in by_site.items()}
         by_period[None] = list(self._whole_day.values())
         self._by_period = {period: sorted(entries, key=self._rank) for period, entries in by_period.items()}
@@ -74,8 +75,12 @@ class SiteList:
     def matching(self, text: str, period: str | None = None) -> list[SiteEntry]:
         """The sites whose name or id holds every word of the text, in one period or over the whole day."""
         words = text.casefold().split()
-        entries = self._by_period[period]
-        return [each for each in entries if all(word in self._words[each.site_type, each.id] for word in words)]
+
+        def matches(entry: SiteEntry) -> bool:
+            search_text = self._search_text[entry.site_type, entry.id]
+            return all(word in search_text for word in words)
+
+        return list(filter(matches, self._by_period[period]))
 
     def _rank(self, entry: SiteEntry) -> tuple[bool, float, float]:
         is_calm = (entry.site_type, entry.id) not in self._troubles

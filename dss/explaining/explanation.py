@@ -1,5 +1,7 @@
 """The figures, findings and possible measures of one link or junction."""
 
+from collections.abc import Sequence
+
 from dss.base.documents import Document
 from dss.diagnosis.diagnose import Source, assessment_of, findings_at
 from dss.explaining.prospects import Prospect, kinds_at, prospect_of
@@ -81,11 +83,6 @@ def explain(
     site_type, site_id = find_site(network, site)
     moments = [_moment(assessment, (site_type, site_id, period)) for period in network.snapshots]
 
-    def strain(moment: Moment) -> tuple[bool, float]:
-        if moment.link:
-            return moment.link.los == "F", moment.link.load or 0.0
-        return False, (moment.junction and moment.junction.delay_s) or 0.0
-
     names = names_of(network)
     kinds = kinds_at(assessment, site_type, site_id) if with_measures else []
     return Explanation(
@@ -93,51 +90,77 @@ def explain(
         site_type=site_type,
         name=names.stretch([site_id]) if site_type == "link" else names.junction(site_id),
         currency=network.study.settings.currency,
-        worst_period=max(moments, key=strain).period,
+        worst_period=max(moments, key=_severity).period,
         periods=tuple(moments),
         band=link_band(network, site_id) if site_type == "link" else None,
         measures=tuple(prospect_of(assessment, kind, site_id) for kind in kinds),
     )
 
 
+def _severity(moment: Moment) -> tuple[bool, float]:
+    """The key that orders a site's periods: a link's by its load, and a junction's by its delay."""
+    if moment.link:
+        # A failing link may have no load, if it has no capacity at all.
+        return moment.link.los == "F", moment.link.load or 0.0
+    if moment.junction:
+        return False, moment.junction.delay_s or 0.0
+    return False, 0.0
+
+
 def _moment(assessment: Assessment, subject: Subject) -> Moment:
     site_type, site_id, period = subject
     network = assessment.network
-    snapshot, site = network.snapshots[period], network.site_of(site_type, site_id)
+    snapshot = network.snapshots[period]
+
     link = assessment.finders[period].results[site_id] if site_type == "link" else None
     shape = point = None
     if link and link.capacity:
         state = snapshot.links[site_id]
         shape = diagram(link.capacity, state.free_speed_kmh, state.running_lanes, network.norms)
-        point = None if link.flow is None else shape.operating_point(link.flow, state.measured_speed_kmh)
-    engine, fired = assessment.engine(site_type), assessment.fired.get(subject, ())
-    unfired = [
-        rule for rule in engine.rules if rule.layer == "cause" and rule not in fired and subject in assessment.facts
-    ]
-    junction, limits = (
-        snapshot.junctions.get(site.id) if site.type == "junction" else None,
-        network.study.settings.limits,
-    )
-    methods = (
-        compare_methods(network, snapshot, junction) if junction and junction.assessed and not junction.plan else []
-    )
-    timed = junction and junction.plan and junction.assessed and (limits.cars_per_green or limits.cars_per_red)
+        if link.flow is not None:
+            point = shape.operating_point(link.flow, state.measured_speed_kmh)
+
+    # An approach is shown together with the junction that it leads to.
+    site = network.site_of(site_type, site_id)
+    junction = row = None
+    if site.type == "junction":
+        junction = snapshot.junctions[site.id]
+        row = junction_row(network, snapshot, site.id, assessment.results[period][site])
+    methods: Sequence[MovementMethods] = ()
+    timing = None
+    limits = network.study.settings.limits
+    if junction and junction.assessed:
+        if not junction.plan:
+            methods = compare_methods(network, snapshot, junction)
+        elif limits.cars_per_green or limits.cars_per_red:
+            timing = timing_of(network, site.id, period, limits.cars_per_green, limits.cars_per_red)
+
     return Moment(
-        methods=tuple(each for each in methods if site_type == "junction" or each.approach == site_id),
-        timing=timing_of(network, site.id, period, limits.cars_per_green, limits.cars_per_red) if timed else None,
         period=period,
         link=link_row(network, snapshot, link) if link else None,
         diagram=shape,
         operating_point=point,
-        junction=junction_row(network, snapshot, site.id, assessment.results[period][site])
-        if site.type == "junction"
-        else None,
+        junction=row,
+        methods=tuple(each for each in methods if site_type == "junction" or each.approach == site_id),
+        timing=timing,
         findings=tuple(findings_at(assessment, subject)),
-        misses=tuple(miss(engine, rule, assessment.facts[subject], fired) for rule in unfired),
+        misses=tuple(_misses(assessment, subject)),
     )
 
 
+def _misses(assessment: Assessment, subject: Subject) -> list[Miss]:
+    """Why each rule about a cause did not fire."""
+    if subject not in assessment.facts:
+        return []
+    site_type, _, _ = subject
+    engine = assessment.engine(site_type)
+    fired = assessment.fired.get(subject, ())
+    unfired = [rule for rule in engine.rules if rule.layer == "cause" and rule not in fired]
+    return [miss(engine, rule, assessment.facts[subject], fired) for rule in unfired]
+
+
 def link_band(network: Network, link_id: str) -> Band | None:
+    """The region of a link's diagram between its quietest and its busiest period; None without two such periods."""
     states = [snapshot.links[link_id] for snapshot in network.snapshots.values()]
     counted = sorted((state for state in states if state.flow), key=lambda state: state.flow or 0)
     if len(counted) < 2 or not counted[-1].running_lanes:

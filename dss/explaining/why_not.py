@@ -11,7 +11,7 @@ from dss.planning.plan import plan
 from dss.studies.sites import find_site
 from dss.studies.terms import limits_for, weights_for
 from kb.findings import SiteType
-from kb.language import later, tr
+from kb.language import tr
 from kb.measures import MEASURE_SITES, Measure
 from kb.problems import InputError, Problem, suggest
 from kb.progress import Progress
@@ -73,31 +73,35 @@ def why_not(
     if about not in MEASURE_SITES:
         return WhyNot(site=site_id, about=about, answer=tuple(_why_not_rule(assessment, site_type, site_id, about)))
     if site_type != MEASURE_SITES[about]:
-        if site_type == "link" and network.site_of_link[site_id].type == "junction":
-            site_id = network.site_of_link[site_id].id
-        else:
-            raise InputError(
-                Problem(
-                    tr("{kind} does not apply to this site", kind=about),
-                    tr("Name a site of the type: {type}.", type=tr(MEASURE_SITES[about])),
-                )
-            )
+        # A junction's measure may be asked about at one of its approaches.
+        is_approach = site_type == "link" and network.site_of_link[site_id].type == "junction"
+        if not is_approach:
+            remedy = tr("Name a site of the type: {type}.", type=tr(MEASURE_SITES[about]))
+            raise InputError(Problem(tr("{kind} does not apply to this site", kind=about), remedy))
+        site_id = network.site_of_link[site_id].id
     prospect = prospect_of(assessment, about, site_id)
     if prospect.status == "vetoed":
         return WhyNot(site=site_id, about=about, answer=(prospect.text,))
-    terms, criteria, name = limits_for(network, limits), weights_for(network, weights), f"{about}:{site_id}"
-    free = plan(assessment, limits=terms, weights=criteria, progress=progress, pinned=pinned)
-    if chosen := [measure for measure in free.measures if measure.is_named(name)]:
-        return WhyNot(
-            site=site_id, about=about, answer=(tr("It is in the plan: {measure}.", measure=chosen[0].summary),)
-        )
-    answer = [prospect.text] if prospect.status != "candidate" else []
-    answer += [tr("It is forbidden.")] if name in terms.forbid else []
-    forcing = terms.model_copy(
-        update={"force": (*terms.force, name), "forbid": tuple(n for n in terms.forbid if n != name)}
-    )
-    forced = plan(assessment, limits=forcing, weights=criteria, progress=progress, pinned=pinned)
-    return WhyNot(site=site_id, about=about, answer=(*answer, *_price(free, forced, name)), forced=forced)
+
+    name = f"{about}:{site_id}"
+    limits = limits_for(network, limits)
+    weights = weights_for(network, weights)
+    best = plan(assessment, limits=limits, weights=weights, progress=progress, pinned=pinned)
+    for measure in best.measures:
+        if measure.is_named(name):
+            text = tr("It is in the plan: {measure}.", measure=measure.summary)
+            return WhyNot(site=site_id, about=about, answer=(text,))
+
+    still_forbidden = tuple(other for other in limits.forbid if other != name)
+    forcing = limits.model_copy(update={"force": (*limits.force, name), "forbid": still_forbidden})
+    forced = plan(assessment, limits=forcing, weights=weights, progress=progress, pinned=pinned)
+    answer = []
+    if prospect.status != "candidate":
+        answer.append(prospect.text)
+    if name in limits.forbid:
+        answer.append(tr("It is forbidden."))
+    answer += _price_of_forcing(best, forced, name)
+    return WhyNot(site=site_id, about=about, answer=tuple(answer), forced=forced)
 
 
 def _why_not_rule(assessment: Assessment, site_type: SiteType, site_id: str, about: str) -> Iterator[str]:
@@ -113,31 +117,35 @@ def _why_not_rule(assessment: Assessment, site_type: SiteType, site_id: str, abo
             yield tr("{period}: a zone connector is not assessed.", period=period)
             continue
         fired = assessment.fired[subject]
-        for rule in [rule for rule in rules if rule in fired] or rules:
+        # Of several rules with one conclusion, one that fired is answer enough.
+        fired_rules = [rule for rule in rules if rule in fired]
+        for rule in fired_rules:
+            yield tr("{period}: {rule} did fire.", period=period, rule=rule.id)
+        if fired_rules:
+            continue
+        for rule in rules:
             reasons = miss(engine, rule, assessment.facts[subject], fired).reasons
-            verdict = (
-                later("{period}: {rule} did fire.") if rule in fired else later("{period}: {rule} did not fire: {why}.")
-            )
-            yield tr(verdict, period=period, rule=rule.id, why="; ".join(reasons))
+            yield tr("{period}: {rule} did not fire: {why}.", period=period, rule=rule.id, why="; ".join(reasons))
 
 
-def _price(free: Plan, forced: Plan, name: str) -> Iterator[str]:
+def _price_of_forcing(best: Plan, forced: Plan, name: str) -> Iterator[str]:
+    """What forcing a measure in does to the best plan's delay, cost and other measures."""
     if forced.status == "infeasible":
         yield tr("It cannot be forced in: {why}.", why="; ".join(forced.conflicts))
         return
     measure = next(measure for measure in forced.measures if measure.is_named(name))
-    more_veh_h = forced.after.delay_veh_h - free.after.delay_veh_h
+    more_veh_h = forced.after.delay_veh_h - best.after.delay_veh_h
     yield tr(
         "Forced in ({measure}), it changes the plan's delay by {change:+,.1f} veh-h a day, "
         "and its cost from {old:,.0f} to {new:,.0f} {currency}.",
         measure=measure.summary,
         change=more_veh_h,
-        old=free.cost,
+        old=best.cost,
         new=forced.cost,
-        currency=free.currency,
+        currency=best.currency,
     )
     kept = {other.key for other in forced.measures}
-    if pushed_out := [other.summary for other in free.measures if other.key not in kept]:
+    if pushed_out := [other.summary for other in best.measures if other.key not in kept]:
         yield tr("It pushes out: {measures}.", measures="; ".join(pushed_out[:5]))
-    elif more_veh_h < 0 and forced.objective >= free.objective:
+    elif more_veh_h < 0 and forced.objective >= best.objective:
         yield tr("That gain is too small to earn a measure its place (the norm negligible_gain_veh_h).")

@@ -19,8 +19,10 @@ from kb.language import tr
 from kb.problems import InputError, Problem, raise_errors, suggest
 from kb.study import Study
 
-METHODS = ("likelihood", "siegloch", "raff", "logit", "probit", "greenshields_50", "greenshields_85")
+# The fewest accepted gaps, and the fewest rejected ones, from which anything is estimated.
 _FEWEST = 5
+# How many rows at the top of a file may hold its header.
+_HEADER_ROWS = 40
 # Assumption: nobody surveys gaps in a stream so thin that half of them are longer than this.
 _LONGEST_MEDIAN_S = 120
 
@@ -73,37 +75,37 @@ def estimate_gaps(path: PathLike, *, decimal: str | None = None, encoding: str |
 
     rows, notes = _read(Path(path), decimal, encoding)
     gaps = np.array([row.gap_s for row in rows])
-    entered = np.array([int(bool(row.accepted)) if row.entered is None else row.entered for row in rows])
+    entered = np.array([_cars_entered(row) for row in rows])
     taken = entered > 0
-    if min(taken.sum(), (~taken).sum()) < _FEWEST:
-        message = f"{taken.sum()} accepted and {(~taken).sum()} rejected gaps are too few"
+    accepted, rejected = int(taken.sum()), int((~taken).sum())
+    if min(accepted, rejected) < _FEWEST:
+        message = f"{accepted} accepted and {rejected} rejected gaps are too few"
         raise InputError(Problem(message, f"Survey at least {_FEWEST} of each, and better hundreds.", Path(path).name))
-    refused: dict[str | None, float] = {}
-    drivers = []
-    for row, took in zip(rows, taken, strict=True):
-        if took:
-            drivers.append((refused.pop(row.driver, 0.0), row.gap_s))
-        else:
-            refused[row.driver] = max(refused.get(row.driver, 0.0), row.gap_s)
+
     regression = surveys.siegloch_s(gaps, entered)
-    estimates = (
-        surveys.likelihood_s(*np.array(drivers).T),
-        regression[0] if regression else None,
-        surveys.raff_s(gaps, taken),
-        *(surveys.binary_fit_s(gaps, taken, probit=probit) for probit in (False, True)),
-        *(surveys.greenshields_s(gaps, taken, share) for share in (0.5, 0.85)),
-    )
-    notes.append(
-        tr("Siegloch's regression assumes a standing queue.")
-        if regression
-        else tr("Siegloch's regression needs the cars that entered each gap, with two counts seen 30 times each.")
-    )
+    siegloch_gap_s, follow_up_s = regression or (None, None)
+    longest_refused_s, accepted_s = np.array(_gaps_by_driver(rows)).T
+    critical_gaps_s = {
+        "likelihood": surveys.likelihood_s(longest_refused_s, accepted_s),
+        "siegloch": siegloch_gap_s,
+        "raff": surveys.raff_s(gaps, taken),
+        "logit": surveys.binary_fit_s(gaps, taken, probit=False),
+        "probit": surveys.binary_fit_s(gaps, taken, probit=True),
+        "greenshields_50": surveys.greenshields_s(gaps, taken, 0.5),
+        "greenshields_85": surveys.greenshields_s(gaps, taken, 0.85),
+    }
+    if regression:
+        notes.append(tr("Siegloch's regression assumes a standing queue."))
+    else:
+        notes.append(
+            tr("Siegloch's regression needs the cars that entered each gap, with two counts seen 30 times each.")
+        )
     notes.append(tr("Methods that count every gap give cautious drivers extra weight; maximum likelihood does not."))
     return GapEstimates(
         gaps=len(rows),
-        accepted=int(taken.sum()),
-        critical_gaps_s={name: rounded(value, 3) for name, value in zip(METHODS, estimates, strict=True)},
-        follow_up_s=rounded(regression[1], 3) if regression else None,
+        accepted=accepted,
+        critical_gaps_s={method: rounded(gap_s, 3) for method, gap_s in critical_gaps_s.items()},
+        follow_up_s=rounded(follow_up_s, 3),
         notes=tuple(notes),
     )
 
@@ -127,21 +129,42 @@ def with_gaps(study: Study | PathLike, estimates: GapEstimates, *, movement: str
     known = [name for name, value in estimates.critical_gaps_s.items() if value is not None]
     if method not in known:
         raise InputError(Problem(f"the survey gives no estimate by '{method}'", f"Use one of: {', '.join(known)}."))
-    if movement not in (ids := [each.id for each in study.movements]):
+    ids = [each.id for each in study.movements]
+    if movement not in ids:
         raise InputError(Problem(f"there is no movement '{movement}'", suggest(movement, ids, "See movements.csv.")))
-    gaps = {"critical_gap_s": estimates.critical_gaps_s[method]}
-    gaps |= {"follow_up_s": estimates.follow_up_s} if method == "siegloch" else {}
-    return study.model_copy(
-        update={"movements": tuple(changed(m, gaps) if m.id == movement else m for m in study.movements)}
-    )
+    surveyed = {"critical_gap_s": estimates.critical_gaps_s[method]}
+    if method == "siegloch":
+        surveyed["follow_up_s"] = estimates.follow_up_s
+    movements = tuple(changed(each, surveyed) if each.id == movement else each for each in study.movements)
+    return study.model_copy(update={"movements": movements})
+
+
+def _cars_entered(gap: Gap) -> int:
+    if gap.entered is not None:
+        return gap.entered
+    return 1 if gap.accepted else 0
+
+
+def _gaps_by_driver(rows: Sequence[Gap]) -> list[tuple[float, float]]:
+    """For each driver who entered, the longest gap refused (0 if none) and the gap accepted, in seconds."""
+    longest_refused_s: dict[str | None, float] = {}
+    drivers = []
+    for row in rows:
+        if _cars_entered(row) > 0:
+            drivers.append((longest_refused_s.pop(row.driver, 0.0), row.gap_s))
+        else:
+            longest_refused_s[row.driver] = max(longest_refused_s.get(row.driver, 0.0), row.gap_s)
+    return drivers
 
 
 def _read(path: Path, decimal: str | None, encoding: str | None) -> tuple[list[Gap], list[str]]:
+    """The survey's rows, and notes on how the file was read."""
     options, score = read_options(decimal, encoding), header_score(Gap)
     problems: list[Problem] = []
-    sheet = read_sheet(path, options, problems, lambda cells: 100 * score(cells) + _leading_numbers(cells))
+    # A known heading outweighs any sign from the numbers.
+    sheet = read_sheet(path, options, problems, lambda cells: 100 * score(cells) + _numbers_score(cells))
     notes = []
-    if sheet.rows and not any(score(cells) for _, cells in sheet.rows[:40]):
+    if sheet.rows and not any(score(cells) for _, cells in sheet.rows[:_HEADER_ROWS]):
         ledger = Ledger()
         ledger.columns(sheet.place, (), (cells for _, cells in sheet.rows), used=(0, 1))
         rows: list[tuple[int, list[Cell]]] = [
@@ -155,7 +178,8 @@ def _read(path: Path, decimal: str | None, encoding: str | None) -> tuple[list[G
         notes += ledger.notes()
     table = read_table(sheet, Gap, options, problems)
     gaps_s = [row.gap_s for row in table.records] + [row["gap_s"] for row in table.rejected if "gap_s" in row]
-    if gaps_s and (median_s := median(gaps_s)) > _LONGEST_MEDIAN_S:
+    median_s = median(gaps_s) if gaps_s else 0.0
+    if median_s > _LONGEST_MEDIAN_S:
         message = f"the median gap is {median_s:,.0f} s, so the gaps are hardly in seconds"
         remedy = "If they are milliseconds, head the column `gap_ms`; otherwise convert them to seconds."
         raise InputError(Problem(message, remedy, sheet.place, column="gap_s"))
@@ -168,10 +192,11 @@ def _read(path: Path, decimal: str | None, encoding: str | None) -> tuple[list[G
     return table.records, [*notes, *map(str, problems)]
 
 
-def _leading_numbers(cells: Sequence[Cell]) -> int:
-    """Without a header, the right separator gives a gap and then a whole number."""
+def _numbers_score(cells: Sequence[Cell]) -> int:
+    """Score a row with no header: the right separator gives a gap with decimals, and then a small whole number."""
     try:
         gap, cars = (parse_number(cell, ",") for cell in cells[:2])
     except (CellError, ValueError):
         return 0
-    return 1 + (cars.is_integer() and cars < 100 and not gap.is_integer())
+    looks_right = cars.is_integer() and cars < 100 and not gap.is_integer()
+    return 2 if looks_right else 1

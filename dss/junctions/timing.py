@@ -20,6 +20,14 @@ from solver.timing.criteria_timing import (
     smallest_per_red,
 )
 
+# Values above these are taken for slips of the pen.
+_MOST_CELLS = 1e4
+_LONGEST_INTERVAL_STEPS = 1e5
+_LONGEST_INTERGREEN_S = 1e4
+_LONGEST_STEP_S = 100
+# The bare formulas have no minimum green, so each phase gets a token one.
+_TOKEN_GREEN_S = 1e-6
+
 
 class PhaseTiming(Record):
     """One phase of a timing from the two criteria.
@@ -102,23 +110,21 @@ def criteria_timing(
             are missing or out of range.
     """
     network = assessment_of(study).network
-    usable = {
-        name: sum(turn.volume for turn in junction.turns)
-        for name, snapshot in network.snapshots.items()
-        if (junction := snapshot.junctions.get(site)) and junction.plan and junction.assessed
-    }
-    if not usable:
+    volumes = {}
+    for name, snapshot in network.snapshots.items():
+        junction = snapshot.junctions.get(site)
+        if junction and junction.plan and junction.assessed:
+            volumes[name] = sum(turn.volume for turn in junction.turns)
+    if not volumes:
         remedy = suggest(site, {signal.id for signal in network.study.signals} - {site}, tr("Name one that has."))
         raise InputError(Problem(tr("'{site}' is no signal with turning counts", site=site), remedy))
-    if period is not None and period not in usable:
-        raise InputError(Problem(tr("there is no period '{name}'", name=period), suggest(period, usable)))
-    limits = network.study.settings.limits
-    criteria = (
-        (cars_per_green, cars_per_red)
-        if (cars_per_green, cars_per_red) != (None, None)
-        else (limits.cars_per_green, limits.cars_per_red)
-    )
-    return timing_of(network, site, period or max(usable, key=usable.__getitem__), *criteria)
+    if period is not None and period not in volumes:
+        raise InputError(Problem(tr("there is no period '{name}'", name=period), suggest(period, volumes)))
+    period = period or max(volumes, key=lambda name: volumes[name])
+    if cars_per_green is None and cars_per_red is None:
+        limits = network.study.settings.limits
+        cars_per_green, cars_per_red = limits.cars_per_green, limits.cars_per_red
+    return timing_of(network, site, period, cars_per_green, cars_per_red)
 
 
 def four_phase_timing(
@@ -148,17 +154,26 @@ def four_phase_timing(
     Raises:
         InputError: `cells` and `intervals` differ in length, a value is out of range, or no criterion is given.
     """
-    sound = len(cells) == len(intervals) >= 2 and all(0 <= k <= 1e4 for k in (*cells, intergreen_s))
-    if not (sound and all(1 <= each <= 1e5 for each in intervals) and 0 < step_s <= 100):
+    is_described = (
+        len(cells) == len(intervals) >= 2
+        and all(0 <= count <= _MOST_CELLS for count in cells)
+        and all(1 <= steps <= _LONGEST_INTERVAL_STEPS for steps in intervals)
+        and 0 <= intergreen_s <= _LONGEST_INTERGREEN_S
+        and 0 < step_s <= _LONGEST_STEP_S
+    )
+    if not is_described:
         remedy = "Give cells (0 or more) and intervals (1 or more) for each of two or more approaches."
         raise InputError(Problem("the approaches are not described", remedy))
-    streams = {str(n): Stream(k, each, step_s) for n, (k, each) in enumerate(zip(cells, intervals, strict=True), 1)}
-    return _solved(
-        Frame([[list(streams)]], streams, dict.fromkeys(streams, intergreen_s)), cars_per_green, cars_per_red
-    )
+    streams = {}
+    for number, (cell_count, interval_steps) in enumerate(zip(cells, intervals, strict=True), 1):
+        streams[str(number)] = Stream(cell_count, interval_steps, step_s)
+    # The phases follow one another in a single ring.
+    frame = Frame([[list(streams)]], streams, dict.fromkeys(streams, intergreen_s))
+    return _solved(frame, cars_per_green, cars_per_red)
 
 
 def timing_of(network: Network, signal: str, period: str, per_green: int | None, per_red: int | None) -> CriteriaTiming:
+    """The timing of an assessed signal from the two criteria, with its neighbours left out."""
     snapshot = network.snapshots[period]
     frame = frame_of(isolated_model(network, snapshot, snapshot.junctions[signal]))
     return _solved(frame, per_green, per_red).model_copy(update={"site": signal, "period": period})
@@ -171,24 +186,21 @@ def _solved(frame: Frame, per_green: int | None, per_red: int | None) -> Criteri
         raise InputError(Problem(tr("there is no usable criterion"), remedy))
     usable = shortest_timing(frame, per_green, per_red)
     names = [name for barrier in frame.barriers for ring in barrier for name in ring]
-    bare = replace(Frame(frame.barriers, frame.streams), floors_s=dict.fromkeys(names, 1e-6))
+    bare = replace(Frame(frame.barriers, frame.streams), floors_s=dict.fromkeys(names, _TOKEN_GREEN_S))
     paper = shortest_timing(bare, per_green, None) if per_green else None
+    paper_cycle_s = paper.cycle_s if paper else None
     phases = []
     for name in names:
-        stream = frame.streams.get(name)
-        green_s = stream.green_s(per_green) if stream and per_green else None
-        phase = PhaseTiming(
-            phase=name,
-            cells=stream.cells if stream else None,
-            interval_steps=rounded(stream.interval if stream else None, 2),
-            paper_green_s=rounded(green_s, 1),
-            paper_red_s=rounded(paper.cycle_s - green_s if paper and green_s else None, 1),
-            paper_longest_red_s=rounded(stream.red_s(per_red) if stream and per_red else None, 1),
-            green_s=rounded(usable.greens_s[name] if usable else None, 1),
-        )
-        phases.append(phase)
-    most = None if usable or not per_green else largest_per_green(frame, per_red)
-    least = None if usable or not per_red else smallest_per_red(frame, per_green)
+        green_s = usable.greens_s[name] if usable else None
+        phases.append(_phase_timing(name, frame.streams.get(name), per_green, per_red, paper_cycle_s, green_s))
+
+    most_per_green = least_per_red = None
+    if usable:
+        verdict = tr("A cycle of {cycle:.1f} s meets the criteria.", cycle=usable.cycle_s)
+    else:
+        most_per_green = largest_per_green(frame, per_red) if per_green else None
+        least_per_red = smallest_per_red(frame, per_green) if per_red else None
+        verdict = _how_to_relax(most_per_green, least_per_red)
     return CriteriaTiming(
         site=None,
         period=None,
@@ -196,18 +208,48 @@ def _solved(frame: Frame, per_green: int | None, per_red: int | None) -> Criteri
         cars_per_red=per_red,
         feasible=usable is not None,
         cycle_s=rounded(usable.cycle_s if usable else None, 1),
-        paper_cycle_s=rounded(paper.cycle_s if paper else None, 1),
+        paper_cycle_s=rounded(paper_cycle_s, 1),
         phases=tuple(phases),
-        largest_cars_per_green=most,
-        smallest_cars_per_red=least,
-        verdict=tr("A cycle of {cycle:.1f} s meets the criteria.", cycle=usable.cycle_s)
-        if usable
-        else _nearest(most, least),
+        largest_cars_per_green=most_per_green,
+        smallest_cars_per_red=least_per_red,
+        verdict=verdict,
     )
 
 
-def _nearest(most: int | None, least: int | None) -> str:
-    ways = [tr("ask for {n} cars per green", n=most)] * bool(most) + [tr("allow {n} per red", n=least)] * bool(least)
+def _phase_timing(
+    name: str,
+    stream: Stream | None,
+    per_green: int | None,
+    per_red: int | None,
+    paper_cycle_s: float | None,
+    green_s: float | None,
+) -> PhaseTiming:
+    """A phase's row. One with no `stream` of cars has no figures by the bare formulas."""
+    paper_green_s = paper_red_s = longest_red_s = None
+    if stream and per_green:
+        paper_green_s = stream.green_s(per_green)
+        if paper_cycle_s is not None:
+            paper_red_s = paper_cycle_s - paper_green_s
+    if stream and per_red:
+        longest_red_s = stream.red_s(per_red)
+    return PhaseTiming(
+        phase=name,
+        cells=stream.cells if stream else None,
+        interval_steps=rounded(stream.interval, 2) if stream else None,
+        paper_green_s=rounded(paper_green_s, 1),
+        paper_red_s=rounded(paper_red_s, 1),
+        paper_longest_red_s=rounded(longest_red_s, 1),
+        green_s=rounded(green_s, 1),
+    )
+
+
+def _how_to_relax(most_per_green: int | None, least_per_red: int | None) -> str:
+    """The verdict when no timing fits: how far either criterion would have to give way."""
+    ways = []
+    if most_per_green:
+        ways.append(tr("ask for {n} cars per green", n=most_per_green))
+    if least_per_red:
+        ways.append(tr("allow {n} per red", n=least_per_red))
     if not ways:
         return tr(
             "No timing fits, whichever criterion is relaxed alone: check the cycle limit, the crossings and the load."

@@ -5,7 +5,7 @@ from typing import Any, Literal
 
 from pydantic import model_validator
 
-from dss.base.documents import Document
+from dss.base.documents import Document, round_plain, significant
 from dss.base.paths import PathLike
 from dss.formats.json_files import read_document
 from dss.results.appraisal import Appraisal
@@ -132,20 +132,25 @@ def range_in_words(bounds: tuple[float, float] | None) -> str:
     """A range to two significant figures, and at most one decimal; empty if there is none."""
     if bounds is None:
         return ""
-    low, high = (f"{round(float(f'{bound:.2g}'), 1) + 0.0:,.10g}" for bound in bounds)
-    return tr("{low} to {high}", low=low, high=high)
+    low, high = (round_plain(significant(bound, 2), 1) for bound in bounds)
+    return tr("{low} to {high}", low=f"{low:,.10g}", high=f"{high:,.10g}")
 
 
 def standing_of(measure: Measure) -> str:
     """Whether a measure is firm, and what it is for if that is not time."""
-    words = [] if measure.firm is None else [tr("firm") if measure.firm else tr("survey first")]
+    words = []
+    if measure.firm is not None:
+        words.append(tr("firm") if measure.firm else tr("survey first"))
     if measure.chosen_for == "norm":
         words.append(tr("for the norm"))
     return ", ".join(words)
 
 
 def scenario_in_words(plan: Plan) -> str:
-    """Empty for the study as it is. Limits and weights are the plan's own, and may have been given again."""
+    """A sentence on the scenario that a plan was made for; empty for the study as it is.
+
+    Changes of limits and weights are left out, as the plan holds its own, which may have replaced them.
+    """
     changes = changes_in_words(change for change in plan.changes if not is_about_terms(change))
     return tr("For the scenario: {changes}.", changes=changes) if changes else ""
 

@@ -55,52 +55,64 @@ def export(
     to = "gpkg" if to == "geopackage" else to
     if to not in FORMATS:
         raise InputError(Problem(f"there is no format '{to}'", suggest(to, FORMATS)))
-    study, plan = as_study(study), None if plan is None else as_plan(plan)
-    measures = plan.measures if plan else ()
+    study = as_study(study)
+    plan = None if plan is None else as_plan(plan)
+    out = Path(out)
     if to == "gpkg" and not plan:
         # The tables go out as they are, so no trips need be assigned.
-        files, more = _to_geopackage(resolve(study), (), Path(out), overwrite)
-        return Export(files=tuple(files), notes=tuple(more))
+        return _to_geopackage(resolve(study), (), out, overwrite)
+
+    measures = plan.measures if plan else ()
     network = build_network(study)
     require_fit(network, measures)
-    notes = [stale_caution()] * bool(plan and plan.study_hash != study.fingerprint())
     if to == "sumo":
-        from dss.formats.sumo.exporter import export_sumo
-
-        network = build_network(network, plan.changes) if plan and plan.changes else network
-        files, more, fit = export_sumo(
-            network, measures, Path(out), Path(source) if source else None, period, overwrite
-        )
-        return Export(files=tuple(files), notes=(*notes, *more), count_fit=fit)
-    if to == "gmns":
-        files, more = _to_gmns(network, measures, Path(out), period, overwrite)
+        if plan and plan.changes:
+            network = build_network(network, plan.changes)
+        written = _to_sumo(network, measures, out, source, period, overwrite)
+    elif to == "gmns":
+        written = _to_gmns(network, measures, out, period, overwrite)
     elif to == "gpkg":
-        files, more = _to_geopackage(network, measures, Path(out), overwrite)
+        written = _to_geopackage(network, measures, out, overwrite)
     else:
-        files, more = _to_utdf(network, measures, Path(out), source, period, overwrite)
-    return Export(files=tuple(files), notes=(*notes, *more))
+        written = _to_utdf(network, measures, out, source, period, overwrite)
+    if plan and plan.study_hash != study.fingerprint():
+        return written.model_copy(update={"notes": (stale_caution(), *written.notes)})
+    return written
 
 
-def _by_hand(measures: Sequence[Measure]) -> list[str]:
+def _left_out_notes(measures: Sequence[Measure]) -> list[str]:
+    """A note that names the measures which the format cannot hold; none if there are none."""
+    if not measures:
+        return []
     keys = some((measure.key for measure in measures), 12)
-    return [f"The format cannot hold all of these; enter them yourself: {keys}."] * bool(measures)
+    return [f"The format cannot hold all of these; enter them yourself: {keys}."]
 
 
-def _to_gmns(
-    network: Network, measures: Sequence[Measure], out: Path, period: str | None, overwrite: bool
-) -> tuple[list[str], list[str]]:
+def _to_sumo(
+    network: Network,
+    measures: Sequence[Measure],
+    out: Path,
+    source: PathLike | None,
+    period: str | None,
+    overwrite: bool,
+) -> Export:
+    from dss.formats.sumo.exporter import export_sumo
+
+    files, notes, fit = export_sumo(network, measures, out, Path(source) if source else None, period, overwrite)
+    return Export(files=tuple(files), notes=tuple(notes), count_fit=fit)
+
+
+def _to_gmns(network: Network, measures: Sequence[Measure], out: Path, period: str | None, overwrite: bool) -> Export:
     from dss.formats.gmns.export import export_gmns
 
     if any(out.glob("[Ll]inks.*")):
         raise InputError(Problem("holds a study", "Write to another folder.", str(out)))
-    study, left = enacted(network, measures)
+    study, left_out = enacted(network, measures)
     written = export_gmns(study, out, period=period, overwrite=overwrite)
-    return list(written.files), [*written.notes, *_by_hand(left)]
+    return Export(files=written.files, notes=(*written.notes, *_left_out_notes(left_out)))
 
 
-def _to_geopackage(
-    network: Network, measures: Sequence[Measure], out: Path, overwrite: bool
-) -> tuple[list[str], list[str]]:
+def _to_geopackage(network: Network, measures: Sequence[Measure], out: Path, overwrite: bool) -> Export:
     from dss.formats.gis.package_export import package_bytes
 
     file = out if out.suffix.casefold() == ".gpkg" else out / "study.gpkg"
@@ -108,10 +120,10 @@ def _to_geopackage(
         raise InputError(
             Problem("is there already, and may hold edits", "Choose another name, or add --overwrite.", str(file))
         )
-    study, left = enacted(network, measures) if measures else (network.original, [])
+    study, left_out = enacted(network, measures) if measures else (network.original, [])
     write_file(file, package_bytes(study, network, file))
     note = "Edit its layers in a GIS. Any command then takes the file in place of a study's folder."
-    return [file.name], [note, *credit_lines(study), *_by_hand(left)]
+    return Export(files=(file.name,), notes=(note, *credit_lines(study), *_left_out_notes(left_out)))
 
 
 def _to_utdf(
@@ -121,7 +133,8 @@ def _to_utdf(
     source: PathLike | None,
     period: str | None,
     overwrite: bool,
-) -> tuple[list[str], list[str]]:
+) -> Export:
+    """Write a copy of the original UTDF file with the plan's new timings for one period."""
     from dss.formats.utdf.exporter import with_timings
 
     original = Path(source or network.study.settings.source)
@@ -132,10 +145,19 @@ def _to_utdf(
         raise InputError(Problem("holds the original file", "Write to another folder.", str(out)))
     if period not in network.snapshots and (period or len(network.snapshots) > 1):
         raise InputError(Problem("a UTDF file holds one period", f"Give --period: {', '.join(network.snapshots)}."))
-    name = period or next(iter(network.snapshots))
-    timed = [measure for measure in measures if measure.retimed_signals]
-    junctions = applied(network, timed)[name].junctions
-    plans = {site: plan for m in timed if name in m.periods for site in m.sites if (plan := junctions[site].plan)}
-    write_folder(out, {original.name: with_timings(original, plans)}, overwrite=overwrite)
-    notes = [f"New timings for {len(plans):,} signals. Synchro's own results in the file are now stale."]
-    return [original.name], notes + _by_hand([m for m in measures if m not in timed or m.advised_speed_kmh])
+    period = period or next(iter(network.snapshots))
+
+    retimings = [measure for measure in measures if measure.retimed_signals]
+    junctions = applied(network, retimings)[period].junctions
+    signal_plans = {}
+    for measure in retimings:
+        if period not in measure.periods:
+            continue
+        for signal in measure.sites:
+            if signal_plan := junctions[signal].plan:
+                signal_plans[signal] = signal_plan
+    write_folder(out, {original.name: with_timings(original, signal_plans)}, overwrite=overwrite)
+
+    note = f"New timings for {len(signal_plans):,} signals. Synchro's own results in the file are now stale."
+    left_out = [measure for measure in measures if measure not in retimings or measure.advised_speed_kmh]
+    return Export(files=(original.name,), notes=(note, *_left_out_notes(left_out)))

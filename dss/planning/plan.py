@@ -69,7 +69,9 @@ def plan(
 
     limits = limits_for(assessment.network, limits, budget=budget, only=only, force=force, forbid=forbid)
     weights = weights_for(assessment.network, weights)
-    if not 0 <= (gap or 0) <= 1 or not (time_limit_s is None or time_limit_s >= 0):
+    gap_is_valid = gap is None or 0 <= gap <= 1
+    time_is_valid = time_limit_s is None or time_limit_s >= 0
+    if not (gap_is_valid and time_is_valid):
         remedy = "Give a gap from 0 to 1, and seconds of 0 or more."
         raise InputError(Problem("the gap or the time limit is out of range", remedy))
 

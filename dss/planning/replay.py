@@ -7,6 +7,7 @@ from dss.base.paths import PathLike
 from dss.diagnosis.diagnose import Diagnosis, Source, assessment_of
 from dss.planning.describing import plan_of
 from dss.planning.document import Plan, load_plan
+from dss.planning.plan import plan as make_plan
 from dss.results.verdict import plan_hash, verified_fields
 from dss.studies.building import build_network
 from dss.studies.files import as_study
@@ -23,6 +24,7 @@ from solver.network.network import Network, Site
 
 
 def as_plan(source: Plan | PathLike) -> Plan:
+    """The plan itself, or the one saved at a path."""
     return source if isinstance(source, Plan) else load_plan(Path(source))
 
 
@@ -36,7 +38,19 @@ def assessment_for(source: Source, plan: Plan, progress: Progress | None = None)
     return assess(build_network(as_study(source), plan.changes), progress)
 
 
+def given_or_best_plan(
+    source: Source, plan: Plan | PathLike | None, progress: Progress | None = None
+) -> tuple[Assessment, Plan]:
+    """A plan and the assessment that it belongs to. If no plan is given, the study's best is made."""
+    if plan is None:
+        assessment = assessment_of(source, progress)
+        return assessment, make_plan(assessment, progress=progress)
+    plan = as_plan(plan)
+    return assessment_for(source, plan, progress), plan
+
+
 def require_fit(network: Network, measures: tuple[Measure, ...]) -> None:
+    """Refuse measures whose sites or periods the network lacks, or that no longer fit their sites."""
     remedy = tr("The plan is for another study, or the study has changed: plan again.")
     raise_errors(Problem(fault, remedy) for measure in measures for fault in _misfits(network, measure))
 
@@ -58,19 +72,21 @@ def replayed(assessment: Assessment, plan: Plan) -> tuple[Plan, AppliedPlan]:
     if verified and verified.plan_hash == plan_hash(fresh.study_hash, fresh.changes, fresh.measures):
         update |= verified_fields(verified, fresh.assumptions, assessment.network)
     if stale:
-        update["cautions"] = (stale_caution(), *_spent(plan, fresh), *fresh.cautions)
+        update["cautions"] = (stale_caution(), *_lost_gain_cautions(plan, fresh), *fresh.cautions)
     return fresh.model_copy(update=update), applied
 
 
-def _spent(saved: Plan, fresh: Plan) -> Iterator[str]:
+def _lost_gain_cautions(saved: Plan, fresh: Plan) -> Iterator[str]:
+    """Name the measures that saved delay when the plan was made, and no longer do."""
     gained = {measure.key for measure in saved.measures if measure.gain_veh_h > 0}
-    if spent := [measure.key for measure in fresh.measures if measure.gain_veh_h <= 0 and measure.key in gained]:
-        yield tr(
-            "Do not carry these out, as they no longer save any delay: {names}. Plan again.", names=", ".join(spent)
-        )
+    useless = [measure.key for measure in fresh.measures if measure.gain_veh_h <= 0 and measure.key in gained]
+    if useless:
+        names = ", ".join(useless)
+        yield tr("Do not carry these out, as they no longer save any delay: {names}. Plan again.", names=names)
 
 
 def stale_caution() -> str:
+    """The warning that a plan was made for an earlier state of its study."""
     return tr(
         "The study has changed since this plan was made. Its figures are recomputed, but a better plan may exist."
     )

@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
+from dss.base.documents import round_plain, significant
 from kb.columns import Record
 from kb.language import figure, tr, trn
 from kb.measures import Measure
@@ -100,8 +101,12 @@ class Purchase:
 
     @classmethod
     def of(cls, network: Network, measures: Iterable[Measure]) -> "Purchase":
+        """What these measures cost together."""
         money = money_of(network)
-        return sum((cls(money.of_measure(each), each.cost_names) for each in measures), cls(Outlay(), ()))
+        total = cls(Outlay(), ())
+        for measure in measures:
+            total += cls(money.of_measure(measure), measure.cost_names)
+        return total
 
     def __add__(self, other: "Purchase") -> "Purchase":
         return Purchase(self.outlay + other.outlay, tuple(sorted({*self.cost_names, *other.cost_names})))
@@ -109,17 +114,19 @@ class Purchase:
 
 def plan_appraisal(applied: AppliedPlan, ranges_veh_h: Sequence[Range], plan_range_veh_h: Range) -> Appraisal:
     """Appraise the measures in force, whose daily savings have these ranges, one by one and together."""
-    network, parts = applied.network, []
-    for measure, range_veh_h in zip(applied.measures, ranges_veh_h, strict=True):
-        valued = _valuation(network, applied.gain(measure), range_veh_h, Purchase.of(network, [measure]))
+    network = applied.network
+    # The valuations come in the order of the plan's measures: the greatest saving first.
+    pairs = sorted(
+        zip(applied.measures, ranges_veh_h, strict=True), key=lambda pair: -round(applied.gain_veh_h(pair[0]), 3)
+    )
+    valuations = []
+    for measure, range_veh_h in pairs:
+        valuation = _valuation(network, applied.gain(measure), range_veh_h, Purchase.of(network, [measure]))
         life_years = network.norms[f"{measure.asset}_life_years"]
-        parts.append(
-            (applied.gain_veh_h(measure), MeasureValuation(**dict(valued), measure=measure.key, life_years=life_years))
-        )
-    parts.sort(key=lambda part: -round(part[0], 3))
+        valuations.append(MeasureValuation(**dict(valuation), measure=measure.key, life_years=life_years))
     gain = added(network, applied.results, applied.assessment.results)
     whole = appraisal_of(network, gain, plan_range_veh_h, Purchase.of(network, applied.measures))
-    return whole.model_copy(update={"measures": tuple(valued for _, valued in parts)})
+    return whole.model_copy(update={"measures": tuple(valuations)})
 
 
 def appraisal_of(network: Network, gain: Added, range_veh_h: Range | None, purchase: Purchase) -> Appraisal:
@@ -143,24 +150,30 @@ def _is_priced(money: Money, purchase: Purchase) -> bool:
 def _valuation(network: Network, gain: Added, range_veh_h: Range, purchase: Purchase) -> Valuation:
     money, outlay = money_of(network), purchase.outlay
     prices, saved = money.prices, gain.yearly
-    drivers = prices.delay_veh_h * saved.delay_veh_h
-    time = drivers + prices.pedestrian_h * saved.pedestrian_h + prices.bus_passenger_h * saved.bus_passenger_h
-    crashes, co2 = prices.crashes * saved.crashes, prices.co2_kg * saved.co2_kg
-    benefit = time + crashes + co2
+    drivers_benefit = prices.delay_veh_h * saved.delay_veh_h
+    pedestrians_benefit = prices.pedestrian_h * saved.pedestrian_h
+    passengers_benefit = prices.bus_passenger_h * saved.bus_passenger_h
+    time_benefit = drivers_benefit + pedestrians_benefit + passengers_benefit
+    crash_benefit = prices.crashes * saved.crashes
+    co2_benefit = prices.co2_kg * saved.co2_kg
+    benefit = time_benefit + crash_benefit + co2_benefit
 
     # Drivers' time has the range of the daily saving, and the rest that of the model's own error.
     days = max(snapshot.period.days_per_year for snapshot in network.snapshots.values())
-    drivers_range = [drivers + prices.delay_veh_h * days * (end - gain.daily_veh_h) for end in range_veh_h]
-    rest_range = bounds(benefit - drivers, [], 1 + network.norms["model_error"])
-    low, high = drivers_range[0] + rest_range[0], drivers_range[1] + rest_range[1]
+    drivers_low, drivers_high = (
+        drivers_benefit + prices.delay_veh_h * days * (bound_veh_h - gain.daily_veh_h) for bound_veh_h in range_veh_h
+    )
+    rest_low, rest_high = bounds(benefit - drivers_benefit, [], 1 + network.norms["model_error"])
+    low, high = drivers_low + rest_low, drivers_high + rest_high
 
-    annuity, is_priced = money.annuity(network.norms["appraisal_years"]), _is_priced(money, purchase)
+    annuity = money.annuity(network.norms["appraisal_years"])
+    is_priced = _is_priced(money, purchase)
 
     def net_value(yearly: float) -> float:
         return _whole(annuity * (yearly - outlay.yearly))
 
     def ratio(yearly: float) -> float:
-        return round(yearly / outlay.yearly, 2) + 0.0
+        return round_plain(yearly / outlay.yearly, 2)
 
     def payback_years(yearly: float) -> float | None:
         surplus = yearly - outlay.upkeep - outlay.kerb
@@ -173,9 +186,9 @@ def _valuation(network: Network, gain: Added, range_veh_h: Range, purchase: Purc
         yearly_renewal=_whole(outlay.renewal),
         yearly_upkeep=_whole(outlay.upkeep),
         yearly_kerb_cost=_whole(outlay.kerb),
-        yearly_time_benefit=_whole(time),
-        yearly_crash_benefit=_whole(crashes),
-        yearly_co2_benefit=_whole(co2),
+        yearly_time_benefit=_whole(time_benefit),
+        yearly_crash_benefit=_whole(crash_benefit),
+        yearly_co2_benefit=_whole(co2_benefit),
         yearly_benefit=_whole(benefit),
         yearly_benefit_range=(_whole(low), _whole(high)),
         present_benefit=_whole(annuity * benefit),
@@ -191,16 +204,16 @@ def _valuation(network: Network, gain: Added, range_veh_h: Range, purchase: Purc
 
 
 def _whole(money: float) -> float:
-    # Adding zero turns a negative zero into a plain one.
-    return round(money, 0) + 0.0
+    return round_plain(money, 0)
 
 
 def rough(value: float) -> str:
     """A sum or a ratio to two significant figures, which is all that an appraisal can claim."""
-    return figure(round(float(f"{value:.2g}"), 2) + 0.0, ",.12g")
+    return figure(round_plain(significant(value, 2), 2), ",.12g")
 
 
 def rough_span(span: tuple[float, float] | None) -> str:
+    """A range to two significant figures; empty if there is none."""
     return tr("{low} to {high}", low=rough(span[0]), high=rough(span[1])) if span else ""
 
 

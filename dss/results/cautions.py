@@ -17,15 +17,18 @@ from solver.model.evaluate import Evaluation
 from solver.network.names import names_of
 from solver.network.network import Network, Site
 
+# A smaller loss, in hours a day, would show as 0.0 and is not warned of.
 _NOTICEABLE_H = 0.05
 
 
 def cautions_for(assessment: Assessment, choice: Choice) -> Iterator[str]:
+    """The cautions about a plan as a whole: what it rests on, what it leaves out and whom it harms."""
     network = assessment.network
+    names = names_of(network)
     if unserved := {link for snapshot in network.snapshots.values() for link in snapshot.unserved_flow()}:
         yield tr(
             "Traffic with no way round a closure stays unserved on: {links}.",
-            links=some(map(names_of(network).link, sorted(unserved)), 6),
+            links=some(map(names.link, sorted(unserved)), 6),
         )
     yield from equilibrium_cautions(network, choice.withdrawn)
     yield from queued_count_cautions(assessment)
@@ -33,25 +36,28 @@ def cautions_for(assessment: Assessment, choice: Choice) -> Iterator[str]:
         yield tr("The solver stopped on its time limit; a better plan may exist.")
     yield from not_assessed(assessment)
     yield from guesses(assessment)
-    chosen = choice.applied.measures
-    if guessed := [m.site for m in chosen if m.site in network.links and "flow" in network.links[m.site].assumed]:
+    treated_links = [measure.site for measure in choice.applied.measures if measure.site in network.links]
+    if guessed := [link for link in treated_links if "flow" in network.links[link].assumed]:
         yield tr(
             "Measures that rest on an estimated flow: {n} ({sites}). Count those links first.",
             n=len(guessed),
-            sites=some(map(names_of(network).link, guessed)),
+            sites=some(map(names.link, guessed)),
         )
-    target, loads = network.norms["target_load"], worst_loads(choice.applied.results, assessment.set_aside)
-    today = {link: load for link, (_, load) in worst_loads(assessment.results).items()}
-    if tipped := [link for link, (_, load) in loads.items() if today.get(link, load) <= target < load]:
-        yield tr(
-            "The plan takes these links above the target load: {links}.",
-            links=some(map(names_of(network).link, tipped)),
-        )
+    if overloaded := _newly_overloaded(assessment, choice.applied.results):
+        yield tr("The plan takes these links above the target load: {links}.", links=some(map(names.link, overloaded)))
     yield from _at_the_cost_of_others(assessment, choice.applied.results)
 
 
+def _newly_overloaded(assessment: Assessment, after: Evaluation) -> list[str]:
+    """The links that are within the target load today, and above it with the plan."""
+    target = assessment.network.norms["target_load"]
+    within_today = {link for link, (_, load) in worst_loads(assessment.results).items() if load <= target}
+    loads_after = worst_loads(after, assessment.set_aside)
+    return [link for link, (_, load) in loads_after.items() if link in within_today and load > target]
+
+
 def measure_cautions(network: Network, measures: Sequence[Measure], limits: Limits) -> Iterator[str]:
-    """`measures` carry their gains."""
+    """The cautions about single measures, whose gains must already be filled in."""
     chosen = [measure for measure in measures if not limits.forces(measure)]
     if slowing := [measure.key for measure in chosen if measure.gain_veh_h <= -_NOTICEABLE_H]:
         yield tr("Chosen for criteria other than delay, which they add to: {names}.", names=some(slowing))
@@ -79,18 +85,27 @@ def _crossings_unchecked(network: Network, measures: Sequence[Measure]) -> list[
 
 
 def _at_the_cost_of_others(assessment: Assessment, after: Evaluation) -> Iterator[str]:
-    """Site by site, since a gain for people elsewhere is no comfort to those who lose."""
-    network = assessment.network
+    """Name the sites where pedestrians or bus passengers lose, since a gain elsewhere is no comfort to them."""
+    names = names_of(assessment.network)
     for field, sentence in (
         ("pedestrian_h", later("The plan adds {hours:,.1f} h a day to pedestrians' waiting, at {sites}.")),
         ("bus_passenger_h", later("The plan adds {hours:,.1f} h a day to bus passengers' delay, at {sites}.")),
     ):
-        losses: dict[Site, float] = defaultdict(float)
-        for period, by_site in after.items():
-            for site, result in by_site.items():
-                if result is not (was := assessment.results[period][site]):
-                    more = getattr(result.burden, field) - getattr(was.burden, field)
-                    losses[site] += more * network.snapshots[period].period.hours
-        if worse := sorted((site for site in losses if losses[site] >= _NOTICEABLE_H), key=lambda site: -losses[site]):
-            sites = some(names_of(network).site(*site) for site in worse)
-            yield tr(sentence, hours=sum(losses[site] for site in worse), sites=sites)
+        added_h = _added_hours(assessment, after, field)
+        worse = [site for site, hours in added_h.items() if hours >= _NOTICEABLE_H]
+        worse.sort(key=lambda site: -added_h[site])
+        if worse:
+            sites = some(names.site(*site) for site in worse)
+            yield tr(sentence, hours=sum(added_h[site] for site in worse), sites=sites)
+
+
+def _added_hours(assessment: Assessment, after: Evaluation, field: str) -> dict[Site, float]:
+    """The hours a day that the plan adds to one field of the burden, at each site that it changes."""
+    added_h: dict[Site, float] = defaultdict(float)
+    for period, by_site in after.items():
+        period_h = assessment.network.snapshots[period].period.hours
+        for site, result in by_site.items():
+            before = assessment.results[period][site]
+            if result is not before:
+                added_h[site] += (getattr(result.burden, field) - getattr(before.burden, field)) * period_h
+    return added_h

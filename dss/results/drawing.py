@@ -11,6 +11,8 @@ from solver.network.network import Network
 
 @dataclass(frozen=True)
 class Stroke:
+    """A link's line or a junction's single point, with its worst level of service."""
+
     id: str
     street: str
     points: tuple[Point, ...]
@@ -24,7 +26,7 @@ class Stroke:
 
 @dataclass(frozen=True)
 class Drawing:
-    """In metres on a plane. The worst links come last, so that they lie on top."""
+    """A network in metres on a plane. The worst links come last, so that they lie on top."""
 
     links: list[Stroke]
     junctions: list[Stroke]
@@ -48,10 +50,10 @@ def drawing_of(network: Network, links: Iterable[LinkRow], junctions: Iterable[J
         for name, course in planar_courses(network).items()
         if not snapshot.links[name].virtual
     ]
-    dots = [
-        Stroke(name, "", (places[node],), level or None, snapshot.junctions[name].control == "signal")
-        for name, level in worst_levels(junctions).items()
-        for node in snapshot.junctions[name].nodes[:1]
-        if node in places
-    ]
+    dots = []
+    for name, level in worst_levels(junctions).items():
+        junction = snapshot.junctions[name]
+        if junction.nodes and junction.nodes[0] in places:
+            place = places[junction.nodes[0]]
+            dots.append(Stroke(name, "", (place,), level or None, is_signal=junction.control == "signal"))
     return Drawing(sorted(strokes, key=lambda stroke: stroke.los or ""), dots, schematic)

@@ -13,6 +13,7 @@ from solver.network.names import names_of
 from solver.network.network import Network
 from solver.network.states import JunctionState
 
+# How many sites a sentence names.
 _NAMED = 3
 
 
@@ -20,7 +21,8 @@ def junctions_not_assessed(network: Network) -> Iterator[str]:
     """The junctions whose delay is unknown or only typical."""
     names = names_of(network)
     junctions = [junction for snapshot in network.snapshots.values() for junction in snapshot.junctions.values()]
-    if uncontrolled := list(dict.fromkeys(j.id for j in junctions if _is_counted_without_control(network, j))):
+    uncontrolled = dict.fromkeys(each.id for each in junctions if _is_counted_without_control(network, each))
+    if uncontrolled:
         yield tr(
             "Junctions with turning counts but no known control are not assessed: {sites}. Give each a `control` in "
             "the nodes table; `signal` gives it an assumed plan.",
@@ -91,12 +93,14 @@ def _is_counted_without_control(network: Network, junction: JunctionState) -> bo
     approaches = {turn.movement.from_link for turn in junction.turns if turn.demand and not turn.is_guessed}
     legs = {network.links[link].from_node for link in approaches}
     legs |= {network.links[turn.movement.to_link].to_node for turn in junction.turns if turn.demand}
+    # With fewer approaches or legs, no streams cross.
     if junction.control != "none" or len(approaches) < 2 or len(legs) < 3:
         return False
     return not all(network.links[link].end_control or network.links[link].green_s for link in approaches)
 
 
 def _unassessed_signals(network: Network) -> list[str]:
+    """The signals that are not modelled as junctions, and whose approaches do not all give a green either."""
     marked = {node.id for node in network.study.nodes if node.control == "signal"}
     marked |= {signal.id for signal in network.study.signals}
     marked |= {
@@ -107,9 +111,10 @@ def _unassessed_signals(network: Network) -> list[str]:
     signals = []
     for node, approaches in network.entering.items():
         name = network.junction_at.get(node, node)
-        junctions = (snapshot.junctions.get(name) for snapshot in network.snapshots.values())
-        if marked.isdisjoint((node, name)) or any(junction and junction.assessed for junction in junctions):
+        if node not in marked and name not in marked:
             continue
-        if not all(network.links[link].green_s for link in approaches):
+        junctions = (snapshot.junctions.get(name) for snapshot in network.snapshots.values())
+        is_assessed = any(junction and junction.assessed for junction in junctions)
+        if not is_assessed and not all(network.links[link].green_s for link in approaches):
             signals.append(name)
     return list(dict.fromkeys(signals))

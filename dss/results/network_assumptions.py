@@ -11,21 +11,21 @@ from solver.flows.attraction.profiles import profiles_of
 from solver.flows.loaded import LoadedNetwork
 
 
-def network_topics(network: LoadedNetwork) -> list[str]:
-    """The topics of the norms that bear on it."""
-    bearing = {
-        "assignment": network.traffic,
-        "centres": _active_centres(network),
-        "rerouting": any(map(may_slow_streets, network.changes)),
-    }
-    return [topic for topic, reason in bearing.items() if reason]
+def network_topics(network: LoadedNetwork) -> Iterator[str]:
+    """The topics of the norms that the network's demand, centres and closures bring in."""
+    if network.traffic:
+        yield "assignment"
+    if _active_centres(network):
+        yield "centres"
+    if any(map(may_slow_streets, network.changes)):
+        yield "rerouting"
 
 
 def network_notes(network: LoadedNetwork) -> Iterator[tuple[str, str]]:
     """The name and the text of each assumption."""
     states = [state for snapshot in network.snapshots.values() for state in snapshot.links.values()]
-    if count := len({state.link.id for state in states if state.flow_source == "assigned"}):
-        yield "demand", tr("The flow of {n:,} links is assigned from the demand, not counted.", n=count)
+    if assigned := {state.link.id for state in states if state.flow_source == "assigned"}:
+        yield "demand", tr("The flow of {n:,} links is assigned from the demand, not counted.", n=len(assigned))
     if network.traffic:
         yield "demand", tr("Drivers take their cheapest routes; none changes the hour, the mode or the destination.")
     if active := _active_centres(network):
@@ -42,7 +42,10 @@ def network_notes(network: LoadedNetwork) -> Iterator[tuple[str, str]]:
 
 
 def equilibrium_cautions(network: LoadedNetwork, withdrawn: Sequence[Withdrawn]) -> Iterator[str]:
-    """For a plan. The optimiser's proof holds at today's routes only, which matters once it has been overruled."""
+    """A plan's cautions about its demand.
+
+    The optimiser's proof holds only at today's routes, which matters once a new equilibrium has overruled it.
+    """
     yield from map(str, demand_problems(network))
     if network.traffic and withdrawn:
         yield tr(
@@ -56,12 +59,15 @@ def equilibrium_cautions(network: LoadedNetwork, withdrawn: Sequence[Withdrawn])
 def demand_problems(network: LoadedNetwork) -> Iterator[Problem]:
     """Warnings of trips that have no route, of demand that the counts contradict, and of a gap not reached."""
     for period, traffic in network.traffic.items():
-        if (gap := traffic.equilibrium.relative_gap) > network.norms["equilibrium_gap"]:
+        gap = traffic.equilibrium.relative_gap
+        if gap > network.norms["equilibrium_gap"]:
             message = tr("in period {period} the assignment stopped at a gap of {gap:.0e}", period=period, gap=gap)
             yield Problem(message, tr("Do not rely on small differences."), "demand", severity="warning")
-        if not network.changes and (misfit := traffic.misfit) > network.norms["demand_mismatch"]:
+        if not network.changes and traffic.misfit > network.norms["demand_mismatch"]:
             message = tr(
-                "in period {period} the assigned flows miss the counts by {misfit:.0%}", period=period, misfit=misfit
+                "in period {period} the assigned flows miss the counts by {misfit:.0%}",
+                period=period,
+                misfit=traffic.misfit,
             )
             remedy = tr("Changes of route follow the demand, so bring it closer to the counts before trusting them.")
             yield Problem(message, remedy, "demand", severity="warning")
@@ -79,4 +85,5 @@ def demand_problems(network: LoadedNetwork) -> Iterator[Problem]:
 
 
 def _active_centres(network: LoadedNetwork) -> list[Centre]:
+    """The centres that are open today or in the scenario."""
     return [centre for centre in network.study.centres if centre.open or network.centre_scales.get(centre.id)]

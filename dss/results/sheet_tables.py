@@ -20,8 +20,12 @@ COLUMNS = {
 
 def used_columns(sheet: TimingSheet) -> list[str]:
     """The settings that some phase has, today or with the plan."""
-    settings = {name: [getattr(row, name) for row in sheet.rows] for name in COLUMNS}
-    return [name for name, own in settings.items() if any(each.old is not None or each.new is not None for each in own)]
+    used = []
+    for name in COLUMNS:
+        settings = (getattr(row, name) for row in sheet.rows)
+        if any(setting.old is not None or setting.new is not None for setting in settings):
+            used.append(name)
+    return used
 
 
 def old_to_new(setting: Setting, arrow: str = "→") -> str:

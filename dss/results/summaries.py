@@ -96,9 +96,18 @@ class JunctionRow(Record):
 
 
 class Totals(Record):
-    """The study's periods on one day. `overloaded` counts links above the target load in any of them.
+    """The network's totals over the study's periods on one day.
 
-    `over_capacity` counts those at a load above 1, and `jammed` those whose traffic cannot get through.
+    Attributes:
+        delay_veh_h: The vehicles' delay in a day.
+        delay_veh_h_per_year: The same in a year.
+        overloaded: The number of links above the target load in some period.
+        over_capacity: The number of links at a load above 1 in some period.
+        co2_kg: The CO2 emitted in a day.
+        crashes_per_year: The injury crashes expected in a year.
+        pedestrian_delay_h: The hours that pedestrians wait in a day.
+        bus_passenger_delay_h: The hours that bus passengers lose in a day.
+        jammed: The number of links whose traffic cannot get through.
     """
 
     delay_veh_h: float
@@ -123,7 +132,8 @@ def link_rows(network: Network, snapshots: Mapping[str, Snapshot], results: Eval
 
 def link_row(network: Network, snapshot: Snapshot, link: LinkResult) -> LinkRow:
     passage = link.passage
-    end = passage.state.end if passage.steady_s and not passage.groups else None
+    ends_at_plain_control = passage.steady_s and not passage.groups
+    end = passage.state.end if ends_at_plain_control else None
     return LinkRow(
         id=link.id,
         period=snapshot.name,
@@ -156,7 +166,10 @@ def junction_rows(network: Network, snapshots: Mapping[str, Snapshot], results: 
 
 def junction_row(network: Network, snapshot: Snapshot, junction_id: str, site: SiteResult) -> JunctionRow:
     junction, result = snapshot.junctions[junction_id], site.junction
-    mean = result.running if result and result.running and result.running.served else None
+    # Only an actuated signal runs on mean times that differ from its plan's.
+    mean = None
+    if result and result.running and result.running.served:
+        mean = result.running
     return JunctionRow(
         id=junction_id,
         period=snapshot.name,
@@ -183,7 +196,9 @@ def _greens_s(plan: SignalPlan) -> dict[str, tuple[float, float]]:
 
 
 def totals(network: Network, results: Evaluation, set_aside: Collection[Site]) -> Totals:
-    day, year = (total_burden(network, results, set_aside, yearly=yearly) for yearly in (False, True))
+    """Add up the results of all periods, without the sites that are set aside."""
+    day = total_burden(network, results, set_aside, yearly=False)
+    year = total_burden(network, results, set_aside, yearly=True)
     loads = [load for _, load in worst_loads(results, set_aside).values()]
     return Totals(
         delay_veh_h=round(day.delay_veh_h, 3),
@@ -200,13 +215,16 @@ def totals(network: Network, results: Evaluation, set_aside: Collection[Site]) -
 
 def jammed_links(network: Network, results: Evaluation, set_aside: Collection[Site]) -> set[str]:
     """The links whose flow is above their physical capacity in some period."""
-    return {
-        link.id
-        for by_site in results.values()
-        for site, result in by_site.items()
-        for link in result.links
-        if site not in set_aside and (link.passage.physical_load or 0.0) > network.norms["capacity_load"]
-    }
+    capacity_load = network.norms["capacity_load"]
+    jammed = set()
+    for by_site in results.values():
+        for site, result in by_site.items():
+            if site in set_aside:
+                continue
+            for link in result.links:
+                if (link.passage.physical_load or 0.0) > capacity_load:
+                    jammed.add(link.id)
+    return jammed
 
 
 def worst_loads(results: Evaluation, set_aside: Collection[Site] = ()) -> dict[str, tuple[str, float]]:
@@ -214,7 +232,9 @@ def worst_loads(results: Evaluation, set_aside: Collection[Site] = ()) -> dict[s
     worst: dict[str, tuple[str, float]] = {}
     for period, by_site in results.items():
         for site, result in by_site.items():
-            for link in result.links if site not in set_aside else ():
+            if site in set_aside:
+                continue
+            for link in result.links:
                 if link.load is not None and (link.id not in worst or link.load > worst[link.id][1]):
                     worst[link.id] = (period, link.load)
     return worst
@@ -238,9 +258,12 @@ def _group_row(network: Network, group: GroupResult) -> LaneGroupRow:
 
 
 def _crossing_row(network: Network, crossing: CrossingResult) -> CrossingRow:
-    street = crossing.link and (network.links[crossing.link].name or crossing.link)
+    if crossing.link:
+        name = tr("over {street}", street=network.links[crossing.link].name or crossing.link)
+    else:
+        name = tr("in phase {phase}", phase=crossing.phase)
     return CrossingRow(
-        name=tr("over {street}", street=street) if street else tr("in phase {phase}", phase=crossing.phase),
+        name=name,
         phase=crossing.phase,
         link=crossing.link,
         pedestrians=crossing.pedestrians,

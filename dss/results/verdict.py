@@ -21,7 +21,7 @@ _LEADS: dict[Verdict, str] = {
 
 
 class Simulated(Record):
-    """Means over the seeds. Delay is for one day; the vehicles are those of the simulated hours."""
+    """A simulation's means over its seeds. Delay is for a day, and the vehicles are those of the simulated hours."""
 
     delay_veh_h: float
     vehicles: float
@@ -31,6 +31,7 @@ class Simulated(Record):
 
     @property
     def stranded(self) -> float:
+        """The vehicles that did not drive their whole trip."""
         return self.never_entered + self.unfinished + self.teleported
 
 
@@ -121,6 +122,7 @@ class Verification(Document):
 
 
 def tested_nothing(verification: Verification) -> bool:
+    """Whether SUMO could represent none of what the plan changes."""
     unchanged = verification.before == verification.after and not verification.predicted_change_veh_h
     return unchanged and bool(verification.not_simulated)
 
@@ -138,12 +140,13 @@ def verified_fields(
     norms = norm_assumptions(network, ["simulation"])
     merged = [each for each in assumptions if each.name != "simulation" and each not in norms]
     if verification:
-        merged += [*(Assumption(name="simulation", text=note) for note in verification.notes), *norms]
+        merged += [Assumption(name="simulation", text=note) for note in verification.notes]
+        merged += norms
     return {"verification": verification, "assumptions": tuple(merged)}
 
 
 def plan_hash(study_hash: str, changes: Sequence[Change], measures: Sequence[Measure]) -> str:
-    """Of all that a verdict depends on, so that it lapses when the study or a measure is edited."""
+    """A hash of all that a verdict depends on, so that it lapses when the study or a measure is edited."""
     wording = {*DESCRIPTIVE, "cost"}
     parts = sorted(measure.model_dump_json(exclude=wording, exclude_defaults=True) for measure in measures)
     return hashlib.sha256("\n".join([study_hash, *map(str, changes), *parts]).encode()).hexdigest()

@@ -1,12 +1,11 @@
 """Builds the network of a study, as it is or with a scenario's changes."""
 
-import math
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 
 from dss.formats.cells import CellError
 from dss.studies.draft import Draft
-from dss.studies.former_streets import against_former, suspend_parking
+from dss.studies.former_streets import restate_against_former, suspend_parking
 from dss.studies.scenario_keys import add_change
 from dss.studies.scenario_sites import with_area_read
 from dss.studies.schemes import require_access
@@ -33,6 +32,7 @@ def check_changes(study: Study, changes: Iterable[Change]) -> list[Problem]:
 
 
 def changed_settings(study: Study, changes: Iterable[Change]) -> Settings:
+    """The study's settings with a scenario's changes made."""
     draft, problems = _drafted(study, changes)
     raise_errors(problems)
     return draft.study.settings
@@ -48,18 +48,22 @@ def build_network(
     study = source.original if isinstance(source, LoadedNetwork) else source
     changes = tuple(map(with_area_read, changes))
     require_sound(study)
+
+    # Make the changes to the tables. Those to single periods wait in the draft until there are snapshots.
     complete = with_designed_plans(study)
     draft, problems = _drafted(complete, changes)
     raise_errors(problems)
-    if draft.study is not complete:
+    tables_changed = draft.study is not complete
+    if tables_changed:
         require_sound(draft.study)
     resolved = resolve(draft.study)
 
+    # A scenario's traffic starts from the equilibrium of the study as it is.
     original_traffic: Mapping[str, Traffic] = {}
     if isinstance(source, LoadedNetwork):
         original_traffic = source.original_traffic
     elif study.demand:
-        unchanged = resolved if draft.study is complete else resolve(complete)
+        unchanged = resolve(complete) if tables_changed else resolved
         original_traffic = assign_trips(unchanged, progress=progress or silent)
 
     survey = _survey(resolved, complete, original_traffic)
@@ -68,10 +72,11 @@ def build_network(
         survey = replace(raise_capacities(survey.editable(), raises), survey=None)
         raise_capacities(network, raises)
     network = replace(network, original=study, survey=survey, changes=changes, centre_scales=draft.centre_scales)
+
     traffic = {}
-    for name, snapshot in network.snapshots.items():
-        if changed := _load_period(network, snapshot, draft, original_traffic.get(name)):
-            traffic[name] = changed
+    for period, snapshot in network.snapshots.items():
+        if equilibrium := _load_period(network, snapshot, draft, original_traffic.get(period)):
+            traffic[period] = equilibrium
     return LoadedNetwork.of(network, traffic, original_traffic)
 
 
@@ -83,26 +88,24 @@ def _load_period(network: Network, snapshot: Snapshot, draft: Draft, today: Traf
         return today
     # A centre's traffic spreads over the streets as they were, and then meets the closures like any other.
     draws = draws_in(network, snapshot) if draft.centre_scales else []
-    for periods, edit in draft.edits:
-        if not periods or snapshot.name in periods:
-            edit(snapshot)
-    against_former(snapshot, network.surveyed.snapshots[snapshot.name])
+    draft.apply_edits(snapshot)
+    restate_against_former(snapshot, network.surveyed.snapshots[snapshot.name])
     suspend_parking(snapshot)
     require_access(draft, network, snapshot)
     change_centres(network, snapshot, draws)
-    later = _move_traffic(network, snapshot, draft, today)
+    equilibrium = _move_traffic(network, snapshot, draft, today)
     send_buses_round(network, snapshot)
-    return later
+    return equilibrium
 
 
 def _move_traffic(network: Network, snapshot: Snapshot, draft: Draft, today: Traffic | None) -> Traffic | None:
+    """Let the traffic find its way on the changed streets, and return the new equilibrium if there is demand."""
     # These load SciPy, which a study as it is seldom needs.
     from solver.flows.reassignment import reassign
     from solver.flows.rerouting import reroute_counted
 
     if today:
-        growth = math.prod(factor for periods, factor in draft.growth if not periods or snapshot.name in periods)
-        return reassign(network, snapshot, today, growth)
+        return reassign(network, snapshot, today, draft.growth_in(snapshot.name))
     if any(map(may_slow_streets, network.changes)):
         reroute_counted(network, snapshot)
     return None
@@ -121,6 +124,7 @@ def _survey(changed: Network, study: Study, traffic: Mapping[str, Traffic]) -> N
 
 
 def _drafted(study: Study, changes: Iterable[Change]) -> tuple[Draft, list[Problem]]:
+    """The study with every sound change made, and the faults of the others."""
     draft = Draft(study)
     problems: list[Problem] = []
     for change in changes:
@@ -129,5 +133,5 @@ def _drafted(study: Study, changes: Iterable[Change]) -> tuple[Draft, list[Probl
         except CellError as error:
             problems += change.fault(*error.args).problems
         except InputError as error:
-            problems += [replace(p, file=change.file, row=change.row, column=change.key) for p in error.problems]
+            problems += [replace(each, file=change.file, row=change.row, column=change.key) for each in error.problems]
     return draft, problems

@@ -41,7 +41,8 @@ def load_study(
     Raises:
         InputError: The files cannot be read or do not make a sound study. It lists every fault found.
     """
-    source, rule_files = EXAMPLE if path is None else Path(path), list(map(Path, rules))
+    source = EXAMPLE if path is None else Path(path)
+    rule_files = list(map(Path, rules))
     if is_gis(source):
         from dss.formats.gis.importer import load_package
 
@@ -86,18 +87,12 @@ def import_study(
     from dss.formats.sumo.importer import import_sumo
     from dss.formats.sumo.scenario import is_sumo
     from dss.formats.tntp import import_tntp, is_tntp
-    from dss.formats.tntp_units import LENGTH_UNITS, TIME_UNITS
 
-    files, options = list(map(Path, paths)), read_options(decimal, encoding)
+    files = list(map(Path, paths))
+    options = read_options(decimal, encoding)
     if missing := [path for path in files if not path.exists()]:
         raise InputError(*(Problem("there is no such file or folder", "Check the path.", str(p)) for p in missing))
-    if length_unit is not None and length_unit not in LENGTH_UNITS:
-        raise InputError(Problem(f"there is no length unit '{length_unit}'", suggest(length_unit, LENGTH_UNITS)))
-    if time_unit is not None and time_unit not in TIME_UNITS:
-        raise InputError(Problem(f"there is no time unit '{time_unit}'", "Use s, min or h."))
-    if control not in (None, "signal", *UNSIGNALISED):
-        remedy = "Use signal, priority, roundabout or all_way_stop."
-        raise InputError(Problem(f"'{control}' cannot be used as the control", remedy))
+    _require_known_options(length_unit, time_unit, control)
     gis_options = GisOptions(layer, crs, fields or {}, categories or {})
     if any(map(is_gis, files)):
         study = _import_gis(files, options, gis_options)
@@ -105,10 +100,10 @@ def import_study(
         raise InputError(Problem("--layer, --crs, --field and --category are for GIS files", "Leave them out."))
     elif any(map(is_tntp, files)):
         study = import_tntp(files, options, length_unit, time_unit)
-    elif len(folders := set(filter(None, map(gmns_folder, files)))) == 1:
+    elif folder := _only_gmns_folder(files):
         from dss.formats.gmns.importer import import_gmns
 
-        study = import_gmns(folders.pop(), options, length_unit)
+        study = import_gmns(folder, options, length_unit)
     elif len(files) == 1 and is_osm(files[0]):
         from dss.formats.osm.importer import import_osm
 
@@ -121,12 +116,31 @@ def import_study(
     return study
 
 
+def _require_known_options(length_unit: str | None, time_unit: str | None, control: str | None) -> None:
+    from dss.formats.tntp_units import LENGTH_UNITS, TIME_UNITS
+
+    if length_unit is not None and length_unit not in LENGTH_UNITS:
+        raise InputError(Problem(f"there is no length unit '{length_unit}'", suggest(length_unit, LENGTH_UNITS)))
+    if time_unit is not None and time_unit not in TIME_UNITS:
+        raise InputError(Problem(f"there is no time unit '{time_unit}'", "Use s, min or h."))
+    if control not in (None, "signal", *UNSIGNALISED):
+        remedy = "Use signal, priority, roundabout or all_way_stop."
+        raise InputError(Problem(f"'{control}' cannot be used as the control", remedy))
+
+
+def _only_gmns_folder(paths: Sequence[Path]) -> Path | None:
+    """The GMNS folder that the paths point to; None if they point to none, or to several."""
+    folders = set(filter(None, map(gmns_folder, paths)))
+    return folders.pop() if len(folders) == 1 else None
+
+
 def _import_gis(paths: Sequence[Path], options: ReadOptions, gis_options: GisOptions) -> Study:
     from dss.formats.gis.importer import import_gis
 
     # A pattern such as `streets.*` also names the other files of a shapefile.
     file, *others = sorted(paths, key=lambda path: not is_gis(path))
-    if any(is_gis(other) or other.name.partition(".")[0] != file.name.partition(".")[0] for other in others):
+    stem = file.name.partition(".")[0]
+    if any(is_gis(other) or other.name.partition(".")[0] != stem for other in others):
         raise InputError(Problem("is a network, and cannot be imported with the others", "Give it alone.", file.name))
     return import_gis(file, options, gis_options)
 
@@ -188,10 +202,12 @@ def write_example(folder: PathLike, *, overwrite: bool = False) -> list[str]:
 
 
 def as_study(source: Study | PathLike | None) -> Study:
+    """The study itself, or the one at a path, or the built-in example for None."""
     return source if isinstance(source, Study) else load_study(source)
 
 
 def read_options(decimal: str | None, encoding: str | None) -> ReadOptions:
+    """Check a caller's decimal mark, and bundle it with the encoding for the readers."""
     if decimal is not None and decimal not in DECIMAL_MARKS:
         raise InputError(Problem(f"'{decimal}' is not a decimal mark", "Use point or comma."))
     mark: Any = DECIMAL_MARKS.get(decimal or "")

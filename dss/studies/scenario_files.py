@@ -16,8 +16,18 @@ from dss.studies.sweeps import check_count, swept
 from kb.problems import InputError, Problem, suggest
 from kb.schema.scenarios import Change, Scenario
 
-_NAME = ("scenario", "name", "сценарій")
-_LONG = {"change": "key", "key": "key", "site": "site", "value": "value", "period": "periods", "periods": "periods"}
+# The headings of the column that names the scenario.
+_NAME_HEADINGS = ("scenario", "name", "сценарій")
+# In a table with a row for each change: the part of the change that each heading stands for.
+_CHANGE_PARTS = {
+    "change": "key",
+    "key": "key",
+    "site": "site",
+    "value": "value",
+    "period": "periods",
+    "periods": "periods",
+}
+# The keys that are about the scenario itself, and change nothing in the study.
 _OWN_KEYS = ("plan", "periods", "period", "sweep", "description")
 
 
@@ -30,7 +40,7 @@ class _Entry:
 
 
 def read_scenarios(path: Path, options: ReadOptions, problems: list[Problem]) -> list[Scenario]:
-    """Faults of form go to `problems`. Ids and values are checked later, against a study."""
+    """Read a file's scenarios, adding its faults of form to `problems`. Ids and values are not checked here."""
     read = _from_toml if path.suffix.casefold() == ".toml" else _from_table
     entries = list(read(path, options, problems))
     if not entries and not any(problem.severity == "error" for problem in problems):
@@ -47,31 +57,40 @@ def read_scenarios(path: Path, options: ReadOptions, problems: list[Problem]) ->
 
 
 def _scenarios(entry: _Entry) -> list[Scenario]:
-    plan, sweeps = None, []
+    """The scenario of an entry, or one for each value of its sweeps."""
+    plan = None
     periods: tuple[str, ...] = ()
-    for own in (change for change in entry.changes if change.key in _OWN_KEYS):
-        if own.key == "plan":
+    changes, sweeps = [], []
+    for change in entry.changes:
+        if change.key not in _OWN_KEYS:
+            changes.append(change)
+        elif change.key == "plan":
             try:
-                plan = parse_flag(own.value)
+                plan = parse_flag(change.value)
             except CellError as error:
-                raise own.fault(*error.args) from error
-        elif own.key == "sweep":
-            sweeps.append(_placed(f"{own.site}={own.value}" if own.site else own.value, own.file, own.row))
-        elif own.key != "description":
-            periods = _names(own.value)
+                raise change.fault(*error.args) from error
+        elif change.key == "sweep":
+            text = f"{change.site}={change.value}" if change.site else change.value
+            sweeps.append(_parse_change(text, change.file, change.row))
+        elif change.key in ("period", "periods"):
+            periods = _split_names(change.value)
 
-    def timed(change: Change) -> Change:
-        return change.model_copy(update={"periods": change.periods or periods}) if takes_periods(change) else change
+    def in_periods(change: Change) -> Change:
+        """The change in the scenario's periods, unless it has its own or holds in all."""
+        if change.periods or not takes_periods(change):
+            return change
+        return change.model_copy(update={"periods": periods})
 
-    changes = tuple(timed(change) for change in entry.changes if change.key not in _OWN_KEYS)
-    return swept(Scenario(name=entry.name, changes=changes, plan=plan), list(map(timed, sweeps)))
+    scenario = Scenario(name=entry.name, changes=tuple(map(in_periods, changes)), plan=plan)
+    return swept(scenario, list(map(in_periods, sweeps)))
 
 
-def _names(text: str) -> tuple[str, ...]:
+def _split_names(text: str) -> tuple[str, ...]:
     return tuple(name.strip() for name in text.replace(";", ",").split(",") if name.strip())
 
 
-def _placed(text: str, file: str, row: int | None) -> Change:
+def _parse_change(text: str, file: str, row: int | None) -> Change:
+    """Parse a change, and note where it stands, so that a fault can name the place."""
     try:
         return Change.parse(text).model_copy(update={"file": file, "row": row})
     except InputError as error:
@@ -80,97 +99,127 @@ def _placed(text: str, file: str, row: int | None) -> Change:
 
 def _from_toml(path: Path, options: ReadOptions, problems: list[Problem]) -> Iterator[_Entry]:
     toml = TomlFile.read(path, options, problems)
-    for heading, tables in toml.data.items():
-        if heading == "format" and tables != 1:
-            problems.append(toml.problem([heading], f"format {tables} is not one this Clearway reads", "Upgrade it."))
+    for heading, content in toml.data.items():
         if heading == "format":
+            if content != 1:
+                message = f"format {content} is not one this Clearway reads"
+                problems.append(toml.problem([heading], message, "Upgrade it."))
             continue
-        numbered = enumerate(tables) if isinstance(tables, list) else tables.items() if isinstance(tables, dict) else ()
-        items = [(str(label), table) for label, table in numbered]
-        if heading not in ("scenario", "scenarios") or not items or not all(isinstance(t, dict) for _, t in items):
+        tables = _tables_by_label(content)
+        if heading not in ("scenario", "scenarios") or not tables:
             remedy = suggest(heading, {"scenario"} - {heading}, "Start each scenario with [[scenario]].")
             problems.append(toml.problem([heading], f"'{heading}' is not a list of scenarios", remedy))
             continue
-        for label, table in items:
-            name = table.get("name", f"scenario {int(label) + 1}" if isinstance(tables, list) else label)
-            changes = [
-                Change(key=simplified(key), site=site, value=text, file=toml.name, row=row)
-                for key, value in table.items()
-                if key != "name"
-                for site, text in _flattened(value, joined=key.startswith("period"))
-                for row in [toml.line_of([heading, label, key, *filter(None, [site])], value=text)]
-            ]
-            yield _Entry(str(name), changes)
+        for label, table in tables.items():
+            default_name = f"scenario {int(label) + 1}" if isinstance(content, list) else label
+            changes = list(_toml_changes(toml, [heading, label], table))
+            yield _Entry(str(table.get("name", default_name)), changes)
 
 
-def _flattened(value: Any, *, joined: bool = False) -> list[tuple[str, str]]:
-    """Pairs of site and value. A list at the top is one change for each item."""
+def _tables_by_label(content: Any) -> dict[str, dict[str, Any]]:
+    """The tables of `[[scenario]]` by their index, or of `[scenario.NAME]` by name; none if anything else is there."""
+    if isinstance(content, list):
+        content = {str(index): table for index, table in enumerate(content)}
+    if isinstance(content, dict) and all(isinstance(table, dict) for table in content.values()):
+        return content
+    return {}
+
+
+def _toml_changes(toml: TomlFile, table_path: list[str], table: dict[str, Any]) -> Iterator[Change]:
+    for key, value in table.items():
+        if key == "name":
+            continue
+        for site, text in _sites_and_values(value, join_lists=key.startswith("period")):
+            key_path = [*table_path, key, site] if site else [*table_path, key]
+            row = toml.line_of(key_path, value=text)
+            yield Change(key=simplified(key), site=site, value=text, file=toml.name, row=row)
+
+
+def _sites_and_values(value: Any, *, join_lists: bool) -> Iterator[tuple[str, str]]:
+    """Flatten a key's TOML value. Nested keys spell the site, and a list gives a pair for each item unless joined."""
     if isinstance(value, dict):
-        inner = [(site, _flattened(each, joined=True)) for site, each in value.items()]
-        return [(".".join(filter(None, (site, rest))), text) for site, pairs in inner for rest, text in pairs]
-    items = value if isinstance(value, list) else [value]
-    texts = list(map(str, items))
-    return [("", ",".join(texts))] if joined else [("", text) for text in texts]
+        for site, inner in value.items():
+            for rest_of_site, text in _sites_and_values(inner, join_lists=True):
+                yield ".".join(filter(None, (site, rest_of_site))), text
+    elif not isinstance(value, list):
+        yield "", str(value)
+    elif join_lists:
+        yield "", ",".join(map(str, value))
+    else:
+        for item in value:
+            yield "", str(item)
 
 
-def _score(cells: Sequence[Cell]) -> int:
-    heads = {simplified(str(cell).replace(":", ".").partition(".")[0]) for cell in cells}
-    return len(heads & {*_NAME, *_LONG, *_OWN_KEYS, *KEYS})
+def _header_score(cells: Sequence[Cell]) -> int:
+    """How many different known headings a row has. A heading such as `incident.A2-B2` counts by its key."""
+    headings = {simplified(str(cell).replace(":", ".").partition(".")[0]) for cell in cells}
+    return len(headings & {*_NAME_HEADINGS, *_CHANGE_PARTS, *_OWN_KEYS, *KEYS})
 
 
 def _from_table(path: Path, options: ReadOptions, problems: list[Problem]) -> Iterator[_Entry]:
-    sheets = [sheet for sheet in read_sheets(path, options, problems, _score) if sheet.rows]
+    """Read a table with a column for each key or, if it has a `value` column, a row for each change."""
+    sheets = [sheet for sheet in read_sheets(path, options, problems, _header_score) if sheet.rows]
     if not sheets:
         return
     sheet = sheets[0]
-    start = sheet.header_index(_score)
-    header_row, titles = sheet.rows[start][0], [as_text(cell) for cell in sheet.rows[start][1]]
-    heads = [simplified(title) for title in titles]
-    named = next((index for index, head in enumerate(heads) if head in _NAME), None)
-    if named is None:
+    header_index = sheet.header_index(_header_score)
+    header_row, header_cells = sheet.rows[header_index]
+    titles = [as_text(cell) for cell in header_cells]
+    headings = [simplified(title) for title in titles]
+    name_column = next((index for index, heading in enumerate(headings) if heading in _NAME_HEADINGS), None)
+    if name_column is None:
         problems.append(Problem("the column 'scenario' is missing", "Add it to the header.", sheet.place, header_row))
         return
-    body = data_rows(sheet, start, problems)
+
+    body = data_rows(sheet, header_index, problems)
     mark = options.decimal or decimal_mark((cell for _, cells in body for cell in cells), sheet.delimiter)
     entries: dict[str, _Entry] = {}
     name = ""
-    for number, cells in body:
+    for row, cells in body:
         if any(cell != "" for cell in cells[len(titles) :]):
             remedy = f"Quote any value that holds '{sheet.delimiter}'."
-            problems.append(Problem("the row has more cells than the header", remedy, sheet.place, number))
+            problems.append(Problem("the row has more cells than the header", remedy, sheet.place, row))
             continue
-        given = {index: cell for index, cell in enumerate(cells) if cell != ""}
+        filled = {index: cell for index, cell in enumerate(cells) if cell != ""}
         # A blank name continues the scenario above.
-        name = as_text(given.pop(named, name)) or f"row {number}"
-        if "value" in heads:
-            parts = {_LONG[heads[index]]: cell for index, cell in given.items() if heads[index] in _LONG}
-            key, site, periods = (as_text(parts.get(part, "")) for part in ("key", "site", "periods"))
-            target = key + f".{site}" * bool(site) + f"@{periods}" * bool(periods)
-            texts = [f"{target}={_plain(parts.get('value', 'yes'), mark)}"]
+        name = as_text(filled.pop(name_column, name)) or f"row {row}"
+        entry = entries.setdefault(name, _Entry(name))
+        if "value" in headings:
+            texts = [_change_of_row(headings, filled, mark)]
         else:
-            texts = [f"{titles[index]}={_plain(cell, mark)}" for index, cell in given.items() if titles[index]]
+            texts = [f"{titles[index]}={_value_text(cell, mark)}" for index, cell in filled.items() if titles[index]]
         for text in texts:
+            if text.count("=") == 2:
+                # A sweep holds a second equals sign, so `sweep=KEY=VALUES` is read as `sweep.KEY=VALUES`.
+                text = text.replace("=", ".", 1)
             try:
-                # A sweep's own text holds a second equals sign.
-                change = _placed(text.replace("=", ".", 1) if text.count("=") == 2 else text, sheet.place, number)
-                entries.setdefault(name, _Entry(name)).changes.append(change)
+                entry.changes.append(_parse_change(text, sheet.place, row))
             except InputError as error:
                 problems += error.problems
-        entries.setdefault(name, _Entry(name))
     yield from entries.values()
 
 
-def _plain(cell: Cell, mark: str | None) -> str:
-    """A number is rewritten with a decimal point, now that the whole file has shown its mark."""
+def _change_of_row(headings: Sequence[str], filled: dict[int, Cell], mark: str | None) -> str:
+    """Spell a row that holds one change as `key.site@periods=value`."""
+    parts = {_CHANGE_PARTS[headings[index]]: cell for index, cell in filled.items() if headings[index] in _CHANGE_PARTS}
+    text = as_text(parts.get("key", ""))
+    if site := as_text(parts.get("site", "")):
+        text += f".{site}"
+    if periods := as_text(parts.get("periods", "")):
+        text += f"@{periods}"
+    return f"{text}={_value_text(parts.get('value', 'yes'), mark)}"
+
+
+def _value_text(cell: Cell, mark: str | None) -> str:
+    """A cell as a change's value. A number gets a decimal point, now that the whole file has shown its `mark`."""
     text = as_text(cell)
-    if not isinstance(cell, str) or not any(char in text for char in ",."):
+    needs_rewriting = "," in text or ("." in text and mark == ",")
+    if not isinstance(cell, str) or not needs_rewriting:
         return text
     try:
         number = parse_number(text.removesuffix("%"), mark)
     except CellError:
         return text
-    return (
-        f"{'+' * text.startswith('+')}{as_text(number)}{'%' * text.endswith('%')}"
-        if "," in text or mark == ","
-        else text
-    )
+    sign = "+" if text.startswith("+") else ""
+    percent = "%" if text.endswith("%") else ""
+    return f"{sign}{as_text(number)}{percent}"

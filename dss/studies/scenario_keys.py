@@ -22,7 +22,11 @@ from kb.schema.settings import Limits
 from kb.schema.tables import Link, ParkingSurvey
 from solver.network.states import Snapshot
 
-MAX_FACTOR = 100
+# Values above these are taken for slips of the pen.
+_MAX_FACTOR = 100
+_MAX_FLOW = 1e7
+_MAX_OCCUPANCY = 5
+# The columns of a link that a scenario may not set, or sets by a key of its own.
 _FIXED = ("id", "from_node", "to_node", "flow", "parking_occupancy", "assumed")
 _LINK_COLUMNS = {column.name: column for column in columns_of(Link) if column.field not in _FIXED}
 # A speed measured on the link no longer holds once one of these changes.
@@ -32,6 +36,7 @@ PLANNING_KEYS = {*LIMIT_KEYS, "weights", "costs"} - {"force"}
 
 
 def add_change(draft: Draft, change: Change) -> None:
+    """Check a change, and make it to the draft by the function of its key."""
     if change.key not in KEYS:
         remedy = suggest(change.key, KEYS, "docs/what-if.md lists the keys.")
         raise change.fault(tr("there is nothing called '{key}' to change", key=change.key), remedy)
@@ -43,118 +48,158 @@ def add_change(draft: Draft, change: Change) -> None:
     KEYS[change.key](draft, change)
 
 
-def read_factor(change: Change) -> float:
-    """`1.1`, `110%` and `+10%` are the same."""
+def _read_factor(change: Change) -> float:
+    """Read a change's value as a factor: `1.1`, `110%` and `+10%` are the same."""
     text = change.value.strip()
-    factor = parse_number(text.removesuffix("%"), "") / (100 if text.endswith("%") else 1)
-    factor += text.startswith(("+", "-", "−")) and text.endswith("%")
-    if not 0 <= factor <= MAX_FACTOR or (text.startswith("+") and not text.endswith("%")):
+    factor = _number_or_percent(text)
+    is_percent = text.endswith("%")
+    if is_percent and text.startswith(("+", "-", "−")):
+        factor += 1
+    is_ambiguous = text.startswith("+") and not is_percent
+    if is_ambiguous or not 0 <= factor <= _MAX_FACTOR:
         raise change.fault(tr("'{text}' is not a factor", text=text), tr("Write it like 1.1, +10% or -25%."))
-    return factor
+    return factor + 0.0  # "-0" is a plain zero.
 
 
-def _cell(change: Change, column: Column) -> Any:
-    return cell_reader(Header(column), 0, [(0, [change.value])], "")(change.value) if change.value else None
+def _read_as_column(change: Change, column: Column) -> Any:
+    """Read a change's value as a cell of that column would be read; None if it is blank."""
+    if not change.value:
+        return None
+    read = cell_reader(Header(column), 0, [(0, [change.value])], "")
+    return read(change.value)
 
 
-def _amount(change: Change, most: float) -> float:
+def _read_amount(change: Change, most: float, *, allow_percent: bool = True) -> float:
+    """Read a change's value as a number from 0 to `most`."""
     text = change.value
-    amount = parse_number(text.removesuffix("%"), "") / (100 if text.endswith("%") else 1)
-    if not 0 <= amount <= most or (text.endswith("%") and most > 5):
+    amount = _number_or_percent(text)
+    if not 0 <= amount <= most or (text.endswith("%") and not allow_percent):
         raise change.fault(tr("'{text}' is out of range", text=text), tr("Give a value from 0 to {most:g}.", most=most))
     return amount
+
+
+def _number_or_percent(text: str) -> float:
+    number = parse_number(text.removesuffix("%"), "")
+    return number / 100 if text.endswith("%") else number
 
 
 def _demand(draft: Draft, change: Change) -> None:
     study = draft.study
     links = links_named(study, change) if change.site else [link.id for link in study.links]
-    factors = dict.fromkeys(links, read_factor(change))
+    factor = _read_factor(change)
+    factors = dict.fromkeys(links, factor)
     draft.edits.append((change.periods, lambda snapshot: snapshot.scale_demand(factors)))
     if not change.site:
-        draft.growth.append((change.periods, read_factor(change)))
+        draft.growth.append((change.periods, factor))
 
 
 def _flow(draft: Draft, change: Change) -> None:
-    links, flow = links_named(draft.study, change), _amount(change, 1e7)
+    links = links_named(draft.study, change)
+    flow = _read_amount(change, _MAX_FLOW, allow_percent=False)
 
     def edit(snapshot: Snapshot) -> None:
-        snapshot.scale_demand({name: flow / demand for name in links if (demand := snapshot.links[name].demand)})
-        snapshot.links.update({n: replace(snapshot.links[n].with_demand(flow), flow_source="assumed") for n in links})
+        # Scaling takes the turning flows along. A link that has no flow yet can only be set.
+        demands = {name: snapshot.links[name].demand for name in links}
+        snapshot.scale_demand({name: flow / demand for name, demand in demands.items() if demand})
+        for name in links:
+            snapshot.links[name] = replace(snapshot.links[name].with_demand(flow), flow_source="assumed")
 
     draft.edits.append((change.periods, edit))
 
 
 def _close(draft: Draft, change: Change) -> None:
+    """Close links, named either as `close=SITE` or as `close.SITE=yes`."""
     if not change.site or parse_flag(change.value):
         draft.close(change, links_named(draft.study, change, change.site or change.value))
 
 
 def _close_lanes(draft: Draft, change: Change) -> None:
-    links, count = links_named(draft.study, change), _cell(change, _LINK_COLUMNS["lanes"]) or 0
-    for link in (link for link in draft.study.links if link.id in links):
-        if not 0 <= count <= (link.lanes or 0):
+    links = links_named(draft.study, change)
+    count = _read_as_column(change, _LINK_COLUMNS["lanes"]) or 0
+    for link in draft.study.links:
+        if link.id in links and not 0 <= count <= (link.lanes or 0):
             message = tr("link {link} has {lanes} lanes", link=link.id, lanes=link.lanes or "?")
             raise change.fault(message, tr("Close no more than it has, or give an incident's share of capacity."))
     draft.close(change, links, count)
 
 
 def _incident(draft: Draft, change: Change) -> None:
-    links, loss = links_named(draft.study, change), _amount(change, 1)
+    links = links_named(draft.study, change)
+    loss = _read_amount(change, 1)
     draft.edit_links(change, links, lambda state: replace(state, incident_loss=loss))
 
 
 def _occupancy(draft: Draft, change: Change) -> None:
-    study, occupancy = draft.study, _amount(change, 5)
-    kerbs = [link.id for link in study.links if link.parking_lanes or link.parking_bay]
+    study = draft.study
+    occupancy = _read_amount(change, _MAX_OCCUPANCY)
+    if change.site:
+        links = links_named(study, change)
+    else:
+        links = [link.id for link in study.links if link.parking_lanes or link.parking_bay]
     surveys = {(survey.link, survey.period): survey for survey in study.parking}
-    for link in links_named(study, change) if change.site else kerbs:
+    for link in links:
         for period in change.periods or study.periods:
             survey = surveys.get((link, period), ParkingSurvey(link=link, period=period))
             surveys[link, period] = survey.model_copy(update={"occupancy": occupancy})
-    draft.update(parking=tuple(surveys.values()))
+    draft.replace_tables(parking=tuple(surveys.values()))
 
 
 def _centre(draft: Draft, change: Change) -> None:
-    centre, word = centre_named(draft.study, change), change.value.casefold()
+    centre = centre_named(draft.study, change)
+    word = change.value.casefold()
     try:
-        draft.centre_scales[centre.id] = SCALES[word] if word in SCALES else read_factor(change)
+        draft.centre_scales[centre.id] = SCALES[word] if word in SCALES else _read_factor(change)
     except CellError:
         remedy = tr("Write open, closed, or a factor such as 1.5 or +50%.")
         raise change.fault(tr("a centre cannot be '{text}'", text=change.value), remedy) from None
 
 
 def _link_column(draft: Draft, change: Change) -> None:
-    column, links = _LINK_COLUMNS[change.key], set(links_named(draft.study, change))
-    value = {column.field: _cell(change, column)}
-    if value == {"lanes": 0}:
+    """Set a column of the links table on the links that the change names."""
+    column = _LINK_COLUMNS[change.key]
+    links = set(links_named(draft.study, change))
+    value = _read_as_column(change, column)
+    if column.field == "lanes" and value == 0:
         _close(draft, change.model_copy(update={"value": "yes"}))
         return
-    study = draft.study
-    old = {link.id: link for link in study.links if link.id in links}
-    new = {name: changed(link, value) for name, link in old.items()}
+    old = {link.id: link for link in draft.study.links if link.id in links}
+    new = {name: changed(link, {column.field: value}) for name, link in old.items()}
     if column.field == "capacity":
-        draft.rated += links
+        draft.stated_capacities += links
     elif column.field == "lanes":
-        new |= {name: _with_capacity_per_lane(old[name], new[name]) for name in links.difference(draft.rated)}
-    draft.update(links=tuple(new.get(link.id, link) for link in study.links))
+        for name in links.difference(draft.stated_capacities):
+            new[name] = _with_capacity_per_lane(old[name], new[name])
+    draft.replace_tables(links=tuple(new.get(link.id, link) for link in draft.study.links))
     if column.field in _PHYSICAL:
-        rebuilt = {name for name in links if new[name] != old[name]}
-        calibrations = (
-            _carried_over(draft, row, old[row.link], new[row.link], column.field) if row.link in links else row
-            for row in study.calibrations
-        )
-        counts = (c.model_copy(update={"speed_kmh": None}) if c.link in rebuilt else c for c in study.counts)
-        draft.update(calibrations=tuple(calibrations), counts=tuple(counts))
+        _revise_measurements(draft, old, new, column.field)
+
+
+def _revise_measurements(draft: Draft, old: dict[str, Link], new: dict[str, Link], field: str) -> None:
+    """Keep of the calibrations and measured speeds only what still holds on the changed links."""
+    calibrations = []
+    for row in draft.study.calibrations:
+        if row.link in new:
+            row = _carried_over(draft, row, old[row.link], new[row.link], field)
+        calibrations.append(row)
+    rebuilt = {name for name in new if new[name] != old[name]}
+    counts = [
+        count.model_copy(update={"speed_kmh": None}) if count.link in rebuilt else count for count in draft.study.counts
+    ]
+    draft.replace_tables(calibrations=tuple(calibrations), counts=tuple(counts))
 
 
 def _with_capacity_per_lane(old: Link, new: Link) -> Link:
+    """The new link with the old one's capacity for each lane."""
     if not (old.capacity and old.lanes and new.lanes):
         return new
     return new.model_copy(update={"capacity": old.capacity * new.lanes / old.lanes})
 
 
 def _carried_over(draft: Draft, row: Calibration, old: Link, new: Link, column: str) -> Calibration:
-    """A stated capacity or speed outranks the detector's. Otherwise its flows hold for each running lane."""
+    """A link's calibration after one of its columns has changed.
+
+    A stated capacity or speed outranks the detector's. Otherwise the detector's flows hold for each running lane.
+    """
     if getattr(new, column) is None:
         return row
     if column == "capacity":
@@ -164,42 +209,57 @@ def _carried_over(draft: Draft, row: Calibration, old: Link, new: Link, column: 
     if old.lanes is None or new.lanes is None:
         return row
     # Fewer lanes than the study has count as closed ones, which leave the measurement as it is.
-    fewest = draft.original_links[old.id].lanes or 0
-    share = max(1, max(fewest, new.lanes) - new.parking_lanes) / max(1, max(fewest, old.lanes) - old.parking_lanes)
+    study_lanes = draft.original_links[old.id].lanes or 0
+    old_running_lanes = max(1, max(study_lanes, old.lanes) - old.parking_lanes)
+    new_running_lanes = max(1, max(study_lanes, new.lanes) - new.parking_lanes)
+    share = new_running_lanes / old_running_lanes
     flows = {"capacity": row.capacity, "breakdown_flow": row.breakdown_flow}
     return row.model_copy(update={name: flow * share for name, flow in flows.items() if flow})
 
 
 def _limit(draft: Draft, change: Change) -> None:
-    column, limits = LIMIT_KEYS[change.key], draft.study.settings.limits
+    column = LIMIT_KEYS[change.key]
+    limits = draft.study.settings.limits
     value: Any
     if column.kind == "words":
-        # `force.retime=C2` means `force=retime:C2`.
-        names = [f"{change.site}:" * bool(change.site) + name.strip() for name in change.value.split(",")]
-        value = (*(getattr(limits, column.field) if column.field != "only" else ()), *filter(None, names))
+        # `only` replaces the study's list, while `force` and `forbid` add to it.
+        kept = () if column.field == "only" else getattr(limits, column.field)
+        value = (*kept, *_measure_names(change))
     elif change.site:
         raise change.fault(tr("'{key}' takes no site", key=change.key), tr("Write {key}=VALUE.", key=change.key))
+    elif change.value.casefold() in ("inf", "unlimited"):
+        value = None
     else:
-        value = None if change.value.casefold() in ("inf", "unlimited") else _cell(change, column)
+        value = _read_as_column(change, column)
     limits = changed(limits, {column.field: value})
     raise_errors(measure_name_problems(draft.study, changed(Limits(), {column.field: value})))
-    draft.set(limits=limits)
+    draft.replace_settings(limits=limits)
+
+
+def _measure_names(change: Change) -> list[str]:
+    """The measures that a change lists. `force.retime=C2` means `force=retime:C2`."""
+    names = [name.strip() for name in change.value.split(",")]
+    if change.site:
+        return [f"{change.site}:{name}" for name in names]
+    return [name for name in names if name]
 
 
 def _weight(draft: Draft, change: Change) -> None:
     weights: Record = changed(draft.study.settings.weights, {change.site: parse_number(change.value, "")})
-    draft.set(weights=weights)
+    draft.replace_settings(weights=weights)
 
 
-def _figure(draft: Draft, change: Change) -> None:
-    figure = parse_number(change.value.removesuffix("%"), "") / (100 if change.value.endswith("%") else 1)
+def _norm_or_cost(draft: Draft, change: Change) -> None:
     settings = draft.study.settings
-    update = {change.key: getattr(settings, change.key) | {change.site: figure}}
+    overrides = getattr(settings, change.key) | {change.site: _number_or_percent(change.value)}
+    update = {change.key: overrides}
+    # This is called for its checks, which refuse an unknown name or a value out of range.
     norms_for(settings.model_copy(update=update), draft.study.rules.norms())
-    draft.set(**update)
+    draft.replace_settings(**update)
 
 
 _Apply = Callable[[Draft, Change], None]
+# The keys whose change may be confined to some periods.
 _BY_PERIOD: dict[str, _Apply] = {
     "demand": _demand,
     "flow": _flow,
@@ -219,10 +279,11 @@ KEYS: dict[str, _Apply] = {
     **dict.fromkeys(LIMIT_KEYS, _limit),
     "centre": _centre,
     "weights": _weight,
-    "norms": _figure,
-    "costs": _figure,
+    "norms": _norm_or_cost,
+    "costs": _norm_or_cost,
 }
 
 
 def takes_periods(change: Change) -> bool:
+    """Whether the change may be confined to some periods."""
     return canonical_key(change) in _BY_PERIOD

@@ -28,9 +28,12 @@ def links_named(study: Study, change: Change, site: str | None = None) -> list[s
     if _POLYGON.match(site) or _is_area_file(site):
         return _in_area(study, change, _area_wkt(change, site))
     links: dict[str, None] = {}
-    for part in filter(None, map(str.strip, re.split("[,;]", site))):
-        if not (found := _one_site(study, part)):
-            known = {name for link in study.links for name in (link.id, link.name) if name}
+    for part in map(str.strip, re.split("[,;]", site)):
+        if not part:
+            continue
+        found = _one_site(study, part)
+        if not found:
+            known = {link.id for link in study.links} | {link.name for link in study.links if link.name}
             remedy = suggest(part, known, tr("Give a link's id, a street's name or a node."))
             raise change.fault(tr("there is no link, street or node '{site}'", site=part), remedy)
         links |= dict.fromkeys(found)
@@ -39,10 +42,13 @@ def links_named(study: Study, change: Change, site: str | None = None) -> list[s
 
 def with_area_read(change: Change) -> Change:
     """The change with the polygon of its area's file written into it, so that a saved result needs no file."""
-    return change.model_copy(update={"site": _area_wkt(change, change.site)}) if _is_area_file(change.site) else change
+    if not _is_area_file(change.site):
+        return change
+    return change.model_copy(update={"site": _area_wkt(change, change.site)})
 
 
 def _one_site(study: Study, site: str) -> list[str]:
+    """The links of the first reading that fits: an id, a street, a node's approaches, an id in any case, a category."""
     folded = site.casefold()
     tests: tuple[Callable[[Link], bool], ...] = (
         lambda link: link.id == site,
@@ -92,5 +98,9 @@ def _in_area(study: Study, change: Change, wkt: str) -> list[str]:
 
 def _planar_courses(study: Study) -> dict[str, tuple[Point, ...]]:
     places = {node.id: (node.x_m, node.y_m) for node in study.nodes if node.x_m is not None and node.y_m is not None}
-    placed = (link for link in study.links if link.from_node in places and link.to_node in places)
-    return {link.id: parse_line(link.geometry) or (places[link.from_node], places[link.to_node]) for link in placed}
+    courses = {}
+    for link in study.links:
+        if link.from_node in places and link.to_node in places:
+            straight = (places[link.from_node], places[link.to_node])
+            courses[link.id] = parse_line(link.geometry) or straight
+    return courses

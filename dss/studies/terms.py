@@ -15,11 +15,15 @@ from kb.study import Study
 from solver.judging.money import money_of
 from solver.network.network import Network
 
-_Terms = TypeVar("_Terms", bound=Record)
+_Record = TypeVar("_Record", bound=Record)
 
 
 def limits_for(network: Network, changes: Limits | Mapping[str, Any] | None = None, **named: Any) -> Limits:
-    """A `Limits` replaces the study's; a mapping changes some. `force` and `forbid` in `named` are added."""
+    """The checked limits of a plan.
+
+    A `Limits` in `changes` replaces the study's, and a mapping changes some of them. The `named` limits that are not
+    None then apply on top; `force` and `forbid` among them add to the lists, while `only` replaces its list.
+    """
     limits = changes if isinstance(changes, Limits) else changed(network.study.settings.limits, changes or {})
     updates = {name: value for name, value in named.items() if value is not None}
     for name in ("only", "force", "forbid"):
@@ -32,6 +36,7 @@ def limits_for(network: Network, changes: Limits | Mapping[str, Any] | None = No
 
 
 def weights_for(network: Network, changes: Weights | Mapping[str, float] | None = None) -> Weights:
+    """The checked weights of a plan. A `Weights` replaces the study's, and a mapping changes some of them."""
     weights = changes if isinstance(changes, Weights) else changed(network.study.settings.weights, changes or {})
     if weights.net_benefit:
         money = money_of(network)
@@ -52,37 +57,38 @@ def _no_prices(network: Network, foreign: list[str]) -> InputError:
     return InputError(Problem(message, remedy, column="net_benefit"))
 
 
-def changed(terms: _Terms, changes: Mapping[str, Any]) -> _Terms:
-    """A copy with some fields changed and checked. Infinity lifts a limit."""
-    values = terms.model_dump() | {name: None if value == math.inf else value for name, value in changes.items()}
+def changed(record: _Record, changes: Mapping[str, Any]) -> _Record:
+    """A copy of a record with some fields changed and checked. Infinity becomes None, which lifts a limit."""
+    values = record.model_dump()
+    for name, value in changes.items():
+        values[name] = None if value == math.inf else value
     try:
-        return terms.model_validate(values)
+        return record.model_validate(values)
     except ValidationError as error:
-        problems = [
-            Problem(
-                message,
-                remedy if path[0] in type(terms).model_fields else suggest(path[0], type(terms).model_fields),
-                column=path[0],
-            )
-            for path, message, remedy in describe_invalid(error)
-        ]
+        fields = type(record).model_fields
+        problems = []
+        for (field, *_), message, remedy in describe_invalid(error):
+            if field not in fields:
+                remedy = suggest(field, fields)
+            problems.append(Problem(message, remedy, column=field))
         raise InputError(*problems) from error
 
 
 def measure_name_problems(study: Study, limits: Limits) -> Iterator[Problem]:
+    """The faults in the names that `only`, `force` and `forbid` list."""
     sites = {"link": {link.id for link in study.links}, "junction": set(modelled_junctions(study).values())}
     for field in ("only", "force", "forbid"):
         for name in getattr(limits, field):
             kind, _, site = name.partition(":")
             if kind not in MEASURE_SITES or (site and field == "only"):
-                yield Problem(
-                    f"there is no kind of measure '{name if field == 'only' else kind}'",
-                    suggest(kind, MEASURE_SITES),
-                    column=field,
-                )
-            elif not site and field == "force":
+                # `only` takes bare kinds, so there the whole name is at fault.
+                unknown = name if field == "only" else kind
+                yield Problem(f"there is no kind of measure '{unknown}'", suggest(kind, MEASURE_SITES), column=field)
+                continue
+            known = sites[MEASURE_SITES[kind]]
+            if not site and field == "force":
                 yield Problem(f"'{name}' names no site", f"Write {kind}:SITE.", column=field)
-            elif site and site not in (known := sites[MEASURE_SITES[kind]]):
+            elif site and site not in known:
                 remedy = suggest(site, known, "`clearway diagnose --all` lists the ids.")
                 yield Problem(f"there is no {MEASURE_SITES[kind]} '{site}'", remedy, column=field)
 

@@ -16,21 +16,26 @@ _PLANNED = later("{names}: the change from the base includes the gain of the sce
 
 
 def scenario_cautions(study: Study, scenarios: Sequence[Scenario], outcomes: Sequence[Outcome]) -> Iterator[str]:
-    if cuts := [each for scenario in scenarios for each in scenario.changes if _lost_plus(each)]:
+    """Warn of scenarios that may not mean what their author intended."""
+    changes = (change for scenario in scenarios for change in scenario.changes)
+    if cuts := list(filter(_may_have_lost_plus, changes)):
         yield tr("{cut} leaves only that share of the traffic. Growth is +{value}.", cut=cuts[-1], value=cuts[-1].value)
-    named: dict[str, list[str]] = {_NOT_TRIPS: [], _PLANNED: []}
+
+    with_unchanged_trips, with_own_plan = [], []
     for scenario, outcome in zip(scenarios, outcomes, strict=True):
         keys = set(map(canonical_key, scenario.changes))
-        planned, narrowed = outcome.status in ("optimal", "feasible"), keys & {"incident", "close_lanes", "capacity"}
-        if study.demand and "close" in keys and any(c.site and c.key in ("demand", "flow") for c in scenario.changes):
-            named[_NOT_TRIPS].append(outcome.name)
-        if planned and outcome.measures and (narrowed or "close" in keys):
-            named[_PLANNED].append(outcome.name)
-    for sentence, names in named.items():
-        if names:
-            yield tr(sentence, names=some(names, 3))
+        sets_local_flow = any(change.site and change.key in ("demand", "flow") for change in scenario.changes)
+        if study.demand and "close" in keys and sets_local_flow:
+            with_unchanged_trips.append(outcome.name)
+        has_new_plan = outcome.status in ("optimal", "feasible") and outcome.measures
+        if has_new_plan and keys & {"close", "close_lanes", "incident", "capacity"}:
+            with_own_plan.append(outcome.name)
+    if with_unchanged_trips:
+        yield tr(_NOT_TRIPS, names=some(with_unchanged_trips, 3))
+    if with_own_plan:
+        yield tr(_PLANNED, names=some(with_own_plan, 3))
 
 
-def _lost_plus(change: Change) -> bool:
-    """A spreadsheet saves +10% as 10%."""
+def _may_have_lost_plus(change: Change) -> bool:
+    """Whether a change cuts the demand to 50% or less, which may be growth: a spreadsheet saves +10% as 10%."""
     return change.key == "demand" and bool(re.fullmatch(r"([1-4]?\d([.,]\d+)?|50) ?%", change.value.strip()))

@@ -53,22 +53,21 @@ class Comparison(Tabular):
     cautions: tuple[str, ...] = ()
 
     def to_csv(self) -> str:
-        figures = [name for field in COMPARED for name in (field, f"{field}_difference")]
-        header = ["scenario", "status", *figures, "unserved_pcu", "cost", "measures", "changes", "message"]
-        rows = [
-            [
-                each.name,
-                each.status,
-                *(value for f in COMPARED for value in (getattr(each.totals, f, None), each.difference.get(f))),
-                each.unserved_pcu,
-                each.cost,
-                "; ".join(measure.key for measure in each.measures),
-                "; ".join(each.changes),
-                each.message,
-            ]
-            for each in (self.base, *self.scenarios)
-        ]
-        return csv_text(header, rows)
+        """Return CSV text with a row for the base and for each scenario."""
+        header = ["scenario", "status"]
+        for field in COMPARED:
+            header += [field, f"{field}_difference"]
+        header += ["unserved_pcu", "cost", "measures", "changes", "message"]
+        return csv_text(header, [_csv_row(outcome) for outcome in (self.base, *self.scenarios)])
+
+
+def _csv_row(outcome: Outcome) -> list[object]:
+    row: list[object] = [outcome.name, outcome.status]
+    for field in COMPARED:
+        # A failed scenario has no totals.
+        row += [getattr(outcome.totals, field, None), outcome.difference.get(field)]
+    measures = "; ".join(measure.key for measure in outcome.measures)
+    return [*row, outcome.unserved_pcu, outcome.cost, measures, "; ".join(outcome.changes), outcome.message]
 
 
 def load_scenarios(
@@ -97,7 +96,7 @@ def load_scenarios(
     problems: list[Problem] = []
     scenarios = read_scenarios(Path(path), read_options(decimal, encoding), problems)
     if study:
-        problems += dict.fromkeys(problem for each in scenarios for problem in check_changes(study, each.changes))
+        problems += _change_problems(study, scenarios)
     problems.sort(key=lambda problem: problem.row or 0)
     raise_errors(problems)
     if warn:
@@ -139,46 +138,56 @@ def what_if(
             not fit the study, `jobs` is below 1, or the cluster cannot be used.
     """
     study = as_study(study)
-    given = (
-        list(scenarios)
-        if isinstance(scenarios, Iterable) and not isinstance(scenarios, str)
-        else load_scenarios(scenarios)
-    )
-    axes = list(map(Change.parse, sweeps))
-    chosen: list[Scenario] = []
-    for scenario in given or [Scenario(name="")] * bool(axes):
-        chosen += swept(scenario, axes)
-        check_count(len(chosen))
-    if not chosen:
-        raise InputError(Problem("there is no scenario", "Give --scenarios FILE, --set KEY=VALUE or --sweep."))
-    raise_errors(dict.fromkeys(problem for each in chosen for problem in check_changes(study, each.changes)))
-    kept = None if plan is None else as_plan(plan)
-    bench = Bench(study, kept.measures if kept else (), replan)
-    base = bench.outcome(Scenario(name="base", plan=False), bench.base)
-    results = Workers(jobs, scheduler).map(_run, bench, chosen, progress, tr("Scenarios"))
-    outcomes = [
-        Outcome(name=each.name, changes=tuple(map(str, each.changes)), status="failed", message=result.reason)
-        if isinstance(result, Failure)
-        else result
-        for each, result in zip(chosen, results, strict=True)
-    ]
-    stale = kept is not None and kept.study_hash != study.fingerprint()
-    settings = study.settings
+    if isinstance(scenarios, str) or not isinstance(scenarios, Iterable):
+        scenarios = load_scenarios(scenarios)
+    scenarios = _with_sweeps(list(scenarios), sweeps)
+    raise_errors(_change_problems(study, scenarios))
+    plan = None if plan is None else as_plan(plan)
+
+    runner = _ScenarioRunner(study, plan.measures if plan else (), replan)
+    base = runner.outcome(Scenario(name="base", plan=False), runner.base)
+    results = Workers(jobs, scheduler).map(_ScenarioRunner.run, runner, scenarios, progress, tr("Scenarios"))
+    outcomes = []
+    for scenario, result in zip(scenarios, results, strict=True):
+        if isinstance(result, Failure):
+            changes = tuple(map(str, scenario.changes))
+            result = Outcome(name=scenario.name, changes=changes, status="failed", message=result.reason)
+        outcomes.append(result)
+
+    cautions = []
+    if plan and plan.study_hash != study.fingerprint():
+        cautions.append(stale_caution())
+    cautions += map(str, demand_problems(runner.base.network))
+    cautions += scenario_cautions(study, scenarios, outcomes)
     return Comparison(
-        name=settings.name,
-        currency=settings.currency,
+        name=study.settings.name,
+        currency=study.settings.currency,
         base=base,
         scenarios=tuple(outcomes),
-        cautions=(
-            *[stale_caution()] * stale,
-            *map(str, demand_problems(bench.base.network)),
-            *scenario_cautions(study, chosen, outcomes),
-        ),
+        cautions=tuple(cautions),
     )
+
+
+def _with_sweeps(scenarios: list[Scenario], sweeps: Iterable[str]) -> list[Scenario]:
+    """Each scenario at every value of the sweeps. With no scenario, the study itself is swept."""
+    axes = list(map(Change.parse, sweeps))
+    if not scenarios and not axes:
+        raise InputError(Problem("there is no scenario", "Give --scenarios FILE, --set KEY=VALUE or --sweep."))
+    expanded: list[Scenario] = []
+    for scenario in scenarios or [Scenario(name="")]:
+        expanded += swept(scenario, axes)
+        check_count(len(expanded))
+    return expanded
+
+
+def _change_problems(study: Study, scenarios: Iterable[Scenario]) -> list[Problem]:
+    """The faults of the scenarios' changes, each once, however many values of a sweep share it."""
+    problems = (problem for scenario in scenarios for problem in check_changes(study, scenario.changes))
+    return list(dict.fromkeys(problems))
 
 
 @dataclass
-class Bench:
+class _ScenarioRunner:
     """What every scenario of a run shares. Each worker builds the base again rather than receive it."""
 
     study: Study
@@ -197,35 +206,43 @@ class Bench:
         require_fit(self.base.network, self.measures)
         return apply_plan(self.base, self.measures)
 
+    def run(self, scenario: Scenario) -> Outcome:
+        return self.outcome(scenario, assess(build_network(self.base.network, scenario.changes)))
+
     def outcome(self, scenario: Scenario, assessment: Assessment) -> Outcome:
+        """Compare an assessed scenario with the base, under its own plan or else the given measures."""
         reference = self._reference
-        plan = self._plan(scenario, assessment)
-        applied = apply_plan(assessment, plan.measures if plan else self._still_possible(assessment))
-        outcome = outcome_of(scenario, reference, applied, plan)
+        if plan := self._own_plan(scenario, assessment):
+            return outcome_of(scenario, reference, apply_plan(assessment, plan.measures), plan)
+        outcome = outcome_of(scenario, reference, apply_plan(assessment, self._still_possible(assessment)))
         in_force = {measure.key for measure in outcome.measures}
-        if not plan and (lapsed := [measure.key for measure in self.measures if measure.key not in in_force]):
+        if lapsed := [measure.key for measure in self.measures if measure.key not in in_force]:
             message = tr("Not in force, as it meets a closure: {names}.", names=", ".join(lapsed))
             return outcome.model_copy(update={"message": message})
         return outcome
 
-    def _plan(self, scenario: Scenario, assessment: Assessment) -> Plan | None:
+    def _own_plan(self, scenario: Scenario, assessment: Assessment) -> Plan | None:
+        """The scenario's new plan, or one of only the measures that it forces; None if it asks for neither."""
         keys = set(map(canonical_key, scenario.changes))
-        anew = (self.replan or bool(keys & PLANNING_KEYS)) if scenario.plan is None else scenario.plan
-        if not anew and "force" not in keys:
+        plan_anew = scenario.plan
+        if plan_anew is None:
+            plan_anew = self.replan or not keys.isdisjoint(PLANNING_KEYS)
+        if not plan_anew and "force" not in keys:
             return None
         limits = limits_for(assessment.network)
-        if not anew:
-            # As it is, but for the measures it forces.
+        if not plan_anew:
             limits = limits.model_copy(update={"measures": len(limits.force), "budget": None})
         return make_plan(assessment, limits=limits)
 
     def _still_possible(self, assessment: Assessment) -> list[Measure]:
-        """A signed detour is not followed through a closure."""
-        snapshots = assessment.network.snapshots.values()
-        closed = {link for snapshot in snapshots for link, state in snapshot.links.items() if state.has_closure}
-        blocked = [m for m in self.measures if m.signed_flows and not closed.isdisjoint(chain(*m.rerouting or ()))]
-        return [measure for measure in self.measures if measure not in blocked]
+        """The given measures, less the signed detours that meet one of the scenario's closures."""
+        closed: set[str] = set()
+        for snapshot in assessment.network.snapshots.values():
+            closed.update(link for link, state in snapshot.links.items() if state.has_closure)
 
+        def is_blocked(measure: Measure) -> bool:
+            if not measure.signed_flows or not measure.rerouting:
+                return False
+            return not closed.isdisjoint(chain(*measure.rerouting))
 
-def _run(bench: Bench, scenario: Scenario) -> Outcome:
-    return bench.outcome(scenario, assess(build_network(bench.base.network, scenario.changes)))
+        return [measure for measure in self.measures if not is_blocked(measure)]

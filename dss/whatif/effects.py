@@ -17,6 +17,7 @@ from solver.network.network import Site
 from solver.network.states import LinkState
 
 Group = Literal["drivers", "bus_passengers", "pedestrians", "cyclists", "crashes", "kerb_spaces", "residents"]
+Verdict = Literal["gains", "loses", "unchanged", "unknown"]
 # What is measured for each group, and the sign of a change that is good for it.
 MEASURED: dict[Group, tuple[str, int]] = {
     "drivers": (later("Drivers' delay, veh-h a day"), -1),
@@ -31,6 +32,7 @@ MEASURED: dict[Group, tuple[str, int]] = {
 _NOTICED = 0.005
 # pcu/h that a residential street must gain to be named.
 _PUSHED_FLOW = 20
+# How many streets a note names.
 _NAMED = 3
 
 
@@ -41,7 +43,7 @@ class Effect(Record):
     measure: str
     before: float
     after: float
-    verdict: Literal["gains", "loses", "unchanged", "unknown"]
+    verdict: Verdict
 
 
 class StressChange(Record):
@@ -68,13 +70,14 @@ def effects_of(reference: AppliedPlan, applied: AppliedPlan, before: Totals, aft
     for group, (old, new) in figures.items():
         measure, good_sign = MEASURED[group]
         label = tr(measure, km=unit_name("km"), veh_km=unit_name("veh-km"))
-        effect = Effect(group=group, measure=label, before=round(old, 3), after=round(new, 3), verdict="unchanged")
+        verdict: Verdict
         if abs(new - old) > _NOTICED:
-            yield effect.model_copy(update={"verdict": "gains" if good_sign * (new - old) > 0 else "loses"})
+            verdict = "gains" if good_sign * (new - old) > 0 else "loses"
         elif not old and group in ("bus_passengers", "pedestrians"):
-            yield effect.model_copy(update={"verdict": "unknown"})
+            verdict = "unknown"
         else:
-            yield effect
+            verdict = "unchanged"
+        yield Effect(group=group, measure=label, before=round(old, 3), after=round(new, 3), verdict=verdict)
 
 
 def shown_figures(effect: Effect) -> tuple[float, float]:
@@ -92,8 +95,9 @@ def effect_digits(effect: Effect) -> int:
 
 def stress_changes(reference: AppliedPlan, applied: AppliedPlan) -> Iterator[StressChange]:
     """The links whose level changes, in the first period in which it does."""
-    names, seen = names_of(applied.network), set()
-    for _, old, new in _changed_states(reference, applied):
+    names = names_of(applied.network)
+    seen = set()
+    for _, old, new in _state_pairs(reference, applied):
         before, after = traffic_stress(old), traffic_stress(new)
         if before and after and before != after and new.link.id not in seen:
             seen.add(new.link.id)
@@ -102,10 +106,12 @@ def stress_changes(reference: AppliedPlan, applied: AppliedPlan) -> Iterator[Str
 
 def notes_of(reference: AppliedPlan, applied: AppliedPlan, delay_change_veh_h: float) -> Iterator[str]:
     """Unserved trips, suspended parking, traffic pushed onto residential streets, and why a closure seems to help."""
-    names, changed = names_of(applied.network), list(_changed_states(reference, applied))
+    names = names_of(applied.network)
+    pairs = list(_state_pairs(reference, applied))
 
     def streets(test: Callable[[LinkState, LinkState], bool]) -> list[str]:
-        return list(dict.fromkeys(names.link(new.link.id) for _, old, new in changed if test(old, new)))
+        """The names of the links whose states, today and with the scenario, pass the test in some period."""
+        return list(dict.fromkeys(names.link(new.link.id) for _, old, new in pairs if test(old, new)))
 
     snapshots = applied.snapshots.values()
     if unserved := sum(each.period.hours * flow for each in snapshots for flow in each.unserved_flow().values()):
@@ -118,11 +124,11 @@ def notes_of(reference: AppliedPlan, applied: AppliedPlan, delay_change_veh_h: f
     yield from _pushed_traffic(reference, applied)
     if delay_change_veh_h < 0 and suspended and not shut:
         yield tr("Delay falls because parked cars no longer slow the lane that is left.")
-    elif delay_change_veh_h < 0 and any(new.closed_lanes > old.closed_lanes for _, old, new in changed):
+    elif delay_change_veh_h < 0 and any(new.closed_lanes > old.closed_lanes for _, old, new in pairs):
         yield _why_delay_falls(reference, applied)
 
 
-def _changed_states(reference: AppliedPlan, applied: AppliedPlan) -> Iterator[tuple[str, LinkState, LinkState]]:
+def _state_pairs(reference: AppliedPlan, applied: AppliedPlan) -> Iterator[tuple[str, LinkState, LinkState]]:
     """Each link in each period, today and with the scenario."""
     for period, snapshot in applied.snapshots.items():
         today = reference.snapshots[period].links
@@ -133,7 +139,7 @@ def _pushed_traffic(reference: AppliedPlan, applied: AppliedPlan) -> Iterator[st
     """The residential streets that gain most traffic, each where and when it gains most."""
     names = names_of(applied.network)
     worst: dict[str, tuple[float, str]] = {}
-    for period, old, new in _changed_states(reference, applied):
+    for period, old, new in _state_pairs(reference, applied):
         added = (new.flow or 0.0) - (old.flow or 0.0)
         if new.is_residential and added >= _PUSHED_FLOW:
             text = later("{link}, a residential street, gets {added:,.0f} pcu/h more ({period}), {flow:,.0f} in all.")
@@ -145,17 +151,19 @@ def _pushed_traffic(reference: AppliedPlan, applied: AppliedPlan) -> Iterator[st
 
 def _why_delay_falls(reference: AppliedPlan, applied: AppliedPlan) -> str:
     """Name the site that gains most, and the traffic that it is relieved of."""
-    network, saved_veh_h = applied.network, defaultdict[Site, float](float)
-    relief: dict[tuple[Site, str], float] = {}
+    network = applied.network
+    saved_veh_h: dict[Site, float] = defaultdict(float)
+    # The greatest fall of each link's flow in any period.
+    relief: dict[str, float] = defaultdict(float)
     for period, by_site in applied.results.items():
-        hours, today = network.snapshots[period].period.hours, link_results(reference.results[period])
+        hours = network.snapshots[period].period.hours
+        today = link_results(reference.results[period])
         for link in link_results(by_site).values():
-            site = network.site_of_link[link.id]
-            saved_veh_h[site] += hours * (today[link.id].delay_veh_h - link.delay_veh_h)
+            saved_veh_h[network.site_of_link[link.id]] += hours * (today[link.id].delay_veh_h - link.delay_veh_h)
             fall = (today[link.id].flow or 0.0) - (link.flow or 0.0)
-            relief[site, link.id] = max(fall, relief.get((site, link.id), 0.0))
-    site = max(saved_veh_h, key=saved_veh_h.__getitem__)
-    link_id = max(network.sites[site], key=lambda each: relief[site, each])
+            relief[link.id] = max(fall, relief[link.id])
+    site = max(saved_veh_h, key=lambda each: saved_veh_h[each])
+    link_id = max(network.sites[site], key=lambda each: relief[each])
     names = names_of(network)
     if site.type == "junction":
         text = later(
@@ -166,19 +174,18 @@ def _why_delay_falls(reference: AppliedPlan, applied: AppliedPlan) -> str:
         text = later(
             "Delay falls because {site} saves {saved:,.1f} veh-h a day: it is relieved of up to {flow:,.0f} pcu/h."
         )
-    figures = {"saved": saved_veh_h[site], "flow": max(0.0, relief[site, link_id]), "link": names.link(link_id)}
+    figures = {"saved": saved_veh_h[site], "flow": max(0.0, relief[link_id]), "link": names.link(link_id)}
     return tr(text, site=names.site(*site), **figures)
 
 
 def _low_stress_km(plan: AppliedPlan) -> float:
     """The length of links, each direction by itself, that are low in stress in every period."""
-    snapshots = plan.snapshots.values()
-    low = (
-        link
-        for link in plan.network.links.values()
-        if all((traffic_stress(snapshot.links[link.id]) or LOW_STRESS + 1) <= LOW_STRESS for snapshot in snapshots)
-    )
-    return sum(link.length_m for link in low) / 1000
+
+    def is_low_stress(link: str) -> bool:
+        levels = (traffic_stress(snapshot.links[link]) for snapshot in plan.snapshots.values())
+        return all(level and level <= LOW_STRESS for level in levels)
+
+    return sum(link.length_m for link in plan.network.links.values() if is_low_stress(link.id)) / 1000
 
 
 def _kerb_spaces(plan: AppliedPlan) -> float:
@@ -190,6 +197,7 @@ def _kerb_spaces(plan: AppliedPlan) -> float:
 
 
 def _residential_veh_km(plan: AppliedPlan) -> float:
+    """The distance driven on residential streets in a day."""
     return sum(
         snapshot.period.hours * (state.flow or 0.0) / state.pcu_per_vehicle * state.link.length_m / 1000
         for snapshot in plan.snapshots.values()

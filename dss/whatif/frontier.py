@@ -5,7 +5,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any, NamedTuple
 
-from dss.base.documents import Tabular
+from dss.base.documents import Tabular, significant
 from dss.diagnosis.diagnose import Source, assessment_of
 from dss.formats.tables import csv_text
 from dss.planning.plan import DEFAULT_TIME_LIMIT_S
@@ -22,7 +22,9 @@ from solver.choice.judged import judge
 from solver.choice.problem import identity
 from solver.diagnosis.assessment import Assessment
 
+# The default number of budgets. They rise by this power, so they are closest at the low end, where each sum buys most.
 STEPS = 10
+_SPACING_POWER = 1.5
 
 
 class FrontierPoint(Record):
@@ -54,11 +56,13 @@ class Frontier(Tabular):
     points: tuple[FrontierPoint, ...]
 
     def to_csv(self) -> str:
+        """Return CSV text with a row for each point."""
         fields = [field for field in FrontierPoint.model_fields if field != "measures"]
-        rows = ([getattr(point, field) for field in fields] for point in self.points)
-        return csv_text(
-            fields, (["; ".join(cell) if isinstance(cell, tuple) else cell for cell in row] for row in rows)
-        )
+        rows = []
+        for point in self.points:
+            cells = (getattr(point, field) for field in fields)
+            rows.append(["; ".join(cell) if isinstance(cell, tuple) else cell for cell in cells])
+        return csv_text(fields, rows)
 
 
 class _Best(NamedTuple):
@@ -66,6 +70,10 @@ class _Best(NamedTuple):
 
     measures: Sequence[Measure]
     totals: Totals
+
+    @property
+    def cost(self) -> float:
+        return sum(measure.cost for measure in self.measures)
 
 
 def frontier(
@@ -93,8 +101,9 @@ def frontier(
         InputError: The study cannot be used, or a budget, a limit or a weight is not valid.
     """
     assessment = assessment_of(study, progress)
-    terms = limits_for(assessment.network, limits), weights_for(assessment.network, weights)
-    return frontier_for(assessment, *terms, budgets=budgets, progress=progress)
+    limits = limits_for(assessment.network, limits)
+    weights = weights_for(assessment.network, weights)
+    return frontier_for(assessment, limits, weights, budgets=budgets, progress=progress)
 
 
 def frontier_for(
@@ -120,10 +129,7 @@ def frontier_for(
 
     everything = best(math.inf)
     if budgets is None:
-        most = _cost(everything) if everything else 0.0
-        # Closer together at the low end, where each sum buys most.
-        steady = (float(f"{most * (step / steps) ** 1.5:.2g}") for step in range(steps))
-        budgets = {budget for budget in (*steady, limits.budget or 0.0) if budget < most}
+        budgets = _default_budgets(everything.cost if everything else 0.0, limits, steps)
     finite = sorted(budget for budget in budgets if math.isfinite(budget))
 
     def report(index: int) -> None:
@@ -133,43 +139,52 @@ def frontier_for(
     plans = [*zip(finite, on_all_cores(best, finite, report), strict=True), (None, everything)]
     delay_today_veh_h = totals(assessment.network, assessment.results, assessment.set_aside).delay_veh_h
     points: list[FrontierPoint] = []
-    had: Sequence[Measure] = ()
-    for budget, applied in plans:
-        if applied is None:
+    previous_measures: Sequence[Measure] = ()
+    for budget, plan in plans:
+        if plan is None:
             continue
-        point = _point(budget, applied, delay_today_veh_h, points[-1] if points else None, had)
-        if not points or (point.measures, point.cost) != (points[-1].measures, points[-1].cost):
+        previous = points[-1] if points else None
+        point = _point(budget, plan, delay_today_veh_h, previous, previous_measures)
+        if previous is None or (point.measures, point.cost) != (previous.measures, previous.cost):
             points.append(point)
-            had = applied.measures
+            previous_measures = plan.measures
     settings = assessment.network.study.settings
     return Frontier(name=settings.name, currency=settings.currency, points=tuple(points))
 
 
-def _cost(applied: _Best) -> float:
-    return sum(measure.cost for measure in applied.measures)
+def _default_budgets(full_cost: float, limits: Limits, steps: int) -> set[float]:
+    """Round budgets below the cost of everything worth doing, and the study's own."""
+    budgets = [significant(full_cost * (step / steps) ** _SPACING_POWER, 2) for step in range(steps)]
+    budgets.append(limits.budget or 0.0)
+    return {budget for budget in budgets if budget < full_cost}
 
 
 def _point(
     budget: float | None,
-    applied: _Best,
+    plan: _Best,
     delay_today_veh_h: float,
     previous: FrontierPoint | None,
-    had: Sequence[Measure],
+    previous_measures: Sequence[Measure],
 ) -> FrontierPoint:
-    """A measure that grows, as a ban does from the last stretch to the whole kerb, counts as added."""
-    after = applied.totals
-    keys = tuple(sorted(measure.key for measure in applied.measures))
-    variants = set(map(identity, had))
-    saved, cost = round(delay_today_veh_h - after.delay_veh_h, 3), _cost(applied)
-    more_saved, more_cost = (saved - previous.saved_veh_h, cost - previous.cost) if previous else (saved, cost)
+    """A plan as a point. A measure that grows, as a ban does from one stretch to the whole kerb, counts as added."""
+    keys = tuple(sorted(measure.key for measure in plan.measures))
+    previous_variants = set(map(identity, previous_measures))
+    added = {measure.key for measure in plan.measures if identity(measure) not in previous_variants}
+    removed = {measure.key for measure in previous_measures} - set(keys)
+
+    saved_veh_h = round(delay_today_veh_h - plan.totals.delay_veh_h, 3)
+    further_saving_veh_h, further_cost = saved_veh_h, plan.cost
+    if previous:
+        further_saving_veh_h -= previous.saved_veh_h
+        further_cost -= previous.cost
     return FrontierPoint(
         budget=budget,
-        cost=cost,
-        delay_veh_h=after.delay_veh_h,
-        saved_veh_h=saved,
-        overloaded=after.overloaded,
-        saved_per_1000=round(1000 * more_saved / more_cost, 3) if more_cost > 0 else None,
+        cost=plan.cost,
+        delay_veh_h=plan.totals.delay_veh_h,
+        saved_veh_h=saved_veh_h,
+        overloaded=plan.totals.overloaded,
+        saved_per_1000=round(1000 * further_saving_veh_h / further_cost, 3) if further_cost > 0 else None,
         measures=keys,
-        added=tuple(sorted({measure.key for measure in applied.measures if identity(measure) not in variants})),
-        removed=tuple(sorted({measure.key for measure in had} - set(keys))),
+        added=tuple(sorted(added)),
+        removed=tuple(sorted(removed)),
     )

@@ -24,6 +24,7 @@ from solver.model.results import SiteResult
 from solver.network.names import names_of
 from solver.network.network import Site
 
+# The totals whose difference from the base is reported.
 COMPARED = ("delay_veh_h", "overloaded", "over_capacity", "co2_kg", "crashes_per_year")
 
 
@@ -67,10 +68,15 @@ class Outcome(Record):
 
 
 def outcome_of(scenario: Scenario, reference: AppliedPlan, applied: AppliedPlan, plan: Plan | None = None) -> Outcome:
+    """Compare a scenario as `applied` with the base in `reference`. `plan` is the scenario's own, if it has one."""
     network, base = applied.network, reference.assessment
     # The base decides what is left out, so that a scenario cannot gain by making a flow implausible.
-    before, after = (totals(each.network, each.results, base.set_aside) for each in (reference, applied))
-    unserved = {name: snapshot.unserved_flow() for name, snapshot in applied.snapshots.items()}
+    before = totals(reference.network, reference.results, base.set_aside)
+    after = totals(network, applied.results, base.set_aside)
+    unserved = {period: snapshot.unserved_flow() for period, snapshot in applied.snapshots.items()}
+    unserved_pcu = sum(
+        sum(flows.values()) * network.snapshots[period].period.hours for period, flows in unserved.items()
+    )
     measures = tuple(plan.measures if plan else applied.measures)
     untreated = totals(network, applied.assessment.results, base.set_aside)
     outcome = Outcome(
@@ -81,7 +87,7 @@ def outcome_of(scenario: Scenario, reference: AppliedPlan, applied: AppliedPlan,
         totals=after,
         untreated=untreated,
         difference={field: round(getattr(after, field) - getattr(before, field), 3) for field in COMPARED},
-        unserved_pcu=round(sum(sum(f.values()) * network.snapshots[p].period.hours for p, f in unserved.items()), 1),
+        unserved_pcu=round(unserved_pcu, 1),
         unserved_links=tuple(dict.fromkeys(link for flows in unserved.values() for link in flows)),
         cost=sum(measure.cost for measure in measures),
         measures=measures,
@@ -94,10 +100,12 @@ def outcome_of(scenario: Scenario, reference: AppliedPlan, applied: AppliedPlan,
     if not network.changes:
         return outcome
     today = totals(base.network, base.results, base.set_aside)
+    # With a new plan, a fall in delay needs no explaining.
+    delay_change_veh_h = 0.0 if plan else after.delay_veh_h - before.delay_veh_h
     details = {
         "effects": tuple(effects_of(reference, applied, before, after)),
         "cycling": tuple(stress_changes(reference, applied)),
-        "notes": tuple(notes_of(reference, applied, 0.0 if plan else after.delay_veh_h - before.delay_veh_h)),
+        "notes": tuple(notes_of(reference, applied, delay_change_veh_h)),
         "works": works_of(base, applied.assessment, untreated.delay_veh_h_per_year - today.delay_veh_h_per_year),
     }
     return outcome.model_copy(update=details)
@@ -106,17 +114,21 @@ def outcome_of(scenario: Scenario, reference: AppliedPlan, applied: AppliedPlan,
 def outcome_lines(outcome: Outcome) -> list[str]:
     """What there is to say of a scenario beyond its figures."""
     lines = list(outcome.notes)
-    for (before, after), count in Counter((each.before, each.after) for each in outcome.cycling).most_common(2):
+    stress_counts = Counter((change.before, change.after) for change in outcome.cycling)
+    for (before, after), count in stress_counts.most_common(2):
         text = later("For cyclists, the Level of Traffic Stress goes from {before} to {after} on {n:,} of the links.")
         lines.append(tr(text, before=before, after=after, n=count))
     if outcome.appraisal:
         lines.append(ratio_in_words(outcome.appraisal))
     if outcome.appraisal and outcome.cycling:
         lines.append(tr("What cyclists gain or lose has no price, and is not in that ratio."))
-    return lines + (works_in_words(outcome.works) if outcome.works else [])
+    if outcome.works:
+        lines += works_in_words(outcome.works)
+    return lines
 
 
 def _shifts(before: Evaluation, applied: AppliedPlan) -> Iterator[Shift]:
+    """The sites whose level differs from the base's, but for the closed links that have lost all their traffic."""
     names = names_of(applied.network)
     for period, by_site in applied.results.items():
         old = _ratings(before[period])
@@ -137,6 +149,7 @@ def _shifts(before: Evaluation, applied: AppliedPlan) -> Iterator[Shift]:
 
 
 def _ratings(results: dict[Site, SiteResult]) -> dict[tuple[SiteType, str], tuple[str | None, float | None]]:
+    """The level and the load of each link and assessed junction in one period."""
     ratings: dict[tuple[SiteType, str], tuple[str | None, float | None]] = {}
     for site, result in results.items():
         ratings |= {("link", link.id): (link.level, link.load) for link in result.links}

@@ -17,6 +17,7 @@ from solver.network.names import names_of
 _DAYS_A_YEAR = 365
 # Vehicle-hours in an hour that the works must add at a site for a measure there to be theirs.
 _AFFECTED_VEH_H = 0.05
+# The measures that are cheap and quick enough to go with works.
 _KINDS = ("retime", "reroute")
 
 
@@ -60,6 +61,7 @@ def works_of(base: Assessment, assessment: Assessment, yearly_change_veh_h: floa
 
 
 def works_in_words(works: Works) -> list[str]:
+    """Sentences on the time that the works cost, their diversions, and the measures that would win some back."""
     text = tr("In {days:g} days the works cost {hours:,.0f} veh-h.", days=works.days, hours=works.total_veh_h)
     if works.total_veh_h <= 0:
         text = tr("In {days:g} days the works cost no time overall.", days=works.days)
@@ -75,13 +77,11 @@ def works_in_words(works: Works) -> list[str]:
 
 def _unaffected(base: Assessment, assessment: Assessment) -> Iterator[str]:
     """The names of the proposed measures at sites that the works do not load."""
-    affected = {
-        name
-        for period, by_site in assessment.results.items()
-        for site, result in by_site.items()
-        if result.burden.delay_veh_h > base.results[period][site].burden.delay_veh_h + _AFFECTED_VEH_H
-        for name in (site.id, *assessment.network.sites[site])
-    }
+    affected: set[str] = set()
+    for period, by_site in assessment.results.items():
+        for site, result in by_site.items():
+            if result.burden.delay_veh_h > base.results[period][site].burden.delay_veh_h + _AFFECTED_VEH_H:
+                affected.update((site.id, *assessment.network.sites[site]))
     return (f"{kind}:{site}" for kind, site in assessment.proposals if kind in _KINDS and site not in affected)
 
 
@@ -93,13 +93,12 @@ def _diversions(assessment: Assessment) -> Iterator[Diversion]:
                 "Round {links} there is no diversion on main streets within the study.", links=names.stretch(closed)
             )
         else:
-            extra_m = sum(network.links[link].length_m for link in path) - sum(
-                network.links[link].length_m for link in run
-            )
+            detour_m = sum(network.links[link].length_m for link in path)
+            direct_m = sum(network.links[link].length_m for link in run)
             text = tr(
                 "Sign a diversion round {links} by {route} ({extra}).",
                 links=names.stretch(closed),
                 route=names.route(path),
-                extra=with_unit(extra_m, "m", "+,.0f"),
+                extra=with_unit(detour_m - direct_m, "m", "+,.0f"),
             )
         yield Diversion(closed=closed, links=path, summary=text)

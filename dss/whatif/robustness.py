@@ -2,31 +2,32 @@
 
 from collections import Counter
 from dataclasses import dataclass
-from functools import cache, cached_property, partial
+from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
 from dss.base.documents import Tabular
 from dss.base.paths import PathLike
 from dss.base.workers import Failure, Workers
-from dss.diagnosis.diagnose import Source, assessment_of
+from dss.diagnosis.diagnose import Source
 from dss.formats.tables import csv_text
 from dss.planning.document import Plan
 from dss.planning.plan import DEFAULT_TIME_LIMIT_S
-from dss.planning.plan import plan as make_plan
-from dss.planning.replay import as_plan, assessment_for, replayed
+from dss.planning.replay import given_or_best_plan, replayed
 from dss.results.assumptions import Assumption, norm_assumptions
 from dss.studies.building import build_network
 from dss.studies.sweeps import check_count
 from kb.columns import Record
 from kb.language import tr
+from kb.measures import Measure
 from kb.problems import InputError, Problem
 from kb.progress import Progress
 from kb.study import Study
 from solver.choice.choose import Terms, problem_for, revalued, solved
 from solver.choice.judged import judge
 from solver.choice.problem import Problem as ChoiceProblem
-from solver.diagnosis.assessment import assess
+from solver.diagnosis.assessment import Assessment, assess
 from solver.flows.loaded import LoadedNetwork
 from solver.judging.applying import apply_plan
 from solver.judging.criteria import total_burden
@@ -83,9 +84,11 @@ class Robustness(Tabular):
     assumptions: tuple[Assumption, ...]
 
     def to_csv(self) -> str:
+        """Return CSV text with a row for each headline figure, and one for each measure's share of the new plans."""
         figures = ("planned_veh_h", "low_veh_h", "median_veh_h", "high_veh_h", "harmful_share")
         rows: list[list[object]] = [[name, getattr(self, name), None] for name in figures]
-        return csv_text(["item", "value", "in_plan"], rows + [[m.measure, m.share, m.in_plan] for m in self.measures])
+        rows += [[each.measure, each.share, each.in_plan] for each in self.measures]
+        return csv_text(["item", "value", "in_plan"], rows)
 
 
 def robustness(
@@ -121,26 +124,22 @@ def robustness(
     if draws < 1 or seed < 0:
         raise InputError(Problem("the draws or the seed are out of range", "Give 1 or more draws and a seed from 0."))
     check_count(draws)
-    if plan is None:
-        assessment = assessment_of(study, progress)
-        plan = make_plan(assessment, progress=progress)
-    else:
-        assessment = assessment_for(study, plan := as_plan(plan), progress)
+    assessment, plan = given_or_best_plan(study, plan, progress)
     plan, _ = replayed(assessment, plan)
     replans = draws if replans is None else min(draws, replans)
     problem = problem_for(assessment, plan.limits, plan.weights).shortlist(plan.measures) if replans else None
-    trial = _Trial(assessment.network.original, plan, problem, set(assessment.set_aside), seed, replans)
-    trial.__dict__["network"] = assessment.network
-    results = Workers(jobs, scheduler).map(_draw, trial, range(draws), progress, tr("Draws"))
+    runner = _DrawRunner(assessment.network.original, plan, problem, set(assessment.set_aside), seed, replans)
+    # This process has the network already. Only workers build it again.
+    runner.network = assessment.network
+
+    results = Workers(jobs, scheduler).map(_DrawRunner.run, runner, range(draws), progress, tr("Draws"))
     done = [result for result in results if not isinstance(result, Failure)]
     failed = tuple(result.reason for result in results if isinstance(result, Failure))
     if not done:
         raise InputError(Problem(f"every draw failed: {failed[0]}", "Check that the workers run this Clearway."))
-    saved = [round(gain, 3) for gain, _ in done]
-    choices = [keys for _, keys in done if keys is not None]
-    chosen = Counter(key for keys in choices for key in keys)
-    own = [measure.key for measure in plan.measures]
-    ranked = [*own, *sorted(set(chosen) - set(own), key=lambda key: (-chosen[key], key))] if choices else []
+
+    saved = [round(draw.saved_veh_h, 3) for draw in done]
+    choices = [draw.chosen for draw in done if draw.chosen is not None]
     low, median, high = (round(float(value), 3) for value in np.percentile(saved, _PERCENTILES))
     return Robustness(
         name=plan.name,
@@ -154,15 +153,35 @@ def robustness(
         high_veh_h=high,
         harmful_share=sum(gain < 0 for gain in saved) / len(saved),
         saved_veh_h=tuple(saved),
-        measures=tuple(
-            Stability(measure=k, in_plan=k in own, share=round(chosen[k] / len(choices), 4)) for k in ranked
-        ),
+        measures=_stabilities(plan, choices),
         assumptions=norm_assumptions(assessment.network, {"robustness"}),
     )
 
 
+def _stabilities(plan: Plan, choices: list[list[str]]) -> tuple[Stability, ...]:
+    """How often each measure is among the choices: the plan's own first, then the others from the most frequent."""
+    if not choices:
+        return ()
+    times_chosen = Counter(key for keys in choices for key in keys)
+    own = [measure.key for measure in plan.measures]
+    others = sorted(set(times_chosen) - set(own), key=lambda key: (-times_chosen[key], key))
+    return tuple(
+        Stability(measure=key, in_plan=key in own, share=round(times_chosen[key] / len(choices), 4))
+        for key in (*own, *others)
+    )
+
+
+class _DrawResult(NamedTuple):
+    """The plan's saving on one draw, and the keys of the measures chosen there if it was planned again."""
+
+    saved_veh_h: float
+    chosen: list[str] | None
+
+
 @dataclass
-class _Trial:
+class _DrawRunner:
+    """What all the draws share. The first `replans` of them solve `problem` again with their own values."""
+
     study: Study
     plan: Plan
     problem: ChoiceProblem | None
@@ -177,26 +196,33 @@ class _Trial:
     def network(self) -> LoadedNetwork:
         return build_network(self.study, self.plan.changes)
 
+    def run(self, number: int) -> _DrawResult:
+        drawn = drawn_network(self.network, self.seed, number)
+        measures = followed_by(self.plan.measures, self.network, drawn.snapshots, drawn.norms["compliance"])
+        plans_again = number < self.replans
+        chosen = None
+        if drawn.traffic or plans_again:
+            assessment = assess(drawn)
+            before, after = assessment.results, apply_plan(assessment, measures).results
+            if plans_again and self.problem is not None:
+                chosen = self._chosen_again(assessment, self.problem)
+        else:
+            # With no routes to choose and no new plan, the rules need not run, and only the changed sites are redone.
+            before = evaluate(drawn, drawn.snapshots)
+            changed = reevaluate(drawn, applied(drawn, measures), changed_sites(drawn, measures), before)
+            after = {period: by_site | changed[period] for period, by_site in before.items()}
+        before_veh_h = total_burden(drawn, before, self.set_aside, yearly=False).delay_veh_h
+        after_veh_h = total_burden(drawn, after, self.set_aside, yearly=False).delay_veh_h
+        return _DrawResult(before_veh_h - after_veh_h, chosen)
 
-def _draw(trial: _Trial, number: int) -> tuple[float, list[str] | None]:
-    plan, drawn = trial.plan, drawn_network(trial.network, trial.seed, number)
-    measures = followed_by(plan.measures, trial.network, drawn.snapshots, drawn.norms["compliance"])
-    assessed = cache(partial(assess, drawn))
-    if drawn.traffic or number < trial.replans:
-        results, set_aside = (assessed().results, apply_plan(assessed(), measures).results), trial.set_aside
-    else:
-        today = evaluate(drawn, drawn.snapshots)
-        changed = reevaluate(drawn, applied(drawn, measures), changed_sites(drawn, measures), today)
-        results = today, {period: by_site | changed[period] for period, by_site in today.items()}
-        set_aside = trial.set_aside
-    before, after = (total_burden(drawn, each, set_aside, yearly=False).delay_veh_h for each in results)
-    if trial.problem is None or number >= trial.replans:
-        return before - after, None
-    terms = Terms(plan.limits, plan.weights, time_limit_s=DEFAULT_TIME_LIMIT_S)
-    choice = judge(solved(assessed(), terms, revalued(trial.problem, assessed(), plan.weights)))
-    # A detour round the same link counts as the same measure, whichever link it is filed under.
-    keys = {
-        next((own.key for own in plan.measures if measure.is_named(own.key)), measure.key)
-        for measure in choice.applied.measures
-    }
-    return before - after, sorted(keys)
+    def _chosen_again(self, assessment: Assessment, problem: ChoiceProblem) -> list[str]:
+        terms = Terms(self.plan.limits, self.plan.weights, time_limit_s=DEFAULT_TIME_LIMIT_S)
+        choice = judge(solved(assessment, terms, revalued(problem, assessment, self.plan.weights)))
+        return sorted({self._key_in_plan(measure) for measure in choice.applied.measures})
+
+    def _key_in_plan(self, measure: Measure) -> str:
+        """The plan's own key for a measure. A detour round the same link is the same, whichever link it is named by."""
+        for own in self.plan.measures:
+            if measure.is_named(own.key):
+                return own.key
+        return measure.key

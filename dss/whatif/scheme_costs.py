@@ -4,7 +4,7 @@ from collections.abc import Iterator, Sequence
 
 from dss.results.appraisal import Appraisal, Purchase, appraisal_of
 from kb.measures import Measure
-from kb.schema.scenarios import Change, canonical_key, is_about_terms
+from kb.schema.scenarios import Change, canonical_key, is_about_streets
 from solver.judging.applied_plan import AppliedPlan
 from solver.judging.criteria import Added, total_burden
 from solver.judging.money import money_of
@@ -23,16 +23,14 @@ def scheme_appraisal(
 
     There is none if the scenario also changes what nobody decides, such as the traffic, or lasts only for a time.
     """
-    keys = [canonical_key(change) for change in changes if not is_about_terms(change)]
-    keys = [key for key in keys if key not in ("costs", "norms")]
+    keys = [canonical_key(change) for change in changes if is_about_streets(change)]
     if not (keys or measures) or any(key not in _SCHEMES for key in keys):
         return None
     network, set_aside = applied.network, reference.assessment.set_aside
 
     def saved(*, yearly: bool) -> Burden:
-        before, after = (
-            total_burden(each.network, each.results, set_aside, yearly=yearly) for each in (reference, applied)
-        )
+        before = total_burden(reference.network, reference.results, set_aside, yearly=yearly)
+        after = total_burden(network, applied.results, set_aside, yearly=yearly)
         return before.plus(after, -1)
 
     purchase = Purchase.of(network, measures)
@@ -50,14 +48,16 @@ def _link_purchases(today: Network, network: Network, link: str) -> Iterator[Pur
         amounts |= _work_needed(old, new)
     for name, amount in amounts.items():
         yield Purchase(money.of_asset(amount * norms.cost(name), "signs"), (name,))
-    lost = {period: kerb_spaces(old, norms) - kerb_spaces(new, norms) for period, (old, new) in states.items()}
-    if periods := [period for period, spaces in lost.items() if spaces > 0]:
-        yield Purchase(money.of_kerb(max(lost.values()), periods, all_day=len(periods) == len(lost)), ())
+    spaces_lost = {period: kerb_spaces(old, norms) - kerb_spaces(new, norms) for period, (old, new) in states.items()}
+    if periods := [period for period, spaces in spaces_lost.items() if spaces > 0]:
+        all_day = len(periods) == len(states)
+        yield Purchase(money.of_kerb(max(spaces_lost.values()), periods, all_day=all_day), ())
 
 
 def _work_needed(old: LinkState, new: LinkState) -> dict[str, float]:
     """How much of each unit cost it takes to turn one state of a link into another."""
-    length_km, amounts = new.link.length_m / 1000, {}
+    length_km = new.link.length_m / 1000
+    amounts = {}
     if new.bus_lane and not old.bus_lane:
         amounts["bus_lane_per_km"] = length_km
     if new.bike_lane and not old.bike_lane:

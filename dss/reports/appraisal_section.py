@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 
+from dss.base.documents import significant
 from dss.planning.document import Plan
 from dss.reports.blocks import Block, Cell, Number, Section, Table, Text
 from dss.results.appraisal import Appraisal, Valuation, payback_in_words, ratio_in_words, rough, rough_span
@@ -36,13 +37,13 @@ def accounts(appraisal: Appraisal) -> Iterator[Block]:
         (tr("Upkeep, a year"), appraisal.yearly_upkeep),
         (tr("Lost parking, a year"), appraisal.yearly_kerb_cost),
     )
-    net = tr(
+    net_label = tr(
         "Net present value over {years:g} years at {rate:.1%}", years=appraisal.years, rate=appraisal.discount_rate
     )
     rows: list[list[Cell]] = [[label, _money(value), ""] for label, value in benefits]
     rows.append([tr("Benefit a year"), _money(appraisal.yearly_benefit), rough_span(appraisal.yearly_benefit_range)])
     rows += [[label, Number(value), ""] for label, value in costs]
-    rows.append([net, _money(appraisal.net_present_value), rough_span(appraisal.net_present_value_range)])
+    rows.append([net_label, _money(appraisal.net_present_value), rough_span(appraisal.net_present_value_range)])
     yield Table([tr("Item"), appraisal.currency, tr("Range")], rows)
     yield Text(_payback(appraisal))
     if appraisal.placeholder_costs:
@@ -53,11 +54,11 @@ def accounts(appraisal: Appraisal) -> Iterator[Block]:
 def _by_measure(plan: Plan, appraisal: Appraisal) -> Iterator[Table]:
     header = ["#", tr("Measure"), tr("Benefit a year"), tr("Net present value"), tr("Ratio"), tr("Payback")]
     rows: list[list[Cell]] = []
-    for number, (measure, valued) in enumerate(zip(plan.measures, appraisal.measures, strict=True), 1):
-        benefit = _with_range(valued.yearly_benefit, valued.yearly_benefit_range)
-        net_value = _with_range(valued.net_present_value, valued.net_present_value_range)
-        ratio = _with_range(valued.benefit_cost_ratio, valued.benefit_cost_ratio_range)
-        payback = f"{payback_in_words(valued.payback_years)} ({_payback_span(valued)})"
+    for number, (measure, valuation) in enumerate(zip(plan.measures, appraisal.measures, strict=True), 1):
+        benefit = _with_range(valuation.yearly_benefit, valuation.yearly_benefit_range)
+        net_value = _with_range(valuation.net_present_value, valuation.net_present_value_range)
+        ratio = _with_range(valuation.benefit_cost_ratio, valuation.benefit_cost_ratio_range)
+        payback = f"{payback_in_words(valuation.payback_years)} ({_payback_span(valuation)})"
         rows.append([str(number), measure.summary, benefit, net_value, ratio, payback])
     yield Table(header, rows[:_MEASURES_SHOWN])
     if rest := rows[_MEASURES_SHOWN:]:
@@ -66,19 +67,19 @@ def _by_measure(plan: Plan, appraisal: Appraisal) -> Iterator[Table]:
 
 def _money(value: float) -> Number:
     """A benefit to two significant figures, which is all that it can claim."""
-    return Number(float(f"{value:.2g}"))
+    return Number(significant(value, 2))
 
 
 def _with_range(value: float | None, span: tuple[float, float] | None) -> str:
     return "-" if value is None else f"{rough(value)} ({rough_span(span)})"
 
 
-def _payback(valued: Valuation) -> str:
+def _payback(valuation: Valuation) -> str:
     return tr(
-        "Payback: {payback} ({span}).", payback=payback_in_words(valued.payback_years), span=_payback_span(valued)
+        "Payback: {payback} ({span}).", payback=payback_in_words(valuation.payback_years), span=_payback_span(valuation)
     )
 
 
-def _payback_span(valued: Valuation) -> str:
-    soonest, latest = map(payback_in_words, valued.payback_years_range)
+def _payback_span(valuation: Valuation) -> str:
+    soonest, latest = map(payback_in_words, valuation.payback_years_range)
     return tr("in any case") if soonest == latest else tr("{low} to {high}", low=soonest, high=latest)

@@ -11,15 +11,22 @@ if TYPE_CHECKING:
 
 
 class Number(NamedTuple):
+    """A number in a cell, with its decimals. None shows as a dash."""
+
     value: float | None
     digits: int = 0
     percent: bool = False
 
     def __str__(self) -> str:
-        return "-" if self.value is None else figure(self.value, f",.{self.digits}{'%' if self.percent else 'f'}")
+        if self.value is None:
+            return "-"
+        style = "%" if self.percent else "f"
+        return figure(self.value, f",.{self.digits}{style}")
 
 
 class Level(NamedTuple):
+    """A level of service in a cell, which a format may colour."""
+
     letter: str | None
 
     def __str__(self) -> str:
@@ -56,7 +63,7 @@ class Points:
 
 @dataclass(frozen=True)
 class Table:
-    """A table with a `folded` title is shown on demand and not printed."""
+    """A table. One with a `folded` title is shown on demand and not printed."""
 
     header: Sequence[str]
     rows: Sequence[Sequence[Cell]]
@@ -65,7 +72,7 @@ class Table:
 
 @dataclass(frozen=True, eq=False)
 class Picture:
-    """Drawn only by the formats that show pictures."""
+    """A picture, which is drawn only if the format shows it."""
 
     draw: Callable[[], "Figure"]
     caption: str
@@ -90,12 +97,15 @@ class Section:
 
 @dataclass(frozen=True)
 class Pages:
+    """A whole report, laid out."""
+
     title: str
     subtitle: str
     sections: Sequence[Section]
 
 
 def amount(value: float) -> Number:
+    """A number with one decimal, or with none from 100 up."""
     return Number(value, 0 if abs(value) >= 100 else 1)
 
 

@@ -3,6 +3,7 @@
 from collections import Counter
 from collections.abc import Iterator
 
+from dss.base.documents import significant
 from dss.planning.document import Plan, range_in_words, why_nothing
 from dss.reports.blocks import Block, Number, Points, Text, Tiles, amount
 from dss.reports.content import ReportContent
@@ -24,7 +25,7 @@ def brief(report: ReportContent, network: Network) -> list[Block]:
     if plan.measures:
         points.append((tr("The proposal."), _proposal(plan)))
         if plan.appraisal:
-            points.append((tr("The return."), _return(plan.appraisal)))
+            points.append((tr("The return."), _return_on_cost(plan.appraisal)))
         points.append((tr("The drawbacks."), " ".join(_drawbacks(plan)) or tr("The model shows none.")))
     return [Text(_recommendation(plan) + _simulated(plan), "lead"), _tiles(plan), Points(points)]
 
@@ -39,8 +40,8 @@ def _recommendation(plan: Plan) -> str:
         cost=plan.cost,
         currency=plan.currency,
     )
-    yearly = plan.before.delay_veh_h_per_year - plan.after.delay_veh_h_per_year
-    figures = {"day": amount(abs(plan.saved_veh_h)), "year": float(f"{abs(yearly):.3g}")}
+    yearly_veh_h = plan.before.delay_veh_h_per_year - plan.after.delay_veh_h_per_year
+    figures = {"day": amount(abs(plan.saved_veh_h)), "year": significant(abs(yearly_veh_h), 3)}
     if plan.saved_veh_h < 0:
         return action + tr(" For the sake of other criteria, delay rises by {day} vehicle-hours a day.", **figures)
     return action + tr(" Delay falls by {day} vehicle-hours a day, about {year:,.0f} a year.", **figures)
@@ -60,12 +61,12 @@ def _simulated(plan: Plan) -> str:
 
 def _tiles(plan: Plan) -> Tiles:
     before, after, budget = plan.before, plan.after, plan.limits.budget
-    spent = plan.currency
+    cost_label = plan.currency
     if budget is not None:
-        spent = tr("{currency}, of a budget of {budget:,.0f}", currency=plan.currency, budget=budget)
+        cost_label = tr("{currency}, of a budget of {budget:,.0f}", currency=plan.currency, budget=budget)
     delays = {"before": amount(before.delay_veh_h), "after": amount(after.delay_veh_h)}
     items = [
-        (str(Number(plan.cost)), spent),
+        (str(Number(plan.cost)), cost_label),
         (_change_of_delay(plan), tr("delay: {before} to {after} veh-h a day", **delays)),
     ]
     if plan.appraisal and plan.appraisal.benefit_cost_ratio is not None:
@@ -109,7 +110,7 @@ def _proposal(plan: Plan) -> str:
     return text
 
 
-def _return(appraisal: Appraisal) -> str:
+def _return_on_cost(appraisal: Appraisal) -> str:
     if appraisal.benefit_cost_ratio is None or appraisal.yearly_benefit <= 0 or appraisal.unpriced:
         return ratio_in_words(appraisal)
     text = tr(
@@ -129,10 +130,12 @@ def _drawbacks(plan: Plan) -> Iterator[str]:
     before, after = plan.before, plan.after
     if plan.spaces_lost:
         yield trn("{n} parking space is lost.", "{n} parking spaces are lost.", plan.spaces_lost)
-    if (longer_h := after.pedestrian_delay_h - before.pedestrian_delay_h) > _NOTICEABLE_H:
-        yield tr("Pedestrians together wait {hours} hours a day longer.", hours=amount(longer_h))
-    if (longer_h := after.bus_passenger_delay_h - before.bus_passenger_delay_h) > _NOTICEABLE_H:
-        yield tr("Bus passengers together lose {hours} hours a day more.", hours=amount(longer_h))
+    pedestrians_h = after.pedestrian_delay_h - before.pedestrian_delay_h
+    if pedestrians_h > _NOTICEABLE_H:
+        yield tr("Pedestrians together wait {hours} hours a day longer.", hours=amount(pedestrians_h))
+    passengers_h = after.bus_passenger_delay_h - before.bus_passenger_delay_h
+    if passengers_h > _NOTICEABLE_H:
+        yield tr("Bus passengers together lose {hours} hours a day more.", hours=amount(passengers_h))
     if after.jammed:
         yield trn(
             "On {n} stretch of street, traffic still cannot get through.",

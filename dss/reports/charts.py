@@ -37,6 +37,7 @@ def new_figure(height_in: float) -> Figure:
 
 
 def image_bytes(draw: Callable[[], Figure], image_format: str = "svg") -> bytes:
+    """Draw a picture in the shared style, and return it as a file's content."""
     buffer = io.BytesIO()
     with matplotlib.rc_context(_STYLE), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing|constrained_layout not applied")

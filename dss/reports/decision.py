@@ -14,13 +14,13 @@ from dss.results.verdict import simulation_in_words
 from kb.language import tr, trn
 from solver.network.network import Network
 
-MEASURES_ON_PAGE = 10
+_MEASURES_ON_PAGE = 10
 _MEASURES_ON_MAP = 30
 _BROKEN_ON_PAGE = 4
 _SURVEYS_ON_PAGE = 3
 
 
-def decision(report: ReportContent, network: Network) -> Section:
+def decision_section(report: ReportContent, network: Network) -> Section:
     plan = report.plan
     blocks: list[Block] = []
     if scenario := scenario_in_words(plan):
@@ -48,36 +48,39 @@ def _map(report: ReportContent, network: Network) -> Iterator[Picture]:
 
 
 def _measures(plan: Plan) -> Table:
-    shown, rest = plan.measures[:MEASURES_ON_PAGE], plan.measures[MEASURES_ON_PAGE:]
-    rows: list[list[Cell]] = [
-        [str(n), m.summary, Number(m.cost), amount(m.gain_veh_h), range_in_words(m.gain_range_veh_h), standing_of(m)]
-        for n, m in enumerate(shown, 1)
-    ]
+    shown, rest = plan.measures[:_MEASURES_ON_PAGE], plan.measures[_MEASURES_ON_PAGE:]
+    rows: list[list[Cell]] = []
+    for number, measure in enumerate(shown, 1):
+        figures: list[Cell] = [Number(measure.cost), amount(measure.gain_veh_h)]
+        gain_range = range_in_words(measure.gain_range_veh_h)
+        rows.append([str(number), measure.summary, *figures, gain_range, standing_of(measure)])
     if rest:
         more = trn("{n} smaller measure", "{n} smaller measures", len(rest))
-        rows.append(["", more, Number(sum(m.cost for m in rest)), amount(sum(m.gain_veh_h for m in rest)), "", ""])
+        rest_cost = sum(measure.cost for measure in rest)
+        rest_gain_veh_h = sum(measure.gain_veh_h for measure in rest)
+        rows.append(["", more, Number(rest_cost), amount(rest_gain_veh_h), "", ""])
     cost = tr("Cost, {currency}", currency=plan.currency)
     return Table(["#", tr("Measure"), cost, tr("Saves, veh-h a day"), tr("Range"), tr("Standing")], rows)
 
 
 def _broken(plan: Plan, network: Network) -> Iterator[Block]:
-    left = plan.still_overloaded
-    if not left:
+    overloaded = plan.still_overloaded
+    if not overloaded:
         yield Text(tr("No assessed link stays above the target load."))
         return
     lines = []
-    for link in left[:_BROKEN_ON_PAGE]:
+    for link in overloaded[:_BROKEN_ON_PAGE]:
         where = site_in_words(network, "link", link.id)
         load = tr("no capacity") if link.load_after is None else tr("load {load:.2f}", load=link.load_after)
-        lines.append(f"{where}, {link.period}: {load}. {_fate(link)}")
-    if more := len(left) - len(lines):
+        lines.append(f"{where}, {link.period}: {load}. {_outlook(link)}")
+    if more := len(overloaded) - len(lines):
         lines.append(
             trn("{n} more link stays above the target load.", "{n} more links stay above the target load.", more)
         )
     yield Bullets(lines)
 
 
-def _fate(link: Overload) -> str:
+def _outlook(link: Overload) -> str:
     if link.needs_reconstruction:
         return tr("No operational measure is enough: it needs reconstruction.")
     if link.gets_through:

@@ -7,10 +7,9 @@ from pydantic import PrivateAttr
 
 from dss.base.output import write_file
 from dss.base.paths import PathLike
-from dss.diagnosis.diagnose import Source, assessment_of, diagnosis_of
+from dss.diagnosis.diagnose import Source, diagnosis_of
 from dss.planning.document import Plan
-from dss.planning.plan import plan as make_plan
-from dss.planning.replay import as_plan, assessment_for, replayed
+from dss.planning.replay import given_or_best_plan, replayed
 from dss.reports.alternatives import alternatives
 from dss.reports.content import ReportContent, State
 from dss.results.summaries import junction_rows, link_rows
@@ -27,6 +26,7 @@ from solver.diagnosis.assessment import Assessment, assess
 from solver.judging.applied_plan import AppliedPlan
 from solver.judging.applying import apply_plan
 
+# The module that renders each format. It is imported only when it is needed.
 _WRITERS = {
     ".html": "html",
     ".htm": "html",
@@ -35,8 +35,16 @@ _WRITERS = {
     ".xlsx": "workbook",
     ".geojson": "geojson",
 }
-# In link-periods, with a junction as 100. Effort follows size, not the clock, so a report can be reproduced.
+# What a report may spend on planning again, in links times periods. Effort follows size and not the clock, so that a
+# report can be reproduced.
 _EFFORT = 24_000
+_LINKS_PER_JUNCTION = 100
+# Fewer new plans than this say too little about how often a measure is chosen.
+_FEWEST_REPLANS = 5
+_MOST_REPLANS = DEFAULT_DRAWS // 4
+# For a study so large that it cannot afford one more plan.
+_LARGE_STUDY_DRAWS = DEFAULT_DRAWS // 2
+_LARGE_STUDY_BUDGETS = 4
 
 
 class Report(ReportContent):
@@ -79,6 +87,7 @@ class Report(ReportContent):
 
 
 def require_known_format(path: Path) -> None:
+    """Refuse a file name whose extension is not that of a report."""
     if path.suffix.casefold() not in (*_WRITERS, ".json"):
         remedy = tr("End the name with .html, .docx, .md, .xlsx, .json or .geojson. For a PDF, print the HTML.")
         raise InputError(Problem(tr("its format is not known"), remedy, str(path)))
@@ -112,12 +121,7 @@ def report(
     Raises:
         InputError: The study cannot be used, the plan is infeasible or does not fit it, or a number is out of range.
     """
-    if plan is None:
-        assessment = assessment_of(study, progress)
-        plan = make_plan(assessment, progress=progress)
-    else:
-        plan = as_plan(plan)
-        assessment = assessment_for(study, plan, progress)
+    assessment, plan = given_or_best_plan(study, plan, progress)
     with use_units(None):
         follow_study(assessment.network.study.settings.units)
         return _gathered(assessment, plan, draws, replans, seed, jobs, progress)
@@ -134,18 +138,22 @@ def _gathered(
 ) -> Report:
     plan, applied = replayed(assessment, plan)
     diagnosis = diagnosis_of(assessment)
-    network, runs = assessment.network, _affordable_runs(assessment)
+    network = assessment.network
+    affordable_plans = _affordable_plans(assessment)
+    is_large = affordable_plans == 0
     tested = None
     if draws != 0 and plan.measures:
-        if replans is None:
-            replans = draws or (min(runs, DEFAULT_DRAWS // 4) if runs >= 5 else 0)
-        count = draws or (DEFAULT_DRAWS if runs else DEFAULT_DRAWS // 2)
-        tested = robustness(assessment, plan, draws=count, replans=replans, seed=seed, jobs=jobs, progress=progress)
+        if draws is None:
+            draws = _LARGE_STUDY_DRAWS if is_large else DEFAULT_DRAWS
+            if replans is None:
+                replans = min(affordable_plans, _MOST_REPLANS) if affordable_plans >= _FEWEST_REPLANS else 0
+        tested = robustness(assessment, plan, draws=draws, replans=replans, seed=seed, jobs=jobs, progress=progress)
+    budget_steps = _LARGE_STUDY_BUDGETS if is_large else STEPS
     result = Report(
         plan=plan,
         troubles=diagnosis.troubles,
         alternatives=tuple(alternatives(plan, applied)),
-        frontier=frontier_for(assessment, plan.limits, plan.weights, steps=STEPS if runs else 4, progress=progress),
+        frontier=frontier_for(assessment, plan.limits, plan.weights, steps=budget_steps, progress=progress),
         robustness=tested,
         scheme=_scheme(assessment),
         doubts=tuple(finding for finding in diagnosis.findings if finding.about_data),
@@ -171,5 +179,7 @@ def _scheme(assessment: Assessment) -> Outcome | None:
     return outcome_of(scenario, apply_plan(today, ()), apply_plan(assessment, ()))
 
 
-def _affordable_runs(assessment: Assessment) -> int:
-    return _EFFORT // sum(100 if site_type == "junction" else 1 for site_type, *_ in assessment.facts or [("",)])
+def _affordable_plans(assessment: Assessment) -> int:
+    """How many times a report can afford to plan this study again."""
+    size = sum(_LINKS_PER_JUNCTION if site_type == "junction" else 1 for site_type, _, _ in assessment.facts)
+    return _EFFORT // max(1, size)

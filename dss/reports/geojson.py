@@ -29,11 +29,15 @@ def render(report: ReportContent, applied: AppliedPlan) -> str:
     features = []
     for site_type, properties in _sites(report):
         site = properties["id"]
-        shape = courses.get(site) if site_type == "link" else places.get(junctions[site].nodes[0])
-        geometry = {"type": "LineString" if site_type == "link" else "Point", "coordinates": shape}
-        here = measures[site_type, site]
-        properties |= {"measures": "; ".join(m.key for m in here), "advice": "; ".join(m.summary for m in here)}
-        features.append({"type": "Feature", "geometry": geometry if shape else None, "properties": properties})
+        coordinates: Line | Point | None
+        if site_type == "link":
+            shape, coordinates = "LineString", courses.get(site)
+        else:
+            shape, coordinates = "Point", places.get(junctions[site].nodes[0])
+        geometry = {"type": shape, "coordinates": coordinates} if coordinates else None
+        properties["measures"] = "; ".join(measure.key for measure in measures[site_type, site])
+        properties["advice"] = "; ".join(measure.summary for measure in measures[site_type, site])
+        features.append({"type": "Feature", "geometry": geometry, "properties": properties})
     head = {"type": "FeatureCollection", "name": report.plan.name, "schema": 1, "georeferenced": georeferenced}
     if credit := credit_lines(network.study):
         head["attribution"] = " ".join(credit)
@@ -41,7 +45,10 @@ def render(report: ReportContent, applied: AppliedPlan) -> str:
 
 
 def _shapes(network: Network) -> tuple[dict[str, Point], dict[str, Line], bool]:
-    """Nodes and links. Without longitude and latitude the shape is kept, at true size, beside 0° 0°."""
+    """The places of the nodes, the courses of the links, and whether those are true longitudes and latitudes.
+
+    Without such coordinates the network keeps its shape and size, and lies beside 0° 0°.
+    """
     if known := geographic_places(network.study):
         return known, geographic_courses(network.study), True
     planar = layout_of(network).positions_m
@@ -55,14 +62,20 @@ def _shapes(network: Network) -> tuple[dict[str, Point], dict[str, Line], bool]:
 
 
 def _sites(report: ReportContent) -> Iterator[tuple[str, dict[str, Any]]]:
-    """Each site in the period that is worst today."""
-    for site_type, fields in _FIGURES.items():
-        rows: list[Sequence[LinkRow | JunctionRow]] = [
-            getattr(s, f"{site_type}s") for s in (report.before, report.after)
-        ]
-        pairs = sorted(zip(*rows, strict=True), key=lambda pair: (pair[0].los or "", pair[0].delay_veh_h))
-        for old, new in {old.id: (old, new) for old, new in pairs}.values():
-            figures = {
-                f"{f}_{when}": getattr(row, f) for when, row in (("before", old), ("after", new)) for f in fields
-            }
-            yield site_type, {"site_type": site_type, "id": old.id, "name": old.name, "period": old.period} | figures
+    """The type and the properties of each site."""
+    yield from _in_worst_period("link", report.before.links, report.after.links)
+    yield from _in_worst_period("junction", report.before.junctions, report.after.junctions)
+
+
+def _in_worst_period(
+    site_type: str, before: Sequence[LinkRow | JunctionRow], after: Sequence[LinkRow | JunctionRow]
+) -> Iterator[tuple[str, dict[str, Any]]]:
+    """Each site's figures before and after, in the period that is worst today."""
+    mildest_first = sorted(zip(before, after, strict=True), key=lambda pair: (pair[0].los or "", pair[0].delay_veh_h))
+    # A later period overwrites an earlier one, so the worst remains.
+    worst = {old.id: (old, new) for old, new in mildest_first}
+    for old, new in worst.values():
+        properties = {"site_type": site_type, "id": old.id, "name": old.name, "period": old.period}
+        properties |= {f"{field}_before": getattr(old, field) for field in _FIGURES[site_type]}
+        properties |= {f"{field}_after": getattr(new, field) for field in _FIGURES[site_type]}
+        yield site_type, properties

@@ -13,9 +13,11 @@ from kb.norms import sources
 
 _ROWS = 20
 _DOUBTED_SITES = 8
+# A measure outside the plan is listed if it was chosen in at least this share of the new plans.
+_NOTABLE_SHARE = 0.25
 
 
-def rejected(report: ReportContent) -> Section:
+def alternatives_section(report: ReportContent) -> Section:
     rows: list[list[Cell]] = [
         [each.summary, Number(each.cost), Number(each.gain_veh_h, 1), each.reason] for each in report.alternatives
     ]
@@ -26,63 +28,65 @@ def rejected(report: ReportContent) -> Section:
         blocks.append(Text(tr("Ruled out beforehand: {kinds}.", kinds=", ".join(kinds))))
     if plan.limits.only:
         blocks.append(Text(tr("Only these were considered: {kinds}.", kinds=", ".join(plan.limits.only))))
-    return Section(tr("Rejected alternatives"), [*blocks, *_by_the_model(report)])
+    return Section(tr("Rejected alternatives"), [*blocks, *_unrefined_notes(report)])
 
 
-def frontier(report: ReportContent) -> Section:
+def frontier_section(report: ReportContent) -> Section:
     plan, points = report.plan, report.frontier.points
     if len(points) < 2:
         return Section(tr("What more money buys"), [Text(tr("No larger budget buys a better plan."))])
     rows: list[list[Cell]] = [
         [
-            Number(p.cost),
-            Number(len(p.measures)),
-            amount(p.saved_veh_h),
-            Number(p.saved_per_1000, 1),
-            Number(p.overloaded),
+            Number(point.cost),
+            Number(len(point.measures)),
+            amount(point.saved_veh_h),
+            Number(point.saved_per_1000, 1),
+            Number(point.overloaded),
         ]
-        for p in points
+        for point in points
     ]
     header = [plan.currency, tr("Measures"), tr("Saved, veh-h a day"), tr("Per further 1,000"), tr("Overloaded links")]
     caption = tr("Each point is the best plan within a budget; the last has no limit.")
     picture = Picture(partial(frontier_plot, report.frontier, plan.cost, plan.saved_veh_h), caption)
-    return Section(tr("What more money buys"), [picture, Table(header, rows), *_by_the_model(report)])
+    return Section(tr("What more money buys"), [picture, Table(header, rows), *_unrefined_notes(report)])
 
 
-def _by_the_model(report: ReportContent) -> list[Block]:
+def _unrefined_notes(report: ReportContent) -> list[Block]:
+    """A note that a section's figures were not refined in SUMO, if the plan itself was."""
     text = tr("These figures are the model's. The plan was refined in SUMO, which may rank measures differently.")
     return [Text(text)] if report.plan.status_reason == "refined_in_sumo" else []
 
 
-def robustness(report: ReportContent) -> Section:
+def robustness_section(report: ReportContent) -> Section:
     tested = report.robustness
     if tested is None:
         return Section(tr("Robustness"), [Text(tr("Not tested."))])
-    figures = {name: amount(getattr(tested, f"{name}_veh_h")) for name in ("low", "median", "high")}
     summary = tr(
         "In {draws} draws of counts, capacities and compliance, the plan saves {low} to {high} veh-h a day "
         "in nine cases of ten, with a median of {median}. It does harm in {harm:.0%} of them. These draws leave "
         "out the model's own error, which the range on the first page includes.",
         draws=tested.draws,
         harm=tested.harmful_share,
-        **figures,
+        low=amount(tested.low_veh_h),
+        median=amount(tested.median_veh_h),
+        high=amount(tested.high_veh_h),
     )
     blocks: list[Block] = [Text(summary), Picture(partial(benefit_plot, tested), tr("The saving in each draw."))]
     if not tested.measures:
         note = tr("The measures were not chosen again in each draw; `report --draws N` does that.")
         return Section(tr("Robustness"), [*blocks, Text(note, "note")])
-    labels = {each.kind + ":" + each.site: each.summary for each in report.alternatives}
-    labels |= {measure.key: f"{n}. {measure.summary}" for n, measure in enumerate(report.plan.measures, 1)}
-    shown = [each for each in tested.measures if each.in_plan or each.share >= 0.25][:_ROWS]
-    rows: list[list[Cell]] = [
-        [labels.get(each.measure, each.measure), tr("yes") if each.in_plan else tr("no"), Number(each.share, 0, True)]
-        for each in shown
-    ]
+    labels = {f"{each.kind}:{each.site}": each.summary for each in report.alternatives}
+    labels |= {measure.key: f"{number}. {measure.summary}" for number, measure in enumerate(report.plan.measures, 1)}
+    notable = [each for each in tested.measures if each.in_plan or each.share >= _NOTABLE_SHARE]
+    rows: list[list[Cell]] = []
+    for each in notable[:_ROWS]:
+        in_plan = tr("yes") if each.in_plan else tr("no")
+        rows.append([labels.get(each.measure, each.measure), in_plan, Number(each.share, percent=True)])
     header = [tr("Measure"), tr("In the plan"), tr("Chosen in {n} new plans", n=tested.replans)]
     return Section(tr("Robustness"), [*blocks, Table(header, rows)])
 
 
-def assumptions(report: ReportContent) -> Section:
+def assumptions_section(report: ReportContent) -> Section:
     by_rule: dict[str, list[Finding]] = defaultdict(list)
     for doubt in report.doubts:
         by_rule[doubt.rule].append(doubt)
@@ -91,22 +95,28 @@ def assumptions(report: ReportContent) -> Section:
         sites = list(dict.fromkeys(finding.site for finding in findings))
         named = some(sites, _DOUBTED_SITES)
         doubts.append([findings[0].title, Number(len(sites)), named, findings[0].advice])
-    listed = (*report.plan.assumptions, *(report.robustness.assumptions if report.robustness else ()))
-    figures: list[list[Cell]] = [
-        [each.text, each.name] for each in listed if each.name.startswith(("norms.", "costs."))
-    ]
+    listed = list(report.plan.assumptions)
+    if report.robustness:
+        listed += report.robustness.assumptions
+    figures: list[list[Cell]] = []
+    about_data = []
+    for each in listed:
+        if each.name.startswith(("norms.", "costs.")):
+            figures.append([each.text, each.name])
+        else:
+            about_data.append(each.text)
     blocks: list[Block] = [
         Text(tr("Doubtful or missing data"), "heading"),
         Table([tr("Doubt"), tr("Sites"), tr("Where"), tr("Remedy")], doubts) if doubts else Text(tr("None was found.")),
         Text(tr("Assumptions"), "heading"),
-        Bullets([each.text for each in listed if not each.name.startswith(("norms.", "costs."))]),
+        Bullets(about_data),
         Text(tr("These figures have no source. The study can set each of them.")),
         Table([tr("Assumed"), tr("Setting")], figures),
     ]
     return Section(tr("Assumptions and doubtful data"), blocks)
 
 
-def reproduction(report: ReportContent) -> Section:
+def reproduction_section(report: ReportContent) -> Section:
     plan = report.plan
     limits = plan.limits.model_dump(mode="json", exclude_defaults=True)
     gap = "" if plan.gap is None else tr(", gap {gap:.2%}", gap=plan.gap)
@@ -117,7 +127,9 @@ def reproduction(report: ReportContent) -> Section:
         [tr("Limits"), "; ".join(f"{name} = {as_text(value)}" for name, value in limits.items()) or tr("none")],
         [tr("Weights"), "; ".join(f"{name} = {value:g}" for name, value in plan.weights if value)],
     ]
-    rows += [[tr("Scenario"), "; ".join(map(str, plan.changes))]] * bool(plan.changes)
-    rows += [[tr("Seed of the draws"), str(report.robustness.seed)]] if report.robustness else []
+    if plan.changes:
+        rows.append([tr("Scenario"), "; ".join(map(str, plan.changes))])
+    if report.robustness:
+        rows.append([tr("Seed of the draws"), str(report.robustness.seed)])
     cited: list[Block] = [Text(tr("Sources of the norms and methods"), "heading"), Bullets(list(sources().values()))]
     return Section(tr("Reproducing this report"), [Table([tr("Item"), tr("Value")], rows), *cited])

@@ -18,6 +18,7 @@ def render(report: ReportContent, applied: AppliedPlan) -> str:
 
 
 def page_html(pages: Pages) -> str:
+    """The laid-out report as one page, with its pictures inside it."""
     images = images_of(pages, "svg")
 
     def address(picture: Picture) -> str:
@@ -30,4 +31,5 @@ def page_html(pages: Pages) -> str:
 
 
 def _numeric(table: Table, column: int) -> bool:
+    """Whether a column holds numbers, to judge by its first rows."""
     return any(isinstance(row[column], Number) for row in table.rows[:3])

@@ -15,10 +15,11 @@ _LEVELS_SHOWN = 20
 
 
 def centre_sections(applied: AppliedPlan) -> list[Section]:
-    """For the centres that the plan's scenario changes, else the planned ones; none if the study has neither."""
+    """The section on the centres that the plan's scenario changes, or else on the planned ones; none if neither."""
     network = applied.network
     scales = network.centre_scales or {centre.id: 1.0 for centre in network.study.centres if not centre.open}
-    if all(scales.get(centre.id, centre.open) == centre.open for centre in network.study.centres):
+    scales_today = {centre.id: 1.0 if centre.open else 0.0 for centre in network.study.centres}
+    if all(scales.get(centre, today) == today for centre, today in scales_today.items()):
         return []
     result = impact(applied.assessment)
     scope = tr("Scenario: {changes}. These figures leave out the plan's measures.", changes=", ".join(result.changes))
@@ -26,21 +27,22 @@ def centre_sections(applied: AppliedPlan) -> list[Section]:
         Text(scope, "note"),
         Bullets(list(findings(result))),
         Picture(
-            partial(_day, result), tr("Change in cars through the gates, and on the kerb. Shaded hours are assessed.")
+            partial(_day_plot, result),
+            tr("Change in cars through the gates, and on the kerb. Shaded hours are assessed."),
         ),
     ]
     header = [tr("Site"), tr("Where"), tr("Hours"), tr("Before"), tr("After"), tr("Load"), tr("With the package")]
     rows: list[list[Cell]] = [
         [
-            r.site,
-            r.name,
-            clock(r.hours),
-            Level(r.los_before),
-            Level(r.los_after),
-            Number(r.load_after, 2),
-            Level(r.los_with_package),
+            row.site,
+            row.name,
+            clock(row.hours),
+            Level(row.los_before),
+            Level(row.los_after),
+            Number(row.load_after, 2),
+            Level(row.los_with_package),
         ]
-        for r in result.levels
+        for row in result.levels
     ]
     if rows:
         blocks.append(Table(header, rows[:_LEVELS_SHOWN]))
@@ -52,7 +54,7 @@ def centre_sections(applied: AppliedPlan) -> list[Section]:
     return [Section(tr("Attraction centres"), [*blocks, *(Text(caution, "warning") for caution in result.cautions)])]
 
 
-def _day(result: Impact) -> Figure:
+def _day_plot(result: Impact) -> Figure:
     figure = new_figure(2.4)
     axes = figure.subplots()
     for hour in result.hours:

@@ -1,12 +1,11 @@
 """Pedestrians at each crossing, priority junctions by four methods, and timings from the two criteria."""
 
 from collections.abc import Iterator
-from itertools import zip_longest
 
 from dss.junctions.timing import timing_of
 from dss.reports.blocks import Block, Cell, Level, Number, Section, Table, Text
 from dss.reports.content import ReportContent
-from dss.results.summaries import CrossingRow
+from dss.results.summaries import CrossingRow, JunctionRow
 from kb.language import tr
 from solver.judging.applied_plan import AppliedPlan
 from solver.model.unsignalised.methods import compare_methods
@@ -17,10 +16,11 @@ _JUNCTIONS = 4
 
 
 def junction_sections(report: ReportContent, applied: AppliedPlan) -> Iterator[Section]:
+    """Those of the three sections that have something to show."""
     for title, blocks in (
         (tr("Pedestrians"), list(_crossings(report))),
-        (tr("Priority junctions"), list(_methods(report, applied.network))),
-        (tr("Cars per green and per red"), list(_criteria(report, applied.network))),
+        (tr("Priority junctions"), list(_priority_capacities(report, applied.network))),
+        (tr("Cars per green and per red"), list(_criteria_timings(report, applied.network))),
     ):
         if blocks:
             yield Section(title, blocks)
@@ -30,16 +30,16 @@ def _crossings(report: ReportContent) -> Iterator[Block]:
     def figures(crossing: CrossingRow | None) -> list[Cell]:
         return [Number(crossing.delay_s), Level(crossing.los)] if crossing else [Number(None), ""]
 
-    found: list[tuple[float, list[Cell]]] = []
+    weighted_rows: list[tuple[float, list[Cell]]] = []
     for old, new in zip(report.before.junctions, report.after.junctions, strict=True):
-        # A new signal's crossings belong to its stages, so they are not those of the old legs.
-        same = [each.name for each in old.crossings] == [each.name for each in new.crossings]
-        for before, after in zip_longest(old.crossings, (None,) * len(old.crossings) * (not same) + new.crossings):
-            if crossing := before or after:
-                change_s = abs((after.delay_s if after else 0) - (before.delay_s if before else 0))
-                where: list[Cell] = [f"{old.name}, {crossing.name}", old.period, Number(crossing.pedestrians)]
-                found.append((change_s * (1 + crossing.pedestrians), where + figures(before) + figures(after)))
-    rows = [row for _, row in sorted(found, key=lambda entry: -entry[0])]
+        for crossing, before, after in _paired_crossings(old, new):
+            before_s = before.delay_s if before else 0
+            after_s = after.delay_s if after else 0
+            # One is added so that crossings with no count are still ordered by their change.
+            weight = abs(after_s - before_s) * (1 + crossing.pedestrians)
+            where: list[Cell] = [f"{old.name}, {crossing.name}", old.period, Number(crossing.pedestrians)]
+            weighted_rows.append((weight, where + figures(before) + figures(after)))
+    rows = [row for _, row in sorted(weighted_rows, key=lambda entry: -entry[0])]
     header = [tr("Crossing"), tr("Period"), tr("People an hour"), tr("Wait today, s"), "", tr("With the plan, s"), ""]
     if rows:
         yield Text(tr("Those that change most come first. The limits of the levels are unconfirmed."), "note")
@@ -48,8 +48,24 @@ def _crossings(report: ReportContent) -> Iterator[Block]:
         yield Table(header, rows[_ROWS:], tr("The other {n:,} (on screen and in the workbook)", n=len(rows) - _ROWS))
 
 
-def _methods(report: ReportContent, network: Network) -> Iterator[Block]:
+def _paired_crossings(
+    old: JunctionRow, new: JunctionRow
+) -> Iterator[tuple[CrossingRow, CrossingRow | None, CrossingRow | None]]:
+    """Each crossing of a junction, with its row before the plan and after; None where it does not exist."""
+    if [each.name for each in old.crossings] == [each.name for each in new.crossings]:
+        for before, after in zip(old.crossings, new.crossings, strict=True):
+            yield before, before, after
+        return
+    # A new signal's crossings belong to its stages, so they are not those of the old legs.
+    for before in old.crossings:
+        yield before, before, None
+    for after in new.crossings:
+        yield after, None, after
+
+
+def _priority_capacities(report: ReportContent, network: Network) -> Iterator[Block]:
     rated = (row for row in report.before.junctions if row.control == "priority" and row.delay_s is not None)
+    # A later period overwrites an earlier one, so each junction's worst remains.
     worst = {row.id: row for row in sorted(rated, key=lambda row: row.delay_veh_h)}
     header = [
         tr("Movement"),
@@ -68,37 +84,34 @@ def _methods(report: ReportContent, network: Network) -> Iterator[Block]:
         snapshot = network.snapshots[row.period]
         rows: list[list[Cell]] = [
             [
-                m.movement,
-                Number(m.flow),
-                Number(m.conflicting_flow),
-                Number(m.critical_gap_s, 1),
-                Number(m.follow_up_s, 1),
-                Number(m.theoretical),
-                Number(m.lobanov),
-                Number(m.hcm),
-                Level(m.hcm_los),
-                Number(m.hbs),
-                Level(m.hbs_los),
+                methods.movement,
+                Number(methods.flow),
+                Number(methods.conflicting_flow),
+                Number(methods.critical_gap_s, 1),
+                Number(methods.follow_up_s, 1),
+                Number(methods.theoretical),
+                Number(methods.lobanov),
+                Number(methods.hcm),
+                Level(methods.hcm_los),
+                Number(methods.hbs),
+                Level(methods.hbs_los),
             ]
-            for m in compare_methods(network, snapshot, snapshot.junctions[row.id])
+            for methods in compare_methods(network, snapshot, snapshot.junctions[row.id])
         ]
         yield from (Text(f"{row.name}, {row.period}", "heading"), Table(header, rows))
     if worst:
         yield Text(tr("Capacities today, in veh/h. * Its constants are unconfirmed. Decisions use the HCM."), "note")
 
 
-def _criteria(report: ReportContent, network: Network) -> Iterator[Block]:
+def _criteria_timings(report: ReportContent, network: Network) -> Iterator[Block]:
     limits = report.plan.limits
     if not (limits.cars_per_green or limits.cars_per_red):
         return
-    rows: list[list[Cell]] = [
-        [
-            row.name,
-            row.period,
-            timing_of(network, row.id, row.period, limits.cars_per_green, limits.cars_per_red).verdict,
-        ]
-        for row in [row for row in report.before.junctions if row.cycle_s and row.delay_s is not None][:_ROWS]
-    ]
+    assessed_signals = [row for row in report.before.junctions if row.cycle_s and row.delay_s is not None]
+    rows: list[list[Cell]] = []
+    for row in assessed_signals[:_ROWS]:
+        timing = timing_of(network, row.id, row.period, limits.cars_per_green, limits.cars_per_red)
+        rows.append([row.name, row.period, timing.verdict])
     figures = {"m": limits.cars_per_green or "-", "n": limits.cars_per_red or "-"}
     yield Text(
         tr(

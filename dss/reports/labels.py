@@ -11,6 +11,7 @@ from solver.geometry.layout import Point
 # A generous mean width of a character, as a share of the font's size.
 _CHARACTER_WIDTH = 0.62
 _MARGIN_PT = 1.5
+# A label is tried in so many directions on each of so many rings about its point.
 _DIRECTIONS = 12
 _RING_STEP_PT = 9.0
 _RINGS = 40
@@ -51,6 +52,7 @@ def around(anchor: Point) -> Iterator[tuple[Point, float]]:
 def beside(start: Point, end: Point, away_pt: float) -> Iterator[tuple[Point, float]]:
     """Places along a piece of street, above it and then below it, at an angle that is never upside down."""
     heading_deg = math.degrees(math.atan2(end[1] - start[1], end[0] - start[0]))
+    # Text reads from left to right, or upwards along a street that runs north and south.
     angle_deg = (heading_deg + 89) % 180 - 89
     middle_x, middle_y = (start[0] + end[0]) / 2, (start[1] + end[1]) / 2
     up_x, up_y = -math.sin(math.radians(angle_deg)), math.cos(math.radians(angle_deg))

@@ -8,6 +8,7 @@ import numpy as np
 from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 
+from dss.base.documents import significant
 from dss.reports.charts import INK, MUTED
 from dss.reports.labels import Labels, beside
 from dss.results.drawing import Drawing, Stroke
@@ -17,9 +18,14 @@ from solver.geometry.layout import Point
 PT_PER_IN = 72
 LABEL_PT = 6.5
 _BORDER_PT = 16
+# Above this many links the lines get thinner, down to this share of their width.
 _SMALL_MAP_LINKS = 250
 _THINNEST = 0.22
+# Above this many links the lines become an image, which keeps the file small.
 _RASTER_FROM_LINKS = 2000
+# The least breadth of a map, as a share of its length.
+_LEAST_BREADTH = 0.15
+# How many streets are named, in how many characters, and along how many of its links a name seeks a place.
 _NAMED_STREETS = 16
 _LONGEST_NAME = 28
 _LINKS_TRIED = 6
@@ -30,7 +36,7 @@ def extent_m(drawing: Drawing) -> tuple[Point, float, float]:
     """The middle, the width and the height of what is drawn. A single straight street gets some breadth."""
     points = np.array([point for link in drawing.links for point in link.points])
     low, high = points.min(axis=0), points.max(axis=0)
-    width_m, height_m = np.maximum(high - low, 0.15 * (high - low).max() + 1e-6)
+    width_m, height_m = np.maximum(high - low, _LEAST_BREADTH * (high - low).max() + 1e-6)
     middle_x, middle_y = (low + high) / 2
     return (middle_x, middle_y), width_m, height_m
 
@@ -43,8 +49,10 @@ class MapPanel:
 
     def __init__(self, figure: Figure, box_in: tuple[float, float, float, float], drawing: Drawing) -> None:
         left_in, bottom_in, width_in, height_in = box_in
-        page_w, page_h = figure.get_size_inches()
-        self.axes = figure.add_axes((left_in / page_w, bottom_in / page_h, width_in / page_w, height_in / page_h))
+        page_width_in, page_height_in = figure.get_size_inches()
+        self.axes = figure.add_axes(
+            (left_in / page_width_in, bottom_in / page_height_in, width_in / page_width_in, height_in / page_height_in)
+        )
         self._size_pt = np.array([width_in, height_in]) * PT_PER_IN
         self.axes.set(xlim=(0, self._size_pt[0]), ylim=(0, self._size_pt[1]))
         self.axes.set_axis_off()
@@ -95,7 +103,7 @@ class MapPanel:
         is_long = in_units(wanted_m / 1000, "km") >= 1
         unit, unit_m = ("km", 1000) if is_long else ("m", 1)
         wanted = in_units(wanted_m / unit_m, unit)
-        length = float(f"{wanted:.1g}")
+        length = significant(wanted, 1)
         length_pt = wanted_m * length / wanted * self._pt_per_m
         self.axes.plot([2, 2 + length_pt], [2, 2], color=INK, linewidth=1.5)
         self.axes.text(2, 5, f"{length:g} {unit_name(unit)}", fontsize=LABEL_PT)

@@ -41,7 +41,8 @@ def measures_map(drawing: Drawing, measures: Sequence[Measure]) -> Figure:
         detour = measure.rerouting.detour if measure.rerouting else ()
         _highlight(panel, sites, [strokes["link", link] for link in detour if ("link", link) in strokes])
         # A green wave is numbered at each of its signals, and a run of links only once.
-        for stroke in sites if site_type == "junction" else sites[:1]:
+        numbered = sites if site_type == "junction" else sites[:1]
+        for stroke in numbered:
             numbers_at.setdefault(stroke, []).append(str(number))
     for stroke in numbers_at:
         panel.labels.reserve(panel.on_page(stroke.middle), _MARK_PT, _MARK_PT)
@@ -62,7 +63,8 @@ def before_and_after(before: Drawing, after: Drawing) -> Figure:
         width_in = PAGE_WIDTH_IN / 2
         height_in = min(6.0, width_in * height_m / width_m)
         corners_in = [(0.0, _LEGEND_IN), (width_in, _LEGEND_IN)]
-    figure = Figure(figsize=(PAGE_WIDTH_IN, corners_in[0][1] + height_in + _TITLE_IN))
+    _, upper_bottom_in = corners_in[0]
+    figure = Figure(figsize=(PAGE_WIDTH_IN, upper_bottom_in + height_in + _TITLE_IN))
     today = MapPanel(figure, (*corners_in[0], width_in, height_in), before)
     planned = MapPanel(figure, (*corners_in[1], width_in, height_in), after)
     for panel, title in ((today, tr("Today")), (planned, tr("With the plan"))):

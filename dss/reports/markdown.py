@@ -3,7 +3,7 @@
 import re
 from collections.abc import Iterable, Iterator
 
-from dss.reports.blocks import Block, Bullets, Card, Number, Points, Table, Text, Tiles
+from dss.reports.blocks import Block, Bullets, Card, Cell, Number, Points, Table, Text, Tiles
 from dss.reports.content import ReportContent
 from dss.reports.pages import pages_of
 from solver.judging.applied_plan import AppliedPlan
@@ -22,23 +22,40 @@ def render(report: ReportContent, applied: AppliedPlan) -> str:
 
 
 def _plain(text: object) -> str:
-    line = " ".join(re.sub(r"[\x00-\x1f\x7f]", " ", str(text)).split())
-    return re.sub("[<>&]", lambda match: _ENTITIES[match[0]], _MARKUP.sub(r"\\\g<0>", line))
+    """Text on one line, escaped so that none of it is read as Markdown or HTML."""
+    without_controls = re.sub(r"[\x00-\x1f\x7f]", " ", str(text))
+    line = " ".join(without_controls.split())
+    escaped = _MARKUP.sub(r"\\\g<0>", line)
+    return re.sub("[<>&]", lambda match: _ENTITIES[match[0]], escaped)
 
 
 def _parts(blocks: Iterable[Block], heading: str) -> Iterator[str]:
+    """The paragraphs of these blocks. `heading` is the mark of a heading at their depth, such as `###`."""
     for block in blocks:
-        if isinstance(block, Text):
-            yield {"heading": f"{heading} %s", "lead": "**%s**"}.get(block.role, "%s") % _plain(block.text)
-        elif isinstance(block, Bullets):
-            yield "\n".join(f"- {_plain(item)}" for item in block.items)
-        elif isinstance(block, Tiles | Points):
-            yield "\n".join(f"- **{_plain(value)}** {_plain(label)}" for value, label in block.items)
-        elif isinstance(block, Card):
-            yield from (f"{heading} {_plain(block.title)}", *_parts(block.blocks, f"{heading}#"))
-        elif isinstance(block, Table) and block.rows:
-            rule = ["---:" if isinstance(cell, Number) else "---" for cell in block.rows[0]]
-            rows = [
-                [str(c) if isinstance(c, Number) else _plain(c) for c in row] for row in (block.header, *block.rows)
-            ]
-            yield "\n".join(f"| {' | '.join(row)} |" for row in (rows[0], rule, *rows[1:]))
+        match block:
+            case Text(role="heading"):
+                yield f"{heading} {_plain(block.text)}"
+            case Text(role="lead"):
+                yield f"**{_plain(block.text)}**"
+            case Text():
+                yield _plain(block.text)
+            case Bullets():
+                yield "\n".join(f"- {_plain(item)}" for item in block.items)
+            case Tiles() | Points():
+                yield "\n".join(f"- **{_plain(value)}** {_plain(label)}" for value, label in block.items)
+            case Card():
+                yield f"{heading} {_plain(block.title)}"
+                yield from _parts(block.blocks, f"{heading}#")
+            case Table() if block.rows:
+                yield _table(block)
+
+
+def _table(table: Table) -> str:
+    alignments = ["---:" if isinstance(cell, Number) else "---" for cell in table.rows[0]]
+    lines = [list(map(_cell, table.header)), alignments]
+    lines += [list(map(_cell, row)) for row in table.rows]
+    return "\n".join(f"| {' | '.join(cells)} |" for cells in lines)
+
+
+def _cell(cell: Cell) -> str:
+    return str(cell) if isinstance(cell, Number) else _plain(cell)

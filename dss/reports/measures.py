@@ -17,10 +17,11 @@ from solver.network.network import Network
 from solver.network.states import Snapshot
 from solver.timing.corridors import Passage
 
-IN_FULL = 20
+# So many measures get a full card, and the rest a row of a table.
+_IN_FULL = 20
 
 
-def measures(report: ReportContent, network: Network) -> Section:
+def measures_section(report: ReportContent, network: Network) -> Section:
     plan = report.plan
     blocks: list[Block] = [
         Text(
@@ -28,19 +29,21 @@ def measures(report: ReportContent, network: Network) -> Section:
             "note",
         )
     ]
-    for number, measure in enumerate(plan.measures[:IN_FULL], 1):
+    for number, measure in enumerate(plan.measures[:_IN_FULL], 1):
         blocks.append(Card(f"{number}. {measure.summary}", list(_card(measure, plan.currency, network))))
-    if rest := plan.measures[IN_FULL:]:
-        rows: list[list[Cell]] = [
-            [str(n), m.summary, " ".join(m.reasons), " ".join(m.details), Number(m.cost), amount(m.gain_veh_h)]
-            for n, m in enumerate(rest, IN_FULL + 1)
-        ]
+    if rest := list(enumerate(plan.measures[_IN_FULL:], _IN_FULL + 1)):
+        rows = [_row(number, measure) for number, measure in rest]
         header = ["#", tr("Measure"), tr("Why"), tr("Specification"), plan.currency, tr("Veh-h")]
         blocks.append(Table(header, rows, tr("The other {n:,} measures (on screen and in the workbook)", n=len(rest))))
-        blocks += [
-            Card(f"{n}. {m.summary}", list(sheet_blocks(m))) for n, m in enumerate(rest, IN_FULL + 1) if m.sheets
-        ]
+        for number, measure in rest:
+            if measure.sheets:
+                blocks.append(Card(f"{number}. {measure.summary}", list(_sheet_blocks(measure))))
     return Section(tr("The measures"), blocks)
+
+
+def _row(number: int, measure: Measure) -> list[Cell]:
+    reasons, details = " ".join(measure.reasons), " ".join(measure.details)
+    return [str(number), measure.summary, reasons, details, Number(measure.cost), amount(measure.gain_veh_h)]
 
 
 def _card(measure: Measure, currency: str, network: Network) -> Iterator[Block]:
@@ -49,16 +52,18 @@ def _card(measure: Measure, currency: str, network: Network) -> Iterator[Block]:
     yield Text(f"{line} ({range_in_words(measure.gain_range_veh_h)}) · {standing_of(measure)}", "note")
     if measure.survey:
         yield Text(tr("Survey first: {survey}", survey=measure.survey))
-    yield from (Text(tr("Why"), "heading"), Bullets(measure.reasons), Text(tr("Specification"), "heading"))
+    yield Text(tr("Why"), "heading")
+    yield Bullets(measure.reasons)
+    yield Text(tr("Specification"), "heading")
     yield Bullets(measure.details)
     if isinstance(measure, Coordination):
         yield _time_space(measure, network)
-    yield from sheet_blocks(measure)
+    yield from _sheet_blocks(measure)
     if measure.timed_signals:
         yield _rings(measure, network)
 
 
-def sheet_blocks(measure: Measure) -> Iterator[Block]:
+def _sheet_blocks(measure: Measure) -> Iterator[Block]:
     """The timing sheets of a measure."""
     for sheet, periods in distinct_sheets(measure.sheets):
         columns = used_columns(sheet)
@@ -79,13 +84,16 @@ def _busiest_period(measure: Measure, network: Network) -> str:
 
 
 def _states(measure: Measure, network: Network, period: str) -> dict[str, Snapshot]:
+    """The period's snapshot today and with the measure alone, each by its label."""
     return {tr("Today"): network.snapshots[period], tr("With the plan"): applied(network, [measure])[period]}
 
 
 def _time_space(measure: Coordination, network: Network) -> Picture:
     period, courses = _busiest_period(measure, network), measure.corridor.courses
     states = _states(measure, network, period)
-    passages = {label: [Passage.of(network, state, course) for course in courses] for label, state in states.items()}
+    passages = {}
+    for label, snapshot in states.items():
+        passages[label] = [Passage.of(network, snapshot, course) for course in courses]
     lengths_m = [sum(network.links[link].length_m for link in road) for road in courses[0].roads]
     caption = tr(
         "Time-space diagram ({period}): bars are the through greens of each direction, strips the bands.", period=period
@@ -97,10 +105,11 @@ def _time_space(measure: Coordination, network: Network) -> Picture:
 
 def _rings(measure: Measure, network: Network) -> Picture:
     period = _busiest_period(measure, network)
-    drawn = [
-        (f"{shorten(names_of(network).junction(signal), 36, placeholder='…')}, {label.lower()}", plan)
-        for signal in measure.timed_signals
-        for label, state in _states(measure, network, period).items()
-        if (plan := state.junctions[signal].plan)
-    ]
+    states = _states(measure, network, period)
+    drawn = []
+    for signal in measure.timed_signals:
+        name = shorten(names_of(network).junction(signal), 36, placeholder="…")
+        for label, snapshot in states.items():
+            if plan := snapshot.junctions[signal].plan:
+                drawn.append((f"{name}, {label.lower()}", plan))
     return Picture(partial(ring_diagram, drawn), tr("Phases and their greens ({period}), in seconds.", period=period))

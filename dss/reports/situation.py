@@ -20,10 +20,11 @@ from solver.model.levels import LEVELS
 
 _SITES_SHOWN = 15
 _DIAGRAMS = 6
-Rows = dict[tuple[str, str, str], LinkRow | JunctionRow]
+# The rows by the site's type, its id and the period.
+_Rows = dict[tuple[str, str, str], LinkRow | JunctionRow]
 
 
-def situation(report: ReportContent, applied: AppliedPlan) -> Section:
+def situation_section(report: ReportContent, applied: AppliedPlan) -> Section:
     drawings = [drawing_of(applied.network, state.links, state.junctions) for state in (report.before, report.after)]
     caption = tr(
         "Level of service in the worst period, from A (free) to F (failing). Each direction lies on its right."
@@ -36,18 +37,22 @@ def situation(report: ReportContent, applied: AppliedPlan) -> Section:
     return Section(tr("Before and after"), [*blocks, _level_counts(report), _totals(report)])
 
 
-def critical_sites(report: ReportContent, applied: AppliedPlan) -> Section:
+def critical_sites_section(report: ReportContent, applied: AppliedPlan) -> Section:
     before, after = _by_site(report.before), _by_site(report.after)
     rows: list[list[Cell]] = []
     for trouble in report.troubles[:_SITES_SHOWN]:
-        later = after[trouble.site_type, trouble.site, trouble.period]
+        row_after = after[trouble.site_type, trouble.site, trouble.period]
         where = site_in_words(applied.network, trouble.site_type, trouble.site)
         today = (Level(trouble.los), Number(trouble.load, 2))
-        planned = (Level(later.los), Number(later.load if isinstance(later, LinkRow) else later.worst_load, 2))
+        planned = (
+            Level(row_after.los),
+            Number(row_after.load if isinstance(row_after, LinkRow) else row_after.worst_load, 2),
+        )
         rows.append([where, trouble.period, "; ".join(trouble.causes), *today, *planned])
     header = [tr("Site"), tr("Period"), tr("Why"), tr("Today"), tr("Load"), tr("After"), tr("Load")]
     blocks: list[Block] = [Table(header, rows) if rows else Text(tr("No assessed site needs attention."))]
-    if (more := len(report.troubles) - _SITES_SHOWN) > 0:
+    more = len(report.troubles) - _SITES_SHOWN
+    if more > 0:
         blocks.append(Text(tr("{n:,} lesser sites are in the workbook and the JSON.", n=more), "note"))
     if panels := list(_panels(report, applied, before, after)):
         caption = tr(
@@ -57,8 +62,8 @@ def critical_sites(report: ReportContent, applied: AppliedPlan) -> Section:
     return Section(tr("Critical sites"), blocks)
 
 
-def _by_site(state: State) -> Rows:
-    rows: Rows = {("link", row.id, row.period): row for row in state.links}
+def _by_site(state: State) -> _Rows:
+    rows: _Rows = {("link", row.id, row.period): row for row in state.links}
     return rows | {("junction", row.id, row.period): row for row in state.junctions}
 
 
@@ -75,30 +80,31 @@ def _level_counts(report: ReportContent) -> Table:
 
 
 def _totals(report: ReportContent) -> Table:
+    before, after = report.plan.before, report.plan.after
     figures = (
-        (tr("Delay, veh-h a day"), "delay_veh_h", 1),
-        (tr("Pedestrians' waiting, h a day"), "pedestrian_delay_h", 1),
-        (tr("Bus passengers' delay, h a day"), "bus_passenger_delay_h", 1),
-        (tr("CO2, kg a day (rough)"), "co2_kg", 0),
-        (tr("Injury crashes a year (rough)"), "crashes_per_year", 1),
+        (tr("Delay, veh-h a day"), before.delay_veh_h, after.delay_veh_h, 1),
+        (tr("Pedestrians' waiting, h a day"), before.pedestrian_delay_h, after.pedestrian_delay_h, 1),
+        (tr("Bus passengers' delay, h a day"), before.bus_passenger_delay_h, after.bus_passenger_delay_h, 1),
+        (tr("CO2, kg a day (rough)"), before.co2_kg, after.co2_kg, 0),
+        (tr("Injury crashes a year (rough)"), before.crashes_per_year, after.crashes_per_year, 1),
     )
-    plan = report.plan
     rows: list[list[Cell]] = [
-        [label, *(Number(getattr(each, field), digits) for each in (plan.before, plan.after))]
-        for label, field, digits in figures
-        if getattr(plan.before, field) or getattr(plan.after, field)
+        [label, Number(old, digits), Number(new, digits)] for label, old, new, digits in figures if old or new
     ]
     return Table([tr("In the studied periods"), tr("Today"), tr("With the plan")], rows)
 
 
-def _panels(report: ReportContent, applied: AppliedPlan, before: Rows, after: Rows) -> Iterator[LinkPanel]:
+def _panels(report: ReportContent, applied: AppliedPlan, before: _Rows, after: _Rows) -> Iterator[LinkPanel]:
+    """The diagrams of the most loaded links, each in its worst period."""
     network = applied.network
-    trusted = (r for r in report.before.links if network.site_of_link[r.id] not in applied.assessment.set_aside)
-    loaded = sorted((r for r in trusted if (r.load or 0) > network.norms["target_load"]), key=lambda r: -(r.load or 0))
-    worst: dict[str, str] = {}
-    for each in loaded:
-        worst.setdefault(each.id, each.period)
-    for link, period in list(worst.items())[:_DIAGRAMS]:
+    set_aside = applied.assessment.set_aside
+    trusted = (row for row in report.before.links if network.site_of_link[row.id] not in set_aside)
+    overloaded = [row for row in trusted if (row.load or 0) > network.norms["target_load"]]
+    overloaded.sort(key=lambda row: -(row.load or 0))
+    worst_periods: dict[str, str] = {}
+    for each in overloaded:
+        worst_periods.setdefault(each.id, each.period)
+    for link, period in list(worst_periods.items())[:_DIAGRAMS]:
         states = []
         for rows, snapshots in ((before, network.snapshots), (after, applied.snapshots)):
             row, state = rows["link", link, period], snapshots[period].links[link]

@@ -44,7 +44,8 @@ def render(report: ReportContent, applied: AppliedPlan) -> bytes:
     for section in pages.sections:
         document.add_heading(_plain(section.title), 1)
         _add_blocks(document, section.blocks, images, heading_level=2)
-    document.save(buffer := io.BytesIO())
+    buffer = io.BytesIO()
+    document.save(buffer)
     return buffer.getvalue()
 
 
@@ -55,6 +56,7 @@ def _empty_document(title: str) -> Document:
     properties.author = properties.last_modified_by = AUTHOR
     properties.comments = ""
     properties.language = language()
+    # A fixed date, so that the same report gives the same document.
     properties.created = properties.modified = datetime(2000, 1, 1)
     page = document.sections[0]
     page.page_width, page.page_height = _PAPER[units()]
@@ -139,21 +141,22 @@ def _add_table(document: Document, block: Table) -> None:
     table = document.add_table(0, len(block.header), "Table Grid")
     table.autofit = False
     columns = list(zip(block.header, *block.rows, strict=True))
-    shares = [_characters(column) for column in columns]
-    for column, share in zip(table.columns, shares, strict=True):
-        column.width = Mm(_TEXT_WIDTH.mm * share / sum(shares))
+    widths = [_width_in_characters(column) for column in columns]
+    for column, width in zip(table.columns, widths, strict=True):
+        column.width = Mm(_TEXT_WIDTH.mm * width / sum(widths))
     is_numeric = [any(isinstance(cell, Number) for cell in column) for column in columns]
     for index, values in enumerate((block.header, *block.rows)):
         row = table.add_row()
         row._tr.get_or_add_trPr().append(OxmlElement("w:cantSplit"))
-        if index == 0:
+        is_header = index == 0
+        if is_header:
             # The header is repeated on each page.
             row._tr.get_or_add_trPr().append(OxmlElement("w:tblHeader"))
         for cell, value, to_the_right in zip(row.cells, values, is_numeric, strict=True):
             paragraph = cell.paragraphs[0]
             paragraph.text = _plain(str(value))
             # By its id, since finding a style by name for every cell is slow.
-            paragraph._p.style = "TableText" if index else "TableHeading"
+            paragraph._p.style = "TableHeading" if is_header else "TableText"
             if to_the_right:
                 paragraph.alignment = WD_ALIGN_PARAGRAPH.RIGHT
             if isinstance(value, Level) and value.letter:
@@ -161,10 +164,10 @@ def _add_table(document: Document, block: Table) -> None:
     document.add_paragraph(style="Table Text")
 
 
-def _characters(column: Sequence[Cell]) -> int:
+def _width_in_characters(column: Sequence[Cell]) -> int:
     """The width that a column asks for, with room for its margins. Its heading may wrap."""
     texts = [str(cell) for cell in column]
-    longest_word = max(len(word) for text in texts for word in [*text.split(), ""])
+    longest_word = max(map(len, " ".join(texts).split()), default=0)
     longest_text = max(len(text) for text in texts[1:])
     return min(_WIDEST_COLUMN, max(longest_word + 1, longest_text)) + 3
 

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 from dss.simulation.race import cost_s
-from dss.simulation.trial import NOISE, Day, Trial
+from dss.simulation.trial import RUN_NOISE_SHARE, Day, Trial
 from kb.language import tr
 from kb.measures import Measure
 
@@ -22,9 +22,11 @@ class SumoJudge:
         self._trial = trial
         without_each = [[other for other in plan if other != measure] for measure in tested]
         days = trial.days([plan, *without_each], [seed], tr("Leaving out each measure"))
-        whole_s, *others_s = (self._cost_s(day) for (day,) in days)
-        self._harm_s = {measure: whole_s - without_s for measure, without_s in zip(tested, others_s, strict=True)}
-        self._harmless_s = max(NOISE * whole_s, 3600 * excused_veh_h)
+        whole_plan_s, *without_each_s = (self._cost_s(day) for (day,) in days)
+        self._harm_s = {
+            measure: whole_plan_s - without_s for measure, without_s in zip(tested, without_each_s, strict=True)
+        }
+        self._harmless_s = max(RUN_NOISE_SHARE * whole_plan_s, 3600 * excused_veh_h)
 
     def objection(self, measure: Measure) -> str | None:
         harm_s = self._harm_s[measure]

@@ -17,7 +17,7 @@ _PROMOTED = 2
 
 
 @dataclass(frozen=True, eq=False)
-class Tried:
+class Score:
     """A set of timings and its vehicle-seconds, as means over the first `seeds` of the race's seeds."""
 
     timings: Timings
@@ -33,15 +33,17 @@ def cost_s(run: Run) -> float:
 
 
 def timings_key(timings: Timings) -> Hashable:
+    """A key that is equal for two sets of timings that would be simulated alike."""
     return tuple((name, timings[name].key, timings[name].offset_s) for name in sorted(timings))
 
 
 @dataclass(eq=False)
 class Race:
-    """One run flatters or wrongs a timing by chance, so only those that have run on all `seeds` can lead or win.
+    """Scores sets of timings, and spends runs only on those that are ahead.
 
-    `simulate` runs each set of timings on its seed. `allowance` says how many more runs may be made, and `reserved`
-    of those are held back. `fee_s` is what a signal's new timing must save to earn its place.
+    One run flatters or wrongs a timing by chance, so only those that are proven, by a run on each of the `seeds`,
+    can lead or win. `simulate` runs each set of timings on its seed. `allowance` says how many more runs may be made,
+    and `reserved` of those are held back. `fee_s` is what a signal's new timing must save to earn its place.
     """
 
     attribution: DelayAttribution
@@ -50,7 +52,7 @@ class Race:
     allowance: Callable[[], int]
     fee_s: Callable[[str, SignalPlan], float]
     reserved: int = 0
-    tried: dict[Hashable, Tried] = field(default_factory=dict)
+    scores: dict[Hashable, Score] = field(default_factory=dict)
     _runs: dict[Hashable, list[Run]] = field(default_factory=dict)
 
     @property
@@ -58,42 +60,49 @@ class Race:
         return max(0, self.allowance() - self.reserved)
 
     @property
-    def leader(self) -> Tried:
+    def leader(self) -> Score:
         """The proven timings with least delay."""
-        return min(self._proven, key=lambda tried: tried.cost_s)
+        return min(self._proven, key=lambda score: score.cost_s)
 
     @property
-    def winner(self) -> Tried:
+    def winner(self) -> Score:
         """The proven timings with least delay and fees."""
         return min(self._proven, key=self._with_fees_s)
 
-    def prove(self, candidates: Sequence[Timings]) -> list[Tried]:
+    def prove(self, candidates: Sequence[Timings]) -> list[Score]:
         """Run the candidates on every seed, whatever the allowance."""
         self._run(candidates, len(self.seeds), most=len(candidates) * len(self.seeds))
-        return [self.tried[timings_key(each)] for each in candidates]
+        return self._scores_of(candidates)
 
-    def enter(self, candidates: Sequence[Timings]) -> list[Tried]:
+    def enter(self, candidates: Sequence[Timings]) -> list[Score]:
         """Run the candidates, each on one more seed for as long as it is ahead. Returns those that have a result."""
-        keys = list(map(timings_key, candidates))
         self._run(candidates, 1, most=self.runs_left)
-        for seeds in range(2, len(self.seeds) + 1):
-            least_s, least_with_fees_s = self.leader.cost_s, self._with_fees_s(self.winner)
-            racing = sorted((self.tried[key] for key in keys if key in self.tried), key=lambda each: each.cost_s)
-            ahead = [each for each in racing if each.cost_s < least_s or self._with_fees_s(each) < least_with_fees_s]
-            self._run([each.timings for each in ahead[:_PROMOTED]], seeds, most=self.runs_left)
-        return [self.tried[key] for key in keys if key in self.tried]
+        for seed_count in range(2, len(self.seeds) + 1):
+            least_s = self.leader.cost_s
+            least_with_fees_s = self._with_fees_s(self.winner)
+            ranked = sorted(self._scores_of(candidates), key=lambda score: score.cost_s)
+            ahead = [each for each in ranked if each.cost_s < least_s or self._with_fees_s(each) < least_with_fees_s]
+            self._run([each.timings for each in ahead[:_PROMOTED]], seed_count, most=self.runs_left)
+        return self._scores_of(candidates)
+
+    def _scores_of(self, candidates: Sequence[Timings]) -> list[Score]:
+        return [self.scores[key] for key in map(timings_key, candidates) if key in self.scores]
 
     @property
-    def _proven(self) -> list[Tried]:
-        return [tried for tried in self.tried.values() if tried.seeds == len(self.seeds)]
+    def _proven(self) -> list[Score]:
+        return [score for score in self.scores.values() if score.seeds == len(self.seeds)]
 
-    def _with_fees_s(self, tried: Tried) -> float:
-        return tried.cost_s + sum(self.fee_s(name, plan) for name, plan in tried.timings.items())
+    def _with_fees_s(self, score: Score) -> float:
+        return score.cost_s + sum(self.fee_s(signal, plan) for signal, plan in score.timings.items())
 
-    def _run(self, candidates: Sequence[Timings], seeds: int, most: int) -> None:
-        """Run each candidate on those of the first `seeds` seeds that it lacks, in at most `most` runs."""
+    def _run(self, candidates: Sequence[Timings], seed_count: int, most: int) -> None:
+        """Run each candidate on those of the first `seed_count` seeds that it lacks, in at most `most` runs."""
         distinct = {timings_key(each): each for each in candidates}
-        tasks = [(key, seed) for key in distinct for seed in self.seeds[len(self._runs.get(key, ())) : seeds]][:most]
+        tasks = []
+        for key in distinct:
+            already_run = len(self._runs.get(key, ()))
+            tasks += [(key, seed) for seed in self.seeds[already_run:seed_count]]
+        tasks = tasks[:most]
         made = self.simulate([(distinct[key], seed) for key, seed in tasks])
         for (key, _), run in zip(tasks, made, strict=True):
             runs = self._runs.setdefault(key, [])
@@ -101,4 +110,4 @@ class Race:
             losses = list(map(self.attribution.by_approach, runs))
             lost_s = {approach: fmean(each[approach] for each in losses) for approach in losses[0]}
             by_signal = self.attribution.by_signal(lost_s)
-            self.tried[key] = Tried(distinct[key], len(runs), fmean(map(cost_s, runs)), lost_s, by_signal)
+            self.scores[key] = Score(distinct[key], len(runs), fmean(map(cost_s, runs)), lost_s, by_signal)

@@ -60,7 +60,8 @@ def refine(
     from dss.simulation.refiner import Refiner
     from dss.simulation.trial import Trial
 
-    numbers, plan = seed_numbers(seeds), as_plan(plan)
+    verdict_seeds = seed_numbers(seeds)
+    plan = as_plan(plan)
     if runs is not None and runs < 0:
         raise InputError(Problem(tr("{n} runs cannot be made", n=runs), tr("Give 0 or more.")))
     if search_time_s is not None and not search_time_s > 0:
@@ -71,29 +72,31 @@ def refine(
     trial = Trial(assessment, plan.weights, Path(source) if source else None, jobs, progress, scheduler)
     if search_time_s is None:
         search_time_s = assessment.network.norms["search_time_s"] if runs is None else math.inf
-    refiner = Refiner(trial, plan, runs, started + search_time_s, verdict_runs=2 * seeds * len(trial.stagings))
+    # The verdict runs each period on each seed, before and after.
+    verdict_runs = 2 * seeds * len(trial.stagings)
+    refiner = Refiner(trial, plan, runs, started + search_time_s, verdict_runs)
     measures, withdrawn = refiner.refined()
-    searched = trial.simulator.runs
-    verification = trial.verification(measures, numbers, searched) if measures else None
-    if verification and (
-        verification.verdict == "contradicted"
-        or verification.change_veh_h
-        > trial.accepted_rise(verification.predicted_change_veh_h, verification.before.delay_veh_h)
-    ):
+    search_runs = trial.simulator.runs
+
+    verification = trial.verification(measures, verdict_seeds, search_runs) if measures else None
+    if verification and trial.shows_harm(verification):
         harmful = list(filter(refiner.may_withdraw, measures))
         reason = tr("on fresh seeds in SUMO the plan did harm (delay {share:+.0%})", share=verification.change_share)
         withdrawn += [Withdrawn.of(measure, reason) for measure in harmful]
         measures = [measure for measure in measures if measure not in harmful]
-        verification = trial.verification(measures, numbers, searched) if measures else None
+        verification = trial.verification(measures, verdict_seeds, search_runs) if measures else None
+
     refined = _with_measures(assessment, plan, measures)
-    names = ", ".join(each.key for each in withdrawn)
-    cautions = (*[tr("Withdrawn after simulation: {names}.", names=names)] * bool(withdrawn), *refined.cautions)
     update = verified_fields(verification, refined.assumptions, assessment.network)
-    return refined.model_copy(update=update | {"withdrawn": (*plan.withdrawn, *withdrawn), "cautions": cautions})
+    update["withdrawn"] = (*plan.withdrawn, *withdrawn)
+    if withdrawn:
+        caution = tr("Withdrawn after simulation: {names}.", names=", ".join(each.key for each in withdrawn))
+        update["cautions"] = (caution, *refined.cautions)
+    return refined.model_copy(update=update)
 
 
 def _with_measures(assessment: Assessment, plan: Plan, measures: Sequence[Measure]) -> Plan:
-    """Once the simulator has changed a plan, the optimiser's proof no longer holds for it."""
+    """The plan with the refined measures. If they differ, the optimiser's proof no longer holds."""
     if list(measures) == list(plan.measures):
         return plan
     choice = Choice("feasible", "refined_in_sumo", None, plan.estimate, apply_plan(assessment, measures, plan.weights))

@@ -27,6 +27,7 @@ _DRIVING_S = 36e6
 _FEWEST_RUNS, _MOST_RUNS = 16, 300
 # A promising timing gets a further seed for every so many runs of its period.
 _RUNS_A_SEED, _MOST_SEEDS = 25, 4
+# The search keeps clear of the seeds that a verdict may use.
 _FIRST_SEED = MAX_SEEDS + 1
 
 _Timed = Retime | Actuate
@@ -39,12 +40,16 @@ class Refiner:
     """
 
     def __init__(self, trial: Trial, plan: Plan, runs: int | None, deadline: float, verdict_runs: int) -> None:
-        self.deadline, self.verdict_runs = deadline, verdict_runs
-        self.trial, self.plan, self.network, self.runs = trial, plan, trial.network, runs
+        self.trial = trial
+        self.network = trial.network
+        self.plan = plan
+        self.runs = runs
+        self.deadline = deadline
+        self.verdict_runs = verdict_runs
         self.criteria = study_criteria(trial.assessment, plan.weights)
 
     def may_withdraw(self, measure: Measure) -> bool:
-        """The simulator knows only delay, so it does not judge a measure that was chosen for something else."""
+        """Whether SUMO may judge a measure. It knows only delay, so not one that was chosen for something else."""
         return (
             self.trial.represents(measure)
             and not self.plan.limits.forces(measure)
@@ -52,23 +57,32 @@ class Refiner:
         )
 
     def refined(self) -> tuple[list[Measure], list[Withdrawn]]:
-        measures, periods = list(self.plan.measures), len(self.trial.stagings)
-        if self.runs is not None and self.runs < 2 * periods:
+        """The measures after the search, and those that it withdrew."""
+        measures = list(self.plan.measures)
+        period_count = len(self.trial.stagings)
+        if self.runs is not None and self.runs < 2 * period_count:
             return measures, []
+
+        # The search starts from the plan with and without its retimings. These runs also show the scenario's size.
         untimed = [measure for measure in measures if not measure.is_timing_only or self.plan.limits.forces(measure)]
         _, (day,) = self.trial.days([untimed, measures], [_FIRST_SEED], tr("Simulating the model's plan"))
         if self.runs is None:
-            driven_s = sum(run.driven_s for run in day.values()) / periods
-            self.runs = max(_FEWEST_RUNS * periods, min(_MOST_RUNS, round(_DRIVING_S / max(1.0, driven_s))))
+            driven_s = sum(run.driven_s for run in day.values()) / period_count
+            affordable = round(_DRIVING_S / max(1.0, driven_s))
+            self.runs = max(_FEWEST_RUNS * period_count, min(_MOST_RUNS, affordable))
+
         measures, withdrawn = self._without_harmful(measures)
+        # The search counts only vehicles' delay, so it would undo timings that were chosen for other people.
         weights = self.plan.weights
         if not (weights.pedestrians or weights.buses or weights.net_benefit):
             for done, period in enumerate(self.trial.stagings):
-                measures = self._retimed(measures, period, self._runs_left // (periods - done))
-        kept = {measure.site for measure in measures if measure.is_timing_only}
-        reason = tr("in SUMO no new timing of it earns its place")
-        lost = (m for m in self.plan.measures if m.is_timing_only and m.site not in kept)
-        return measures, withdrawn + [Withdrawn.of(m, reason) for m in lost]
+                measures = self._retimed(measures, period, self._runs_left // (period_count - done))
+
+        still_retimed = {measure.site for measure in measures if measure.is_timing_only}
+        for measure in self.plan.measures:
+            if measure.is_timing_only and measure.site not in still_retimed:
+                withdrawn.append(Withdrawn.of(measure, tr("in SUMO no new timing of it earns its place")))
+        return measures, withdrawn
 
     @property
     def _runs_left(self) -> int:
@@ -77,7 +91,9 @@ class Refiner:
         return int(min((self.runs or 0) - simulator.runs, in_time))
 
     def _for_other_ends(self, measure: Measure) -> bool:
-        return self.trial.trades_delay and any(m.key == measure.key and m.gain_veh_h < 0 for m in self.plan.measures)
+        """Whether the plan has the measure although it adds delay, for the sake of another criterion."""
+        adds_delay = any(chosen.key == measure.key and chosen.gain_veh_h < 0 for chosen in self.plan.measures)
+        return self.trial.trades_delay and adds_delay
 
     def _excused_veh_h(self) -> float:
         """The rise in delay that convicts no measure, because SUMO does not have today's jam."""
@@ -91,7 +107,8 @@ class Refiner:
         if not suspects or self._runs_left < 2 * periods:
             return measures, []
         excused_veh_h = self._excused_veh_h()
-        runs_left, tested = (self._runs_left + periods) // 2, []
+        runs_left = (self._runs_left + periods) // 2
+        tested = []
         for measure in sorted(suspects, key=lambda measure: measure.gain_veh_h):
             runs_left -= len(measure.periods)
             if runs_left >= 0:
@@ -103,20 +120,23 @@ class Refiner:
     def _retimed(self, measures: Sequence[Measure], period: str, runs: int) -> list[Measure]:
         """The measures with the best timings found for one period."""
         staging, limits = self.trial.stagings[period], self.plan.limits
-        timed = {m.site: m for m in measures if isinstance(m, _Timed)}
-        others: list[Measure] = [m for m in measures if not m.is_timing_only]
+        timed = {measure.site: measure for measure in measures if isinstance(measure, _Timed)}
+        others = [measure for measure in measures if not measure.is_timing_only]
         models = self._models(others, timed, period)
         # The search needs the start, and the start without its retimings.
         if not models or runs < 2:
             return list(measures)
 
         def with_timings(timings: Timings) -> list[Measure]:
-            changed = (self._measure(name, timed.get(name), period, timings.get(name)) for name in {**timed, **models})
-            return [*others, *(measure for measure in changed if measure.periods)]
+            """The whole plan, with these timings in this period."""
+            signals = dict.fromkeys([*timed, *models])
+            retimings = (self._measure(name, timed.get(name), period, timings.get(name)) for name in signals)
+            return [*others, *(measure for measure in retimings if measure.periods)]
 
         def allowed(timings: Timings) -> bool:
-            changed = with_timings(timings)
-            return all(self._may_have(m) for m in changed if m.is_timing_only) and not limits.broken_by(changed)
+            candidate = with_timings(timings)
+            retimings = (measure for measure in candidate if measure.is_timing_only)
+            return all(map(self._may_have, retimings)) and not limits.broken_by(candidate)
 
         def simulate(tasks: Sequence[tuple[Timings, int]]) -> list[Run]:
             label = tr("Searching, {done} of at most {all} runs made", done=self.trial.simulator.runs, all=self.runs)
@@ -126,25 +146,37 @@ class Refiner:
 
         def fee_s(name: str, plan: SignalPlan) -> float:
             """What the timing adds to the measure's hurdle. Work that another period pays for is free."""
-            with_it, without_it = (self._measure(name, timed.get(name), period, each) for each in (plan, None))
+            with_it = self._measure(name, timed.get(name), period, plan)
+            without_it = self._measure(name, timed.get(name), period, None)
             paid = self.criteria.of_measure(without_it) if without_it.periods else 0.0
             times_a_year = self.network.snapshots[period].period.hours_per_year / staging.demand.hours
             return 3600 * (self.criteria.of_measure(with_it) - paid) / times_a_year
 
         for_later_periods = self._runs_left - runs
-        seeds = range(_FIRST_SEED, _FIRST_SEED + min(_MOST_SEEDS, 1 + runs // _RUNS_A_SEED))
+        seed_count = min(_MOST_SEEDS, 1 + runs // _RUNS_A_SEED)
+        seeds = range(_FIRST_SEED, _FIRST_SEED + seed_count)
         race = Race(DelayAttribution(staging), simulate, seeds, lambda: self._runs_left - for_later_periods, fee_s)
-        start = {n: models[n].plan.with_timing(m.timings[period]) for n, m in timed.items() if period in m.periods}
-        # A timing that cuts a crossing short is not gone back to, however little delay it causes.
-        forced = frozenset(n for n in start if limits.forces(timed[n]) or not keeps_limits(models[n], models[n].plan))
-        search = Search(race, models, forced, allowed, self._upstream(models))
+        start = {}
+        forced = set()
+        for name, measure in timed.items():
+            if period not in measure.periods:
+                continue
+            model = models[name]
+            start[name] = model.plan.with_timing(measure.timings[period])
+            # A timing that cuts a crossing short is not gone back to, however little delay it causes.
+            if limits.forces(measure) or not keeps_limits(model, model.plan):
+                forced.add(name)
+        search = Search(race, models, frozenset(forced), allowed, self._upstream(models))
         return with_timings(search.best(start))
 
     def _upstream(self, models: dict[str, SignalModel]) -> dict[str, list[str]]:
         """The signals that feed each of these."""
         feeds = self.network.feeds
-        approaches = {name: {group.approach.link.id for group in model.groups} for name, model in models.items()}
-        return {name: [feeds[link].upstream for link in own if link in feeds] for name, own in approaches.items()}
+        upstream = {}
+        for name, model in models.items():
+            approaches = {group.approach.link.id for group in model.groups}
+            upstream[name] = [feeds[link].upstream for link in approaches if link in feeds]
+        return upstream
 
     def _may_have(self, measure: Measure) -> bool:
         """Whether the optimiser chose such a measure, or the rules and the limits allow it."""
@@ -157,27 +189,32 @@ class Refiner:
 
     def _models(self, others: Sequence[Measure], timed: dict[str, _Timed], period: str) -> dict[str, SignalModel]:
         """The models of the signals that may get a new timing, with the rest of the plan in force."""
-        snapshot, models = applied(self.network, others)[period], {}
+        snapshot = applied(self.network, others)[period]
+        models = {}
         for name, junction in self.network.snapshots[period].junctions.items():
             if not (junction.plan and junction.assessed):
                 continue
-            drafts = [self._draft(kind, name) for kind in (Retime, Actuate)]
-            taken = any(clash(drafts[0], other, self.network) for other in others)
-            if name in timed or (not taken and any(map(self._may_have, drafts))):
+            retime, actuate = self._draft(Retime, name), self._draft(Actuate, name)
+            clashes = any(clash(retime, other, self.network) for other in others)
+            may_be_retimed = not clashes and (self._may_have(retime) or self._may_have(actuate))
+            if name in timed or may_be_retimed:
                 model = signal_model(self.network, snapshot, snapshot.junctions[name])
                 models[name] = aimed(model, aims_for(self.criteria, self.plan.limits))
         return models
 
-    def _measure(self, signal: str, was: _Timed | None, period: str, plan: SignalPlan | None) -> _Timed:
+    def _measure(self, signal: str, former: _Timed | None, period: str, plan: SignalPlan | None) -> _Timed:
         """A signal's measure with this timing, or none, in one period. It adds detection if any of its timings does."""
-        by_period = {name: timing for name, timing in (was.timings if was else {}).items() if name != period}
+        by_period = dict(former.timings) if former else {}
         if plan:
             by_period[period] = plan.timing
+        else:
+            by_period.pop(period, None)
         ordered = {name: by_period[name] for name in self.network.snapshots if name in by_period}
         kind = Actuate if any(timing.actuation for timing in ordered.values()) else Retime
-        draft = was if isinstance(was, kind) else self._draft(kind, signal)
+        draft = former if isinstance(former, kind) else self._draft(kind, signal)
         return draft.model_copy(update={"periods": tuple(ordered), "timings": ordered})
 
     def _draft(self, kind: type[_Timed], signal: str) -> _Timed:
+        """A measure of this kind at a signal, with its cost and no timings yet."""
         cost = self.network.norms.cost(kind.model_fields["kind"].default)
         return kind(site=signal, cost=cost, periods=(), timings={})

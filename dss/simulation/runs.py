@@ -22,7 +22,7 @@ _TRIPS, _STATISTICS, _EDGES, _PROBE = "out.trips.xml", "out.statistics.xml", "ou
 
 @dataclass(frozen=True)
 class Run:
-    """Sums over all vehicles, including those that never got in or never finished.
+    """One simulation, summed over all its vehicles, including those that never got in or never finished.
 
     `delay_s` is time loss plus departure delay. `lost_s` has it by edge, waiting to enter included.
     """
@@ -55,7 +55,9 @@ class Simulator:
     ) -> None:
         if jobs is not None and jobs < 1:
             raise InputError(Problem(tr("{jobs} jobs cannot run", jobs=jobs), tr("Give 1 or more.")))
-        self.jobs, self.time_out_s, self.progress = jobs or os.cpu_count() or 1, time_out_s, progress
+        self.jobs = jobs or os.cpu_count() or 1
+        self.time_out_s = time_out_s
+        self.progress = progress
         self.scheduler = scheduler
         self._known: dict[tuple[bytes, int], Run] = {}
         self._spent_s = 0.0
@@ -90,7 +92,7 @@ class Simulator:
 
             def finished(index: int) -> None:
                 scenario, seed = tasks[index]
-                made[index] = _read(jobs[index].folder, seed, scenario.added_s)
+                made[index] = _read_run(jobs[index].folder, seed, scenario.added_s)
                 report()
 
             report()
@@ -112,6 +114,7 @@ def _run_alone(time_out_s: float, task: tuple[Scenario, int]) -> Run:
 
 
 def _job(scenario: Scenario, seed: int, folder: Path) -> Job:
+    """The call of SUMO for one seed. The seeds of a scenario share its folder, which the first one fills."""
     if not folder.exists():
         folder.mkdir()
         probe = Element("additional")
@@ -126,16 +129,19 @@ def _job(scenario: Scenario, seed: int, folder: Path) -> Job:
     return Job("sumo", arguments, folder, f"{seed}.log")
 
 
-def _read(folder: Path, seed: int, added_s: float) -> Run:
+def _read_run(folder: Path, seed: int, added_s: float) -> Run:
     trips, statistics, edges = (read_xml(folder / f"{seed}.{name}") for name in (_TRIPS, _STATISTICS, _EDGES))
     lost_s: Counter[str] = Counter()
     delay_s = driven_s = 0.0
     never_entered = unfinished = 0
-    for trip in (vehicles := trips.findall("tripinfo")):
+    vehicles = trips.findall("tripinfo")
+    for trip in vehicles:
         waited_s = float(trip.attrib["departDelay"])
         delay_s += float(trip.attrib["timeLoss"]) + waited_s
         driven_s += float(trip.attrib["duration"])
-        lost_s[trip.attrib["departLane"].rpartition("_")[0]] += round(waited_s)
+        first_edge = trip.attrib["departLane"].rpartition("_")[0]
+        lost_s[first_edge] += round(waited_s)
+        # SUMO writes -1 for a time that never came.
         if float(trip.attrib["depart"]) < 0:
             never_entered += 1
         elif float(trip.attrib["arrival"]) < 0:

@@ -3,13 +3,14 @@
 from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import dataclass, field
 
-from dss.simulation.race import Race, Timings, Tried, timings_key
+from dss.simulation.race import Race, Score, Timings, timings_key
 from solver.model.signals.analysis import SignalModel
 from solver.network.signal_plan import SignalPlan
 from solver.timing import proposals
 
 # How far the model is moved towards what the simulator measured.
 _TRUSTS = (0.5, 1.0)
+# The most times that the model is fitted to the best run and asked for new timings.
 _FITTING_ROUNDS = 3
 # Steps of green, and shifts of an offset, as shares of the cycle.
 _STEP_SHARES = (0.08, 0.04)
@@ -19,6 +20,10 @@ _SHORTEST_STEP_S = 2
 _BATCH = 2
 # A stage of the search is skipped with fewer runs left than this.
 _RUNS_FOR_A_STAGE = 8
+# About how many of the cycles in use are tried as a common one.
+_COMMON_CYCLES = 4
+# A signal is worth retiming if today it loses more than so many times the fee of a new timing.
+_WORTHWHILE_FEES = 2
 
 # For each signal, a new plan or None.
 _Changes = Mapping[str, SignalPlan | None]
@@ -42,8 +47,9 @@ class Search:
     def best(self, start: Timings) -> Timings:
         """The best timings found. `start`, and its forced part alone, run on every seed first."""
         race = self.race
-        kept = {name: plan for name, plan in start.items() if name in self.forced}
-        self._today, _ = race.prove([kept, start])
+        only_forced = {name: plan for name, plan in start.items() if name in self.forced}
+        self._today, _ = race.prove([only_forced, start])
+        # Some runs are held back for the pruning at the end.
         race.reserved = min(_BATCH * len(race.seeds), race.runs_left // 4)
         self._add_detection()
         self._fit_and_retime()
@@ -59,41 +65,43 @@ class Search:
     def _add_detection(self) -> None:
         """Try detection at every fixed signal, with maximums a little above today's greens and above the leader's."""
         names = self._worth_trying()
-        bases = (self._today, self.race.leader)
-        self._try_changes([{n: proposals.detected(self.models[n], self._plan(b, n)) for n in names} for b in bases])
+        candidates = []
+        for base in (self._today, self.race.leader):
+            candidates.append({name: proposals.detected(self.models[name], self._plan(base, name)) for name in names})
+        self._try_changes(candidates)
 
     def _fit_and_retime(self) -> None:
         """Make the model agree with the best run so far, and try what it then advises."""
         for _ in range(_FITTING_ROUNDS):
             leader, names = self.race.leader, self._worth_trying()
-            self._try_changes(
-                [
-                    {
-                        name: proposals.advised(self._fitted(leader, name, trust), self._plan(leader, name))
-                        for name in names
-                    }
-                    for trust in _TRUSTS
-                ]
-            )
+            self._try_changes([self._advice(leader, names, trust) for trust in _TRUSTS])
             if self.race.leader is leader or self.race.runs_left < _RUNS_FOR_A_STAGE:
                 break
+
+    def _advice(self, score: Score, names: Sequence[str], trust: float) -> _Changes:
+        """The timing that each signal's model advises once it is fitted to a run."""
+        return {name: proposals.advised(self._fitted(score, name, trust), self._plan(score, name)) for name in names}
 
     def _set_detection(self) -> None:
         """Try other passage times, minimums and maximums, whose worth the model tells only roughly."""
         for pair in proposals.DETECTION_CHANGES:
             leader, names = self.race.leader, self._worth_trying()
-            self._try_changes([{n: change(self.models[n], self._plan(leader, n)) for n in names} for change in pair])
+            candidates = []
+            for change in pair:
+                candidates.append({name: change(self.models[name], self._plan(leader, name)) for name in names})
+            self._try_changes(candidates)
 
     def _common_cycles(self) -> None:
         """Put neighbours on one cycle, on which they pass platoons on. The model of a lone signal cannot see that."""
         leader, names = self.race.leader, self._worth_trying()
         names = [name for name in names if _keeps_its_cycle(self._plan(leader, name))]
-        cycles_s = sorted({self._plan(tried, name).cycle_s for name in names for tried in (leader, self._today)})
+        cycles_s = sorted({self._plan(score, name).cycle_s for name in names for score in (leader, self._today)})
         models = {name: self._fitted(leader, name, _TRUSTS[0]) for name in names}
-        spread_s = cycles_s[:: max(1, len(cycles_s) // 4)]
-        self._try_changes(
-            [{n: proposals.plan_at(models[n], self._plan(leader, n), cycle_s) for n in names} for cycle_s in spread_s]
-        )
+        candidates = []
+        for cycle_s in cycles_s[:: max(1, len(cycles_s) // _COMMON_CYCLES)]:
+            plans = {name: proposals.plan_at(models[name], self._plan(leader, name), cycle_s) for name in names}
+            candidates.append(plans)
+        self._try_changes(candidates)
 
     def _shift_offsets(self) -> None:
         """Start each signal that is in step with a neighbour earlier and later, on up to a third of the runs left."""
@@ -108,16 +116,20 @@ class Search:
     def _step(self) -> None:
         """Move every signal at once, keep the moves that lowered their own signal's delay, and try those together."""
         race = self.race
-        winners = self._winners(list(race.tried.values()))
+        winners = self._winners(list(race.scores.values()))
         while race.runs_left > 0:
             batch: list[_Changes] = [winners] if winners else []
-            while len(batch) < _BATCH and (moves := self._next_moves(race.leader)):
+            while len(batch) < _BATCH:
+                moves = self._next_moves(race.leader)
+                if not moves:
+                    break
                 batch.append(moves)
             if not batch:
                 break
-            known = len(race.tried)
+            scored_before = len(race.scores)
             results = self._enter(batch)
-            winners = self._winners(results) if len(race.tried) > known else {}
+            # A batch with nothing new in it must not be tried again.
+            winners = self._winners(results) if len(race.scores) > scored_before else {}
 
     def _prune(self) -> None:
         """Try without the signals whose own delay has not fallen by their fee: all of them, then the worst half."""
@@ -127,15 +139,21 @@ class Search:
             for name, plan in leader.timings.items()
             if name not in self.forced
         }
-        idle = sorted((name for name in margins_s if margins_s[name] < 0), key=margins_s.__getitem__)
-        drops = (idle, idle[: len(idle) // 2])
-        self.race.enter([{n: plan for n, plan in leader.timings.items() if n not in dropped} for dropped in drops])
+        unprofitable = [name for name, margin_s in margins_s.items() if margin_s < 0]
+        unprofitable.sort(key=lambda name: margins_s[name])
+        worst_half = unprofitable[: len(unprofitable) // 2]
+        candidates = []
+        for dropped in (unprofitable, worst_half):
+            candidates.append({name: plan for name, plan in leader.timings.items() if name not in dropped})
+        self.race.enter(candidates)
 
     def _try_changes(self, candidates: Sequence[_Changes]) -> None:
         """Try each set of changes to the leader, and then the best of them at each signal together."""
-        self._enter([self._winners(self._enter(candidates))])
+        results = self._enter(candidates)
+        self._enter([self._winners(results)])
 
-    def _enter(self, candidates: Sequence[_Changes]) -> list[Tried]:
+    def _enter(self, candidates: Sequence[_Changes]) -> list[Score]:
+        """Race the leader with each of these sets of changes made."""
         leading = self.race.leader.timings
         return self.race.enter([self._changed(leading, changes) for changes in candidates])
 
@@ -152,16 +170,18 @@ class Search:
                 timings = changed
         return timings
 
-    def _winners(self, results: Sequence[Tried]) -> dict[str, SignalPlan]:
+    def _winners(self, results: Sequence[Score]) -> dict[str, SignalPlan]:
         """The timings under which a signal lost less than it does in the best run."""
-        leader, winners = self.race.leader, {}
+        leader = self.race.leader
+        winners = {}
         for name in self.models:
-            plan = self._plan(min([leader, *results], key=lambda tried: tried.by_signal[name]), name)
+            best_here = min([leader, *results], key=lambda score: score.by_signal[name])
+            plan = self._plan(best_here, name)
             if plan.timing != self._plan(leader, name).timing:
                 winners[name] = plan
         return winners
 
-    def _next_moves(self, leader: Tried) -> dict[str, SignalPlan]:
+    def _next_moves(self, leader: Score) -> dict[str, SignalPlan]:
         """For each signal, the untried step that the fitted model likes best."""
         moves = {}
         for name in self._worth_trying():
@@ -176,8 +196,11 @@ class Search:
 
     def _worth_trying(self) -> list[str]:
         """Signals that lose enough for a retiming to pay, worst first."""
-        lost_s, fee_s = self._today.by_signal, self.race.fee_s
-        names = [n for n, model in self.models.items() if n in self.forced or lost_s[n] > 2 * fee_s(n, model.plan)]
+        lost_s = self._today.by_signal
+        names = []
+        for name, model in self.models.items():
+            if name in self.forced or lost_s[name] > _WORTHWHILE_FEES * self.race.fee_s(name, model.plan):
+                names.append(name)
         return sorted(names, key=lambda name: -lost_s[name])
 
     def _in_step(self, name: str) -> bool:
@@ -185,15 +208,18 @@ class Search:
         leader = self.race.leader
         own = self._plan(leader, name)
         others = (self._plan(leader, other) for other in self.upstream[name] if other in self.models)
-        return _keeps_its_cycle(own) and any(_keeps_its_cycle(p) and p.cycle_s == own.cycle_s for p in others)
+        if not _keeps_its_cycle(own):
+            return False
+        return any(_keeps_its_cycle(other) and other.cycle_s == own.cycle_s for other in others)
 
-    def _plan(self, tried: Tried, name: str) -> SignalPlan:
-        return tried.timings.get(name, self.models[name].plan)
+    def _plan(self, score: Score, name: str) -> SignalPlan:
+        return score.timings.get(name, self.models[name].plan)
 
-    def _fitted(self, tried: Tried, name: str, trust: float) -> SignalModel:
+    def _fitted(self, score: Score, name: str, trust: float) -> SignalModel:
+        """A signal's model, moved by the share `trust` towards the delays that were simulated."""
         hours = self.race.attribution.staging.demand.hours
-        lost_s = {approach: seconds / hours for approach, seconds in tried.by_approach.items()}
-        return proposals.fitted_model(self.models[name], self._plan(tried, name), lost_s, trust)
+        lost_s = {approach: seconds / hours for approach, seconds in score.by_approach.items()}
+        return proposals.fitted_model(self.models[name], self._plan(score, name), lost_s, trust)
 
 
 def _keeps_its_cycle(plan: SignalPlan) -> bool:

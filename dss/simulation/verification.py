@@ -46,18 +46,21 @@ def verify(
     """
     from dss.simulation.trial import Trial
 
-    numbers, plan = seed_numbers(seeds), as_plan(plan)
-    assessment = assessment_for(study, plan, progress)
-    chosen_for, (plan, _) = plan.study_hash, replayed(assessment, plan)
+    verdict_seeds = seed_numbers(seeds)
+    given = as_plan(plan)
+    assessment = assessment_for(study, given, progress)
+    plan, _ = replayed(assessment, given)
     trial = Trial(assessment, plan.weights, Path(source) if source else None, jobs, progress, scheduler)
-    searched = plan.verification.search_runs if plan.verification else 0
-    verification = trial.verification(plan.measures, numbers, searched)
+    search_runs = plan.verification.search_runs if plan.verification else 0
+    verification = trial.verification(plan.measures, verdict_seeds, search_runs)
+    update = verified_fields(verification, plan.assumptions, assessment.network)
     # A verdict does not bring the choice of measures up to date, so a stale plan stays stale.
-    update = verified_fields(verification, plan.assumptions, assessment.network) | {"study_hash": chosen_for}
+    update["study_hash"] = given.study_hash
     return plan.model_copy(update=update)
 
 
 def seed_numbers(count: int) -> range:
+    """The seeds of a verdict: 1 to `count`. An interval needs at least two."""
     if not 2 <= count <= MAX_SEEDS:
         remedy = tr("Give 2 to {most} seeds.", most=MAX_SEEDS)
         raise InputError(Problem(tr("the number of seeds, {n}, is out of range", n=count), remedy))

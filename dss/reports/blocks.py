@@ -112,5 +112,7 @@ def amount(value: float) -> Number:
 def pictures_of(pages: Pages) -> list[Picture]:
     """Every picture of a report, those inside cards included."""
     blocks = [block for section in pages.sections for block in section.blocks]
-    blocks += [inner for block in blocks if isinstance(block, Card) for inner in block.blocks]
+    cards = [block for block in blocks if isinstance(block, Card)]
+    for card in cards:
+        blocks += card.blocks
     return [block for block in blocks if isinstance(block, Picture)]

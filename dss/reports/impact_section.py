@@ -50,7 +50,8 @@ def centre_sections(applied: AppliedPlan) -> list[Section]:
         blocks.append(Table(header, rest, folded=tr("Further changes of level")))
     blocks.append(Text(verdict(result)))
     if result.package:
-        blocks.append(Table([tr("Measure"), result.currency], [[m.summary, Number(m.cost)] for m in result.package]))
+        package: list[list[Cell]] = [[measure.summary, Number(measure.cost)] for measure in result.package]
+        blocks.append(Table([tr("Measure"), result.currency], package))
     return [Section(tr("Attraction centres"), [*blocks, *(Text(caution, "warning") for caution in result.cautions)])]
 
 

@@ -122,12 +122,13 @@ class Totals(Record):
 
 
 def link_rows(network: Network, snapshots: Mapping[str, Snapshot], results: Evaluation) -> list[LinkRow]:
-    return [
-        link_row(network, snapshots[period], link)
-        for period, by_site in results.items()
-        for result in by_site.values()
-        for link in result.links
-    ]
+    """A row for each link in each period."""
+    rows = []
+    for period, by_site in results.items():
+        for result in by_site.values():
+            for link in result.links:
+                rows.append(link_row(network, snapshots[period], link))
+    return rows
 
 
 def link_row(network: Network, snapshot: Snapshot, link: LinkResult) -> LinkRow:
@@ -156,12 +157,13 @@ def link_row(network: Network, snapshot: Snapshot, link: LinkResult) -> LinkRow:
 
 
 def junction_rows(network: Network, snapshots: Mapping[str, Snapshot], results: Evaluation) -> list[JunctionRow]:
-    return [
-        junction_row(network, snapshots[period], site.id, result)
-        for period, by_site in results.items()
-        for site, result in by_site.items()
-        if site.type == "junction"
-    ]
+    """A row for each junction in each period."""
+    rows = []
+    for period, by_site in results.items():
+        for site, result in by_site.items():
+            if site.type == "junction":
+                rows.append(junction_row(network, snapshots[period], site.id, result))
+    return rows
 
 
 def junction_row(network: Network, snapshot: Snapshot, junction_id: str, site: SiteResult) -> JunctionRow:

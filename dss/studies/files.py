@@ -90,8 +90,8 @@ def import_study(
 
     files = list(map(Path, paths))
     options = read_options(decimal, encoding)
-    if missing := [path for path in files if not path.exists()]:
-        raise InputError(*(Problem("there is no such file or folder", "Check the path.", str(p)) for p in missing))
+    if missing := [str(path) for path in files if not path.exists()]:
+        raise InputError(*(Problem("there is no such file or folder", "Check the path.", name) for name in missing))
     _require_known_options(length_unit, time_unit, control)
     gis_options = GisOptions(layer, crs, fields or {}, categories or {})
     if any(map(is_gis, files)):

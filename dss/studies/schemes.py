@@ -176,11 +176,13 @@ def _heading_deg(change: Change) -> float | None:
 
 def _against(names: Names, change: Change, links: Sequence[str], heading_deg: float) -> list[str]:
     """The links that run against a direction."""
-    bearings_deg = {link: bearing for link in links if (bearing := names.bearing_deg(link)) is not None}
-    if len(bearings_deg) < len(links):
-        remedy = tr("Name the links of the direction to keep, and write yes.")
-        raise change.fault(tr("the study has no coordinates to tell the direction by"), remedy)
-    offsets_deg = {link: abs(turn_deg(heading_deg, bearing)) for link, bearing in bearings_deg.items()}
+    offsets_deg = {}
+    for link in links:
+        bearing_deg = names.bearing_deg(link)
+        if bearing_deg is None:
+            remedy = tr("Name the links of the direction to keep, and write yes.")
+            raise change.fault(tr("the study has no coordinates to tell the direction by"), remedy)
+        offsets_deg[link] = abs(turn_deg(heading_deg, bearing_deg))
     if all(math.isclose(offset_deg, 90, abs_tol=_CROSSWISE_DEG) for offset_deg in offsets_deg.values()):
         message = tr("'{site}' does not run {direction}", site=change.site, direction=change.value)
         raise change.fault(message, tr("Name one of the two directions in which it does run."))

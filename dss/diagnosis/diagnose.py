@@ -49,7 +49,24 @@ class Candidate(Record):
 
 
 class Diagnosis(Document):
-    """`findings` and `troubles` come worst first. `set_aside` are sites whose data cannot be right."""
+    """Where a network fails, and why.
+
+    Pass it to `plan`, `explain` and the like in place of its study: they then reuse its results and its scenario.
+
+    Attributes:
+        name: The study's name.
+        origin: Where the study's data come from: "measured", "imported" or "illustrative".
+        periods: The names of the periods.
+        totals: Delay, overloaded links, CO2 and crashes in the whole network.
+        troubles: The links and junctions that need attention, worst first, each with its causes.
+        links: The flow, capacity, load, level of service and delay of each link in each period.
+        junctions: The delay, level of service, lane groups and crossings of each junction in each period.
+        findings: What the rules concluded, worst first. Those of the severity "info" are left to `explain`.
+        candidates: The measures that the rules propose, including those that another rule vetoes.
+        set_aside: The ids of the sites that are left out because their data cannot be right.
+        assumptions: What the results rest on that nobody measured and no source backs.
+        cautions: Warnings about how far the results hold.
+    """
 
     name: str
     origin: str
@@ -68,18 +85,29 @@ class Diagnosis(Document):
 
     @property
     def study(self) -> Study:
+        """The study that was diagnosed."""
         return self._assessment.network.study
 
 
+# What the API takes as a study: None is the built-in example, and a diagnosis saves assessing it again.
 Source = Study | Diagnosis | Assessment | PathLike | None
 
 
 def diagnose(
     study: Study | PathLike | None = None, *, changes: Iterable[str | Change] = (), progress: Progress | None = None
 ) -> Diagnosis:
-    """Load, level of service, findings and causes of a study, a path, or the embedded example.
+    """Find the load and level of service of every link and junction, and the causes of their troubles.
 
-    `changes` are those of a scenario, such as "demand=+10%". What is given the diagnosis works with them too.
+    Args:
+        study: A study, or its path. None means the built-in example.
+        changes: The changes of a scenario to make first, such as "demand=+10%".
+        progress: A function that is called with a line of text at each step.
+
+    Returns:
+        The diagnosis. A function that is given it works with the same changes.
+
+    Raises:
+        InputError: The study cannot be read or is not sound, or a change does not fit it.
     """
     parsed = [Change.parse(change) if isinstance(change, str) else change for change in changes]
     network = build_network(as_study(study), parsed, progress)
@@ -96,15 +124,18 @@ def assessment_of(source: Source, progress: Progress | None = None) -> Assessmen
 
 
 def diagnosis_of(assessment: Assessment) -> Diagnosis:
+    """Put an assessment into the rows and sentences that users see."""
     network = assessment.network
     links = link_rows(network, network.snapshots, assessment.results)
     junctions = junction_rows(network, network.snapshots, assessment.results)
     rows: dict[Subject, LinkRow | JunctionRow] = {("link", row.id, row.period): row for row in links}
     rows |= {("junction", row.id, row.period): row for row in junctions}
-    findings = sorted(
-        _notable_findings(assessment),
-        key=lambda f: (-SEVERITIES.index(f.severity), -rows[f.site_type, f.site, f.period].delay_veh_h),
-    )
+
+    def worst_first(found: Finding) -> tuple[int, float]:
+        row = rows[found.site_type, found.site, found.period]
+        return -SEVERITIES.index(found.severity), -row.delay_veh_h
+
+    findings = sorted(_notable_findings(assessment), key=worst_first)
     diagnosis = Diagnosis(
         name=network.study.settings.name,
         origin=network.study.settings.origin,
@@ -130,6 +161,16 @@ def findings_at(assessment: Assessment, subject: Subject) -> list[Finding]:
     return [finding(engine, rule, assessment.facts[subject], fired, site_id, period) for rule in fired]
 
 
+def veto_in_words(assessment: Assessment, kind: str, site: str) -> tuple[str, str] | None:
+    """The id of the rule that vetoes a kind of measure at a site, and its reason; None if no rule does."""
+    veto = assessment.veto(kind, MEASURE_SITES[kind], site)
+    if not veto:
+        return None
+    subject, rule = veto
+    reason = next(found.text for found in findings_at(assessment, subject) if found.rule == rule.id)
+    return rule.id, reason
+
+
 def _notable_findings(assessment: Assessment) -> Iterator[Finding]:
     engines = {site_type: assessment.engine(site_type) for site_type in FACTS}
     for subject, fired in assessment.fired.items():
@@ -142,12 +183,17 @@ def _notable_findings(assessment: Assessment) -> Iterator[Finding]:
 def _candidates(assessment: Assessment) -> Iterator[Candidate]:
     for (kind, site), periods in assessment.proposals.items():
         veto = assessment.veto(kind, MEASURE_SITES[kind], site)
-        yield Candidate(kind=kind, site=site, periods=tuple(periods), vetoed_by=veto[1].id if veto else None)
+        vetoed_by = None
+        if veto:
+            _, rule = veto
+            vetoed_by = rule.id
+        yield Candidate(kind=kind, site=site, periods=tuple(periods), vetoed_by=vetoed_by)
 
 
 def _troubles(
     assessment: Assessment, findings: list[Finding], rows: dict[Subject, LinkRow | JunctionRow]
 ) -> list[Trouble]:
+    """Gather the findings, which come worst first, into one entry for each site that needs attention."""
     network = assessment.network
     by_site: dict[tuple[SiteType, str], list[Finding]] = defaultdict(list)
     for found in findings:
@@ -155,22 +201,26 @@ def _troubles(
             by_site[found.site_type, found.site].append(found)
     troubles = []
     for (site_type, site_id), found_here in by_site.items():
+        causes = [found for found in found_here if found.layer != "state"]
         # "Bottleneck" says where a queue starts, not why, so it comes last.
-        explaining = sorted((f for f in found_here if f.layer != "state"), key=lambda f: f.rule == "bottleneck")
-        worst = found_here[0]
-        row = max((rows[site_type, site_id, found.period] for found in found_here), key=_strain)
+        causes.sort(key=lambda found: found.rule == "bottleneck")
         site = network.site_of(site_type, site_id)
         # An approach with no cause of its own is told of under its junction.
-        if site_type == "link" and site.type == "junction" and not explaining and ("junction", site.id) in by_site:
+        is_approach = site_type == "link" and site.type == "junction"
+        if is_approach and not causes and ("junction", site.id) in by_site:
             continue
-        doubted = assessment.set_aside.get(site)
-        titles = [tr("Doubtful data: set aside")] if doubted else [found.title for found in explaining or found_here]
+        severity: Severity
+        if assessment.set_aside.get(site):
+            severity, titles = "note", [tr("Doubtful data: set aside")]
+        else:
+            severity, titles = found_here[0].severity, [found.title for found in causes or found_here]
+        row = max((rows[site_type, site_id, found.period] for found in found_here), key=_level_and_load)
         trouble = Trouble(
             site=site_id,
             site_type=site_type,
             name=row.name,
             period=row.period,
-            severity="note" if doubted else worst.severity,
+            severity=severity,
             los=row.los,
             load=_load(row),
             delay_veh_h=round(sum(rows[site_type, site_id, period].delay_veh_h for period in network.snapshots), 3),
@@ -184,5 +234,5 @@ def _load(row: LinkRow | JunctionRow) -> float | None:
     return row.load if isinstance(row, LinkRow) else row.worst_load
 
 
-def _strain(row: LinkRow | JunctionRow) -> tuple[str, float]:
+def _level_and_load(row: LinkRow | JunctionRow) -> tuple[str, float]:
     return row.los or "", _load(row) or 0.0

@@ -33,15 +33,35 @@ def refine(
     scheduler: str | None = None,
     progress: Progress | None = None,
 ) -> Plan:
-    """A plan within the same limits, searched for in at most `runs` runs and then verified as by `verify`.
+    """Improve a plan in SUMO, and verify the result on seeds that the search did not use.
 
-    The search stops in time for the verdict to be in after about `search_time_s`. With neither limit, a larger
-    scenario gets fewer runs, within `norms.search_time_s`. Forced measures stay, whatever the verdict.
+    The search withdraws the measures that do harm and looks for better signal timings, within the plan's limits.
+    Forced measures stay, whatever the verdict.
+
+    Args:
+        study: A study, its path or its diagnosis. None means the built-in example.
+        plan: A plan, or the path of a saved one.
+        runs: The most runs that the search may make. By default a larger scenario gets fewer.
+        seeds: The number of seeds for the verdict, from 2 to 1000.
+        jobs: The number of runs to make side by side; by default one for each core.
+        source: The SUMO scenario that the study was imported from, if it has moved.
+        search_time_s: About how many seconds the search and the verdict may take together. By default there is no
+            limit if `runs` is given, and otherwise it is the norm `search_time_s`.
+        scheduler: The address of a Dask scheduler to make the runs on instead.
+        progress: A function that is called with a line of text at each step.
+
+    Returns:
+        The refined plan, with its `verification` unless no measure is left.
+
+    Raises:
+        InputError: The study cannot be used or has no traffic, the plan is infeasible or does not fit it, a number
+            is out of range, SUMO is missing or fails, or the cluster cannot be used.
     """
     from dss.simulation.refiner import Refiner
     from dss.simulation.trial import Trial
 
-    numbers, plan = seed_numbers(seeds), as_plan(plan)
+    verdict_seeds = seed_numbers(seeds)
+    plan = as_plan(plan)
     if runs is not None and runs < 0:
         raise InputError(Problem(tr("{n} runs cannot be made", n=runs), tr("Give 0 or more.")))
     if search_time_s is not None and not search_time_s > 0:
@@ -52,29 +72,31 @@ def refine(
     trial = Trial(assessment, plan.weights, Path(source) if source else None, jobs, progress, scheduler)
     if search_time_s is None:
         search_time_s = assessment.network.norms["search_time_s"] if runs is None else math.inf
-    refiner = Refiner(trial, plan, runs, started + search_time_s, verdict_runs=2 * seeds * len(trial.stagings))
+    # The verdict runs each period on each seed, before and after.
+    verdict_runs = 2 * seeds * len(trial.stagings)
+    refiner = Refiner(trial, plan, runs, started + search_time_s, verdict_runs)
     measures, withdrawn = refiner.refined()
-    searched = trial.simulator.runs
-    verification = trial.verification(measures, numbers, searched) if measures else None
-    if verification and (
-        verification.verdict == "contradicted"
-        or verification.change_veh_h
-        > trial.accepted_rise(verification.predicted_change_veh_h, verification.before.delay_veh_h)
-    ):
+    search_runs = trial.simulator.runs
+
+    verification = trial.verification(measures, verdict_seeds, search_runs) if measures else None
+    if verification and trial.shows_harm(verification):
         harmful = list(filter(refiner.may_withdraw, measures))
         reason = tr("on fresh seeds in SUMO the plan did harm (delay {share:+.0%})", share=verification.change_share)
         withdrawn += [Withdrawn.of(measure, reason) for measure in harmful]
         measures = [measure for measure in measures if measure not in harmful]
-        verification = trial.verification(measures, numbers, searched) if measures else None
+        verification = trial.verification(measures, verdict_seeds, search_runs) if measures else None
+
     refined = _with_measures(assessment, plan, measures)
-    names = ", ".join(each.key for each in withdrawn)
-    cautions = (*[tr("Withdrawn after simulation: {names}.", names=names)] * bool(withdrawn), *refined.cautions)
     update = verified_fields(verification, refined.assumptions, assessment.network)
-    return refined.model_copy(update=update | {"withdrawn": (*plan.withdrawn, *withdrawn), "cautions": cautions})
+    update["withdrawn"] = (*plan.withdrawn, *withdrawn)
+    if withdrawn:
+        caution = tr("Withdrawn after simulation: {names}.", names=", ".join(each.key for each in withdrawn))
+        update["cautions"] = (caution, *refined.cautions)
+    return refined.model_copy(update=update)
 
 
 def _with_measures(assessment: Assessment, plan: Plan, measures: Sequence[Measure]) -> Plan:
-    """Once the simulator has changed a plan, the optimiser's proof no longer holds for it."""
+    """The plan with the refined measures. If they differ, the optimiser's proof no longer holds."""
     if list(measures) == list(plan.measures):
         return plan
     choice = Choice("feasible", "refined_in_sumo", None, plan.estimate, apply_plan(assessment, measures, plan.weights))

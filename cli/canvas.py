@@ -6,7 +6,7 @@ from itertools import pairwise
 from rich.text import Text
 
 from cli.terminal import LEVEL_STYLES, number, styled
-from dss.explaining.explanation import Moment
+from dss.explaining.explanation import SitePeriod
 from dss.results.summaries import JunctionRow
 from kb.language import tr
 from kb.units import with_unit
@@ -79,7 +79,7 @@ def timing_bars(junction: JunctionRow, width: int) -> list[Text]:
     return rows
 
 
-def diagram_plot(moment: Moment, width: int, height: int) -> list[Text]:
+def diagram_plot(moment: SitePeriod, width: int, height: int) -> list[Text]:
     """A link's flow against its density, with the point at which it runs; empty if it has no diagram."""
     diagram, point = moment.diagram, moment.operating_point
     if diagram is None:

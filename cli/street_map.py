@@ -13,7 +13,7 @@ from rich.text import Text
 
 from cli.terminal import LEVEL_STYLES, styled
 from dss.diagnosis.site_list import SiteKey
-from dss.results.drawing import Drawing, Stroke
+from dss.results.drawing import Drawing, MapFeature
 
 Floats = NDArray[np.float64]
 Integers = NDArray[np.intp]
@@ -102,7 +102,7 @@ class StreetMap:
             -1, 2
         )
         self._junction_middles = np.array([junction.middle for junction in self.junctions], float).reshape(-1, 2)
-        self._strokes: dict[SiteKey, Stroke] = {("link", link.id): link for link in self.links}
+        self._strokes: dict[SiteKey, MapFeature] = {("link", link.id): link for link in self.links}
         self._strokes |= {("junction", junction.id): junction for junction in self.junctions}
 
     @property

@@ -40,8 +40,7 @@ from .diagnosis.diagnose import Diagnosis, diagnose
 from .explaining.explanation import Explanation, explain
 from .explaining.why_not import WhyNot, why_not
 from .flows.assignment import Assignment, assign
-from .flows.attaching import Attachment as Attachment
-from .flows.attaching import attach_junctions as attach_junctions
+from .flows.attaching import Attachment, attach_junctions
 from .flows.estimate import FlowEstimate, estimate_flows
 from .formats.detectors.options import DetectorFormat
 from .junctions.gap_surveys import GapEstimates, estimate_gaps, with_gaps
@@ -50,7 +49,8 @@ from .planning.document import Plan, load_plan
 from .planning.exports import export
 from .planning.plan import plan
 from .reports.gathering import Report, report
-from .results.appraisal import Appraisal
+from .results.appraisal import Appraisal, Valuation
+from .results.summaries import Totals
 from .results.verdict import Verification
 from .simulation.refinement import refine
 from .simulation.verification import verify
@@ -62,6 +62,7 @@ from .whatif.robustness import Robustness, robustness
 __all__ = [
     "Appraisal",
     "Assignment",
+    "Attachment",
     "Calibration",
     "Centre",
     "Change",
@@ -104,12 +105,15 @@ __all__ = [
     "Settings",
     "Signal",
     "Study",
+    "Totals",
     "Trips",
     "TurnCount",
+    "Valuation",
     "Verification",
     "Weights",
     "WhyNot",
     "assign",
+    "attach_junctions",
     "calibrate",
     "check",
     "check_rules",

@@ -72,7 +72,7 @@ class Finding(Record):
     source: str
 
 
-class Miss(Record):
+class UnfiredRule(Record):
     """Why a rule did not fire.
 
     Attributes:

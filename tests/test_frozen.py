@@ -31,6 +31,11 @@ def test_the_study_opens_with_every_value(folder):
     assert study.fingerprint() == read(folder / "plan.json")["study_hash"]
 
 
+def test_every_form_of_the_study_is_the_same(folder):
+    forms = folder.glob("study*")
+    assert {dss.load_study(form).fingerprint() for form in forms} == {read(folder / "plan.json")["study_hash"]}
+
+
 def test_the_plan_opens_whole_and_still_applies(folder):
     plan = dss.load_plan(folder / "plan.json")
     assert holds(plan.to_dict(), read(folder / "plan.json"))

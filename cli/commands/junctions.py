@@ -115,6 +115,8 @@ def export(
         if as_json:
             term.print_json(result)
         else:
-            folder = out.parent if out.is_file() else out
-            term.out.print(tr("Wrote {files} to {path}.", files=", ".join(result.files), path=folder))
+            if out.is_file():
+                term.out.print(tr("Wrote {path}.", path=out))
+            else:
+                term.out.print(tr("Wrote {files} to {path}.", files=", ".join(result.files), path=out))
             term.out.print(bullets(result.notes))

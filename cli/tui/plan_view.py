@@ -13,7 +13,7 @@ from cli.views.plan import plan_outcome
 from cli.views.sheets import sheets_of
 from dss.consult.consultation import Step
 from dss.explaining.prospects import measure_title
-from dss.planning.document import range_in_words, standing_of
+from dss.planning.document import firmness_in_words, range_in_words
 from kb.language import tr
 
 _BAR_CELLS = 24
@@ -108,7 +108,7 @@ def _measure_line(measure: dss.Measure, step: Step) -> Text:
         return text + styled(f" [{tr('pinned')}]", "cyan")
     if step.limits.forces(measure):
         return text + styled(f" [{tr('accepted')}]", "cyan")
-    return text + styled(f" [{standing_of(measure)}]", "green" if measure.firm else "yellow")
+    return text + styled(f" [{firmness_in_words(measure)}]", "green" if measure.firm else "yellow")
 
 
 def _frontier_bars(frontier: dss.Frontier, plan: dss.Plan) -> list[RenderableType]:

@@ -14,7 +14,7 @@ from cli.canvas import diagram_plot, timing_bars
 from cli.terminal import styled
 from cli.tui.plain import Recorder
 from cli.views.explanation import SEVERITY_STYLES, show_figures
-from dss.explaining.explanation import Moment
+from dss.explaining.explanation import SitePeriod
 from kb.language import tr
 
 _PLOT_ROWS = 7
@@ -46,7 +46,7 @@ class SiteView(VerticalScroll, can_focus=False):
         self._fill_tree(moment, max(20, width - _GUIDE_CELLS))
         self.scroll_home(animate=False)
 
-    def _fill_tree(self, moment: Moment, width: int) -> None:
+    def _fill_tree(self, moment: SitePeriod, width: int) -> None:
         tree = self.query_one(Tree)
         tree.clear()
         by_rule = {finding.rule: finding for finding in moment.findings}
@@ -60,7 +60,7 @@ class SiteView(VerticalScroll, can_focus=False):
         tree.cursor_line = 0
 
 
-def _pictures(moment: Moment, width: int) -> list[RenderableType]:
+def _pictures(moment: SitePeriod, width: int) -> list[RenderableType]:
     parts: list[RenderableType] = []
     bars = timing_bars(moment.junction, width) if moment.junction else []
     if bars:

@@ -8,7 +8,7 @@ import dss
 from cli.terminal import bullets, level, number, styled, table
 from cli.views.junctions import show_timing
 from cli.views.sheets import sheets_of
-from dss.explaining.explanation import Moment
+from dss.explaining.explanation import SitePeriod
 from dss.results.summaries import JunctionRow, LinkRow
 from kb.language import later, tr
 from kb.units import in_units, unit_name
@@ -55,7 +55,7 @@ def show_figures(console: Console, explanation: dss.Explanation, *, show_all: bo
             show_timing(console, moment.timing)
 
 
-def show_reasons(console: Console, moment: Moment, *, show_all: bool) -> None:
+def show_reasons(console: Console, moment: SitePeriod, *, show_all: bool) -> None:
     console.print("\n" + tr("Why ({period})", period=moment.period), style="bold")
     notable = [found for found in moment.findings if show_all or found.severity != "info"]
     for finding in notable or moment.findings:
@@ -65,7 +65,7 @@ def show_reasons(console: Console, moment: Moment, *, show_all: bool) -> None:
         console.print(miss_list(moment))
 
 
-def miss_list(moment: Moment) -> RenderableType:
+def miss_list(moment: SitePeriod) -> RenderableType:
     """Each cause that did not fire, with its reasons."""
     return bullets(f"{miss.rule}: {'; '.join(miss.reasons)}" for miss in moment.misses)
 
@@ -81,12 +81,12 @@ def show_prospects(console: Console, explanation: dss.Explanation, *, show_all: 
             console.print(Group(bullets(prospect.measure.details, indent=2), *sheets_of(prospect.measure)))
 
 
-def worst_moment(explanation: dss.Explanation) -> Moment:
+def worst_moment(explanation: dss.Explanation) -> SitePeriod:
     """The site in its worst period."""
     return next(moment for moment in explanation.periods if moment.period == explanation.worst_period)
 
 
-def _moments(explanation: dss.Explanation, show_all: bool) -> Sequence[Moment]:
+def _moments(explanation: dss.Explanation, show_all: bool) -> Sequence[SitePeriod]:
     return explanation.periods if show_all else [worst_moment(explanation)]
 
 
@@ -123,7 +123,7 @@ def _link_table(explanation: dss.Explanation) -> RenderableType:
     return Group(grid, styled(_what_passes(worst), "dim"))
 
 
-def _regime(moment: Moment, flow: float | None) -> str:
+def _regime(moment: SitePeriod, flow: float | None) -> str:
     # The diagram reads flow alone, and a queue passes a low one.
     if any(finding.rule == "count_taken_in_queue" for finding in moment.findings):
         return tr("jam")
@@ -184,7 +184,7 @@ def _junction_heading(junction: JunctionRow) -> str:
     return text
 
 
-def _methods_table(moment: Moment) -> RenderableType:
+def _methods_table(moment: SitePeriod) -> RenderableType:
     grid = table(
         tr("*Movement"), tr(">Flow"), tr(">Against"), ">tc", ">tf", tr(">Theory"), tr(">Lobanov*"), ">HCM", ">HBS*"
     )

@@ -11,7 +11,7 @@ from cli.terminal import amount, bullets, number, screenful, styled, table
 from cli.views.diagnosis import heading
 from cli.views.sheets import sheets_of
 from cli.views.simulation import verdict_line
-from dss.planning.document import Overload, range_in_words, scenario_in_words, standing_of, why_nothing
+from dss.planning.document import Overload, firmness_in_words, range_in_words, scenario_in_words, why_nothing
 from dss.results.appraisal import Appraisal, payback_in_words, ratio_in_words, rough, rough_span
 from dss.results.assumptions import Assumption
 from kb.language import tr, trn
@@ -49,7 +49,7 @@ def measure_table(measures: Sequence[dss.Measure], *, detailed: bool = False) ->
     grid = table(">#", tr("Site"), tr("*Measure"), tr(">Cost"), tr(">Veh-h"))
     for rank, measure in enumerate(measures, 1):
         text = styled(measure.summary, "bold" if detailed else "")
-        if standing := standing_of(measure):
+        if standing := firmness_in_words(measure):
             text += styled(f" [{standing}]", "green" if measure.firm else "yellow")
         cell: RenderableType = text
         if detailed:

@@ -22,8 +22,8 @@ from kb.schema.settings import Limits
 from kb.study import Study
 from solver.choice.restoring import Restoration, target_level
 from solver.diagnosis.assessment import Assessment, assess
-from solver.flows.attraction.hours import Hour, Rating, Spot, changed_draws, hours_of
-from solver.flows.attraction.loads import Draw, Load, kerbs_at
+from solver.flows.attraction.hours import Hour, Rating, SiteHour, changed_draws, hours_of
+from solver.flows.attraction.loads import CentreTraffic, Load, kerbs_at
 from solver.flows.attraction.profiles import HOURS
 from solver.measures.parking_ban import parked_cars
 from solver.model.evaluate import evaluate
@@ -202,8 +202,8 @@ def _impact(before: Network, assessment: Assessment, changes: Sequence[Change], 
     hours = hours_of(after, draws)
     today = evaluate(before, before.snapshots)
     sites = [site for site in after.sites if site not in assessment.set_aside]
-    old: dict[Spot, Rating] = {}
-    new: dict[Spot, Rating] = {}
+    old: dict[SiteHour, Rating] = {}
+    new: dict[SiteHour, Rating] = {}
     for hour in hours:
         old |= hour.ratings(today[hour.period])
         new |= hour.rate(after, after.snapshots[hour.period], sites)
@@ -238,7 +238,7 @@ def _impact(before: Network, assessment: Assessment, changes: Sequence[Change], 
     )
 
 
-def _nearest_draw(draws: Sequence[Draw], hour: int) -> int:
+def _nearest_draw(draws: Sequence[CentreTraffic], hour: int) -> int:
     """Which of a centre's draws, one for each period, comes closest to this hour on the clock."""
     distances = [min(_hours_apart(hour, other) for other in draw.hours) for draw in draws]
     return distances.index(min(distances))
@@ -249,7 +249,7 @@ def _hours_apart(one: int, other: int) -> int:
     return min((one - other) % HOURS, (other - one) % HOURS)
 
 
-def _centre_change(before: Network, draws: Sequence[Draw]) -> CentreChange:
+def _centre_change(before: Network, draws: Sequence[CentreTraffic]) -> CentreChange:
     draw = draws[0]
     centre, spill = draw.centre, draw.added_spill
     worst_hour = int(abs(spill).argmax())
@@ -270,7 +270,7 @@ def _centre_change(before: Network, draws: Sequence[Draw]) -> CentreChange:
     )
 
 
-def _added_flows(network: Network, draws: Mapping[str, list[Draw]]) -> list[AddedFlow]:
+def _added_flows(network: Network, draws: Mapping[str, list[CentreTraffic]]) -> list[AddedFlow]:
     """The flow added to each link, largest first. An hour outside the periods takes the nearest one's turns."""
     loads = [Load() for _ in range(HOURS)]
     for of_centre in zip(*draws.values(), strict=True):
@@ -288,14 +288,14 @@ def _added_flows(network: Network, draws: Mapping[str, list[Draw]]) -> list[Adde
 
 def _level_changes(
     network: Network,
-    moved: Sequence[Spot],
-    old: Mapping[Spot, Rating],
-    new: Mapping[Spot, Rating],
-    treated: Mapping[Spot, Rating | None],
+    moved: Sequence[SiteHour],
+    old: Mapping[SiteHour, Rating],
+    new: Mapping[SiteHour, Rating],
+    treated: Mapping[SiteHour, Rating | None],
 ) -> list[LevelChange]:
     """The changes of level, worst first. A site's hours in one period share a row if they end at the same levels."""
     treated_levels = {spot: rating.level for spot, rating in treated.items() if rating}
-    spots_by_row: dict[tuple[object, ...], list[Spot]] = {}
+    spots_by_row: dict[tuple[object, ...], list[SiteHour]] = {}
     for spot in moved:
         key = (spot.site_type, spot.site, spot.period, new[spot].level, treated_levels.get(spot))
         spots_by_row.setdefault(key, []).append(spot)
@@ -322,7 +322,7 @@ def _seriousness(row: LevelChange) -> tuple[bool, str, float]:
     return row.worse, max(row.los_before, row.los_after), row.load_after or 0.0
 
 
-def _links_assessed(network: Network, added: Iterable[AddedFlow], rated: Iterable[Spot]) -> int:
+def _links_assessed(network: Network, added: Iterable[AddedFlow], rated: Iterable[SiteHour]) -> int:
     sites = {Site(spot.site_type, spot.site) for spot in rated}
     return sum(Site("link", each.link) in sites or network.site_of_link[each.link] in sites for each in added)
 
@@ -332,7 +332,7 @@ def _cautions(
     centres: Sequence[CentreChange],
     hours: Sequence[Hour],
     added: Sequence[AddedFlow],
-    rated: Iterable[Spot],
+    rated: Iterable[SiteHour],
 ) -> Iterator[str]:
     for centre in centres:
         if centre.busiest_hour not in {hour.hour for hour in hours}:

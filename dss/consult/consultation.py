@@ -28,7 +28,7 @@ from kb.language import tr
 from kb.measures import Measure, SavedMeasure
 from kb.problems import InputError, Problem
 from kb.progress import Progress
-from kb.schema.scenarios import Change, Scenario, is_about_terms
+from kb.schema.scenarios import Change, Scenario, changes_limits_or_weights
 from kb.schema.settings import Limits, Weights
 from kb.study import Study
 from solver.diagnosis.assessment import Assessment, assess
@@ -274,8 +274,8 @@ class Consultation:
         """
         parsed = [Change.parse(change) if isinstance(change, str) else change for change in changes]
         parsed = [with_area_read(change) for change in parsed]
-        term_changes = [change for change in parsed if is_about_terms(change)]
-        other_changes = [change for change in parsed if not is_about_terms(change)]
+        term_changes = [change for change in parsed if changes_limits_or_weights(change)]
+        other_changes = [change for change in parsed if not changes_limits_or_weights(change)]
 
         present = self.study.settings.model_copy(update={"limits": self.now.limits, "weights": self.now.weights})
         settings = changed_settings(self.study.model_copy(update={"settings": present}), term_changes)

@@ -5,7 +5,7 @@ from typing import NamedTuple
 from dss.consult.questions import typed_value
 from dss.formats.cells import CellError
 from dss.studies.terms import changed
-from kb.checks.integrity import require_sound
+from kb.checks.integrity import require_consistent
 from kb.columns import columns_of
 from kb.language import later, tr
 from kb.problems import InputError, Problem, suggest
@@ -87,5 +87,5 @@ def corrected(study: Study, link_id: str, column: str, text: str) -> Study:
             still_assumed = tuple(name for name in link.assumed if name != column)
             links[index] = changed(link, {column: value, "assumed": still_assumed})
     result = study.model_copy(update={"links": tuple(links)})
-    require_sound(result)
+    require_consistent(result)
     return result

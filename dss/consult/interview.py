@@ -14,7 +14,7 @@ from dss.consult.questions import Question, Topic
 from dss.consult.street import STREET_TOPIC
 from dss.diagnosis.diagnose import assessment_of
 from dss.formats.cells import is_unknown
-from kb.checks.integrity import require_sound
+from kb.checks.integrity import require_consistent
 from kb.language import tr
 from kb.problems import InputError, Problem, describe_invalid
 from kb.rules.engine import Engine
@@ -77,7 +77,7 @@ class Interview:
         typed = with_typed_unit(text.strip(), question.column.unit)
         trial = Interview(self.topic, self.answers | {question.key: typed})
         try:
-            require_sound(trial.study())
+            require_consistent(trial.study())
         except ValidationError as error:
             problems = [Problem(message, remedy) for _, message, remedy in describe_invalid(error)]
             raise InputError(*problems) from error

@@ -26,7 +26,7 @@ from dss.detectors.results import (
     detector_row,
     parking_row,
 )
-from dss.formats.sheets import inert
+from dss.formats.sheets import escape_formula
 from dss.formats.tables import csv_text
 from kb.language import tr
 from kb.problems import InputError, Problem
@@ -93,7 +93,7 @@ class DetectorCalibration(CalibrationContent):
         frames = [
             pl.DataFrame(
                 {
-                    "detector": inert(name),
+                    "detector": escape_formula(name),
                     "time": pl.from_epoch(pl.Series(station.series.clock_s)).dt.to_string("%Y-%m-%dT%H:%M:%S"),
                     "flow_veh_h": station.series["flow"].round(1),
                     "speed_kmh": station.series["speed"].round(1),

@@ -9,7 +9,7 @@ from dss.junctions.timing import CriteriaTiming, timing_of
 from dss.results.summaries import JunctionRow, LinkRow, junction_row, link_row
 from dss.studies.sites import find_site
 from kb.columns import Record
-from kb.findings import Finding, Miss, SiteType
+from kb.findings import Finding, SiteType, UnfiredRule
 from kb.progress import Progress
 from kb.rules.reasons import miss
 from solver.diagnosis.assessment import Assessment, Subject
@@ -19,7 +19,7 @@ from solver.network.names import names_of
 from solver.network.network import Network
 
 
-class Moment(Record):
+class SitePeriod(Record):
     """A site in one period: the model's figures, every rule that fired, and why the other causes did not.
 
     `methods` compares a priority junction's capacities; `timing` answers the study's cars per green and per red.
@@ -33,7 +33,7 @@ class Moment(Record):
     methods: tuple[MovementMethods, ...]
     timing: CriteriaTiming | None
     findings: tuple[Finding, ...]
-    misses: tuple[Miss, ...]
+    misses: tuple[UnfiredRule, ...]
 
 
 class Explanation(Document):
@@ -56,7 +56,7 @@ class Explanation(Document):
     name: str
     currency: str
     worst_period: str
-    periods: tuple[Moment, ...]
+    periods: tuple[SitePeriod, ...]
     band: Band | None
     measures: tuple[Prospect, ...]
 
@@ -97,7 +97,7 @@ def explain(
     )
 
 
-def _severity(moment: Moment) -> tuple[bool, float]:
+def _severity(moment: SitePeriod) -> tuple[bool, float]:
     """The key that orders a site's periods: a link's by its load, and a junction's by its delay."""
     if moment.link:
         # A failing link may have no load, if it has no capacity at all.
@@ -107,7 +107,7 @@ def _severity(moment: Moment) -> tuple[bool, float]:
     return False, 0.0
 
 
-def _moment(assessment: Assessment, subject: Subject) -> Moment:
+def _moment(assessment: Assessment, subject: Subject) -> SitePeriod:
     site_type, site_id, period = subject
     network = assessment.network
     snapshot = network.snapshots[period]
@@ -135,7 +135,7 @@ def _moment(assessment: Assessment, subject: Subject) -> Moment:
         elif limits.cars_per_green or limits.cars_per_red:
             timing = timing_of(network, site.id, period, limits.cars_per_green, limits.cars_per_red)
 
-    return Moment(
+    return SitePeriod(
         period=period,
         link=link_row(network, snapshot, link) if link else None,
         diagram=shape,
@@ -148,7 +148,7 @@ def _moment(assessment: Assessment, subject: Subject) -> Moment:
     )
 
 
-def _misses(assessment: Assessment, subject: Subject) -> list[Miss]:
+def _misses(assessment: Assessment, subject: Subject) -> list[UnfiredRule]:
     """Why each rule about a cause did not fire."""
     if subject not in assessment.facts:
         return []

@@ -11,7 +11,7 @@ from dss.base.paths import PathLike
 from dss.formats.tables import csv_text
 from dss.results.assumptions import Assumption, norm_assumptions
 from dss.studies.files import as_study
-from kb.checks.integrity import require_sound
+from kb.checks.integrity import require_consistent
 from kb.columns import Record
 from kb.language import tr
 from kb.norms import shipped_norms
@@ -186,7 +186,7 @@ def assign(
 
 def _with_norms(study: Study, norms: Mapping[str, float]) -> Study:
     """The study with these norms in place of its own, each checked against its range."""
-    require_sound(study)
+    require_consistent(study)
     shipped = shipped_norms().values
     for name, value in norms.items():
         low, high = shipped[name].range

@@ -12,7 +12,7 @@ from dss.flows.estimate import estimate_flows
 from dss.flows.junction_matching import headings_deg, matched_approaches, nodes_where, streets_at, streets_in
 from dss.formats.counts.importer import layout_notes
 from dss.studies.files import as_study, import_study
-from kb.checks.integrity import require_sound
+from kb.checks.integrity import require_consistent
 from kb.columns import Record
 from kb.language import tr
 from kb.problems import InputError, Problem, suggest
@@ -88,7 +88,7 @@ def attach_junctions(
             junctions, or no junction can be placed.
     """
     study = as_study(study)
-    require_sound(study)
+    require_consistent(study)
     if not isinstance(file, Study):
         paths = [file] if isinstance(file, str | os.PathLike) else file
         file = import_study(*paths, decimal=decimal, encoding=encoding)
@@ -116,7 +116,7 @@ def attach_junctions(
     if not any(each.node for each in outcomes):
         remedy = tr("Check that the file has turning counts, and is of the same streets as the study.")
         raise InputError(Problem(tr("none of the file's junctions is in the study"), remedy))
-    require_sound(study)
+    require_consistent(study)
     notes = [note for note in file.settings.notes if note not in layout_notes(controlled=False)]
     notes += map(str, file.warnings)
     estimated = estimate_flows(study, suggestions=0).study

@@ -25,7 +25,7 @@ from solver.geometry.shapes import (
 )
 from solver.network.names import names_of
 from solver.network.network import Network
-from solver.network.topology import opposite_link
+from solver.network.topology import opposite_links
 
 # Anticlockwise from east, in steps of 45 degrees.
 _COMPASS = (
@@ -89,7 +89,7 @@ class CountPlacer:
                 remedy = suggest(count.link, self._network.links, tr("Use an id from the links table."))
                 raise PlacingError(tr("there is no link '{link}'", link=count.link), remedy, "link")
             if direction in _BOTH:
-                return Placing((count.link, *opposite_link(self._network, count.link)))
+                return Placing((count.link, *opposite_links(self._network, count.link)))
             return Placing((count.link,))
         located = count.lon is not None or count.lat is not None
         candidates = self._at_point(count) if located else self._on_street(count)
@@ -110,7 +110,7 @@ class CountPlacer:
 
         links = self._network.links
         street = links[best.link].name
-        opposite = opposite_link(self._network, best.link)
+        opposite = opposite_links(self._network, best.link)
         # Coordinates with no direction mean the carriageway that they lie on.
         may_mean_both = bool(direction) or not located
         if not opposite and may_mean_both and street and best.heading_deg is not None:

@@ -9,7 +9,7 @@ from dss.base.documents import Document, rounded
 from dss.base.paths import PathLike
 from dss.results.assumptions import Assumption, norm_assumptions
 from dss.studies.files import as_study, read_options
-from kb.checks.integrity import require_sound
+from kb.checks.integrity import require_consistent
 from kb.columns import Record
 from kb.language import later, tr
 from kb.problems import InputError, Problem, suggest
@@ -121,7 +121,7 @@ def estimate_flows(
     from solver.flows.estimation.spread import FlowEstimator, relative_error
 
     study = as_study(study)
-    require_sound(study)
+    require_consistent(study)
     if counts is not None:
         study = attach_counts(resolve(study), Path(counts), read_options(decimal, encoding))
     unguessed = [_with_estimate(link, None) if "flow" in link.assumed else link for link in study.links]

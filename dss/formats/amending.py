@@ -13,7 +13,7 @@ from typing import Any
 from dss.base.output import write_folder
 from dss.formats.cells import decimal_mark
 from dss.formats.headers import Header, known_headers, simplified
-from dss.formats.sheets import TEXT_SUFFIXES, WORKBOOK_SUFFIXES, as_text, inert, read_sheets
+from dss.formats.sheets import TEXT_SUFFIXES, WORKBOOK_SUFFIXES, as_text, escape_formula, read_sheets
 from dss.formats.studies import DECIMAL_MARKS, SETTINGS_FILE, read_study
 from dss.formats.tables import data_rows, header_score, is_in_use, read_table, table_text
 from dss.formats.text import ReadOptions, read_text
@@ -205,7 +205,7 @@ def _cell_text(value: object, header: Header, mark: str) -> str:
     if isinstance(value, bool):
         return "yes" if value else "no"
     if not isinstance(value, float | int):
-        return inert(str(value))
+        return escape_formula(str(value))
     # With its sign, a share reads the same in a column of shares and in one of percentages.
     if header.column.kind == "share":
         return f"{round(100 * value, 1):g}%".replace(".", mark)

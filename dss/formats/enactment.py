@@ -13,7 +13,7 @@ from solver.network.signal_plan import SignalPlan
 from solver.network.states import JunctionState
 
 
-def enacted(network: Network, measures: Sequence[Measure]) -> tuple[Study, list[Measure]]:
+def study_after_plan(network: Network, measures: Sequence[Measure]) -> tuple[Study, list[Measure]]:
     """The study with new timings, controls, lanes and standing rules; and the measures it cannot hold."""
     standing = [measure for measure in measures if measure.standing_columns]
     at_junctions = [measure for measure in measures if measure.alters_junction]

@@ -118,7 +118,7 @@ def as_text(cell: Cell) -> str:
     return str(cell)
 
 
-def inert(text: str) -> str:
+def escape_formula(text: str) -> str:
     """The text, marked if a spreadsheet would take it for a formula. Reading removes the mark again."""
     if _FORMULA_START.match(text) and not re.fullmatch(r"-\d+", text):
         return f"'{text}"

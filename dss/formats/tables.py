@@ -16,7 +16,7 @@ from pydantic import ValidationError
 from dss.formats.cells import CellError, decimal_mark, is_unknown, maybe_thousands, parse_flag, parse_number
 from dss.formats.headers import UNITS, Header, known_headers, rename_remedy, simplified, unit_remedy, words
 from dss.formats.notes import Ledger
-from dss.formats.sheets import Cell, NumberedRow, Sheet, as_text, inert
+from dss.formats.sheets import Cell, NumberedRow, Sheet, as_text, escape_formula
 from dss.formats.text import ReadOptions
 from kb.columns import Column, Record, columns_of
 from kb.language import tr
@@ -183,8 +183,8 @@ def _cell_text(value: object) -> str:
     if isinstance(value, float | int):
         return as_text(float(value))
     if isinstance(value, tuple):
-        return inert(" ".join(map(str, value)))
-    return inert(str(value))
+        return escape_formula(" ".join(map(str, value)))
+    return escape_formula(str(value))
 
 
 def data_rows(sheet: Sheet, header_index: int, problems: list[Problem]) -> list[NumberedRow]:

@@ -8,12 +8,12 @@ from dss.diagnosis.diagnose import Source, assessment_of
 from kb.columns import Record
 from kb.language import tr
 from kb.problems import InputError, Problem, suggest
-from solver.model.signals.aims import Stream
+from solver.model.signals.aims import CellLane
 from solver.model.signals.analysis import isolated_model
 from solver.network.network import Network
 from solver.timing.criteria_timing import (
     MOST_CARS,
-    Frame,
+    TimingProblem,
     frame_of,
     largest_per_green,
     shortest_timing,
@@ -166,9 +166,9 @@ def four_phase_timing(
         raise InputError(Problem("the approaches are not described", remedy))
     streams = {}
     for number, (cell_count, interval_steps) in enumerate(zip(cells, intervals, strict=True), 1):
-        streams[str(number)] = Stream(cell_count, interval_steps, step_s)
+        streams[str(number)] = CellLane(cell_count, interval_steps, step_s)
     # The phases follow one another in a single ring.
-    frame = Frame([[list(streams)]], streams, dict.fromkeys(streams, intergreen_s))
+    frame = TimingProblem([[list(streams)]], streams, dict.fromkeys(streams, intergreen_s))
     return _solved(frame, cars_per_green, cars_per_red)
 
 
@@ -179,14 +179,14 @@ def timing_of(network: Network, signal: str, period: str, per_green: int | None,
     return _solved(frame, per_green, per_red).model_copy(update={"site": signal, "period": period})
 
 
-def _solved(frame: Frame, per_green: int | None, per_red: int | None) -> CriteriaTiming:
+def _solved(frame: TimingProblem, per_green: int | None, per_red: int | None) -> CriteriaTiming:
     given = [cars for cars in (per_green, per_red) if cars is not None]
     if not given or not all(1 <= cars <= MOST_CARS for cars in given):
         remedy = tr("Give the cars per green, the cars per red or both, from 1 to {most}.", most=MOST_CARS)
         raise InputError(Problem(tr("there is no usable criterion"), remedy))
     usable = shortest_timing(frame, per_green, per_red)
     names = [name for barrier in frame.barriers for ring in barrier for name in ring]
-    bare = replace(Frame(frame.barriers, frame.streams), floors_s=dict.fromkeys(names, _TOKEN_GREEN_S))
+    bare = replace(TimingProblem(frame.barriers, frame.streams), floors_s=dict.fromkeys(names, _TOKEN_GREEN_S))
     paper = shortest_timing(bare, per_green, None) if per_green else None
     paper_cycle_s = paper.cycle_s if paper else None
     phases = []
@@ -218,7 +218,7 @@ def _solved(frame: Frame, per_green: int | None, per_red: int | None) -> Criteri
 
 def _phase_timing(
     name: str,
-    stream: Stream | None,
+    stream: CellLane | None,
     per_green: int | None,
     per_red: int | None,
     paper_cycle_s: float | None,

@@ -15,7 +15,7 @@ from dss.results.verdict import Verification
 from kb.columns import Record
 from kb.language import tr
 from kb.measures import Measure, SavedMeasure, Withdrawn
-from kb.schema.scenarios import Change, changes_in_words, is_about_terms
+from kb.schema.scenarios import Change, changes_in_words, changes_limits_or_weights
 from kb.schema.settings import Limits, Weights
 from solver.choice.judged import StatusReason
 
@@ -136,7 +136,7 @@ def range_in_words(bounds: tuple[float, float] | None) -> str:
     return tr("{low} to {high}", low=f"{low:,.10g}", high=f"{high:,.10g}")
 
 
-def standing_of(measure: Measure) -> str:
+def firmness_in_words(measure: Measure) -> str:
     """Whether a measure is firm, and what it is for if that is not time."""
     words = []
     if measure.firm is not None:
@@ -151,7 +151,7 @@ def scenario_in_words(plan: Plan) -> str:
 
     Changes of limits and weights are left out, as the plan holds its own, which may have replaced them.
     """
-    changes = changes_in_words(change for change in plan.changes if not is_about_terms(change))
+    changes = changes_in_words(change for change in plan.changes if not changes_limits_or_weights(change))
     return tr("For the scenario: {changes}.", changes=changes) if changes else ""
 
 

@@ -6,13 +6,13 @@ from pathlib import Path
 from dss.base.documents import Export
 from dss.base.output import write_file, write_folder
 from dss.base.paths import PathLike
-from dss.formats.enactment import enacted
+from dss.formats.enactment import study_after_plan
 from dss.formats.notes import credit_lines
-from dss.planning.document import Plan
+from dss.planning.document import Plan, scenario_in_words
 from dss.planning.replay import as_plan, require_fit, stale_caution
 from dss.studies.building import build_network
 from dss.studies.files import as_study
-from kb.language import some
+from kb.language import some, tr
 from kb.measures import Measure
 from kb.problems import InputError, Problem, suggest
 from kb.study import Study
@@ -75,9 +75,12 @@ def export(
         written = _to_geopackage(network, measures, out, overwrite)
     else:
         written = _to_utdf(network, measures, out, source, period, overwrite)
+    cautions = []
     if plan and plan.study_hash != study.fingerprint():
-        return written.model_copy(update={"notes": (stale_caution(), *written.notes)})
-    return written
+        cautions.append(stale_caution())
+    if plan and to != "sumo" and (scenario := scenario_in_words(plan)):
+        cautions.append(f"{scenario} {tr('Only the measures are exported, and not the changes of that scenario.')}")
+    return written.model_copy(update={"notes": (*cautions, *written.notes)})
 
 
 def _left_out_notes(measures: Sequence[Measure]) -> list[str]:
@@ -107,7 +110,7 @@ def _to_gmns(network: Network, measures: Sequence[Measure], out: Path, period: s
 
     if any(out.glob("[Ll]inks.*")):
         raise InputError(Problem("holds a study", "Write to another folder.", str(out)))
-    study, left_out = enacted(network, measures)
+    study, left_out = study_after_plan(network, measures)
     written = export_gmns(study, out, period=period, overwrite=overwrite)
     return Export(files=written.files, notes=(*written.notes, *_left_out_notes(left_out)))
 
@@ -120,7 +123,7 @@ def _to_geopackage(network: Network, measures: Sequence[Measure], out: Path, ove
         raise InputError(
             Problem("is there already, and may hold edits", "Choose another name, or add --overwrite.", str(file))
         )
-    study, left_out = enacted(network, measures) if measures else (network.original, [])
+    study, left_out = study_after_plan(network, measures) if measures else (network.original, [])
     write_file(file, package_bytes(study, network, file))
     note = "Edit its layers in a GIS. Any command then takes the file in place of a study's folder."
     return Export(files=(file.name,), notes=(note, *credit_lines(study), *_left_out_notes(left_out)))

@@ -10,6 +10,7 @@ from dss.reports.content import ReportContent
 from dss.reports.naming import site_in_words
 from dss.results.appraisal import Appraisal, payback_in_words, ratio_in_words, rough, rough_span
 from dss.results.verdict import tested_nothing
+from dss.whatif.outcomes import Outcome
 from kb.language import later, tr, trn
 from solver.measures import KINDS
 from solver.network.network import Network
@@ -22,6 +23,8 @@ def brief(report: ReportContent, network: Network) -> list[Block]:
     """The recommendation, the headline figures, and then the problem, the proposal, the return and the drawbacks."""
     plan = report.plan
     points = [(tr("The problem."), _problem(report, network))]
+    if report.scheme:
+        points.append((tr("The scheme."), _scheme(report.scheme)))
     if plan.measures:
         points.append((tr("The proposal."), _proposal(plan)))
         if plan.appraisal:
@@ -99,6 +102,16 @@ def _problem(report: ReportContent, network: Network) -> str:
         return text
     worst = report.troubles[0]
     return text + " " + tr("The worst place is {site}.", site=site_in_words(network, worst.site_type, worst.site))
+
+
+def _scheme(scheme: Outcome) -> str:
+    text = tr("All these figures are with {scheme}.", scheme=scheme.name)
+    change_veh_h = scheme.difference["delay_veh_h"]
+    if change_veh_h > 0:
+        text += " " + tr("By itself, that adds {hours} hours a day to drivers' delay.", hours=amount(change_veh_h))
+    else:
+        text += " " + tr("By itself, that saves drivers {hours} hours a day.", hours=amount(abs(change_veh_h)))
+    return f"{text} {ratio_in_words(scheme.appraisal)}" if scheme.appraisal else text
 
 
 def _proposal(plan: Plan) -> str:

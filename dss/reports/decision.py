@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from functools import partial
 
-from dss.planning.document import Overload, Plan, range_in_words, scenario_in_words, standing_of
+from dss.planning.document import Overload, Plan, firmness_in_words, range_in_words, scenario_in_words
 from dss.reports.blocks import Block, Bullets, Cell, Number, Picture, Section, Table, Text, amount
 from dss.reports.brief import brief
 from dss.reports.content import ReportContent
@@ -53,7 +53,7 @@ def _measures(plan: Plan) -> Table:
     for number, measure in enumerate(shown, 1):
         figures: list[Cell] = [Number(measure.cost), amount(measure.gain_veh_h)]
         gain_range = range_in_words(measure.gain_range_veh_h)
-        rows.append([str(number), measure.summary, *figures, gain_range, standing_of(measure)])
+        rows.append([str(number), measure.summary, *figures, gain_range, firmness_in_words(measure)])
     if rest:
         more = trn("{n} smaller measure", "{n} smaller measures", len(rest))
         rest_cost = sum(measure.cost for measure in rest)

@@ -12,6 +12,7 @@ from dss.planning.document import Plan
 from dss.planning.replay import given_or_best_plan, replayed
 from dss.reports.alternatives import alternatives
 from dss.reports.content import ReportContent, State
+from dss.reports.naming import scheme_in_words
 from dss.results.summaries import junction_rows, link_rows
 from dss.studies.building import build_network
 from dss.whatif.frontier import STEPS, frontier_for
@@ -20,7 +21,7 @@ from dss.whatif.robustness import DEFAULT_DRAWS, robustness
 from kb.language import tr
 from kb.problems import InputError, Problem
 from kb.progress import Progress
-from kb.schema.scenarios import Scenario, changes_in_words, may_slow_streets
+from kb.schema.scenarios import Scenario, may_slow_streets
 from kb.units import Units, follow_study, units, use_units
 from solver.diagnosis.assessment import Assessment, assess
 from solver.judging.applied_plan import AppliedPlan
@@ -175,7 +176,7 @@ def _scheme(assessment: Assessment) -> Outcome | None:
         return None
     others = [change for change in assessment.network.changes if change not in changes]
     today = assess(build_network(assessment.network, others))
-    scenario = Scenario(name=changes_in_words(changes), changes=changes)
+    scenario = Scenario(name=scheme_in_words(today.network, changes), changes=changes)
     return outcome_of(scenario, apply_plan(today, ()), apply_plan(assessment, ()))
 
 

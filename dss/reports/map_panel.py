@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 from dss.base.documents import significant
 from dss.reports.charts import INK, MUTED
 from dss.reports.labels import Labels, beside
-from dss.results.drawing import Drawing, Stroke
+from dss.results.drawing import Drawing, MapFeature
 from kb.units import in_units, unit_name
 from solver.geometry.layout import Point
 
@@ -68,7 +68,7 @@ class MapPanel:
         return float(x), float(y)
 
     def draw_links(
-        self, links: Sequence[Stroke], colours: Sequence[str], widths_pt: Sequence[float], style: str = "solid"
+        self, links: Sequence[MapFeature], colours: Sequence[str], widths_pt: Sequence[float], style: str = "solid"
     ) -> None:
         """Draw each direction on its own side of the street."""
         lines = []
@@ -83,7 +83,7 @@ class MapPanel:
 
     def name_streets(self, first: Sequence[str] = ()) -> None:
         """Name the streets in `first`, and then the longest, wherever there is room."""
-        links_of: dict[str, list[Stroke]] = defaultdict(list)
+        links_of: dict[str, list[MapFeature]] = defaultdict(list)
         for link in sorted(self.drawing.links, key=_span_m, reverse=True):
             if link.street:
                 links_of[link.street].append(link)
@@ -109,7 +109,7 @@ class MapPanel:
         self.axes.text(2, 5, f"{length:g} {unit_name(unit)}", fontsize=LABEL_PT)
         self.labels.reserve((2 + length_pt / 2, 6), length_pt + 4, 12)
 
-    def _name_street(self, name: str, links: Sequence[Stroke]) -> bool:
+    def _name_street(self, name: str, links: Sequence[MapFeature]) -> bool:
         ends = [(self.on_page(link.points[0]), self.on_page(link.points[-1])) for link in links]
         places = (place for start, end in ends for place in beside(start, end, _NAME_AWAY_PT))
         found = self.labels.place(name, LABEL_PT, places)
@@ -126,5 +126,5 @@ class MapPanel:
         return course
 
 
-def _span_m(link: Stroke) -> float:
+def _span_m(link: MapFeature) -> float:
     return math.dist(link.points[0], link.points[-1])

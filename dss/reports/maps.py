@@ -8,7 +8,7 @@ from matplotlib.lines import Line2D
 from dss.reports.charts import ACCENT, INK, LEVEL_COLOURS, NOT_ASSESSED, PAGE_WIDTH_IN
 from dss.reports.labels import around
 from dss.reports.map_panel import LABEL_PT, MapPanel, extent_m
-from dss.results.drawing import Drawing, Stroke
+from dss.results.drawing import Drawing, MapFeature
 from kb.language import tr
 from kb.measures import MEASURE_SITES, Measure
 
@@ -34,7 +34,7 @@ def measures_map(drawing: Drawing, measures: Sequence[Measure]) -> Figure:
 
     strokes = {("link", link.id): link for link in drawing.links}
     strokes |= {("junction", junction.id): junction for junction in drawing.junctions}
-    numbers_at: dict[Stroke, list[str]] = {}
+    numbers_at: dict[MapFeature, list[str]] = {}
     for number, measure in enumerate(measures, 1):
         site_type = MEASURE_SITES[measure.kind]
         sites = [strokes[site_type, site] for site in measure.sites if (site_type, site) in strokes]
@@ -96,7 +96,7 @@ def _draw_levels(panel: MapPanel) -> None:
         panel.axes.scatter(xs, ys, area, fills, marker="s", edgecolors=INK, linewidths=0.6 * thinning, zorder=3)
 
 
-def _highlight(panel: MapPanel, sites: Sequence[Stroke], detour: Sequence[Stroke]) -> None:
+def _highlight(panel: MapPanel, sites: Sequence[MapFeature], detour: Sequence[MapFeature]) -> None:
     links = [stroke for stroke in sites if len(stroke.points) > 1]
     panel.draw_links(links, [ACCENT], [_MEASURE_WIDTH_PT] * len(links))
     panel.draw_links(detour, [ACCENT], [_DETOUR_WIDTH_PT] * len(detour), style="dotted")
@@ -105,7 +105,7 @@ def _highlight(panel: MapPanel, sites: Sequence[Stroke], detour: Sequence[Stroke
         panel.axes.plot(x, y, "o", markersize=_MARK_PT - 1, color="white", markeredgecolor=ACCENT, markeredgewidth=1.6)
 
 
-def _badge(panel: MapPanel, stroke: Stroke, text: str) -> None:
+def _badge(panel: MapPanel, stroke: MapFeature, text: str) -> None:
     """Put the numbers in the nearest free place, with a line to their site."""
     anchor = panel.on_page(stroke.middle)
     # Its box makes a badge larger than its text.

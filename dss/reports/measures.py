@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from functools import partial
 from textwrap import shorten
 
-from dss.planning.document import range_in_words, standing_of
+from dss.planning.document import firmness_in_words, range_in_words
 from dss.reports.blocks import Block, Bullets, Card, Cell, Number, Picture, Section, Table, Text, amount
 from dss.reports.content import ReportContent
 from dss.reports.signal_plots import ring_diagram, time_space_diagram
@@ -15,7 +15,7 @@ from solver.measures import applied
 from solver.network.names import names_of
 from solver.network.network import Network
 from solver.network.states import Snapshot
-from solver.timing.corridors import Passage
+from solver.timing.corridors import CorridorDirection
 
 # So many measures get a full card, and the rest a row of a table.
 _IN_FULL = 20
@@ -49,7 +49,7 @@ def _row(number: int, measure: Measure) -> list[Cell]:
 def _card(measure: Measure, currency: str, network: Network) -> Iterator[Block]:
     figures = {"key": measure.key, "cost": measure.cost, "currency": currency, "gain": amount(measure.gain_veh_h)}
     line = tr("{key} · {cost:,.0f} {currency} · saves {gain} veh-h a day", **figures)
-    yield Text(f"{line} ({range_in_words(measure.gain_range_veh_h)}) · {standing_of(measure)}", "note")
+    yield Text(f"{line} ({range_in_words(measure.gain_range_veh_h)}) · {firmness_in_words(measure)}", "note")
     if measure.survey:
         yield Text(tr("Survey first: {survey}", survey=measure.survey))
     yield Text(tr("Why"), "heading")
@@ -93,7 +93,7 @@ def _time_space(measure: Coordination, network: Network) -> Picture:
     states = _states(measure, network, period)
     passages = {}
     for label, snapshot in states.items():
-        passages[label] = [Passage.of(network, snapshot, course) for course in courses]
+        passages[label] = [CorridorDirection.of(network, snapshot, course) for course in courses]
     lengths_m = [sum(network.links[link].length_m for link in road) for road in courses[0].roads]
     caption = tr(
         "Time-space diagram ({period}): bars are the through greens of each direction, strips the bands.", period=period

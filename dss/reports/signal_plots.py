@@ -10,7 +10,7 @@ from dss.reports.charts import ACCENT, INK, new_figure
 from kb.language import tr
 from kb.units import with_unit
 from solver.network.signal_plan import SignalPlan
-from solver.timing.corridors import Passage
+from solver.timing.corridors import CorridorDirection
 
 GREEN, YELLOW, RED = "#8cc7a1", "#f0cd5a", "#c4515a"
 
@@ -49,7 +49,9 @@ def _phase_bar(axes: Axes, plan: SignalPlan, name: str, row: float, longest_s: f
     axes.text(start_s + green_s / 2, row, label[:16], ha="center", va="center", fontsize=6.5)
 
 
-def _draw_greens(axes: Axes, passage: Passage, places_m: Sequence[float], height_m: float, span_s: float) -> None:
+def _draw_greens(
+    axes: Axes, passage: CorridorDirection, places_m: Sequence[float], height_m: float, span_s: float
+) -> None:
     """Draw a red bar at each signal, and on it the through greens of one direction."""
     for plan, phases, place_m in zip(passage.plans, passage.phases, places_m, strict=True):
         cycles = range(-2, int(span_s / plan.cycle_s) + 1)
@@ -60,7 +62,7 @@ def _draw_greens(axes: Axes, passage: Passage, places_m: Sequence[float], height
         axes.broken_barh(greens, (place_m, height_m), color=GREEN)
 
 
-def _draw_band(axes: Axes, passage: Passage, places_m: Sequence[float], colour: str, span_s: float) -> None:
+def _draw_band(axes: Axes, passage: CorridorDirection, places_m: Sequence[float], colour: str, span_s: float) -> None:
     """Draw the strip in which one direction's cars meet only greens, once for each cycle."""
     start_s, end_s = passage.band()
     if end_s <= start_s:
@@ -75,7 +77,7 @@ def _draw_band(axes: Axes, passage: Passage, places_m: Sequence[float], colour: 
 
 
 def time_space_diagram(
-    states: Mapping[str, Sequence[Passage]], signals: Sequence[str], lengths_m: Sequence[float]
+    states: Mapping[str, Sequence[CorridorDirection]], signals: Sequence[str], lengths_m: Sequence[float]
 ) -> Figure:
     """A green wave's greens and bands, side by side for each of the `states`.
 

@@ -111,5 +111,5 @@ def _panels(report: ReportContent, applied: AppliedPlan, before: _Rows, after: _
             if isinstance(row, LinkRow) and row.capacity and row.flow is not None:
                 shape = diagram(row.capacity, state.free_speed_kmh, state.running_lanes, network.norms)
                 states.append((shape, shape.operating_point(row.flow, state.measured_speed_kmh)))
-        title = fill(f"{site_in_words(network, 'link', link)}, {period}", 30, max_lines=3, placeholder="…")
+        title = fill(f"{site_in_words(network, 'link', link)}, {period}", 26, max_lines=4, placeholder="…")
         yield LinkPanel(title, states, link_band(network, link))

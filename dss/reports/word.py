@@ -30,8 +30,10 @@ _SIZES_PT = {"Normal": 10, "Title": 20, "Heading 1": 15, "Heading 2": 11.5, "Hea
 _TEXT_STYLES = {"body": "Normal", "lead": "Lead", "note": "Note", "warning": "Warning"}
 _LEVEL_FILLS = {"A": "CFE6DA", "B": "CFE6DA", "C": "CFE6DA", "D": "F3D478", "E": "F0A263", "F": "E8818A"}
 _TILE_FILL = "F2F5F9"
-# In characters: a column is as wide as its longest word, and one of sentences grows up to this.
-_WIDEST_COLUMN = 40
+# The width of a character in a table, allowing for a wide substitute font, and that of a cell's margins.
+_CHARACTER_MM, _CELL_MARGINS_MM = 2.1, 4.0
+# A text of more characters wraps in any case, and asks for no more room.
+_LONGEST_TEXT = 80
 _NOT_IN_XML = re.compile("[\x00-\x1f\ud800-\udfff\ufffe\uffff]")
 
 
@@ -141,9 +143,8 @@ def _add_table(document: Document, block: Table) -> None:
     table = document.add_table(0, len(block.header), "Table Grid")
     table.autofit = False
     columns = list(zip(block.header, *block.rows, strict=True))
-    widths = [_width_in_characters(column) for column in columns]
-    for column, width in zip(table.columns, widths, strict=True):
-        column.width = Mm(_TEXT_WIDTH.mm * width / sum(widths))
+    for column, width_mm in zip(table.columns, _widths_mm(columns), strict=True):
+        column.width = Mm(width_mm)
     is_numeric = [any(isinstance(cell, Number) for cell in column) for column in columns]
     for index, values in enumerate((block.header, *block.rows)):
         row = table.add_row()
@@ -164,12 +165,18 @@ def _add_table(document: Document, block: Table) -> None:
     document.add_paragraph(style="Table Text")
 
 
-def _width_in_characters(column: Sequence[Cell]) -> int:
-    """The width that a column asks for, with room for its margins. Its heading may wrap."""
-    texts = [str(cell) for cell in column]
-    longest_word = max(map(len, " ".join(texts).split()), default=0)
-    longest_text = max(len(text) for text in texts[1:])
-    return min(_WIDEST_COLUMN, max(longest_word + 1, longest_text)) + 3
+def _widths_mm(columns: Sequence[Sequence[Cell]]) -> list[float]:
+    """Each column gets room for its longest word, and those with longer texts share what is left."""
+    least_mm, wanted = [], []
+    for column in columns:
+        heading, *texts = map(str, column)
+        longest_word = max(map(len, " ".join([heading, *texts]).split()), default=0)
+        least_mm.append(_CELL_MARGINS_MM + _CHARACTER_MM * longest_word)
+        wanted.append(1 + max(0, min(_LONGEST_TEXT, max(map(len, texts))) - longest_word))
+    spare_mm = _TEXT_WIDTH.mm - sum(least_mm)
+    if spare_mm < 0:
+        return [width_mm * _TEXT_WIDTH.mm / sum(least_mm) for width_mm in least_mm]
+    return [width_mm + spare_mm * more / sum(wanted) for width_mm, more in zip(least_mm, wanted, strict=True)]
 
 
 def _add_picture(document: Document, picture: Picture, image: bytes) -> None:

@@ -10,7 +10,7 @@ from solver.network.network import Network
 
 
 @dataclass(frozen=True)
-class Stroke:
+class MapFeature:
     """A link's line or a junction's single point, with its worst level of service."""
 
     id: str
@@ -28,8 +28,8 @@ class Stroke:
 class Drawing:
     """A network in metres on a plane. The worst links come last, so that they lie on top."""
 
-    links: list[Stroke]
-    junctions: list[Stroke]
+    links: list[MapFeature]
+    junctions: list[MapFeature]
     schematic: bool
 
 
@@ -46,7 +46,7 @@ def drawing_of(network: Network, links: Iterable[LinkRow], junctions: Iterable[J
     snapshot = next(iter(network.snapshots.values()))
     levels = worst_levels(links)
     strokes = [
-        Stroke(name, network.links[name].name, course, levels[name] or None)
+        MapFeature(name, network.links[name].name, course, levels[name] or None)
         for name, course in planar_courses(network).items()
         if not snapshot.links[name].virtual
     ]
@@ -55,5 +55,5 @@ def drawing_of(network: Network, links: Iterable[LinkRow], junctions: Iterable[J
         junction = snapshot.junctions[name]
         if junction.nodes and junction.nodes[0] in places:
             place = places[junction.nodes[0]]
-            dots.append(Stroke(name, "", (place,), level or None, is_signal=junction.control == "signal"))
+            dots.append(MapFeature(name, "", (place,), level or None, is_signal=junction.control == "signal"))
     return Drawing(sorted(strokes, key=lambda stroke: stroke.los or ""), dots, schematic)

@@ -2,14 +2,14 @@
 
 from collections import Counter, defaultdict
 
-from dss.formats.sumo.staging import Staging
+from dss.formats.sumo.staging import PeriodScenarios
 from dss.simulation.runs import Run
 
 
 class DelayAttribution:
     """Shares out a run's delay among the signals, so that one run can judge a change at every signal at once."""
 
-    def __init__(self, staging: Staging) -> None:
+    def __init__(self, staging: PeriodScenarios) -> None:
         self.staging = staging
         network = staging.network
         self.signal_of = {

@@ -17,7 +17,7 @@ from solver.choice.options import aims_for
 from solver.judging.criteria import study_criteria
 from solver.judging.judge import leave_one_out
 from solver.measures import applied, clash
-from solver.model.signals.analysis import SignalModel, aimed, signal_model
+from solver.model.signals.analysis import SignalModel, signal_model, with_aims
 from solver.network.network import Site
 from solver.network.signal_plan import SignalPlan
 from solver.timing.retiming import keeps_limits
@@ -199,7 +199,7 @@ class Refiner:
             may_be_retimed = not clashes and (self._may_have(retime) or self._may_have(actuate))
             if name in timed or may_be_retimed:
                 model = signal_model(self.network, snapshot, snapshot.junctions[name])
-                models[name] = aimed(model, aims_for(self.criteria, self.plan.limits))
+                models[name] = with_aims(model, aims_for(self.criteria, self.plan.limits))
         return models
 
     def _measure(self, signal: str, former: _Timed | None, period: str, plan: SignalPlan | None) -> _Timed:

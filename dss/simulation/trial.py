@@ -7,7 +7,7 @@ from pathlib import Path
 from statistics import fmean, stdev
 
 from dss.formats.sumo.exporter import fit_in_words
-from dss.formats.sumo.staging import stagings
+from dss.formats.sumo.staging import scenarios_by_period
 from dss.results.summaries import totals
 from dss.results.verdict import Simulated, Verdict, Verification, plan_hash
 from dss.simulation.runs import Run, Simulator
@@ -46,7 +46,9 @@ class Trial:
         self.simulator = Simulator(jobs, self.network.norms["simulation_time_out_s"], progress, scheduler)
         if progress:
             progress(tr("Preparing the simulation"))
-        self.stagings = {name: each for name, each in stagings(self.network, source).items() if each.demand.vehicles}
+        self.stagings = {
+            name: each for name, each in scenarios_by_period(self.network, source).items() if each.demand.vehicles
+        }
         if not self.stagings:
             raise InputError(Problem(tr("the study has no traffic to simulate"), tr("Give flows or counts.")))
 

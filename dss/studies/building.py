@@ -9,14 +9,14 @@ from dss.studies.former_streets import restate_against_former, suspend_parking
 from dss.studies.scenario_keys import add_change
 from dss.studies.scenario_sites import with_area_read
 from dss.studies.schemes import require_access
-from kb.checks.integrity import require_sound
+from kb.checks.integrity import require_consistent
 from kb.problems import InputError, Problem, raise_errors
 from kb.progress import Progress, silent
 from kb.schema.scenarios import Change, canonical_key, may_slow_streets
 from kb.schema.settings import Settings
 from kb.study import Study
 from solver.flows.assignment.traffic import Traffic, assign_trips
-from solver.flows.attraction.loads import change_centres, draws_in
+from solver.flows.attraction.loads import centre_traffic_in, change_centres
 from solver.flows.diversions import send_buses_round
 from solver.flows.loaded import LoadedNetwork
 from solver.model.guessed_junctions import capacity_raises, raise_capacities
@@ -47,7 +47,7 @@ def build_network(
     """
     study = source.original if isinstance(source, LoadedNetwork) else source
     changes = tuple(map(with_area_read, changes))
-    require_sound(study)
+    require_consistent(study)
 
     # Make the changes to the tables. Those to single periods wait in the draft until there are snapshots.
     complete = with_designed_plans(study)
@@ -55,7 +55,7 @@ def build_network(
     raise_errors(problems)
     tables_changed = draft.study is not complete
     if tables_changed:
-        require_sound(draft.study)
+        require_consistent(draft.study)
     resolved = resolve(draft.study)
 
     # A scenario's traffic starts from the equilibrium of the study as it is.
@@ -87,7 +87,7 @@ def _load_period(network: Network, snapshot: Snapshot, draft: Draft, today: Traf
     if not network.changes:
         return today
     # A centre's traffic spreads over the streets as they were, and then meets the closures like any other.
-    draws = draws_in(network, snapshot) if draft.centre_scales else []
+    draws = centre_traffic_in(network, snapshot) if draft.centre_scales else []
     draft.apply_edits(snapshot)
     restate_against_former(snapshot, network.surveyed.snapshots[snapshot.name])
     suspend_parking(snapshot)

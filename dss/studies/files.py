@@ -11,7 +11,7 @@ from dss.formats.recognition import gmns_folder, is_gis, is_osm
 from dss.formats.sheets import read_sheets, table_files
 from dss.formats.studies import DECIMAL_MARKS, STUDY_FILES, read_study, write_study
 from dss.formats.text import ReadOptions
-from kb.checks.integrity import require_sound
+from kb.checks.integrity import require_consistent
 from kb.problems import InputError, Problem, suggest
 from kb.schema.tables import UNSIGNALISED
 from kb.study import Study
@@ -110,9 +110,14 @@ def import_study(
         study = import_osm(files[0], options)
     elif files and all(map(is_sumo, files)):
         study = import_sumo(files)
+    elif len(files) == 1 and (configurations := sorted(files[0].glob("*.sumocfg"))):
+        if len(configurations) > 1:
+            remedy = f"Give one of them: {', '.join(path.name for path in configurations)}."
+            raise InputError(Problem("holds several SUMO scenarios", remedy, str(files[0])))
+        study = import_sumo(configurations)
     else:
         study = _import_tables(files, options, control)
-    require_sound(study)
+    require_consistent(study)
     return study
 
 

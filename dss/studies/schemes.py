@@ -20,7 +20,7 @@ from solver.network.network import Network
 from solver.network.paths import Step, cheapest_routes
 from solver.network.resolve import resolve
 from solver.network.states import LinkState, Snapshot
-from solver.network.topology import opposite_link
+from solver.network.topology import opposite_links
 
 # Values outside these are taken for slips of the pen.
 _LOWEST_LIMIT_KMH, _HIGHEST_LIMIT_KMH = 5, 150
@@ -81,7 +81,7 @@ def one_way(draft: Draft, change: Change) -> None:
     heading_deg = _heading_deg(change)
     if heading_deg is None and not parse_flag(change.value):
         return
-    pairs = [(link, back) for link in links for back in opposite_link(network, link)]
+    pairs = [(link, back) for link in links for back in opposite_links(network, link)]
     if not pairs:
         raise change.fault(
             tr("'{site}' is one-way already", site=change.site), tr("Name a street with two directions.")
@@ -199,7 +199,7 @@ def _quieter_direction(network: Network, links: Sequence[str]) -> list[str]:
     remaining = dict.fromkeys(links)
     while remaining:
         forward = list(_take_direction(network, next(iter(remaining)), remaining))
-        backward = [back for link in forward for back in opposite_link(network, link)]
+        backward = [back for link in forward for back in opposite_links(network, link)]
         quieter += min(backward, forward, key=flow)
     return quieter
 
@@ -211,7 +211,7 @@ def _take_direction(network: Network, start: str, remaining: dict[str, None]) ->
         link = network.links[waiting.pop()]
         if link.id not in remaining:
             continue
-        for each in (link.id, *opposite_link(network, link.id)):
+        for each in (link.id, *opposite_links(network, link.id)):
             remaining.pop(each, None)
         yield link.id
         adjoining = (*network.leaving.get(link.to_node, ()), *network.entering.get(link.from_node, ()))

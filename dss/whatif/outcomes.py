@@ -17,7 +17,7 @@ from kb.columns import Record
 from kb.findings import SiteType
 from kb.language import later, tr
 from kb.measures import SavedMeasure
-from kb.schema.scenarios import Scenario, is_about_terms
+from kb.schema.scenarios import Scenario, changes_limits_or_weights
 from solver.judging.applied_plan import AppliedPlan
 from solver.model.evaluate import Evaluation
 from solver.model.results import SiteResult
@@ -94,7 +94,7 @@ def outcome_of(scenario: Scenario, reference: AppliedPlan, applied: AppliedPlan,
         shifts=tuple(sorted(_shifts(reference.results, applied), key=_seriousness, reverse=True)),
         appraisal=scheme_appraisal(scenario.changes, measures, reference, applied),
     )
-    if plan and outcome.appraisal and all(map(is_about_terms, scenario.changes)):
+    if plan and outcome.appraisal and all(map(changes_limits_or_weights, scenario.changes)):
         # A plan by itself has a fuller range than a scheme.
         outcome = outcome.model_copy(update={"appraisal": plan.appraisal})
     if not network.changes:

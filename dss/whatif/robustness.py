@@ -126,7 +126,7 @@ def robustness(
     check_count(draws)
     assessment, plan = given_or_best_plan(study, plan, progress)
     plan, _ = replayed(assessment, plan)
-    replans = draws if replans is None else min(draws, replans)
+    replans = draws if replans is None else max(0, min(draws, replans))
     problem = problem_for(assessment, plan.limits, plan.weights).shortlist(plan.measures) if replans else None
     runner = _DrawRunner(assessment.network.original, plan, problem, set(assessment.set_aside), seed, replans)
     # This process has the network already. Only workers build it again.

@@ -56,7 +56,7 @@ class Fault:
         return Problem(self.message, self.remedy, file, row, self.column, severity)
 
 
-def require_sound(study: Study) -> None:
+def require_consistent(study: Study) -> None:
     """Raise `InputError` if the study contradicts itself."""
     raise_errors(find_problems(study))
 

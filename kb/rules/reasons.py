@@ -4,7 +4,7 @@ import math
 import re
 from collections.abc import Sequence
 
-from kb.findings import Evidence, Finding, Miss, show
+from kb.findings import Evidence, Finding, UnfiredRule, show
 from kb.language import tr
 from kb.rules.engine import Engine
 from kb.rules.facts import SiteFacts
@@ -40,14 +40,14 @@ def finding(engine: Engine, rule: Rule, facts: SiteFacts, fired: Sequence[Rule],
     )
 
 
-def miss(engine: Engine, rule: Rule, facts: SiteFacts, fired: Sequence[Rule]) -> Miss:
+def miss(engine: Engine, rule: Rule, facts: SiteFacts, fired: Sequence[Rule]) -> UnfiredRule:
     """Why `rule` is not among `fired`."""
     concluded = {other.conclusion for other in fired}
     lacking = [name for name in rule.needs if name not in concluded]
     if rule.needs_any and concluded.isdisjoint(rule.needs_any):
         lacking.append(tr(" or ").join(rule.needs_any))
     failed = [condition for condition in rule.conditions if not engine.holds(condition, facts)]
-    return Miss(
+    return UnfiredRule(
         rule=rule.id,
         title=tr(rule.title),
         failed=tuple(_evidence(engine, condition, facts) for condition in failed),

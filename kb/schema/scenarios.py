@@ -129,14 +129,14 @@ def canonical_key(change: Change) -> str:
     return _ALIASES.get(change.key, change.key)
 
 
-def is_about_terms(change: Change) -> bool:
+def changes_limits_or_weights(change: Change) -> bool:
     """Whether it changes only the limits or the weights of a plan."""
     return canonical_key(change) in (*LIMIT_KEYS, "weights")
 
 
 def is_about_streets(change: Change) -> bool:
     """Whether it changes streets or traffic, and not just how they are judged."""
-    return not is_about_terms(change) and canonical_key(change) not in ("costs", "norms")
+    return not changes_limits_or_weights(change) and canonical_key(change) not in ("costs", "norms")
 
 
 def may_slow_streets(change: Change) -> bool:

@@ -19,7 +19,7 @@ from solver import lp
 from solver.choice.options import aims_for, drafts_by_site, fitted_bundles
 from solver.choice.routes import reroute_for
 from solver.diagnosis.assessment import Assessment, find_diversions
-from solver.flows.attraction.hours import Hour, Rating, Spot
+from solver.flows.attraction.hours import Hour, Rating, SiteHour
 from solver.judging.applied_plan import AppliedPlan
 from solver.judging.applying import apply_plan
 from solver.judging.criteria import study_criteria
@@ -40,14 +40,14 @@ class Package:
     """The measures, and the ratings of the spots that had fallen once they are all in force."""
 
     plan: AppliedPlan
-    ratings: dict[Spot, Rating]
+    ratings: dict[SiteHour, Rating]
 
 
 @dataclass(frozen=True)
 class _Candidate:
     measures: tuple[Measure, ...]
     sites: list[Site]
-    restores: list[Spot]
+    restores: list[SiteHour]
 
     @property
     def cost(self) -> float:
@@ -65,7 +65,11 @@ class Restoration:
     """
 
     def __init__(
-        self, assessment: Assessment, hours: Sequence[Hour], now: Mapping[Spot, Rating], wanted: Mapping[Spot, str]
+        self,
+        assessment: Assessment,
+        hours: Sequence[Hour],
+        now: Mapping[SiteHour, Rating],
+        wanted: Mapping[SiteHour, str],
     ) -> None:
         self.assessment, self.network = assessment, assessment.network
         self.hours, self.now = hours, now
@@ -119,7 +123,7 @@ class Restoration:
                 with_detours.append((*candidate.measures, detour))
         return tried + on_all_cores(self._tried, with_detours)
 
-    def _detours(self, spots: Sequence[Spot]) -> Iterator[Reroute]:
+    def _detours(self, spots: Sequence[SiteHour]) -> Iterator[Reroute]:
         """Detours round the links among these spots, each with several flows."""
         periods: dict[str, list[str]] = defaultdict(list)
         for spot in spots:
@@ -150,17 +154,17 @@ class Restoration:
         plan = apply_plan(self.assessment, measures)
         return Package(plan, self._rate_fallen(plan.snapshots, self.network.sites))
 
-    def _rate_fallen(self, snapshots: Mapping[str, Snapshot], among: Collection[Site]) -> dict[Spot, Rating]:
-        ratings: dict[Spot, Rating] = {}
+    def _rate_fallen(self, snapshots: Mapping[str, Snapshot], among: Collection[Site]) -> dict[SiteHour, Rating]:
+        ratings: dict[SiteHour, Rating] = {}
         for hour in self.hours:
             if sites := [site for site in self._fallen[hour.period, hour.hour] if site in among]:
                 ratings |= hour.rate(self.network, snapshots[hour.period], sites)
         return ratings
 
-    def _site_of(self, spot: Spot) -> Site:
+    def _site_of(self, spot: SiteHour) -> Site:
         return self.network.site_of(spot.site_type, spot.site)
 
-    def restored(self, ratings: Mapping[Spot, Rating]) -> list[Spot]:
+    def restored(self, ratings: Mapping[SiteHour, Rating]) -> list[SiteHour]:
         """The spots that have their level back. A fall that stayed within the target is not worth money, or counted."""
         failing = self._failing
         return [spot for spot, rating in ratings.items() if spot in failing and rating.level <= failing[spot]]

@@ -20,7 +20,7 @@ from solver.model.evaluate import Evaluation, evaluate, link_results, reevaluate
 from solver.model.links import speed_control_gain
 from solver.network.network import Site
 from solver.network.states import Snapshot
-from solver.network.topology import Turning
+from solver.network.topology import TurningFlows
 
 # A link or a junction as rules see it, in a period. An approach is a link here, not part of a site.
 Subject = tuple[SiteType, str, str]
@@ -76,7 +76,7 @@ def assess(network: LoadedNetwork, progress: Progress | None = None) -> Assessme
     base = build_rule_base(network.norms, network.study.rules)
     progress(tr("Running the traffic model"))
     assessment = Assessment(network, base, evaluate(network, network.snapshots))
-    turnings = {name: Turning(network, snapshot) for name, snapshot in network.snapshots.items()}
+    turnings = {name: TurningFlows(network, snapshot) for name, snapshot in network.snapshots.items()}
     progress(tr("Running the rules"))
     for turning in turnings.values():
         assessment.facts.update(_facts(turning, assessment.results))
@@ -118,7 +118,7 @@ def find_diversions(assessment: Assessment, wanted: Mapping[str, list[str]]) -> 
     return list(found.values())
 
 
-def _facts(turning: Turning, evaluation: Evaluation) -> Iterator[tuple[Subject, SiteFacts]]:
+def _facts(turning: TurningFlows, evaluation: Evaluation) -> Iterator[tuple[Subject, SiteFacts]]:
     network, snapshot = turning.network, turning.snapshot
     results = evaluation[snapshot.name]
     for link, facts in link_facts(turning, link_results(results)).items():

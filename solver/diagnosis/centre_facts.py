@@ -3,7 +3,7 @@
 from typing import Any
 
 from kb.language import tr
-from solver.flows.attraction.loads import Load, draws_in
+from solver.flows.attraction.loads import Load, centre_traffic_in
 from solver.network.network import Network
 from solver.network.states import Snapshot
 
@@ -12,7 +12,7 @@ def centre_facts(network: Network, snapshot: Snapshot) -> dict[str, dict[str, An
     """For each link with a flow that centres reach, the fields of `LinkFacts` about the one that adds most."""
     facts: dict[str, dict[str, Any]] = {}
     most: dict[str, float] = {}
-    for draw in draws_in(network, snapshot):
+    for draw in centre_traffic_in(network, snapshot):
         for link, added in Load().add(draw, draw.scale).links.items():
             if (flow := snapshot.links[link].flow) and added > most.get(link, 0.0):
                 most[link] = added

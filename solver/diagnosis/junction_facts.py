@@ -3,10 +3,10 @@
 from typing import Any
 
 from kb.rules.facts import JunctionFacts
-from solver.measures.parking_ban import cleared
+from solver.measures.parking_ban import without_parking
 from solver.model.results import GroupResult, JunctionResult, SiteResult
 from solver.model.signals.aims import Aims
-from solver.model.signals.analysis import SignalModel, aimed, signal_model
+from solver.model.signals.analysis import SignalModel, signal_model, with_aims
 from solver.model.signals.limits import crossing_time_s, cycle_needed_s, cycle_range_s
 from solver.model.unsignalised.warrants import peak_hour_threshold, volumes_of, warrant_hours
 from solver.network.names import names_of
@@ -14,7 +14,7 @@ from solver.network.network import Network
 from solver.network.signal_plan import SignalPlan
 from solver.network.states import JunctionState, Snapshot
 from solver.network.streams import flow_per_lane
-from solver.timing.phasing import short_of_gaps, with_detection
+from solver.timing.phasing import approaches_needing_arrows, with_detection
 from solver.timing.retiming import allowed_cycles_s, best_plan, shortest_cycle_s
 from solver.timing.splits import balanced_plan, critical_path, cycle_for_load_s, phase_flow_ratios, webster_cycle_s
 
@@ -84,7 +84,7 @@ def _criteria_facts(network: Network, model: SignalModel) -> dict[str, Any]:
     limits, plan = network.study.settings.limits, model.plan
     if not (limits.cars_per_green or limits.cars_per_red):
         return {}
-    limited = aimed(model, Aims(cars_per_green=limits.cars_per_green, cars_per_red=limits.cars_per_red))
+    limited = with_aims(model, Aims(cars_per_green=limits.cars_per_green, cars_per_red=limits.cars_per_red))
     shortfall_s = 0.0
     for phase, stream in limited.streams.items():
         shortfall_s = max(shortfall_s, stream.least_green_s(limited.aims, plan.cycle_s) - plan.greens_s[phase])
@@ -136,7 +136,7 @@ def _timing_facts(
         best = best_plan(model)
         if best:
             needed_s = best.cycle_s
-    short_lefts = short_of_gaps(model)
+    short_lefts = approaches_needing_arrows(model)
     longest_load = min(balanced_load, _worst_load(model, balanced_plan(model, high_s)))
     retimed_load = longest_load if plan.group is None else balanced_load
     shortfall_s, short_phase = max(
@@ -195,6 +195,6 @@ def _cleared_load(network: Network, snapshot: Snapshot, model: SignalModel) -> f
     if not parked:
         return float("inf")
     changed = snapshot.editable()
-    changed.links.update({state.link.id: cleared(state) for state in parked})
+    changed.links.update({state.link.id: without_parking(state) for state in parked})
     unparked = signal_model(network, changed, model.junction)
     return _worst_load(unparked, balanced_plan(unparked, allowed_cycles_s(unparked)[-1]))

@@ -7,7 +7,7 @@ from typing import Any
 from kb.rules.facts import LinkFacts
 from solver.diagnosis.centre_facts import centre_facts
 from solver.diagnosis.neighbours import lanes_dropped, node_mismatches, turn_mismatch
-from solver.measures.parking_ban import cleared
+from solver.measures.parking_ban import without_parking
 from solver.measures.peak_spreading import quiet_neighbour
 from solver.model.bottlenecks import ASSUMED_SOURCES, street_capacity
 from solver.model.diagram import diagram
@@ -29,13 +29,13 @@ from solver.network.names import names_of
 from solver.network.network import Network
 from solver.network.states import LinkState, Snapshot
 from solver.network.streams import flow_per_lane, streams_from
-from solver.network.topology import Turning, turns_from
+from solver.network.topology import TurningFlows, turns_from
 
 # An exit matters to a stop line if it takes more than this share of the traffic.
 _MAIN_STREAM = 0.5
 
 
-def link_facts(turning: Turning, results: Mapping[str, LinkResult]) -> dict[str, LinkFacts]:
+def link_facts(turning: TurningFlows, results: Mapping[str, LinkResult]) -> dict[str, LinkFacts]:
     """Facts of every real link of one snapshot. `best_load` waits for the detours."""
     network, snapshot = turning.network, turning.snapshot
     norms, names = network.norms, names_of(network)
@@ -192,6 +192,6 @@ def _count_exceeds_capacity(network: Network, snapshot: Snapshot, passage: Passa
 def _unparked(network: Network, snapshot: Snapshot, link_id: str) -> Passage:
     """The link's passage if its kerb were cleared."""
     changed = snapshot.editable()
-    changed.links[link_id] = cleared(snapshot.links[link_id])
+    changed.links[link_id] = without_parking(snapshot.links[link_id])
     site = network.site_of_link[link_id]
     return site_passages(network, changed, site).links[network.sites[site].index(link_id)]

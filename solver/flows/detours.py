@@ -12,7 +12,7 @@ from solver.flows.routes.route_flows import RouteFlows
 from solver.model.links import akcelik_delay_s
 from solver.model.results import LinkResult
 from solver.network.paths import Step, cheapest_routes
-from solver.network.topology import Turning
+from solver.network.topology import TurningFlows
 
 DETOURS_PER_LINK = 2
 _MAIN_STREAM = 0.5
@@ -32,7 +32,11 @@ class DetourFinder:
     """Detours in one period. `room` is the pcu/h that each link open to diverted traffic can take."""
 
     def __init__(
-        self, turning: Turning, results: Mapping[str, LinkResult], room: Mapping[str, float], traffic: Traffic | None
+        self,
+        turning: TurningFlows,
+        results: Mapping[str, LinkResult],
+        room: Mapping[str, float],
+        traffic: Traffic | None,
     ) -> None:
         self.turning, self.network, self.states = turning, turning.network, turning.snapshot.links
         self.results, self.room, self.traffic = results, room, traffic

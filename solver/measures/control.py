@@ -10,7 +10,7 @@ from kb.schema.tables import UNSIGNALISED
 from solver.measures.kind import Kind, Specification
 from solver.measures.sheets import timing_sheets
 from solver.model.signals.aims import NO_AIMS, Aims
-from solver.model.signals.analysis import aimed, isolated_model
+from solver.model.signals.analysis import isolated_model, with_aims
 from solver.network.names import names_of
 from solver.network.network import Network, Site
 from solver.network.states import Snapshot
@@ -46,7 +46,7 @@ class Signalisings(Kind[Signalise]):
         for name in draft.periods:
             snapshot = snapshots[name]
             junction = signalised(network, snapshot, snapshot.junctions[draft.site])
-            plan = first_plan(aimed(isolated_model(network, snapshot, junction), aims))
+            plan = first_plan(with_aims(isolated_model(network, snapshot, junction), aims))
             if plan is None:
                 return None
             timings[name] = plan.timing

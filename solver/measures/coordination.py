@@ -14,7 +14,7 @@ from solver.model.signals.aims import NO_AIMS, Aims
 from solver.network.names import names_of
 from solver.network.network import Network, Site
 from solver.network.states import Snapshot
-from solver.timing.corridors import Passage
+from solver.timing.corridors import CorridorDirection
 
 _SIGN_STEP_KMH = 5
 # A speed in mph is stored rounded to a tenth of a km/h.
@@ -159,7 +159,7 @@ def _bands_text(network: Network, measure: Coordination, period: str) -> str:
     wave = measure.waves[period]
     bands = []
     for course, new_s in zip(measure.corridor.courses, wave.bands_s, strict=True):
-        old_s = Passage.of(network, network.snapshots[period], course).band_s()
+        old_s = CorridorDirection.of(network, network.snapshots[period], course).band_s()
         way = names_of(network).link(course.approaches[-1])
         bands.append(tr("{way} {new:.0f} s (was {old:.0f})", way=way, new=new_s, old=old_s))
     cycle_s = wave.timings[measure.site].cycle_s

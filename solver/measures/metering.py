@@ -12,7 +12,7 @@ from solver.model.signals.aims import NO_AIMS, Aims
 from solver.network.names import names_of
 from solver.network.network import Network
 from solver.network.states import LinkState, Snapshot
-from solver.network.topology import Turning, same_street_upstream
+from solver.network.topology import TurningFlows, same_street_upstream
 
 
 class Meterings(Kind[Metering]):
@@ -24,7 +24,7 @@ class Meterings(Kind[Metering]):
         snapshot = network.snapshots[periods[0]]
         if not snapshot.links[site].can_break_down:
             return []
-        feeders = Turning(network, snapshot).feeders(site)
+        feeders = TurningFlows(network, snapshot).feeders(site)
         all_gates = tuple(link for link in feeders if _can_be_gated(network, snapshot.links[link]))
         side_gates = tuple(link for link in all_gates if link != same_street_upstream(network, site))
         drafts = []
@@ -43,7 +43,7 @@ class Meterings(Kind[Metering]):
             snapshot = snapshots[name]
             rate = _metered_rate(network, snapshot, draft.site)
             held_cars = _held_cars(snapshot, draft.site, rate)
-            feeding = Turning(network, snapshot).feeders(draft.site)
+            feeding = TurningFlows(network, snapshot).feeders(draft.site)
             gated_cars = sum(feeding.get(gate, 0.0) for gate in draft.gates) * snapshot.period.hours
             room_cars = sum(_storage_cars(network, snapshot.links[gate]) for gate in draft.gates)
             if rate and 1 <= held_cars <= min(gated_cars, room_cars):

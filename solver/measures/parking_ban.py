@@ -26,7 +26,7 @@ _ALL_DAY_HURDLE = 2.0
 
 
 @lru_cache(maxsize=4096)
-def cleared(state: LinkState, last_m: float | None = None) -> LinkState:
+def without_parking(state: LinkState, last_m: float | None = None) -> LinkState:
     """The link with nobody parked, or nobody on its last metres. Cached, so that equal bundles share a retiming."""
     if not state.has_parked_cars:
         return state
@@ -108,7 +108,7 @@ class ParkingBans(Kind[ParkingBan]):
         return drafts
 
     def apply(self, measure: ParkingBan, network: Network, snapshot: Snapshot) -> None:
-        snapshot.links[measure.site] = cleared(snapshot.links[measure.site], measure.last_m)
+        snapshot.links[measure.site] = without_parking(snapshot.links[measure.site], measure.last_m)
 
     def hurdle(self, measure: ParkingBan, norms: Norms) -> float:
         # The nuisance of a ban goes with the kerb that it takes.

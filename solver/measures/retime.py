@@ -15,13 +15,13 @@ from kb.timings import Timing
 from solver.measures.kind import Kind, Specification, when
 from solver.measures.sheets import timing_sheets
 from solver.model.signals.aims import NO_AIMS, Aims
-from solver.model.signals.analysis import SignalModel, aimed, signal_model
+from solver.model.signals.analysis import SignalModel, signal_model, with_aims
 from solver.model.signals.limits import crossing_time_s, cycle_needed_s, vehicle_minimum_s
 from solver.network.names import names_of
 from solver.network.network import Network, Site
 from solver.network.signal_plan import SignalPlan
 from solver.network.states import JunctionState, Snapshot
-from solver.timing.phasing import short_of_gaps, with_arrows
+from solver.timing.phasing import approaches_needing_arrows, with_arrows
 from solver.timing.retiming import actuated_plan, first_plan, improved_plan
 from solver.timing.scoring import overloads
 
@@ -137,7 +137,7 @@ class ProtectedLefts(_SignalTimings[ProtectLeft]):
         found: list[str] = []
         for name in periods:
             snapshot = network.snapshots[name]
-            found += short_of_gaps(signal_model(network, snapshot, snapshot.junctions[site]))
+            found += approaches_needing_arrows(signal_model(network, snapshot, snapshot.junctions[site]))
         approaches = tuple(dict.fromkeys(found))
         cost = network.norms.cost("protect_left")
         return [
@@ -152,7 +152,7 @@ class ProtectedLefts(_SignalTimings[ProtectLeft]):
         for name in draft.periods:
             snapshot = snapshots[name]
             today = _model_of(network, snapshot, draft.site, aims)
-            model = aimed(signal_model(network, snapshot, self._rebuilt(draft, network, snapshot)), aims)
+            model = with_aims(signal_model(network, snapshot, self._rebuilt(draft, network, snapshot)), aims)
             plan = first_plan(model, today)
             if plan and not overloads(today, model, plan):
                 possible[name] = plan.timing
@@ -228,7 +228,7 @@ def timing_caveats(network: Network, plan: SignalPlan, timing: Timing) -> list[s
 
 
 def _model_of(network: Network, snapshot: Snapshot, site: str, aims: Aims) -> SignalModel:
-    return aimed(signal_model(network, snapshot, snapshot.junctions[site]), aims)
+    return with_aims(signal_model(network, snapshot, snapshot.junctions[site]), aims)
 
 
 def _with_timings(draft: _Timed, timings: dict[str, Timing]) -> _Timed | None:

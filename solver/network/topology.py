@@ -58,7 +58,7 @@ def turning_flows(network: Network, snapshot: Snapshot, link_id: str) -> dict[st
     return {out: scale * flow for out, flow in exits.items()}
 
 
-class Turning:
+class TurningFlows:
     """Turning flows of one snapshot, each link's worked out once."""
 
     def __init__(self, network: Network, snapshot: Snapshot) -> None:
@@ -82,7 +82,7 @@ def is_through_node(network: Network, node: str) -> bool:
     return bool(behind and ahead) and len(behind | ahead) > 1 and node not in network.zones
 
 
-def opposite_link(network: Network, link_id: str) -> list[str]:
+def opposite_links(network: Network, link_id: str) -> list[str]:
     """The link back between the same two nodes, nearest in length; none on a one-way street."""
     link = network.links[link_id]
     back = [network.links[name] for name in network.leaving.get(link.to_node, ()) if name != link_id]

@@ -7,15 +7,15 @@ from dataclasses import replace
 from kb.caching import cached_on_owner
 from kb.measures import Corridor
 from solver.model.signals.aims import Aims
-from solver.model.signals.analysis import SignalModel, aimed, isolated_model, signal_model
+from solver.model.signals.analysis import SignalModel, isolated_model, signal_model, with_aims
 from solver.model.signals.limits import cycle_range_s
 from solver.network.network import Network, Site
 from solver.network.signal_plan import SignalPlan
 from solver.network.states import JunctionState, Snapshot
-from solver.timing.corridors import Passage
+from solver.timing.corridors import CorridorDirection
 from solver.timing.maxband import Bands, Green, Street, maxband
 from solver.timing.phasing import swappable_phases
-from solver.timing.retiming import keeps_limits, polished, shortest_cycle_s
+from solver.timing.retiming import keeps_limits, shortest_cycle_s, with_tuned_splits
 from solver.timing.scoring import Scorer, overloads
 from solver.timing.splits import balanced_plan, critical_path, phase_flow_ratios, webster_cycle_s
 
@@ -36,8 +36,8 @@ class CorridorTimer:
     def __init__(self, network: Network, snapshot: Snapshot, corridor: Corridor, aims: Aims) -> None:
         self.network, self.snapshot, self.corridor, self.aims = network, snapshot, corridor, aims
         junctions = [snapshot.junctions[name] for name in corridor.signals]
-        self.models = [aimed(isolated_model(network, snapshot, junction), aims) for junction in junctions]
-        self.passages = [Passage.of(network, snapshot, course) for course in corridor.courses]
+        self.models = [with_aims(isolated_model(network, snapshot, junction), aims) for junction in junctions]
+        self.passages = [CorridorDirection.of(network, snapshot, course) for course in corridor.courses]
 
     def best(self, *, keep_cycle: bool = True, new_cycle: bool = True) -> Plans | None:
         """The plans on a new common cycle or the present one, whichever gives less delay; None if neither fits."""
@@ -118,7 +118,7 @@ class CorridorTimer:
         group = next(kept, f"cycle {cycle_s:g}")
         return [replace(plan, group=group) for plan in plans]
 
-    def _passages(self, plans: Plans) -> list[Passage]:
+    def _passages(self, plans: Plans) -> list[CorridorDirection]:
         """The way out under these plans, and the way back if there is one."""
         as_driven = (plans, plans[::-1])
         return [replace(passage, plans=own) for passage, own in zip(self.passages, as_driven, strict=False)]
@@ -127,7 +127,7 @@ class CorridorTimer:
         """The corridor as MAXBAND takes it: greens in cycles, and both directions in the order of the way out."""
         cycle_s = plans[0].cycle_s
 
-        def greens(passage: Passage) -> list[Green]:
+        def greens(passage: CorridorDirection) -> list[Green]:
             return [(start / cycle_s, (end - start) / cycle_s) for start, end in passage.greens()]
 
         passages = self._passages(plans)
@@ -233,8 +233,8 @@ class CorridorTimer:
         least_band_s = self._least_band_s(plans)
         for index, alone in enumerate(self.models):
             snapshot = self._snapshot_with(plans)
-            model = aimed(signal_model(self.network, snapshot, snapshot.junctions[alone.junction.id]), self.aims)
-            plan = polished(model, model.plan, Scorer(model, model.plan))
+            model = with_aims(signal_model(self.network, snapshot, snapshot.junctions[alone.junction.id]), self.aims)
+            plan = with_tuned_splits(model, model.plan, Scorer(model, model.plan))
             tuned = [*plans[:index], plan, *plans[index + 1 :]]
             if self._total_band_s(tuned) >= least_band_s and not overloads(alone, model, plan):
                 plans = tuned

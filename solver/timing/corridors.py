@@ -120,7 +120,7 @@ def _course(network: Network, approaches: Sequence[str]) -> Course:
 
 
 @dataclass(frozen=True)
-class Passage:
+class CorridorDirection:
     """One direction of a corridor in one snapshot, in the order it is driven.
 
     `phases` serve the through traffic at each signal, `times_s` are the running times between the signals, and `flow`
@@ -133,7 +133,7 @@ class Passage:
     flow: float
 
     @classmethod
-    def of(cls, network: Network, snapshot: Snapshot, course: Course) -> "Passage":
+    def of(cls, network: Network, snapshot: Snapshot, course: Course) -> "CorridorDirection":
         plans, phases, flow = [], [], 0.0
         for approach in course.approaches:
             plan = snapshot.junctions[_signal(network, approach)].plan

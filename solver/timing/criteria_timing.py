@@ -5,7 +5,7 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 
 from kb.timings import Timing
-from solver.model.signals.aims import Aims, Stream
+from solver.model.signals.aims import Aims, CellLane
 from solver.model.signals.analysis import SignalModel
 from solver.model.signals.limits import minimum_greens_s
 from solver.network.signal_plan import intergreen_s, phase_ids
@@ -19,26 +19,26 @@ _MOST_LOAD = 0.99
 
 
 @dataclass(frozen=True)
-class Frame:
+class TimingProblem:
     """What the programme knows of a signal: its phases, their lanes and their limits.
 
     `barriers` hold rings of phases, and `green_shares` are flow ratios over the load allowed.
     """
 
     barriers: Sequence[Sequence[Sequence[str]]]
-    streams: Mapping[str, Stream]
+    streams: Mapping[str, CellLane]
     intergreens_s: Mapping[str, float] = field(default_factory=dict)
     floors_s: Mapping[str, float] = field(default_factory=dict)
     green_shares: Mapping[str, float] = field(default_factory=dict)
     cycles_s: tuple[float, float | None] = (0.0, None)
 
 
-def frame_of(model: SignalModel) -> Frame:
+def frame_of(model: SignalModel) -> TimingProblem:
     """The frame of a modelled signal, with its minimum greens and flow ratios at the longest cycle allowed."""
     plan, cycles_s = model.plan, allowed_cycles_s(model)
     balanced = balanced_plan(replace(model, aims=Aims()), cycles_s[-1]) or plan
     ratios = phase_flow_ratios(model, balanced)
-    return Frame(
+    return TimingProblem(
         barriers=[phase_ids(barrier) for barrier in plan.barriers],
         streams=model.streams,
         intergreens_s={name: intergreen_s(phase) for name, phase in plan.phases.items()},
@@ -48,7 +48,7 @@ def frame_of(model: SignalModel) -> Frame:
     )
 
 
-def shortest_timing(frame: Frame, per_green: int | None, per_red: int | None) -> Timing | None:
+def shortest_timing(frame: TimingProblem, per_green: int | None, per_red: int | None) -> Timing | None:
     """The shortest cycle that meets both criteria and the frame's limits; None if there is none."""
     from solver.lp import Program, value
 
@@ -76,13 +76,13 @@ def shortest_timing(frame: Frame, per_green: int | None, per_red: int | None) ->
     return Timing(cycle_s=round(value(cycle), 6), offset_s=0, greens_s=greens_s)
 
 
-def largest_per_green(frame: Frame, per_red: int | None) -> int | None:
+def largest_per_green(frame: TimingProblem, per_red: int | None) -> int | None:
     """The most cars per green that some timing passes; None if none passes even one."""
     too_many = _fewest_cars(lambda cars: shortest_timing(frame, cars, per_red) is None)
     return too_many - 1 if too_many > 1 else None
 
 
-def smallest_per_red(frame: Frame, per_green: int | None) -> int | None:
+def smallest_per_red(frame: TimingProblem, per_green: int | None) -> int | None:
     """The fewest cars per red that some timing keeps to; None if no timing fits at all."""
     cars = _fewest_cars(lambda cars: shortest_timing(frame, per_green, cars) is not None)
     return cars if cars <= MOST_CARS else None

@@ -8,7 +8,7 @@ from solver.model.signals.analysis import isolated_model
 from solver.network.network import Network
 from solver.network.resolve import resolve
 from solver.network.states import JunctionState, Snapshot
-from solver.timing.phasing import short_of_gaps, signalised, with_arrows
+from solver.timing.phasing import approaches_needing_arrows, signalised, with_arrows
 from solver.timing.retiming import first_plan
 from solver.timing.splits import balanced_plan
 
@@ -54,7 +54,7 @@ def _designed(network: Network, name: str) -> dict[str, JunctionState]:
     for snapshot in snapshots:
         two_stages = _timed(network, snapshot, signalised(network, snapshot, snapshot.junctions[name]))
         designs[snapshot.name] = two_stages
-        needing_arrows += short_of_gaps(isolated_model(network, snapshot, two_stages))
+        needing_arrows += approaches_needing_arrows(isolated_model(network, snapshot, two_stages))
     if needing_arrows:
         for snapshot in snapshots:
             rephased = with_arrows(network, snapshot, designs[snapshot.name], needing_arrows)

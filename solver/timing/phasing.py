@@ -53,7 +53,7 @@ def signalised(network: Network, snapshot: Snapshot, junction: JunctionState) ->
     return replace(junction, control="signal", plan=SignalPlan.of(signal, phases), turns=tuple(turns))
 
 
-def short_of_gaps(model: SignalModel) -> list[str]:
+def approaches_needing_arrows(model: SignalModel) -> list[str]:
     """The approaches whose left turn has no arrow, and more traffic than its gaps serve with ease; the worst first."""
     norms, loads = model.norms, {}
     for rating in sorted(model.rate(model.plan), key=lambda each: each.load):

@@ -9,7 +9,15 @@ from solver.model.signals.analysis import SignalModel
 from solver.model.signals.limits import cycle_needed_s
 from solver.network.signal_plan import SignalPlan
 from solver.timing.phasing import with_detection
-from solver.timing.retiming import allowed_cycles_s, best_plan, first_plan, keeps_limits, moved, polished, transfers
+from solver.timing.retiming import (
+    allowed_cycles_s,
+    best_plan,
+    first_plan,
+    keeps_limits,
+    moved,
+    transfers,
+    with_tuned_splits,
+)
 from solver.timing.scoring import Scorer
 from solver.timing.splits import balanced_plan, share_cycle
 
@@ -63,7 +71,7 @@ def plan_at(model: SignalModel, like: SignalPlan, cycle_s: float) -> SignalPlan 
     plan = balanced_plan(model, _nearest_allowed_cycle_s(model, cycle_s))
     if plan is None:
         return None
-    return polished(model, plan, Scorer(model, plan))
+    return with_tuned_splits(model, plan, Scorer(model, plan))
 
 
 def detected(model: SignalModel, plan: SignalPlan) -> SignalPlan | None:

@@ -102,10 +102,10 @@ def best_plan(model: SignalModel, today: SignalModel | None = None) -> SignalPla
     if model.plan.cycle_s in cycles_s and keeps_limits(model, model.plan):
         # First in the list, so that a tie keeps the plan in service.
         starts = sorted([model.plan, *starts], key=score)[:_CYCLES_POLISHED]
-    best = min((polished(model, plan, score) for plan in starts), key=score)
+    best = min((with_tuned_splits(model, plan, score) for plan in starts), key=score)
     if score.starves(best):
         # The longest cycle has the most green to share out.
-        return min(best, polished(model, longest, score), key=score)
+        return min(best, with_tuned_splits(model, longest, score), key=score)
     return best
 
 
@@ -126,7 +126,7 @@ def _balanced_while_promising(model: SignalModel, cycles_s: Sequence[float], sco
     return plans
 
 
-def polished(model: SignalModel, plan: SignalPlan, score: Score) -> SignalPlan:
+def with_tuned_splits(model: SignalModel, plan: SignalPlan, score: Score) -> SignalPlan:
     """Move green between phases, in ever smaller steps, while that lowers the score."""
     floors = model.floors_s(plan.cycle_s)
     best = score(plan)

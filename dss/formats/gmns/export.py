@@ -10,7 +10,7 @@ from dss.formats.gmns.export_signals import signal_tables
 from dss.formats.gmns.records import Cells, gmns_text, own_cells
 from dss.formats.gmns.spec import MAX_FREE_SPEED, TABLES, TURN_TYPES, VERSION
 from dss.formats.notes import Tally, credit_lines, summary
-from kb.checks.integrity import require_sound, signal_of_node
+from kb.checks.integrity import require_consistent, signal_of_node
 from kb.language import later, tr
 from kb.norms.map_defaults import map_defaults
 from kb.problems import InputError, Problem
@@ -34,7 +34,7 @@ def export_gmns(study: Study, folder: PathLike, *, period: str | None = None, ov
 
     The flows are those of `period`, by default the busiest. A folder that is not empty is refused unless `overwrite`.
     """
-    require_sound(study)
+    require_consistent(study)
     if period is not None and period not in study.periods:
         raise InputError(Problem(f"there is no period '{period}'", f"Give --period: {', '.join(study.periods)}."))
     network, tally = resolve(study), Tally()

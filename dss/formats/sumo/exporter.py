@@ -6,7 +6,7 @@ from pathlib import Path
 from dss.base.documents import CountFit
 from dss.base.output import write_folder
 from dss.formats.sumo.scenario import CONFIGURATION, ROUTES, SPEEDS
-from dss.formats.sumo.staging import source_paths, stagings
+from dss.formats.sumo.staging import scenarios_by_period, source_paths
 from kb.language import tr
 from kb.measures import Measure
 from kb.problems import InputError, Problem, suggest
@@ -26,7 +26,7 @@ def export_sumo(
     if any(path.resolve().parent == out.resolve() for path in source_paths(network.study, source)):
         raise InputError(Problem(tr("holds the study's original files"), tr("Write to another folder."), str(out)))
     name = period or max(network.snapshots.values(), key=_pcu_metres).name
-    staging = stagings(network, source)[name]
+    staging = scenarios_by_period(network, source)[name]
     if not staging.demand.vehicles:
         message = tr("the study has no traffic in period {name}", name=name)
         raise InputError(Problem(message, tr("Give flows or counts.")))

@@ -36,7 +36,7 @@ from solver.network.states import Snapshot
 _SAME_SPEED_KMH = 1.0
 
 
-class Staging(ABC):
+class PeriodScenarios(ABC):
     """The maker of one period's scenarios. All of them have the same vehicles, so that runs compare in pairs.
 
     `kinds` are the kinds of measure that it can represent. The keys of `notes` are its notes, in order and each once.
@@ -91,7 +91,7 @@ class Staging(ABC):
         return running_s(self.network, self.today, self.demand) - free_time_s(self.today, self.demand)
 
 
-class Original(Staging):
+class ImportedScenarios(PeriodScenarios):
     """The scenario that the study was imported from, with files beside it for what differs."""
 
     kinds = ("retime", "actuate", "coordination", "speed_control", "reroute", "turn_ban")
@@ -168,10 +168,10 @@ class Original(Staging):
         return scenario
 
 
-class Built(Staging):
+class BuiltScenarios(PeriodScenarios):
     """A network and a demand made from the study's tables."""
 
-    kinds = (*Original.kinds, "parking_ban", "turn_lane", "signalise", "protect_left")
+    kinds = (*ImportedScenarios.kinds, "parking_ban", "turn_lane", "signalise", "protect_left")
 
     def __init__(self, network: Network, period: str) -> None:
         super().__init__(network, period)
@@ -243,7 +243,7 @@ def source_paths(study: Study, source: Path | None) -> list[Path]:
     return [source] if source else paths
 
 
-def stagings(network: Network, source: Path | None = None) -> dict[str, Staging]:
+def scenarios_by_period(network: Network, source: Path | None = None) -> dict[str, PeriodScenarios]:
     """A staging for each period: the imported scenario if it still shows the study, else one built from the tables.
 
     `source` is the imported scenario, if it has moved.
@@ -253,26 +253,26 @@ def stagings(network: Network, source: Path | None = None) -> dict[str, Staging]
     paths = source_paths(network.study, source)
     is_imported = bool(paths) and all(map(is_sumo, paths))
     if not source and not is_imported:
-        return {period: Built(network, period) for period in network.snapshots}
+        return {period: BuiltScenarios(network, period) for period in network.snapshots}
 
     original = _original(network, paths)
     reason = tr("the study has several periods") if len(network.snapshots) > 1 else original.mismatch()
     if not reason:
         return {original.period: original}
     note = tr("The original SUMO scenario is not used, because {reason}.", reason=reason)
-    built: dict[str, Staging] = {period: Built(network, period) for period in network.snapshots}
+    built: dict[str, PeriodScenarios] = {period: BuiltScenarios(network, period) for period in network.snapshots}
     for staging in built.values():
         staging.notes = {note: None} | staging.notes
         staging.rebuilt = True
     return built
 
 
-def _original(network: Network, paths: Sequence[Path]) -> Original:
+def _original(network: Network, paths: Sequence[Path]) -> ImportedScenarios:
     """The imported scenario as the study's first period. One that lacks most of the study's links is refused."""
     remedy = tr("Give the folder that holds it with --source, or correct `source` in study.toml.")
     if missing := [path for path in paths if not path.is_file()]:
         raise InputError(Problem(tr("the study's SUMO scenario is not there"), remedy, str(missing[0])))
-    original = Original(network, next(iter(network.snapshots)), read_source(paths))
+    original = ImportedScenarios(network, next(iter(network.snapshots)), read_source(paths))
     shared_links = sum(link in original.edges for link in network.links)
     if shared_links < len(network.links) / 2:
         raise InputError(Problem(tr("the study came from another SUMO scenario"), remedy, str(paths[0])))

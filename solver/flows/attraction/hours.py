@@ -5,14 +5,14 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from kb.findings import SiteType
-from solver.flows.attraction.loads import Draw, Load, draws_in
+from solver.flows.attraction.loads import CentreTraffic, Load, centre_traffic_in
 from solver.model.evaluate import evaluate_site
 from solver.model.results import SiteResult
 from solver.network.network import Network, Site
 from solver.network.states import Snapshot
 
 
-class Spot(NamedTuple):
+class SiteHour(NamedTuple):
     """A link or a junction in one clock hour of a period."""
 
     site_type: SiteType
@@ -36,34 +36,36 @@ class Hour:
     hour: int
     beyond_mean: Load
 
-    def rate(self, network: Network, snapshot: Snapshot, sites: Iterable[Site]) -> dict[Spot, Rating]:
+    def rate(self, network: Network, snapshot: Snapshot, sites: Iterable[Site]) -> dict[SiteHour, Rating]:
         """Rate these sites with the hour's traffic added to the period's snapshot."""
         loaded = snapshot.editable()
         self.beyond_mean.put_on(loaded)
         return self.ratings({site: evaluate_site(network, loaded, site) for site in sites})
 
-    def ratings(self, results: Mapping[Site, SiteResult]) -> dict[Spot, Rating]:
+    def ratings(self, results: Mapping[Site, SiteResult]) -> dict[SiteHour, Rating]:
         """The ratings in these results, for the links and junctions that are assessed."""
         found = {}
         for site, result in results.items():
             for link in result.links:
                 if link.level:
-                    found[Spot("link", link.id, self.period, self.hour)] = Rating(link.level, link.load or 0.0)
+                    found[SiteHour("link", link.id, self.period, self.hour)] = Rating(link.level, link.load or 0.0)
             junction = result.junction
             if junction and junction.level and junction.worst:
-                found[Spot("junction", site.id, self.period, self.hour)] = Rating(junction.level, junction.worst.load)
+                found[SiteHour("junction", site.id, self.period, self.hour)] = Rating(
+                    junction.level, junction.worst.load
+                )
         return found
 
 
-def changed_draws(before: Network, after: Network) -> dict[str, list[Draw]]:
+def changed_draws(before: Network, after: Network) -> dict[str, list[CentreTraffic]]:
     """By period, the centres whose traffic the scenario changes, spread by the turning shares before it."""
     changed = {}
     for name, snapshot in before.snapshots.items():
-        changed[name] = [draw for draw in draws_in(after, snapshot) if draw.growth]
+        changed[name] = [draw for draw in centre_traffic_in(after, snapshot) if draw.growth]
     return changed
 
 
-def hours_of(after: Network, draws: Mapping[str, list[Draw]]) -> list[Hour]:
+def hours_of(after: Network, draws: Mapping[str, list[CentreTraffic]]) -> list[Hour]:
     """The clock hours that the periods cover. For the others, the rest of the traffic is unknown."""
     hours = []
     for period, changed in draws.items():

@@ -14,7 +14,7 @@ from solver.network.states import LinkState, Snapshot
 
 
 @dataclass(frozen=True, eq=False)
-class Draw:
+class CentreTraffic:
     """A centre's traffic in one period. `scale` is its traffic in the scenario over that of its profile."""
 
     centre: Centre
@@ -66,7 +66,7 @@ class Load:
         self.links: dict[str, float] = defaultdict(float)
         self.turns: dict[tuple[str, str], float] = defaultdict(float)
 
-    def add(self, draw: Draw, times: float, hour: int | None = None) -> "Load":
+    def add(self, draw: CentreTraffic, times: float, hour: int | None = None) -> "Load":
         """Add `times` a centre's profile: in one hour, or on average over the period."""
         for reach, flow in zip((draw.inward, draw.outward), draw.gate_flows(hour), strict=True):
             for link, part in reach.links.items():
@@ -94,7 +94,7 @@ class Load:
                 snapshot.junctions[name] = replace(junction, turns=tuple(turns))
 
 
-def draws_in(network: Network, snapshot: Snapshot) -> list[Draw]:
+def centre_traffic_in(network: Network, snapshot: Snapshot) -> list[CentreTraffic]:
     """Every centre that is open today or in the scenario, by id. The snapshot supplies the turning shares."""
     centres = [centre for centre in network.study.centres if centre.open or network.centre_scales.get(centre.id)]
     if not centres:
@@ -105,11 +105,11 @@ def draws_in(network: Network, snapshot: Snapshot) -> list[Draw]:
     for centre in sorted(centres, key=lambda centre: centre.id):
         profile = profiles[centre.id]
         scale = network.centre_scales.get(centre.id, 1.0)
-        draws.append(Draw(centre, profile, scale, profile.hours_of(snapshot.period), shares))
+        draws.append(CentreTraffic(centre, profile, scale, profile.hours_of(snapshot.period), shares))
     return draws
 
 
-def change_centres(network: Network, snapshot: Snapshot, draws: Iterable[Draw]) -> None:
+def change_centres(network: Network, snapshot: Snapshot, draws: Iterable[CentreTraffic]) -> None:
     """Add to a period the mean traffic of the centres that the scenario changes, and the most kerb they take."""
     load = Load()
     for draw in draws:
@@ -125,7 +125,7 @@ def kerbs_at(network: Network, snapshot: Snapshot, centre: Centre) -> list[LinkS
     return [snapshot.links[link] for link in links if kerb_spaces(snapshot.links[link], network.norms)]
 
 
-def _park(network: Network, snapshot: Snapshot, draw: Draw) -> None:
+def _park(network: Network, snapshot: Snapshot, draw: CentreTraffic) -> None:
     """Share a centre's spilled cars among the kerbs at its gates. They may so take a lane that stood empty."""
     norms = network.norms
     kerbs = kerbs_at(network, snapshot, draw.centre)

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from kb.caching import cached_on_owner
 from solver.network.network import Network
 from solver.network.states import Snapshot
-from solver.network.topology import onward_links, opposite_link, turns_from
+from solver.network.topology import onward_links, opposite_links, turns_from
 
 # Links of no length never use up the trip's length, so a ring of them needs a bound of its own.
 _MAX_JUNCTIONS = 1000
@@ -58,7 +58,7 @@ class Influence:
 
 def street_of(network: Network, gate: str) -> list[str]:
     """The gate's link and, on a two-way street, the one that runs the other way."""
-    return [gate, *opposite_link(network, gate)]
+    return [gate, *opposite_links(network, gate)]
 
 
 def influence(shares: TurningShares, gates: Sequence[str], peak_flow: float, *, arriving: bool) -> Influence:

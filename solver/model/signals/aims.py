@@ -19,7 +19,7 @@ class Aims(NamedTuple):
 NO_AIMS = Aims()
 
 
-class Stream(NamedTuple):
+class CellLane(NamedTuple):
     """A lane as a row of cells: `cells` to the junction's centre, and a car every `interval` steps."""
 
     cells: float

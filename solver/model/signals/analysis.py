@@ -17,7 +17,7 @@ from solver.model.pedestrians import signal_crossings
 from solver.model.results import CrossingResult, GroupResult, JunctionResult, mean_delay_s
 from solver.model.signals import delay, platoons
 from solver.model.signals.actuated import PhaseDemand, mean_plan, phase_demands
-from solver.model.signals.aims import NO_AIMS, Aims, Stream
+from solver.model.signals.aims import NO_AIMS, Aims, CellLane
 from solver.model.signals.groups import LaneGroup, lane_groups
 from solver.model.signals.limits import minimum_greens_s
 from solver.model.signals.platoons import Profile
@@ -73,7 +73,7 @@ class SignalModel:
         return floors
 
     @cached_property
-    def streams(self) -> dict[str, Stream]:
+    def streams(self) -> dict[str, CellLane]:
         """The busiest lane of each phase that has traffic of its own."""
         flows: dict[str, float] = {}
         for group in self.groups:
@@ -85,7 +85,7 @@ class SignalModel:
         for name, phase in self.plan.phases.items():
             if name in flows:
                 cells = self.norms["junction_cells"] if phase.cells is None else phase.cells
-                streams[name] = Stream(cells, interval=3600 / flows[name] / step_s, step_s=step_s)
+                streams[name] = CellLane(cells, interval=3600 / flows[name] / step_s, step_s=step_s)
         return streams
 
     def crossings(self, plan: SignalPlan) -> list[CrossingResult]:
@@ -294,7 +294,7 @@ def isolated_model(network: Network, snapshot: Snapshot, junction: JunctionState
 
 
 @lru_cache(maxsize=4096)
-def aimed(model: SignalModel, aims: Aims) -> SignalModel:
+def with_aims(model: SignalModel, aims: Aims) -> SignalModel:
     """The model with these aims. The same arguments give the same object, so callers can cache on it."""
     return model if aims == model.aims else replace(model, aims=aims)
 

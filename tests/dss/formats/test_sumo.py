@@ -11,7 +11,7 @@ import dss
 from dss.formats.sumo import xml_files
 from dss.formats.sumo.configuration import listed_files
 from dss.formats.sumo.demand import geh
-from dss.formats.sumo.staging import stagings
+from dss.formats.sumo.staging import scenarios_by_period
 from dss.formats.sumo.xml_files import read_xml
 from kb.measures import ParkingBan, Reroute, Retime, SpeedControl
 from kb.schema.tables import ParkingSurvey
@@ -94,7 +94,7 @@ def test_geh_by_its_definition():
 
 
 def test_counts_that_disagree_are_met_by_traffic_that_leaves_on_the_way():
-    (staging,) = stagings(resolve(study(link("A-B", 1000), link("B-C", 600), link("C-D", 900)))).values()
+    (staging,) = scenarios_by_period(resolve(study(link("A-B", 1000), link("B-C", 600), link("C-D", 900)))).values()
     passing = Counter(name for vehicle in staging.demand.vehicles for name in vehicle.links)
     assert passing == pytest.approx({"A-B": 1000, "B-C": 600, "C-D": 900}, abs=2)
 
@@ -117,7 +117,7 @@ def test_a_ban_a_limit_and_a_detour_show_in_sumo(tmp_path):
         lanes = len(read_xml(folder / "streets.net.xml").find("edge[@id='O-A']"))
         seen.append((lanes, int(edges["A-C"].get("entered")), 3.6 * float(edges["B-D"].get("speed")) < 31))
     assert seen == [(1, 100, False), (2, 150, True)]
-    (staging,) = stagings(resolve(town)).values()
+    (staging,) = scenarios_by_period(resolve(town)).values()
     # 50 cars go 400 m further at 50 km/h, and 400 cars drive 400 m at 30 instead of 50.
     assert staging.scenario(measures).added_s == pytest.approx(50 * 28.8 + 400 * (48 - 28.8))
     # Today the parked cars slow the 400 on O-A.
@@ -135,7 +135,7 @@ def test_a_speed_limit_acts_on_the_original_network(tmp_path):
 
 def test_a_detour_acts_on_the_original_demand(tmp_path):
     imported = dss.import_study(shared_path("data/sumo/bologna-acosta/run.sumocfg"))
-    (staging,) = stagings(resolve(imported)).values()
+    (staging,) = scenarios_by_period(resolve(imported)).values()
     # Two ways that vehicles already take between the same two links.
     ways = defaultdict(Counter)
     for route, vehicles in Counter(vehicle.links for vehicle in staging.demand.vehicles).items():

@@ -9,7 +9,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import dss
-from dss.formats.enactment import enacted
+from dss.formats.enactment import study_after_plan
 from dss.studies.building import build_network
 from tests.builders import study, unsignalised
 from tests.random_studies import random_signal, random_street
@@ -109,6 +109,6 @@ def test_a_damaged_plan_or_scenario_file_never_crashes(tmp_path):
 def test_a_study_with_the_plan_carried_out_has_the_delay_that_was_promised(example, kinds):
     before = example.study if "retime" in kinds else unsignalised(BUSY)
     plan = dss.plan(before, only=kinds)
-    after, left = enacted(build_network(before), plan.measures)
+    after, left = study_after_plan(build_network(before), plan.measures)
     assert (bool(plan.measures), left) == (True, [])
     assert dss.diagnose(after).totals.delay_veh_h == plan.after.delay_veh_h

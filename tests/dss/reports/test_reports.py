@@ -170,3 +170,11 @@ def test_an_output_replaces_only_its_own_kind(tmp_path):
         assert path.read_bytes() == before
         result.save(path.with_stem("own" + path.stem))
         result.save(path.with_stem("own" + path.stem))
+
+
+def test_the_brief_of_a_scheme_names_its_street_and_what_it_costs(tmp_path):
+    street = study(link("A-B", 300, name="Mill Road", speed_kmh=50))
+    report = dss.report(dss.diagnose(street, changes=["speed_limit.A-B=30"]), draws=0)
+    brief = saved(report, tmp_path, ".md").partition("###")[0]
+    assert "a limit of 30 km/h on Mill Road" in brief
+    assert "hours a day to drivers' delay" in brief

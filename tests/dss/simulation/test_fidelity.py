@@ -5,7 +5,7 @@ import shutil
 import pytest
 
 import dss
-from dss.formats.sumo.staging import Original, stagings
+from dss.formats.sumo.staging import ImportedScenarios, scenarios_by_period
 from dss.studies.building import build_network
 from kb.schema.scenarios import Change
 from tests.builders import link, study
@@ -27,7 +27,7 @@ def town(configuration):
 
 
 def staged(a_study, *changes, source=None):
-    return stagings(build_network(a_study, [*map(Change.parse, changes)]), source)["peak"]
+    return scenarios_by_period(build_network(a_study, [*map(Change.parse, changes)]), source)["peak"]
 
 
 def edited(a_study, table, key, name, **update):
@@ -37,7 +37,7 @@ def edited(a_study, table, key, name, **update):
 
 @pytest.mark.parametrize(("change", "kept"), [("budget=5000", True), ("costs.retime=1", True), ("demand=2", False)])
 def test_only_a_change_of_streets_or_traffic_gives_up_the_original(town, change, kept):
-    assert isinstance(staged(town, change), Original) == kept
+    assert isinstance(staged(town, change), ImportedScenarios) == kept
 
 
 @pytest.mark.parametrize(
@@ -72,7 +72,7 @@ def test_loose_files_are_found_by_their_folder_or_by_one_of_them(configuration, 
     new = old.rename(tmp_path / "new")
     with pytest.raises(dss.InputError, match="is not there"):
         staged(loose)
-    assert all(isinstance(staged(loose, source=source), Original) for source in (new, new / "town.net.xml"))
+    assert all(isinstance(staged(loose, source=source), ImportedScenarios) for source in (new, new / "town.net.xml"))
 
 
 def test_another_networks_scenario_is_refused(configuration):

@@ -7,7 +7,7 @@ from scipy import stats
 
 import dss
 from dss.formats.sumo import tools
-from dss.formats.sumo.staging import stagings
+from dss.formats.sumo.staging import scenarios_by_period
 from dss.results.verdict import Simulated
 from dss.simulation.runs import Simulator
 from dss.simulation.trial import interval, verdict_of
@@ -66,7 +66,7 @@ def test_verdicts(low, high, claimed, teleported, verdict):
 @needs_sumo
 def test_cologne_has_the_delay_of_a_plain_run():
     imported = dss.import_study(shared_path("data/sumo/cologne1/cologne1.sumocfg"))
-    scenario = stagings(resolve(imported))["peak"].scenario()
+    scenario = scenarios_by_period(resolve(imported))["peak"].scenario()
     runs = Simulator().run([(scenario, seed) for seed in (1, 2, 3)])
     # The mean of the same three seeds in the data's own notes.
     assert sum(each.delay_s / each.vehicles for each in runs) / 3 == pytest.approx(43.1, abs=0.1)
@@ -75,7 +75,7 @@ def test_cologne_has_the_delay_of_a_plain_run():
 @needs_sumo
 def test_vehicles_that_never_get_through_are_counted_and_charged(tmp_path):
     jam = DEMAND.replace('vehsPerHour="600"', 'vehsPerHour="3600"')
-    scenario = stagings(resolve(dss.import_study(write_scenario(tmp_path, demand=jam))))["peak"].scenario()
+    scenario = scenarios_by_period(resolve(dss.import_study(write_scenario(tmp_path, demand=jam))))["peak"].scenario()
     (result,) = Simulator().run([(scenario, 1)])
     assert result.vehicles == 900 + 25 + 2
     assert min(result.never_entered, result.unfinished) > 0
@@ -140,7 +140,7 @@ def test_a_harmful_timing_is_contradicted_and_withdrawn_unless_forced(town):
 
 @needs_sumo
 def test_a_time_out_is_explained_and_leaves_no_process(town, started):
-    scenario = stagings(resolve(town))["peak"].scenario()
+    scenario = scenarios_by_period(resolve(town))["peak"].scenario()
     with pytest.raises(dss.InputError, match=r"was stopped after 0\.001 s"):
         Simulator(2, time_out_s=0.001).run([(scenario, 1), (scenario, 2)])
     assert all(process.returncode is not None for process in started)
@@ -148,7 +148,7 @@ def test_a_time_out_is_explained_and_leaves_no_process(town, started):
 
 @needs_sumo
 def test_a_terminated_command_leaves_no_process(town, started):
-    scenario = stagings(resolve(town))["peak"].scenario()
+    scenario = scenarios_by_period(resolve(town))["peak"].scenario()
 
     def terminate_once_running(_):
         if any("--seed" in process.args for process in started):

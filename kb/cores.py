@@ -109,8 +109,9 @@ def _share(
                     helper.start()
                     sending.close()
                     helpers.append((helper, receiving))
-            for index in claimed() if helpers else ():
-                do_here(index)
+            if helpers:
+                for index in claimed():
+                    do_here(index)
             for _, receiving in helpers:
                 with suppress(EOFError):
                     results.update(receiving.recv())

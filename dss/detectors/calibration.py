@@ -26,8 +26,8 @@ from dss.detectors.results import (
     detector_row,
     parking_row,
 )
+from dss.formats.csv_writing import csv_text
 from dss.formats.sheets import escape_formula
-from dss.formats.tables import csv_text
 from kb.language import tr
 from kb.problems import InputError, Problem
 from kb.progress import Progress

@@ -8,8 +8,8 @@ import numpy as np
 from dss.base.documents import Tabular, rounded
 from dss.base.paths import PathLike
 from dss.detectors.readings import Readings, Source, as_readings, detector_assumptions, recording_of, study_and_norms
+from dss.formats.csv_writing import csv_text
 from dss.formats.detectors.stamps import Stamp, moment, place_in_time
-from dss.formats.tables import csv_text
 from dss.results.assumptions import Assumption
 from kb.columns import Record
 from kb.language import tr

@@ -8,7 +8,7 @@ from pydantic import PrivateAttr
 
 from dss.base.documents import Tabular, rounded
 from dss.base.paths import PathLike
-from dss.formats.tables import csv_text
+from dss.formats.csv_writing import csv_text
 from dss.results.assumptions import Assumption, norm_assumptions
 from dss.studies.files import as_study
 from kb.checks.integrity import require_consistent

@@ -12,10 +12,11 @@ from typing import Any
 
 from dss.base.output import write_folder
 from dss.formats.cells import decimal_mark
+from dss.formats.csv_writing import is_in_use, table_text
 from dss.formats.headers import Header, known_headers, simplified
 from dss.formats.sheets import TEXT_SUFFIXES, WORKBOOK_SUFFIXES, as_text, escape_formula, read_sheets
 from dss.formats.studies import DECIMAL_MARKS, SETTINGS_FILE, read_study
-from dss.formats.tables import data_rows, header_score, is_in_use, read_table, table_text
+from dss.formats.tables import data_rows, header_score, read_table
 from dss.formats.text import ReadOptions, read_text
 from dss.formats.toml_files import TomlFile
 from kb.columns import Record, columns_of

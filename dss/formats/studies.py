@@ -9,9 +9,10 @@ from typing import Any
 import tomli_w
 
 from dss.base.output import write_folder
+from dss.formats.csv_writing import table_text
 from dss.formats.headers import simplified
 from dss.formats.sheets import WORKBOOK_SUFFIXES, Sheet, read_sheet, read_sheets, table_files, unused_sheets
-from dss.formats.tables import Table, header_score, read_table, table_text
+from dss.formats.tables import Table, header_score, read_table
 from dss.formats.text import ReadOptions
 from dss.formats.toml_files import TomlFile
 from kb.checks.integrity import find_problems

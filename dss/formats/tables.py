@@ -1,7 +1,5 @@
-"""The one table reader and writer: between a sheet and typed records."""
+"""The one table reader: from a sheet to typed records."""
 
-import csv
-import io
 import math
 import re
 from collections.abc import Callable, Iterable, Iterator, Sequence
@@ -16,7 +14,7 @@ from pydantic import ValidationError
 from dss.formats.cells import CellError, decimal_mark, is_unknown, maybe_thousands, parse_flag, parse_number
 from dss.formats.headers import UNITS, Header, known_headers, rename_remedy, simplified, unit_remedy, words
 from dss.formats.notes import Ledger
-from dss.formats.sheets import Cell, NumberedRow, Sheet, as_text, escape_formula
+from dss.formats.sheets import Cell, NumberedRow, Sheet, as_text
 from dss.formats.text import ReadOptions
 from kb.columns import Column, Record, columns_of
 from kb.language import tr
@@ -147,44 +145,6 @@ def _distinct_cells(body: Sequence[NumberedRow], index: int) -> set[Cell]:
 def _numbered_cells(body: Sequence[NumberedRow], index: int) -> list[tuple[int, Cell]]:
     """The cells of one column, each with the number of its row."""
     return [(number, cells[index]) for number, cells in body if index < len(cells)]
-
-
-def table_text(records: Sequence[Record]) -> str:
-    """The records as CSV, with only the columns that are in use and a blank for each default."""
-    columns = [column for column in columns_of(type(records[0])) if column.required or is_in_use(column, records)]
-    rows = ([_unless_default(record, column) for column in columns] for record in records)
-    return csv_text([column.name for column in columns], rows)
-
-
-def is_in_use(column: Column, records: Iterable[Record]) -> bool:
-    """Whether any record differs from the column's default."""
-    return any(getattr(record, column.field) != column.default for record in records)
-
-
-def _unless_default(record: Record, column: Column) -> object:
-    value = getattr(record, column.field)
-    return None if value == column.default else value
-
-
-def csv_text(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
-    """Any rows as CSV, in the spellings that `read_table` reads."""
-    buffer = io.StringIO()
-    writer = csv.writer(buffer, lineterminator="\n")
-    for row in (header, *rows):
-        writer.writerow(map(_cell_text, row))
-    return buffer.getvalue()
-
-
-def _cell_text(value: object) -> str:
-    if value is None:
-        return ""
-    if isinstance(value, bool):
-        return "yes" if value else "no"
-    if isinstance(value, float | int):
-        return as_text(float(value))
-    if isinstance(value, tuple):
-        return escape_formula(" ".join(map(str, value)))
-    return escape_formula(str(value))
 
 
 def data_rows(sheet: Sheet, header_index: int, problems: list[Problem]) -> list[NumberedRow]:

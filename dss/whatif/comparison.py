@@ -10,7 +10,7 @@ from dss.base.documents import Tabular
 from dss.base.paths import PathLike
 from dss.base.workers import Failure, Workers
 from dss.diagnosis.diagnose import assessment_of
-from dss.formats.tables import csv_text
+from dss.formats.csv_writing import csv_text
 from dss.planning.document import Plan
 from dss.planning.plan import plan as make_plan
 from dss.planning.replay import as_plan, require_fit, stale_caution

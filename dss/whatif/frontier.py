@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 from dss.base.documents import Tabular, significant
 from dss.diagnosis.diagnose import Source, assessment_of
-from dss.formats.tables import csv_text
+from dss.formats.csv_writing import csv_text
 from dss.planning.plan import DEFAULT_TIME_LIMIT_S
 from dss.results.summaries import Totals, totals
 from dss.studies.terms import changed, limits_for, weights_for

@@ -11,7 +11,7 @@ from dss.base.documents import Tabular
 from dss.base.paths import PathLike
 from dss.base.workers import Failure, Workers
 from dss.diagnosis.diagnose import Source
-from dss.formats.tables import csv_text
+from dss.formats.csv_writing import csv_text
 from dss.planning.document import Plan
 from dss.planning.plan import DEFAULT_TIME_LIMIT_S
 from dss.planning.replay import given_or_best_plan, replayed

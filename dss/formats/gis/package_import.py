@@ -7,6 +7,7 @@ from pathlib import Path
 
 import shapely
 
+from dss.formats.csv_writing import csv_text
 from dss.formats.gis.ground import Ground
 from dss.formats.gis.layers import Layer
 from dss.formats.gis.package_edits import Row, edited_network
@@ -15,7 +16,6 @@ from dss.formats.gis.package_references import Rows, follow_edits
 from dss.formats.notes import Ledger
 from dss.formats.sheets import as_text
 from dss.formats.studies import RULES_FILE, SETTINGS_FILE, read_study
-from dss.formats.tables import csv_text
 from dss.formats.text import ReadOptions
 from kb.problems import InputError, Problem
 from kb.study import TABLES, Study

@@ -2,8 +2,8 @@
 
 from collections.abc import Mapping, Sequence
 
+from dss.formats.csv_writing import csv_text
 from dss.formats.gmns.spec import OWN_COLUMNS, TABLES
-from dss.formats.tables import csv_text
 from kb.columns import Record, columns_of
 
 Cells = Mapping[str, object]

@@ -19,6 +19,8 @@ _Result = TypeVar("_Result")
 _MOST_CORES = 4
 # Work that looks shorter than this is not worth a fork.
 _WORTH_SHARING_S = 0.08
+# Less work than this says too little about the rest.
+_LEAST_TIMED_S = 0.02
 # Tasks are taken in batches: small enough to end together, and large enough that taking them costs nothing.
 _BATCHES_PER_CORE = 32
 _cores = ContextVar("cores", default=1)
@@ -44,11 +46,16 @@ def use_cores(count: int | None = None) -> Iterator[None]:
 
 
 def on_all_cores(
-    work: Callable[[_Task], _Result], tasks: Sequence[_Task], on_start: Callable[[int], None] | None = None
+    work: Callable[[_Task], _Result],
+    tasks: Sequence[_Task],
+    on_start: Callable[[int], None] | None = None,
+    *,
+    are_slow: bool = False,
 ) -> list[_Result]:
     """`work(task)` for each task, in order. The work must change nothing but caches, and return what can be pickled.
 
-    `on_start` is told the index of each task that this process begins.
+    `on_start` is told the index of each task that this process begins. The first tasks are timed to see whether
+    helpers are worth starting, unless the caller knows that they `are_slow`.
     """
     results: dict[int, _Result] = {}
 
@@ -60,7 +67,9 @@ def on_all_cores(
     started_s = time.perf_counter()
     for index in range(len(tasks)):
         spent_s, left = time.perf_counter() - started_s, len(tasks) - index
-        if _cores.get() > 1 and left > 1 and min(4 * spent_s, spent_s * left / max(1, index)) > _WORTH_SHARING_S:
+        remaining_s = spent_s * left / max(1, index)
+        is_worth_sharing = are_slow or (spent_s > _LEAST_TIMED_S and remaining_s > _WORTH_SHARING_S)
+        if _cores.get() > 1 and left > 1 and is_worth_sharing:
             results |= _share(work, tasks, index, do)
             break
         do(index)

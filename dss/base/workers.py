@@ -74,7 +74,7 @@ class Workers:
             def run_here(task: _Task) -> _Result | Failure:
                 return _guarded(work, shared, task, _wording())
 
-            return on_all_cores(run_here, tasks, lambda index: report(index + 1))
+            return on_all_cores(run_here, tasks, lambda index: report(index + 1), are_slow=True)
         results = []
         for result in running:
             results.append(result)

@@ -7,6 +7,7 @@ from dss.base.documents import significant
 from dss.planning.document import Plan, range_in_words, why_nothing
 from dss.reports.blocks import Block, Number, Points, Text, Tiles, amount
 from dss.reports.content import ReportContent
+from dss.reports.junctions import crossings_made_worse
 from dss.reports.naming import site_in_words
 from dss.results.appraisal import Appraisal, payback_in_words, ratio_in_words, rough, rough_span
 from dss.results.verdict import tested_nothing
@@ -29,7 +30,7 @@ def brief(report: ReportContent, network: Network) -> list[Block]:
         points.append((tr("The proposal."), _proposal(plan)))
         if plan.appraisal:
             points.append((tr("The return."), _return_on_cost(plan.appraisal)))
-        points.append((tr("The drawbacks."), " ".join(_drawbacks(plan)) or tr("The model shows none.")))
+        points.append((tr("The drawbacks."), " ".join(_drawbacks(report)) or tr("The model shows none.")))
     return [Text(_recommendation(plan) + _simulated(plan), "lead"), _tiles(plan), Points(points)]
 
 
@@ -139,13 +140,16 @@ def _return_on_cost(appraisal: Appraisal) -> str:
     return text
 
 
-def _drawbacks(plan: Plan) -> Iterator[str]:
+def _drawbacks(report: ReportContent) -> Iterator[str]:
+    plan = report.plan
     before, after = plan.before, plan.after
     if plan.spaces_lost:
         yield trn("{n} parking space is lost.", "{n} parking spaces are lost.", plan.spaces_lost)
     pedestrians_h = after.pedestrian_delay_h - before.pedestrian_delay_h
     if pedestrians_h > _NOTICEABLE_H:
         yield tr("Pedestrians together wait {hours} hours a day longer.", hours=amount(pedestrians_h))
+    elif crossings := crossings_made_worse(report):
+        yield trn("Pedestrians wait longer at {n} crossing.", "Pedestrians wait longer at {n} crossings.", crossings)
     passengers_h = after.bus_passenger_delay_h - before.bus_passenger_delay_h
     if passengers_h > _NOTICEABLE_H:
         yield tr("Bus passengers together lose {hours} hours a day more.", hours=amount(passengers_h))

@@ -49,5 +49,5 @@ def image_bytes(draw: Callable[[], Figure], image_format: str = "svg") -> bytes:
 def images_of(pages: Pages, image_format: str) -> dict[Picture, bytes]:
     """Every picture of a report, drawn as "svg" or "png"."""
     pictures = pictures_of(pages)
-    images = on_all_cores(lambda picture: image_bytes(picture.draw, image_format), pictures)
+    images = on_all_cores(lambda picture: image_bytes(picture.draw, image_format), pictures, are_slow=True)
     return dict(zip(pictures, images, strict=True))

@@ -9,6 +9,8 @@ from dss.results.summaries import CrossingRow, JunctionRow
 from kb.language import tr
 from solver.judging.applied_plan import AppliedPlan
 from solver.model.unsignalised.methods import compare_methods
+from solver.network.lanes import LETTERS
+from solver.network.names import names_of
 from solver.network.network import Network
 
 _ROWS = 20
@@ -48,6 +50,16 @@ def _crossings(report: ReportContent) -> Iterator[Block]:
         yield Table(header, rows[_ROWS:], tr("The other {n:,} (on screen and in the workbook)", n=len(rows) - _ROWS))
 
 
+def crossings_made_worse(report: ReportContent) -> int:
+    """How many crossings the plan takes to a worse level of service in some period, whether counted or not."""
+    worse = set()
+    for old, new in zip(report.before.junctions, report.after.junctions, strict=True):
+        for crossing, before, after in _paired_crossings(old, new):
+            if before and after and after.los > before.los:
+                worse.add((old.id, crossing.name))
+    return len(worse)
+
+
 def _paired_crossings(
     old: JunctionRow, new: JunctionRow
 ) -> Iterator[tuple[CrossingRow, CrossingRow | None, CrossingRow | None]]:
@@ -84,7 +96,7 @@ def _priority_capacities(report: ReportContent, network: Network) -> Iterator[Bl
         snapshot = network.snapshots[row.period]
         rows: list[list[Cell]] = [
             [
-                methods.movement,
+                names_of(network).lane_group(methods.approach, LETTERS[methods.turn]),
                 Number(methods.flow),
                 Number(methods.conflicting_flow),
                 Number(methods.critical_gap_s, 1),

@@ -79,7 +79,7 @@ def _data_assumptions(network: LoadedNetwork) -> Iterator[Assumption]:
         yield Assumption(name="periods", text=tr("Each period is taken as one peak hour on 250 days a year."))
     guessed = Counter(name for link in study.links for name in link.assumed if name != "flow")
     for name, count in sorted(guessed.items()):
-        yield Assumption(name=f"links.{name}", text=tr("The {column} of {n:,} links is a guess.", column=name, n=count))
+        yield Assumption(name=f"links.{name}", text=tr("On {n:,} links, `{column}` is a guess.", column=name, n=count))
     if estimated := [row.link for row in study.calibrations if row.speed_estimated and row.free_speed_kmh]:
         links = some(estimated)
         text = tr("The free speed is estimated from a detector's occupancy, not measured, on: {links}.", links=links)

@@ -29,6 +29,8 @@ Range = tuple[float, float]
 Purpose = Literal["time", "norm", "other criteria", "forced"]
 # A link whose delay grows by fewer vehicle-hours in an hour is not loaded by the plan.
 _NOTICEABLE_VEH_H = 1e-3
+# With more affected links than this, each case takes long enough to deserve a core of its own.
+_MANY_PASSAGES = 50
 
 
 @dataclass(frozen=True)
@@ -129,7 +131,11 @@ def _case_outcomes(assessment: Assessment, keyed_plan: Keyed[SiteModelJudge]) ->
     affected = _affected_links(assessment.results, plan.results)
     passages = [passage for links in affected.values() for passage, _ in links]
     cases = list(cases_for(passages, has_detours=any(measure.signed_flows for measure in plan.measures)))
-    outcomes = on_all_cores(lambda case: (case.doubt, _outcome(_in_case(plan, case, affected), plan.measures)), cases)
+
+    def outcome_of(case: Case) -> tuple[Doubt, _Outcome]:
+        return case.doubt, _outcome(_in_case(plan, case, affected), plan.measures)
+
+    outcomes = on_all_cores(outcome_of, cases, are_slow=len(passages) > _MANY_PASSAGES)
     certain = [measure for measure in plan.measures if not measure.effect_is_assumed]
     if len(certain) < len(plan.measures):
         rest = _outcome(SiteModelJudge(assessment, certain, plan.weights), certain)

@@ -19,13 +19,15 @@ from solver.model.signals.analysis import SignalModel, signal_model, with_aims
 from solver.model.signals.limits import crossing_time_s, cycle_needed_s, vehicle_minimum_s
 from solver.network.names import names_of
 from solver.network.network import Network, Site
-from solver.network.signal_plan import SignalPlan
+from solver.network.signal_plan import SignalPlan, intergreen_s
 from solver.network.states import JunctionState, Snapshot
 from solver.timing.phasing import approaches_needing_arrows, with_arrows
 from solver.timing.retiming import actuated_plan, first_plan, improved_plan
 from solver.timing.scoring import overloads
 
 _Timed = TypeVar("_Timed", Retime, Actuate, ProtectLeft)
+# A minimum split that adds less to a green is not worth a sentence.
+_NOTABLE_GREEN_S = 5.0
 
 
 class _SignalTimings(Kind[_Timed]):
@@ -214,7 +216,30 @@ def _least_green_s(plan: SignalPlan, name: str, norms: Norms) -> float:
 
 
 def timing_caveats(network: Network, plan: SignalPlan, timing: Timing) -> list[str]:
-    """Say which greens are too short for their crossing."""
+    """Say which greens a minimum split holds up, and which are too short for their crossing."""
+    return [*_held_by_minimum_split(network, plan, timing), *_too_short_to_cross(network, plan, timing)]
+
+
+def _held_by_minimum_split(network: Network, plan: SignalPlan, timing: Timing) -> list[str]:
+    """A minimum split is on no timing sheet, so one that no other limit explains is named."""
+    held = []
+    for name, phase in plan.phases.items():
+        if phase.min_split_s is None:
+            continue
+        green_s = timing.greens_s[name]
+        is_at_minimum = green_s + intergreen_s(phase) <= phase.min_split_s + TIMING_TOLERANCE_S
+        needed_s = max(
+            vehicle_minimum_s(plan, name, network.norms), crossing_time_s(phase, timing.cycle_s, network.norms)
+        )
+        if is_at_minimum and green_s > needed_s + _NOTABLE_GREEN_S:
+            held.append(name)
+    if not held:
+        return []
+    text = later("Only `min_split_s` keeps phase {phases} this long. If it may be lowered, plan again.")
+    return [tr(text, phases=", ".join(held))]
+
+
+def _too_short_to_cross(network: Network, plan: SignalPlan, timing: Timing) -> list[str]:
     short = ", ".join(
         name
         for name, phase in plan.phases.items()

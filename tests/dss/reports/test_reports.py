@@ -17,7 +17,7 @@ import dss
 from dss.diagnosis.diagnose import assessment_of
 from dss.reports.maps import measures_map
 from dss.results.drawing import drawing_of
-from tests.builders import link, study
+from tests.builders import crossroads, link, study
 
 HOSTILE = ["<script>alert(1)</script>", "=1+1", "[x](y) *a* | $\\b$ `c`", "![i](j) <img src=k>"]
 
@@ -178,3 +178,12 @@ def test_the_brief_of_a_scheme_names_its_street_and_what_it_costs(tmp_path):
     brief = saved(report, tmp_path, ".md").partition("###")[0]
     assert "a limit of 30 km/h on Mill Road" in brief
     assert "hours a day to drivers' delay" in brief
+
+
+def test_a_longer_wait_at_an_uncounted_crossing_and_a_binding_minimum_split_are_told(tmp_path):
+    flows = {"EB.T": 1900, "WB.T": 1700, "NB.T": 40}
+    signal = crossroads(flows, phase={"min_split_s": 30, "crossing_m": 7})
+    report = dss.report(signal, dss.plan(signal, only=["retime"]), draws=0)
+    text = saved(report, tmp_path, ".md")
+    assert "Pedestrians wait longer at 1 crossing." in text
+    assert "keeps phase 2 this long" in text

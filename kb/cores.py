@@ -30,8 +30,16 @@ _cores = ContextVar("cores", default=1)
 def use_cores(count: int | None = None) -> Iterator[None]:
     """Let plans and reports made inside use this many cores. It changes no result, and has effect only on Linux.
 
-    Without a `count`, it is that of the variable `CLEARWAY_CORES`, or else that of the machine, up to four. Use it only
-    where no other thread computes, since the process is forked. A count below 1 raises `ValueError`.
+    Use it only where no other thread computes, since the process is forked.
+
+    Args:
+        count: The number of cores. None takes the variable `CLEARWAY_CORES`, or else the machine's cores, up to four.
+
+    Returns:
+        A context manager that restores the previous number on leaving.
+
+    Raises:
+        ValueError: The count is below 1.
     """
     if count is None:
         stated = os.environ.get("CLEARWAY_CORES", "")

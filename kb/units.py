@@ -10,7 +10,8 @@ from kb.language import figure, later, tr
 
 Units = Literal["metric", "us"]
 FOOT_M = 0.3048
-MILE_KM = 1.609344
+MILE_M = 1609.344
+MILE_KM = MILE_M / 1000
 
 # For each metric unit that has one: the US unit, and its size in the metric one.
 _US = {

@@ -53,6 +53,7 @@ class ClearwayApp(App[None]):
     async def on_mount(self) -> None:
         self._loop_of_screen = asyncio.get_running_loop()
         for number in ENDING_SIGNALS:
+            # The loop takes no signal handlers on Windows, nor outside the main thread.
             with suppress(NotImplementedError, RuntimeError, ValueError):
                 self._loop_of_screen.add_signal_handler(number, self._leave_at_once, number)
         await self.push_screen(self.main_screen)

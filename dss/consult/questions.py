@@ -5,9 +5,9 @@ from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
+from dss.formats.cell_readers import cell_reader
 from dss.formats.cells import CellError
 from dss.formats.headers import UNITS, Header, simplified
-from dss.formats.tables import cell_reader
 from kb.columns import Column, Record, columns_of
 from kb.findings import SiteType, show
 from kb.language import later, tr

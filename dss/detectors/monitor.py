@@ -15,10 +15,10 @@ from dss.detectors.readings import Source, as_readings, detector_links, recordin
 from dss.formats.detectors.feed import followed_lines, stream_lines
 from dss.formats.detectors.options import DetectorFormat
 from dss.formats.detectors.stamps import stamp_text
-from dss.formats.detectors.units import MILE_KM
 from kb.language import some, tr
 from kb.problems import InputError
 from kb.study import Study, natural_order
+from kb.units import MILE_KM
 from solver.detectors.screening import highest
 from solver.detectors.watching import QUANTITIES, AlertKind, Reading, Watch
 

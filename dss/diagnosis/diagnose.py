@@ -13,15 +13,17 @@ from dss.results.queued_counts import queued_count_cautions
 from dss.results.summaries import JunctionRow, LinkRow, Totals, junction_rows, link_rows, totals
 from dss.studies.building import build_network
 from dss.studies.files import as_study
+from kb.caching import cached_on_owner
 from kb.columns import Record
 from kb.findings import SEVERITIES, Finding, Severity, SiteType
-from kb.language import tr
+from kb.language import language, tr
 from kb.measures import MEASURE_SITES
 from kb.progress import Progress
 from kb.rules.facts import FACTS
 from kb.rules.reasons import finding
 from kb.schema.scenarios import Change
 from kb.study import Study
+from kb.units import units
 from solver.diagnosis.assessment import Assessment, Subject, assess
 
 
@@ -125,6 +127,12 @@ def assessment_of(source: Source, progress: Progress | None = None) -> Assessmen
 
 def diagnosis_of(assessment: Assessment) -> Diagnosis:
     """Put an assessment into the rows and sentences that users see."""
+    return _worded_diagnosis(assessment, language(), units())
+
+
+@cached_on_owner
+def _worded_diagnosis(assessment: Assessment, _language: str, _units: str) -> Diagnosis:
+    """The diagnosis, kept for each language and system of units so that a report need not word it again."""
     network = assessment.network
     links = link_rows(network, network.snapshots, assessment.results)
     junctions = junction_rows(network, network.snapshots, assessment.results)

@@ -7,9 +7,7 @@ from dataclasses import dataclass
 from functools import cache
 
 from kb.columns import Column, Record, columns_of
-
-FOOT_M = 0.3048
-MILE_M = 1609.344
+from kb.units import FOOT_M, MILE_M
 
 _PER_HOUR = dict.fromkeys(("pcu_h", "pcu", "veh_h", "veh_hr", "vph", "per_h", "од_год", "авт_год", "прив_од_год"), 1.0)
 # For each unit of the schema: what a header may say instead, and the factor that converts it.

@@ -4,11 +4,12 @@ import math
 from dataclasses import dataclass
 from statistics import median
 
-from dss.formats.headers import FOOT_M, MILE_M, UNITS, simplified
+from dss.formats.headers import UNITS, simplified
 from dss.formats.tntp_tables import TntpTable
 from kb.checks.plausibility import HIGHEST_SPEED_KMH
 from kb.language import later, tr
 from kb.problems import InputError, Problem
+from kb.units import FOOT_M, MILE_M
 
 LENGTH_UNITS = {"mi": MILE_M, "km": 1000.0, "m": 1.0, "ft": FOOT_M}
 TIME_UNITS = {"s": 1.0, "min": 60.0, "h": 3600.0}

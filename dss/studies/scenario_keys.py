@@ -4,9 +4,9 @@ from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
+from dss.formats.cell_readers import cell_reader
 from dss.formats.cells import CellError, parse_flag, parse_number
 from dss.formats.headers import Header
-from dss.formats.tables import cell_reader
 from dss.studies import schemes
 from dss.studies.centre_key import SCALES, centre_named
 from dss.studies.draft import Draft

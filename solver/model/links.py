@@ -4,13 +4,14 @@ import math
 from typing import Literal
 
 from kb.norms import Norms
+from kb.units import MILE_KM
 from solver.network.states import LinkState
 
 # The last three are sources of a physical capacity only, and "norm" of a design flow only.
 CapacitySource = Literal[
     "detector", "detector (at least)", "study", "junction", "norm", "unknown", "signal", "count", "assumed"
 ]
-KMH_PER_MPH = 1.609344
+KMH_PER_MPH = MILE_KM
 # The running-time curve is vertical at its end, where the wait in the queue takes over from it.
 _MOST_CROWDED = 0.9
 # Parking friction never takes more than this share of the free speed.

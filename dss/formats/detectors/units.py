@@ -4,11 +4,11 @@ import re
 from typing import NamedTuple
 
 from dss.formats.detectors.options import DetectorFormat, Role
-from dss.formats.headers import MILE_M, words
+from dss.formats.headers import words
 from kb.language import tr
+from kb.units import MILE_KM
 from solver.detectors.series import Quantity
 
-MILE_KM = MILE_M / 1000
 # Figures above these are percentages. A kerb may be overfull, but a loop cannot be.
 _LARGEST_SHARE = {"parking": 5, "occupancy": 1}
 _HOURLY = re.compile(r"(?:^|_)(?:h|hr|hour|hourly|horaire|vph|rate|год)(?:_|$)")

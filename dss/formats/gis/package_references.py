@@ -6,15 +6,13 @@ from itertools import product
 
 from dss.formats.gis.package_edits import DrawnLink, EditedNetwork, Row
 from dss.formats.sheets import as_text
+from dss.formats.turns import turn_by_angle
 from kb.language import some
-from kb.norms.map_defaults import map_defaults
 from kb.problems import Problem
 from solver.geometry.shapes import heading_deg, turn_deg
 
 # The rows of a table, each with the number by which a GIS lists it.
 Rows = list[tuple[int, Row]]
-# A sharper turn than this is taken for a U-turn, which a new link does not get.
-_U_TURN_DEG = 160
 
 
 def follow_edits(tables: dict[str, Rows], network: EditedNetwork, place: str) -> list[Problem]:
@@ -115,14 +113,10 @@ def _open_turns(tables: dict[str, Rows], by_id: Mapping[str, DrawnLink], place: 
 
 
 def _turn(approach: DrawnLink, leaving: DrawnLink) -> str | None:
-    """The kind of turn between two links; None for a U-turn."""
+    """The kind of turn between two links; None for a U-turn, which a new link does not get."""
     if approach.line is None or leaving.line is None:
         return None
     before, end = ((x, y) for x, y in approach.line.coords[-2:])
     start, after = ((x, y) for x, y in leaving.line.coords[:2])
-    angle_deg = turn_deg(heading_deg(before, end), heading_deg(start, after))
-    if abs(angle_deg) > _U_TURN_DEG:
-        return None
-    if abs(angle_deg) <= map_defaults().through_angle_deg:
-        return "through"
-    return "left" if angle_deg > 0 else "right"
+    turn = turn_by_angle(turn_deg(heading_deg(before, end), heading_deg(start, after)))
+    return None if turn == "u_turn" else turn

@@ -8,11 +8,12 @@ from typing import Any, TypeVar
 
 from pydantic import ValidationError
 
+from dss.formats.cell_readers import cell_reader
 from dss.formats.cells import CellError, decimal_mark, is_unknown, parse_flag, parse_number
 from dss.formats.gmns.spec import ALIASES, MAX_LANE_NUM, OWN_COLUMNS, TABLES, TableSpec
 from dss.formats.headers import Header, simplified
 from dss.formats.sheets import Cell, as_text, read_sheets
-from dss.formats.tables import cell_reader, data_rows
+from dss.formats.tables import data_rows
 from dss.formats.text import ReadOptions
 from kb.columns import Record, columns_of
 from kb.problems import InputError, Problem, describe_invalid, nearest, suggest

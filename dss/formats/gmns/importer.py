@@ -12,7 +12,6 @@ from dss.formats.gmns.signals import Signals, read_signals
 from dss.formats.gmns.units import Units, could_be_degrees, read_units
 from dss.formats.gmns.unused import account_for
 from dss.formats.gmns.uses import Uses
-from dss.formats.headers import FOOT_M, MILE_M
 from dss.formats.notes import Ledger, Tally, summary
 from dss.formats.text import ReadOptions
 from kb.language import later, some, tr
@@ -20,6 +19,7 @@ from kb.problems import Problem, raise_errors
 from kb.schema.settings import Period, Settings
 from kb.schema.tables import Link, Node
 from kb.study import Study
+from kb.units import FOOT_M, MILE_M
 from kb.units import Units as ShownUnits
 from solver.geometry.layout import Point
 

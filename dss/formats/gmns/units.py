@@ -8,9 +8,9 @@ from pyproj import CRS, Transformer
 from pyproj.exceptions import ProjError
 
 from dss.formats.gmns.dataset import Dataset, Row
-from dss.formats.headers import FOOT_M, MILE_M
 from kb.language import tr
 from kb.problems import InputError, Problem, suggest
+from kb.units import FOOT_M, MILE_M
 from solver.geometry.layout import Point
 from solver.geometry.shapes import Line
 

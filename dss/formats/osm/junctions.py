@@ -15,6 +15,7 @@ from dss.formats.osm.links import main_highway, road_rank
 from dss.formats.osm.restrictions import Restrictions
 from dss.formats.osm.roads import Road
 from dss.formats.osm.turn_lanes import with_turn_lanes
+from dss.formats.turns import turn_by_angle
 from kb.language import later
 from kb.norms import shipped_norms
 from kb.norms.map_defaults import map_defaults
@@ -24,8 +25,6 @@ from solver.network.legs import STEPS
 
 # Headings are taken over this distance, so that a kink at the stop line does not decide the turn.
 _SIGHT_M = 20
-# A sharper turn than this is a U-turn.
-_U_TURN_DEG = 160
 _TURN_OF_STEPS = {steps: turn for turn, steps in STEPS.items()}
 # Where the nodes of one crossing differ, the first of these counts.
 _CONTROLS = ("signal", "roundabout", "all_way_stop", "priority")
@@ -138,12 +137,8 @@ def _turn(into: Road, out: Road, bearings_deg: Mapping[Road, float], legs: Mappi
     """The turn between two roads: by their legs where the crossing has some, and else by their angle."""
     if legs:
         return _TURN_OF_STEPS[(legs[out] - legs[into]) % 4]
-    angle_deg = turn_deg(bearings_deg[into] + 180, bearings_deg[out])
-    if abs(angle_deg) <= map_defaults().through_angle_deg:
-        return "through"
-    if out.is_reverse_of(into) or abs(angle_deg) > _U_TURN_DEG:
-        return "u_turn"
-    return "left" if angle_deg > 0 else "right"
+    turn = turn_by_angle(turn_deg(bearings_deg[into] + 180, bearings_deg[out]))
+    return "u_turn" if turn != "through" and out.is_reverse_of(into) else turn
 
 
 def _needs_control(crossing: Crossing) -> bool:

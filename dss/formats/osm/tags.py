@@ -5,7 +5,6 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Literal, NamedTuple
 
-from dss.formats.headers import MILE_M
 from dss.formats.osm.access import (
     LOCAL_ONLY,
     Direction,
@@ -20,6 +19,7 @@ from dss.formats.osm.extract import Tags
 from dss.formats.osm.guesses import IMPLICIT_SPEED, LISTED_SPEEDS, NO_SPEED, TIMED_CLOSURE, UNPLACED_PARKING, Guess
 from dss.formats.osm.lanes import KERB_SIDE, car_lanes, whole_number
 from kb.norms.map_defaults import map_defaults
+from kb.units import MILE_M
 
 _SPEED = re.compile(r"(\d+(?:\.\d+)?) ?(mph|knots|km/h|kmh|kph)?")
 _ZONE = re.compile(r"([a-z]{2})(?:-\w+)?:(?:zone:?)?(\d+)")

@@ -8,7 +8,6 @@ from typing import Any, Literal
 
 from pydantic import ValidationError
 
-from dss.formats.headers import FOOT_M, MILE_M
 from dss.formats.notes import Ledger
 from dss.formats.text import ReadOptions
 from dss.formats.utdf.file import NAMES_SHOWN, Block, UtdfFile, read_utdf
@@ -21,6 +20,7 @@ from kb.problems import Problem, describe_invalid, raise_errors
 from kb.schema.settings import DEFAULT_PERIOD, Period, Settings
 from kb.schema.tables import Link, Movement, Node, Phase, Signal, TurnCount
 from kb.study import Study
+from kb.units import FOOT_M, MILE_M
 
 # The codes of TYPE in [Nodes].
 SIGNALISED, EXTERNAL, BEND, UNSIGNALISED, ROUNDABOUT = range(5)

@@ -102,6 +102,11 @@ def parse_number(cell: Cell, mark: str | None) -> float:
     return number
 
 
+def says_no(text: str) -> bool:
+    """Whether the text is one of the ways of writing no."""
+    return text.casefold() in _NO
+
+
 def parse_flag(cell: Cell) -> bool:
     """Whether the cell says yes. Raises `CellError` if it says neither yes nor no."""
     text = as_text(cell).casefold()

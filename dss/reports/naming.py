@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 
+from dss.formats.cells import says_no
 from kb.language import later, tr
 from kb.schema.scenarios import Change, canonical_key, changes_in_words
 from solver.network.names import names_of
@@ -26,8 +27,7 @@ def scheme_in_words(network: Network, changes: Iterable[Change]) -> str:
     phrases = []
     for change in changes:
         phrase = _SCHEME_PHRASES.get(canonical_key(change))
-        is_undone = change.value.casefold() in ("no", "false", "0")
-        if phrase is None or is_undone or change.periods or not change.site or "(" in change.site:
+        if phrase is None or says_no(change.value) or change.periods or not change.site or "(" in change.site:
             phrases.append(changes_in_words([change]))
             continue
         site = site_in_words(network, "link", change.site) if change.site in network.links else change.site

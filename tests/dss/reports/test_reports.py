@@ -16,7 +16,9 @@ from python_calamine import CalamineWorkbook
 import dss
 from dss.diagnosis.diagnose import assessment_of
 from dss.reports.maps import measures_map
+from dss.reports.naming import scheme_in_words
 from dss.results.drawing import drawing_of
+from solver.network.resolve import resolve
 from tests.builders import crossroads, link, study
 
 HOSTILE = ["<script>alert(1)</script>", "=1+1", "[x](y) *a* | $\\b$ `c`", "![i](j) <img src=k>"]
@@ -187,3 +189,9 @@ def test_a_longer_wait_at_an_uncounted_crossing_and_a_binding_minimum_split_are_
     text = saved(report, tmp_path, ".md")
     assert "Pedestrians wait longer at 1 crossing." in text
     assert "keeps phase 2 this long" in text
+
+
+@pytest.mark.parametrize("no", ["no", "N", "ні"])
+def test_a_scheme_that_is_switched_off_is_not_said_to_be_built(no):
+    network = resolve(study(link("A-B", 300, name="Mill Road")))
+    assert scheme_in_words(network, [dss.Change.parse(f"bus_lane.A-B={no}")]) == f"bus_lane.A-B={no}"
